@@ -1,0 +1,184 @@
+import type { ErrorCode } from '../errors.js';
+import type {
+  Decision,
+  Placement,
+  PlacementInput,
+  PlacementRules,
+  PolicyName,
+  ServerRole,
+} from '../placement/layout.js';
+import type { Reply, Request } from './requests.js';
+
+/** The version of the shapes below, stored with every event. */
+export const EVENT_SCHEMA = 1;
+
+/** The states of the chart. */
+export type UploadState =
+  | 'prepare'
+  | 'query'
+  | 'place'
+  | 'allocate'
+  | 'transfer'
+  | 'retry'
+  | 'release'
+  | 'pause'
+  | 'succeed'
+  | 'fail'
+  | 'cancel';
+
+/** The states that an upload never leaves. */
+export const FINAL_STATES: readonly UploadState[] = ['succeed', 'fail', 'cancel'];
+
+/** A fact about an upload, and when it was learnt. It is plain JSON, and holds no secret. */
+export type UploadEvent = Fact & { readonly time: number };
+
+/** An event before it is given its time. */
+export type Fact =
+  | Requested
+  | Prepared
+  | Asked
+  | Answered
+  | Planned
+  | Waited
+  | Encoded
+  | Faulted
+  | Paused
+  | Resumed
+  | Cancelled;
+
+/** An event as the journal has it. */
+export interface RecordedEvent {
+  /** Counts from 1 within an upload, without gaps. */
+  readonly seq: number;
+  /** The state that the event led to. */
+  readonly state: UploadState;
+  readonly event: UploadEvent;
+}
+
+/** What an upload is to achieve, and how long it tries. Fixed when it is requested. */
+export interface Terms {
+  readonly needed: number;
+  readonly happy: number;
+  readonly total: number;
+  /** The largest segment. */
+  readonly segmentSize: number;
+  readonly rules: PlacementRules;
+  /** The name of a caller's own placement policy. */
+  readonly policy?: string;
+  /** The deadline of a request, and the longest that a write may make no progress. */
+  readonly timeoutMs: number;
+  /** How long an upload with progress to lose waits for servers before it pauses. */
+  readonly patienceMs: number;
+  /** How many shares are sent at a time. */
+  readonly wave: number | 'auto';
+}
+
+/** Somebody asked for an upload or a repair. Always the first event. */
+export interface Requested {
+  readonly type: 'requested';
+  readonly goal: 'upload' | 'repair';
+  /** What a person would call the source, such as its path. */
+  readonly label: string;
+  readonly terms: Terms;
+  /** Shares that a verification found corrupt. They do not count. */
+  readonly corrupt: readonly Placement[];
+}
+
+/** The source is open and its key is known. Each process that runs the upload records one. */
+export interface Prepared {
+  readonly type: 'prepared';
+  readonly size: number;
+  /** Null for a file so small that its cap holds it. */
+  readonly storageIndex: string | null;
+  readonly shareBytes: number;
+  /** Today's grid, in this file's order. */
+  readonly servers: readonly RankedServer[];
+}
+
+/** A member of the grid, with what other uploads have learnt of it. */
+export interface RankedServer extends ServerRole {
+  readonly id: string;
+  readonly kind: string;
+  readonly leaseMs?: number;
+  readonly partialIdleMs?: number;
+  /** It said lately that it has ample room, so it is not asked again. */
+  readonly hadRoom?: boolean;
+  /** It failed to answer lately. It is left alone until this time, unless it is needed. */
+  readonly silentUntil?: number;
+}
+
+/** These requests are about to be sent. */
+export interface Asked {
+  readonly type: 'asked';
+  readonly requests: readonly SentRequest[];
+}
+
+/** A request with its number. */
+export type SentRequest = Request & {
+  /** Counts from 1 within an upload. */
+  readonly request: number;
+  /** 1, and one more for each failure of this server since it last made progress. */
+  readonly attempt: number;
+  readonly timeoutMs: number;
+};
+
+/** A request came to an end, well or not. */
+export type Answered = Reply & {
+  readonly type: 'answered';
+  readonly server: string;
+  readonly request: number;
+  readonly attempt: number;
+  readonly latencyMs: number;
+  readonly httpStatus?: number;
+  /** It follows the `timeout` of the same request. */
+  readonly late?: boolean;
+};
+
+/** The placement engine was run. Folding trusts the decision; replay works it out again. */
+export interface Planned {
+  readonly type: 'planned';
+  readonly policy: PolicyName;
+  readonly input: PlacementInput;
+  readonly decision: Decision;
+  /** In [0, 1). It spreads the wait, if one follows. */
+  readonly jitter: number;
+}
+
+/** The time that the chart was waiting for has come. */
+export interface Waited {
+  readonly type: 'waited';
+}
+
+/** Every segment was read and checked, and the cap is stored. */
+export interface Encoded {
+  readonly type: 'encoded';
+}
+
+/** An error, as data. */
+export interface Problem {
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+/** Work on this machine failed for good: the source changed, say, or a policy threw. */
+export interface Faulted {
+  readonly type: 'faulted';
+  readonly problem: Problem;
+}
+
+/** Work stopped, and the reservations stay. */
+export interface Paused {
+  readonly type: 'paused';
+  /** What stands in the way, if nobody asked for the pause. */
+  readonly problem?: Problem;
+}
+
+/** A process took the upload up again, after a pause or a crash. Open requests are void. */
+export interface Resumed {
+  readonly type: 'resumed';
+}
+
+/** Somebody asked to give the upload up. */
+export interface Cancelled {
+  readonly type: 'cancelled';
+}

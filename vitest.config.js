@@ -1,0 +1,29 @@
+import { defineConfig } from 'vitest/config';
+
+/** Suites that need more than Node. Each is a folder of test/ with an npm script of its own. */
+const OUTSIDE = ['interop', 's3', 'browser', 'cases', 'package', 'large'];
+
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: 'unit',
+          include: ['test/**/*.test.ts'],
+          exclude: OUTSIDE.map((name) => `test/${name}/**`),
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+        },
+      },
+      ...OUTSIDE.map((name) => ({
+        test: {
+          name,
+          include: [`test/${name}/**/*.test.ts`],
+          fileParallelism: false,
+          testTimeout: 600_000,
+          hookTimeout: 900_000,
+        },
+      })),
+    ],
+  },
+});
