@@ -1,0 +1,97 @@
+import assert from 'node:assert/strict';
+import {
+  casesOf,
+  type Checks,
+  type ConformanceCase,
+  type Connect,
+  connected,
+} from './conformance-case.js';
+import { lend, patient, Trial } from './trial.js';
+
+/** A Tahoe-LAFS server, or a likeness of one, and the means to upset it. */
+export interface TahoeTrapOptions {
+  readonly connect: Connect;
+  /** Restarts the server that `connect` reaches, and resolves once it answers again. */
+  readonly restart: () => void | Promise<void>;
+  /** Reaches a server with no room left. */
+  readonly connectFull: Connect;
+  /** Reaches a read-only server. */
+  readonly connectReadOnly: Connect;
+}
+
+/**
+ * Tests of the awkward answers of a Tahoe-LAFS server, beyond `conformanceCases`. The real server
+ * and `MemoryServer` both pass them, which keeps the likeness true. Run them one at a time.
+ */
+export function tahoeTrapCases(options: TahoeTrapOptions): ConformanceCase[] {
+  return [
+    ...casesOf(options.connect, { ...allocationTraps, ...writeTraps }),
+    ...casesOf(options.connectFull, grantsNothing('full')),
+    ...casesOf(options.connectReadOnly, grantsNothing('read-only')),
+    { name: 'loses partial shares, and no others, in a restart', run: () => restarts(options) },
+  ];
+}
+
+const allocationTraps: Checks = {
+  'answers a repeated allocation with two empty lists': async (server) => {
+    const trial = new Trial(server, 'small');
+    await trial.begin(0, 0);
+    for (const uploader of [trial, trial.rival()]) {
+      const { alreadyHave, allocated } = await uploader.allocate(0);
+      assert.deepEqual([alreadyHave, allocated], [[], []]);
+    }
+    assert.equal((await trial.probe(0)).found, 'ours');
+    assert.equal((await trial.rival().probe(0)).found, 'foreign');
+    await trial.abort(0);
+  },
+
+  'names every share that it has, asked for or not': async (server) => {
+    const trial = new Trial(server, 'small');
+    await trial.store(7);
+    assert.deepEqual((await trial.allocate()).alreadyHave, [7]);
+  },
+};
+
+const writeTraps: Checks = {
+  'answers a write to a complete share as one to a lost share': async (server) => {
+    const trial = new Trial(server, 'small');
+    await trial.store(0);
+    assert.equal(await trial.append(0, 0), 'gone');
+    assert.equal(await trial.append(1, 0), 'gone');
+    assert.deepEqual(await trial.list(), [0]);
+  },
+
+  'refuses bytes that differ from those it has': async (server) => {
+    const trial = new Trial(server, 'large');
+    await trial.begin(0, 1);
+    const body = lend(trial.content(1).subarray(0, trial.range(0).length));
+    await trial.assertFails(trial.append(0, 0, { body }), 'permanent');
+    await trial.finish(0);
+  },
+};
+
+const grantsNothing = (state: string): Checks => ({
+  [`answers an allocation with two empty lists when ${state}`]: async (server) => {
+    const trial = new Trial(server, 'small');
+    assert.equal((await server.describe(patient())).roomBytes, 0);
+    const { alreadyHave, allocated } = await trial.allocate(0, 1);
+    assert.deepEqual([alreadyHave, allocated], [[], []]);
+    assert.equal((await trial.probe(0)).found, 'none');
+  },
+});
+
+async function restarts({ connect, restart }: TahoeTrapOptions): Promise<void> {
+  await connected(connect, async (before) => {
+    const earlier = new Trial(before, 'large');
+    await earlier.store(0);
+    await earlier.begin(1, 1);
+    await restart();
+    await connected(connect, async (after) => {
+      const trial = earlier.through(after);
+      assert.deepEqual(await trial.probe(1), { found: 'none', offset: 0 });
+      assert.equal(await trial.append(1, 1), 'gone');
+      await trial.assertStored(0);
+      await trial.finish(1);
+    });
+  });
+}

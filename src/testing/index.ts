@@ -1,0 +1,18 @@
+/**
+ * `waybill/testing`: servers in memory, faults to put in front of any server, and the tests that a
+ * back end must pass. It depends on no test runner.
+ *
+ * @packageDocumentation
+ */
+export type {
+  ConformanceCase,
+  ConformanceOptions,
+  Connect,
+} from './conformance/conformance-case.js';
+export { conformanceCases } from './conformance/conformance-cases.js';
+export { tahoeTrapCases, type TahoeTrapOptions } from './conformance/tahoe-trap-cases.js';
+export { type DecideFault, type Fault, type FaultMode, faultPreset } from './faults.js';
+export { type CorruptionReport, MemoryServer, type MemoryServerOptions } from './memory-server.js';
+export type { MemoryStore, MemoryStoreOptions, Reservation } from './memory-store.js';
+export type { RequestMethod, StorageRequest } from './storage-request.js';
+export { withFaults } from './with-faults.js';

@@ -1,0 +1,30 @@
+import type { ByteRange, ShareName, StorageServer } from '../storage/storage-server.js';
+
+/** The methods of a `StorageServer` that ask it something. */
+export type RequestMethod = Exclude<keyof StorageServer, 'traits' | 'close'>;
+
+/** What a request asked for, without its bytes and secrets. */
+export interface StorageRequest {
+  readonly method: RequestMethod;
+  /** Absent from `describe`. */
+  readonly storageIndex?: string;
+  /** The share that it is about, where it is about one. */
+  readonly share?: number;
+  /** The shares that an `allocate` asks for. */
+  readonly shares?: readonly number[];
+  /** Where an `append` or a `read` begins. */
+  readonly offset?: number;
+  /** How many bytes an `append` or a `read` covers. */
+  readonly length?: number;
+}
+
+/** Describes a request about one share. */
+export function shareRequest(
+  method: RequestMethod,
+  { storageIndex, share }: ShareName,
+  range?: ByteRange,
+): StorageRequest {
+  return range
+    ? { method, storageIndex, share, offset: range.offset, length: range.length }
+    : { method, storageIndex, share };
+}

@@ -1,0 +1,185 @@
+import { type Clock, sleep, systemClock } from '../clock.js';
+import { StorageError } from '../storage/storage-error.js';
+import type { Call, StorageServer, Write } from '../storage/storage-server.js';
+import { abandoned, unlessAbandoned } from './abandonment.js';
+import type { DecideFault, Fault } from './faults.js';
+import { receiveBody } from './receive-body.js';
+import { shareRequest, type StorageRequest } from './storage-request.js';
+
+type Send<T> = (call: Call) => Promise<T>;
+type Trickle = Extract<Fault, { type: 'trickle' }>;
+
+/** A request, and the ways of sending it that only some methods have. */
+interface Exchange<T> {
+  readonly send: Send<T>;
+  /** Takes all that it needs from the caller, so that it can be sent later, or again. */
+  readonly capture?: Send<Send<T>>;
+  readonly trickle?: (pace: Trickle, call: Call) => Promise<T>;
+  readonly withoutRoom?: Send<T>;
+}
+
+/**
+ * Puts an unreliable network in front of any server. It uses promises and the clock alone, so a
+ * simulator can run it. A request that is under way late is still carried out after `close`.
+ *
+ * @example
+ * ```ts
+ * const flaky = withFaults(new MemoryServer({ identity: 'a' }), ({ method }) =>
+ *   method === 'append' ? { type: 'lose-reply' } : undefined,
+ * );
+ * ```
+ */
+export function withFaults(
+  server: StorageServer,
+  decide: DecideFault,
+  clock: Clock = systemClock,
+): StorageServer {
+  const ask = async <T>(request: StorageRequest, call: Call, exchange: Exchange<T>): Promise<T> => {
+    if (call.signal.aborted) throw abandoned(call.signal);
+    const fault = decide(request);
+    return fault ? suffer(fault, exchange, call, clock) : exchange.send(call);
+  };
+
+  return {
+    traits: server.traits,
+    describe: (call) =>
+      ask({ method: 'describe' }, call, {
+        send: (on) => server.describe(on),
+        withoutRoom: async (on) => ({ ...(await server.describe(on)), roomBytes: 0 }),
+      }),
+    list: (storageIndex, call) =>
+      ask({ method: 'list', storageIndex }, call, { send: (on) => server.list(storageIndex, on) }),
+    allocate: (request, call) =>
+      ask(
+        { method: 'allocate', storageIndex: request.storageIndex, shares: request.shares },
+        call,
+        {
+          send: (on) => server.allocate(request, on),
+          withoutRoom: (on) => server.allocate({ ...request, shares: [] }, on),
+        },
+      ),
+    probe: (share, call) =>
+      ask(shareRequest('probe', share), call, { send: (on) => server.probe(share, on) }),
+    append: (share, write, call) =>
+      ask(
+        shareRequest('append', share, write),
+        call,
+        writing(write, (sent, on) => server.append(share, sent, on), clock),
+      ),
+    abort: (share, call) =>
+      ask(shareRequest('abort', share), call, { send: (on) => server.abort(share, on) }),
+    read: (share, range, call) =>
+      ask(
+        shareRequest('read', share, range),
+        call,
+        reading((on) => server.read(share, range, on), clock),
+      ),
+    renew: (storageIndex, secrets, call) =>
+      ask({ method: 'renew', storageIndex }, call, {
+        send: (on) => server.renew(storageIndex, secrets, on),
+      }),
+    discard: (share, reason, call) =>
+      ask(shareRequest('discard', share), call, {
+        send: (on) => server.discard(share, reason, on),
+      }),
+    close: () => server.close(),
+  };
+}
+
+async function suffer<T>(
+  fault: Fault,
+  exchange: Exchange<T>,
+  call: Call,
+  clock: Clock,
+): Promise<T> {
+  const { send, capture = () => Promise.resolve(send) } = exchange;
+  switch (fault.type) {
+    case 'fail':
+      throw new StorageError(fault.fault, `The server failed on purpose (${fault.fault}).`);
+    case 'hang':
+      return hang(call);
+    case 'delay':
+      await wait(clock, fault.delayMs, call);
+      return send(call);
+    case 'trickle':
+      if (exchange.trickle) return exchange.trickle(fault, call);
+      await wait(clock, fault.intervalMs, call);
+      return send(call);
+    case 'lose-reply':
+      await send(call).catch(unlessFromServer);
+      if (fault.hang) return hang(call);
+      throw new StorageError('transient', 'The reply was lost on purpose.');
+    case 'late': {
+      const answer = sendLater(await capture(call), fault.delayMs, clock);
+      return fault.answerAnyway ? answer : unlessAbandoned(answer, call.signal);
+    }
+    case 'twice': {
+      const resend = await capture(call);
+      if (fault.delayMs === undefined) await resend(call).catch(unlessFromServer);
+      // Nobody waits for the stray copy, so its failure has nowhere to go.
+      else sendLater(resend, fault.delayMs, clock).catch(() => undefined);
+      return resend(call);
+    }
+    case 'no-room':
+      return (exchange.withoutRoom ?? send)(call);
+  }
+}
+
+function writing<T>(
+  write: Write,
+  append: (write: Write, call: Call) => Promise<T>,
+  clock: Clock,
+): Exchange<T> {
+  const { offset, length } = write;
+  return {
+    send: (call) => append(write, call),
+    async capture({ signal }) {
+      const data = await receiveBody(write, signal);
+      async function* body(): AsyncGenerator<Uint8Array> {
+        yield await Promise.resolve(data);
+      }
+      const pace = (wantedBytes: number) => Promise.resolve(wantedBytes);
+      return (call) => append({ offset, length, body: body(), pace }, call);
+    },
+    trickle({ sliceBytes, intervalMs }, call) {
+      const pace = async (wantedBytes: number): Promise<number> => {
+        await wait(clock, intervalMs, call);
+        return write.pace(Math.min(wantedBytes, Math.max(1, sliceBytes)));
+      };
+      return append({ offset, length, body: write.body, pace }, call);
+    },
+  };
+}
+
+function reading<T extends { bytes: Uint8Array }>(send: Send<T>, clock: Clock): Exchange<T> {
+  return {
+    send,
+    async trickle({ sliceBytes, intervalMs }, call) {
+      const answer = await send({ signal: call.signal });
+      for (let left = answer.bytes.length; left > 0; left -= Math.max(1, sliceBytes)) {
+        await wait(clock, intervalMs, call);
+        call.onProgress?.();
+      }
+      return answer;
+    },
+  };
+}
+
+async function sendLater<T>(send: Send<T>, delayMs: number, clock: Clock): Promise<T> {
+  await sleep(clock, delayMs);
+  return send({ signal: new AbortController().signal });
+}
+
+async function wait(clock: Clock, delayMs: number, { signal }: Call): Promise<void> {
+  await sleep(clock, delayMs, signal);
+  if (signal.aborted) throw abandoned(signal);
+}
+
+function hang({ signal }: Call): Promise<never> {
+  return unlessAbandoned(new Promise<never>(() => undefined), signal);
+}
+
+/** A refusal is a reply like any other, and can be lost. An error of the caller's body cannot. */
+function unlessFromServer(error: unknown): void {
+  if (!(error instanceof StorageError)) throw error;
+}
