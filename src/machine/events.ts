@@ -55,8 +55,8 @@ export interface RecordedEvent {
   readonly event: UploadEvent;
 }
 
-/** What an upload is to achieve, and how long it tries. Fixed when it is requested. */
-export interface Terms {
+/** What an upload is to achieve, which is fixed when it is requested, and how it goes about it. */
+export interface Terms extends Pacing {
   readonly needed: number;
   readonly happy: number;
   readonly total: number;
@@ -65,6 +65,10 @@ export interface Terms {
   readonly rules: PlacementRules;
   /** The name of a caller's own placement policy. */
   readonly policy?: string;
+}
+
+/** How long an upload waits, and how much it sends at once. */
+export interface Pacing {
   /** The deadline of a request, and the longest that a write may make no progress. */
   readonly timeoutMs: number;
   /** How long an upload with progress to lose waits for servers before it pauses. */
@@ -160,22 +164,22 @@ export interface Problem {
   readonly message: string;
 }
 
-/** Work on this machine failed for good: the source changed, say, or a policy threw. */
+/** Work on this machine failed: the source changed, say, or a policy threw. */
 export interface Faulted {
   readonly type: 'faulted';
   readonly problem: Problem;
 }
 
-/** Work stopped, and the reservations stay. */
+/** Somebody asked for work to stop. The reservations stay. */
 export interface Paused {
   readonly type: 'paused';
-  /** What stands in the way, if nobody asked for the pause. */
-  readonly problem?: Problem;
 }
 
 /** A process took the upload up again, after a pause or a crash. Open requests are void. */
 export interface Resumed {
   readonly type: 'resumed';
+  /** That process's own, which holds from here on. */
+  readonly pacing: Pacing;
 }
 
 /** Somebody asked to give the upload up. */

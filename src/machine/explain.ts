@@ -1,0 +1,53 @@
+import type { PlacementInput, Verdict } from '../placement/layout.js';
+import { describeShortfall } from '../placement/shortfall.js';
+import type { UploadContext } from './context.js';
+import { isRecoverable } from './layouts.js';
+import type { ServerView } from './server-view.js';
+import type { ServerLine, UploadProblem } from './summary.js';
+
+/** Why the servers cannot make an upload happy, with a line for each that was asked. */
+export function explainShortfall(
+  context: UploadContext,
+  input: PlacementInput,
+  verdict: Verdict,
+): UploadProblem {
+  const { needed, happy } = context.terms;
+  const lost = context.goal === 'repair' && !isRecoverable(context);
+  return {
+    code: lost ? 'UNRECOVERABLE' : 'UNHAPPY',
+    message: lost
+      ? `Fewer than ${needed} good shares can be reached, so the file cannot be rebuilt.`
+      : describeShortfall(input, verdict),
+    ...(verdict.shortfall && { reason: verdict.shortfall }),
+    happiness: verdict.happiness,
+    happy,
+    homeless: verdict.homeless,
+    servers: serverLines(context),
+  };
+}
+
+/** The same, for an upload that stops trying and keeps what it has sent. */
+export function asPause(problem: UploadProblem): UploadProblem {
+  const message = `${problem.message} The upload is paused with its progress kept; resume it later.`;
+  return { ...problem, code: 'PAUSED', message };
+}
+
+/** A line for each server that anything is known of. */
+export function serverLines({ servers }: UploadContext): ServerLine[] {
+  return servers
+    .filter((server) => server.listed || server.outage !== null || server.closure !== null)
+    .map((server) => ({ server: server.id, shares: server.holds, ...conditionOf(server) }));
+}
+
+function conditionOf(server: ServerView): Pick<ServerLine, 'condition' | 'message'> {
+  const trouble = server.outage ?? server.closure;
+  if (trouble) {
+    const { condition, message } = trouble;
+    return { condition: condition === 'remembered' ? 'timed-out' : condition, message };
+  }
+  if (server.draining) return { condition: 'draining' };
+  if (server.room === 'none') return { condition: 'read-only', message: 'it has no room' };
+  if (server.foreign.length === 0) return { condition: 'ok' };
+  const message = `somebody else is sending it share ${server.foreign.join(', ')}`;
+  return { condition: 'ok', message };
+}

@@ -1,0 +1,85 @@
+import type { OpenRequest, UploadContext } from './context.js';
+import { dueAllocations, dueQueries } from './due-requests.js';
+import { isSecured } from './layouts.js';
+import type { Operation } from './requests.js';
+import { hasStake, isSound, isWritable } from './server-view.js';
+
+/*
+ * `query` and `allocate` are rounds: requests go out together, and the round ends when all are
+ * answered. Once enough are, the stragglers get a grace, and then the round goes on without them.
+ * Their requests stay open, and an answer that comes later leads to a new plan.
+ */
+
+const INFORMING: readonly Operation[] = ['describe', 'list', 'probe', 'discard', 'allocate'];
+/** The grace is at least this part of a time-out, and at least twice the round so far. */
+const GRACE_TIMEOUT_PART = 1 / 5;
+
+export function beginRound(context: UploadContext): UploadContext {
+  return { ...context, roundStartedAt: context.now, graceUntil: null };
+}
+
+export function isQueried(context: UploadContext): boolean {
+  return awaited(context).length === 0 && dueQueries(context).length === 0;
+}
+
+export function isAllocated(context: UploadContext): boolean {
+  return isQueried(context) && dueAllocations(context).length === 0;
+}
+
+/** Whether the servers that answered could make the upload happy on their own. */
+export function heardEnough(context: UploadContext): boolean {
+  if (!mayBeginGrace(context)) return false;
+  const useful = context.servers.filter((s) => isWritable(s) || (isSound(s) && hasStake(s)));
+  if (useful.length < context.terms.happy) return false;
+  // After a break, going on without a slow holder would send its shares a second time.
+  return context.sending || !context.servers.some((s) => hasStake(s) && !s.listed && !s.outage);
+}
+
+/** Whether the allocations that were answered allow sending, or call for a new plan. */
+export function grantedEnough(context: UploadContext): boolean {
+  return mayBeginGrace(context) && (context.stale || isSecured(context));
+}
+
+export function beginGrace(context: UploadContext): UploadContext {
+  const { now, roundStartedAt, terms } = context;
+  const graceMs = Math.max(terms.timeoutMs * GRACE_TIMEOUT_PART, 2 * (now - roundStartedAt));
+  return { ...context, graceUntil: now + Math.ceil(graceMs) };
+}
+
+/** Moves time on, and ends a grace that has run out. */
+export function passTime(context: UploadContext, now: number): UploadContext {
+  if (context.graceUntil === null || now < context.graceUntil) return { ...context, now };
+  const open = context.open.map((request) => ({ ...request, overdue: true }));
+  return { ...context, now, open, graceUntil: null };
+}
+
+/** Before giving up: ask every server, even those remembered as dead, and wait for each. */
+export function askEveryone(context: UploadContext): UploadContext {
+  return {
+    ...context,
+    thorough: true,
+    open: context.open.map((request) => ({ ...request, overdue: false })),
+    servers: context.servers.map((server) =>
+      server.outage?.condition === 'remembered' ? { ...server, outage: null } : server,
+    ),
+  };
+}
+
+function mayBeginGrace(context: UploadContext): boolean {
+  return (
+    context.graceUntil === null &&
+    !context.thorough &&
+    context.goal === 'upload' &&
+    awaited(context).length > 0
+  );
+}
+
+function awaited({ open, servers }: UploadContext): OpenRequest[] {
+  return open.filter(
+    (request) =>
+      !request.overdue &&
+      !request.timedOut &&
+      INFORMING.includes(request.op) &&
+      !servers.some(({ id, outage }) => outage && id === request.server),
+  );
+}

@@ -1,0 +1,43 @@
+import { happiness } from '../placement/happiness.js';
+import { isPlanned, type UploadContext } from './context.js';
+import { isSound } from './server-view.js';
+import type { UploadSummary } from './summary.js';
+
+export function summarize(context: UploadContext): UploadSummary {
+  const holders = context.servers.filter((server) => isSound(server) && server.holds.length > 0);
+  const counted = holders
+    .filter(({ draining }) => !draining)
+    .map(({ id, holds }) => ({ id, shares: holds }));
+  const expiries = holders.flatMap(({ leaseMs, renewedAt }) =>
+    leaseMs === undefined || renewedAt === null ? [] : [renewedAt + leaseMs],
+  );
+  const unrenewed = holders.filter((s) => s.renewedAt === null && s.renewFailures > 0);
+  const stranded = context.servers.filter((s) => context.ending !== null && s.slots.length > 0);
+  return {
+    size: context.size,
+    storageIndex: context.storageIndex,
+    happiness: happiness(counted),
+    holders: counted,
+    ...measureProgress(context),
+    leaseExpiresAt: expiries.length === 0 ? null : Math.min(...expiries),
+    unrenewed: unrenewed.map(({ id }) => id),
+    unreleased: [...context.departed, ...stranded.map(({ id }) => id)],
+    error: context.problem,
+  };
+}
+
+/** The share bytes that servers have confirmed, and what they come to once the plan is done. */
+export function measureProgress(
+  context: UploadContext,
+): Pick<UploadSummary, 'storedBytes' | 'plannedBytes'> {
+  const { plan, servers, shareBytes, completedShares } = context;
+  let storedBytes = completedShares * shareBytes;
+  let shares = completedShares + plan.length;
+  for (const { id, slots, holds } of servers) {
+    for (const { share, offset } of slots) {
+      if (isPlanned(context, id, share)) storedBytes += offset;
+    }
+    for (const share of holds) if (isPlanned(context, id, share)) shares--;
+  }
+  return { storedBytes, plannedBytes: shares * shareBytes };
+}

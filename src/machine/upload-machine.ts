@@ -1,0 +1,220 @@
+import { assign, setup } from 'xstate';
+import { invariant } from '../errors.js';
+import { takeAnswer } from './answers.js';
+import { BLANK_CONTEXT, type UploadContext } from './context.js';
+import * as course from './course.js';
+import type { UploadEvent } from './events.js';
+import { asPause, explainShortfall } from './explain.js';
+import { confirmedVerdict, isSecured, placementInput } from './layouts.js';
+import * as patience from './patience.js';
+import * as rounds from './rounds.js';
+
+/** Raise this whenever the context's shape or meaning changes: stored snapshots are then unused. */
+export const CHART_VERSION = 1;
+
+type EventOf<Type> = Extract<UploadEvent, { type: Type }>;
+interface Step {
+  readonly context: UploadContext;
+  readonly event: UploadEvent;
+}
+
+/** Hands a function the context, and the event that the chart uses it with. */
+function on<Type extends UploadEvent['type'], Result>(
+  type: Type,
+  use: (context: UploadContext, event: EventOf<Type>) => Result,
+): (step: Step) => Result {
+  const matches = (event: UploadEvent): event is EventOf<Type> => event.type === type;
+  return ({ context, event }) => {
+    invariant(matches(event), `a "${type}" event`);
+    return use(context, event);
+  };
+}
+
+function always<Result>(use: (context: UploadContext) => Result): (step: Step) => Result {
+  return ({ context }) => use(context);
+}
+
+const chart = setup({
+  types: { context: {} as UploadContext, events: {} as UploadEvent },
+  guards: {
+    fitsInCap: on('prepared', (_, { storageIndex }) => storageIndex === null),
+    isWaiting: always(({ waitUntil }) => waitUntil !== null),
+    waitIsOver: on('waited', ({ waitUntil }, { time }) => time >= (waitUntil ?? time)),
+    allAnswered: always(rounds.isQueried),
+    heardEnough: always(rounds.heardEnough),
+    planIsGood: on('planned', course.isWorthFollowing),
+    someUnheard: always((context) => !rounds.isQueried(rounds.askEveryone(context))),
+    worthWaiting: on(
+      'planned',
+      (context, { time }) =>
+        patience.waitingMayHelp(context) && patience.hasPatience(context, time),
+    ),
+    worthResuming: always(
+      (context) => patience.waitingMayHelp(context) && patience.hasProgressToLose(context),
+    ),
+    allocationsUpsetPlan: always((context) => context.stale && rounds.isAllocated(context)),
+    roomIsSecured: always((context) => rounds.isAllocated(context) && isSecured(context)),
+    grantedEnough: always(rounds.grantedEnough),
+    planIsStale: always(({ stale }) => stale),
+    happinessIsProven: always(
+      (context) => course.isCarriedOut(context) && confirmedVerdict(context).shortfall === null,
+    ),
+    repairDidItsBest: always(
+      (context) => context.goal === 'repair' && course.isCarriedOut(context),
+    ),
+    faultMayPass: on('faulted', (context, { problem }) => patience.faultMayPass(context, problem)),
+    isGivingUp: always(({ ending }) => ending === 'fail' || ending === 'cancel'),
+    releasedToSucceed: always((context) => course.isReleased(context, 'succeed')),
+    releasedToFail: always((context) => course.isReleased(context, 'fail')),
+    releasedToCancel: always((context) => course.isReleased(context, 'cancel')),
+  },
+  actions: {
+    takeRequest: assign(on('requested', (_, event) => course.takeRequest(event))),
+    takeGrid: assign(
+      on('prepared', (context, event) => course.takeGrid({ ...context, now: event.time }, event)),
+    ),
+    takeIntents: assign(on('asked', course.takeIntents)),
+    takeAnswer: assign(on('answered', takeAnswer)),
+    takeCap: assign({ encoded: true }),
+    takeUp: assign(
+      on('resumed', (context, event) => course.takeUp(context, event.time, event.pacing)),
+    ),
+    passTime: assign(on('waited', (context, { time }) => rounds.passTime(context, time))),
+    beginRound: assign(always(rounds.beginRound)),
+    beginGrace: assign(always(rounds.beginGrace)),
+    askEveryone: assign(always(rounds.askEveryone)),
+    adoptPlan: assign(on('planned', course.adoptPlan)),
+    beginWait: assign(
+      on('planned', (context, { time, jitter }) => patience.beginWait(context, time, jitter)),
+    ),
+    endWait: assign(always(patience.endWait)),
+    beginSending: assign(always(course.beginSending)),
+    beginRelease: assign(always(course.beginRelease)),
+    setAside: assign(always(course.setAside)),
+    noteFault: assign(on('faulted', (_, { problem }) => ({ problem }))),
+    noteOutage: assign(
+      on('planned', (context, { input, decision }) => ({
+        problem: asPause(explainShortfall(context, input, decision)),
+      })),
+    ),
+    toSucceed: assign({ ending: 'succeed' }),
+    toCancel: assign({
+      ending: 'cancel',
+      problem: { code: 'CANCELLED', message: 'The upload was cancelled.' },
+    }),
+    toFailOnFault: assign(on('faulted', (_, { problem }) => ({ ending: 'fail', problem }))),
+    toFailOnPlan: assign(
+      on('planned', (context, { input, decision }) => ({
+        ending: 'fail',
+        problem: explainShortfall(context, input, decision),
+      })),
+    ),
+    toFailOnShares: assign(({ context }) => ({
+      ending: 'fail',
+      problem: explainShortfall(context, placementInput(context), confirmedVerdict(context)),
+    })),
+  },
+});
+
+/**
+ * The life of an upload or a repair. Every rule for retrying, giving up and succeeding is a
+ * transition here. It is used as a pure reducer: `owedWork` says what each state has yet to do.
+ */
+export const uploadMachine = chart.createMachine({
+  id: 'upload',
+  context: BLANK_CONTEXT,
+  initial: 'prepare',
+
+  // In any live state. Requests go on across states, so that shares flow while the chart replans.
+  on: {
+    asked: { actions: 'takeIntents' },
+    answered: { actions: 'takeAnswer' },
+    encoded: { actions: 'takeCap' },
+    waited: { actions: 'passTime' },
+    paused: '.pause',
+    resumed: [
+      { guard: 'isGivingUp', target: '.release', actions: 'takeUp' },
+      { target: '.prepare', actions: 'takeUp' },
+    ],
+    cancelled: { target: '.release', actions: 'toCancel' },
+    faulted: [
+      { guard: 'faultMayPass', target: '.pause', actions: 'noteFault' },
+      { target: '.release', actions: 'toFailOnFault' },
+    ],
+  },
+
+  states: {
+    prepare: {
+      on: {
+        requested: { actions: 'takeRequest' },
+        prepared: [
+          { guard: 'fitsInCap', target: 'succeed', actions: 'takeGrid' },
+          { guard: 'isWaiting', target: 'retry', actions: 'takeGrid' },
+          { target: 'query', actions: 'takeGrid' },
+        ],
+      },
+    },
+
+    query: {
+      entry: 'beginRound',
+      always: [
+        { guard: 'allAnswered', target: 'place' },
+        { guard: 'heardEnough', actions: 'beginGrace' },
+      ],
+    },
+
+    place: {
+      on: {
+        planned: [
+          { guard: 'planIsGood', target: 'allocate', actions: 'adoptPlan' },
+          { guard: 'someUnheard', target: 'query', actions: 'askEveryone' },
+          { guard: 'worthWaiting', target: 'retry', actions: 'beginWait' },
+          { guard: 'worthResuming', target: 'pause', actions: 'noteOutage' },
+          { target: 'release', actions: 'toFailOnPlan' },
+        ],
+      },
+    },
+
+    allocate: {
+      entry: 'beginRound',
+      always: [
+        { guard: 'allocationsUpsetPlan', target: 'retry' },
+        { guard: 'roomIsSecured', target: 'transfer' },
+        { guard: 'grantedEnough', actions: 'beginGrace' },
+      ],
+    },
+
+    transfer: {
+      entry: 'beginSending',
+      always: [
+        { guard: 'planIsStale', target: 'retry' },
+        { guard: 'happinessIsProven', target: 'release', actions: 'toSucceed' },
+        { guard: 'repairDidItsBest', target: 'release', actions: 'toFailOnShares' },
+      ],
+    },
+
+    retry: {
+      on: { waited: { guard: 'waitIsOver', target: 'query', actions: ['passTime', 'endWait'] } },
+    },
+
+    release: {
+      entry: 'beginRelease',
+      on: {
+        // The first cause stands.
+        cancelled: { guard: 'isGivingUp' },
+        faulted: {},
+      },
+      always: [
+        { guard: 'releasedToSucceed', target: 'succeed' },
+        { guard: 'releasedToCancel', target: 'cancel' },
+        { guard: 'releasedToFail', target: 'fail' },
+      ],
+    },
+
+    pause: { entry: 'setAside' },
+
+    succeed: { type: 'final' },
+    fail: { type: 'final' },
+    cancel: { type: 'final' },
+  },
+});
