@@ -1,0 +1,132 @@
+import { WaybillError } from '../../errors.js';
+import { copyBytes } from './copy-bytes.js';
+import { invert, multiply, powerOfTwo } from './galois-field.js';
+import { type Combination, combine } from './kernel.js';
+
+/** One share's part of a segment. */
+export interface Block {
+  readonly share: number;
+  readonly bytes: Uint8Array;
+}
+
+/**
+ * zfec's Reed–Solomon code. A segment is cut into `needed` pieces, which are also its first
+ * blocks. Each byte position is coded apart from the others, so the same range of every piece
+ * gives that range of a block. All arrays of a call have one length, and none overlaps another.
+ */
+export interface ErasureCode {
+  /** Fills the given blocks, which may be any of the `total`. */
+  encode(pieces: readonly Uint8Array[], blocks: readonly Block[]): void;
+  /** Fills the pieces from any `needed` distinct blocks, in any order. */
+  decode(blocks: readonly Block[], pieces: readonly Uint8Array[]): void;
+}
+
+const MOST_SHARES = 256;
+
+/**
+ * @example
+ * const code = createErasureCode(2, 5);
+ * const parity = { share: 4, bytes: new Uint8Array(first.length) };
+ * code.encode([first, second], [parity]);
+ * code.decode([parity, { share: 0, bytes: first }], [restoredFirst, restoredSecond]);
+ */
+export function createErasureCode(needed: number, total: number): ErasureCode {
+  if (![needed, total].every(Number.isInteger) || needed < 1 || needed > total) {
+    throw misuse(`whole numbers with 1 ≤ needed ≤ total, not ${needed} of ${total}`);
+  }
+  if (total > MOST_SHARES) throw misuse(`at most ${MOST_SHARES} shares, not ${total}`);
+
+  const encoding = new Polynomial(Array.from({ length: needed }, (_, share) => share));
+  let decoding = encoding;
+  return {
+    encode(pieces, blocks) {
+      checkShapes(pieces, blocks, needed, total);
+      encoding.evaluate(pieces, blocks);
+    },
+    decode(blocks, pieces) {
+      checkShapes(pieces, blocks, needed, total);
+      if (blocks.length !== needed) throw misuse(`${needed} blocks, not ${blocks.length}`);
+      if (blocks.some(({ share }, index) => share !== decoding.known[index])) {
+        decoding = new Polynomial(blocks.map(({ share }) => share));
+      }
+      decoding.evaluate(
+        blocks.map(({ bytes }) => bytes),
+        pieces.map((bytes, share) => ({ share, bytes })),
+      );
+    },
+  };
+}
+
+/**
+ * Blocks are the values of one polynomial at the shares' points. So encoding and decoding are the
+ * same thing, Lagrange interpolation from the shares that are known, and no matrix is inverted.
+ */
+class Polynomial {
+  readonly known: readonly number[];
+  readonly #terms: readonly { readonly point: number; readonly weight: number }[];
+  readonly #factors = new Map<number, Uint8Array>();
+
+  constructor(known: readonly number[]) {
+    this.known = known;
+    this.#terms = known.map(pointOf).map((point) => ({
+      point,
+      weight: invert(this.#productOfDistances(point)),
+    }));
+  }
+
+  evaluate(values: readonly Uint8Array[], wanted: readonly Block[]): void {
+    const rows: Combination[] = [];
+    for (const { share, bytes } of wanted) {
+      const value = values[this.known.indexOf(share)];
+      if (value) copyBytes(value, bytes);
+      else rows.push({ factors: this.#factorsOf(share), output: bytes });
+    }
+    combine(values, rows);
+  }
+
+  #factorsOf(share: number): Uint8Array {
+    let factors = this.#factors.get(share);
+    if (!factors) {
+      const at = pointOf(share);
+      const product = this.#productOfDistances(at);
+      factors = Uint8Array.from(this.#terms, ({ point, weight }) =>
+        multiply(multiply(product, weight), invert(at ^ point)),
+      );
+      this.#factors.set(share, factors);
+    }
+    return factors;
+  }
+
+  /** From a point to every known point but itself. */
+  #productOfDistances(point: number): number {
+    return this.known.reduce((product, share) => multiply(product, point ^ pointOf(share) || 1), 1);
+  }
+}
+
+function pointOf(share: number): number {
+  return share === 0 ? 0 : powerOfTwo(share - 1);
+}
+
+function checkShapes(
+  pieces: readonly Uint8Array[],
+  blocks: readonly Block[],
+  needed: number,
+  total: number,
+): void {
+  if (pieces.length !== needed) throw misuse(`${needed} pieces, not ${pieces.length}`);
+  const differs = (bytes: Uint8Array): boolean => bytes.length !== pieces[0]?.length;
+  if (pieces.some(differs) || blocks.some(({ bytes }) => differs(bytes))) {
+    throw misuse('pieces and blocks of one length');
+  }
+  const seen = new Set<number>();
+  for (const { share } of blocks) {
+    if (!Number.isInteger(share) || share < 0 || share >= total || seen.has(share)) {
+      throw misuse(`distinct share numbers below ${total}, which rules out ${share}`);
+    }
+    seen.add(share);
+  }
+}
+
+function misuse(requirement: string): WaybillError {
+  return new WaybillError('INVALID_ARGUMENT', `The erasure code needs ${requirement}.`);
+}
