@@ -110,8 +110,10 @@ async function suffer<T>(
       if (fault.hang) return hang(call);
       throw new StorageError('transient', 'The reply was lost on purpose.');
     case 'late': {
-      const answer = sendLater(await capture(call), fault.delayMs, clock);
-      return fault.answerAnyway ? answer : unlessAbandoned(answer, call.signal);
+      const sent = sendLater(await capture(call), fault.delayMs, clock);
+      const answer = await (fault.answerAnyway ? sent : unlessAbandoned(sent, call.signal));
+      call.onProgress?.();
+      return answer;
     }
     case 'twice': {
       const resend = await capture(call);
