@@ -1,0 +1,5 @@
+import { createTables } from './0001-create-tables.js';
+import type { Migration } from './migration.js';
+
+/** In order. A journal's version is the number of these that it has had. */
+export const MIGRATIONS: readonly Migration[] = [createTables];

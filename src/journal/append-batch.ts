@@ -1,0 +1,80 @@
+import type { Database } from 'better-sqlite3';
+import { sql } from 'kysely';
+import { WaybillError } from '../errors.js';
+import { FINAL_STATES, type RecordedEvent } from '../machine/events.js';
+import { insertEvents } from './event-log.js';
+import { recordFile } from './file-records.js';
+import type { Batch } from './journal.js';
+import type { Owner } from './owner.js';
+import { fence, giveUp } from './ownership.js';
+import { dropResumeData, saveSecrets, saveSnapshot } from './resume-data.js';
+import { kysely, statement, type Bind } from './statement.js';
+
+const advance = statement(
+  (bind: Bind<{ upload: number; state: string; time: number; seq: number }>) =>
+    kysely
+      .updateTable('uploads')
+      .set({ state: bind('state'), updated_at: bind('time'), last_seq: bind('seq') })
+      .where('number', '=', bind('upload')),
+);
+
+const setSummary = statement((bind: Bind<{ upload: number; summary: string }>) =>
+  kysely
+    .updateTable('uploads')
+    .set({ summary: bind('summary') })
+    .where('number', '=', bind('upload')),
+);
+
+const dropResumeKey = statement((bind: Bind<{ upload: number }>) =>
+  kysely.updateTable('uploads').set({ resume_key: null }).where('number', '=', bind('upload')),
+);
+
+const markFinished = statement((bind: Bind<{ upload: number }>) =>
+  kysely
+    .updateTable('uploads')
+    .set({
+      resume_key: null,
+      finish_number: kysely
+        .selectFrom('uploads')
+        .select(sql<number>`coalesce(max(finish_number), 0) + 1`.as('next'))
+        .where('finish_number', 'is not', null),
+    })
+    .where('number', '=', bind('upload')),
+);
+
+const deleteUnfinished = statement((bind: Bind<{ upload: number }>) =>
+  kysely.deleteFrom('unfinished').where('upload', '=', bind('upload')),
+);
+
+/** Adds events, and brings the upload's own projections up to them. */
+export function appendBatch(db: Database, owner: Owner, id: string, batch: Batch): void {
+  const { upload, lastSeq } = fence(db, owner, id);
+  const [first, last] = [batch.events[0], batch.events.at(-1)];
+  if (first && first.seq !== lastSeq + 1) {
+    throw new WaybillError(
+      'JOURNAL_FAILED',
+      `Event ${first.seq} of upload ${id} cannot follow event ${lastSeq}, the last that the ` +
+        'journal has. Resume the upload to go on from there.',
+    );
+  }
+  if (batch.summary) setSummary.run(db, { upload, summary: JSON.stringify(batch.summary) });
+  if (batch.secrets) saveSecrets(db, upload, batch.secrets);
+  if (batch.snapshot) saveSnapshot(db, upload, batch.snapshot);
+  if (!last) return;
+
+  insertEvents(db, upload, lastSeq, batch.events);
+  advance.run(db, { upload, state: last.state, time: last.event.time, seq: last.seq });
+  if (batch.events.some(dooms)) dropResumeKey.run(db, { upload });
+  if (last.state === 'pause') giveUp(db, upload);
+  if (last.state === 'succeed') recordFile(db, upload);
+  if (FINAL_STATES.includes(last.state)) {
+    markFinished.run(db, { upload });
+    deleteUnfinished.run(db, { upload });
+    dropResumeData(db, upload);
+  }
+}
+
+/** Such an upload has only its reservations left to release, so a new `put` must not join it. */
+function dooms({ event }: RecordedEvent): boolean {
+  return event.type === 'cancelled' || event.type === 'faulted';
+}

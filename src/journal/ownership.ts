@@ -1,0 +1,160 @@
+import type { Database } from 'better-sqlite3';
+import { sql } from 'kysely';
+import { WaybillError } from '../errors.js';
+import { readEvents } from './event-log.js';
+import { unknownUpload } from './journal-errors.js';
+import type { Claim, PendingSignal, Signal } from './journal.js';
+import type { Owner } from './owner.js';
+import { loadSecrets, loadSnapshot } from './resume-data.js';
+import { itemsOf, kysely, statement, type Bind } from './statement.js';
+import { getUpload } from './upload-records.js';
+
+const EVENTS_PER_CLAIM = 1000;
+
+/** A pause was meant for the owner of its time. A cancel stands until it is obeyed. */
+const withoutPause = sql<Signal | null>`nullif(signal, 'pause')`;
+
+const selectStanding = statement((bind: Bind<{ id: string }>) =>
+  kysely
+    .selectFrom('uploads')
+    .leftJoin('unfinished', 'unfinished.upload', 'uploads.number')
+    .select(['number', 'last_seq', 'finish_number', 'owner', 'signal'])
+    .where('uploads.id', '=', bind('id')),
+);
+
+const handOver = statement((bind: Bind<{ upload: number; owner: number | null }>) =>
+  kysely
+    .updateTable('unfinished')
+    .set({ owner: bind('owner'), content_lock: null, signal: withoutPause })
+    .where('upload', '=', bind('upload')),
+);
+
+const takeAll = statement((bind: Bind<{ owner: number; live: string }>) =>
+  kysely
+    .updateTable('unfinished')
+    .set({ owner: bind('owner'), content_lock: null, signal: withoutPause })
+    .where((eb) => eb('owner', 'is', null).or('owner', 'not in', itemsOf<number>(bind('live')))),
+);
+
+const selectAnyUnfinished = statement(() =>
+  kysely.selectFrom('unfinished').select('upload').limit(sql.lit(1)),
+);
+
+const selectOwned = statement((bind: Bind<{ owner: number }>) =>
+  kysely.selectFrom('unfinished').select('id').where('owner', '=', bind('owner')).orderBy('upload'),
+);
+
+const selectLockHolder = statement((bind: Bind<{ storageIndex: string }>) =>
+  kysely
+    .selectFrom('unfinished')
+    .select(['upload', 'owner'])
+    .where('content_lock', '=', bind('storageIndex')),
+);
+
+const setLock = statement((bind: Bind<{ upload: number; storageIndex: string }>) =>
+  kysely
+    .updateTable('unfinished')
+    .set({ content_lock: bind('storageIndex') })
+    .where('upload', '=', bind('upload')),
+);
+
+const setSignal = statement((bind: Bind<{ upload: number; signal: Signal }>) =>
+  kysely
+    .updateTable('unfinished')
+    .set({ signal: bind('signal') })
+    .where('upload', '=', bind('upload')),
+);
+
+const selectSignals = statement((bind: Bind<{ owner: number }>) =>
+  kysely
+    .selectFrom('unfinished')
+    .select(['id', 'signal'])
+    .where('signal', 'in', [sql.lit<Signal>('pause'), sql.lit<Signal>('cancel')])
+    .where('owner', '=', bind('owner'))
+    .$narrowType<{ signal: Signal }>(),
+);
+
+function standingOf(db: Database, id: string) {
+  const standing = selectStanding.get(db, { id });
+  if (!standing) throw unknownUpload(id);
+  return standing;
+}
+
+/** Lets a write through only if this owner has the upload. */
+export function fence(db: Database, owner: Owner, id: string): { upload: number; lastSeq: number } {
+  const standing = standingOf(db, id);
+  if (!owner.is(standing.owner)) {
+    throw new WaybillError(
+      'DISPLACED',
+      `Upload ${id} is no longer this process's: it was given up, or another took it over. ` +
+        `"waybill status ${id}" shows how it stands.`,
+    );
+  }
+  return { upload: standing.number, lastSeq: standing.last_seq };
+}
+
+/** Makes an unfinished upload this owner's. False if another live owner has it. */
+export function take(db: Database, owner: Owner, id: string): boolean {
+  const standing = standingOf(db, id);
+  if (standing.finish_number !== null || owner.is(standing.owner)) return true;
+  if (owner.isRival(standing.owner)) return false;
+  handOver.run(db, { upload: standing.number, owner: owner.register() });
+  return true;
+}
+
+export function claim(db: Database, owner: Owner, id: string): Claim {
+  if (!take(db, owner, id)) {
+    throw new WaybillError(
+      'UPLOAD_BUSY',
+      `Another process is running upload ${id}. Wait for it, or stop it with "waybill pause ${id}".`,
+    );
+  }
+  const record = getUpload(db, owner, id);
+  const snapshot = loadSnapshot(db, record.number);
+  return {
+    record,
+    secrets: loadSecrets(db, record.number),
+    snapshot,
+    events: readEvents(db, id, { after: snapshot?.seq ?? 0, limit: EVENTS_PER_CLAIM }),
+    signal: standingOf(db, id).signal,
+  };
+}
+
+export function claimUnfinished(db: Database, owner: Owner): string[] {
+  if (!selectAnyUnfinished.get(db, {})) return [];
+  const number = owner.register();
+  takeAll.run(db, { owner: number, live: JSON.stringify(owner.liveOwners()) });
+  return selectOwned.all(db, { owner: number }).map((row) => row.id);
+}
+
+/** Leaves an upload with no owner and no lock. */
+export function giveUp(db: Database, upload: number): void {
+  handOver.run(db, { upload, owner: null });
+}
+
+export function disown(db: Database, owner: Owner, id: string): void {
+  const standing = standingOf(db, id);
+  if (owner.is(standing.owner)) giveUp(db, standing.number);
+}
+
+export function lockContent(db: Database, owner: Owner, id: string, storageIndex: string): boolean {
+  const { upload } = fence(db, owner, id);
+  const holder = selectLockHolder.get(db, { storageIndex });
+  if (holder?.upload === upload) return true;
+  if (holder) {
+    if (owner.is(holder.owner) || owner.isRival(holder.owner)) return false;
+    // Its owner may be only asleep, and must not wake up and go on without the lock.
+    giveUp(db, holder.upload);
+  }
+  setLock.run(db, { upload, storageIndex });
+  return true;
+}
+
+export function leaveSignal(db: Database, id: string, signal: Signal): void {
+  const standing = standingOf(db, id);
+  if (standing.signal !== 'cancel') setSignal.run(db, { upload: standing.number, signal });
+}
+
+export function pendingSignals(db: Database, owner: Owner): PendingSignal[] {
+  return owner.registration ? selectSignals.all(db, { owner: owner.registration.number }) : [];
+}

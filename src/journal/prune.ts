@@ -1,0 +1,63 @@
+import type { Database } from 'better-sqlite3';
+import { sql } from 'kysely';
+import { kysely, statement, type Bind } from './statement.js';
+import type { Tables } from './tables.js';
+
+const UPLOADS_PER_STEP = 500;
+const EVENTS_PER_STEP = 5000;
+
+const selectFinished = statement((bind: Bind<{ after: number }>) =>
+  kysely
+    .selectFrom('uploads')
+    .select(['number', 'finish_number', 'updated_at', 'history'])
+    .where('finish_number', '>', bind('after'))
+    .orderBy('finish_number')
+    .limit(sql.lit(UPLOADS_PER_STEP))
+    .$narrowType<{ finish_number: number }>(),
+);
+
+const deleteEvents = statement((bind: Bind<{ upload: number; limit: number }>) =>
+  kysely
+    .deleteFrom('events')
+    .where('upload', '=', bind('upload'))
+    .where('seq', 'in', (eb) =>
+      eb
+        .selectFrom('events')
+        .select('seq')
+        .where('upload', '=', bind('upload'))
+        .limit(bind('limit')),
+    ),
+);
+
+const setHistory = statement(
+  (bind: Bind<{ upload: number; history: Tables['uploads']['history'] }>) =>
+    kysely
+      .updateTable('uploads')
+      .set({ history: bind('history') })
+      .where('number', '=', bind('upload')),
+);
+
+export interface PruneStep {
+  readonly uploads: number;
+  readonly events: number;
+  /** The `after` of the next step, or null at the end. */
+  readonly next: number | null;
+}
+
+/** Prunes as much as one short transaction should, of the uploads beyond a finish number. */
+export function pruneStep(db: Database, finishedBefore: number, after: number): PruneStep {
+  const rows = selectFinished.all(db, { after });
+  let [uploads, events, next] = [0, 0, after];
+  for (const { number: upload, history, ...row } of rows) {
+    if (history === 'pruning' || (history === 'kept' && row.updated_at < finishedBefore)) {
+      events += deleteEvents.run(db, { upload, limit: EVENTS_PER_STEP - events }).changes;
+      // Readers take `pruning` for `pruned`, so none of them sees half a history.
+      const mayHaveMore = events === EVENTS_PER_STEP;
+      setHistory.run(db, { upload, history: mayHaveMore ? 'pruning' : 'pruned' });
+      if (mayHaveMore) return { uploads, events, next };
+      uploads += 1;
+    }
+    next = row.finish_number;
+  }
+  return { uploads, events, next: rows.length < UPLOADS_PER_STEP ? null : next };
+}

@@ -1,0 +1,103 @@
+import type { Database } from 'better-sqlite3';
+import { sql } from 'kysely';
+import type { Answered, RecordedEvent } from '../machine/events.js';
+import type { ServerRecord } from './journal.js';
+import { kysely, statement, type Bind } from './statement.js';
+import type { Tables } from './tables.js';
+
+type Row = Tables['servers'];
+
+const selectServers = statement(() => kysely.selectFrom('servers').selectAll().orderBy('server'));
+
+const sumOf = (column: keyof Row) =>
+  sql<number>`${sql.ref(column)} + ${sql.ref(`excluded.${column}`)}`;
+
+const addToServer = statement((bind: Bind<Row>) =>
+  kysely
+    .insertInto('servers')
+    .values({
+      server: bind('server'),
+      responses: bind('responses'),
+      refusals: bind('refusals'),
+      errors: bind('errors'),
+      timeouts: bind('timeouts'),
+      timed_answers: bind('timed_answers'),
+      latency_sum_ms: bind('latency_sum_ms'),
+      bytes_sent: bind('bytes_sent'),
+      last_answer_at: bind('last_answer_at'),
+    })
+    .onConflict((conflict) =>
+      conflict.column('server').doUpdateSet(({ fn }) => ({
+        responses: sumOf('responses'),
+        refusals: sumOf('refusals'),
+        errors: sumOf('errors'),
+        timeouts: sumOf('timeouts'),
+        timed_answers: sumOf('timed_answers'),
+        latency_sum_ms: sumOf('latency_sum_ms'),
+        bytes_sent: sumOf('bytes_sent'),
+        last_answer_at: fn.coalesce('excluded.last_answer_at', 'servers.last_answer_at'),
+      })),
+    ),
+);
+
+/** Adds the answers among a commit's events to their servers' records, with one write for each. */
+export function tallyAnswers(db: Database, batches: readonly (readonly RecordedEvent[])[]): void {
+  const tallies = new Map<string, Row>();
+  for (const events of batches) {
+    for (const { event } of events) {
+      if (event.type !== 'answered' || event.status === 'abandoned') continue;
+      let tally = tallies.get(event.server);
+      if (!tally) tallies.set(event.server, (tally = emptyTally(event.server)));
+      count(tally, event, event.time);
+    }
+  }
+  for (const tally of tallies.values()) addToServer.run(db, tally);
+}
+
+export function serverRecords(db: Database): ServerRecord[] {
+  return selectServers.all(db, {}).map((row) => ({
+    server: row.server,
+    responses: row.responses,
+    refusals: row.refusals,
+    errors: row.errors,
+    timeouts: row.timeouts,
+    meanLatencyMs: row.timed_answers > 0 ? row.latency_sum_ms / row.timed_answers : null,
+    bytesSent: row.bytes_sent,
+    lastAnswerAt: row.last_answer_at,
+  }));
+}
+
+function emptyTally(server: string): Row {
+  return {
+    server,
+    responses: 0,
+    refusals: 0,
+    errors: 0,
+    timeouts: 0,
+    timed_answers: 0,
+    latency_sum_ms: 0,
+    bytes_sent: 0,
+    last_answer_at: null,
+  };
+}
+
+function count(tally: Row, answer: Answered, time: number): void {
+  const { status, op } = answer;
+  tally.responses += 1;
+  if (isRefusal(answer)) tally.refusals += 1;
+  if (status === 'transient' || status === 'permanent') tally.errors += 1;
+  if (status === 'timeout') tally.timeouts += 1;
+  if (answer.status === 'ok' && answer.op === 'append') tally.bytes_sent += answer.bytes;
+  // A refused connection ends at once, and must not make a dead server look quick and recent.
+  if (status !== 'ok' && status !== 'full' && answer.httpStatus === undefined) return;
+  tally.last_answer_at = time;
+  if (op === 'append' || op === 'read') return;
+  tally.timed_answers += 1;
+  tally.latency_sum_ms += answer.latencyMs;
+}
+
+function isRefusal(answer: Answered): boolean {
+  if (answer.status !== 'ok') return answer.status === 'full';
+  if (answer.op === 'describe') return answer.roomBytes === 0;
+  return answer.op === 'allocate' && answer.allocated.length + answer.alreadyHave.length === 0;
+}

@@ -1,0 +1,94 @@
+import type { Database } from 'better-sqlite3';
+import type { Clock } from '../clock.js';
+import { appendBatch } from './append-batch.js';
+import { createUpload } from './create-upload.js';
+import { readEvents } from './event-log.js';
+import { findFile, leaseOutlook, listFiles, recordLease } from './file-records.js';
+import { journalError } from './journal-errors.js';
+import type { Journal } from './journal.js';
+import { systemLiveness, type Liveness } from './liveness.js';
+import { migrate } from './migrate.js';
+import { getNotes, setNote } from './notes.js';
+import { openDatabase } from './open-database.js';
+import { Owner } from './owner.js';
+import {
+  claim,
+  claimUnfinished,
+  disown,
+  fence,
+  leaveSignal,
+  lockContent,
+  pendingSignals,
+} from './ownership.js';
+import { pruneStep, type PruneStep } from './prune.js';
+import { loadCheckpoints, saveCheckpoint } from './resume-data.js';
+import { serverRecords } from './server-records.js';
+import { Transactions } from './transactions.js';
+import { countByState, findUpload, listUploads } from './upload-records.js';
+
+export interface Surroundings {
+  readonly clock: Clock;
+  readonly liveness?: Liveness;
+}
+
+/**
+ * A journal over a connection that the caller keeps, and that `close` leaves open. Any number of
+ * them may share one connection. It waits on nothing but promises and the clock.
+ */
+export function openJournalOver(db: Database, surroundings: Surroundings): Journal {
+  try {
+    migrate(db);
+  } catch (error) {
+    throw journalError(db.name, error);
+  }
+  return sqliteJournal(db, surroundings, () => undefined);
+}
+
+/** A journal over an existing file, on the calling thread. */
+export async function openJournalFile(path: string, surroundings: Surroundings): Promise<Journal> {
+  const db = await openDatabase(path, surroundings.clock);
+  return sqliteJournal(db, surroundings, () => db.close());
+}
+
+function sqliteJournal(db: Database, { clock, liveness }: Surroundings, end: () => void): Journal {
+  const owner = new Owner(db, clock, liveness ?? systemLiveness());
+  const run = new Transactions(db, clock, owner);
+  return {
+    create: (upload) => run.write(() => createUpload(db, owner, upload)),
+    claim: (id) => run.write(() => claim(db, owner, id)),
+    claimUnfinished: () => run.write(() => claimUnfinished(db, owner)),
+    append: (id, batch) => run.write(() => appendBatch(db, owner, id, batch), batch.events),
+    disown: (id) => run.write(() => disown(db, owner, id)),
+    lockContent: (id, storageIndex) => run.write(() => lockContent(db, owner, id, storageIndex)),
+    signal: (id, signal) => run.write(() => leaveSignal(db, id, signal)),
+    // Every commit carries a heartbeat if one is due.
+    poll: () => run[owner.isHeartbeatDue() ? 'write' : 'read'](() => pendingSignals(db, owner)),
+    saveCheckpoint: (id, record) =>
+      run.write(() => saveCheckpoint(db, fence(db, owner, id).upload, record)),
+    loadCheckpoints: (id) => run.read(() => loadCheckpoints(db, id)),
+    find: (idOrPrefix) => run.read(() => findUpload(db, owner, idOrPrefix)),
+    list: (query) => run.read(() => listUploads(db, owner, query)),
+    countByState: () => run.read(() => countByState(db)),
+    readEvents: (id, page) => run.read(() => readEvents(db, id, page)),
+    serverRecords: () => run.read(() => serverRecords(db)),
+    listFiles: (page) => run.read(() => listFiles(db, page)),
+    findFile: (storageIndex) => run.read(() => findFile(db, storageIndex)),
+    recordLease: (storageIndex, lease) => run.write(() => recordLease(db, storageIndex, lease)),
+    leaseOutlook: () => run.read(() => leaseOutlook(db)),
+    setNote: (space, key, value) => run.write(() => setNote(db, space, key, value)),
+    getNotes: (space, keys) => run.read(() => getNotes(db, space, keys)),
+    prune: (before) => pruneInSteps((after) => run.write(() => pruneStep(db, before, after))),
+    close: () => run.close().finally(end),
+  };
+}
+
+async function pruneInSteps(step: (after: number) => Promise<PruneStep>) {
+  const pruned = { uploads: 0, events: 0 };
+  for (let after: number | null = 0; after !== null;) {
+    const { uploads, events, next }: PruneStep = await step(after);
+    pruned.uploads += uploads;
+    pruned.events += events;
+    after = next;
+  }
+  return pruned;
+}

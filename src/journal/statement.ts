@@ -1,0 +1,71 @@
+import type { Database, RunResult, Statement as Prepared } from 'better-sqlite3';
+import {
+  DummyDriver,
+  Kysely,
+  sql,
+  SqliteAdapter,
+  SqliteIntrospector,
+  SqliteQueryCompiler,
+  type Compilable,
+  type CompiledQuery,
+  type RawBuilder,
+} from 'kysely';
+import type { Tables } from './tables.js';
+
+/**
+ * Builds and type-checks every query, and runs none. Kysely's own driver would compile and prepare
+ * a query each time, and would yield inside a transaction, with the write lock held.
+ */
+export const kysely = new Kysely<Tables>({
+  dialect: {
+    createAdapter: () => new SqliteAdapter(),
+    createDriver: () => new DummyDriver(),
+    createIntrospector: (db) => new SqliteIntrospector(db),
+    createQueryCompiler: () => new SqliteQueryCompiler(),
+  },
+});
+
+/** Stands in a query for a value that is given when it runs. */
+export type Bind<Values> = <Name extends keyof Values & string>(
+  name: Name,
+) => RawBuilder<Values[Name]>;
+
+/** A query that is compiled once, and prepared once for each connection. */
+export interface Statement<Values, Row> {
+  run(db: Database, values: Values): RunResult;
+  get(db: Database, values: Values): Row | undefined;
+  all(db: Database, values: Values): Row[];
+}
+
+export function statement<Values extends object, Row>(
+  build: (bind: Bind<Values>) => Compilable<Row>,
+): Statement<Values, Row> {
+  let compiled: CompiledQuery<Row> | undefined;
+  const query = () => (compiled ??= build((name) => sql.raw(`@${name}`)).compile());
+  const prepare = perConnection((db): Prepared<unknown[], Row> => db.prepare(query().sql));
+  return {
+    run: (db, values) => prepare(db).run(query().parameters, values),
+    get: (db, values) => prepare(db).get(query().parameters, values),
+    all: (db, values) => prepare(db).all(query().parameters, values),
+  };
+}
+
+/** Makes something on first use with a connection, and keeps it as long as that lives. */
+export function perConnection<T>(make: (db: Database) => T): (db: Database) => T {
+  const made = new WeakMap<Database, T>();
+  return (db) => {
+    let value = made.get(db);
+    if (value === undefined) made.set(db, (value = make(db)));
+    return value;
+  };
+}
+
+/** The items of a JSON array, for `in`: one statement then serves lists of any length. */
+export function itemsOf<Item>(jsonArray: RawBuilder<string>): RawBuilder<Item> {
+  return sql`(select value from json_each(${jsonArray}))`;
+}
+
+/** A limit that a caller gave, made safe for SQLite, to which a negative one means "all". */
+export function pageSize(limit: number): number {
+  return Math.min(Math.max(Math.floor(limit) || 0, 0), Number.MAX_SAFE_INTEGER);
+}

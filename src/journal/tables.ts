@@ -1,0 +1,62 @@
+import type { Generated } from 'kysely';
+import type { Signal } from './journal.js';
+
+/** The tables, as the last migration leaves them. docs/journal.md explains each. */
+export interface Tables {
+  uploads: {
+    number: Generated<number>;
+    id: string;
+    goal: 'upload' | 'repair';
+    label: string;
+    state: string;
+    created_at: number;
+    updated_at: number;
+    last_seq: number;
+    finish_number: number | null;
+    history: 'kept' | 'pruning' | 'pruned';
+    idempotency_key: string | null;
+    resume_key: string | null;
+    summary: string;
+    metadata: string;
+  };
+  events: { upload: number; seq: number; schema: number; state: string; event: string };
+  owners: { number: Generated<number>; process: string; seen_at: number };
+  unfinished: {
+    upload: number;
+    id: string;
+    owner: number | null;
+    signal: Signal | null;
+    content_lock: string | null;
+  };
+  secrets: {
+    upload: number;
+    cap: string | null;
+    verify_cap: string | null;
+    locator: string | null;
+    key: Uint8Array | null;
+    fingerprints: Uint8Array | null;
+    content: Uint8Array | null;
+  };
+  snapshots: { upload: number; seq: number; version: number; json: string };
+  checkpoints: { number: Generated<number>; upload: number; record: Uint8Array };
+  servers: {
+    server: string;
+    responses: number;
+    refusals: number;
+    errors: number;
+    timeouts: number;
+    timed_answers: number;
+    latency_sum_ms: number;
+    bytes_sent: number;
+    last_answer_at: number | null;
+  };
+  files: {
+    storage_index: string;
+    verify_cap: string;
+    label: string;
+    renewed_at: number;
+    expires_at: number | null;
+    unrenewed: string | null;
+  };
+  notes: { space: string; key: string; value: string };
+}
