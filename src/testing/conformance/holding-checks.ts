@@ -71,7 +71,7 @@ export const readingChecks: Checks = {
     const trial = new Trial(server, 'large');
     await trial.store(0);
     let signs = 0;
-    const call = { ...patient(), onProgress: () => void signs++ };
+    const call = { ...patient(), onProgress: () => (signs += 1) };
     await server.read(trial.share(0), { offset: 0, length: trial.shareBytes }, call);
     assert.ok(signs > 0, 'onProgress was never called');
   },

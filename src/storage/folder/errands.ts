@@ -1,0 +1,92 @@
+import { sleep, systemClock } from '../../clock.js';
+import { StorageError } from '../storage-error.js';
+
+/** With this many abandoned requests still stuck in it, a folder is given no more. */
+const MOST_STUCK = 256;
+/** A system call cannot be cancelled, so `close` waits no longer than this for a hung mount. */
+const CLOSE_PATIENCE_MS = 2000;
+
+/** One request, as the code that carries it out sees it. */
+export class Errand {
+  #reason: StorageError | undefined;
+  #interrupt: ((reason: StorageError) => void) | undefined;
+
+  constructor(private readonly tellCaller: (reason: StorageError) => void) {}
+
+  get abandoned(): boolean {
+    return this.#reason !== undefined;
+  }
+
+  abandon(reason: StorageError): void {
+    this.#reason ??= reason;
+    this.#interrupt?.(reason);
+    this.tellCaller(reason);
+  }
+
+  /** Throws if nobody wants the answer any more. */
+  check(): void {
+    if (this.#reason) throw this.#reason;
+  }
+
+  /** Waits for something that may never come, and needs no tidying if it is left. One at a time. */
+  wait<T>(promise: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      this.#interrupt = reject;
+      if (this.#reason) reject(this.#reason);
+      promise.then(resolve, reject);
+    });
+  }
+}
+
+/** A folder's unfinished requests. A caller can leave at once, while its request winds down. */
+export class Errands {
+  readonly #running = new Map<Errand, Promise<void>>();
+  #closed = false;
+
+  constructor(private readonly root: string) {}
+
+  run<T>(signal: AbortSignal, work: (errand: Errand) => Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (signal.aborted) throw this.#abandoned(signal);
+      this.#admit();
+      const errand = new Errand(reject);
+      const abandon = (): void => errand.abandon(this.#abandoned(signal));
+      const outcome = Promise.resolve(errand).then(work);
+      signal.addEventListener('abort', abandon);
+      const ended = outcome.finally(() => {
+        signal.removeEventListener('abort', abandon);
+        this.#running.delete(errand);
+      });
+      this.#running.set(errand, ended.then(resolve, reject));
+    });
+  }
+
+  /** Abandons every request, and waits until they have closed their files. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    if (this.#running.size === 0) return;
+    for (const errand of this.#running.keys()) errand.abandon(this.#wasClosed());
+    const ended = new AbortController();
+    void Promise.all(this.#running.values()).then(() => ended.abort());
+    await sleep(systemClock, CLOSE_PATIENCE_MS, ended.signal);
+  }
+
+  #admit(): void {
+    if (this.#closed) throw this.#wasClosed();
+    if (this.#running.size < MOST_STUCK) return;
+    let stuck = 0;
+    for (const errand of this.#running.keys()) if (errand.abandoned) stuck++;
+    if (stuck >= MOST_STUCK) {
+      throw new StorageError('transient', `The folder ${this.root} has hung. Check its mount.`);
+    }
+  }
+
+  #abandoned({ reason }: AbortSignal): StorageError {
+    const message = `A request to the folder ${this.root} was abandoned.`;
+    return new StorageError('transient', message, { cause: reason });
+  }
+
+  #wasClosed(): StorageError {
+    return new StorageError('transient', `The folder ${this.root} was closed. Open it again.`);
+  }
+}

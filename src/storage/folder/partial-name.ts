@@ -1,0 +1,44 @@
+import { createHash, randomUUID } from 'node:crypto';
+import type { PartialShare } from '../storage-server.js';
+
+/** Where partial shares are kept. Anything in it can be deleted at any time, at a cost in time. */
+export const INCOMING = 'shares/incoming';
+
+/**
+ * A partial share's file is named `<key>.<generation>.<synced bytes>`, and that name is its whole
+ * state. No generation is ever used for a second file, and a file is renamed only after a sync. So
+ * a name is true after any crash, and a rename fails if anyone else got there first: no locks.
+ */
+export interface PartialName {
+  /** The share, and whose upload of it this is. */
+  readonly key: string;
+  readonly generation: string;
+  /** This many bytes from the start are durable. Whatever follows them is not trusted. */
+  readonly offset: number;
+}
+
+/** `<storage index>.<share>.<tag>`. The tag gives nothing of the secret away. */
+export function keyOf({ storageIndex, share, shareBytes, secrets }: PartialShare): string {
+  const tag = createHash('sha256').update(`waybill partial ${shareBytes}:`).update(secrets.upload);
+  return `${storageIndex}.${share}.${tag.digest('hex').slice(0, 24)}`;
+}
+
+export function newPartialName(key: string): PartialName {
+  return { key, generation: randomUUID(), offset: 0 };
+}
+
+export function pathOf({ key, generation, offset }: PartialName): string {
+  return `${INCOMING}/${key}.${generation}.${offset}`;
+}
+
+/** The entries of the incoming directory that have this key, the furthest on first. */
+export function partialsAmong(entries: readonly string[], key: string): PartialName[] {
+  return entries
+    .filter((entry) => entry.startsWith(key))
+    .flatMap((entry) => {
+      const [, generation, offset] =
+        /^\.([\w-]{36})\.(0|[1-9]\d{0,14})$/.exec(entry.slice(key.length)) ?? [];
+      return generation === undefined ? [] : [{ key, generation, offset: Number(offset) }];
+    })
+    .sort((a, b) => b.offset - a.offset || (a.generation < b.generation ? -1 : 1));
+}
