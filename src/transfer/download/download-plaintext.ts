@@ -1,0 +1,100 @@
+import { WaybillError } from '../../errors.js';
+import { type ChkCap, verifyCapOf } from '../../format/cap.js';
+import { type Cipher, cipherAt } from '../../format/cipher.js';
+import type { GridServer } from '../../storage/grid-server.js';
+import type { Work } from '../workers/time-slicer.js';
+import { slicesOf } from './hash-work.js';
+import { type ReadOptions, ReadSession } from './read-session.js';
+import { SegmentReader } from './segment-reader.js';
+import { runLength, runsAtOnce, runsOver } from './segment-runs.js';
+
+export interface DownloadOptions extends ReadOptions {
+  /** In the file's order. */
+  readonly servers: readonly GridServer[];
+  readonly cap: ChkCap;
+  /** It is cut at the end of the file, and goes there if it has no length. */
+  readonly range?: { readonly offset: number; readonly length?: number };
+  /** Called with each chunk. The total is that of the range. */
+  readonly onProgress?: (progress: { doneBytes: number; totalBytes: number }) => void;
+}
+
+/**
+ * The plaintext of a file, in chunks that are the consumer's to keep. Nothing is yielded before
+ * its blocks and its whole segment are proven against the cap. Requests begin with the iteration,
+ * and all stop when it ends.
+ */
+export async function* downloadPlaintext(options: DownloadOptions): AsyncGenerator<Uint8Array> {
+  const { cap, servers, onProgress } = options;
+  const { start, end } = boundsOf(options);
+  if (start >= end) return;
+  const totalBytes = end - start;
+  const session = new ReadSession(verifyCapOf(cap), options);
+  try {
+    const reader = await SegmentReader.open(session, { servers, partly: totalBytes < cap.size });
+    const cipher = cipherAt(cap.key, start);
+    let doneBytes = 0;
+    for await (const piece of ciphertextBetween(reader, start, end, session.signal)) {
+      for (const slice of slicesOf(piece)) {
+        const chunk = await session.slicer.run(decrypt(cipher, slice));
+        doneBytes += chunk.length;
+        onProgress?.({ doneBytes, totalBytes });
+        yield chunk;
+      }
+    }
+  } catch (error) {
+    session.throwIfOver();
+    throw error;
+  } finally {
+    session.close();
+  }
+}
+
+function boundsOf({ cap, range }: DownloadOptions): { start: number; end: number } {
+  const { offset = 0, length = cap.size } = range ?? {};
+  if (![offset, length].every((count) => Number.isSafeInteger(count) && count >= 0)) {
+    throw new WaybillError(
+      'INVALID_ARGUMENT',
+      `A range needs a whole offset and length of zero or more, not ${offset} and ${length}.`,
+    );
+  }
+  return { start: offset, end: Math.min(offset + length, cap.size) };
+}
+
+async function* ciphertextBetween(
+  reader: SegmentReader,
+  start: number,
+  end: number,
+  signal: AbortSignal,
+): AsyncGenerator<Uint8Array> {
+  const { segmentSize } = reader.geometry;
+  const first = Math.floor(start / segmentSize);
+  const runs = runsOver(first, Math.ceil(end / segmentSize), runLength(segmentSize));
+  const underWay: Promise<Uint8Array[]>[] = [];
+  const readAhead = (count: number): void => {
+    while (underWay.length < count) {
+      const run = runs.next();
+      if (run.done) return;
+      const pieces = reader.read(run.value, signal);
+      // A failure is met in its turn, unless the consumer has left by then.
+      pieces.catch(() => undefined);
+      underWay.push(pieces);
+    }
+  };
+
+  // The first run goes alone: it shows which servers to use, and how long a run should take.
+  readAhead(1);
+  let position = first * segmentSize;
+  for (let next = underWay.shift(); next; next = underWay.shift()) {
+    const pieces = await next;
+    readAhead(runsAtOnce(reader.geometry));
+    for (const piece of pieces) {
+      yield piece.subarray(Math.max(0, start - position), Math.max(0, end - position));
+      position += piece.length;
+    }
+  }
+}
+
+function* decrypt(cipher: Cipher, ciphertext: Uint8Array): Work<Uint8Array> {
+  yield ciphertext.length;
+  return cipher.update(ciphertext);
+}

@@ -1,0 +1,176 @@
+import { WaybillError } from '../../errors.js';
+import { createErasureCode, type ErasureCode } from '../../format/erasure/erasure-code.js';
+import { type Geometry, segmentBytesAt } from '../../format/geometry.js';
+import { HASH_BYTES } from '../../format/hashes.js';
+import { hashAt } from '../../format/merkle-tree.js';
+import { BlockNeed, type ProvenBlock } from './block-need.js';
+import { CorruptShareError } from './corrupt-share-error.js';
+import { decodeSegment, type SegmentClaim } from './decode-segment.js';
+import { Gathering, type Pace } from './gathering.js';
+import { PromiseCache } from './promise-cache.js';
+import type { ReadSession } from './read-session.js';
+import { Scope } from './scope.js';
+import type { SegmentRun } from './segment-runs.js';
+import type { ShareCopy } from './share-copy.js';
+import { type Search, ShareFinder } from './share-finder.js';
+import type { StoredFile } from './stored-file.js';
+import { PAGE_LEAVES } from './stored-tree.js';
+
+/** What a server is taken to need for a read, until one has answered. */
+const ASSUMED_READ_MS = 333;
+
+/** The grid, as one download sees it. */
+interface Sources {
+  readonly session: ReadSession;
+  readonly finder: ShareFinder;
+  /** Of the short reads: the extension block, and pages of hashes. */
+  readonly hashPace: Pace;
+}
+
+/** Gives any run of a file's segments as proven ciphertext, from whichever shares will serve. */
+export class SegmentReader {
+  readonly #sources: Sources;
+  readonly #file: StoredFile;
+  readonly #code: ErasureCode;
+  readonly #blockPace: Pace;
+  readonly #hashPages = new PromiseCache<number, Uint8Array>();
+
+  /** Resolves once a share has given the extension block. Close the session to stop it. */
+  static async open(session: ReadSession, search: Search): Promise<SegmentReader> {
+    const finder = new ShareFinder(session, search);
+    const sources = { session, finder, hashPace: { typicalMs: ASSUMED_READ_MS } };
+    // One share would do, but this also fetches the first bytes of those that are needed next.
+    const file = await fromAnyCopy(sources, session.cap.needed, ({ reader }) =>
+      reader.storedFile(),
+    );
+    if (file) return new SegmentReader(sources, file);
+    const reason =
+      finder.copies.length > 0
+        ? 'no share can be read and matches the cap'
+        : 'no shares were found';
+    throw unrecoverable(sources, reason);
+  }
+
+  private constructor(sources: Sources, file: StoredFile) {
+    this.#sources = sources;
+    this.#file = file;
+    this.#code = createErasureCode(file.geometry.needed, file.geometry.total);
+    this.#blockPace = { typicalMs: Math.max(ASSUMED_READ_MS, sources.hashPace.typicalMs) };
+  }
+
+  get geometry(): Geometry {
+    return this.#file.geometry;
+  }
+
+  /** The ciphertext of a run, in pieces. The signal must abort when the session's does. */
+  async read(run: SegmentRun, signal: AbortSignal): Promise<Uint8Array[]> {
+    const scope = new Scope(signal);
+    try {
+      const [segments, hashes] = await Promise.all([
+        this.#gatherBlocks(run, scope.signal),
+        this.#segmentHashesFrom(run.first),
+      ]);
+      const pieces: Uint8Array[] = [];
+      for (const [index, blocks] of segments.entries()) {
+        const segment = run.first + index;
+        const claim = {
+          bytes: segmentBytesAt(this.geometry, segment),
+          hash: hashAt(hashes, index),
+        };
+        const decoded = await this.#decode(blocks, claim);
+        pieces.push(...(decoded ?? (await this.#decodeOtherwise(segment, blocks, claim, signal))));
+      }
+      return pieces;
+    } catch (error) {
+      this.#sources.session.throwIfOver();
+      throw error;
+    } finally {
+      scope.stop();
+    }
+  }
+
+  async #gatherBlocks(run: SegmentRun, signal: AbortSignal): Promise<ProvenBlock[][]> {
+    const need = new BlockNeed(this.#file, run);
+    if (await this.#gather(need, signal)) return need.blocks();
+    const { needed, segmentSize } = this.geometry;
+    const good = needed - need.missing();
+    const segment = run.first + need.blocks().findIndex(({ length }) => length === good);
+    const where = segment > 0 ? ` at byte ${segment * segmentSize}` : '';
+    throw unrecoverable(this.#sources, `it needs ${needed} good shares, and has ${good}${where}`);
+  }
+
+  #gather(need: BlockNeed, signal: AbortSignal): Promise<boolean> {
+    const { session, finder } = this.#sources;
+    return new Gathering(session, finder, need, this.#blockPace).run(signal);
+  }
+
+  async #segmentHashesFrom(segment: number): Promise<Uint8Array> {
+    const pageStart = segment - (segment % PAGE_LEAVES);
+    const page = await this.#hashPages.get(pageStart, async () => {
+      const hashes = await fromAnyCopy(this.#sources, 1, async ({ reader }) => {
+        const { ciphertextTree } = await reader.open(this.#file);
+        return ciphertextTree.leavesFrom(pageStart);
+      });
+      if (!hashes) throw unrecoverable(this.#sources, 'no share gives its ciphertext hash tree');
+      return hashes;
+    });
+    return page.subarray((segment - pageStart) * HASH_BYTES);
+  }
+
+  #decode(blocks: readonly ProvenBlock[], claim: SegmentClaim): Promise<Uint8Array[] | undefined> {
+    return this.#sources.session.slicer.run(decodeSegment(this.#code, blocks, claim));
+  }
+
+  /**
+   * The blocks match their hashes and yet decode wrongly: the uploader was malicious, or flipped a
+   * bit before hashing. Leaving out each in turn gets round one such share.
+   */
+  async #decodeOtherwise(
+    segment: number,
+    suspects: readonly ProvenBlock[],
+    claim: SegmentClaim,
+    signal: AbortSignal,
+  ): Promise<Uint8Array[]> {
+    for (const suspect of suspects) {
+      const need = new BlockNeed(this.#file, { first: segment, count: 1 }, suspect.share);
+      if (!(await this.#gather(need, signal))) break;
+      const pieces = await this.#decode(need.blocks().flat(), claim);
+      if (!pieces) continue;
+      suspect.copy.failed(new CorruptShareError('block'));
+      return pieces;
+    }
+    const offset = segment * this.geometry.segmentSize;
+    throw unrecoverable(
+      this.#sources,
+      `its shares contradict each other at byte ${offset}, so it was uploaded wrongly`,
+      'Upload it again from its source.',
+    );
+  }
+}
+
+/** Gets something that every share has, asking `width` of them at a time. */
+async function fromAnyCopy<Value>(
+  { session, finder, hashPace }: Sources,
+  width: number,
+  read: (copy: ShareCopy) => Promise<Value>,
+): Promise<Value | undefined> {
+  let value: Value | undefined;
+  const need = {
+    missing: () => (value === undefined ? width : 0),
+    wants: () => true,
+    async readFrom(copy: ShareCopy) {
+      value = await read(copy);
+    },
+  };
+  await new Gathering(session, finder, need, hashPace).run(session.signal);
+  return value;
+}
+
+function unrecoverable(
+  { session, finder }: Sources,
+  reason: string,
+  advice = 'Check the cap, and that the servers which hold its shares are listed and online.',
+): WaybillError {
+  const summary = `The file ${session.storageIndex} cannot be restored: ${reason}. ${advice}`;
+  return new WaybillError('UNRECOVERABLE', [summary, ...finder.report()].join('\n  '));
+}

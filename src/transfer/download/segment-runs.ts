@@ -1,0 +1,35 @@
+import type { Segmentation } from '../../format/geometry.js';
+import { PAGE_LEAVES } from './stored-tree.js';
+
+/** Consecutive segments, whose blocks come from each share in one read. */
+export interface SegmentRun {
+  readonly first: number;
+  readonly count: number;
+}
+
+/** Ciphertext in one run. A request costs a Tahoe-LAFS server as much as some 200 KB do. */
+const RUN_BYTES = 4 * 1024 * 1024;
+const MOST_RUNS_AT_ONCE = 4;
+const MOST_READS_AT_ONCE = 48;
+
+/** The segments in a full run: a power of two, so that the run's hashes lie in one page. */
+export function runLength(segmentBytes: number): number {
+  const fitting = 2 ** Math.round(Math.log2(RUN_BYTES / segmentBytes));
+  return Math.max(1, Math.min(fitting, PAGE_LEAVES));
+}
+
+/** Cuts the segments from `first` up to `end` into runs, at the multiples of `length`. */
+export function* runsOver(first: number, end: number, length: number): Generator<SegmentRun> {
+  for (let start = first; start < end;) {
+    const count = Math.min(length - (start % length), end - start);
+    yield { first: start, count };
+    start += count;
+  }
+}
+
+/** How many runs to have under way, within bounds on both memory and open requests. */
+export function runsAtOnce({ segmentSize, needed }: Segmentation): number {
+  const byMemory = Math.round((MOST_RUNS_AT_ONCE * RUN_BYTES) / segmentSize);
+  const byRequests = Math.max(2, Math.floor(MOST_READS_AT_ONCE / needed));
+  return Math.max(1, Math.min(MOST_RUNS_AT_ONCE, byMemory, byRequests));
+}

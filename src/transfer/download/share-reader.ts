@@ -1,0 +1,173 @@
+import {
+  blockOffsetAt,
+  exactGeometryOf,
+  type Geometry,
+  HEADER_BYTES,
+} from '../../format/geometry.js';
+import { blockHasher } from '../../format/hashes.js';
+import { hashAt } from '../../format/merkle-tree.js';
+import { unpackHeader } from '../../format/share-header.js';
+import { provenBlockRoot } from '../../format/share-trailer.js';
+import type { ByteRange } from '../../storage/storage-server.js';
+import type { Work } from '../workers/time-slicer.js';
+import { CorruptShareError } from './corrupt-share-error.js';
+import { matchesHash } from './hash-work.js';
+import { PromiseCache } from './promise-cache.js';
+import type { ReadSession } from './read-session.js';
+import type { SegmentRun } from './segment-runs.js';
+import { readStoredFile, type StoredFile } from './stored-file.js';
+import { StoredTree } from './stored-tree.js';
+
+/** Up to this size, the first read of a share takes all of it, so that it is the only one. */
+const SMALL_FILE_BYTES = 2 * 1024 * 1024;
+/** A file this small is one segment as a rule, so a range of it needs all of it anyway. */
+const TINY_FILE_BYTES = 64 * 1024;
+/** Room for the trailer of a file of up to 64 segments. */
+const SMALL_TRAILER_BYTES = 16 * 1024;
+
+/** How to reach one share on one server. */
+export interface ShareAccess {
+  readonly share: number;
+  /** Whether only a part of the file is wanted. */
+  readonly partly: boolean;
+  read(range: ByteRange, signal: AbortSignal): Promise<Uint8Array>;
+}
+
+/** A share whose layout is known. */
+export interface OpenShare {
+  /** In this share's own version. */
+  readonly geometry: Geometry;
+  readonly blockTree: StoredTree;
+  readonly ciphertextTree: StoredTree;
+}
+
+/**
+ * Reads one share, and gives out only what the cap vouches for. What several reads depend on (the
+ * header and the hashes) is read once, and belongs to the session, so no one read can cancel it.
+ */
+export class ShareReader {
+  /** Whether the first read takes the whole share. */
+  readonly readsWhole: boolean;
+  #headState: 'unread' | 'reading' | 'read' = 'unread';
+  readonly #session: ReadSession;
+  readonly #access: ShareAccess;
+  readonly #headBytes: number;
+  readonly #bytes = new PromiseCache<'head' | 'block-root', Uint8Array>();
+  readonly #opened = new PromiseCache<StoredFile, OpenShare>();
+
+  constructor(session: ReadSession, access: ShareAccess) {
+    const { size, needed } = session.cap;
+    this.#session = session;
+    this.#access = access;
+    this.readsWhole = size <= (access.partly ? TINY_FILE_BYTES : SMALL_FILE_BYTES);
+    const restBytes = this.readsWhole ? Math.ceil(size / needed) + SMALL_TRAILER_BYTES : 0;
+    this.#headBytes = HEADER_BYTES[2] + restBytes;
+  }
+
+  get headState(): 'unread' | 'reading' | 'read' {
+    return this.#headState;
+  }
+
+  /** The first bytes of the share, unchecked. */
+  head(): Promise<Uint8Array> {
+    return this.#bytes.get('head', async () => {
+      this.#headState = 'reading';
+      try {
+        const range = { offset: 0, length: this.#headBytes };
+        const head = await this.#access.read(range, this.#session.signal);
+        this.#headState = 'read';
+        return head;
+      } catch (error) {
+        this.#headState = 'unread';
+        throw error;
+      }
+    });
+  }
+
+  async storedFile(): Promise<StoredFile> {
+    const { cap, signal } = this.#session;
+    return readStoredFile(cap, await this.head(), (range) => this.#upTo(range, signal));
+  }
+
+  /** The file may have been learnt from another share, so a damaged header does not stop this. */
+  open(file: StoredFile): Promise<OpenShare> {
+    return this.#opened.get(file, async () => {
+      const header = unpackHeader(await this.head());
+      // A file that fits version 1 may be in version 2 all the same.
+      const widened = header?.version === 2 && header.offsets.blocks === HEADER_BYTES[2];
+      const geometry = widened ? exactGeometryOf(file.geometry, 2) : file.geometry;
+      const { offsets } = geometry;
+      const blockRoot = () => this.#bytes.get('block-root', () => this.#blockRoot(file, geometry));
+      const ciphertextRoot = () => Promise.resolve(file.ciphertextRoot);
+      return {
+        geometry,
+        blockTree: this.#tree(file, 'block-tree', offsets.blockTree, blockRoot),
+        ciphertextTree: this.#tree(file, 'ciphertext-tree', offsets.ciphertextTree, ciphertextRoot),
+      };
+    });
+  }
+
+  /** The blocks of a run of segments, with undefined in place of each that is corrupt. */
+  async blocks(
+    file: StoredFile,
+    { first, count }: SegmentRun,
+    signal: AbortSignal,
+  ): Promise<(Uint8Array | undefined)[]> {
+    const { geometry, blockTree } = await this.open(file);
+    const offset = blockOffsetAt(geometry, first);
+    const length = blockOffsetAt(geometry, first + count) - offset;
+    const [bytes, hashes] = await Promise.all([
+      this.#exactly({ offset, length }, signal),
+      blockTree.leavesFrom(first),
+    ]);
+    return this.#session.slicer.run(provenBlocks(bytes, geometry.blockBytes, hashes));
+  }
+
+  #tree(
+    file: StoredFile,
+    part: 'block-tree' | 'ciphertext-tree',
+    treeOffset: number,
+    root: () => Promise<Uint8Array>,
+  ): StoredTree {
+    const { signal, slicer } = this.#session;
+    const read = (offset: number, length: number) =>
+      this.#exactly({ offset: treeOffset + offset, length }, signal);
+    return new StoredTree({ part, leafCount: file.geometry.segmentCount, read, root }, slicer);
+  }
+
+  async #blockRoot({ shareRoot }: StoredFile, { offsets, total }: Geometry): Promise<Uint8Array> {
+    const range = { offset: offsets.shareProof, length: offsets.extension - offsets.shareProof };
+    const proof = await this.#exactly(range, this.#session.signal);
+    const root = provenBlockRoot(proof, { share: this.#access.share, total, shareRoot });
+    if (!root) throw new CorruptShareError('share-tree');
+    return root;
+  }
+
+  async #exactly(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
+    const bytes = await this.#upTo(range, signal);
+    if (bytes.length < range.length) throw new CorruptShareError('truncation');
+    return bytes;
+  }
+
+  async #upTo(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
+    const head = await this.head();
+    const end = range.offset + range.length;
+    const headIsAll = head.length < this.#headBytes;
+    if (headIsAll || end <= head.length) return head.subarray(range.offset, end);
+    return (await this.#access.read(range, signal)).subarray(0, range.length);
+  }
+}
+
+function* provenBlocks(
+  bytes: Uint8Array,
+  blockBytes: number,
+  hashes: Uint8Array,
+): Work<(Uint8Array | undefined)[]> {
+  const blocks: (Uint8Array | undefined)[] = [];
+  for (let offset = 0; offset < bytes.length; offset += blockBytes) {
+    const block = bytes.subarray(offset, offset + blockBytes);
+    const proven = yield* matchesHash(blockHasher(), [block], hashAt(hashes, blocks.length));
+    blocks.push(proven ? block : undefined);
+  }
+  return blocks;
+}
