@@ -1,0 +1,94 @@
+import { WaybillError } from '../../errors.js';
+import type { Geometry } from '../../format/geometry.js';
+import { sameBytes } from '../../format/hashes.js';
+import type { ByteSource } from '../byte-source.js';
+import type { WorkerPool } from '../workers/worker-pool.js';
+import type { Batch } from './batch.js';
+import { openFingerprints, TAG_BYTES } from './fingerprints.js';
+import type { encodeJobs } from './jobs.js';
+import { sourceChanged } from './read-exactly.js';
+
+/** All that differs between encoding an upload and encoding a repair. */
+export interface Content {
+  readonly source: ByteSource;
+  /** Names the content, so that checkpoints of any other are ignored. */
+  readonly identity: Uint8Array;
+  readonly readsAtOnce: number;
+  /** How long `finish` lets cursors stand still before it reads on without them. */
+  readonly finishPatienceMs: number;
+  /** Throws if the source cannot be the right one. */
+  checkSource(): void;
+  /** Turns what the source gave into trusted ciphertext, in place. */
+  seal(batch: Batch, bytes: Uint8Array, inThread: boolean): Promise<void>;
+  /** Throws if shares that end in this extension block must not be completed. */
+  checkExtension(hash: Uint8Array): void;
+}
+
+export interface PlaintextContent {
+  readonly source: ByteSource;
+  readonly geometry: Geometry;
+  readonly key: Uint8Array;
+  /** From `deriveKey`. */
+  readonly fingerprints: Uint8Array;
+}
+
+export interface CiphertextContent {
+  /** It must have verified what it gives. */
+  readonly source: ByteSource;
+  readonly geometry: Geometry;
+  /** The extension block's hash, from the cap. */
+  readonly expectedHash: Uint8Array;
+}
+
+export function plaintextContent(
+  pool: WorkerPool<typeof encodeJobs>,
+  { source, geometry, key, fingerprints: stored }: PlaintextContent,
+): Content {
+  return {
+    source,
+    identity: key,
+    readsAtOnce: 2,
+    finishPatienceMs: 250,
+    checkSource() {
+      openFingerprints(stored, geometry);
+      if (source.size !== geometry.size) {
+        throw sourceChanged(`it had ${geometry.size} bytes, and has ${source.size}`);
+      }
+    },
+    async seal(batch, bytes, inThread) {
+      const all = openFingerprints(stored, geometry);
+      const at = batch.firstSegment * TAG_BYTES;
+      // Copies, because a view would take all of its buffer along to the worker.
+      const tags = new Uint8Array(all.tags.subarray(at, at + batch.segmentCount * TAG_BYTES));
+      const fingerprints = { key: all.key, tags };
+      const job = { file: geometry, batch, bytes, key: new Uint8Array(key), fingerprints };
+      const changed = await pool.run('seal', job, { inThread });
+      if (changed !== undefined) {
+        throw sourceChanged(`the segment at byte ${changed * geometry.segmentSize} is different`);
+      }
+    },
+    checkExtension: () => undefined,
+  };
+}
+
+export function ciphertextContent({ source, geometry, expectedHash }: CiphertextContent): Content {
+  const mismatch = (): WaybillError =>
+    new WaybillError(
+      'CORRUPT_SHARE',
+      "The shares made again from this file's content do not match its cap, so none was " +
+        'completed. Restore the file, and upload it afresh.',
+    );
+  return {
+    source,
+    identity: expectedHash,
+    readsAtOnce: 1,
+    finishPatienceMs: 5000,
+    checkSource() {
+      if (source.size !== geometry.size) throw mismatch();
+    },
+    seal: () => Promise.resolve(),
+    checkExtension(hash) {
+      if (!sameBytes(hash, expectedHash)) throw mismatch();
+    },
+  };
+}

@@ -1,0 +1,117 @@
+import { WaybillError } from '../../errors.js';
+import { type Encoding, type Geometry, geometryOf } from '../../format/geometry.js';
+import { type Hasher, keyHasher } from '../../format/hashes.js';
+import type { ByteSource } from '../byte-source.js';
+import type { Work } from '../workers/time-slicer.js';
+import { blankFingerprints, openFingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
+import { Halt } from './halt.js';
+import { CALL_COST } from './jobs.js';
+import { readExactly } from './read-exactly.js';
+import type { Workshop } from './workshop.js';
+
+export interface KeyRequest {
+  readonly source: ByteSource;
+  /** Its `segmentSize` is the maximum. */
+  readonly encoding: Omit<Encoding, 'size'>;
+  readonly convergence: Uint8Array;
+  readonly signal?: AbortSignal | undefined;
+  /** Called with the number of bytes hashed so far. */
+  readonly onProgress?: ((bytes: number) => void) | undefined;
+}
+
+/** Both are secrets. */
+export interface DerivedKey {
+  readonly key: Uint8Array;
+  /** Proves later that a segment still has the bytes from which the key came. */
+  readonly fingerprints: Uint8Array;
+}
+
+/** The key pass: one read of the whole source. */
+export async function deriveKey(workshop: Workshop, request: KeyRequest): Promise<DerivedKey> {
+  const { source, encoding, signal } = request;
+  const geometry = geometryOf({ ...encoding, size: source.size });
+  const halt = new Halt();
+  const abort = (): void => {
+    const cause: unknown = signal?.reason;
+    halt.stop(new WaybillError('ABORTED', 'Reading the source was interrupted.', { cause }));
+  };
+  if (signal?.aborted) abort();
+  signal?.addEventListener('abort', abort);
+  const unlink = workshop.halt.onStop((reason) => halt.stop(reason));
+  const leave = workshop.chunks.enrol(2);
+  try {
+    halt.throwIfStopped();
+    workshop.expect(geometry);
+    return await scan(workshop, request, geometry, halt);
+  } finally {
+    signal?.removeEventListener('abort', abort);
+    unlink();
+    leave();
+  }
+}
+
+async function scan(
+  { chunks, pool }: Workshop,
+  { source, convergence, onProgress }: KeyRequest,
+  geometry: Geometry,
+  halt: Halt,
+): Promise<DerivedKey> {
+  const read = async (position: number): Promise<Uint8Array<ArrayBuffer>> => {
+    const chunk = chunks.borrow(geometry.size - position);
+    await readExactly(source, chunk, position);
+    return chunk;
+  };
+  const scanner = new Scanner(convergence, geometry);
+  let reading: ReturnType<typeof read> | undefined = read(0);
+  for (let position = 0; reading;) {
+    const chunk: Uint8Array<ArrayBuffer> = await halt.guard(reading);
+    position += chunk.length;
+    reading = position < geometry.size ? read(position) : undefined;
+    // Its failure is met on the next round, or is of no interest.
+    reading?.catch(() => undefined);
+    await halt.guard(pool.slicer.run(scanner.absorb(chunk)));
+    chunks.giveBack(chunk);
+    onProgress?.(position);
+  }
+  return scanner.result();
+}
+
+/** Feeds the same bytes to the key's hash and to the fingerprints. */
+class Scanner {
+  readonly #geometry: Geometry;
+  readonly #hasher: Hasher;
+  readonly #stored: Uint8Array;
+  readonly #fingerprints: ReturnType<typeof openFingerprints>;
+  #tagger: SegmentTagger | undefined;
+  #position = 0;
+
+  constructor(convergence: Uint8Array, geometry: Geometry) {
+    this.#geometry = geometry;
+    this.#hasher = keyHasher(convergence, geometry);
+    this.#stored = blankFingerprints(geometry);
+    this.#fingerprints = openFingerprints(this.#stored, geometry);
+  }
+
+  *absorb(chunk: Uint8Array): Work<void> {
+    const { size, segmentSize } = this.#geometry;
+    for (let rest = chunk; rest.length > 0;) {
+      const segment = Math.floor(this.#position / segmentSize);
+      const segmentEnd = Math.min((segment + 1) * segmentSize, size);
+      const part = rest.subarray(0, segmentEnd - this.#position);
+      this.#hasher.update(part);
+      this.#tagger ??= new SegmentTagger(this.#fingerprints.key, segment);
+      this.#tagger.update(part);
+      this.#position += part.length;
+      if (this.#position === segmentEnd) {
+        this.#fingerprints.tags.set(this.#tagger.tag(), segment * TAG_BYTES);
+        this.#tagger = undefined;
+      }
+      rest = rest.subarray(part.length);
+      yield part.length + 2 * CALL_COST;
+    }
+  }
+
+  result(): DerivedKey {
+    return { key: this.#hasher.digest(), fingerprints: this.#stored };
+  }
+}

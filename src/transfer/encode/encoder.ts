@@ -1,0 +1,67 @@
+import { WaybillError } from '../../errors.js';
+import type { Geometry } from '../../format/geometry.js';
+import type { Checkpoints, ShareCursor, ShareEncoder } from '../share-encoder.js';
+import { BatchCache } from './batch-cache.js';
+import type { Content } from './content.js';
+import { Convoy } from './convoy.js';
+import { Cursor } from './cursor.js';
+import { Digest } from './digest.js';
+import type { EncoderParts } from './encoder-parts.js';
+import { Halt } from './halt.js';
+import type { Workshop } from './workshop.js';
+
+/**
+ * Turns content into shares.
+ *
+ *     source → BatchCache (read, check, encrypt) ┬→ Digest (code, hash, checkpoint) → trailers
+ *                                                └→ Cursors (copy or code their own blocks)
+ *
+ * Nothing is pushed. The digest and the cursors each pull batches from the cache, the `Convoy`
+ * keeps them close enough to pull the same ones, and the first failure stops them all.
+ */
+export class Encoder implements ShareEncoder {
+  readonly #parts: EncoderParts;
+  readonly #digest: Digest;
+
+  constructor(workshop: Workshop, geometry: Geometry, content: Content, checkpoints: Checkpoints) {
+    const halt = new Halt();
+    const bench = workshop.benchFor(geometry);
+    const convoy = new Convoy(workshop.clock, () => bench.ration());
+    const cache = new BatchCache({ geometry, content, bench, convoy, halt });
+    this.#parts = { workshop, bench, geometry, content, convoy, cache, halt };
+    this.#digest = new Digest(this.#parts, checkpoints);
+
+    halt.onStop(() => bench.leave());
+    halt.onStop(workshop.halt.onStop((reason) => halt.stop(reason)));
+    try {
+      content.checkSource();
+    } catch (error) {
+      halt.stop(error);
+    }
+  }
+
+  open(share: number, offset: number): ShareCursor {
+    const { total, shareBytes } = this.#parts.geometry;
+    if (!isWithin(share, total - 1) || !isWithin(offset, shareBytes)) {
+      throw new WaybillError(
+        'INVALID_ARGUMENT',
+        `There is no offset ${offset} in share ${share}: this file has ${total} shares of ` +
+          `${shareBytes} bytes.`,
+      );
+    }
+    return new Cursor(this.#parts, this.#digest, share, offset);
+  }
+
+  async finish(): Promise<Uint8Array> {
+    return (await this.#parts.halt.guard(this.#digest.finish())).extensionHash;
+  }
+
+  close(): Promise<void> {
+    this.#parts.halt.stop(new WaybillError('CLOSED', 'This encoder is closed. Make another.'));
+    return Promise.resolve();
+  }
+}
+
+function isWithin(value: number, most: number): boolean {
+  return Number.isInteger(value) && value >= 0 && value <= most;
+}

@@ -1,0 +1,97 @@
+import { invariant } from '../../errors.js';
+import type { Segmentation } from '../../format/geometry.js';
+import { HASH_BYTES } from '../../format/hashes.js';
+import { hashAt } from '../../format/merkle-tree.js';
+import type { Checkpoints } from '../share-encoder.js';
+import type { TimeSlicer, Work } from '../workers/time-slicer.js';
+import type { Batch } from './batch.js';
+import { type LeafRun, packCheckpoint, rowBytesOf, unpackCheckpoint } from './checkpoint-record.js';
+import { CALL_COST } from './jobs.js';
+
+/** How much of the file a checkpoint covers. A smaller file is quicker to hash again. */
+const CHECKPOINT_BYTES = 4 * 2 ** 20;
+/** Where segments are tiny or shares many, this limit comes first. */
+const RECORD_BYTES = 256 * 1024;
+const COST_PER_HASH = 256;
+
+/** The leaves of a file's trees: one tree for each share's blocks, and last the ciphertext's. */
+export class LeafTable {
+  readonly #file: Segmentation;
+  readonly #identity: Uint8Array;
+  readonly #checkpoints: Checkpoints | undefined;
+  readonly #trees: Uint8Array[];
+  readonly #known: Uint8Array;
+  #unsaved: LeafRun[] = [];
+
+  constructor(file: Segmentation, identity: Uint8Array, checkpoints: Checkpoints) {
+    this.#file = file;
+    this.#identity = identity;
+    this.#checkpoints = file.size > CHECKPOINT_BYTES ? checkpoints : undefined;
+    this.#known = new Uint8Array(file.segmentCount);
+    this.#trees = Array.from(
+      { length: file.total + 1 },
+      () => new Uint8Array(file.segmentCount * HASH_BYTES),
+    );
+  }
+
+  /** Takes in what earlier encoders saved. */
+  async restore(slicer: TimeSlicer): Promise<void> {
+    for (const record of (await this.#checkpoints?.load()) ?? []) {
+      await slicer.run(this.#restoreRecord(record));
+    }
+  }
+
+  has({ firstSegment, segmentCount }: Batch): boolean {
+    return !this.#known.subarray(firstSegment, firstSegment + segmentCount).includes(0);
+  }
+
+  /** Adds to the next checkpoint, and saves it if it is due. Runs come in the file's order. */
+  checkpoint(run: LeafRun): void {
+    const last = this.#unsaved.at(-1);
+    if (last && this.#endOf(last) !== run.firstSegment) this.#save();
+    this.#unsaved.push(run);
+    const end = this.#endOf(run);
+    const count = end - (this.#unsaved[0] ?? run).firstSegment;
+    if (
+      end === this.#file.segmentCount ||
+      count * this.#file.segmentSize >= CHECKPOINT_BYTES ||
+      count * rowBytesOf(this.#file) >= RECORD_BYTES
+    ) {
+      this.#save();
+    }
+  }
+
+  /** Hands over the leaves of every tree, and keeps none. */
+  takeAll(): Uint8Array[] {
+    invariant(!this.#known.includes(0), 'every segment to be hashed');
+    return this.#trees.splice(0);
+  }
+
+  *#restoreRecord(record: Uint8Array): Work<void> {
+    const run = unpackCheckpoint(this.#file, this.#identity, record);
+    yield record.length + 2 * CALL_COST;
+    if (run) yield* this.store(run);
+  }
+
+  *store(run: LeafRun): Work<void> {
+    const trees = this.#trees;
+    for (let segment = run.firstSegment, at = 0; segment < this.#endOf(run); segment++) {
+      for (const leaves of trees) leaves.set(hashAt(run.rows, at++), segment * HASH_BYTES);
+      this.#known[segment] = 1;
+      yield trees.length * COST_PER_HASH;
+    }
+  }
+
+  #save(): void {
+    const runs = this.#unsaved;
+    this.#unsaved = [];
+    if (!runs[0] || !this.#checkpoints) return;
+    const rows = Buffer.concat(runs.map((run) => run.rows));
+    const run = { firstSegment: runs[0].firstSegment, rows };
+    this.#checkpoints.save(packCheckpoint(this.#file, this.#identity, run));
+  }
+
+  #endOf({ firstSegment, rows }: LeafRun): number {
+    return firstSegment + rows.length / rowBytesOf(this.#file);
+  }
+}

@@ -1,0 +1,104 @@
+import type { Clock } from '../../clock.js';
+import type { Segmentation } from '../../format/geometry.js';
+import { closedError } from '../workers/time-slicer.js';
+import { WorkerPool } from '../workers/worker-pool.js';
+import { Arena } from './arena.js';
+import { batchAt, batchCountOf, parityShareCount } from './batch.js';
+import { ChunkPool } from './chunk-pool.js';
+import { Halt } from './halt.js';
+import { encodeJobs } from './jobs.js';
+
+const ARENA_BYTES = 40 * 2 ** 20;
+/** Up to here, a file is done before a thread could start. */
+const SMALL_FILE_BYTES = 256 * 1024;
+/** Batches to prepare ahead of the cursors, over all encoders. It bridges pauses between writes. */
+const LOOKAHEAD_BATCHES = 8;
+
+/** An encoder's part of the memory, counted in batches. It shrinks as others open. */
+export interface Ration {
+  readonly batches: number;
+  /** How far ahead of the foremost cursor to work. */
+  readonly lookahead: number;
+  /** How far apart cursors can be and still share a pass. */
+  readonly window: number;
+  /** Whether there is room to keep the blocks that are coded for hashing until they are sent. */
+  readonly keepsParity: boolean;
+}
+
+/** What one encoder has of the workshop. */
+export interface Bench {
+  readonly arena: Arena;
+  readonly inThread: boolean;
+  ration(): Ration;
+  leave(): void;
+}
+
+/** The threads and memory that all the work of one codec shares. */
+export class Workshop {
+  readonly clock: Clock;
+  readonly pool: WorkerPool<typeof encodeJobs>;
+  readonly chunks = new ChunkPool();
+  readonly halt = new Halt();
+  readonly #arena: Arena;
+  #encoders = 0;
+
+  constructor(clock: Clock, threads: boolean | undefined) {
+    this.clock = clock;
+    this.pool = new WorkerPool({
+      jobs: encodeJobs,
+      entry: () => new URL('./encode-worker.js', import.meta.url),
+      clock,
+      threads,
+    });
+    this.#arena = new Arena(clock, ARENA_BYTES, (bytes) =>
+      this.pool.threaded ? new SharedArrayBuffer(bytes) : new ArrayBuffer(bytes),
+    );
+  }
+
+  /** Gets ready for a file that is about to be encoded. */
+  expect(file: Segmentation): void {
+    if (!isSmall(file)) this.pool.warmUp();
+  }
+
+  benchFor(file: Segmentation): Bench {
+    const { columns } = batchAt(file, 0);
+    const batchBytes = columns * file.needed;
+    if (isSmall(file)) {
+      return {
+        arena: new Arena(this.clock, batchBytes, (bytes) => new ArrayBuffer(bytes)),
+        inThread: true,
+        ration: () => ({ batches: 1, lookahead: 0, window: 1, keepsParity: false }),
+        leave: () => undefined,
+      };
+    }
+    this.#encoders++;
+    return {
+      arena: this.#arena,
+      inThread: false,
+      ration: () => this.#ration(batchBytes, columns * parityShareCount(file)),
+      leave: () => void this.#encoders--,
+    };
+  }
+
+  async close(): Promise<void> {
+    this.halt.stop(closedError());
+    await this.pool.close();
+  }
+
+  #ration(batchBytes: number, parityBytes: number): Ration {
+    const encoders = Math.max(1, this.#encoders);
+    const bytes = ARENA_BYTES / encoders;
+    const batches = bytes / Math.max(batchBytes, SMALL_FILE_BYTES);
+    const lookahead = Math.floor(Math.min(LOOKAHEAD_BATCHES / encoders, batches / 3));
+    return {
+      batches,
+      lookahead,
+      window: Math.max(1, batches - lookahead - 2),
+      keepsParity: parityBytes > 0 && (lookahead + 1) * (batchBytes + parityBytes) <= bytes,
+    };
+  }
+}
+
+function isSmall(file: Segmentation): boolean {
+  return file.size <= SMALL_FILE_BYTES && batchCountOf(file) === 1;
+}

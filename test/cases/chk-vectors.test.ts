@@ -1,0 +1,23 @@
+import { readFileSync } from 'node:fs';
+import { afterAll, expect, test } from 'vitest';
+import { systemClock } from '../../src/clock.js';
+import { Codec } from '../../src/transfer/codec.js';
+import { capOf, prepare } from '../encode/encoding.js';
+
+const vectors = JSON.parse(
+  readFileSync(new URL('../../../shared/cases/chk-vectors.json', import.meta.url), 'utf8'),
+);
+const codec = new Codec({ clock: systemClock });
+afterAll(() => codec.close());
+
+test('all the published vectors are there', () => {
+  expect(vectors).toHaveLength(120);
+});
+
+test.each(vectors)('%#: $size bytes at $needed-of-$total', async (vector) => {
+  const content = Buffer.alloc(vector.size, Buffer.from(vector.seed, 'base64'));
+  const file = await prepare(codec, content, vector, Buffer.from(vector.convergence, 'base64'));
+  const encoder = codec.encodePlaintext(file);
+  expect(capOf(file, await encoder.finish())).toBe(vector.cap);
+  await encoder.close();
+});
