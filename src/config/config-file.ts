@@ -1,0 +1,136 @@
+import { isMap, isNode, isScalar, isSeq, Scalar, YAMLMap, YAMLSeq } from 'yaml';
+import { invariant } from '../errors.js';
+import { homePaths } from './home-paths.js';
+import { parseConfig, type Config } from './parse-config.js';
+import { EMPTY_FILE, encodeText, readTextFile } from './text-file.js';
+import { updateFile } from './update-file.js';
+import { invalid } from './values.js';
+import { YamlFile } from './yaml-file.js';
+
+type Value = string | number | boolean | undefined;
+
+/** Undefined if the home has no config. */
+export async function readConfig(home: string): Promise<Config | undefined> {
+  const path = homePaths(home).config;
+  const saved = await readTextFile(path);
+  return saved && parseConfig(new YamlFile(path, saved.text));
+}
+
+/**
+ * Changes a config, or makes one, and keeps its comments, encoding and line ends. `change` may be
+ * called again if another process gets in its way. Nothing is saved that would not load.
+ */
+export async function editConfig<T>(
+  home: string,
+  change: (editor: ConfigEditor, config: Config) => T | Promise<T>,
+): Promise<T> {
+  const path = homePaths(home).config;
+  let outcome: { result: T } | undefined;
+  await updateFile(path, async () => {
+    const saved = (await readTextFile(path)) ?? EMPTY_FILE;
+    const file = new YamlFile(path, saved.text);
+    const editor = new ConfigEditor(file);
+    outcome = { result: await change(editor, parseConfig(file)) };
+    if (!editor.changed) return undefined;
+    const text = file.toString();
+    parseConfig(new YamlFile(path, text));
+    return encodeText({ ...saved, text });
+  });
+  invariant(outcome, 'an update to have revised the file');
+  return outcome.result;
+}
+
+/** The changes that commands make. A server is named by its index among the config's entries. */
+export class ConfigEditor {
+  changed = false;
+
+  constructor(private readonly file: YamlFile) {}
+
+  /** Sets a key at the top of the config. */
+  set(key: string, value: Value | Record<string, Value>): void {
+    this.root().set(key, typeof value === 'object' ? mapOf(value) : scalarOf(value));
+  }
+
+  addServer(fields: Record<string, Value>): void {
+    const servers = this.servers();
+    if (servers.items.length === 0) servers.flow = false;
+    servers.add(mapOf(fields));
+  }
+
+  setFlag(index: number, key: string, value: boolean): void {
+    const { items } = this.servers();
+    const item = items[index];
+    const server = isScalar(item) ? expand(item) : item;
+    if (!isMap(server)) throw this.tooInvolved();
+    items[index] = server;
+    server.set(key, String(value));
+  }
+
+  /** The comment above the server stays, since it may head several. */
+  removeServer(index: number): void {
+    const servers = this.servers();
+    const [removed] = servers.items.splice(index, 1);
+    if (!isNode(removed)) return;
+    const next = servers.items[index];
+    if (isNode(next)) {
+      next.commentBefore = joined(removed.commentBefore, next.commentBefore);
+      next.spaceBefore = next.spaceBefore === true || removed.spaceBefore;
+    } else {
+      servers.comment = joined(removed.commentBefore, servers.comment);
+    }
+  }
+
+  private root(): YAMLMap {
+    this.changed = true;
+    const { document } = this.file;
+    if (isMap(document.contents)) return document.contents;
+    return (document.contents = withCommentsOf(document.contents, new YAMLMap()));
+  }
+
+  private servers(): YAMLSeq {
+    const root = this.root();
+    const found: unknown = root.get('servers', true);
+    if (isSeq(found)) return found;
+    if (this.file.resolve(found) !== undefined) throw this.tooInvolved();
+    const servers = withCommentsOf(found, new YAMLSeq());
+    root.set('servers', servers);
+    return servers;
+  }
+
+  private tooInvolved(): Error {
+    return invalid(`${this.file.path} uses a YAML alias there. Edit it by hand.`);
+  }
+}
+
+function scalarOf(value: Value): Scalar {
+  const scalar = new Scalar(String(value));
+  if (scalar.value === 'null') scalar.type = 'QUOTE_DOUBLE';
+  return scalar;
+}
+
+function mapOf(fields: Record<string, Value>): YAMLMap {
+  const map = new YAMLMap();
+  for (const [key, value] of Object.entries(fields)) {
+    if (value !== undefined) map.set(key, scalarOf(value));
+  }
+  return map;
+}
+
+/** Turns `- /mnt/disk` into `- url: /mnt/disk`. */
+function expand(url: Scalar): YAMLMap {
+  const server = new YAMLMap();
+  [server.commentBefore, server.spaceBefore] = [url.commentBefore, url.spaceBefore];
+  [url.commentBefore, url.spaceBefore] = [undefined, undefined];
+  server.set('url', url);
+  return server;
+}
+
+/** A blank value can carry the comments that follow its key. */
+function withCommentsOf<T extends YAMLMap | YAMLSeq>(blank: unknown, collection: T): T {
+  if (isNode(blank)) collection.commentBefore = joined(blank.commentBefore, blank.comment);
+  return collection;
+}
+
+function joined(...comments: (string | null | undefined)[]): string | undefined {
+  return comments.filter(Boolean).join('\n') || undefined;
+}

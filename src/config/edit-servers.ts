@@ -1,0 +1,79 @@
+import { invariant, WaybillError } from '../errors.js';
+import { editConfig, readConfig, type ConfigEditor } from './config-file.js';
+import { checkNewServers, enrolServers, prepareServers, type Enrolment } from './enrol-servers.js';
+import { resolveHome } from './home-paths.js';
+import { ensureSecret } from './home-secrets.js';
+import { quote } from './quote.js';
+import { parseEntry, type NamedEntry } from './server-entry.js';
+import { listingOf, type ServerListing } from './server-listing.js';
+import type { ServerOptions } from './server-options.js';
+import { likelySpelling } from './spelling.js';
+
+/**
+ * Adds a server to a home's grid, and makes the home if there is none. A folder is created and
+ * marked, and a relative path starts at the working folder. No request is sent.
+ */
+export async function addServer(
+  home: string,
+  url: string,
+  options: ServerOptions = {},
+): Promise<Enrolment> {
+  const path = resolveHome(home);
+  const entries = [parseEntry({ ...options, url }, '.')];
+  const config = await readConfig(path);
+  await checkNewServers(entries, config?.entries ?? []);
+  const candidates = await prepareServers(entries, config?.entries ?? []);
+  if (!config) {
+    await ensureSecret(path, 'convergence');
+    await ensureSecret(path, 'secret');
+  }
+  const [enrolment] = await editConfig(path, (editor, { entries: listed }) =>
+    enrolServers(editor, listed, candidates),
+  );
+  invariant(enrolment, 'an enrolment for each candidate');
+  return enrolment;
+}
+
+/** Takes a server out of the config. Its shares stay where they are. */
+export function removeServer(home: string, id: string): Promise<ServerListing> {
+  return editServer(home, id, (editor, index) => editor.removeServer(index));
+}
+
+/** Marks a server as one whose shares no longer count, or with `false` takes that back. */
+export async function drainServer(
+  home: string,
+  id: string,
+  draining = true,
+): Promise<ServerListing> {
+  const server = await editServer(home, id, (editor, index, entry) => {
+    if (draining !== (entry.options.draining ?? false)) editor.setFlag(index, 'draining', draining);
+  });
+  return { ...server, draining };
+}
+
+async function editServer(
+  home: string,
+  id: string,
+  change: (editor: ConfigEditor, index: number, entry: NamedEntry) => void,
+): Promise<ServerListing> {
+  const path = resolveHome(home);
+  // Looked up before the edit too, so that a mistaken command creates no home.
+  findServer((await readConfig(path))?.entries ?? [], id);
+  return editConfig(path, (editor, { entries }) => {
+    const server = findServer(entries, id);
+    for (const [index, entry] of [...entries.entries()].reverse()) {
+      if (entry.id === server.id) change(editor, index, entry);
+    }
+    return listingOf(server);
+  });
+}
+
+/** By the whole id only: `disk1` must not remove `disk10` when it is given a second time. */
+function findServer(entries: readonly NamedEntry[], id: string): NamedEntry {
+  const found = entries.find((entry) => entry.id === id);
+  if (found) return found;
+  const ids = entries.map((entry) => entry.id);
+  const likely = ids.find((known) => known.startsWith(id)) ?? likelySpelling(id, ids);
+  const advice = likely ? `Did you mean "${likely}"?` : '"waybill server list" shows the ids.';
+  throw new WaybillError('INVALID_ARGUMENT', `No server has ${quote(id)} as its id. ${advice}`);
+}

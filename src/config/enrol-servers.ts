@@ -1,0 +1,114 @@
+import { stat } from 'node:fs/promises';
+import { pathToFileURL } from 'node:url';
+import { systemCodeOf } from '../errors.js';
+import type { ConfigEditor } from './config-file.js';
+import { identityOf } from './open-storage.js';
+import { nameEntry, type NamedEntry, type ParsedEntry } from './server-entry.js';
+import { listingOf, type ServerListing } from './server-listing.js';
+import { invalid } from './values.js';
+
+/** What came of offering a server to a grid. */
+export interface Enrolment {
+  readonly server: ServerListing;
+  /** False if the grid had it already. `server` is then the entry that it had. */
+  readonly added: boolean;
+  readonly warnings: readonly string[];
+}
+
+/** A server that is ready to be written into a config. */
+export interface Candidate {
+  readonly entry: ParsedEntry;
+  readonly identity: string;
+}
+
+/** Refuses what would be refused later, before anything has been created. */
+export async function checkNewServers(
+  entries: readonly ParsedEntry[],
+  listed: readonly NamedEntry[],
+): Promise<void> {
+  for (const entry of entries) {
+    if (entry.kind !== 'folder') await identityOf(entry);
+    else await checkFolder(entry.address);
+    const namesake = [...listed, ...entries].find(({ options }) => options.id === entry.options.id);
+    if (namesake && entry.options.id !== undefined && namesake.address !== entry.address) {
+      throw idTaken(entry.options.id, namesake);
+    }
+  }
+}
+
+/** Marks the folders among new servers. It is slow work, done before the config is locked. */
+export async function prepareServers(
+  entries: readonly ParsedEntry[],
+  listed: readonly NamedEntry[],
+): Promise<Candidate[]> {
+  const candidates: Candidate[] = [];
+  for (const given of entries) {
+    const entry = given.kind === 'folder' ? await withIdentity(given, listed) : given;
+    candidates.push({ entry, identity: await identityOf(entry) });
+  }
+  return candidates;
+}
+
+/** Adds those candidates that the config does not list yet. */
+export async function enrolServers(
+  editor: ConfigEditor,
+  listed: readonly NamedEntry[],
+  candidates: readonly Candidate[],
+): Promise<Enrolment[]> {
+  const kinds = new Set(candidates.map(({ entry }) => entry.kind));
+  const known = await Promise.all(
+    listed
+      .filter(({ kind }) => kinds.has(kind))
+      .map(async (entry) => ({ entry, identity: await identityOf(entry) })),
+  );
+  const grid = [...listed];
+  return candidates.map(({ entry, identity }) => {
+    const same = known.find((member) => member.identity === identity)?.entry;
+    if (same) return { server: listingOf(same), added: false, warnings: differences(same, entry) };
+    const namesake = grid.find(({ id }) => id === entry.options.id);
+    if (namesake) throw idTaken(namesake.id, namesake);
+    const named = nameEntry(entry, new Set(grid.map(({ id }) => id)));
+    grid.push(named);
+    known.push({ entry: named, identity });
+    editor.addServer({ id: named.id, url: urlOf(entry), ...entry.options });
+    return { server: listingOf(named), added: true, warnings: [] };
+  });
+}
+
+async function checkFolder(path: string): Promise<void> {
+  const stats = await stat(path).catch((error: unknown) => systemCodeOf(error));
+  if (stats === 'ENOENT' || (typeof stats === 'object' && stats.isDirectory())) return;
+  throw invalid(`Cannot use ${path} as a folder server. Name a directory that you can write to.`);
+}
+
+async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
+  const { markFolder } = await import('../storage/folder/folder-marker.js');
+  // A listed folder without its marker is an unmounted disk, and must not be made afresh.
+  const identity =
+    listed.find(({ address }) => address === entry.address)?.options.identity ??
+    entry.options.identity ??
+    (await markFolder(entry.address));
+  return { ...entry, options: { ...entry.options, identity } };
+}
+
+/** A question mark in a path could be read as the start of options. */
+function urlOf({ kind, address }: ParsedEntry): string {
+  return kind === 'folder' && /\?|\s$/.test(address) ? pathToFileURL(address).href : address;
+}
+
+function differences(listed: NamedEntry, offered: ParsedEntry): string[] {
+  const has = new Map<string, unknown>(Object.entries({ ...listed.options, id: listed.id }));
+  const differing = Object.entries(offered.options)
+    .filter(([key, value]) => key !== 'identity' && (has.get(key) ?? false) !== value)
+    .map(([key]) => key);
+  if (listed.address !== offered.address) differing.unshift('url');
+  if (differing.length === 0) return [];
+  return [
+    `${offered.location} is in the grid already as "${listed.id}", and keeps its own ` +
+      `${differing.join(', ')}. To change that, edit the config, or remove it and add it again.`,
+  ];
+}
+
+function idTaken(id: string, by: ParsedEntry): Error {
+  return invalid(`The id "${id}" belongs to ${by.location}. Choose another.`);
+}

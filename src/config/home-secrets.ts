@@ -1,0 +1,56 @@
+import { randomBytes } from 'node:crypto';
+import { chmod } from 'node:fs/promises';
+import { join } from 'node:path';
+import { WaybillError } from '../errors.js';
+import { fromBase32, toBase32 } from '../format/base32.js';
+import { homePaths } from './home-paths.js';
+import { readTextFile } from './text-file.js';
+import { updateFile } from './update-file.js';
+
+const SECRET_BYTES = 32;
+
+export type SecretName = 'convergence' | 'secret';
+
+/** What it costs to go on with a new secret in the place of a lost one. */
+export const COST_OF_LOSS: Record<SecretName, string> = {
+  convergence: 'files that are stored already get new caps, and are sent again, when next put',
+  secret: 'unfinished shares are sent again, and leases are taken afresh',
+};
+
+export function secretPath(home: string, name: SecretName): string {
+  return join(homePaths(home).private, name);
+}
+
+/** A secret of a home or of a Tahoe-LAFS node. Undefined if it has no such file. */
+export async function readSecret(home: string, name: SecretName): Promise<Uint8Array | undefined> {
+  const path = secretPath(home, name);
+  const file = await readTextFile(path);
+  if (!file) return undefined;
+  const bytes = fromBase32(file.text.trim().toLowerCase());
+  // An empty convergence secret is how Tahoe's users choose to share caps with everybody.
+  if (bytes && (bytes.length > 0 || name === 'convergence')) return bytes;
+  throw new WaybillError(
+    'INVALID_CONFIG',
+    `The secret in ${path} is damaged: it is not base32. Restore it from a backup, or move it ` +
+      `aside and run "waybill init" for a new one; then ${COST_OF_LOSS[name]}.`,
+  );
+}
+
+/** Writes a secret unless the home has one. True if it did. */
+export async function ensureSecret(
+  home: string,
+  name: SecretName,
+  bytes: Uint8Array = randomBytes(SECRET_BYTES),
+): Promise<boolean> {
+  const path = secretPath(home, name);
+  let missing = (await readSecret(home, name)) === undefined;
+  if (missing) {
+    await updateFile(path, async () => {
+      missing = (await readSecret(home, name)) === undefined;
+      return missing ? Buffer.from(`${toBase32(bytes)}\n`) : undefined;
+    });
+  }
+  // A secret that is mounted read-only, or belongs to somebody else, keeps the mode that it has.
+  await Promise.allSettled([chmod(homePaths(home).private, 0o700), chmod(path, 0o600)]);
+  return missing;
+}

@@ -1,0 +1,145 @@
+import { editConfig, readConfig } from './config-file.js';
+import { checkNewServers, enrolServers, prepareServers } from './enrol-servers.js';
+import { homePaths, resolveHome, resolvePath } from './home-paths.js';
+import { COST_OF_LOSS, ensureSecret, readSecret, secretPath } from './home-secrets.js';
+import { sharedDeviceWarnings } from './folder-probes.js';
+import { checkSegmentSize, type Config } from './parse-config.js';
+import { parseEntry } from './server-entry.js';
+import { listingOf, type ServerListing } from './server-listing.js';
+import { checkShares, completeShares, DEFAULT_SEGMENT_SIZE, type Shares } from './shares.js';
+import { readTahoeNode, type TahoeNode } from './tahoe-node.js';
+import { invalid } from './values.js';
+
+/** How to set a home up. What is given here outranks what a Tahoe-LAFS node says. */
+export interface InitOptions extends Partial<Shares> {
+  /** By default `WAYBILL_HOME`, or the platform's usual place. */
+  readonly home?: string;
+  /** Folders to use as servers. They are created if need be, and shares in them are kept. */
+  readonly folders?: readonly string[];
+  /** A Tahoe-LAFS node whose servers, parameters and convergence secret to take over. */
+  readonly tahoe?: string;
+  /** The largest segment, in bytes. */
+  readonly segmentSize?: number;
+}
+
+/** A home, as `initHome` left it. */
+export interface InitResult {
+  readonly home: string;
+  /** False if it had a config already. */
+  readonly created: boolean;
+  readonly shares: Shares;
+  readonly segmentSize: number;
+  readonly servers: readonly ServerListing[];
+  readonly warnings: readonly string[];
+}
+
+type Parameters = Shares & { readonly segmentSize: number };
+
+const PARAMETERS = ['needed', 'happy', 'total', 'segmentSize'] as const;
+
+/**
+ * Makes a home. In one that exists it adds what is missing, servers and secrets alike, and refuses
+ * to change a parameter. It checks all that it is given before it creates anything.
+ */
+export async function initHome(options: InitOptions = {}): Promise<InitResult> {
+  const home = resolveHome(options.home);
+  const node =
+    options.tahoe === undefined ? undefined : await readTahoeNode(resolvePath(options.tahoe));
+  const entries = [
+    ...(options.folders ?? []).map((folder) => parseEntry(folder, '.')),
+    ...(node?.entries ?? []),
+  ];
+  const before = await readConfig(home);
+  const wanted = wantedParameters(options, node);
+  const { segmentSize, ...shares } = settle(home, wanted, before);
+  await checkNewServers(entries, before?.entries ?? []);
+  await Promise.all([readSecret(home, 'convergence'), readSecret(home, 'secret')]);
+
+  const candidates = await prepareServers(entries, before?.entries ?? []);
+  // The config comes last, so a home that has one has had its secrets.
+  const secretWarnings = await ensureSecrets(home, node, before !== undefined);
+  const enrolments = await editConfig(home, (editor, config) => {
+    settle(home, wanted, config);
+    if (isBlank(config)) {
+      editor.set('shares', { needed: shares.needed, happy: shares.happy, total: shares.total });
+      editor.set('segmentSize', sizeText(segmentSize));
+    }
+    return enrolServers(editor, config.entries, candidates);
+  });
+
+  const grid = (await readConfig(home))?.entries ?? [];
+  const warnings = [
+    ...checkShares(shares),
+    ...(node?.warnings ?? []),
+    ...secretWarnings,
+    ...enrolments.flatMap((enrolment) => enrolment.warnings),
+    ...(await sharedDeviceWarnings(grid)),
+    ...tooFewServers(grid.length, shares),
+  ];
+  return { home, created: !before, shares, segmentSize, servers: grid.map(listingOf), warnings };
+}
+
+function wantedParameters(options: InitOptions, node: TahoeNode | undefined): Partial<Parameters> {
+  const total = options.total ?? node?.total;
+  // The node's `happy` was chosen for the node's `total`.
+  const happy = options.happy ?? (total === node?.total ? node?.happy : undefined);
+  const needed = options.needed ?? node?.needed;
+  return { needed, happy, total, segmentSize: options.segmentSize ?? node?.segmentSize };
+}
+
+/** The parameters that the home will have. They decide caps, so `init` never changes them. */
+function settle(home: string, wanted: Partial<Parameters>, config: Config | undefined): Parameters {
+  const given =
+    config && !isBlank(config)
+      ? { ...config.settings.shares, segmentSize: config.settings.segmentSize }
+      : wanted;
+  const settled = {
+    ...completeShares(given),
+    segmentSize: given.segmentSize ?? DEFAULT_SEGMENT_SIZE,
+  };
+  checkShares(settled);
+  checkSegmentSize(settled.segmentSize);
+  const clash = PARAMETERS.find((name) => (wanted[name] ?? settled[name]) !== settled[name]);
+  if (clash === undefined) return settled;
+  throw invalid(
+    `${homePaths(home).config} exists already, and its "${clash}" is ${settled[clash]}, not ` +
+      `${String(wanted[clash])}. Nothing was changed. Edit that file, or choose another home.`,
+  );
+}
+
+function isBlank({ settings, entries }: Config): boolean {
+  return entries.length === 0 && !settings.shares && settings.segmentSize === undefined;
+}
+
+async function ensureSecrets(home: string, node: TahoeNode | undefined, hadConfig: boolean) {
+  const warnings: string[] = [];
+  for (const name of ['convergence', 'secret'] as const) {
+    const adopted = name === 'convergence' ? node?.convergence : undefined;
+    const made = await ensureSecret(home, name, adopted);
+    const path = secretPath(home, name);
+    if (made && hadConfig && !adopted) {
+      warnings.push(`${path} was missing, so it is new. If it was lost, ${COST_OF_LOSS[name]}.`);
+    }
+    const kept = adopted && (await readSecret(home, name));
+    if (kept && Buffer.compare(kept, adopted) !== 0) {
+      warnings.push(
+        `${path} was kept, and is not the node's, so one file gets different caps from the two. ` +
+          "To share caps, copy the node's private/convergence over it.",
+      );
+    }
+  }
+  return warnings;
+}
+
+function tooFewServers(servers: number, { happy }: Shares): string[] {
+  if (servers === 0 || servers >= happy) return [];
+  return [
+    `"happy" is ${happy}, and the grid has only ${servers} of the ${happy} servers that this ` +
+      'needs, so uploads will fail. Add more with "waybill server add", or lower it in the config.',
+  ];
+}
+
+function sizeText(bytes: number): string {
+  if (bytes % 2 ** 20 === 0) return `${bytes / 2 ** 20}MiB`;
+  return bytes % 1024 === 0 ? `${bytes / 1024}KiB` : String(bytes);
+}

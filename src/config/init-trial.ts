@@ -1,0 +1,50 @@
+import { join } from 'node:path';
+import { markFolder } from '../storage/folder/folder-marker.js';
+import { editConfig, readConfig } from './config-file.js';
+import { resolveHome } from './home-paths.js';
+import { ensureSecret } from './home-secrets.js';
+import type { NamedEntry } from './server-entry.js';
+import { invalid } from './values.js';
+
+const FOLDERS = Array.from({ length: 10 }, (_, index) => `trial/${index}`);
+
+/** A trial grid. */
+export interface TrialResult {
+  /** The folder that holds the ten. */
+  readonly folder: string;
+  /** False if the home had it already. */
+  readonly created: boolean;
+}
+
+/** Gives a home a grid of ten folders inside itself. One disk holds them all, so it is no backup. */
+export async function initTrial(home: string): Promise<TrialResult> {
+  const path = resolveHome(home);
+  const before = await readConfig(path);
+  const wanted = missingFrom(before?.entries ?? [], path).length > 0;
+  await Promise.all(FOLDERS.map((folder) => markFolder(join(path, folder))));
+  // A home that has had servers must not be given a new secret, without a word, for a lost one.
+  if (!before?.entries.length) {
+    await ensureSecret(path, 'convergence');
+    await ensureSecret(path, 'secret');
+  }
+  if (wanted) {
+    await editConfig(path, (editor, { entries }) => {
+      // Relative and with no identity, so that the home can be moved and the folders deleted.
+      for (const url of missingFrom(entries, path))
+        editor.addServer({ id: url.replace('/', '-'), url });
+    });
+  }
+  return { folder: join(path, 'trial'), created: wanted };
+}
+
+/** The trial folders that a grid lacks. It refuses a grid that has any other server. */
+function missingFrom(entries: readonly NamedEntry[], home: string): string[] {
+  const real = entries.find(({ address }) => !FOLDERS.some((url) => join(home, url) === address));
+  if (real) {
+    throw invalid(
+      `The home ${home} has a real grid, with the server "${real.id}". Trial folders in it would ` +
+        'make files look safer than they are. Leave out --trial, or name another home.',
+    );
+  }
+  return FOLDERS.filter((url) => !entries.some(({ address }) => address === join(home, url)));
+}

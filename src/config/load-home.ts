@@ -1,0 +1,53 @@
+import { WaybillError } from '../errors.js';
+import { readConfig } from './config-file.js';
+import { resolveHome } from './home-paths.js';
+import { COST_OF_LOSS, readSecret, secretPath, type SecretName } from './home-secrets.js';
+import { openEntries, type OpenedServers } from './open-servers.js';
+import type { Settings } from './parse-config.js';
+import { invalid } from './values.js';
+
+/** All that a home says. */
+export interface LoadedHome extends OpenedServers {
+  readonly settings: Settings;
+  readonly convergence?: Uint8Array;
+  readonly secret?: Uint8Array;
+  /** What to throw at work that needs a secret that is absent. Restoring needs none. */
+  readonly secretError?: WaybillError;
+}
+
+/** Reads a home, and creates nothing. One with no config is an empty grid with no secrets. */
+export async function loadHome(home: string): Promise<LoadedHome> {
+  const path = resolveHome(home);
+  const config = await readConfig(path);
+  if (!config) return { settings: {}, servers: [], warnings: [] };
+  const [{ servers, warnings }, convergence, secret] = await Promise.all([
+    openEntries(config.entries),
+    secretOrError(path, 'convergence'),
+    secretOrError(path, 'secret'),
+  ]);
+  const secretError = [convergence, secret].find((found) => found instanceof WaybillError);
+  return {
+    settings: config.settings,
+    servers,
+    warnings: [...config.warnings, ...warnings],
+    ...(convergence instanceof Uint8Array && { convergence }),
+    ...(secret instanceof Uint8Array && { secret }),
+    ...(secretError && { secretError }),
+  };
+}
+
+async function secretOrError(home: string, name: SecretName): Promise<Uint8Array | WaybillError> {
+  try {
+    return (
+      (await readSecret(home, name)) ??
+      invalid(
+        `Uploads need the secret ${secretPath(home, name)}, which is missing. Restore it from a ` +
+          `backup, or run "waybill init" for a new one; then ${COST_OF_LOSS[name]}. ` +
+          'Restoring files does not need it.',
+      )
+    );
+  } catch (error) {
+    if (error instanceof WaybillError) return error;
+    throw error;
+  }
+}

@@ -1,0 +1,75 @@
+import type { GridServer } from '../storage/grid-server.js';
+import { sharedDeviceWarnings } from './folder-probes.js';
+import { isUnmarked, openStorage } from './open-storage.js';
+import {
+  checkIds,
+  nameEntries,
+  parseEntry,
+  type NamedEntry,
+  type ServerEntry,
+} from './server-entry.js';
+import { at, placed } from './values.js';
+
+/** A grid's servers, each once, and what its user should be told about them. */
+export interface OpenedServers {
+  readonly servers: readonly GridServer[];
+  readonly warnings: readonly string[];
+}
+
+/** Opens servers given by URL or entry, without a home. Relative paths start at the working folder. */
+export async function openServers(
+  given: readonly (string | ServerEntry)[],
+): Promise<OpenedServers> {
+  const entries = nameEntries(
+    given.map((entry, index) => at(`Server ${index + 1}`, () => parseEntry(entry, '.'))),
+  );
+  checkIds(entries);
+  return openEntries(entries);
+}
+
+export async function openEntries(entries: readonly NamedEntry[]): Promise<OpenedServers> {
+  const opened = await Promise.all(entries.map(open));
+  const byIdentity = new Map<string, (typeof opened)[number]>();
+  const warnings: string[] = [];
+  for (const member of opened) {
+    const { entry, storage } = member;
+    const first = byIdentity.get(storage.traits.identity)?.entry;
+    if (first) {
+      warnings.push(
+        `One server is listed twice, as "${first.id}" and as "${entry.id}". It counts once, as ` +
+          'the first. Remove the other.',
+      );
+      await storage.close();
+      continue;
+    }
+    byIdentity.set(storage.traits.identity, member);
+    if (isUnmarked(storage)) {
+      warnings.push(
+        `The folder ${entry.location} is offline: it has no identity marker, or did not answer. ` +
+          'Mount its disk, or if it is new, mark it with "waybill server add".',
+      );
+    }
+  }
+  const members = [...byIdentity.values()];
+  warnings.push(...(await sharedDeviceWarnings(members.map(({ entry }) => entry))));
+  return {
+    servers: members.map(({ entry, storage }) => ({ id: entry.id, storage, ...roleOf(entry) })),
+    warnings,
+  };
+}
+
+async function open(entry: NamedEntry) {
+  try {
+    return { entry, storage: await openStorage(entry) };
+  } catch (error) {
+    throw placed(`Server "${entry.id}"`, error);
+  }
+}
+
+function roleOf({ options: { zone, preferred, draining } }: NamedEntry) {
+  return {
+    ...(zone !== undefined && { zone }),
+    ...(preferred && { preferred }),
+    ...(draining && { draining }),
+  };
+}

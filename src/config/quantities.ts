@@ -1,0 +1,76 @@
+import { WaybillError } from '../errors.js';
+import { quote } from './quote.js';
+
+const LONGEST_TEXT = 64;
+const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;
+const BYTES = new RegExp(String.raw`^${NUMBER} ?(?:([kmgt])i?)?(?:b|bytes?)?$`);
+const BITS = new RegExp(String.raw`^${NUMBER} ?([kmgt])?(?:bits?|bps)$`);
+const TIME_PARTS = new RegExp(String.raw`${NUMBER} ?([a-z]+) ?`, 'gy');
+
+const TIME_UNITS: readonly (readonly [RegExp, number])[] = [
+  [/^(ms|milliseconds?)$/, 1],
+  [/^(s|secs?|seconds?)$/, 1000],
+  [/^(m|mins?|minutes?)$/, 60_000],
+  [/^(h|hrs?|hours?)$/, 3_600_000],
+  [/^(d|days?)$/, 86_400_000],
+  [/^(w|weeks?)$/, 7 * 86_400_000],
+];
+
+/** Bytes, from `4096`, `2MiB`, `2 MB` or `2m`. However it is spelt, a unit is a power of 1,024. */
+export function parseSize(text: string): number {
+  const bytes = scaled(BYTES.exec(tidy(text)), 1024);
+  if (!Number.isSafeInteger(bytes)) throw notA('size', text, '65536, 128KiB or 1.5MiB');
+  return bytes;
+}
+
+/** Bytes a second, from a size such as `2MiB/s`, or from bits such as `20Mbit/s` or `20Mbps`. */
+export function parseRate(text: string): number {
+  if (/[KMGT]b ?\/|MBps/.test(text)) {
+    throw new WaybillError(
+      'INVALID_ARGUMENT',
+      `Cannot tell whether ${quote(text)} is in bits or in bytes. Write Mbit/s or MiB/s.`,
+    );
+  }
+  const amount = tidy(text).replace(/ ?\/ ?(s|sec|second)$/, '');
+  const bits = BITS.exec(amount);
+  const rate = bits ? Math.round(scaled(bits, 1000) / 8) : scaled(BYTES.exec(amount), 1024);
+  if (!Number.isSafeInteger(rate) || rate < 1) {
+    throw notA('rate above zero', text, '500KiB/s, 2MiB/s or 20Mbit/s');
+  }
+  return rate;
+}
+
+/** Milliseconds, from `500ms`, `15s`, `1h30m` or `30 days`. Only 0 may go without a unit. */
+export function parseDuration(text: string): number {
+  const tidied = tidy(text);
+  if (tidied === '0') return 0;
+  let [totalMs, length] = [0, 0];
+  for (const [part, amount, unit = ''] of tidied.matchAll(TIME_PARTS)) {
+    totalMs += Number(amount) * (TIME_UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN);
+    length += part.length;
+  }
+  if (length === 0 || length < tidied.length || !Number.isSafeInteger(Math.round(totalMs))) {
+    throw notA('duration', text, '15s, 10m, 1h30m or 30d');
+  }
+  return Math.round(totalMs);
+}
+
+function tidy(text: string): string {
+  if (text.length > LONGEST_TEXT) return '';
+  return text.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
+}
+
+/** NaN without a match, and for a fraction of the smallest unit: `1.024` may have meant 1,024. */
+function scaled(match: RegExpExecArray | null, base: number): number {
+  if (!match) return NaN;
+  const [, amount = '', prefix] = match;
+  if (prefix === undefined) return amount.includes('.') ? NaN : Number(amount);
+  return Math.round(Number(amount) * base ** ('kmgt'.indexOf(prefix) + 1));
+}
+
+function notA(kind: string, text: string, examples: string): WaybillError {
+  return new WaybillError(
+    'INVALID_ARGUMENT',
+    `Cannot read ${quote(text)} as a ${kind}. Write one like ${examples}.`,
+  );
+}

@@ -1,0 +1,190 @@
+import { basename } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { WaybillError } from '../errors.js';
+import { resolvePath } from './home-paths.js';
+import {
+  CREDENTIAL_KEY,
+  KIND_OF_OPTION,
+  NO_CREDENTIALS,
+  OPTION_READERS,
+  type ServerKind,
+  type ServerOptions,
+} from './server-options.js';
+import { plainKey, unknownKey } from './spelling.js';
+import { at, invalid, isKeyOf, type Draft } from './values.js';
+
+const LONGEST_URL = 4096;
+const LONGEST_DEFAULT_ID = 24;
+
+/** A server as a user gives it. */
+export interface ServerEntry extends ServerOptions {
+  /** A folder's path, `pb://…` or `s3://bucket/prefix`. Its query can carry the options. */
+  readonly url: string;
+}
+
+/** An entry that has been checked, and whose query has become options. */
+export interface ParsedEntry {
+  readonly kind: ServerKind;
+  /** A folder's absolute path, or the URL without its query. It may hold a secret. */
+  readonly address: string;
+  /** Where the server is, with no secret. */
+  readonly location: string;
+  readonly options: ServerOptions;
+  /** A better start for a default id than its location. */
+  readonly suggestedId?: string;
+}
+
+export interface NamedEntry extends ParsedEntry {
+  readonly id: string;
+}
+
+/** Checks an entry. Its options outrank those of its query. A relative path starts at `base`. */
+export function parseEntry(entry: string | ServerEntry, base: string): ParsedEntry {
+  const { url, ...given } = typeof entry === 'string' ? { url: entry } : entry;
+  if (url.length > LONGEST_URL) throw invalid("A server's URL is too long to be one.");
+  const { bare, query } = splitQuery(url.trim().replace(/^(["'])(.*)\1$/, '$2'));
+  const place = parseAddress(bare, base);
+  const options: Draft<ServerOptions> = {};
+  for (const [key, value] of [...query, ...Object.entries<unknown>(given)]) {
+    if (value !== undefined) setOption(options, optionNamed(key, place.kind), value);
+  }
+  checkCredentials(options);
+  return { ...place, options };
+}
+
+/** Gives an id to each entry that has none: a short one that none of the others has. */
+export function nameEntries(entries: readonly ParsedEntry[]): NamedEntry[] {
+  const taken = new Set(entries.map((entry) => entry.options.id));
+  return entries.map((entry) => {
+    const named = nameEntry(entry, taken);
+    taken.add(named.id);
+    return named;
+  });
+}
+
+export function nameEntry(entry: ParsedEntry, taken: ReadonlySet<string | undefined>): NamedEntry {
+  if (entry.options.id !== undefined) return { ...entry, id: entry.options.id };
+  const stem = stemOf(entry);
+  let id = stem;
+  for (let count = 2; taken.has(id); count++) id = `${stem}-${count}`;
+  return { ...entry, id };
+}
+
+/** An entry may be repeated whole, and then counts once. Two servers may not have one id. */
+export function checkIds(entries: readonly NamedEntry[]): void {
+  const byId = new Map<string, NamedEntry>();
+  for (const entry of entries) {
+    const other = byId.get(entry.id) ?? entry;
+    if (other.address !== entry.address || other.options.endpoint !== entry.options.endpoint) {
+      throw invalid(
+        `The id "${entry.id}" is given to both ${other.location} and ${entry.location}. ` +
+          'Give one of them another.',
+      );
+    }
+    byId.set(entry.id, entry);
+  }
+}
+
+/** The query may stand before a pb:// URL's `#v=1`, or after it. */
+function splitQuery(url: string): { bare: string; query: [string, string][] } {
+  const isUrl = url.includes('://');
+  // In a path, a question mark that starts no option is part of a name.
+  const match = (
+    isUrl ? /\?([^#]*)/ : /\?([a-z][\w-]*=[^?]*|(?:preferred|draining)(?:&.*)?)$/i
+  ).exec(url);
+  if (!match) return { bare: url, query: [] };
+  const query = [...new URLSearchParams(match[1])];
+  return {
+    bare: url.slice(0, match.index) + url.slice(match.index + match[0].length),
+    query: query.map(([key, value]) => [key, value === '' && isFlag(key) ? 'true' : value]),
+  };
+}
+
+function isFlag(key: string): boolean {
+  return ['preferred', 'draining', 'pathstyle'].includes(plainKey(key));
+}
+
+function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
+  if (url === '' || /\p{Cc}/u.test(url)) {
+    throw invalid("A server's URL is empty, or has a line break or control character in it.");
+  }
+  const scheme = /^([a-z][a-z0-9+.-]{1,15}):\/\//i.exec(url)?.[1]?.toLowerCase();
+  if (scheme === 's3') return bucketAt(url.slice('s3://'.length));
+  if (scheme === 'pb' || scheme?.startsWith('pb+')) {
+    const location = `pb://${/@(?:tcp:)?([\w.:[\]-]+)[/,]/.exec(url)?.[1] ?? ''}`;
+    return { kind: 'tahoe', address: url, location };
+  }
+  if (scheme !== undefined && scheme !== 'file') {
+    throw new WaybillError(
+      'UNSUPPORTED',
+      `A ${scheme}:// URL is not a kind of server. Give a folder's path, a pb:// address, or ` +
+        's3://bucket/prefix?endpoint=URL.',
+    );
+  }
+  // Taken for a folder, a mistyped URL would put its secret in a path, and that in messages.
+  if (scheme === undefined && /:\/\/|^(pb|s3)(:|\/\/)|#v=1$/i.test(url)) {
+    throw invalid("A server's URL is malformed. It must start with pb:// or s3://, or be a path.");
+  }
+  const path = resolvePath(scheme === 'file' ? pathOf(url) : url, base);
+  return { kind: 'folder', address: path, location: path };
+}
+
+function pathOf(fileUrl: string): string {
+  try {
+    return fileURLToPath(fileUrl);
+  } catch {
+    throw invalid('A file:// URL is malformed. Write file:///full/path, or just the path.');
+  }
+}
+
+function bucketAt(rest: string): Omit<ParsedEntry, 'options'> {
+  const [bucket = '', ...folders] = rest.split('/');
+  if (/[@:]/.test(bucket) && !/^[\w.-]+:\d{1,5}$/.test(bucket)) throw invalid(NO_CREDENTIALS);
+  if (!/^[\w.-]{1,255}$/.test(bucket)) {
+    throw invalid('An S3 URL is s3://bucket/prefix. A host goes in its endpoint option.');
+  }
+  const address = ['s3:/', bucket, ...folders.filter((folder) => folder !== '')].join('/');
+  return { kind: 's3', address, location: address };
+}
+
+function optionNamed(key: string, kind: ServerKind): keyof ServerOptions {
+  const names = Object.keys(OPTION_READERS);
+  const name = names.find((known) => plainKey(known) === plainKey(key)) ?? key;
+  const fits = (option: string) => (KIND_OF_OPTION[option] ?? kind) === kind;
+  if (CREDENTIAL_KEY.test(plainKey(key))) throw invalid(NO_CREDENTIALS);
+  if (!isKeyOf(OPTION_READERS, name)) throw invalid(unknownKey(key, names.filter(fits)));
+  if (!fits(name)) throw invalid(`"${name}" is not an option of ${kind} servers. Remove it.`);
+  return name;
+}
+
+function setOption<Name extends keyof ServerOptions>(
+  options: Draft<Pick<ServerOptions, Name>>,
+  name: Name,
+  value: unknown,
+): void {
+  options[name] = at(name, () => OPTION_READERS[name](String(value).trim()));
+}
+
+function checkCredentials(options: ServerOptions): void {
+  const { profile, accessKeyEnv, secretKeyEnv, sessionTokenEnv } = options;
+  if ((accessKeyEnv ?? secretKeyEnv ?? sessionTokenEnv) === undefined) return;
+  if (profile !== undefined) throw invalid('Give either profile or accessKeyEnv, and not both.');
+  if (accessKeyEnv === undefined || secretKeyEnv === undefined) {
+    throw invalid('Give both accessKeyEnv and secretKeyEnv.');
+  }
+}
+
+function stemOf({ kind, location, suggestedId }: ParsedEntry): string {
+  const name =
+    suggestedId ?? (kind === 'folder' ? folderName(location) : (location.split('/')[2] ?? ''));
+  const stem = name
+    .normalize()
+    .replace(/[^\p{L}\p{N}_.]+/gu, '-')
+    .replace(/^[.-]+/, '');
+  return Array.from(stem).slice(0, LONGEST_DEFAULT_ID).join('').replace(/-$/, '') || kind;
+}
+
+/** /mnt/disk1/waybill and /mnt/disk2/waybill differ in the part that is worth showing. */
+function folderName(path: string): string {
+  return basename(path.replace(/[/\\]\.?(waybill|storage)$/i, ''));
+}

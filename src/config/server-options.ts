@@ -1,0 +1,95 @@
+import { fromBase32 } from '../format/base32.js';
+import { invalid, matching, readFlag, type Readers } from './values.js';
+
+/** What can be said of a server besides its URL: in the config, in the URL's query, or in code. */
+export interface ServerOptions {
+  /** Its name in commands and in the journal. By default it is made from the URL. */
+  readonly id?: string;
+  /** Servers that can fail together share a zone. */
+  readonly zone?: string;
+  /** Comes first in every file's order. */
+  readonly preferred?: boolean;
+  /** Its shares can be read, but do not count, and it gets no more. */
+  readonly draining?: boolean;
+  /** Folder: the identity that it must be marked with. */
+  readonly identity?: string;
+  /** Tahoe-LAFS: the seed that it announces, in base32. */
+  readonly permutationSeed?: string;
+  /** S3: the URL of a provider other than AWS. */
+  readonly endpoint?: string;
+  /** S3: the region that requests are signed for. */
+  readonly region?: string;
+  /** S3: whether the bucket goes in the path, and not in the host's name. */
+  readonly pathStyle?: boolean;
+  /** S3: the AWS profile that has the credentials. */
+  readonly profile?: string;
+  /** S3: the name of the environment variable that has the access key's id. */
+  readonly accessKeyEnv?: string;
+  /** S3: the name of the environment variable that has the secret key. */
+  readonly secretKeyEnv?: string;
+  /** S3: the name of the environment variable that has the session token. */
+  readonly sessionTokenEnv?: string;
+}
+
+export type ServerKind = 'folder' | 'tahoe' | 's3';
+
+export const NO_CREDENTIALS =
+  'Credentials do not belong in a URL or in the config. Name the environment variables that hold ' +
+  'them with accessKeyEnv and secretKeyEnv, or an AWS profile with profile.';
+
+/** Keys under which people try to give credentials, with case and separators taken out. */
+export const CREDENTIAL_KEY =
+  /^(xamz.*|(aws)?((access|secret)+(key)?(id)?|password|(session)?token))$/;
+
+const readName = matching(/^[^\p{C}\u2028\u2029]{1,64}$/u, 'a name of up to 64 characters');
+
+export const OPTION_READERS: Readers<ServerOptions> = {
+  id: matching(
+    /^[\p{L}\p{N}_][\p{L}\p{M}\p{N} _.:+-]{0,63}$/u,
+    'up to 64 letters, digits, spaces and _ . : + -',
+  ),
+  zone: readName,
+  preferred: readFlag,
+  draining: readFlag,
+  identity: matching(/^[\w-]{1,64}$/, "the name of the file in the folder's waybill-id"),
+  permutationSeed: readSeed,
+  endpoint: readEndpoint,
+  region: matching(/^[\w.-]{1,64}$/, 'a region such as eu-west-1'),
+  pathStyle: readFlag,
+  profile: readName,
+  accessKeyEnv: readVariableName,
+  secretKeyEnv: readVariableName,
+  sessionTokenEnv: readVariableName,
+};
+
+/** The options that only one kind of server has. */
+export const KIND_OF_OPTION: Partial<Record<string, ServerKind>> = {
+  identity: 'folder',
+  permutationSeed: 'tahoe',
+  endpoint: 's3',
+  region: 's3',
+  pathStyle: 's3',
+  profile: 's3',
+  accessKeyEnv: 's3',
+  secretKeyEnv: 's3',
+  sessionTokenEnv: 's3',
+} satisfies Partial<Record<keyof ServerOptions, ServerKind>>;
+
+function readSeed(text: string): string {
+  const seed = text.toLowerCase();
+  if (fromBase32(seed)?.length) return seed;
+  throw invalid('Write it in base32, as the server announces it in permutation-seed-base32.');
+}
+
+function readEndpoint(text: string): string {
+  if (text.includes('@')) throw invalid(NO_CREDENTIALS);
+  const endpoint = text.includes('://') ? text : `https://${text}`;
+  if (/^https?:\/\/[^?#\s]+$/i.test(endpoint) && URL.canParse(endpoint)) return endpoint;
+  throw invalid('Write a URL such as https://s3.example.com, with no query.');
+}
+
+function readVariableName(text: string): string {
+  const isKey = /^[A-Za-z0-9]{20,}$/.test(text);
+  if (!isKey && /^[A-Za-z_]\w{0,127}$/.test(text)) return text;
+  throw invalid('Write the name of an environment variable, such as S3_KEY, and not its value.');
+}

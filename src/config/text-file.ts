@@ -1,0 +1,65 @@
+import { isUtf8 } from 'node:buffer';
+import { readFile, stat } from 'node:fs/promises';
+import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+
+/** Room for several thousand servers. */
+const LARGEST_FILE_BYTES = 4 * 2 ** 20;
+const BYTE_ORDER_MARK = '\ufeff';
+
+/** A text file, and how it was saved, so that an edit can save it the same way. */
+export interface TextFile {
+  /** With `\n` between lines. */
+  readonly text: string;
+  readonly encoding: 'utf-8' | 'utf-16le' | 'utf-16be';
+  readonly marked: boolean;
+  readonly newline: string;
+}
+
+export const EMPTY_FILE: TextFile = { text: '', encoding: 'utf-8', marked: false, newline: '\n' };
+
+/** Undefined if there is no such file. */
+export async function readTextFile(path: string): Promise<TextFile | undefined> {
+  let bytes: Buffer;
+  try {
+    const stats = await stat(path);
+    if (!stats.isFile()) throw new Error('it is not a file');
+    if (stats.size > LARGEST_FILE_BYTES) throw new Error('it is larger than 4 MiB');
+    bytes = await readFile(path);
+  } catch (cause) {
+    if (systemCodeOf(cause) === 'ENOENT') return undefined;
+    const message = `Cannot read ${path}: ${messageOf(cause)}. Check the path and its permissions.`;
+    throw new WaybillError('INVALID_CONFIG', message, { cause });
+  }
+  return decodeText(bytes, path);
+}
+
+export function decodeText(bytes: Buffer, path: string): TextFile {
+  const encoding = encodingOf(bytes);
+  const decoded = new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes);
+  const text = decoded.replace(/^\ufeff+/, '').replace(/\r\n?/g, '\n');
+  const undecodable = encoding !== 'utf-8' || !isUtf8(bytes) ? text.indexOf('\ufffd') : -1;
+  const faultAt = undecodable >= 0 ? undecodable : text.indexOf('\0');
+  if (faultAt >= 0) {
+    const line = text.slice(0, faultAt).split('\n').length;
+    throw new WaybillError(
+      'INVALID_CONFIG',
+      `${path}, line ${line}: this is not UTF-8 or UTF-16 text. Save the file as UTF-8.`,
+    );
+  }
+  const newline = decoded.includes('\r\n') ? '\r\n' : '\n';
+  return { text, encoding, marked: decoded.startsWith(BYTE_ORDER_MARK), newline };
+}
+
+export function encodeText({ text, encoding, marked, newline }: TextFile): Buffer {
+  const whole = (marked ? BYTE_ORDER_MARK : '') + text.replaceAll('\n', newline);
+  if (encoding === 'utf-8') return Buffer.from(whole);
+  const bytes = Buffer.from(whole, 'utf16le');
+  return encoding === 'utf-16le' ? bytes : bytes.swap16();
+}
+
+/** As YAML does it: by the byte-order mark, or else by the zero in a first ASCII character. */
+function encodingOf([first, second]: Buffer): TextFile['encoding'] {
+  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
+  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
+  return 'utf-8';
+}

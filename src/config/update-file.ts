@@ -1,0 +1,126 @@
+import { randomUUID } from 'node:crypto';
+import {
+  mkdir,
+  open,
+  readdir,
+  realpath,
+  rename,
+  rm,
+  rmdir,
+  stat,
+  writeFile,
+} from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { sleep, systemClock } from '../clock.js';
+import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+
+const STALE_LOCK_MS = 5_000;
+const PATIENCE_MS = 30_000;
+const RETRY_MS = 15;
+
+/**
+ * Replaces a file with the bytes that `revise` gives, if it gives any: atomically, durably, for the
+ * owner alone, and with no other update between `revise`'s reading and the replacement.
+ *
+ * The lock is a folder that holds one file, the holder's draft. A lock is broken by deleting that
+ * draft, so a holder that was only slow has nothing left to rename, and starts again.
+ */
+export async function updateFile(
+  path: string,
+  revise: () => Promise<Uint8Array | undefined>,
+): Promise<void> {
+  try {
+    await makeFolder(dirname(path));
+    // A link, into a repository of dotfiles say, stays a link.
+    const target = (await despite(realpath(path), 'ENOENT')) ?? path;
+    const lock = `${target}.lock`;
+    for (const giveUpAt = Date.now() + PATIENCE_MS; Date.now() < giveUpAt;) {
+      const draft = await takeLock(lock);
+      if (draft !== undefined && (await replace(target, draft, revise))) return;
+      await breakIfStale(lock);
+      await sleep(systemClock, RETRY_MS * (1 + systemClock.random()));
+    }
+    throw new Error(`other processes keep taking ${lock}`);
+  } catch (cause) {
+    if (cause instanceof WaybillError) throw cause;
+    throw new WaybillError(
+      'INVALID_CONFIG',
+      `Cannot write ${path}: ${messageOf(cause)}. Check its folder's permissions and free space.`,
+      { cause },
+    );
+  }
+}
+
+/** The path of this holder's draft, or undefined if another has the lock. */
+async function takeLock(lock: string): Promise<string | undefined> {
+  const name = randomUUID();
+  const bid = join(dirname(lock), `.${basename(lock)}-${name}`);
+  await mkdir(bid, { mode: 0o700 });
+  try {
+    await writeFile(join(bid, name), '', { mode: 0o600 });
+    const renamed = rename(bid, lock).then(() => join(lock, name));
+    return await despite(renamed, 'ENOTEMPTY', 'EEXIST', 'EPERM');
+  } finally {
+    await rm(bid, { recursive: true, force: true });
+  }
+}
+
+/** False if the lock was lost. */
+async function replace(
+  target: string,
+  draft: string,
+  revise: () => Promise<Uint8Array | undefined>,
+): Promise<boolean> {
+  try {
+    const bytes = await revise();
+    if (bytes === undefined) return true;
+    await writeFile(draft, bytes, { flag: 'r+', flush: true });
+    await rename(draft, target);
+    await syncFolder(dirname(target));
+    return true;
+  } catch (error) {
+    if (systemCodeOf(error) === 'ENOENT') return false;
+    throw error;
+  } finally {
+    await rm(draft, { force: true });
+    await removeIfEmpty(dirname(draft));
+  }
+}
+
+async function breakIfStale(lock: string): Promise<void> {
+  for (const name of (await despite(readdir(lock), 'ENOENT')) ?? []) {
+    const stats = await despite(stat(join(lock, name)), 'ENOENT');
+    if (stats && Math.abs(Date.now() - stats.mtimeMs) > STALE_LOCK_MS) {
+      await rm(join(lock, name), { force: true });
+    }
+  }
+  await removeIfEmpty(lock);
+}
+
+async function removeIfEmpty(folder: string): Promise<void> {
+  await despite(rmdir(folder), 'ENOENT', 'ENOTEMPTY', 'EEXIST');
+}
+
+async function makeFolder(folder: string): Promise<void> {
+  const topmost = await mkdir(folder, { recursive: true, mode: 0o700 });
+  if (topmost === undefined) return;
+  for (let made = folder; made.length >= topmost.length; made = dirname(made)) {
+    await syncFolder(dirname(made));
+  }
+}
+
+/** Windows cannot sync a folder, and nobody can sync one that they may not read. */
+async function syncFolder(folder: string): Promise<void> {
+  const handle = await despite(open(folder), 'EACCES', 'EISDIR', 'EPERM');
+  if (!handle) return;
+  await despite(handle.sync(), 'EINVAL', 'EPERM').finally(() => handle.close());
+}
+
+async function despite<T>(work: Promise<T>, ...codes: string[]): Promise<T | undefined> {
+  try {
+    return await work;
+  } catch (error) {
+    if (codes.includes(systemCodeOf(error) ?? '')) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,118 @@
+import { isAlias, isMap, isNode, isScalar, LineCounter, parseDocument, type Document } from 'yaml';
+import type { ErrorCode } from 'yaml';
+import { messageOf } from '../errors.js';
+import { CREDENTIAL_KEY, NO_CREDENTIALS } from './server-options.js';
+import { plainKey, unknownKey } from './spelling.js';
+import { at, invalid, isKeyOf, type Draft, type Readers } from './values.js';
+
+const MOST_ALIASES = 1000;
+
+/** The library's own messages can quote the file, and with it a secret. */
+const ADVICE: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: 'Indent with spaces, not tabs.',
+  BAD_DQ_ESCAPE: 'Put a path with backslashes in single quotes.',
+  MISSING_CHAR: 'A quote, bracket, colon or dash is missing, or the indentation is uneven.',
+  MULTIPLE_DOCS: 'Remove the "---" that starts a second document.',
+};
+const GENERAL_ADVICE = 'Check the indentation, and put a value with ": " or " #" in quotes.';
+
+/** A YAML file whose values are all text, and whose complaints name their line. */
+export class YamlFile {
+  readonly document: Document;
+  private readonly lines = new LineCounter();
+  private aliases = 0;
+
+  constructor(
+    readonly path: string,
+    text: string,
+  ) {
+    this.document = parseDocument(text, {
+      // So that an id such as 007 or 1e3 stays as it was typed.
+      schema: 'failsafe',
+      lineCounter: this.lines,
+      prettyErrors: false,
+      // The library's check takes quadratic time; `fields` makes its own.
+      uniqueKeys: false,
+      logLevel: 'error',
+    });
+    const [error] = this.document.errors;
+    if (error) {
+      const advice = ADVICE[error.code] ?? GENERAL_ADVICE;
+      throw invalid(`${this.placeAt(error.pos[0])}: this is not valid YAML. ${advice}`);
+    }
+  }
+
+  placeOf(node: unknown): string {
+    return this.placeAt(isNode(node) ? (node.range?.[0] ?? 0) : 0);
+  }
+
+  /** What a node stands for: undefined if it is blank or null, and an alias's target. */
+  resolve(node: unknown): unknown {
+    if (isAlias(node)) {
+      const target = ++this.aliases <= MOST_ALIASES ? node.resolve(this.document) : undefined;
+      if (target) return this.resolve(target);
+      throw invalid(`${this.placeOf(node)}: this alias has no anchor, or is one of too many.`);
+    }
+    const blank = isScalar(node) && node.type === 'PLAIN' && /^(|~|null)$/.test(String(node.value));
+    return blank ? undefined : (node ?? undefined);
+  }
+
+  /** A mapping's values by key, without the blank ones. Unknown and repeated keys are refused. */
+  fields(node: unknown, known: readonly string[]): Map<string, unknown> {
+    const map = this.resolve(node);
+    const fields = new Map<string, unknown>();
+    if (map === undefined) return fields;
+    if (!isMap(map)) {
+      throw invalid(`${this.placeOf(map)}: expected lines such as "${known[0] ?? ''}: …".`);
+    }
+    for (const { key, value } of map.items) {
+      const name = isScalar(key) ? String(key.value) : '';
+      at(this.placeOf(key), () => {
+        if (CREDENTIAL_KEY.test(plainKey(name))) throw invalid(NO_CREDENTIALS);
+        if (!known.includes(name)) throw invalid(unknownKey(name, known));
+        if (fields.has(name)) throw invalid(`"${name}" is given twice. Remove one.`);
+      });
+      fields.set(name, this.resolve(value));
+    }
+    return new Map([...fields].filter(([, value]) => value !== undefined));
+  }
+
+  /** Reads those of the fields that there is a reader for. */
+  values<T>(fields: Map<string, unknown>, readers: Readers<T>): Draft<T> {
+    const values: Draft<T> = {};
+    for (const [name, node] of fields) {
+      if (!isKeyOf(readers, name)) continue;
+      values[name] = at(`${this.placeOf(node)}, ${name}`, () => {
+        if (!isScalar(node)) throw invalid('Write a single value.');
+        return readers[name](String(node.value).trim());
+      });
+    }
+    return values;
+  }
+
+  /** A mapping that holds nothing but single values. */
+  section<T>(node: unknown, readers: Readers<T>): Draft<T> {
+    return this.values(this.fields(node, Object.keys(readers)), readers);
+  }
+
+  /** The whole file as objects, arrays and text. */
+  toData(): unknown {
+    try {
+      return this.document.toJS();
+    } catch {
+      throw invalid(`${this.path} has an alias with no anchor, or too many aliases.`);
+    }
+  }
+
+  toString(): string {
+    try {
+      return this.document.toString({ lineWidth: 0 });
+    } catch (cause) {
+      throw invalid(`Cannot change ${this.path}: ${messageOf(cause)}. Edit it by hand.`);
+    }
+  }
+
+  private placeAt(offset: number): string {
+    return `${this.path}, line ${Math.max(this.lines.linePos(offset).line, 1)}`;
+  }
+}
