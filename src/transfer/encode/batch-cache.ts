@@ -104,7 +104,7 @@ export class BatchCache {
 
   #keep(entries: Map<number, Entry>, index: number, entry: Entry): Entry {
     entries.set(index, entry);
-    entry.bytes.catch((error: unknown) => this.#parts.halt.stop(error));
+    entry.bytes.catch((error: unknown) => this.#parts.halt.fail(error));
     return entry;
   }
 

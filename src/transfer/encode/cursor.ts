@@ -26,7 +26,7 @@ export class Cursor implements ShareCursor {
   readonly #share: number;
   readonly #columnsPerBatch: number;
   readonly #rider: Rider;
-  readonly #halt = new Halt();
+  readonly #halt: Halt;
   #offset: number;
   #reads = 0;
   #busy = false;
@@ -41,9 +41,8 @@ export class Cursor implements ShareCursor {
     this.#rider = parts.convoy.join(this.#position());
     digest.countCursor(1);
     const leavePool = parts.workshop.chunks.enrol(1);
-    const unlink = parts.halt.onStop((reason) => this.#halt.stop(reason));
+    this.#halt = new Halt(parts.halt);
     this.#halt.onStop(() => {
-      unlink();
       leavePool();
       digest.countCursor(-1);
       parts.convoy.leave(this.#rider);
@@ -75,8 +74,7 @@ export class Cursor implements ShareCursor {
   }
 
   close(): void {
-    if (this.#halt.stopped) return;
-    this.#halt.stop(new WaybillError('CLOSED', 'This share cursor is closed. Open another.'));
+    this.#halt.close('share cursor');
   }
 
   #nextChunk(end: number): Promise<Chunk> {

@@ -30,14 +30,13 @@ export interface DerivedKey {
 export async function deriveKey(workshop: Workshop, request: KeyRequest): Promise<DerivedKey> {
   const { source, encoding, signal } = request;
   const geometry = geometryOf({ ...encoding, size: source.size });
-  const halt = new Halt();
+  const halt = new Halt(workshop.halt);
   const abort = (): void => {
     const cause: unknown = signal?.reason;
-    halt.stop(new WaybillError('ABORTED', 'Reading the source was interrupted.', { cause }));
+    halt.fail(new WaybillError('ABORTED', 'Reading the source was interrupted.', { cause }));
   };
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  const unlink = workshop.halt.onStop((reason) => halt.stop(reason));
   const leave = workshop.chunks.enrol(2);
   try {
     halt.throwIfStopped();
@@ -45,7 +44,7 @@ export async function deriveKey(workshop: Workshop, request: KeyRequest): Promis
     return await scan(workshop, request, geometry, halt);
   } finally {
     signal?.removeEventListener('abort', abort);
-    unlink();
+    halt.close('key pass');
     leave();
   }
 }

@@ -84,7 +84,7 @@ export class Digest {
   #start(): Promise<Summary> {
     if (!this.#summary) {
       this.#summary = this.#run();
-      this.#summary.catch((error: unknown) => this.#parts.halt.stop(error));
+      this.#summary.catch((error: unknown) => this.#parts.halt.fail(error));
     }
     return this.#summary;
   }
@@ -129,7 +129,7 @@ export class Digest {
     const lastAhead = Math.min(limit, index + convoy.readAhead());
     return cache.withCiphertext(index, lastAhead, async (ciphertext) => {
       const leafRun = leaves.has(batch) ? undefined : this.#hashLeaves(index);
-      leafRun?.catch((error: unknown) => halt.stop(error));
+      leafRun?.catch((error: unknown) => halt.fail(error));
       await workshop.pool.slicer.run(absorb(this.#whole, ciphertext.subarray(0, batch.length)));
       this.#next = index + 1;
       this.#advanced.ring();
@@ -162,7 +162,7 @@ export class Digest {
       halt.throwIfStopped();
       leaves.checkpoint(run);
     });
-    recorded.catch((error: unknown) => halt.stop(error));
+    recorded.catch((error: unknown) => halt.fail(error));
     return recorded;
   }
 

@@ -24,7 +24,7 @@ export class Encoder implements ShareEncoder {
   readonly #digest: Digest;
 
   constructor(workshop: Workshop, geometry: Geometry, content: Content, checkpoints: Checkpoints) {
-    const halt = new Halt();
+    const halt = new Halt(workshop.halt);
     const bench = workshop.benchFor(geometry);
     const convoy = new Convoy(workshop.clock, () => bench.ration());
     const cache = new BatchCache({ geometry, content, bench, convoy, halt });
@@ -32,11 +32,10 @@ export class Encoder implements ShareEncoder {
     this.#digest = new Digest(this.#parts, checkpoints);
 
     halt.onStop(() => bench.leave());
-    halt.onStop(workshop.halt.onStop((reason) => halt.stop(reason)));
     try {
       content.checkSource();
     } catch (error) {
-      halt.stop(error);
+      halt.fail(error);
     }
   }
 
@@ -57,7 +56,7 @@ export class Encoder implements ShareEncoder {
   }
 
   close(): Promise<void> {
-    this.#parts.halt.stop(new WaybillError('CLOSED', 'This encoder is closed. Make another.'));
+    this.#parts.halt.close('encoder');
     return Promise.resolve();
   }
 }

@@ -1,35 +1,54 @@
+import { WaybillError } from '../../errors.js';
+
 /** Stops an activity, and fails whoever waits on it even if what they wait for never ends. */
 export class Halt {
-  readonly #listeners = new Set<(reason: unknown) => void>();
-  #stopped: { readonly reason: unknown } | undefined;
+  readonly #listeners = new Set<() => void>();
+  /** Lazy, because most things close with nobody waiting, and a stack trace is dear. */
+  #reason: (() => unknown) | undefined;
 
-  get stopped(): boolean {
-    return this.#stopped !== undefined;
+  /** It stops when its parent does. */
+  constructor(parent?: Halt) {
+    if (parent) this.onStop(parent.onStop(() => this.#stop(parent.#reason)));
   }
 
-  /** The first reason stands. */
-  stop(reason: unknown): void {
-    if (this.#stopped) return;
-    this.#stopped = { reason };
-    for (const listener of this.#listeners) listener(reason);
-    this.#listeners.clear();
+  /** The first call of this or of `close` gives the reason. */
+  fail(error: unknown): void {
+    this.#stop(() => error);
+  }
+
+  close(subject: string): void {
+    this.#stop(() => new WaybillError('CLOSED', `The ${subject} was closed. Open another.`));
   }
 
   throwIfStopped(): void {
-    if (this.#stopped) throw this.#stopped.reason;
+    if (this.#reason) throw this.#reason();
   }
 
   /** Calls back on stopping, at once if that is past. Returns a way to cancel. */
-  onStop(listener: (reason: unknown) => void): () => void {
-    if (this.#stopped) listener(this.#stopped.reason);
+  onStop(listener: () => void): () => void {
+    if (this.#reason) listener();
     else this.#listeners.add(listener);
     return () => void this.#listeners.delete(listener);
   }
 
-  /** Unlike `Promise.race`, this leaves nothing behind on the long-lived side. */
-  guard<Result>(promise: Promise<Result>): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      void promise.then(resolve, reject).then(this.onStop(reject));
+  /** Unlike a race with one lasting promise, this leaves nothing behind once it settles. */
+  async guard<Result>(promise: Promise<Result>): Promise<Result> {
+    await new Promise<void>((resolve) => {
+      const cancel = this.onStop(resolve);
+      const settle = (): void => {
+        cancel();
+        resolve();
+      };
+      promise.then(settle, settle);
     });
+    this.throwIfStopped();
+    return promise;
+  }
+
+  #stop(reason: (() => unknown) | undefined): void {
+    if (this.#reason) return;
+    this.#reason = reason;
+    for (const listener of this.#listeners) listener();
+    this.#listeners.clear();
   }
 }

@@ -1,6 +1,5 @@
 import type { Clock } from '../../clock.js';
 import type { Segmentation } from '../../format/geometry.js';
-import { closedError } from '../workers/time-slicer.js';
 import { WorkerPool } from '../workers/worker-pool.js';
 import { Arena } from './arena.js';
 import { batchAt, batchCountOf, parityShareCount } from './batch.js';
@@ -76,12 +75,12 @@ export class Workshop {
       arena: this.#arena,
       inThread: false,
       ration: () => this.#ration(batchBytes, columns * parityShareCount(file)),
-      leave: () => void this.#encoders--,
+      leave: () => void (this.#encoders -= 1),
     };
   }
 
   async close(): Promise<void> {
-    this.halt.stop(closedError());
+    this.halt.close('codec');
     await this.pool.close();
   }
 
