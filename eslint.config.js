@@ -16,7 +16,7 @@ const MAY_IMPORT = {
   orchestrator: ['placement', 'format', 'machine', 'journal', 'storage', 'transfer'],
   testing: ['storage'],
   tree: ['format'],
-  cli: [],
+  cli: ['tree', 'postmortem', 'placement'],
 };
 /** These two reach the rest through the public API, src/index.ts. Nothing else may import it. */
 const CLIENTS = ['tree', 'cli'];

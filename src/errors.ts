@@ -58,3 +58,13 @@ export function invariant(condition: unknown, expectation: string): asserts cond
     throw new WaybillError('INTERNAL', `A bug in Waybill: expected ${expectation}.`);
   }
 }
+
+/** Anything thrown, as a `WaybillError`. What is not one already is a bug. */
+export function asWaybillError(error: unknown): WaybillError {
+  if (error instanceof WaybillError) return error;
+  return new WaybillError('INTERNAL', `A bug in Waybill: ${messageOf(error)}`, { cause: error });
+}
+
+export function hasCode(error: unknown, code: ErrorCode): boolean {
+  return error instanceof WaybillError && error.code === code;
+}

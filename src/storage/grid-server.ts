@@ -11,3 +11,9 @@ export interface GridServer {
   /** Its shares can be read, but do not count, and it gets no more. */
   readonly draining?: boolean;
 }
+
+/** As much of a server as a download needs. */
+export interface ReadableServer {
+  readonly id: string;
+  readonly storage: Pick<StorageServer, 'list' | 'read'>;
+}

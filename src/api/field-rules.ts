@@ -1,0 +1,53 @@
+import { unknownKey } from '../config/spelling.js';
+import { WaybillError } from '../errors.js';
+
+/** What a value must be, or a table of the same for an object's fields. */
+type Rule = { readonly wanted: string; accepts(value: unknown): boolean } | Rules;
+type Rules = ReadonlyMap<string, Rule>;
+
+const LARGEST_JSON_CHARACTERS = 1024 * 1024;
+
+export const TEXT: Rule = {
+  wanted: 'a string that is not empty',
+  accepts: (value) => typeof value === 'string' && value !== '',
+};
+export const JSON_VALUE: Rule = { wanted: 'JSON of at most 1 MiB', accepts: isJson };
+
+export function rule(wanted: string, accepts: (value: unknown) => boolean): Rule {
+  return { wanted, accepts };
+}
+
+export function fields(rules: Record<string, Rule>): Rules {
+  return new Map(Object.entries(rules));
+}
+
+export function wholeFrom(least: number): Rule {
+  return rule(
+    `a whole number, ${least} or more`,
+    (value) => Number.isSafeInteger(value) && Number(value) >= least,
+  );
+}
+
+/** Holds a caller's options to their types, which JavaScript does not. Undefined means absent. */
+export function checkFields(name: string, given: unknown, rules: Rules): void {
+  if (typeof given !== 'object' || given === null) throw invalid(`${name} must be an object.`);
+  for (const [key, value] of Object.entries<unknown>({ ...given })) {
+    const found = rules.get(key);
+    if (!found) throw invalid(`In ${name}: ${unknownKey(key, [...rules.keys()])}`);
+    if (value === undefined) continue;
+    if (!('accepts' in found)) checkFields(`"${key}"`, value, found);
+    else if (!found.accepts(value)) throw invalid(`In ${name}, "${key}" must be ${found.wanted}.`);
+  }
+}
+
+export function invalid(message: string): WaybillError {
+  return new WaybillError('INVALID_ARGUMENT', message);
+}
+
+function isJson(value: unknown): boolean {
+  try {
+    return JSON.stringify(value).length <= LARGEST_JSON_CHARACTERS;
+  } catch {
+    return false;
+  }
+}

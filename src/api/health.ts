@@ -1,0 +1,7 @@
+import type { Workings } from './workings.js';
+
+export type Health = object;
+
+export function openHealth(workings: Workings): Health {
+  return { workings };
+}

@@ -1,0 +1,7 @@
+import type { Workings } from './workings.js';
+
+export type History = object;
+
+export function openHistory(workings: Workings): History {
+  return { workings };
+}

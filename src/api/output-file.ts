@@ -1,0 +1,78 @@
+import { randomBytes } from 'node:crypto';
+import { open, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import { syncDirectory } from '../storage/folder/disk.js';
+
+/**
+ * Writes a file that takes its name only once it is whole and synced, so a failure leaves what
+ * was there. A device or a pipe is written to as it is. Resolves to the count of bytes.
+ */
+export async function writeAtomically(
+  path: string,
+  chunks: AsyncIterable<Uint8Array>,
+): Promise<number> {
+  try {
+    const existing = await stat(path).catch(() => undefined);
+    if (existing && !existing.isFile()) return await fill(await open(path, 'w'), chunks, false);
+
+    const target = existing ? await realpath(path) : path;
+    const partial = join(dirname(target), `.waybill-${randomBytes(6).toString('hex')}.part`);
+    // A file that is replaced must not become readable to more people.
+    const file = await open(partial, 'wx', existing ? existing.mode & 0o777 : 0o666);
+    try {
+      const bytes = await fill(file, chunks, true);
+      await rename(partial, target);
+      await syncDirectory(dirname(target));
+      return bytes;
+    } catch (error) {
+      await rm(partial, { force: true });
+      throw error;
+    }
+  } catch (cause) {
+    if (cause instanceof WaybillError) throw cause;
+    const problem = `Cannot write ${JSON.stringify(path)}: ${reasonOf(cause)}.`;
+    throw new WaybillError('OUTPUT_FAILED', problem, { cause });
+  }
+}
+
+/** One write overlaps the making of the next chunk. */
+async function fill(
+  file: FileHandle,
+  chunks: AsyncIterable<Uint8Array>,
+  sync: boolean,
+): Promise<number> {
+  let bytes = 0;
+  let writing = Promise.resolve();
+  try {
+    for await (const chunk of chunks) {
+      await writing;
+      writing = file.writeFile(chunk);
+      writing.catch(() => undefined);
+      bytes += chunk.length;
+    }
+    await writing;
+    if (sync) await file.sync();
+    return bytes;
+  } finally {
+    await file.close();
+  }
+}
+
+function reasonOf(error: unknown): string {
+  switch (systemCodeOf(error)) {
+    case 'ENOENT':
+    case 'ENOTDIR':
+      return 'its folder does not exist';
+    case 'EISDIR':
+      return 'it is a directory. Name the file to make';
+    case 'EACCES':
+    case 'EPERM':
+      return 'permission denied';
+    case 'ENOSPC':
+    case 'EDQUOT':
+      return 'the disk is full';
+    default:
+      return messageOf(error);
+  }
+}

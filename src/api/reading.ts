@@ -1,0 +1,95 @@
+import { Readable } from 'node:stream';
+import { WaybillError } from '../errors.js';
+import { parseCap, type ChkCap, type LiteralCap } from '../format/cap.js';
+import { storageIndexOf } from '../format/hashes.js';
+import { harmlessly } from '../orchestrator/safe-emitter.js';
+import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
+import { writeAtomically } from './output-file.js';
+import type { Workings } from './workings.js';
+
+/** What to read of a file, and who watches. */
+export interface GetOptions {
+  /** The first byte. */
+  readonly offset?: number;
+  /** By default, to the end. A range is cut at the end of the file. */
+  readonly length?: number;
+  readonly signal?: AbortSignal;
+  readonly onProgress?: (progress: { readonly bytes: number; readonly totalBytes: number }) => void;
+}
+
+export async function getToFile(
+  workings: Workings,
+  text: string,
+  path: string,
+  options: GetOptions,
+): Promise<{ bytes: number }> {
+  const cap = readableCap(text, options);
+  if (cap.kind.startsWith('DIR2')) {
+    const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
+    throw new WaybillError('INVALID_ARGUMENT', problem);
+  }
+  const bytes = await workings.operate(options.signal, (signal) =>
+    writeAtomically(path, plaintext(workings, cap, { ...options, signal })),
+  );
+  return { bytes };
+}
+
+export function getStream(workings: Workings, text: string, options: GetOptions): Readable {
+  workings.requireOpen();
+  const cap = readableCap(text, options);
+  const destroyed = new AbortController();
+  const abort = (): void => destroyed.abort();
+  const signal = AbortSignal.any([destroyed.signal, ...(options.signal ? [options.signal] : [])]);
+  const chunks = plaintext(workings, cap, { ...options, signal });
+  workings.closing.addEventListener('abort', abort);
+  return new Readable({
+    read() {
+      chunks.next().then(
+        (next) => this.push(next.done ? null : next.value),
+        (error: unknown) => this.destroy(error instanceof Error ? error : undefined),
+      );
+    },
+    destroy(error, done) {
+      workings.closing.removeEventListener('abort', abort);
+      abort();
+      const finish = (): void => done(error);
+      chunks.return().then(finish, finish);
+    },
+  });
+}
+
+function readableCap(text: string, { offset = 0, length = 0 }: GetOptions): ChkCap | LiteralCap {
+  const cap = parseCap(text);
+  if ('storageIndex' in cap) {
+    const problem = 'This is a verify cap: it can check and repair its file, but not read it.';
+    throw new WaybillError('INVALID_CAP', problem);
+  }
+  if (![offset, length].every((count) => Number.isSafeInteger(count) && count >= 0)) {
+    const problem = 'The offset and length of a range must be whole numbers, zero or more.';
+    throw new WaybillError('INVALID_ARGUMENT', problem);
+  }
+  return cap;
+}
+
+async function* plaintext(
+  { services: { grid, clock, pacing } }: Workings,
+  cap: ChkCap | LiteralCap,
+  { offset = 0, length, signal, onProgress }: GetOptions,
+): AsyncGenerator<Uint8Array, void> {
+  if ('data' in cap) {
+    const bytes = cap.data.subarray(offset, length === undefined ? undefined : offset + length);
+    if (bytes.length > 0) yield bytes;
+    return;
+  }
+  grid.requireServers();
+  yield* downloadPlaintext({
+    cap,
+    servers: grid.order(storageIndexOf(cap.key)),
+    range: { offset, length },
+    clock,
+    timeoutMs: pacing.timeoutMs,
+    signal,
+    onProgress: ({ doneBytes, totalBytes }) =>
+      harmlessly(() => onProgress?.({ bytes: doneBytes, totalBytes })),
+  });
+}

@@ -1,0 +1,183 @@
+import { createHmac, randomBytes } from 'node:crypto';
+import { hasCode } from '../errors.js';
+import { toBase32 } from '../format/base32.js';
+import { Gate } from '../gate.js';
+import type { Creation, Journal, NewUpload, Signal } from '../journal/journal.js';
+import type { Json } from '../json.js';
+import { FINAL_STATES, type Requested, type Terms } from '../machine/events.js';
+import { BLANK_UPLOAD } from '../machine/fold.js';
+import { summarize } from '../machine/summarize.js';
+import type { Audience } from '../orchestrator/announcer.js';
+import type { Services } from '../orchestrator/services.js';
+import type { UploadHandle } from '../orchestrator/upload-handle.js';
+import { UploadQueue } from '../orchestrator/upload-queue.js';
+import { UploadRunner } from '../orchestrator/upload-runner.js';
+import type { UploadOutcome } from '../orchestrator/upload-status.js';
+import { AbortWatch } from './abort-watch.js';
+import { abortedError, takeIn, type Intake } from './intake.js';
+import { isSpooled, jobMaker, type Sources } from './jobs.js';
+import type { PutRequest } from './put-request.js';
+
+/** So many sources are opened or spooled at a time, however many `put`s are called. */
+const INTAKES_AT_A_TIME = 64;
+/** File times are coarser than the clock. */
+const FILE_TIME_SLACK_MS = 50;
+const BLANK_SUMMARY = summarize(BLANK_UPLOAD.context);
+
+export interface UploaderParts {
+  readonly services: Services;
+  readonly journal: Journal;
+  readonly sources: Sources;
+  readonly audience: Audience;
+  readonly terms: Terms;
+  readonly concurrency: number;
+  readonly maxQueued: number;
+}
+
+/** Turns requests into durable uploads, and hands them to the queue. */
+export class Uploader {
+  readonly #parts: UploaderParts;
+  readonly #queue: UploadQueue;
+  readonly #room: Gate;
+  readonly #intakes = new Gate(INTAKES_AT_A_TIME);
+  readonly #aborts = new AbortWatch();
+
+  constructor(parts: UploaderParts) {
+    const { services, journal, sources, audience, concurrency } = parts;
+    this.#parts = parts;
+    this.#room = new Gate(parts.maxQueued);
+    this.#queue = new UploadQueue({
+      clock: services.clock,
+      journal,
+      runner: new UploadRunner(services, journal, jobMaker(services, sources), concurrency),
+      concurrency,
+      audience,
+      tidy: async ({ id, state }, secrets) => {
+        if (isSpooled(secrets) && FINAL_STATES.includes(state)) await sources.spool.remove(id);
+      },
+    });
+  }
+
+  async put(request: PutRequest): Promise<UploadHandle> {
+    const { signal, onAbort = 'pause' } = request;
+    const leave = await this.#room.enter(signal).catch(() => Promise.reject(abortedError()));
+    try {
+      const { id, created } = await this.#record(request);
+      const handle = await this.#takeOn(id, created);
+      handle.outcome.then(leave, leave);
+      if (signal) this.#aborts.watch(signal, handle, onAbort);
+      return handle;
+    } catch (error) {
+      leave();
+      throw error;
+    }
+  }
+
+  /** The same repair again goes on with the unfinished one. */
+  async repair(
+    requested: Requested,
+    verifyCap: string,
+    signal?: AbortSignal,
+  ): Promise<UploadHandle> {
+    const secrets = { verifyCap, cap: verifyCap };
+    const resumeKey = this.#resumeKey(verifyCap, requested.terms, null);
+    const { id } = await this.#create(newId(), requested, { secrets, resumeKey });
+    const handle = this.#queue.add(id);
+    if (signal) this.#aborts.watch(signal, handle, 'pause');
+    return handle;
+  }
+
+  async resumeAll(): Promise<UploadHandle[]> {
+    const { journal, sources, services } = this.#parts;
+    await sources.spool.sweep(services.clock.now(), (id) =>
+      journal.find(id).then(
+        ({ state }) => (FINAL_STATES.includes(state) ? 'finished' : 'unfinished'),
+        (error: unknown) => (hasCode(error, 'UPLOAD_NOT_FOUND') ? 'unknown' : 'unfinished'),
+      ),
+    );
+    const ids = await journal.claimUnfinished();
+    if (ids.length > 0) services.secrets();
+    return ids.map((id) => this.#queue.add(id));
+  }
+
+  async resume(idOrPrefix: string): Promise<UploadHandle> {
+    const id = await this.#findToRun(idOrPrefix);
+    await this.#parts.journal.claim(id);
+    return this.#takeOn(id, false);
+  }
+
+  async stop(idOrPrefix: string, signal: Signal): Promise<UploadOutcome> {
+    return this.#queue.stop(await this.#findToRun(idOrPrefix), signal);
+  }
+
+  close(): Promise<void> {
+    return this.#queue.close();
+  }
+
+  /** A lost secret is reported here, before the upload could take it for a server's fault. */
+  async #findToRun(idOrPrefix: string): Promise<string> {
+    const { id } = await this.#parts.journal.find(idOrPrefix);
+    this.#parts.services.secrets();
+    return id;
+  }
+
+  async #record(request: PutRequest): Promise<Creation> {
+    const { services, sources, terms } = this.#parts;
+    const { idempotencyKey, metadata = null } = request;
+    const id = newId();
+    const { secret } = services.secrets();
+    const intake = await this.#intakes.through(() => takeIn(request, id, sources, secret));
+    const label = request.label ?? intake.label;
+    const requested: Requested = { type: 'requested', goal: 'upload', label, terms, corrupt: [] };
+    const upload = { secrets: intake.secrets, metadata };
+    const resumeKey = this.#resumeKey(intake.identity, terms, metadata);
+    const key = idempotencyKey === undefined ? { resumeKey } : { idempotencyKey };
+
+    let creation: Creation | undefined;
+    try {
+      if (request.signal?.aborted) throw abortedError();
+      creation = await this.#create(id, requested, { ...upload, ...key });
+      if (idempotencyKey === undefined && this.#mayHaveMissed(creation.id, intake)) {
+        creation = await this.#create(id, requested, upload);
+      }
+      return creation;
+    } finally {
+      if (!creation?.created && isSpooled(intake.secrets)) await sources.spool.remove(id);
+    }
+  }
+
+  /** A running upload may have read its source before a change, and would give the old cap. */
+  #mayHaveMissed(id: string, { changedAt }: Intake): boolean {
+    return changedAt + FILE_TIME_SLACK_MS > (this.#queue.startedAt(id) ?? Infinity);
+  }
+
+  /** A finished upload does not wait its turn just to give its result. */
+  async #takeOn(id: string, isNew: boolean): Promise<UploadHandle> {
+    const state = isNew ? 'prepare' : (await this.#parts.journal.find(id)).state;
+    return FINAL_STATES.includes(state) ? this.#queue.hasten(id, null) : this.#queue.add(id);
+  }
+
+  #create(
+    id: string,
+    requested: Requested,
+    rest: Omit<NewUpload, 'id' | 'first' | 'summary'>,
+  ): Promise<Creation> {
+    const { services, journal } = this.#parts;
+    const event = { ...requested, time: services.clock.now() };
+    const first = { seq: 1, state: BLANK_UPLOAD.state, event };
+    return journal.create({ id, first, summary: BLANK_SUMMARY, ...rest });
+  }
+
+  /** The same for a request that would have the same result. Pacing may differ. */
+  #resumeKey(source: Json, terms: Terms, metadata: Json): string {
+    const { needed, happy, total, segmentSize, rules, policy } = terms;
+    const demands = [needed, happy, total, segmentSize, Object.entries(rules).sort(), policy];
+    return createHmac('sha256', this.#parts.services.secrets().secret)
+      .update(JSON.stringify([source, demands, metadata]))
+      .digest('base64url');
+  }
+}
+
+function newId(): string {
+  return toBase32(randomBytes(10));
+}

@@ -1,0 +1,165 @@
+import type { EventEmitter } from 'eventemitter3';
+import type { Readable } from 'node:stream';
+import type { Terms, UploadState } from '../machine/events.js';
+import { SafeEmitter } from '../orchestrator/safe-emitter.js';
+import type { Upload, UploadEvents } from '../orchestrator/upload-handle.js';
+import { statusOf, type UploadOutcome, type UploadStatus } from '../orchestrator/upload-status.js';
+import type { ServerRole } from '../placement/layout.js';
+import { openHealth, type Health } from './health.js';
+import { openHistory, type History } from './history.js';
+import { listUploads, type ListOptions } from './listing.js';
+import { openNotes, type Notes } from './notes.js';
+import { checkOptions } from './options.js';
+import { previewPlan, type PlanPreview } from './planning.js';
+import { checkRequest, type PutRequest, type SourceOpener } from './put-request.js';
+import { getStream, getToFile, type GetOptions } from './reading.js';
+import { Workings, type Blueprint } from './workings.js';
+
+/** A member of the grid. */
+export interface GridMember extends ServerRole {
+  readonly id: string;
+  readonly kind: string;
+  /** Stable for the life of the store, whatever its id. No secret. */
+  readonly identity: string;
+}
+
+/** An open Waybill. It emits the events of all its uploads. */
+export interface Waybill extends EventEmitter<UploadEvents> {
+  /** What is questionable in the configuration. The library prints nothing. */
+  readonly warnings: readonly string[];
+  readonly servers: readonly GridMember[];
+  /** What new uploads are to achieve. */
+  readonly terms: Terms;
+  /** Check, repair and renew. */
+  readonly health: Health;
+  /** Audit, replay, export and report. */
+  readonly history: History;
+
+  /**
+   * Queues an upload, and resolves once the request is durable. The same request again goes on
+   * with an unfinished upload.
+   *
+   * @example
+   * ```ts
+   * const upload = await waybill.put({ path: 'photo.jpg' });
+   * const { cap } = await upload.result;
+   * ```
+   */
+  put(request: PutRequest): Promise<Upload>;
+  /** Goes on with every unfinished upload that no other live process has. */
+  resume(): Promise<Upload[]>;
+  /** Goes on with one upload. Wherever an id is taken, a unique prefix will do. */
+  resume(id: string): Promise<Upload>;
+  /** Pauses an upload, whichever process has it, and resolves once it has stopped. */
+  pause(id: string): Promise<UploadOutcome>;
+  /** Gives an upload up, whichever process has it, and releases what it has reserved. */
+  cancel(id: string): Promise<UploadOutcome>;
+  /** Shows where a file's shares would go. It changes nothing. */
+  plan(path: string, options?: { readonly signal?: AbortSignal }): Promise<PlanPreview>;
+
+  /** Restores a file, verified. It gets its name only when whole. No journal is needed. */
+  get(cap: string, path: string, options?: GetOptions): Promise<{ bytes: number }>;
+  /** A file's content as a stream. Each byte is verified before it is given. */
+  getStream(cap: string, options?: GetOptions): Readable;
+
+  status(id: string): Promise<UploadStatus>;
+  /** The uploads in the journal, read a page at a time. */
+  uploads(options?: ListOptions): AsyncIterable<UploadStatus>;
+  /** How many uploads are in each state. */
+  counts(): Promise<Partial<Record<UploadState, number>>>;
+  /** A set of values of your own, kept in the journal under a name. */
+  notes(name: string): Notes;
+
+  /** Names a source of your own. Do this before `resume`, in every process. */
+  registerSource(name: string, open: SourceOpener): void;
+  /** Sets the share bytes a second over all uploads, running ones too. Null lifts the limit. */
+  setLimit(bytesPerSecond: number | null): void;
+  /** Pauses what is running, and frees every thread, socket and timer. */
+  close(): Promise<void>;
+}
+
+export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
+  readonly warnings: readonly string[];
+  readonly servers: readonly GridMember[];
+  readonly terms: Terms;
+  readonly health: Health;
+  readonly history: History;
+  readonly #workings: Workings;
+
+  constructor(blueprint: Blueprint) {
+    super();
+    this.#workings = new Workings(blueprint, this);
+    this.health = openHealth(this.#workings);
+    this.history = openHistory(this.#workings);
+    this.warnings = blueprint.warnings;
+    this.terms = structuredClone(blueprint.terms);
+    this.servers = blueprint.servers.map(({ storage: { traits }, ...member }) => ({
+      ...member,
+      kind: traits.kind,
+      identity: traits.identity,
+    }));
+  }
+
+  async put(request: PutRequest): Promise<Upload> {
+    checkRequest(request);
+    this.#workings.services.grid.requireServers();
+    return (await this.#workings.uploader()).put(request);
+  }
+
+  resume(): Promise<Upload[]>;
+  resume(id: string): Promise<Upload>;
+  async resume(id?: string): Promise<Upload | Upload[]> {
+    const uploader = await this.#workings.uploader();
+    return id === undefined ? uploader.resumeAll() : uploader.resume(id);
+  }
+
+  async pause(id: string): Promise<UploadOutcome> {
+    return (await this.#workings.uploader()).stop(id, 'pause');
+  }
+
+  async cancel(id: string): Promise<UploadOutcome> {
+    return (await this.#workings.uploader()).stop(id, 'cancel');
+  }
+
+  plan(path: string, options: { readonly signal?: AbortSignal } = {}): Promise<PlanPreview> {
+    const workings = this.#workings;
+    return workings.operate(options.signal, (signal) => previewPlan(workings, path, signal));
+  }
+
+  get(cap: string, path: string, options: GetOptions = {}): Promise<{ bytes: number }> {
+    return getToFile(this.#workings, cap, path, options);
+  }
+
+  getStream(cap: string, options: GetOptions = {}): Readable {
+    return getStream(this.#workings, cap, options);
+  }
+
+  async status(id: string): Promise<UploadStatus> {
+    return statusOf(await (await this.#workings.journal()).find(id));
+  }
+
+  uploads(options: ListOptions = {}): AsyncIterable<UploadStatus> {
+    return listUploads(this.#workings, options);
+  }
+
+  async counts(): Promise<Partial<Record<UploadState, number>>> {
+    return (await this.#workings.journal()).countByState();
+  }
+
+  notes(name: string): Notes {
+    return openNotes(this.#workings, name);
+  }
+
+  registerSource(name: string, open: SourceOpener): void {
+    this.#workings.openers.set(name, open);
+  }
+
+  setLimit(bytesPerSecond: number | null): void {
+    checkOptions({ limit: bytesPerSecond });
+    this.#workings.services.limiter.setLimit(bytesPerSecond);
+  }
+
+  close(): Promise<void> {
+    return this.#workings.close();
+  }
+}

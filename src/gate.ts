@@ -1,0 +1,55 @@
+/** Lets so many callers through at a time, in the order of their arrival. */
+export class Gate {
+  readonly #waiting = new Set<() => void>();
+  #places: number;
+
+  constructor(places: number) {
+    this.#places = places;
+  }
+
+  /** Resolves to the function that gives the place back. It rejects if the signal aborts first. */
+  async enter(signal?: AbortSignal): Promise<() => void> {
+    signal?.throwIfAborted();
+    if (this.#places > 0) this.#places--;
+    else if (!(await this.#wait(signal))) signal?.throwIfAborted();
+    let left = false;
+    return () => {
+      if (!left) this.#leave();
+      left = true;
+    };
+  }
+
+  /** Runs the work in a place of its own. */
+  async through<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    const leave = await this.enter(signal);
+    try {
+      return await work();
+    } finally {
+      leave();
+    }
+  }
+
+  #wait(signal: AbortSignal | undefined): Promise<boolean> {
+    return new Promise((resolve) => {
+      const admit = (): void => {
+        signal?.removeEventListener('abort', withdraw);
+        resolve(true);
+      };
+      const withdraw = (): void => {
+        this.#waiting.delete(admit);
+        resolve(false);
+      };
+      this.#waiting.add(admit);
+      signal?.addEventListener('abort', withdraw, { once: true });
+    });
+  }
+
+  #leave(): void {
+    const [next] = this.#waiting;
+    if (!next) this.#places++;
+    else {
+      this.#waiting.delete(next);
+      next();
+    }
+  }
+}

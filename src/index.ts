@@ -1,0 +1,45 @@
+/**
+ * Stores files as encrypted, erasure-coded shares on folders, Tahoe-LAFS servers and S3 buckets.
+ * Start with {@link openWaybill}.
+ *
+ * @packageDocumentation
+ */
+export { openWaybill } from './api/open-waybill.js';
+export type { ListOptions } from './api/listing.js';
+export type { Notes } from './api/notes.js';
+export type { WaybillOptions } from './api/options.js';
+export type { PlanPreview } from './api/planning.js';
+export type { PutOptions, PutRequest, PutSource, SourceOpener } from './api/put-request.js';
+export type { GetOptions } from './api/reading.js';
+export type { GridMember, Waybill } from './api/waybill.js';
+
+export { addServer, drainServer, removeServer } from './config/edit-servers.js';
+export { resolveHome } from './config/home-paths.js';
+export { initHome } from './config/init-home.js';
+export { initTrial } from './config/init-trial.js';
+export { parseDuration, parseRate, parseSize } from './config/quantities.js';
+export type { ServerEntry } from './config/server-entry.js';
+export { listServers } from './config/server-listing.js';
+
+export { WaybillError, type ErrorCode } from './errors.js';
+export type { Json } from './json.js';
+export type { UploadState } from './machine/events.js';
+export type { ServerLine, UploadProblem } from './machine/summary.js';
+export type {
+  Progress,
+  ServerResponse,
+  StateChange,
+  Upload,
+  UploadEvents,
+} from './orchestrator/upload-handle.js';
+export {
+  UploadError,
+  type UploadOutcome,
+  type UploadResult,
+  type UploadStatus,
+} from './orchestrator/upload-status.js';
+
+export type { GridServer } from './storage/grid-server.js';
+export { StorageError } from './storage/storage-error.js';
+export type { StorageServer } from './storage/storage-server.js';
+export type { ByteSource } from './transfer/byte-source.js';

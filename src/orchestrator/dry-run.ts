@@ -1,0 +1,56 @@
+import { WaybillError } from '../errors.js';
+import type { Planned, Requested } from '../machine/events.js';
+import { BLANK_UPLOAD, step, type Upload } from '../machine/fold.js';
+import type { Job } from './job.js';
+import type { Services } from './services.js';
+import { UploadRun, type RunHost } from './upload-run.js';
+
+/** Where an upload would stand with its first plan. A file that fits in its cap has none. */
+export interface Rehearsal {
+  readonly planned: Planned | undefined;
+  readonly upload: Upload;
+}
+
+/**
+ * Runs the real chart with no journal, as far as its first plan. Nothing is done before it is
+ * committed, so refusing the commit of that plan leaves the servers as they were.
+ */
+export async function dryRun(
+  services: Services,
+  requested: Requested,
+  job: Job,
+  signal?: AbortSignal,
+): Promise<Rehearsal> {
+  let upload = step(BLANK_UPLOAD, { ...requested, time: services.clock.now() });
+  let planned: Planned | undefined;
+  const host: RunHost = {
+    commit({ events }) {
+      for (const { event, state } of events) {
+        upload = step(upload, event);
+        if (event.type !== 'planned' || state === 'query') continue;
+        planned = event;
+        return Promise.reject(new WaybillError('ABORTED', 'The dry run has its plan.'));
+      }
+      return Promise.resolve();
+    },
+    admit: () => Promise.resolve(),
+    lock: () => Promise.resolve(),
+    committed: () => undefined,
+    onRead: () => undefined,
+  };
+  const run = new UploadRun(services, host, job, { upload, seq: 1 });
+  const stop = (): void => run.stop('pause');
+  signal?.addEventListener('abort', stop);
+  try {
+    await run.run();
+  } catch (error) {
+    if (!planned) throw error;
+  } finally {
+    signal?.removeEventListener('abort', stop);
+  }
+  if (planned || upload.state === 'succeed') return { planned, upload };
+  const { code, message } = upload.context.problem ?? STOPPED;
+  throw new WaybillError(code, message);
+}
+
+const STOPPED = { code: 'ABORTED', message: 'Planning was stopped.' } as const;

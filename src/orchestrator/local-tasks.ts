@@ -1,0 +1,58 @@
+import { WaybillError } from '../errors.js';
+import { toBase32 } from '../format/base32.js';
+import type { UploadContext } from '../machine/context.js';
+import type { Planned, Prepared, RankedServer } from '../machine/events.js';
+import { placementInput } from '../machine/layouts.js';
+import { decide, defaultPolicy } from '../placement/decide.js';
+import type { PlacementPolicy } from '../placement/layout.js';
+import type { Preparation } from './job.js';
+import type { ServerMemory } from './server-memory.js';
+import type { Services } from './services.js';
+
+/** The `prepared` event: the file, and today's grid in its order. */
+export function preparedFact(
+  { grid }: Services,
+  { size, storageIndex, shareBytes }: Preparation,
+  memory: Pick<ServerMemory, 'recall'> | undefined,
+): Prepared {
+  if (!storageIndex) return { type: 'prepared', size, storageIndex, shareBytes, servers: [] };
+  grid.requireServers();
+  const servers = grid.order(storageIndex).map((server): RankedServer => {
+    const { id, zone, preferred, draining } = server;
+    const { kind, leaseMs, partialIdleMs } = server.storage.traits;
+    return {
+      id,
+      kind,
+      ...(zone !== undefined && { zone }),
+      ...(preferred && { preferred }),
+      ...(draining && { draining }),
+      ...(leaseMs !== undefined && { leaseMs }),
+      ...(partialIdleMs !== undefined && { partialIdleMs }),
+      ...memory?.recall(id, shareBytes),
+    };
+  });
+  return { type: 'prepared', size, storageIndex: toBase32(storageIndex), shareBytes, servers };
+}
+
+/** The `planned` event: what the engine was given, and what it decided. */
+export function plannedFact(services: Services, context: UploadContext): Planned {
+  const policy = policyNamed(context.terms.policy, services.policy);
+  const input = placementInput(context);
+  return {
+    type: 'planned',
+    policy: { name: policy.name, version: policy.version },
+    input,
+    decision: decide(input, policy),
+    jitter: Math.floor(services.clock.random() * 1000) / 1000,
+  };
+}
+
+function policyNamed(name: string | undefined, own: PlacementPolicy | undefined): PlacementPolicy {
+  if (name === undefined) return defaultPolicy;
+  if (own?.name === name) return own;
+  throw new WaybillError(
+    'NOT_REGISTERED',
+    `This upload is placed by the policy ${JSON.stringify(name)}. Resume it from a program that ` +
+      'passes that policy to openWaybill.',
+  );
+}

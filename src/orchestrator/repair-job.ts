@@ -1,0 +1,95 @@
+import { invariant } from '../errors.js';
+import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
+import { exactGeometryOf, type Geometry } from '../format/geometry.js';
+import type { UploadSecrets } from '../journal/journal.js';
+import type { Terms } from '../machine/events.js';
+import type { GridServer, ReadableServer } from '../storage/grid-server.js';
+import type { ByteSource } from '../transfer/byte-source.js';
+import { openCiphertext, type Ciphertext } from '../transfer/download/open-ciphertext.js';
+import type { Checkpoints, ShareEncoder } from '../transfer/share-encoder.js';
+import type { Job, JobHost, Preparation } from './job.js';
+import type { Services } from './services.js';
+
+export interface RepairOrder {
+  readonly verifyCap: string;
+  /** Its `segmentSize` is the file's own, from the extension block. */
+  readonly terms: Terms;
+  readonly checkpoints: Checkpoints;
+}
+
+interface Damaged {
+  readonly host: JobHost;
+  readonly cap: VerifyCap;
+  readonly geometry: Geometry;
+}
+
+/** Makes shares from other shares, with no source and no key. */
+export class RepairJob implements Job {
+  readonly #services: Services;
+  readonly #order: RepairOrder;
+  #file: Damaged | undefined;
+  #encoder: ShareEncoder | undefined;
+
+  constructor(services: Services, order: RepairOrder) {
+    this.#services = services;
+    this.#order = order;
+  }
+
+  async prepare(host: JobHost): Promise<Preparation> {
+    const cap = verifyCapOf(parseCap(this.#order.verifyCap));
+    invariant(cap, 'a repair to be of a stored file');
+    const { size, needed, total, storageIndex } = cap;
+    const { segmentSize } = this.#order.terms;
+    const geometry = exactGeometryOf({ size, needed, total, segmentSize });
+    this.#file = { host, cap, geometry };
+    await host.admit(size);
+    return { size, storageIndex, shareBytes: geometry.shareBytes };
+  }
+
+  encoder(): ShareEncoder {
+    invariant(this.#file, 'a repair to be prepared before shares are made');
+    return (this.#encoder ??= this.#services.codec.encodeCiphertext({
+      source: this.#ciphertext(this.#file),
+      geometry: this.#file.geometry,
+      expectedHash: this.#file.cap.extensionHash,
+      checkpoints: this.#order.checkpoints,
+    }));
+  }
+
+  /** Its cap was stored with its request. */
+  seal(): Promise<UploadSecrets> {
+    return Promise.resolve({});
+  }
+
+  async close(): Promise<void> {
+    await this.#encoder?.close();
+  }
+
+  /** The host's signal ends the download. */
+  #ciphertext({ host, cap, geometry }: Damaged): ByteSource {
+    const { clock, grid, pacing } = this.#services;
+    const servers = grid.order(cap.storageIndex).map((server) => onTheRecord(server, host));
+    const options = { servers, clock, timeoutMs: pacing.timeoutMs, signal: host.signal };
+    let opening: Promise<Ciphertext> | undefined;
+    return {
+      size: geometry.size,
+      async read(into, position) {
+        opening ??= openCiphertext({ ...options, verifyCap: cap });
+        return (await opening).source.read(into, position);
+      },
+    };
+  }
+}
+
+/** A server as the download sees it: it holds what the chart heard, and is read through the run. */
+function onTheRecord({ id }: GridServer, host: JobHost): ReadableServer {
+  return {
+    id,
+    storage: {
+      list: () => Promise.resolve({ shares: host.holdings(id) }),
+      read: async ({ share }, { offset, length }, call) => ({
+        bytes: await host.read({ server: id, op: 'read', share, offset, length }, call),
+      }),
+    },
+  };
+}

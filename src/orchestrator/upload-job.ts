@@ -1,0 +1,115 @@
+import { invariant, WaybillError } from '../errors.js';
+import { formatCap, LITERAL_MAX_BYTES, verifyCapOf, type ChkCap } from '../format/cap.js';
+import { geometryOf, type Geometry } from '../format/geometry.js';
+import { storageIndexOf } from '../format/hashes.js';
+import type { UploadSecrets } from '../journal/journal.js';
+import type { Terms } from '../machine/events.js';
+import type { ByteSource } from '../transfer/byte-source.js';
+import type { Checkpoints, ShareEncoder } from '../transfer/share-encoder.js';
+import type { Job, JobHost, Preparation } from './job.js';
+import type { Services } from './services.js';
+
+export interface UploadOrder {
+  readonly terms: Terms;
+  /** What an earlier process learnt, if any did. */
+  readonly size: number | null;
+  readonly secrets: UploadSecrets;
+  readonly checkpoints: Checkpoints;
+  open(): Promise<ByteSource>;
+}
+
+interface Keyed {
+  readonly source: ByteSource;
+  readonly geometry: Geometry;
+  readonly key: Uint8Array;
+  readonly fingerprints: Uint8Array;
+}
+
+/** Makes shares from plaintext. */
+export class UploadJob implements Job {
+  readonly #services: Services;
+  readonly #order: UploadOrder;
+  #source: Promise<ByteSource> | undefined;
+  #keyed: Keyed | undefined;
+  #encoder: ShareEncoder | undefined;
+
+  constructor(services: Services, order: UploadOrder) {
+    this.#services = services;
+    this.#order = order;
+  }
+
+  async prepare(host: JobHost): Promise<Preparation> {
+    const { terms, secrets } = this.#order;
+    this.#source = this.#order.open();
+    const source = await this.#source;
+    const { size } = source;
+    if (size !== (this.#order.size ?? size)) throw changed();
+    if (size <= LITERAL_MAX_BYTES) {
+      const cap = formatCap({ kind: 'LIT', data: await readWhole(source) });
+      return { size, storageIndex: null, shareBytes: 0, secrets: { cap } };
+    }
+
+    const { needed, total, segmentSize } = terms;
+    const geometry = geometryOf({ size, needed, total, segmentSize });
+    await host.admit(size);
+    const known = secrets.key && secrets.fingerprints;
+    const { key, fingerprints } =
+      secrets.key && secrets.fingerprints
+        ? { key: secrets.key, fingerprints: secrets.fingerprints }
+        : await this.#services.codec.deriveKey({
+            source,
+            encoding: { needed, total, segmentSize },
+            convergence: this.#services.secrets().convergence,
+            signal: host.signal,
+            onProgress: (bytes) => host.onRead(bytes, size),
+          });
+    this.#keyed = { source, geometry, key, fingerprints };
+    return {
+      size,
+      storageIndex: storageIndexOf(key),
+      shareBytes: geometry.shareBytes,
+      ...(!known && { secrets: { key, fingerprints } }),
+    };
+  }
+
+  encoder(): ShareEncoder {
+    invariant(this.#keyed, 'the key to be known before shares are made');
+    const { checkpoints } = this.#order;
+    return (this.#encoder ??= this.#services.codec.encodePlaintext({
+      ...this.#keyed,
+      checkpoints,
+    }));
+  }
+
+  async seal(): Promise<UploadSecrets> {
+    const extensionHash = await this.encoder().finish();
+    invariant(this.#keyed, 'the key to be known before the cap');
+    const { key, geometry } = this.#keyed;
+    const { needed, total, size } = geometry;
+    const cap: ChkCap = { kind: 'CHK', key, extensionHash, needed, total, size };
+    return { cap: formatCap(cap), verifyCap: formatCap(verifyCapOf(cap)) };
+  }
+
+  async close(): Promise<void> {
+    await this.#encoder?.close();
+    // Not awaited: a source on a hung mount must not hold up a pause. Closing loses no data.
+    this.#source?.then((source) => source.close?.()).catch(() => undefined);
+  }
+}
+
+async function readWhole(source: ByteSource): Promise<Uint8Array> {
+  const bytes = new Uint8Array(source.size);
+  for (let filled = 0; filled < bytes.length;) {
+    const count = await source.read(bytes.subarray(filled), filled);
+    if (count === 0) throw changed();
+    filled += count;
+  }
+  return bytes;
+}
+
+function changed(): WaybillError {
+  return new WaybillError(
+    'SOURCE_CHANGED',
+    'The size of the source changed after its upload began. Put it again to store the new content.',
+  );
+}

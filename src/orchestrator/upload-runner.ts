@@ -1,0 +1,97 @@
+import { sleep } from '../clock.js';
+import { Gate } from '../gate.js';
+import type { Claim, Journal, Signal } from '../journal/journal.js';
+import type { UploadContext } from '../machine/context.js';
+import { FINAL_STATES } from '../machine/events.js';
+import type { Checkpoints } from '../transfer/share-encoder.js';
+import type { Announcer } from './announcer.js';
+import type { Job } from './job.js';
+import { restore } from './recorder.js';
+import { ServerMemory } from './server-memory.js';
+import type { Services } from './services.js';
+import { UploadRun, type RunHost } from './upload-run.js';
+
+const LOCK_RETRY_MS = 50;
+/** Larger files take turns: they gain nothing from overlapping, and each risks partial shares. */
+const LARGE_FILE_BYTES = 8 * 2 ** 20;
+
+/** Makes the job of a claimed upload. */
+export type JobMaker = (claim: Claim, context: UploadContext, checkpoints: Checkpoints) => Job;
+
+/** How the queue steers a run that may not have begun yet. */
+export interface Steering {
+  signal: Signal | null;
+  run: UploadRun | null;
+}
+
+/** Runs a claimed upload from where its events end. */
+export class UploadRunner {
+  readonly #services: Services;
+  readonly #journal: Journal;
+  readonly #makeJob: JobMaker;
+  readonly #memory: ServerMemory;
+  readonly #largeFiles: Gate;
+
+  constructor(services: Services, journal: Journal, makeJob: JobMaker, concurrency: number) {
+    this.#services = services;
+    this.#journal = journal;
+    this.#makeJob = makeJob;
+    this.#memory = new ServerMemory(services.clock, journal, services.grid.servers);
+    this.#largeFiles = new Gate(Math.max(2, Math.ceil(concurrency / 4)));
+  }
+
+  /** Resolves when the upload is finished or paused. */
+  async run(claim: Claim, steering: Steering, announcer: Announcer): Promise<void> {
+    const journal = this.#journal;
+    const { id, state } = claim.record;
+    if (FINAL_STATES.includes(state)) return;
+    if (claim.signal === 'cancel') steering.signal = 'cancel';
+    if (steering.signal === 'pause' && state === 'pause') return journal.disown(id);
+
+    const places: (() => void)[] = [];
+    try {
+      const position = await restore(journal, claim);
+      const job = this.#makeJob(claim, position.upload.context, this.#checkpoints(id));
+      const run = new UploadRun(this.#services, this.#host(id, announcer, places), job, position);
+      steering.run = run;
+      if (steering.signal) run.stop(steering.signal);
+      await run.run();
+    } catch (error) {
+      // If this fails too, the upload is free once this owner closes or dies.
+      await journal.disown(id).catch(() => undefined);
+      throw error;
+    } finally {
+      steering.run = null;
+      for (const leave of places) leave();
+    }
+  }
+
+  #host(id: string, announcer: Announcer, places: (() => void)[]): RunHost {
+    const journal = this.#journal;
+    return {
+      memory: this.#memory,
+      commit: (batch) => journal.append(id, batch),
+      admit: async (size, signal) => {
+        if (size <= LARGE_FILE_BYTES) return;
+        const leave = await this.#largeFiles.enter(signal);
+        if (signal.aborted) leave();
+        else places.push(leave);
+      },
+      lock: async (storageIndex, signal) => {
+        while (!signal.aborted && !(await journal.lockContent(id, storageIndex))) {
+          await sleep(this.#services.clock, LOCK_RETRY_MS, signal);
+        }
+      },
+      committed: (events, upload) => announcer.committed(events, upload),
+      onRead: (bytes, size) => announcer.progress('read', bytes, size),
+    };
+  }
+
+  /** Checkpoints only spare work, so one that cannot be read or written is done without. */
+  #checkpoints(id: string): Checkpoints {
+    return {
+      load: () => this.#journal.loadCheckpoints(id).catch(() => []),
+      save: (record) => void this.#journal.saveCheckpoint(id, record).catch(() => undefined),
+    };
+  }
+}
