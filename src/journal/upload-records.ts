@@ -28,18 +28,23 @@ const selectByPrefix = statement((bind: Bind<{ from: string; to: string }>) =>
 );
 
 function pageBy(column: 'number' | 'finish_number', direction: 'asc' | 'desc') {
-  const page = (bind: Bind<{ after: number; limit: number }>) =>
-    records
-      .where(`uploads.${column}`, direction === 'asc' ? '>' : '<', bind('after'))
-      .orderBy(`uploads.${column}`, direction)
+  const numbers = (bind: Bind<{ after: number; limit: number }>) =>
+    kysely
+      .selectFrom('uploads')
+      .select('number')
+      .where(column, direction === 'asc' ? '>' : '<', bind('after'))
+      .orderBy(column, direction)
       .limit(bind('limit'));
+  // The page is chosen from an index first, so that only its own rows are read and joined.
+  const recordsOf = (page: ReturnType<typeof numbers>) =>
+    records.where('uploads.number', 'in', page).orderBy(`uploads.${column}`, direction);
   // The index of states is in the order of `number`. For any other order it would mean a sort.
-  const state = column === 'number' ? sql<string>`uploads.state` : sql<string>`+uploads.state`;
+  const state = column === 'number' ? sql<string>`state` : sql<string>`+state`;
   return {
     start: direction === 'asc' ? 0 : Number.MAX_SAFE_INTEGER,
-    ofAll: statement(page),
+    ofAll: statement((bind: Bind<{ after: number; limit: number }>) => recordsOf(numbers(bind))),
     ofStates: statement((bind: Bind<{ after: number; limit: number; states: string }>) =>
-      page(bind).where(state, 'in', itemsOf<string>(bind('states'))),
+      recordsOf(numbers(bind).where(state, 'in', itemsOf<string>(bind('states')))),
     ),
   };
 }
