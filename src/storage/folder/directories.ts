@@ -14,12 +14,16 @@ export class Directories {
   /** Makes a directory and those above it. Their entries are not yet durable. */
   async make(path: string): Promise<void> {
     const parent = posix.dirname(path);
-    this.#durable.delete(path);
-    // Everything else fails for want of `shares`, so only this could land on a bare mount point.
-    if (parent === '.') await this.checkMarker();
     const mkdir = () => unless(system.mkdir(this.disk.at(path)), 'EEXIST');
-    if (await this.disk.run(() => succeeds(mkdir(), 'ENOENT'))) return;
-    if (parent !== '.') await this.make(parent);
+    this.#durable.delete(path);
+    if (parent === '.') {
+      // Everything else fails for want of `shares`, so only this could land on a bare mount point.
+      await this.checkMarker();
+    } else {
+      const likely = this.#durable.has(parent);
+      if (likely && (await this.disk.run(() => succeeds(mkdir(), 'ENOENT')))) return;
+      await this.make(parent);
+    }
     await this.disk.run(mkdir);
   }
 

@@ -136,6 +136,7 @@ export async function syncDirectory(path: string): Promise<void> {
   try {
     await unless(system.fsync(descriptor), ...NO_DIRECTORY_SYNC);
   } finally {
-    await system.close(descriptor);
+    // Closing a directory has nothing to write or wait for, so it needs no thread.
+    fs.closeSync(descriptor);
   }
 }

@@ -52,12 +52,12 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
 
   'keeps progress through a repeated allocation': async (server) => {
     const trial = new Trial(server, 'large');
-    await trial.begin(0, 1);
+    await trial.begin(0, 2);
     const { alreadyHave, allocated } = await trial.allocate(0);
     assert.deepEqual(alreadyHave, []);
     // A caller that is granted a share starts at 0, so that must work as well.
     if (allocated.includes(0)) assert.equal(await trial.append(0, 0), 'partial');
-    assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(1).offset });
+    assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(2).offset });
     await trial.finish(0);
   },
 
