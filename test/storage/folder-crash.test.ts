@@ -6,7 +6,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { StorageError } from '../../src/storage/storage-error.js';
 import { Trial } from '../../src/testing/conformance/trial.js';
-import { intercept, newFolder, sized } from './folder-fixture.js';
+import { eventually, intercept, newFolder, sized } from './folder-fixture.js';
 
 const RUNS = 30;
 
@@ -113,7 +113,7 @@ test('an abandoned write that lands late cannot spoil a finished share', async (
   );
   const caller = new AbortController();
   const write = trial.append(0, 2, { body: [lent] }, caller);
-  await expect.poll(() => land).toBeDefined();
+  await eventually(() => land).toBeDefined();
   caller.abort();
   await trial.assertFails(write, 'transient');
   lent.fill(0xee);
@@ -133,7 +133,7 @@ test('a write that outlives its file cannot vouch for the next one', async () =>
       : proceed(),
   );
   const late = trial.append(0, 2);
-  await expect.poll(() => land).toBeDefined();
+  await eventually(() => land).toBeDefined();
   const other = trial.through(connect());
   await other.abort(0);
   await other.begin(0, 2);

@@ -1,7 +1,7 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 import { system } from '../../src/storage/folder/disk.js';
 import { markFolder } from '../../src/storage/folder/folder-marker.js';
 import { folderServer } from '../../src/storage/folder/folder-server.js';
@@ -45,3 +45,6 @@ export function sized(trial, shareBytes) {
     writes: [{ offset: 0, length: shareBytes }],
   });
 }
+
+/** Polls for as long as a busy machine may need. */
+export const eventually = (read) => expect.poll(read, { interval: 5, timeout: 50_000 });

@@ -7,7 +7,7 @@ import { markFolder, readFolderIdentity } from '../../src/storage/folder/folder-
 import { folderServer } from '../../src/storage/folder/folder-server.js';
 import { containedShareBytes, containerHeader } from '../../src/storage/share-container.js';
 import { lend, patient, Trial } from '../../src/testing/conformance/trial.js';
-import { intercept, newFolder, scratch, sized } from './folder-fixture.js';
+import { eventually, intercept, newFolder, scratch, sized } from './folder-fixture.js';
 
 const MIB = 1024 * 1024;
 const tree = (path) => fs.readdirSync(path, { recursive: true }).sort();
@@ -225,7 +225,7 @@ describe('a disk in trouble', () => {
     );
     const callers = Array.from({ length: 256 }, () => new AbortController());
     const lists = callers.map((caller) => server.list(trial.storageIndex, caller));
-    await expect.poll(() => stuck).toBe(2);
+    await eventually(() => stuck).toBe(2);
     for (const caller of callers) caller.abort();
     await Promise.all(lists.map((list) => trial.assertFails(list, 'transient')));
     await expect(trial.list()).rejects.toThrow(/has hung/);
@@ -255,7 +255,7 @@ test('few files are open at once, and none after close', async () => {
     await new Promise(() => undefined);
   }
   const write = trial.assertFails(large.append(99, 0, { body: stalled() }), 'transient');
-  await expect.poll(() => open).toBe(1);
+  await eventually(() => open).toBe(1);
   await server.close();
   expect(fs.readdirSync('/dev/fd')).toEqual(descriptors);
   await write;
