@@ -13,6 +13,8 @@ export const DIRECTORY_LIMITS = {
   capBytes: MAX_CAP_CHARACTERS,
   metadataBytes: 65_536,
   metadataDepth: 32,
+  /** In all entries together. Parsed, a value can take twenty times the room of its text. */
+  metadataValues: 10_000_000,
 } as const;
 
 /** One child of a directory. */
@@ -31,9 +33,11 @@ export interface DirectoryEntry {
 export function packDirectory(entries: readonly DirectoryEntry[]): Uint8Array {
   checkLimit(entries.length, 'entries', 'entries');
   let bytes = 0;
+  let values = 0;
   const packed = entries.map((entry) => {
     if (/\p{Surrogate}/u.test(entry.name)) throw invalid('a name is not valid Unicode');
     const name = Buffer.from(entry.name.normalize('NFC'));
+    values = countValues(entry.metadata, values);
     const content = packEntry(name, entry);
     bytes += content.length;
     checkLimit(bytes, 'bytes', 'bytes');
@@ -49,12 +53,14 @@ export function packDirectory(entries: readonly DirectoryEntry[]): Uint8Array {
 export function unpackDirectory(bytes: Uint8Array): DirectoryEntry[] {
   checkLimit(bytes.length, 'bytes', 'bytes');
   const entries = new Map<string, DirectoryEntry>();
+  let values = 0;
   for (let offset = 0; offset < bytes.length;) {
     checkLimit(entries.size + 1, 'entries', 'entries');
     const packed = readNetstring(bytes, offset);
     if (!packed) throw invalid(`entry ${entries.size + 1} is malformed`);
     const entry = unpackEntry(packed.content, entries.size + 1);
     if (entries.has(entry.name)) throw repeated(entry.name);
+    values = countValues(entry.metadata, values);
     entries.set(entry.name, entry);
     offset = packed.end;
   }
@@ -62,7 +68,6 @@ export function unpackDirectory(bytes: Uint8Array): DirectoryEntry[] {
 }
 
 function packEntry(name: Uint8Array, entry: DirectoryEntry): Uint8Array {
-  checkDepth(entry.metadata, 1);
   const cap = Buffer.from(entry.cap);
   const metadata = Buffer.from(JSON.stringify(entry.metadata));
   checkFields(name, cap, metadata);
@@ -96,7 +101,6 @@ function parseMetadata(text: string, ordinal: number): JsonObject {
     throw invalid(`the metadata of entry ${ordinal} is not JSON`);
   }
   if (!isParsedObject(metadata)) throw invalid(`the metadata of entry ${ordinal} is not an object`);
-  checkDepth(metadata, 1);
   return metadata;
 }
 
@@ -104,10 +108,14 @@ function isParsedObject(parsed: unknown): parsed is JsonObject {
   return typeof parsed === 'object' && parsed !== null && !Array.isArray(parsed);
 }
 
-function checkDepth(value: unknown, depth: number): void {
-  if (typeof value !== 'object' || value === null) return;
+/** Adds the values in some metadata to a running count, and holds both to their limits. */
+function countValues(value: unknown, before: number, depth = 1): number {
+  checkLimit(before + 1, 'metadataValues', 'values in its metadata');
+  if (typeof value !== 'object' || value === null) return before + 1;
   checkLimit(depth, 'metadataDepth', 'levels of metadata');
-  for (const child of Object.values(value)) checkDepth(child, depth + 1);
+  let count = before + 1;
+  for (const child of Object.values(value)) count = countValues(child, count, depth + 1);
+  return count;
 }
 
 function checkFields(name: Uint8Array, cap: Uint8Array, metadata: Uint8Array): void {

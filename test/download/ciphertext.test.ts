@@ -85,10 +85,9 @@ describe('a ciphertext source', () => {
   });
 
   it('fails its reads and asks nothing more once closed', async () => {
-    let fault;
-    const grid = gridOf(file, { fault: () => fault });
+    const fault = (_, { length }) => (length > 50_000 ? { type: 'hang' } : undefined);
+    const grid = gridOf(file, { fault });
     const { source } = await open(grid);
-    fault = { type: 'hang' };
     clock.after(100, () => source.close());
     await expect(settle(expectRead(source, 0, 10))).rejects.toMatchObject({ code: 'CLOSED' });
     const asked = grid.requests.length;

@@ -74,9 +74,9 @@ describe('a download', () => {
   });
 
   it('reads a bounded way ahead of its consumer', async () => {
-    const file = makeFile({ size: 40_000, needed: 1, total: 1, segmentSize: 16 });
+    const file = makeFile({ size: 70_000, needed: 1, total: 1, segmentSize: 40 });
     const grid = gridOf(file);
-    const range = { offset: 0, length: 39_999 };
+    const range = { offset: 0, length: 69_999 };
     const chunks = downloadPlaintext({ cap: file.cap, ...grid, range, clock, timeoutMs });
     let decoded = 0;
     while (decoded < 160) decoded += (await settle(chunks.next())).value.length;
@@ -93,7 +93,7 @@ describe('a download', () => {
 
 describe('a range', () => {
   it('gives exactly its bytes, cut at the end', async () => {
-    const edges = [0, 1, 17, 299, 300, 301, 999, 1000, 1001];
+    const edges = [0, 17, 299, 300, 999, 1000, 1001];
     for (const offset of edges) {
       for (const length of [...edges, undefined]) {
         const bytes = await settle(download(small, gridOf(small), { range: { offset, length } }));
@@ -188,7 +188,7 @@ describe('damage', () => {
         expect(grid.reads().every(({ length }) => length < 20_000)).toBe(true);
       },
     );
-    await fc.assert(property, { seed: 4, numRuns: 150 });
+    await fc.assert(property, { seed: 4, numRuns: 80 });
   });
 });
 

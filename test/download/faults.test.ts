@@ -6,7 +6,7 @@ import { clock, download, expectBytes, gridOf, timeoutMs, useSimulatedTime } fro
 const settle = useSimulatedTime();
 const small = makeFile({ size: 1000, segmentSize: 300 });
 /** Five runs of segments. */
-const large = makeFile({ size: 2_200_001, needed: 2, total: 5, segmentSize: 2000 });
+const large = makeFile({ size: 2_200_001, needed: 2, total: 4, segmentSize: 2000 });
 
 const hang = { type: 'hang' };
 const transient = { type: 'fail', fault: 'transient' };
@@ -63,7 +63,7 @@ describe('a download', () => {
       fault: (_, request) => (isBlockRead(request) ? slow : undefined),
     });
     expect(clock.now()).toBeGreaterThan(2 * timeoutMs);
-    expect(blockReaders(grid).slice(5)).toEqual([0, 1, 0, 1, 0, 1, 0, 1]);
+    expect(blockReaders(grid).slice(4)).toEqual([0, 1, 0, 1, 0, 1, 0, 1]);
   });
 
   it('goes back to a slow server when the others die', async () => {
@@ -128,7 +128,7 @@ describe('a download', () => {
   });
 
   it('succeeds exactly when k distinct shares can be had, whatever the other servers do', async () => {
-    const file = makeFile({ size: 700, needed: 3, total: 6, segmentSize: 2 * 3 });
+    const file = makeFile({ size: 700, needed: 3, total: 6, segmentSize: 300 });
     const working = [
       undefined,
       { type: 'delay', delayMs: 7000 },

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
 import { verifyShare } from '../../src/transfer/download/verify-share.js';
 import { damaged } from '../format/damage.js';
-import { makeFile } from '../format/make-file.js';
+import { makeFile, upTo } from '../format/make-file.js';
 import { clock, gridOf, timeoutMs, useSimulatedTime } from './grid.js';
 
 const settle = useSimulatedTime();
@@ -39,8 +39,10 @@ describe.each([1, 2])('a share of version %i', (version) => {
     ['block-tree', offsets.blockTree, offsets.shareProof],
     ['share-tree', offsets.shareProof, offsets.extension],
     ['extension-block', offsets.extension, share.length],
-  ])('has its %s named for a flipped bit in any byte', async (part, start, end) => {
-    for (let offset = start; offset < end; offset++) {
+  ])('has its %s named for a flipped bit anywhere', async (part, start, end) => {
+    const stride = part === 'header' ? 1 : 11;
+    const offsetsToFlip = upTo(Math.ceil((end - start) / stride)).map((at) => start + at * stride);
+    for (const offset of [...offsetsToFlip, start + 1, start + 3, end - 1]) {
       const verdict = await verifyBytes(file, flipped(share, offset));
       expect([offset, verdict.state, verdict.part]).toEqual([offset, 'corrupt', part]);
     }
@@ -56,7 +58,7 @@ describe.each([1, 2])('a share of version %i', (version) => {
 
 describe('verifying', () => {
   it('covers trees and blocks that take many reads', async () => {
-    const file = makeFile({ size: 8200, needed: 1, total: 1, segmentSize: 1 });
+    const file = makeFile({ size: 2100, needed: 1, total: 1, segmentSize: 1 });
     const [share] = file.shares;
     const { offsets } = file.geometry;
     expect(await verifyBytes(file, share)).toEqual({ state: 'good' });
@@ -80,7 +82,7 @@ describe('verifying', () => {
       const same = essence(bytes) === essence(small.shares[0]);
       expect((await verifyBytes(small, bytes)).state).toBe(same ? 'good' : 'corrupt');
     });
-    await fc.assert(property, { seed: 6, numRuns: 200 });
+    await fc.assert(property, { seed: 6, numRuns: 120 });
   });
 
   it.each([

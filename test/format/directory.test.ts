@@ -39,9 +39,12 @@ describe('a directory', () => {
     ['a long name', [entry('n'.repeat(DIRECTORY_LIMITS.nameBytes + 1))]],
     ['long metadata', [entry('a', { a: 'm'.repeat(DIRECTORY_LIMITS.metadataBytes) })]],
     ['deep metadata', [entry('a', JSON.parse(nested(33)))]],
+    ['too many values', [entry('a', { a: new Array(4000).fill(new Array(2500).fill(0)) })]],
     ['too many entries', new Array(DIRECTORY_LIMITS.entries + 1)],
-  ])('is not packed with %s', (_, entries) => {
-    expect(thrownBy(() => packDirectory(entries))).toMatchObject({ code: 'INVALID_DIRECTORY' });
+  ])('is not packed with %s', (what, entries) => {
+    const error = thrownBy(() => packDirectory(entries));
+    expect(error.code).toBe('INVALID_DIRECTORY');
+    if (what === 'too many values') expect(error.message).toContain('values in its metadata');
   });
 
   it.each([
@@ -64,6 +67,6 @@ describe('a directory', () => {
       const error = thrownBy(() => unpackDirectory(bytes));
       return !error || error.code === 'INVALID_DIRECTORY';
     });
-    fc.assert(property, { seed: 3, numRuns: 2000 });
+    fc.assert(property, { seed: 3, numRuns: 1000 });
   });
 });

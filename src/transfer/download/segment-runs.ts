@@ -7,7 +7,7 @@ export interface SegmentRun {
   readonly count: number;
 }
 
-/** Ciphertext in one run. A request costs a Tahoe-LAFS server as much as some 200 KB do. */
+/** Ciphertext in one run. Reads much below 1 MiB cost a Tahoe-LAFS server more per byte. */
 const RUN_BYTES = 4 * 1024 * 1024;
 const MOST_RUNS_AT_ONCE = 4;
 const MOST_READS_AT_ONCE = 48;

@@ -7,7 +7,7 @@ import { PromiseCache } from './promise-cache.js';
 
 /** A run of leaves that does not cross a multiple of this lies in one page. */
 export const PAGE_LEAVES = 256;
-const PARENTS_PER_READ = 8192;
+const PARENTS_PER_READ = 2048;
 
 /** Where a tree is, and what it must lead to. */
 export interface TreeSource {
