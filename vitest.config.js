@@ -2,6 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 /** Suites that need more than Node. Each is a folder of test/ with an npm script of its own. */
 const OUTSIDE = ['interop', 's3', 'browser', 'cases', 'package', 'large'];
+const setupFiles = ['test/support/compare-bytes.ts'];
 
 export default defineConfig({
   test: {
@@ -11,6 +12,7 @@ export default defineConfig({
           name: 'unit',
           include: ['test/**/*.test.ts'],
           exclude: OUTSIDE.map((name) => `test/${name}/**`),
+          setupFiles,
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },
@@ -19,6 +21,7 @@ export default defineConfig({
         test: {
           name,
           include: [`test/${name}/**/*.test.ts`],
+          setupFiles,
           fileParallelism: false,
           testTimeout: 600_000,
           hookTimeout: 900_000,

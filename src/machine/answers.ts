@@ -146,7 +146,7 @@ function afterAppend(
     ? addHoldings(server, [share])
     : markSlots(server, [share], { offset: offset + length });
   const counted = { ...context, completedShares: context.completedShares + (complete ? 1 : 0) };
-  return noteProgress(noteSent(counted, server, length), noteSpeed(context, written, answer));
+  return noteProgress(noteSent(counted, server, answer), noteSpeed(context, written, answer));
 }
 
 /** Progress wipes a server's slate, and renews the upload's patience. */

@@ -68,7 +68,9 @@ export type OpenRequest = SentRequest & {
 /** What is known of how fast shares reach servers that let partial shares expire. */
 export interface Waves {
   readonly measuredSince: number;
+  /** The lengths of the writes since then, and their times, each added up. */
   readonly measuredBytes: number;
+  readonly measuredMs: number;
   /** Chosen once in each process, from the measured rate. */
   readonly size: number | null;
   /** Partial bytes that the last break began with, and how many of those it lost. */
@@ -115,6 +117,7 @@ export const BLANK_CONTEXT: UploadContext = {
   waves: {
     measuredSince: 0,
     measuredBytes: 0,
+    measuredMs: 0,
     size: null,
     carriedBytes: 0,
     lostBytes: 0,

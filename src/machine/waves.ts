@@ -31,16 +31,24 @@ export function currentWave(context: UploadContext): Stream[] {
     .filter(({ server }) => (wave === 'auto' && !expires(server)) || places-- > 0);
 }
 
-/** Counts bytes towards the rate, and chooses the size of a wave once that is known. */
-export function noteSent(context: UploadContext, server: ServerView, bytes: number): UploadContext {
-  const { waves } = context;
-  if (!expires(server) || waves.size !== null) return context;
-  const measuredBytes = waves.measuredBytes + bytes;
-  const elapsedMs = context.now - waves.measuredSince;
-  // The size is chosen only once: a smaller wave lowers the rate, which would shrink it again.
-  const shares = Math.floor((measuredBytes * WAVE_MS) / elapsedMs / context.shareBytes);
-  const size = elapsedMs < MEASURE_MS ? null : Math.max(SMALLEST_MEASURED_WAVE, shares);
-  return { ...context, waves: { ...waves, measuredBytes, size } };
+/** Counts a write towards the rate, and chooses the size of a wave once that is known. */
+export function noteSent(
+  context: UploadContext,
+  server: ServerView,
+  write: { readonly bytes: number; readonly latencyMs: number },
+): UploadContext {
+  if (!expires(server) || context.waves.size !== null) return context;
+  const measuredBytes = context.waves.measuredBytes + write.bytes;
+  const measuredMs = context.waves.measuredMs + Math.max(1, write.latencyMs);
+  const waves = { ...context.waves, measuredBytes, measuredMs };
+  if (context.now - waves.measuredSince < MEASURE_MS) return { ...context, waves };
+
+  // The writes that have ended stand for those that have not. The size is chosen only once,
+  // because a smaller wave may lower the rate, which would shrink it again.
+  const streams = currentWave(context).filter((stream) => expires(stream.server)).length;
+  const bytesPerWave = (measuredBytes / measuredMs) * streams * WAVE_MS;
+  const size = Math.max(SMALLEST_MEASURED_WAVE, Math.floor(bytesPerWave / context.shareBytes));
+  return { ...context, waves: { ...waves, size } };
 }
 
 /**
@@ -60,7 +68,7 @@ export function noteLoss(context: UploadContext, bytes: number): UploadContext {
 export function wavesAfterBreak({ servers, waves }: UploadContext): Waves {
   const slots = servers.filter(expires).flatMap(liveSlots);
   const carriedBytes = slots.reduce((sum, slot) => sum + slot.offset, 0);
-  return { ...waves, measuredBytes: 0, size: null, carriedBytes, lostBytes: 0 };
+  return { ...waves, measuredBytes: 0, measuredMs: 0, size: null, carriedBytes, lostBytes: 0 };
 }
 
 function expires(server: ServerView): boolean {

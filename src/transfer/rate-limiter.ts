@@ -1,7 +1,7 @@
 import type { Clock } from '../clock.js';
 
 /** One grant covers this much time, so that many streams take turns smoothly. */
-const SLICE_MS = 20;
+const SLICE_MS = 50;
 /** Allowance left unused for longer is lost. It absorbs the lateness of timers. */
 const BURST_MS = 100;
 

@@ -169,8 +169,8 @@ test('a failed commit stops the upload with nothing more sent, and it resumes', 
 
 test('a resume folds from a snapshot, not from the start', async () => {
   const rig = new Rig();
-  const waybill = rig.open({ limit: 5000, terms: { wave: 10 } });
-  const upload = await rig.start(waybill, content(1_500_000));
+  const waybill = rig.open({ limit: 100_000, terms: { wave: 10, timeoutMs: 1000 } });
+  const upload = await rig.start(waybill, content(1_000_000));
   await rig.until(upload, 0.9);
   waybill.kill();
 
@@ -181,7 +181,7 @@ test('a resume folds from a snapshot, not from the start', async () => {
     readEvents: () => expect.unreachable(),
   });
   const [resumed] = await rig.run(rig.open({ wrapJournal }).resume());
-  expect(await rig.get((await rig.run(resumed.result)).cap)).toEqual(content(1_500_000));
-  expect((await rig.events(upload.id)).length).toBeGreaterThan(1500);
+  expect(await rig.get((await rig.run(resumed.result)).cap)).toEqual(content(1_000_000));
+  expect((await rig.events(upload.id)).length).toBeGreaterThan(1200);
   expect(folded).toBeLessThan(550);
 });
