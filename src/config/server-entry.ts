@@ -1,6 +1,7 @@
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { WaybillError } from '../errors.js';
+import { parseNurl } from '../storage/tahoe/nurl.js';
 import { resolvePath } from './home-paths.js';
 import {
   CREDENTIAL_KEY,
@@ -111,7 +112,8 @@ function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
   const scheme = /^([a-z][a-z0-9+.-]{1,15}):\/\//i.exec(url)?.[1]?.toLowerCase();
   if (scheme === 's3') return bucketAt(url.slice('s3://'.length));
   if (scheme === 'pb' || scheme?.startsWith('pb+')) {
-    const location = `pb://${/@(?:tcp:)?([\w.:[\]-]+)[/,]/.exec(url)?.[1] ?? ''}`;
+    const { host, port } = parseNurl(url);
+    const location = `pb://${host.includes(':') ? `[${host}]` : host}:${port}`;
     return { kind: 'tahoe', address: url, location };
   }
   if (scheme !== undefined && scheme !== 'file') {

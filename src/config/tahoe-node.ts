@@ -3,7 +3,6 @@ import { join } from 'node:path';
 import { WaybillError } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
 import { readSecret } from './home-secrets.js';
-import { identityOf } from './open-storage.js';
 import { parseEntry, type ParsedEntry } from './server-entry.js';
 import { DEFAULT_SEGMENT_SIZE, DEFAULT_SHARES, type Shares } from './shares.js';
 import { cfgValue, parseTahoeCfg, type TahoeCfg } from './tahoe-cfg.js';
@@ -69,7 +68,7 @@ async function readServers(directory: string, cfg: TahoeCfg) {
   for (const [serverId, announcement] of announcements) {
     const name = nameOf(serverId, announcement);
     try {
-      const entry = await entryOf(serverId, announcement, preferred.includes(serverId));
+      const entry = entryOf(serverId, announcement, preferred.includes(serverId));
       entries.push({ ...entry, suggestedId: name });
     } catch (error) {
       if (!(error instanceof WaybillError)) throw error;
@@ -107,7 +106,7 @@ async function readAnnouncements(folder: string, cfg: TahoeCfg): Promise<Map<str
 }
 
 /** Of a server's addresses, the first that can be used, and one beyond loopback if there is any. */
-async function entryOf(serverId: string, announcement: Mapping, preferred: boolean) {
+function entryOf(serverId: string, announcement: Mapping, preferred: boolean) {
   const isLoopback = (url: string) => /@(tcp:)?(127\.|localhost:|\[::1\])/.test(url);
   const urls = list(announcement['anonymous-storage-NURLs'])
     .filter((url) => typeof url === 'string')
@@ -121,9 +120,7 @@ async function entryOf(serverId: string, announcement: Mapping, preferred: boole
   );
   for (const url of urls) {
     try {
-      const entry = parseEntry({ url, permutationSeed, ...(preferred && { preferred }) }, '.');
-      await identityOf(entry);
-      return entry;
+      return parseEntry({ url, permutationSeed, ...(preferred && { preferred }) }, '.');
     } catch (error) {
       refusal = error;
     }
