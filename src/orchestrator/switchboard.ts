@@ -39,10 +39,13 @@ export class Switchboard {
 
   /** Opens the requests that are owed. They go out when `send` is called with them. */
   open(context: UploadContext, work: OwedWork): SentRequest[] {
+    const { grid, sizer, limiter } = this.#services;
+    const { shareBytes } = context;
+    const rate = (limiter.limit ?? Infinity) / work.streams.length;
     const writes = work.writes.map(({ server, share, offset }): Request => {
-      const member = this.#services.grid.find(server);
+      const member = grid.find(server);
       invariant(member, 'a share to be sent to a server of the grid');
-      const length = this.#services.sizer.writeBytes(member, context.shareBytes, offset);
+      const length = Math.min(sizer.writeBytes(member, shareBytes, rate), shareBytes - offset);
       return { server, op: 'append', share, offset, length };
     });
     const reads = context.sending ? this.reads.due : [];

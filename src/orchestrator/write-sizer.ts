@@ -4,7 +4,7 @@ import type { GridServer } from '../storage/grid-server.js';
 
 const KIB = 1024;
 const SMALLEST_BYTES = 4 * KIB;
-const FIRST_BYTES = 32 * KIB;
+const FIRST_BYTES = 16 * KIB;
 /** A crash loses the write in flight, so this bounds the bytes that are sent twice. */
 const LARGEST_BYTES = 7 * KIB * KIB;
 /** And this bounds the sending time that it loses on a slow link. */
@@ -25,14 +25,16 @@ export class WriteSizer {
     this.#targetMs = Math.min(TARGET_MS, timeoutMs / 4);
   }
 
-  writeBytes({ id, storage }: GridServer, shareBytes: number, offset: number): number {
-    const bytes = storage.traits.fixedWriteBytes?.(shareBytes) ?? this.#current(id);
-    return Math.min(bytes, shareBytes - offset);
+  /** `mostBytesPerSecond` is this write's part of the bandwidth limit. */
+  writeBytes({ id, storage }: GridServer, shareBytes: number, mostBytesPerSecond: number): number {
+    const allowed = Math.floor((mostBytesPerSecond * this.#targetMs) / 1000);
+    const fitting = Math.max(SMALLEST_BYTES, Math.min(this.#current(id), allowed));
+    return storage.traits.fixedWriteBytes?.(shareBytes) ?? fitting;
   }
 
   /** The most that is sent without a sign of life. */
   sliceBytes(server: string): number {
-    return Math.max(FIRST_BYTES / 2, Math.ceil(this.#current(server) / SLICES));
+    return Math.max(FIRST_BYTES, Math.ceil(this.#current(server) / SLICES));
   }
 
   observe(answer: Answered): void {

@@ -25,6 +25,10 @@ export class RateLimiter {
     this.#bytesPerSecond = bytesPerSecond;
   }
 
+  get limit(): number | null {
+    return this.#bytesPerSecond;
+  }
+
   /** Null for no limit. A change holds at once, for writes in progress too. */
   setLimit(limit: number | null): void {
     this.#bytesPerSecond = limit;
