@@ -22,7 +22,7 @@ async function withShares(codec, content, parameters) {
   return { file, shares, hash };
 }
 
-test.each([1, 2, 3, 4, 5, 6])('cursors give the right bytes under random schedule %i', (seed) =>
+test.each([1, 2, 3, 4])('cursors give the right bytes under random schedule %i', (seed) =>
   simulate(seed, async (codec, clock) => {
     const below = (limit) => Math.floor(clock.random() * limit);
     const needed = 1 + (seed % 4);

@@ -1,4 +1,7 @@
-const BUDGET_BYTES = 12 * 2 ** 20;
+const LENT_BYTES = 8 * 2 ** 20;
+const IDLE_BYTES = 12 * 2 ** 20;
+/** With this much lying idle, a buffer that is somewhat too small beats a new one. */
+const PLENTY_BYTES = 2 * 2 ** 20;
 const LARGEST_BYTES = 512 * 1024;
 const SMALLEST_BYTES = 4 * 1024;
 
@@ -7,6 +10,7 @@ const SMALLEST_BYTES = 4 * 1024;
  * so nobody ever waits for a buffer. Instead, the more borrowers, the smaller the buffers.
  */
 export class ChunkPool {
+  /** Smallest first. */
   readonly #idle: ArrayBuffer[] = [];
   #idleBytes = 0;
   #borrowers = 0;
@@ -21,18 +25,31 @@ export class ChunkPool {
   borrow(wantedBytes: number): Uint8Array<ArrayBuffer> {
     let size = LARGEST_BYTES;
     while (size > SMALLEST_BYTES) {
-      if (size / 2 < wantedBytes && size * this.#borrowers <= BUDGET_BYTES) break;
+      if (size / 2 < wantedBytes && size * this.#borrowers <= LENT_BYTES) break;
       size /= 2;
     }
-    const index = this.#idle.findLastIndex((buffer) => buffer.byteLength === size);
-    const [reused] = index < 0 ? [] : this.#idle.splice(index, 1);
-    this.#idleBytes -= reused?.byteLength ?? 0;
-    return new Uint8Array(reused ?? new ArrayBuffer(size), 0, Math.min(size, wantedBytes));
+    const buffer = this.#reuse(size) ?? new ArrayBuffer(size);
+    return new Uint8Array(buffer, 0, Math.min(buffer.byteLength, wantedBytes));
   }
 
   giveBack({ buffer }: Uint8Array<ArrayBuffer>): void {
-    this.#idle.push(buffer);
+    const smaller = this.#idle.findLastIndex((idle) => idle.byteLength <= buffer.byteLength);
+    this.#idle.splice(smaller + 1, 0, buffer);
     this.#idleBytes += buffer.byteLength;
-    while (this.#idleBytes > BUDGET_BYTES) this.#idleBytes -= this.#idle.shift()?.byteLength ?? 0;
+    while (this.#idleBytes > IDLE_BYTES) this.#take(0);
+  }
+
+  /** Takes what there is, because a dropped buffer lingers until the next collection. */
+  #reuse(size: number): ArrayBuffer | undefined {
+    const fitting = this.#idle.findIndex((idle) => idle.byteLength >= size);
+    if (fitting >= 0) return this.#take(fitting);
+    const largest = this.#idle.at(-1)?.byteLength ?? 0;
+    return this.#idleBytes >= PLENTY_BYTES && largest >= size / 4 ? this.#take(-1) : undefined;
+  }
+
+  #take(index: number): ArrayBuffer | undefined {
+    const [buffer] = this.#idle.splice(index, 1);
+    this.#idleBytes -= buffer?.byteLength ?? 0;
+    return buffer;
   }
 }

@@ -86,6 +86,7 @@ export class Convoy {
   /** How many batches each reader can have loaded ahead without pushing out another's. */
   readAhead(): number {
     const { batches, lookahead } = this.#ration();
+    if (lookahead === 0) return 0;
     const occupied = new Set([...this.#riders].map(({ position }) => Math.floor(position)));
     return Math.min(Math.ceil(lookahead / 2), Math.floor(batches / occupied.size) - 1);
   }

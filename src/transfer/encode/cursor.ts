@@ -30,6 +30,7 @@ export class Cursor implements ShareCursor {
   #offset: number;
   #reads = 0;
   #busy = false;
+  #readAheadFrom: number | undefined;
   #trailer: Uint8Array[] | undefined;
 
   constructor(parts: EncoderParts, digest: Digest, share: number, offset: number) {
@@ -109,8 +110,15 @@ export class Cursor implements ShareCursor {
       fill((into) => makeBlocks(geometry, this.#share, ciphertext, column, into));
     return (
       (row >= 0 ? cache.withParity(index, fromParity) : undefined) ??
-      cache.withCiphertext(index, index + convoy.readAhead(), fromCiphertext)
+      cache.withCiphertext(index, this.#lastAhead(index), fromCiphertext)
     );
+  }
+
+  /** Reading ahead starts once for each batch, not for each chunk. */
+  #lastAhead(index: number): number {
+    if (this.#readAheadFrom === index) return index;
+    this.#readAheadFrom = index;
+    return index + this.#parts.convoy.readAhead();
   }
 
   async #trailerChunk(end: number): Promise<Chunk> {

@@ -7,7 +7,8 @@ import { ChunkPool } from './chunk-pool.js';
 import { Halt } from './halt.js';
 import { encodeJobs } from './jobs.js';
 
-const ARENA_BYTES = 40 * 2 ** 20;
+/** Two default segments for each of sixteen encoders, with room for padding. */
+const ARENA_BYTES = 34 * 2 ** 20;
 /** Up to here, a file is done before a thread could start. */
 const SMALL_FILE_BYTES = 256 * 1024;
 /** Batches to prepare ahead of the cursors, over all encoders. It bridges pauses between writes. */

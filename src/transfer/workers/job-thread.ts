@@ -28,7 +28,8 @@ export class JobThread {
       // The host's flags and NODE_OPTIONS are about its own entry point, and can break this one.
       execArgv: [],
       env: {},
-      resourceLimits: { maxYoungGenerationSizeMb: 2 },
+      // Bulk data lives outside the heap. Small limits make V8 collect early.
+      resourceLimits: { maxYoungGenerationSizeMb: 2, maxOldGenerationSizeMb: 64 },
     });
     this.#worker.on('message', (reply: JobReply) => this.#receive(reply));
     this.#worker.on('error', (error) => (this.#crash = error));
