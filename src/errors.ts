@@ -22,6 +22,7 @@ export type ErrorCode =
   | 'ABORTED'
   | 'UPLOAD_NOT_FOUND'
   | 'UPLOAD_BUSY'
+  | 'PRUNED'
   | 'DISPLACED'
   | 'JOURNAL_FAILED'
   | 'JOURNAL_CORRUPT'

@@ -5,6 +5,7 @@
  * @packageDocumentation
  */
 export { openWaybill } from './api/open-waybill.js';
+export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
 export type { Notes } from './api/notes.js';
 export type { WaybillOptions } from './api/options.js';
@@ -22,6 +23,7 @@ export type { ServerEntry } from './config/server-entry.js';
 export { listServers } from './config/server-listing.js';
 
 export { WaybillError, type ErrorCode } from './errors.js';
+export type { ServerRecord } from './journal/journal.js';
 export type { Json } from './json.js';
 export type { UploadState } from './machine/events.js';
 export type { ServerLine, UploadProblem } from './machine/summary.js';
@@ -38,6 +40,12 @@ export {
   type UploadResult,
   type UploadStatus,
 } from './orchestrator/upload-status.js';
+
+export type { LogEntry } from './postmortem/audit/log-entry.js';
+export type { LogOptions } from './postmortem/audit/log-filter.js';
+export type { Explanation } from './postmortem/explanation.js';
+export type { ReplayOptions } from './postmortem/replay/replay-options.js';
+export type { ReplayResult } from './postmortem/replay/replayer.js';
 
 export type { GridServer } from './storage/grid-server.js';
 export { StorageError } from './storage/storage-error.js';

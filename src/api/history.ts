@@ -1,7 +1,109 @@
+import type { ServerRecord } from '../journal/journal.js';
+import type { LogEntry } from '../postmortem/audit/log-entry.js';
+import type { LogOptions } from '../postmortem/audit/log-filter.js';
+import type { Explanation } from '../postmortem/explanation.js';
+import { recordingOf, type Recording } from '../postmortem/recording.js';
+import type { ReplayOptions } from '../postmortem/replay/replay-options.js';
+import type { ReplayResult } from '../postmortem/replay/replayer.js';
 import type { Workings } from './workings.js';
 
-export type History = object;
+/** How much of an upload to give away. */
+export interface ExportOptions {
+  /** Replaces the label, server and zone names, the storage index and all free text. */
+  readonly anonymize?: boolean;
+}
 
+/**
+ * What happened to past and present uploads. It reads the journal, and never asks a server. What
+ * needs the events of a pruned upload rejects with `PRUNED`.
+ */
+export interface History {
+  /**
+   * The audit: an entry for each event, read a page at a time.
+   *
+   * @example
+   * ```ts
+   * for await (const entry of waybill.history.log(id, { type: 'answered' })) {
+   *   console.log(entry.seq, entry.server);
+   * }
+   * ```
+   */
+  log(id: string, options?: LogOptions): AsyncIterable<LogEntry>;
+  /** Each server's answers, added up over all uploads, pruned ones too. */
+  servers(): AsyncIterable<ServerRecord>;
+  /** Folds the events through today's chart and engine, and compares. */
+  replay(id: string, options?: ReplayOptions): Promise<ReplayResult>;
+  /** Why an upload failed, paused or fell short of full happiness, and the smallest remedy. */
+  explain(id: string): Promise<Explanation>;
+  /**
+   * One upload as hash-chained JSON Lines with no secret in them, in pieces of whole lines.
+   *
+   * @example
+   * ```ts
+   * await writeFile('upload.jsonl', waybill.history.export(id, { anonymize: true }));
+   * ```
+   */
+  export(id: string, options?: ExportOptions): AsyncIterable<string>;
+  /** One upload as an HTML document that needs no network. */
+  report(id: string, options?: ExportOptions): Promise<string>;
+  /** Drops the events of uploads that finished before a time. Their results and caps stay. */
+  prune(options: { readonly before: number | Date }): Promise<{ uploads: number; events: number }>;
+}
+
+/** Each part is loaded when it is first used, so that an upload pays for none of them. */
 export function openHistory(workings: Workings): History {
-  return { workings };
+  const { closing, blueprint } = workings;
+  return {
+    async *log(id, options = {}) {
+      const { readLog } = await import('../postmortem/audit/read-log.js');
+      const journal = await workings.journal();
+      yield* readLog({ journal, clock: blueprint.clock, closing }, id, options);
+    },
+
+    async *servers() {
+      yield* await (await workings.journal()).serverRecords();
+    },
+
+    async replay(id, options = {}) {
+      const { Replayer } = await import('../postmortem/replay/replayer.js');
+      const replayer = new Replayer(options, blueprint.policy);
+      for await (const page of (await openRecording(workings, id)).pages) {
+        if (!page.every((recorded) => replayer.feed(recorded))) break;
+      }
+      return replayer.result();
+    },
+
+    async explain(id) {
+      const { explainRecord } = await import('../postmortem/explain-record.js');
+      const journal = await workings.journal();
+      return explainRecord(journal, await journal.find(id), closing);
+    },
+
+    async *export(id, options) {
+      const { writeExport } = await import('../postmortem/export/write-export.js');
+      yield* writeExport(await openRecording(workings, id, options));
+    },
+
+    async report(id, options) {
+      const { writeReport } = await import('../postmortem/report/write-report.js');
+      return writeReport(await openRecording(workings, id, options), blueprint.policy);
+    },
+
+    async prune({ before }) {
+      const { checkTime } = await import('../postmortem/audit/log-filter.js');
+      const time = checkTime('before', before);
+      return (await workings.journal()).prune(time);
+    },
+  };
+}
+
+async function openRecording(
+  workings: Workings,
+  id: string,
+  options: ExportOptions = {},
+): Promise<Recording> {
+  const journal = await workings.journal();
+  const recording = recordingOf(journal, await journal.find(id), workings.closing);
+  if (!options.anonymize) return recording;
+  return (await import('../postmortem/export/anonymize.js')).anonymize(recording);
 }

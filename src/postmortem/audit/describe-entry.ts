@@ -1,0 +1,158 @@
+import type { Answered, Planned, Prepared, Requested, SentRequest } from '../../machine/events.js';
+import type { Success } from '../../machine/requests.js';
+import type { Placement, Verdict } from '../../placement/layout.js';
+import { plainText } from '../plain-text.js';
+import { count, formatBytes, formatDuration, nameShares } from '../wording.js';
+import type { LogEntry } from './log-entry.js';
+
+/**
+ * An entry as lines for a person to read. They hold no control characters, whatever a server or a
+ * file's name put in the entry.
+ *
+ * @example
+ * ```ts
+ * for await (const entry of waybill.history.log(id)) console.log(describeEntry(entry).join('\n'));
+ * ```
+ */
+export function describeEntry(entry: LogEntry): string[] {
+  const { seq, time, type, state, previousState } = entry;
+  const head = `${String(seq).padStart(6)}  ${new Date(time).toISOString()}  ${type.padEnd(9)}  `;
+  const lines = tellEvent(entry);
+  if (previousState !== null && previousState !== state) {
+    lines.push(`state: ${previousState} → ${state}`);
+  }
+  return lines.map((line, index) => (index === 0 ? head : ' '.repeat(head.length)) + line);
+}
+
+/** What happened, without the number, the time and the state. */
+export function tellEvent(entry: LogEntry): string[] {
+  return rawLines(entry).map(plainText);
+}
+
+export function describeVerdict({ happiness, shortfall }: Verdict): string {
+  return `happiness ${happiness}, ${shortfall === null ? 'good enough' : `short (${shortfall})`}`;
+}
+
+export function describeUploads(uploads: readonly Placement[]): string {
+  return uploads.map(({ server, share }) => `${share} → ${server}`).join(', ');
+}
+
+export function describeRequest(sent: SentRequest): string {
+  return `#${sent.request} ${sent.server}: ${sent.op}${subjectOf(sent)}${attemptOf(sent)}`;
+}
+
+function rawLines(entry: LogEntry): string[] {
+  switch (entry.type) {
+    case 'requested':
+      return tellRequested(entry);
+    case 'prepared':
+      return [tellPrepared(entry)];
+    case 'asked':
+      return entry.requests.map((sent) => {
+        const isLost = entry.unanswered?.some(({ request }) => request === sent.request);
+        return describeRequest(sent) + (isLost ? ' (unanswered: the process died)' : '');
+      });
+    case 'answered':
+      return [tellAnswer(entry, entry.sent)];
+    case 'planned':
+      return tellPlan(entry);
+    case 'waited':
+      return ['the wait is over'];
+    case 'encoded':
+      return ['the whole source is read and checked, and the cap is stored'];
+    case 'faulted':
+      return [`${entry.problem.code}: ${entry.problem.message}`];
+    case 'paused':
+      return ['somebody asked for a pause'];
+    case 'cancelled':
+      return ['somebody asked to give it up'];
+    case 'resumed': {
+      if (entry.previousState === 'pause') return ['taken up after a pause'];
+      const lost = count(entry.unanswered?.length ?? 0, 'request');
+      return [`taken up after a crash, which left ${lost} unanswered`];
+    }
+  }
+}
+
+function tellRequested({ goal, label, terms, corrupt }: Requested): string[] {
+  const { needed, happy, total, rules } = terms;
+  const demands = Object.entries({ needed, happy, total, ...rules }).map((pair) => pair.join(' '));
+  return [
+    `${goal} of ${label} (${demands.join(', ')})`,
+    ...corrupt.map(({ server, share }) => `share ${share} on ${server} is corrupt`),
+  ];
+}
+
+function tellPrepared({ size, storageIndex, shareBytes, servers }: Prepared): string {
+  if (storageIndex === null) return `${formatBytes(size)}, which fit in the cap itself`;
+  const shares = `${formatBytes(size)} in shares of ${formatBytes(shareBytes)}`;
+  return `${shares}, storage index ${storageIndex}, ${count(servers.length, 'server')}`;
+}
+
+function tellPlan({ policy, input, decision }: Planned): string[] {
+  const writable = input.servers.filter((server) => server.writable).length;
+  const basis = `${count(input.servers.length, 'server')}, ${writable} writable`;
+  const { uploads } = decision;
+  return [
+    `${describeVerdict(decision)}, from ${basis} (policy ${policy.name} ${policy.version})`,
+    uploads.length === 0 ? 'nothing to send' : `shares to send: ${describeUploads(uploads)}`,
+  ];
+}
+
+const FAILURES = {
+  transient: 'failed',
+  permanent: 'failed for good',
+  full: 'refused as full',
+  timeout: 'timed out',
+  abandoned: 'abandoned',
+};
+
+function tellAnswer(answer: Answered, sent: SentRequest | undefined): string {
+  const { request, server, op, latencyMs, httpStatus, late } = answer;
+  const subject = sent && 'share' in sent ? ` share ${sent.share}` : '';
+  const outcome =
+    answer.status === 'ok' ? tellSuccess(answer) : `${FAILURES[answer.status]}: ${answer.message}`;
+  const notes = [formatDuration(latencyMs)];
+  if (httpStatus !== undefined) notes.push(`HTTP ${httpStatus}`);
+  if (late) notes.push('late');
+  return `#${request} ${server}: ${op}${subject}${attemptOf(answer)} → ${outcome} (${notes.join(', ')})`;
+}
+
+function tellSuccess(reply: Success): string {
+  switch (reply.op) {
+    case 'describe':
+      if (reply.roomBytes === null) return 'no known limit to its room';
+      return reply.roomBytes === 0 ? 'no room' : `room for ${formatBytes(reply.roomBytes)}`;
+    case 'list':
+      return `holds ${nameShares(reply.shares)}`;
+    case 'allocate': {
+      const held = reply.alreadyHave.length > 0 ? `, holds ${nameShares(reply.alreadyHave)}` : '';
+      return `granted ${nameShares(reply.allocated)}${held}`;
+    }
+    case 'probe':
+      if (reply.found === 'ours') return `has the first ${formatBytes(reply.offset)}`;
+      return reply.found === 'foreign' ? 'somebody else is sending it' : 'has none of it';
+    case 'append':
+      if (reply.outcome === 'gone') return 'the partial share is gone';
+      return `took ${formatBytes(reply.bytes)}${reply.outcome === 'complete' ? ', complete' : ''}`;
+    case 'abort':
+      return reply.released ? 'released' : 'had nothing to release';
+    case 'renew':
+      return reply.held ? 'renewed' : 'holds nothing to renew';
+    case 'discard':
+      return reply.removed ? 'removed' : 'told, and keeps it';
+    case 'read':
+      return `gave ${formatBytes(reply.bytes)}`;
+  }
+}
+
+function subjectOf(sent: SentRequest): string {
+  if ('shares' in sent) return ` ${nameShares(sent.shares)}`;
+  if ('length' in sent)
+    return ` share ${sent.share}, ${formatBytes(sent.length)} at ${sent.offset}`;
+  return 'share' in sent ? ` share ${sent.share}` : '';
+}
+
+function attemptOf({ attempt }: { readonly attempt: number }): string {
+  return attempt > 1 ? `, attempt ${attempt}` : '';
+}

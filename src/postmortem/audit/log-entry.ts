@@ -1,0 +1,65 @@
+import type { RecordedEvent, SentRequest, UploadEvent, UploadState } from '../../machine/events.js';
+
+/** One event of the audit: the event's own fields, and what the events around it add. */
+export type LogEntry = UploadEvent & {
+  readonly seq: number;
+  /** The state that the event led to. */
+  readonly state: UploadState;
+  /** Null for the first event. */
+  readonly previousState: UploadState | null;
+  /** Null unless the event concerns exactly one server. */
+  readonly server: string | null;
+  /** With `answered`: the request that it answers. */
+  readonly sent?: SentRequest;
+  /**
+   * Requests that a crash left unanswered. With `asked`, those among its own; with `resumed`,
+   * those that the last process left open.
+   */
+  readonly unanswered?: readonly SentRequest[];
+};
+
+/** Turns an upload's events, in order, into entries. */
+export class EntryMaker {
+  /** By number, in the order of their sending. */
+  readonly #open = new Map<number, SentRequest>();
+  /** Allocations that timed out. They have their answer, but a late one may follow. */
+  readonly #lingering = new Map<number, SentRequest>();
+  #state: UploadState | null = null;
+
+  /** The requests that have no answer so far. */
+  get open(): SentRequest[] {
+    return [...this.#open.values()];
+  }
+
+  next({ seq, state, event }: RecordedEvent): LogEntry {
+    const head = { seq, time: event.time, type: event.type, state, previousState: this.#state };
+    this.#state = state;
+    switch (event.type) {
+      case 'asked':
+        for (const sent of event.requests) this.#open.set(sent.request, sent);
+        return { ...head, ...event, server: soleServer(event.requests) };
+      case 'answered': {
+        const sent = this.#open.get(event.request) ?? this.#lingering.get(event.request);
+        this.#open.delete(event.request);
+        this.#lingering.delete(event.request);
+        if (sent?.op === 'allocate' && event.status === 'timeout') {
+          this.#lingering.set(sent.request, sent);
+        }
+        return { ...head, ...event, ...(sent && { sent }) };
+      }
+      case 'resumed': {
+        const unanswered = this.open;
+        this.#open.clear();
+        this.#lingering.clear();
+        return { ...head, ...event, server: null, ...(unanswered.length > 0 && { unanswered }) };
+      }
+      default:
+        return { ...head, ...event, server: null };
+    }
+  }
+}
+
+function soleServer(requests: readonly SentRequest[]): string | null {
+  const first = requests[0]?.server ?? null;
+  return requests.every(({ server }) => server === first) ? first : null;
+}

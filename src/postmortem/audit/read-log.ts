@@ -1,0 +1,82 @@
+import { sleep, type Clock } from '../../clock.js';
+import type { Journal, UploadRecord } from '../../journal/journal.js';
+import { readPages, recordingOf } from '../recording.js';
+import { EntryMaker, type LogEntry } from './log-entry.js';
+import { logFilter, type LogOptions } from './log-filter.js';
+
+const FOLLOW_EVERY_MS = 200;
+
+/** What reading a log needs. `closing` is Waybill's own signal, not the caller's. */
+export interface LogSource {
+  readonly journal: Journal;
+  readonly clock: Clock;
+  readonly closing: AbortSignal;
+}
+
+export async function* readLog(
+  { journal, clock, closing }: LogSource,
+  id: string,
+  options: LogOptions,
+): AsyncGenerator<LogEntry, void> {
+  const filter = logFilter(options);
+  const stop = AbortSignal.any(options.signal ? [closing, options.signal] : [closing]);
+  const isStopped = (): boolean => stop.aborted;
+  let record = await journal.find(id);
+  const entries = new EntryMaker();
+  const scout = new Scout(journal, record, closing);
+
+  for (let after = 0; ;) {
+    for await (const page of readPages(journal, record, after, closing)) {
+      for (const recorded of page) {
+        const entry = filter(await scout.markUnanswered(entries.next(recorded)));
+        if (isStopped()) return;
+        if (entry) yield entry;
+      }
+      if (isStopped()) return;
+    }
+    if (!options.follow || !record.running) return;
+    await sleep(clock, FOLLOW_EVERY_MS, stop);
+    if (isStopped()) return;
+    after = record.lastSeq;
+    record = await journal.find(record.id);
+  }
+}
+
+/** Reads ahead of the log, just far enough to know how each request ended, and keeps no events. */
+class Scout {
+  readonly #record: UploadRecord;
+  readonly #pages;
+  readonly #entries = new EntryMaker();
+  readonly #lost = new Set<number>();
+  /** Every request below this number has its answer, or is lost. */
+  #settledBelow = 0;
+  #lastRequest = 0;
+
+  constructor(journal: Journal, record: UploadRecord, signal: AbortSignal) {
+    this.#record = record;
+    this.#pages = recordingOf(journal, record, signal).pages[Symbol.asyncIterator]();
+  }
+
+  async markUnanswered(entry: LogEntry): Promise<LogEntry> {
+    if (entry.type !== 'asked') return entry;
+    while ((entry.requests.at(-1)?.request ?? -1) >= this.#settledBelow) await this.#advance();
+    const unanswered = entry.requests.filter(({ request }) => this.#lost.delete(request));
+    return unanswered.length > 0 ? { ...entry, unanswered } : entry;
+  }
+
+  async #advance(): Promise<void> {
+    const page = await this.#pages.next();
+    if (page.done) {
+      this.#settledBelow = Infinity;
+      if (this.#record.running) return;
+      for (const { request } of this.#entries.open) this.#lost.add(request);
+      return;
+    }
+    for (const recorded of page.value) {
+      const entry = this.#entries.next(recorded);
+      if (entry.type === 'asked') this.#lastRequest = entry.requests.at(-1)?.request ?? 0;
+      for (const { request } of entry.unanswered ?? []) this.#lost.add(request);
+    }
+    this.#settledBelow = this.#entries.open[0]?.request ?? this.#lastRequest + 1;
+  }
+}

@@ -1,0 +1,82 @@
+import { constants } from 'node:os';
+import type { Planned, RecordedEvent, UploadEvent } from '../../machine/events.js';
+import type { Recording } from '../recording.js';
+
+const NO_STORAGE_INDEX = 'a'.repeat(26);
+const SYSTEM_CODES = new Set([...Object.keys(constants.errno), 'ENOTFOUND', 'EAI_AGAIN']);
+
+/** The same upload, without the names and the free text that could tell whose it is. */
+export function anonymize(recording: Recording): Recording {
+  return { ...recording, anonymized: true, pages: maskPages(recording.pages) };
+}
+
+async function* maskPages(pages: Recording['pages']): AsyncGenerator<RecordedEvent[], void> {
+  const masks = new Masks();
+  for await (const page of pages) {
+    yield page.map((recorded) => ({ ...recorded, event: masks.event(recorded.event) }));
+  }
+}
+
+/** Names are numbered as they first appear. A hash of a name could be checked against guesses. */
+class Masks {
+  readonly #server = numbering('server');
+  readonly #zone = numbering('zone');
+
+  event(event: UploadEvent): UploadEvent {
+    switch (event.type) {
+      case 'requested':
+        return { ...event, label: 'anonymous', corrupt: event.corrupt.map(this.#mention) };
+      case 'prepared': {
+        const storageIndex = event.storageIndex === null ? null : NO_STORAGE_INDEX;
+        return { ...event, storageIndex, servers: event.servers.map(this.#member) };
+      }
+      case 'asked':
+        return { ...event, requests: event.requests.map(this.#mention) };
+      case 'answered':
+        return this.#mention(event.status === 'ok' ? event : withhold(event));
+      case 'planned':
+        return { ...event, ...this.#plan(event) };
+      case 'faulted':
+        return { ...event, problem: withhold(event.problem) };
+      case 'waited':
+      case 'encoded':
+      case 'paused':
+      case 'resumed':
+      case 'cancelled':
+        return event;
+    }
+  }
+
+  #plan({ input, decision }: Planned): Pick<Planned, 'input' | 'decision'> {
+    return {
+      input: { ...input, servers: input.servers.map(this.#member) },
+      decision: { ...decision, uploads: decision.uploads.map(this.#mention) },
+    };
+  }
+
+  readonly #mention = <T extends { readonly server: string }>(value: T): T => ({
+    ...value,
+    server: this.#server(value.server),
+  });
+
+  readonly #member = <T extends { readonly id: string; readonly zone?: string }>(server: T): T => ({
+    ...server,
+    id: this.#server(server.id),
+    ...(server.zone !== undefined && { zone: this.#zone(server.zone) }),
+  });
+}
+
+function numbering(prefix: string): (name: string) => string {
+  const masks = new Map<string, string>();
+  return (name) => {
+    const mask = masks.get(name) ?? `${prefix}-${masks.size + 1}`;
+    masks.set(name, mask);
+    return mask;
+  };
+}
+
+/** Of a message, only a system's error code survives: it says much, and names nobody. */
+function withhold<T extends { readonly message: string }>(value: T): T {
+  const code = value.message.match(/\bE[A-Z_]+\b/g)?.find((word) => SYSTEM_CODES.has(word));
+  return { ...value, message: code === undefined ? 'text withheld' : `${code}, text withheld` };
+}

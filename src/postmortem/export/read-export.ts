@@ -1,0 +1,138 @@
+import type { z } from 'zod';
+import { EVENT_SCHEMA, type RecordedEvent } from '../../machine/events.js';
+import { plainText } from '../plain-text.js';
+import type { Recording } from '../recording.js';
+import { closingLine, eventLine, headerLine } from './event-schema.js';
+import { EXPORT_FORMAT, EXPORT_VERSION, ExportError, HashChain } from './export-format.js';
+import { readLines, type ExportSource, type Line } from './text-lines.js';
+
+const LONGEST_COMPLAINT = 200;
+
+type Header = z.output<typeof headerLine>;
+type Fields = Readonly<Record<string, unknown>>;
+
+/**
+ * Opens an export for `use`, and closes it. An event is given only once its line has passed the
+ * chain and the schema. Only by reading every page does a caller learn that the file is whole.
+ */
+export async function withExport<T>(
+  source: ExportSource,
+  use: (recording: Recording) => Promise<T>,
+): Promise<T> {
+  const parser = new ExportParser();
+  const pages = parser.pages(readLines(source));
+  try {
+    await pages.next();
+    return await use({ ...parser.header, pages });
+  } finally {
+    await pages.return();
+  }
+}
+
+class ExportParser {
+  readonly #chain = new HashChain();
+  #header: Header | undefined;
+  #events = 0;
+  #lastLine = 0;
+  #closed = false;
+
+  get header(): Header {
+    if (!this.#header) throw notAnExport(1, 'the file is empty');
+    return this.#header;
+  }
+
+  /** The first page is empty, and comes as soon as the header is known. */
+  async *pages(batches: AsyncIterable<Line[]>): AsyncGenerator<RecordedEvent[], void> {
+    for await (const lines of batches) {
+      const page: RecordedEvent[] = [];
+      for (const line of lines) {
+        this.#lastLine = line.number;
+        if (this.#header) {
+          const recorded = this.#parseBody(line);
+          if (recorded) page.push(recorded);
+        } else {
+          this.#header = this.#parseHeader(line);
+          yield [];
+        }
+      }
+      if (page.length > 0) yield page;
+    }
+    if (this.#header && !this.#closed) {
+      const problem = `the file is cut off after event ${this.#events}, with no closing line`;
+      throw new ExportError(this.#lastLine + 1, problem);
+    }
+  }
+
+  #parseHeader(line: Line): Header {
+    const fields = parseObject(line.text);
+    if (fields?.format !== EXPORT_FORMAT) {
+      throw notAnExport(line.number, 'it is not the header that an export begins with');
+    }
+    const { version, schema } = fields;
+    if (isAbove(version, EXPORT_VERSION) || isAbove(schema, EVENT_SCHEMA)) {
+      throw new ExportError(line.number, 'a newer Waybill wrote it', 'Upgrade to read it.');
+    }
+    this.#verify(line);
+    return validate(headerLine, fields, line);
+  }
+
+  #parseBody(line: Line): RecordedEvent | undefined {
+    const { number } = line;
+    if (this.#closed) throw new ExportError(number, 'it follows the closing line');
+    const fields = parseObject(line.text);
+    if (!fields) throw new ExportError(number, 'it is cut off or damaged, and is no JSON object');
+
+    const due = this.#events + 1;
+    const { seq, events } = fields;
+    if (typeof seq === 'number' && seq !== due) {
+      const problem = `it has event ${seq} where ${due} is due, so lines were dropped or reordered`;
+      throw new ExportError(number, problem);
+    }
+    if (typeof events === 'number' && events !== this.#events) {
+      const problem = `it closes ${events} events after ${this.#events}, so lines were dropped or reordered`;
+      throw new ExportError(number, problem);
+    }
+    this.#verify(line);
+    if ('end' in fields && due > 1) {
+      this.#closed = validate(closingLine, fields, line).end;
+      return undefined;
+    }
+    this.#events = due;
+    return validate(eventLine, fields, line);
+  }
+
+  #verify({ number, text }: Line): void {
+    if (this.#chain.verify(text)) return;
+    throw new ExportError(number, 'its hash does not match, so it was edited or damaged');
+  }
+}
+
+function parseObject(text: string): Fields | undefined {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isFields(value) ? value : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function isFields(value: unknown): value is Fields {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function isAbove(value: unknown, known: number): boolean {
+  return typeof value === 'number' && value > known;
+}
+
+function validate<T>(schema: z.ZodType<T>, fields: Fields, { number }: Line): T {
+  const parsed = schema.safeParse(fields);
+  if (parsed.success) return parsed.data;
+  const [issue] = parsed.error.issues;
+  const complaint = `${issue?.path.join('.') ?? ''}: ${issue?.message ?? ''}`;
+  const shown = plainText(complaint.slice(0, LONGEST_COMPLAINT));
+  throw new ExportError(number, `it is not what Waybill writes (${shown})`);
+}
+
+function notAnExport(line: number, problem: string): ExportError {
+  return new ExportError(line, problem, 'Name a file that export wrote.');
+}

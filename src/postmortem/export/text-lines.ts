@@ -1,0 +1,87 @@
+import { createReadStream } from 'node:fs';
+import { messageOf, systemCodeOf, WaybillError } from '../../errors.js';
+import { plainText } from '../plain-text.js';
+import { ExportError } from './export-format.js';
+
+/** The path of an export, or its content as a stream of bytes or of text. */
+export type ExportSource = string | AsyncIterable<Uint8Array | string>;
+
+/** A plan for 1,024 servers that each hold all of 256 shares takes a quarter of this. */
+const LONGEST_LINE = 4 * 2 ** 20;
+/** A caller's chunk is taken in pieces, so that its lines are not all parsed at once. */
+const PIECE_LENGTH = 64 * 1024;
+
+export interface Line {
+  readonly number: number;
+  readonly text: string;
+}
+
+/** The lines that are not blank, a batch at a time, however the file was encoded when last saved. */
+export async function* readLines(source: ExportSource): AsyncGenerator<Line[], void> {
+  let rest = '';
+  let number = 0;
+  let endedInReturn = false;
+  for await (const piece of decode(readPieces(source))) {
+    if (piece === '') continue;
+    const [first = '', ...others] = piece
+      .slice(endedInReturn && piece.startsWith('\n') ? 1 : 0)
+      .split(/\r\n?|\n/);
+    endedInReturn = piece.endsWith('\r');
+    const texts = [rest + first, ...others];
+    if (rest.length + first.length > LONGEST_LINE) {
+      throw new ExportError(number + 1, 'it is longer than 4 MiB, which no export has');
+    }
+    rest = texts.pop() ?? '';
+    yield numbered(texts, number);
+    number += texts.length;
+  }
+  yield numbered([rest], number);
+}
+
+/** Trimming takes a byte-order mark off too. */
+function numbered(texts: readonly string[], after: number): Line[] {
+  return texts
+    .map((text, index) => ({ number: after + index + 1, text: text.trim() }))
+    .filter(({ text }) => text !== '');
+}
+
+async function* readPieces(source: ExportSource): AsyncGenerator<Uint8Array | string, void> {
+  try {
+    const chunks: AsyncIterable<Uint8Array | string> =
+      typeof source === 'string' ? createReadStream(source) : source;
+    for await (const chunk of chunks) {
+      for (let at = 0; at < chunk.length; at += PIECE_LENGTH) {
+        yield chunk.slice(at, at + PIECE_LENGTH);
+      }
+    }
+  } catch (cause) {
+    if (cause instanceof WaybillError) throw cause;
+    const name = typeof source === 'string' ? `"${source}"` : 'the export';
+    const isMissing = systemCodeOf(cause) === 'ENOENT';
+    const reason = isMissing ? 'there is no such file' : messageOf(cause);
+    const message = plainText(`Cannot read ${name}: ${reason}. Name a file that export wrote.`);
+    throw new WaybillError(isMissing ? 'SOURCE_NOT_FOUND' : 'SOURCE_UNREADABLE', message, {
+      cause,
+    });
+  }
+}
+
+async function* decode(pieces: AsyncIterable<Uint8Array | string>): AsyncGenerator<string, void> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  let head: Uint8Array = new Uint8Array();
+  for await (const piece of pieces) {
+    if (typeof piece === 'string') yield piece;
+    else if (decoder) yield decoder.decode(piece, { stream: true });
+    else if ((head = Buffer.concat([head, piece])).length >= 2) {
+      decoder = new TextDecoder(encodingOf(head));
+      yield decoder.decode(head, { stream: true });
+    }
+  }
+  if (decoder) yield decoder.decode();
+}
+
+/** By the byte-order mark, or else by the zero in the first character, which is ASCII. */
+function encodingOf([first, second]: Uint8Array): string {
+  if (first === 0xff || second === 0) return 'utf-16le';
+  return first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';
+}

@@ -1,0 +1,17 @@
+/**
+ * Post-mortems that need no home and no native code: replay an export, make its report, and put
+ * entries and results into words. `waybill.history` does the same from the journal.
+ *
+ * @packageDocumentation
+ */
+export { describeEntry } from './audit/describe-entry.js';
+export type { LogEntry } from './audit/log-entry.js';
+export { ExportError } from './export/export-format.js';
+export type { ExportSource } from './export/text-lines.js';
+export { replayExport, reportExport } from './from-export.js';
+export { describeReplay } from './replay/describe-replay.js';
+export type { ReplayOptions } from './replay/replay-options.js';
+export { Replayer, type Divergence, type ReplayResult } from './replay/replayer.js';
+export type { Standing } from './replay/standing.js';
+export type { ChangedDecision, WhatIf } from './replay/what-if.js';
+export type { RecordedEvent } from '../machine/events.js';

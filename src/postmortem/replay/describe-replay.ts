@@ -1,0 +1,72 @@
+import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
+import { plainText } from '../plain-text.js';
+import { count, formatBytes, nameShares } from '../wording.js';
+import type { Divergence, ReplayResult } from './replayer.js';
+import type { Standing } from './standing.js';
+import type { ChangedDecision, WhatIf } from './what-if.js';
+
+/**
+ * A replay's result as lines for a person to read, with no control characters. `standing` adds all
+ * that the upload knew at the last event, which suits a replay with `to`.
+ */
+export function describeReplay(
+  result: ReplayResult,
+  options: { readonly standing?: boolean } = {},
+): string[] {
+  const { events, decisions, divergence, unchecked, state, standing, whatIf } = result;
+  const extent = `${count(events, 'event')} and ${count(decisions, 'decision')}`;
+  return [
+    `Replayed ${extent}, ending in "${state}"${divergence ? '.' : ': no divergence.'}`,
+    ...(divergence ? tellDivergence(divergence) : []),
+    ...unchecked.map(
+      ({ policy, decisions }) =>
+        `Not checked: ${count(decisions, 'decision')} by the policy "${policy}". To check, ` +
+        'replay from a program that passes that policy.' +
+        (whatIf ? ' Where no policy is supposed, the built-in one stands in for it below.' : ''),
+    ),
+    ...(options.standing ? tellStanding(standing) : []),
+    ...(whatIf ? tellWhatIf(whatIf) : []),
+  ].map(plainText);
+}
+
+function tellDivergence({ seq, kind, message, recorded, replayed }: Divergence): string[] {
+  return [
+    `Divergence at event ${seq} (${kind}). ${message}`,
+    `  recorded: ${JSON.stringify(recorded)}`,
+    `  replayed: ${JSON.stringify(replayed)}`,
+  ];
+}
+
+function tellStanding(standing: Standing): string[] {
+  const { seq, time, state, happiness, storedBytes, plannedBytes, plan, error } = standing;
+  const stored = `${formatBytes(storedBytes)} of ${formatBytes(plannedBytes)} stored`;
+  return [
+    `After event ${seq}, at ${new Date(time).toISOString()}: ${state}, happiness ${happiness}, ${stored}.`,
+    ...standing.servers.map(({ server, condition, shares, message }) => {
+      const quoted = message === undefined ? '' : ` (${message})`;
+      return `  ${server}: ${condition}${quoted}, holds ${nameShares(shares)}`;
+    }),
+    ...(plan.length > 0 ? [`  plan: ${describeUploads(plan)}`] : []),
+    ...standing.open.map((sent) => `  open: ${describeRequest(sent)}`),
+    ...(error ? [`  ${error.code}: ${error.message}`] : []),
+  ];
+}
+
+function tellWhatIf({ supposing, changed, changes, confirmed, caveat }: WhatIf): string[] {
+  const [recorded, supposed] = [confirmed.recorded, confirmed.supposed].map(describeVerdict);
+  return [
+    `What if (${supposing}): ${count(changed, 'decision')} would differ.`,
+    ...changes.flatMap(tellChange),
+    ...(changed > changes.length ? [`  and ${changed - changes.length} more`] : []),
+    `  The confirmed shares: ${[recorded, supposed].join(' ⇒ ')}`,
+    caveat,
+  ];
+}
+
+function tellChange({ seq, recorded, supposed, added, dropped }: ChangedDecision): string[] {
+  return [
+    `  Event ${seq}: ${describeVerdict(recorded)} ⇒ ${describeVerdict(supposed)}`,
+    ...(added.length > 0 ? [`    would plan: ${describeUploads(added)}`] : []),
+    ...(dropped.length > 0 ? [`    would not plan: ${describeUploads(dropped)}`] : []),
+  ];
+}

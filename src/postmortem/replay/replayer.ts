@@ -1,0 +1,166 @@
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../../errors.js';
+import type { Planned, RecordedEvent, UploadState } from '../../machine/events.js';
+import { BLANK_UPLOAD, step, type Upload } from '../../machine/fold.js';
+import { placementInput } from '../../machine/layouts.js';
+import { decide, defaultPolicy } from '../../placement/decide.js';
+import type { PlacementPolicy } from '../../placement/layout.js';
+import { plainText } from '../plain-text.js';
+import { impossibility } from './impossibility.js';
+import { badOption, checkReplayOptions, type ReplayOptions } from './replay-options.js';
+import { standingOf, type Standing } from './standing.js';
+import { Supposition, type WhatIf } from './what-if.js';
+
+/** What a replay found. */
+export interface ReplayResult {
+  /** Nothing diverged. */
+  readonly ok: boolean;
+  /** How many events were folded, and how many of them were placement decisions. */
+  readonly events: number;
+  readonly decisions: number;
+  readonly divergence: Divergence | null;
+  /** Decisions that were taken on trust, because the policy that made them was not given. */
+  readonly unchecked: readonly { readonly policy: string; readonly decisions: number }[];
+  /** The state after the last event that was folded, and all that the upload knew then. */
+  readonly state: UploadState;
+  readonly standing: Standing;
+  /** Null unless the options suppose something. */
+  readonly whatIf: WhatIf | null;
+}
+
+/** The first event at which today's code disagrees with the record. */
+export interface Divergence {
+  readonly seq: number;
+  /**
+   * - `event`: no run could have recorded it there. The replay stops.
+   * - `state`: the chart goes to another state. The replay stops.
+   * - `input`: the events before it give the engine another input.
+   * - `decision`: the engine decides otherwise.
+   */
+  readonly kind: 'event' | 'state' | 'input' | 'decision';
+  readonly message: string;
+  /** Both sides, as JSON values. */
+  readonly recorded: unknown;
+  readonly replayed: unknown;
+}
+
+/**
+ * Folds events through the chart one at a time, and checks each against today's code. It needs no
+ * network, source, clock or secret, and keeps no events.
+ */
+export class Replayer {
+  readonly #to: number | undefined;
+  readonly #policies: readonly (PlacementPolicy | undefined)[];
+  readonly #supposition: Supposition;
+  readonly #unchecked = new Map<string, number>();
+  #upload = BLANK_UPLOAD;
+  #seq = 0;
+  #time = 0;
+  #decisions = 0;
+  #divergence: Divergence | null = null;
+  #halted = false;
+
+  /** `ownPolicy` checks the decisions that it made, and is never supposed for others. */
+  constructor(options: ReplayOptions = {}, ownPolicy?: PlacementPolicy) {
+    checkReplayOptions(options);
+    this.#to = options.to;
+    this.#policies = [options.policy, ownPolicy, defaultPolicy];
+    this.#supposition = new Supposition(options);
+  }
+
+  /** @internal */
+  get upload(): Upload {
+    return this.#upload;
+  }
+
+  /** Takes the next event. False if it was not folded: the replay has reached `to`, or stopped. */
+  feed(recorded: RecordedEvent): boolean {
+    if (this.#halted || this.#seq === this.#to) return false;
+    const { seq, state, event } = recorded;
+    const before = this.#upload;
+    const after = this.#step(recorded);
+    if (after && after.state !== state) {
+      const message = `The record goes to "${state}", and the chart to "${after.state}".`;
+      this.#diverge({ seq, kind: 'state', message, recorded: state, replayed: after.state });
+    }
+    this.#halted = after?.state !== state;
+    if (!after || this.#halted) return false;
+
+    [this.#upload, this.#seq, this.#time] = [after, seq, event.time];
+    if (event.type === 'planned') this.#checkPlan(seq, event, before);
+    if (event.type === 'requested' || event.type === 'prepared') {
+      this.#supposition.observe(after.context);
+    }
+    return true;
+  }
+
+  /** What the events so far come to. */
+  result(): ReplayResult {
+    if (!this.#halted && this.#to !== undefined && this.#to > this.#seq) {
+      throw badOption(`there is no event ${this.#to}. The last one is ${this.#seq}.`);
+    }
+    return {
+      ok: this.#divergence === null,
+      events: this.#seq,
+      decisions: this.#decisions,
+      divergence: this.#divergence,
+      unchecked: [...this.#unchecked].map(([policy, decisions]) => ({ policy, decisions })),
+      state: this.#upload.state,
+      standing: standingOf(this.#upload, this.#seq, this.#time),
+      whatIf: this.#halted ? null : this.#supposition.result(this.#upload.context),
+    };
+  }
+
+  #step(recorded: RecordedEvent): Upload | undefined {
+    const { seq, event } = recorded;
+    let obstacle: string | undefined;
+    try {
+      obstacle = impossibility(this.#upload, this.#seq, recorded);
+      if (obstacle === undefined) return step(this.#upload, event);
+    } catch (error) {
+      obstacle = `the chart rejects it (${messageOf(error)})`;
+    }
+    const message = `No upload could have recorded this "${event.type}" event here: ${obstacle}.`;
+    this.#diverge({ seq, kind: 'event', message, recorded: event, replayed: null });
+    return undefined;
+  }
+
+  #checkPlan(seq: number, planned: Planned, before: Upload): void {
+    this.#decisions++;
+    const input = placementInput(before.context);
+    if (!isSameJson(input, planned.input)) {
+      const message = 'The events before it give the placement engine another input.';
+      this.#diverge({ seq, kind: 'input', message, recorded: planned.input, replayed: input });
+      return;
+    }
+    const { name } = planned.policy;
+    const policy = this.#policies.find((known) => known?.name === name);
+    if (policy) this.#checkDecision(seq, planned, policy);
+    else this.#unchecked.set(name, (this.#unchecked.get(name) ?? 0) + 1);
+    this.#supposition.reconsider(seq, planned, policy);
+  }
+
+  #checkDecision(seq: number, planned: Planned, policy: PlacementPolicy): void {
+    if (this.#divergence) return;
+    const recorded = planned.decision;
+    const engine = `Policy ${policy.name} ${policy.version}`;
+    try {
+      const replayed = decide(planned.input, policy);
+      if (isSameJson(recorded, replayed)) return;
+      const message = `${engine} decides otherwise than version ${planned.policy.version} did.`;
+      this.#diverge({ seq, kind: 'decision', message, recorded, replayed });
+    } catch (error) {
+      const message = `${engine} fails on the recorded input: ${messageOf(error)}`;
+      this.#diverge({ seq, kind: 'decision', message, recorded, replayed: null });
+    }
+  }
+
+  #diverge(divergence: Divergence): void {
+    this.#divergence ??= { ...divergence, message: plainText(divergence.message) };
+  }
+}
+
+/** As the journal would have them: a field that is undefined is no field. */
+function isSameJson(left: object, right: object): boolean {
+  return isDeepStrictEqual(JSON.parse(JSON.stringify(left)), JSON.parse(JSON.stringify(right)));
+}

@@ -1,0 +1,147 @@
+import type { UploadContext } from '../../machine/context.js';
+import type { Planned } from '../../machine/events.js';
+import { placementInput } from '../../machine/layouts.js';
+import { decide, defaultPolicy } from '../../placement/decide.js';
+import type {
+  Decision,
+  Placement,
+  PlacementInput,
+  PlacementPolicy,
+  Verdict,
+} from '../../placement/layout.js';
+import { judge } from '../../placement/verdict.js';
+import { plainText } from '../plain-text.js';
+import { nameAll } from '../wording.js';
+import { badOption, type ReplayOptions } from './replay-options.js';
+
+const MOST_CHANGES_KEPT = 1_000;
+
+/** How an upload's decisions would differ under a supposition. */
+export interface WhatIf {
+  /** Such as "happy 5, without b". */
+  readonly supposing: string;
+  /** How many decisions would differ, and the first 1,000 of them. */
+  readonly changed: number;
+  readonly changes: readonly ChangedDecision[];
+  /** The verdict on the shares that servers had confirmed at the last event. */
+  readonly confirmed: { readonly recorded: Verdict; readonly supposed: Verdict };
+  /**
+   * The first decision after which the upload would have taken another course. The record cannot
+   * tell how servers would have answered from there on. Null if the course stays the same.
+   */
+  readonly recordEndsAt: number | null;
+  /** The same, in words. */
+  readonly caveat: string;
+}
+
+/** One decision, as it was and as it would have been. */
+export interface ChangedDecision {
+  readonly seq: number;
+  readonly recorded: Decision;
+  readonly supposed: Decision;
+  readonly added: readonly Placement[];
+  readonly dropped: readonly Placement[];
+}
+
+/** Runs each recorded input through the engine again, changed as the options say. */
+export class Supposition {
+  readonly #happy: number | undefined;
+  readonly #without: readonly string[];
+  readonly #policy: PlacementPolicy | undefined;
+  readonly #unseen: Set<string>;
+  readonly #changes: ChangedDecision[] = [];
+  #changed = 0;
+  #usesOtherPolicy = false;
+  #fork: ChangedDecision | undefined;
+
+  constructor({ happy, without = [], policy }: ReplayOptions) {
+    this.#happy = happy;
+    this.#without = [without].flat();
+    this.#policy = policy;
+    this.#unseen = new Set(this.#without);
+  }
+
+  /** Call this whenever the terms or the grid are new. */
+  observe({ terms, servers }: UploadContext): void {
+    for (const { id } of servers) this.#unseen.delete(id);
+    if ((this.#happy ?? 1) > terms.total) {
+      throw badOption(`"happy" cannot be above this upload's ${terms.total} shares.`);
+    }
+  }
+
+  /** `own` is the policy that made the decision, where it is at hand. */
+  reconsider(seq: number, planned: Planned, own: PlacementPolicy | undefined): void {
+    this.#usesOtherPolicy ||= this.#policy !== undefined && this.#policy !== own;
+    if (this.#suppositions().length === 0) return;
+    const recorded = planned.decision;
+    const supposed = decide(this.#alter(planned.input), this.#policy ?? own ?? defaultPolicy);
+    const added = lacking(supposed.uploads, recorded.uploads);
+    const dropped = lacking(recorded.uploads, supposed.uploads);
+    const sendsOthers = added.length + dropped.length > 0;
+    const sameVerdict =
+      supposed.shortfall === recorded.shortfall && supposed.happiness === recorded.happiness;
+    if (sameVerdict && !sendsOthers) return;
+
+    const change = { seq, recorded, supposed, added, dropped };
+    if (++this.#changed <= MOST_CHANGES_KEPT) this.#changes.push(change);
+    const [wasGood, isGood] = [recorded.shortfall === null, supposed.shortfall === null];
+    if (wasGood !== isGood || (isGood && sendsOthers)) this.#fork ??= change;
+  }
+
+  /** Null if nothing is supposed. */
+  result(context: UploadContext): WhatIf | null {
+    const suppositions = this.#suppositions();
+    if (suppositions.length === 0) return null;
+    if (this.#unseen.size > 0) {
+      const known = context.servers.map(({ id }) => id).join(', ') || 'none';
+      const problem = `this upload never knew ${nameAll([...this.#unseen])}. Its servers: ${known}.`;
+      throw badOption(plainText(problem));
+    }
+    const layout = placementInput(context);
+    return {
+      supposing: suppositions.join(', '),
+      changed: this.#changed,
+      changes: [...this.#changes],
+      confirmed: { recorded: judge(layout), supposed: judge(this.#alter(layout)) },
+      recordEndsAt: this.#fork?.seq ?? null,
+      caveat: caveatOf(this.#fork),
+    };
+  }
+
+  #suppositions(): string[] {
+    return [
+      ...(this.#happy === undefined ? [] : [`happy ${this.#happy}`]),
+      ...(this.#without.length === 0 ? [] : [`without ${nameAll(this.#without)}`]),
+      ...(this.#usesOtherPolicy && this.#policy ? [`policy ${this.#policy.name}`] : []),
+    ];
+  }
+
+  #alter(input: PlacementInput): PlacementInput {
+    const servers = input.servers.filter(({ id }) => !this.#without.includes(id));
+    return { ...input, happy: this.#happy ?? input.happy, servers };
+  }
+}
+
+function lacking(uploads: readonly Placement[], from: readonly Placement[]): Placement[] {
+  const keyOf = ({ server, share }: Placement): string => `${share} ${server}`;
+  const present = new Set(from.map(keyOf));
+  return uploads.filter((upload) => !present.has(keyOf(upload)));
+}
+
+function caveatOf(fork: ChangedDecision | undefined): string {
+  if (!fork) {
+    return (
+      'Every decision leads to the same requests, so the record holds to its last event. ' +
+      'It says nothing of servers that were never asked.'
+    );
+  }
+  const course =
+    fork.supposed.shortfall === null
+      ? 'followed a plan that it never followed'
+      : 'asked further servers, waited or given up';
+  return (
+    `The record ends at event ${fork.seq}: the upload would have ${course}, and nobody knows how ` +
+    'a server would have answered a request that was never sent. Later decisions rest on what ' +
+    'the real upload went on to see.'
+  );
+}

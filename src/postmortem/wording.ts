@@ -1,0 +1,39 @@
+const BYTE_UNITS = ['KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+const DURATION_UNITS = [
+  { name: 'days', ms: 86_400_000 },
+  { name: 'h', ms: 3_600_000 },
+  { name: 'min', ms: 60_000 },
+  { name: 's', ms: 1_000 },
+];
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(bytes) / 10), BYTE_UNITS.length);
+  const unit = BYTE_UNITS[power - 1];
+  return unit === undefined ? `${bytes} B` : `${toTenths(bytes / 1024 ** power)} ${unit}`;
+}
+
+export function formatDuration(ms: number): string {
+  const unit = DURATION_UNITS.find((larger) => ms >= larger.ms * (larger.name === 's' ? 1 : 2));
+  return unit ? `${toTenths(ms / unit.ms)} ${unit.name}` : `${Math.round(ms)} ms`;
+}
+
+/** "1 event", "2,000 events". */
+export function count(amount: number, noun: string): string {
+  return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
+}
+
+/** "no shares", "share 1", "shares 1, 2". */
+export function nameShares(shares: readonly number[]): string {
+  if (shares.length === 0) return 'no shares';
+  return `${shares.length === 1 ? 'share' : 'shares'} ${shares.join(', ')}`;
+}
+
+/** "a", "a and b", "a, b and c". */
+export function nameAll(names: readonly string[]): string {
+  if (names.length < 2) return names.join('');
+  return `${names.slice(0, -1).join(', ')} and ${names.slice(-1).join('')}`;
+}
+
+function toTenths(value: number): number {
+  return Math.round(value * 10) / 10;
+}
