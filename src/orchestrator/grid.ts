@@ -22,6 +22,7 @@ export class Grid {
       server,
       permutationSeed: server.storage.traits.permutationSeed,
       preferred: server.preferred,
+      zone: server.zone,
     }));
     return orderServers(storageIndex, seeded).map(({ server }) => server);
   }

@@ -66,12 +66,7 @@ export interface Plan {
 
 /** Why a layout is not good enough. The first that applies is given. */
 export type Shortfall =
-  | 'too-few-servers'
-  | 'not-spread'
-  | 'below-happy'
-  | 'too-few-shares'
-  | 'zone-loss'
-  | 'preferred-short';
+  'too-few-servers' | 'not-spread' | 'below-happy' | 'zone-loss' | 'preferred-short';
 
 /** How good a layout is. */
 export interface Verdict {

@@ -1,0 +1,29 @@
+import { WaybillError } from '../errors.js';
+import type { PlacementInput } from './layout.js';
+
+/** Far above the format's 256. It only keeps a slip from exhausting memory. */
+const MOST_SHARES = 65_536;
+
+/** Refuses an input that has no meaning, since any plan for it would mislead. */
+export function checkInput({ total, servers }: PlacementInput): void {
+  if (!Number.isInteger(total) || total < 1 || total > MOST_SHARES) {
+    refuse(`total must be a whole number from 1 to ${MOST_SHARES}, not ${total}`);
+  }
+  const isStray = (share: number): boolean => !isShareOf(total, share);
+  const ids = new Set<string>();
+  for (const { id, shares, reserved } of servers) {
+    if (ids.has(id)) refuse(`server ${JSON.stringify(id)} is listed twice`);
+    ids.add(id);
+    if (shares.some(isStray) || reserved?.some(({ share }) => isStray(share))) {
+      refuse(`server ${JSON.stringify(id)} has a share number outside 0 to ${total - 1}`);
+    }
+  }
+}
+
+export function isShareOf(total: number, share: unknown): share is number {
+  return typeof share === 'number' && Number.isInteger(share) && share >= 0 && share < total;
+}
+
+function refuse(problem: string): never {
+  throw new WaybillError('INVALID_ARGUMENT', `Shares cannot be placed: ${problem}.`);
+}

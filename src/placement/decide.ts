@@ -1,0 +1,53 @@
+import { messageOf, WaybillError } from '../errors.js';
+import { isShareOf } from './check-input.js';
+import { Draft } from './draft.js';
+import type { Decision, Placement, PlacementInput, PlacementPolicy } from './layout.js';
+import { planPlacement } from './plan-placement.js';
+import { afterUploads, judge } from './verdict.js';
+
+/** The built-in engine. Raise its version whenever any plan would change. */
+export const defaultPolicy: PlacementPolicy = {
+  name: 'waybill',
+  version: '1',
+  plan: planPlacement,
+};
+
+/** Runs a policy, and judges its plan. A policy's own word on its happiness is never taken. */
+export function decide(input: PlacementInput, policy: PlacementPolicy): Decision {
+  const uploads = policy === defaultPolicy ? policy.plan(input).uploads : vetted(input, policy);
+  return { uploads, ...judge(afterUploads(input, uploads)) };
+}
+
+function vetted(input: PlacementInput, policy: PlacementPolicy): Placement[] {
+  const refuse = (problem: string, cause?: unknown): WaybillError => {
+    const name = `${JSON.stringify(policy.name)} ${policy.version}`;
+    return new WaybillError('INVALID_PLAN', `The placement policy ${name} ${problem}.`, { cause });
+  };
+  let plan: unknown;
+  try {
+    // It gets a copy, because the input is part of the record.
+    plan = policy.plan(structuredClone(input));
+  } catch (error) {
+    throw refuse(`threw: ${messageOf(error)}`, error);
+  }
+  const uploads = fieldOf(plan, 'uploads');
+  if (!Array.isArray(uploads)) throw refuse('must return { uploads: [{ server, share }] } at once');
+
+  const draft = new Draft(input);
+  return Array.from(uploads, (upload: unknown) => {
+    const [server, share] = [fieldOf(upload, 'server'), fieldOf(upload, 'share')];
+    const seat = draft.seats.find(({ id }) => id === server);
+    const named = `server ${JSON.stringify(String(server))}`;
+    if (!seat) throw refuse(`chose ${named}, which is draining or was not offered`);
+    if (!isShareOf(input.total, share)) throw refuse(`gave ${named} a share that the file lacks`);
+    if (seat.shares.includes(share)) throw refuse(`gave ${named} share ${share}, which it has`);
+    if (draft.room(seat) === 0) throw refuse(`took ${named} above maxSharesPerServer`);
+    if (!draft.allows(seat, share)) throw refuse(`gave ${named} share ${share}, which it refuses`);
+    draft.make({ seat, share });
+    return { server: seat.id, share };
+  });
+}
+
+function fieldOf(value: unknown, key: string): unknown {
+  return typeof value === 'object' && value !== null ? Reflect.get(value, key) : undefined;
+}

@@ -1,0 +1,22 @@
+/**
+ * Where shares should go, and how safe they are where they lie. Pure, with no native code.
+ *
+ * @packageDocumentation
+ */
+export { happiness, maximumMatching } from './happiness.js';
+export type {
+  Holder,
+  Placement,
+  PlacementInput,
+  PlacementPolicy,
+  PlacementRules,
+  PlacementServer,
+  Plan,
+  PolicyName,
+  Reservation,
+  ServerRole,
+  Shortfall,
+} from './layout.js';
+export { tolerableLosses } from './losses.js';
+export { planPlacement } from './plan-placement.js';
+export { orderServers, type SeededServer } from './server-order.js';

@@ -1,0 +1,25 @@
+import { createHash } from 'node:crypto';
+import type { ServerRole } from './layout.js';
+import { takeTurns } from './zones.js';
+
+/** A server with what gives it its place in each file's order. */
+export interface SeededServer extends ServerRole {
+  readonly permutationSeed: Uint8Array;
+}
+
+/**
+ * A file's own order of servers: preferred ones first, then by the SHA-1 of the storage index and
+ * the server's seed, as in Tahoe-LAFS. Zones, where there are any, take turns.
+ */
+export function orderServers<T extends SeededServer>(
+  storageIndex: Uint8Array,
+  servers: readonly T[],
+): T[] {
+  const permuted = servers
+    .map((server) => ({
+      server,
+      place: createHash('sha1').update(storageIndex).update(server.permutationSeed).digest(),
+    }))
+    .sort((a, b) => a.place.compare(b.place));
+  return takeTurns(permuted.map(({ server }) => server));
+}

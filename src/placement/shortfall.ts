@@ -1,0 +1,57 @@
+import { counted, listed } from '../phrases.js';
+import type { PlacementInput, Verdict } from './layout.js';
+
+/** What a verdict misses, in a sentence or three. */
+export function describeShortfall(input: PlacementInput, verdict: Verdict): string {
+  const { happy = 1 } = input;
+  const { happiness, homeless } = verdict;
+  const sentences = [
+    reasonFor(input, verdict),
+    `Happiness is ${happiness}, and ${happy} is wanted.`,
+    homeless.length > 0 && `No server takes ${sharesNamed(homeless)}.`,
+    isSearched(input, verdict) &&
+      'With maxSharesPerServer the search for a plan is bounded, and on a large grid may miss one.',
+  ];
+  return sentences.filter(Boolean).join(' ');
+}
+
+/** Such as "share 3", or "shares 0 to 4, 7 and 9". */
+export function sharesNamed(shares: readonly number[]): string {
+  const sorted = [...new Set(shares)].sort((a, b) => a - b);
+  const runs: number[][] = [];
+  for (const share of sorted) {
+    const run = runs.at(-1);
+    if (run?.at(-1) === share - 1) run.push(share);
+    else runs.push([share]);
+  }
+  const parts = runs.flatMap((run) =>
+    run.length > 2 ? [`${Math.min(...run)} to ${Math.max(...run)}`] : run.map(String),
+  );
+  return `${sorted.length === 1 ? 'share' : 'shares'} ${listed(parts)}`;
+}
+
+function reasonFor({ needed = 1, rules, servers }: PlacementInput, verdict: Verdict): string {
+  const distinct = counted(needed, 'distinct share');
+  switch (verdict.shortfall) {
+    case 'too-few-servers': {
+      const usable = servers.filter((s) => !s.draining && (s.writable || s.shares.length > 0));
+      return `Too few servers: ${usable.length} can hold shares, and a restore needs ${distinct}.`;
+    }
+    case 'not-spread':
+      return `The shares cannot be spread so that ${needed} servers each have a different one.`;
+    case 'zone-loss': {
+      const zones = counted(rules?.surviveZoneLoss ?? 0, 'zone');
+      return `The loss of ${zones} could leave fewer than ${distinct} (surviveZoneLoss).`;
+    }
+    case 'preferred-short':
+      return `The preferred servers cannot hold ${distinct} between them (restoreFromPreferred).`;
+    case 'below-happy':
+    case null:
+      return 'Too few servers can each have a different share.';
+  }
+}
+
+function isSearched({ rules }: PlacementInput, { shortfall }: Verdict): boolean {
+  const byRule = shortfall === 'zone-loss' || shortfall === 'preferred-short';
+  return byRule && rules?.maxSharesPerServer !== undefined;
+}
