@@ -1,0 +1,33 @@
+import { StorageError } from '../storage-error.js';
+import type { ByteRange } from '../storage-server.js';
+import { badReply, type HttpReply } from './http-exchange.js';
+
+/** Throws unless a range is whole numbers of bytes that end by `endBytes`. */
+export function checkRange({ offset, length }: ByteRange, endBytes: number): void {
+  const whole = [offset, length, endBytes].every((n) => Number.isSafeInteger(n) && n >= 0);
+  if (!whole || offset + length > endBytes) {
+    throw new StorageError('permanent', `${length} bytes at ${offset} are no part of a share.`);
+  }
+}
+
+/** How many bytes to ask for. HTTP cannot ask for none. */
+export function askedBytes({ length }: ByteRange): number {
+  return Math.max(1, length);
+}
+
+export function rangeHeader(range: ByteRange): string {
+  return `bytes=${range.offset}-${range.offset + askedBytes(range) - 1}`;
+}
+
+/** The bytes of a 206 reply, if they are the ones asked for, or those up to the end. */
+export function bytesInRange({ status, headers, body }: HttpReply, range: ByteRange): Uint8Array {
+  const match = /^bytes (\d{1,16})-(\d{1,16})\/(\d{1,16}|\*)$/.exec(headers['content-range'] ?? '');
+  const end = range.offset + body.length;
+  if (!match || Number(match[1]) !== range.offset || Number(match[2]) !== end - 1) {
+    throw badReply(status, 'it has another range of bytes than the one asked for');
+  }
+  if (body.length < range.length && match[3] !== '*' && Number(match[3]) !== end) {
+    throw badReply(status, 'it stops short of the range asked for');
+  }
+  return body.subarray(0, range.length);
+}

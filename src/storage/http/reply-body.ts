@@ -1,0 +1,39 @@
+const EAGER_BYTES = 16 * 2 ** 20;
+const SMALL_BYTES = 4096;
+
+/**
+ * Gathers a reply in memory of its own, which the caller may keep. Chunks are copied as they come,
+ * so a reply sent a byte at a time takes no more memory than any other.
+ */
+export class ReplyBody {
+  readonly #maxBytes: number;
+  #buffer: Uint8Array = new Uint8Array();
+  #length = 0;
+
+  constructor(maxBytes: number) {
+    this.#maxBytes = maxBytes;
+  }
+
+  /** Keeps as much as the limit allows, and returns whether that was all. */
+  add(chunk: Uint8Array): boolean {
+    const kept = chunk.subarray(0, this.#maxBytes - this.#length);
+    const length = this.#length + kept.length;
+    if (length > this.#buffer.length) this.#grow(length);
+    this.#buffer.set(kept, this.#length);
+    this.#length = length;
+    return kept.length === chunk.length;
+  }
+
+  bytes(): Uint8Array {
+    return this.#buffer.subarray(0, this.#length);
+  }
+
+  /** Most replies are one small chunk. The others are reads, which fill their limit. */
+  #grow(length: number): void {
+    const small = this.#length === 0 && length <= SMALL_BYTES;
+    const size = small ? length : Math.min(this.#maxBytes, Math.max(EAGER_BYTES, 2 * length));
+    const grown = new Uint8Array(size);
+    grown.set(this.bytes());
+    this.#buffer = grown;
+  }
+}

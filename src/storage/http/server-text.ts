@@ -1,0 +1,69 @@
+import { toBase32 } from '../../format/base32.js';
+
+const QUOTED_CHARACTERS = 120;
+/** So many characters in a row of a secret are hidden, since an echo may be cut or wrapped. */
+const TELLING_CHARACTERS = 8;
+
+/** A secret as it was given: text such as a password, or bytes. */
+export type Secret = string | Uint8Array;
+
+/** A server's words, fit for an error: one short line, with none of the secrets that it knows. */
+export function quoteServerText(said: string | Uint8Array, secrets: readonly Secret[]): string {
+  const line = (typeof said === 'string' ? said : textOf(said))
+    .slice(0, 16 * QUOTED_CHARACTERS)
+    .replace(/[\p{C}\s]+/gu, ' ')
+    .trim();
+  const shown = hide(line, secrets.flatMap(spellingsOf));
+  return shown.length > QUOTED_CHARACTERS ? `${shown.slice(0, QUOTED_CHARACTERS)}…` : shown;
+}
+
+/** Bytes that are no text are not quoted at all, for they may be a raw secret. */
+function textOf(bytes: Uint8Array): string {
+  try {
+    return new TextDecoder('utf-8', { fatal: true }).decode(bytes, { stream: true });
+  } catch {
+    return '';
+  }
+}
+
+function spellingsOf(secret: Secret): string[] {
+  const bytes = Buffer.from(secret);
+  const texts = [bytes.toString('base64'), ...(typeof secret === 'string' ? [secret] : [])];
+  return [
+    ...texts,
+    ...texts.map((text) => new URLSearchParams({ '': text }).toString().slice(1)),
+    bytes.toString('base64url'),
+    bytes.toString('hex'),
+    bytes.toString('latin1'),
+    bytes.join(','),
+    bytes.join(', '),
+    toBase32(bytes),
+    [...bytes].map(asInPython).join(''),
+  ];
+}
+
+function asInPython(byte: number): string {
+  const escape = { 9: '\\t', 10: '\\n', 13: '\\r', 92: '\\\\' }[byte];
+  const printable = byte >= 32 && byte < 127;
+  return escape ?? (printable ? String.fromCharCode(byte) : `\\x${Buffer.of(byte).toString('hex')}`);
+}
+
+function hide(line: string, spellings: readonly string[]): string {
+  const folded = foldCase(line);
+  const hidden = new Uint8Array(line.length);
+  for (const spelling of spellings.map(foldCase)) {
+    const width = Math.min(TELLING_CHARACTERS, spelling.length);
+    for (let at = 0; at + width <= folded.length; at++) {
+      if (spelling.includes(folded.slice(at, at + width))) hidden.fill(1, at, at + width);
+    }
+  }
+  return line
+    .split('')
+    .map((character, at) => (!hidden[at] ? character : hidden[at - 1] ? '' : '[secret]'))
+    .join('');
+}
+
+/** Unlike `toLowerCase` alone, this never changes the length. */
+function foldCase(text: string): string {
+  return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+}

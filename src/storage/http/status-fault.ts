@@ -1,0 +1,8 @@
+import type { StorageFault } from '../storage-error.js';
+
+/** What a refusal means, as far as HTTP itself says. */
+export function faultOfStatus(httpStatus: number): StorageFault {
+  if (httpStatus === 507) return 'full';
+  if (httpStatus === 408 || httpStatus === 429) return 'transient';
+  return httpStatus >= 500 && httpStatus !== 501 ? 'transient' : 'permanent';
+}

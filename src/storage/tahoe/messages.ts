@@ -1,0 +1,97 @@
+import { decode, type DecodeOptions, encode, Tagged } from 'cborg';
+import { badReply, type HttpReply } from '../http/http-exchange.js';
+import type { Allocation, Description, Grant } from '../storage-server.js';
+
+/** The longest real message, a grant that names 256 shares, has about 500 bytes. */
+export const MAX_MESSAGE_BYTES = 16 * 1024;
+
+const SET_TAG = 258;
+const LAST_SHARE_NUMBER = 255;
+const REASON_CHARACTERS = 1000;
+const PROTOCOL = 'http://allmydata.org/tahoe/protocols/storage/v1';
+const DECODING: DecodeOptions = { useMaps: true, tags: { [SET_TAG]: (content) => content() } };
+
+export function allocationMessage({ shares, shareBytes }: Allocation): Uint8Array {
+  return encode({
+    'share-numbers': new Tagged(SET_TAG, [...new Set(shares)]),
+    'allocated-size': shareBytes,
+  });
+}
+
+/** The server refuses an empty reason, and a very long one. */
+export function corruptionMessage(reason: string): Uint8Array {
+  return encode({ reason: reason.slice(0, REASON_CHARACTERS) || 'No reason was given.' });
+}
+
+export function readRoom(reply: HttpReply): Description['roomBytes'] {
+  const limits = fieldOf(decoded(reply), PROTOCOL);
+  const sizes = ['available-space', 'maximum-immutable-share-size'].map((name) => {
+    const size = fieldOf(limits, name);
+    if (typeof size === 'bigint') return size > 0 ? Infinity : 0;
+    if (typeof size === 'number' && Number.isInteger(size)) return Math.max(0, size);
+    throw badReply(reply.status, `it has no ${name}`);
+  });
+  const roomBytes = Math.min(...sizes);
+  return Number.isSafeInteger(roomBytes) ? roomBytes : null;
+}
+
+export function readShares(reply: HttpReply): number[] {
+  return sharesIn(decoded(reply), reply);
+}
+
+export function readGrant(reply: HttpReply, asked: readonly number[]): Grant {
+  const message = decoded(reply);
+  const alreadyHave = sharesIn(fieldOf(message, 'already-have'), reply);
+  const allocated = sharesIn(fieldOf(message, 'allocated'), reply);
+  if (allocated.some((share) => !asked.includes(share) || alreadyHave.includes(share))) {
+    throw badReply(reply.status, 'it grants a share that was not asked for, or that it has');
+  }
+  return { alreadyHave, allocated, httpStatus: reply.status };
+}
+
+/** The first byte that a share lacks after a write, or `shareBytes` if the write completed it. */
+export function readFirstMissing(reply: HttpReply, shareBytes: number): number {
+  const required = fieldOf(decoded(reply), 'required');
+  if (!Array.isArray(required)) throw badReply(reply.status, 'it does not say what is missing');
+  let firstMissing = shareBytes;
+  for (const range of required) {
+    const [begin, end] = [fieldOf(range, 'begin'), fieldOf(range, 'end')];
+    if (!isCount(begin) || !isCount(end) || begin >= end || end > shareBytes) {
+      throw badReply(reply.status, 'it misses bytes that are no part of the share');
+    }
+    firstMissing = Math.min(firstMissing, begin);
+  }
+  if ((reply.status === 201) !== (required.length === 0)) {
+    throw badReply(reply.status, 'its status and its body disagree on whether the share is whole');
+  }
+  return firstMissing;
+}
+
+function decoded({ status, body }: HttpReply): unknown {
+  try {
+    return decode(body, DECODING);
+  } catch {
+    throw badReply(status, 'it is not CBOR');
+  }
+}
+
+/** Keys are text in most messages, and bytes in the version. */
+function fieldOf(map: unknown, name: string): unknown {
+  if (!(map instanceof Map)) return undefined;
+  for (const [key, value] of map) {
+    if (key === name || (key instanceof Uint8Array && Buffer.from(name).equals(key))) return value;
+  }
+  return undefined;
+}
+
+/** A server stores any share number that a client gives it, but no file has one above 255. */
+function sharesIn(set: unknown, reply: HttpReply): number[] {
+  if (!Array.isArray(set) || !set.every(isCount)) {
+    throw badReply(reply.status, 'it has no set of share numbers');
+  }
+  return [...new Set(set)].filter((share) => share <= LAST_SHARE_NUMBER).sort((a, b) => a - b);
+}
+
+function isCount(value: unknown): value is number {
+  return typeof value === 'number' && Number.isSafeInteger(value) && value >= 0;
+}

@@ -1,0 +1,106 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import { HttpClient } from '../http/http-client.js';
+import { badReply, type HttpReply, type HttpRequest } from '../http/http-exchange.js';
+import { quoteServerText } from '../http/server-text.js';
+import { faultOfStatus } from '../http/status-fault.js';
+import { StorageError } from '../storage-error.js';
+import type { Call, ServerSecrets } from '../storage-server.js';
+import { MAX_MESSAGE_BYTES } from './messages.js';
+import type { Nurl } from './nurl.js';
+
+/** The server hangs up after 60 idle seconds. */
+const IDLE_MS = 45_000;
+
+const SECRET_KINDS = {
+  upload: 'upload-secret',
+  leaseRenew: 'lease-renew-secret',
+  leaseCancel: 'lease-cancel-secret',
+} as const;
+
+/** A request of the HTTP storage protocol. */
+export interface TahoeRequest
+  extends Pick<HttpRequest, 'method' | 'body'>, Partial<Pick<HttpRequest, 'headers'>> {
+  /** What it asks for, to complete "The server refused to …". */
+  readonly purpose: string;
+  /** What follows `/storage/v1/`. */
+  readonly path: string;
+  /** The server refuses a secret that a request does not need. */
+  readonly secrets?: { readonly of: ServerSecrets; readonly kinds: (keyof ServerSecrets)[] };
+  /** The statuses that are answers. Any other is an error. */
+  readonly answers: readonly number[];
+  /** The most that comes back, if that is share data and not a message. */
+  readonly dataBytes?: number;
+}
+
+/** Sends authorised requests to one server, and turns its refusals into errors. */
+export class TahoeClient {
+  readonly #http: HttpClient;
+  readonly #swissnum: string;
+  readonly #authorization: string;
+
+  constructor({ host, port, keyHash, swissnum }: Nurl) {
+    this.#http = new HttpClient({ host, port, trust: { keyHash }, idleMs: IDLE_MS });
+    this.#swissnum = swissnum;
+    this.#authorization = `Tahoe-LAFS ${base64(swissnum)}`;
+  }
+
+  async send(request: TahoeRequest, call: Call): Promise<HttpReply> {
+    const { method, body, dataBytes } = request;
+    const reply = await this.#http.send(
+      {
+        method,
+        path: `/storage/v1/${request.path}`,
+        headers: this.#headersOf(request),
+        body,
+        maxReplyBytes: dataBytes ?? MAX_MESSAGE_BYTES,
+        // A message is short, so a server that trickles one earns no more time by it.
+        onProgress: dataBytes === undefined ? undefined : call.onProgress,
+      },
+      call.signal,
+    );
+    if (request.answers.includes(reply.status) && !refusesSwissnum(reply)) return reply;
+    throw this.#refusal(request, reply);
+  }
+
+  close(): void {
+    this.#http.close();
+  }
+
+  #headersOf({ headers, secrets }: TahoeRequest): OutgoingHttpHeaders {
+    return {
+      ...headers,
+      authorization: this.#authorization,
+      // An array makes a line for each. Joined by commas, they are refused.
+      ...(secrets && {
+        'x-tahoe-authorization': secrets.kinds.map(
+          (kind) => `${SECRET_KINDS[kind]} ${base64(secrets.of[kind])}`,
+        ),
+      }),
+    };
+  }
+
+  #refusal({ purpose, secrets }: TahoeRequest, reply: HttpReply): StorageError {
+    const httpStatus = reply.status;
+    if (httpStatus < 300) return badReply(httpStatus, `that is no answer when asked to ${purpose}`);
+    const known = secrets ? [secrets.of.upload, secrets.of.leaseRenew, secrets.of.leaseCancel] : [];
+    const said = quoteServerText(reply.body, [this.#swissnum, ...known]);
+    const detail = said === '' ? `HTTP ${httpStatus}` : `HTTP ${httpStatus}: ${said}`;
+    const message = `The server refused to ${purpose} (${detail}).${explain(reply)}`;
+    return new StorageError(faultOfStatus(httpStatus), message, { httpStatus });
+  }
+}
+
+/** A 401 for the swissnum has a text. One for another uploader's share has none. */
+function refusesSwissnum({ status, body }: HttpReply): boolean {
+  return status === 401 && body.length > 0;
+}
+
+function explain(reply: HttpReply): string {
+  if (refusesSwissnum(reply)) return ' The swissnum in its address is wrong: copy the NURL again.';
+  if (reply.status === 401) return ' Another uploader is sending that share.';
+  return reply.status === 409 ? ' It holds other bytes for that share.' : '';
+}
+
+function base64(secret: string | Uint8Array): string {
+  return Buffer.from(secret).toString('base64');
+}
