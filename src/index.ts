@@ -5,6 +5,7 @@
  * @packageDocumentation
  */
 export { openWaybill } from './api/open-waybill.js';
+export type { Health, HealthOptions, SweepOptions } from './api/health.js';
 export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
 export type { Notes } from './api/notes.js';
@@ -23,6 +24,17 @@ export type { ServerEntry } from './config/server-entry.js';
 export { listServers } from './config/server-listing.js';
 
 export { WaybillError, type ErrorCode } from './errors.js';
+export type {
+  CorruptCopy,
+  FileHealth,
+  FileOutcome,
+  KnownFile,
+  LeaseStatus,
+  RemovalVerdict,
+  RenewalResult,
+  RepairResult,
+  ServerFailure,
+} from './health/results.js';
 export type { ServerRecord } from './journal/journal.js';
 export type { Json } from './json.js';
 export type { UploadState } from './machine/events.js';
