@@ -22,6 +22,7 @@ export default defineConfig({
           name,
           include: [`test/${name}/**/*.test.ts`],
           setupFiles,
+          globalSetup: name === 'interop' ? ['test/interop/start-grid.js'] : [],
           fileParallelism: false,
           testTimeout: 600_000,
           hookTimeout: 900_000,
