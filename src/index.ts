@@ -55,7 +55,7 @@ export {
 
 export type { LogEntry } from './postmortem/audit/log-entry.js';
 export type { LogOptions } from './postmortem/audit/log-filter.js';
-export type { Explanation } from './postmortem/explanation.js';
+export type { Explanation } from './postmortem/why/explanation.js';
 export type { ReplayOptions } from './postmortem/replay/replay-options.js';
 export type { ReplayResult } from './postmortem/replay/replayer.js';
 

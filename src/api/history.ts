@@ -1,7 +1,8 @@
-import type { ServerRecord } from '../journal/journal.js';
+import { parseCap } from '../format/cap.js';
+import type { Journal, ServerRecord, UploadRecord } from '../journal/journal.js';
 import type { LogEntry } from '../postmortem/audit/log-entry.js';
 import type { LogOptions } from '../postmortem/audit/log-filter.js';
-import type { Explanation } from '../postmortem/explanation.js';
+import type { Explanation } from '../postmortem/why/explanation.js';
 import { recordingOf, type Recording } from '../postmortem/recording.js';
 import type { ReplayOptions } from '../postmortem/replay/replay-options.js';
 import type { ReplayResult } from '../postmortem/replay/replayer.js';
@@ -74,9 +75,10 @@ export function openHistory(workings: Workings): History {
     },
 
     async explain(id) {
-      const { explainRecord } = await import('../postmortem/explain-record.js');
+      const { explainRecord } = await import('../postmortem/why/explain-record.js');
       const journal = await workings.journal();
-      return explainRecord(journal, await journal.find(id), closing);
+      const record = await journal.find(id);
+      return explainRecord(journal, record, await totalOf(journal, record), closing);
     },
 
     async *export(id, options) {
@@ -106,4 +108,11 @@ async function openRecording(
   const recording = recordingOf(journal, await journal.find(id), workings.closing);
   if (!options.anonymize) return recording;
   return (await import('../postmortem/export/anonymize.js')).anonymize(recording);
+}
+
+/** How many shares a stored file has. Its verify cap tells, and outlives pruning. */
+async function totalOf(journal: Journal, { summary }: UploadRecord): Promise<number | undefined> {
+  const file = summary.storageIndex && (await journal.findFile(summary.storageIndex));
+  const cap = file ? parseCap(file.verifyCap) : undefined;
+  return cap && 'total' in cap ? cap.total : undefined;
 }

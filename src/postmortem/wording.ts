@@ -17,21 +17,14 @@ export function formatDuration(ms: number): string {
   return unit ? `${toTenths(ms / unit.ms)} ${unit.name}` : `${Math.round(ms)} ms`;
 }
 
-/** "1 event", "2,000 events". */
-export function count(amount: number, noun: string): string {
-  return `${amount.toLocaleString('en-US')} ${noun}${amount === 1 ? '' : 's'}`;
+export function formatTime(ms: number): string {
+  return new Date(ms).toISOString().replace('T', ' ').replace('Z', ' UTC');
 }
 
-/** "no shares", "share 1", "shares 1, 2". */
+/** "no shares", "share 1", "shares 1, 2". An audit leaves none out, however many there are. */
 export function nameShares(shares: readonly number[]): string {
   if (shares.length === 0) return 'no shares';
   return `${shares.length === 1 ? 'share' : 'shares'} ${shares.join(', ')}`;
-}
-
-/** "a", "a and b", "a, b and c". */
-export function nameAll(names: readonly string[]): string {
-  if (names.length < 2) return names.join('');
-  return `${names.slice(0, -1).join(', ')} and ${names.slice(-1).join('')}`;
 }
 
 function toTenths(value: number): number {

@@ -1,8 +1,9 @@
 import type { Answered, Planned, Prepared, Requested, SentRequest } from '../../machine/events.js';
 import type { Success } from '../../machine/requests.js';
+import { counted } from '../../phrases.js';
 import type { Placement, Verdict } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
-import { count, formatBytes, formatDuration, nameShares } from '../wording.js';
+import { formatBytes, formatDuration, nameShares } from '../wording.js';
 import type { LogEntry } from './log-entry.js';
 
 /**
@@ -68,7 +69,7 @@ function rawLines(entry: LogEntry): string[] {
       return ['somebody asked to give it up'];
     case 'resumed': {
       if (entry.previousState === 'pause') return ['taken up after a pause'];
-      const lost = count(entry.unanswered?.length ?? 0, 'request');
+      const lost = counted(entry.unanswered?.length ?? 0, 'request');
       return [`taken up after a crash, which left ${lost} unanswered`];
     }
   }
@@ -86,12 +87,12 @@ function tellRequested({ goal, label, terms, corrupt }: Requested): string[] {
 function tellPrepared({ size, storageIndex, shareBytes, servers }: Prepared): string {
   if (storageIndex === null) return `${formatBytes(size)}, which fit in the cap itself`;
   const shares = `${formatBytes(size)} in shares of ${formatBytes(shareBytes)}`;
-  return `${shares}, storage index ${storageIndex}, ${count(servers.length, 'server')}`;
+  return `${shares}, storage index ${storageIndex}, ${counted(servers.length, 'server')}`;
 }
 
 function tellPlan({ policy, input, decision }: Planned): string[] {
   const writable = input.servers.filter((server) => server.writable).length;
-  const basis = `${count(input.servers.length, 'server')}, ${writable} writable`;
+  const basis = `${counted(input.servers.length, 'server')}, ${writable} writable`;
   const { uploads } = decision;
   return [
     `${describeVerdict(decision)}, from ${basis} (policy ${policy.name} ${policy.version})`,

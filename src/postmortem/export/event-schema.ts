@@ -107,7 +107,7 @@ const input = object({
 });
 const shortfall = z.enum([
   ...(['too-few-servers', 'not-spread', 'below-happy'] as const),
-  ...(['too-few-shares', 'zone-loss', 'preferred-short'] as const),
+  ...(['zone-loss', 'preferred-short'] as const),
 ]);
 const decision = object({
   uploads: placements,

@@ -1,6 +1,7 @@
+import { counted } from '../../phrases.js';
 import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import { plainText } from '../plain-text.js';
-import { count, formatBytes, nameShares } from '../wording.js';
+import { formatBytes, nameShares } from '../wording.js';
 import type { Divergence, ReplayResult } from './replayer.js';
 import type { Standing } from './standing.js';
 import type { ChangedDecision, WhatIf } from './what-if.js';
@@ -14,13 +15,13 @@ export function describeReplay(
   options: { readonly standing?: boolean } = {},
 ): string[] {
   const { events, decisions, divergence, unchecked, state, standing, whatIf } = result;
-  const extent = `${count(events, 'event')} and ${count(decisions, 'decision')}`;
+  const extent = `${counted(events, 'event')} and ${counted(decisions, 'decision')}`;
   return [
     `Replayed ${extent}, ending in "${state}"${divergence ? '.' : ': no divergence.'}`,
     ...(divergence ? tellDivergence(divergence) : []),
     ...unchecked.map(
       ({ policy, decisions }) =>
-        `Not checked: ${count(decisions, 'decision')} by the policy "${policy}". To check, ` +
+        `Not checked: ${counted(decisions, 'decision')} by the policy "${policy}". To check, ` +
         'replay from a program that passes that policy.' +
         (whatIf ? ' Where no policy is supposed, the built-in one stands in for it below.' : ''),
     ),
@@ -55,7 +56,7 @@ function tellStanding(standing: Standing): string[] {
 function tellWhatIf({ supposing, changed, changes, confirmed, caveat }: WhatIf): string[] {
   const [recorded, supposed] = [confirmed.recorded, confirmed.supposed].map(describeVerdict);
   return [
-    `What if (${supposing}): ${count(changed, 'decision')} would differ.`,
+    `What if (${supposing}): ${counted(changed, 'decision')} would differ.`,
     ...changes.flatMap(tellChange),
     ...(changed > changes.length ? [`  and ${changed - changes.length} more`] : []),
     `  The confirmed shares: ${[recorded, supposed].join(' ⇒ ')}`,

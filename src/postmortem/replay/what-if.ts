@@ -1,6 +1,7 @@
 import type { UploadContext } from '../../machine/context.js';
 import type { Planned } from '../../machine/events.js';
 import { placementInput } from '../../machine/layouts.js';
+import { listed } from '../../phrases.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 import type {
   Decision,
@@ -11,7 +12,6 @@ import type {
 } from '../../placement/layout.js';
 import { judge } from '../../placement/verdict.js';
 import { plainText } from '../plain-text.js';
-import { nameAll } from '../wording.js';
 import { badOption, type ReplayOptions } from './replay-options.js';
 
 const MOST_CHANGES_KEPT = 1_000;
@@ -94,7 +94,7 @@ export class Supposition {
     if (suppositions.length === 0) return null;
     if (this.#unseen.size > 0) {
       const known = context.servers.map(({ id }) => id).join(', ') || 'none';
-      const problem = `this upload never knew ${nameAll([...this.#unseen])}. Its servers: ${known}.`;
+      const problem = `this upload never knew ${listed([...this.#unseen])}. Its servers: ${known}.`;
       throw badOption(plainText(problem));
     }
     const layout = placementInput(context);
@@ -111,7 +111,7 @@ export class Supposition {
   #suppositions(): string[] {
     return [
       ...(this.#happy === undefined ? [] : [`happy ${this.#happy}`]),
-      ...(this.#without.length === 0 ? [] : [`without ${nameAll(this.#without)}`]),
+      ...(this.#without.length === 0 ? [] : [`without ${listed(this.#without)}`]),
       ...(this.#usesOtherPolicy && this.#policy ? [`policy ${this.#policy.name}`] : []),
     ];
   }
@@ -122,7 +122,8 @@ export class Supposition {
   }
 }
 
-function lacking(uploads: readonly Placement[], from: readonly Placement[]): Placement[] {
+/** The uploads that another plan does not have. */
+export function lacking(uploads: readonly Placement[], from: readonly Placement[]): Placement[] {
   const keyOf = ({ server, share }: Placement): string => `${share} ${server}`;
   const present = new Set(from.map(keyOf));
   return uploads.filter((upload) => !present.has(keyOf(upload)));

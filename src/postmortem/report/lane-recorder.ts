@@ -1,0 +1,84 @@
+import type { Answered, SentRequest } from '../../machine/events.js';
+import type { LogEntry } from '../audit/log-entry.js';
+import type { Span, SpanKind } from './report-data.js';
+
+/** One server's requests in an upload, and what they add up to. */
+export interface Traffic {
+  readonly server: string;
+  readonly kind: string;
+  readonly spans: Span[];
+  requests: number;
+  bytes: number;
+  /** Of its good answers, other than to writes and reads, whose time depends on their length. */
+  readonly latenciesMs: number[];
+  lastTrouble: string | null;
+}
+
+/** Pairs requests with their answers, server by server. */
+export class LaneRecorder {
+  readonly #traffic = new Map<string, Traffic>();
+  readonly #kinds = new Map<string, string>();
+  readonly #open = new Map<number, { readonly server: string; readonly from: number }>();
+
+  /** Gives the kind of the span that the entry ends, if it ends one. */
+  observe(index: number, entry: LogEntry): SpanKind | undefined {
+    if (entry.type === 'prepared') {
+      for (const { id, kind } of entry.servers) this.#kinds.set(id, kind);
+      // One that an earlier upload found dead is never asked, and yet is part of the story.
+      for (const { id, silentUntil } of entry.servers) if (silentUntil) this.#of(id);
+    }
+    if (entry.type === 'asked') for (const sent of entry.requests) this.#ask(index, sent);
+    if (entry.type === 'resumed') this.#cut(index - 1, 'lost');
+    return entry.type === 'answered' ? this.#answer(index, entry) : undefined;
+  }
+
+  /** The servers that played a part, by name. */
+  finish(lastIndex: number, running: boolean): Traffic[] {
+    this.#cut(lastIndex, running ? 'open' : 'lost');
+    const { compare } = new Intl.Collator('en', { numeric: true });
+    return [...this.#traffic.values()].sort((a, b) => compare(a.server, b.server));
+  }
+
+  #ask(from: number, { request, server }: SentRequest): void {
+    this.#open.set(request, { server, from });
+    this.#of(server).requests++;
+  }
+
+  #answer(index: number, answer: Answered): SpanKind {
+    const traffic = this.#of(answer.server);
+    const kind = kindOf(answer);
+    traffic.spans.push([this.#open.get(answer.request)?.from ?? index, index, kind]);
+    this.#open.delete(answer.request);
+    if (answer.status !== 'ok') {
+      if (kind !== 'abandoned') traffic.lastTrouble = answer.message;
+    } else if ('bytes' in answer) traffic.bytes += answer.bytes;
+    else traffic.latenciesMs.push(answer.latencyMs);
+    return kind;
+  }
+
+  #cut(to: number, kind: SpanKind): void {
+    for (const { server, from } of this.#open.values()) {
+      this.#of(server).spans.push([from, to, kind]);
+    }
+    this.#open.clear();
+  }
+
+  #of(server: string): Traffic {
+    const traffic = this.#traffic.get(server) ?? {
+      ...{ server, kind: this.#kinds.get(server) ?? '', spans: [] },
+      ...{ requests: 0, bytes: 0, latenciesMs: [], lastTrouble: null },
+    };
+    this.#traffic.set(server, traffic);
+    return traffic;
+  }
+}
+
+function kindOf(answer: Answered): SpanKind {
+  if (answer.status === 'abandoned') return 'abandoned';
+  if (answer.status !== 'ok') return answer.status === 'full' ? 'refusal' : 'error';
+  if (answer.op === 'allocate' && answer.allocated.length + answer.alreadyHave.length === 0) {
+    return 'refusal';
+  }
+  if (answer.op === 'append' && answer.outcome === 'gone') return 'error';
+  return 'bytes' in answer ? 'write' : 'query';
+}

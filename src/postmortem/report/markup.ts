@@ -1,0 +1,39 @@
+import { plainText } from '../plain-text.js';
+
+/** HTML that is safe to put in a page. Only this file makes any. */
+class Markup {
+  readonly #source: string;
+
+  constructor(source: string) {
+    this.#source = source;
+  }
+
+  toString(): string {
+    return this.#source;
+  }
+}
+export type { Markup };
+
+type Content = Markup | string | number | false | null | readonly Content[];
+
+/** A template whose values stay text, in an element or in a quoted attribute. */
+export function markup(parts: TemplateStringsArray, ...values: Content[]): Markup {
+  return new Markup(String.raw({ raw: parts }, ...values.map(render)));
+}
+
+/** A script or a style of our own, which the build has checked for closing tags. */
+export function ownCode(source: string): Markup {
+  return new Markup(source);
+}
+
+/** JSON for a `script` element, which no text in it can close. */
+export function embeddedJson(value: object): Markup {
+  return new Markup(JSON.stringify(value).replaceAll('<', '\\u003c'));
+}
+
+function render(content: Content): string {
+  if (content instanceof Markup) return content.toString();
+  if (content === null || content === false) return '';
+  if (typeof content === 'object') return content.map(render).join('');
+  return plainText(String(content)).replace(/[&<>"']/g, (mark) => `&#${mark.charCodeAt(0)};`);
+}

@@ -1,0 +1,91 @@
+import { BLANK_CONTEXT, type UploadContext } from '../../machine/context.js';
+import { serverLines } from '../../machine/explain.js';
+import { isSound, liveSlots, type ServerView } from '../../machine/server-view.js';
+import { maximumMatching } from '../../placement/happiness.js';
+import type { Placement } from '../../placement/layout.js';
+import { plainText } from '../plain-text.js';
+import type { Cell, Row, Track } from './report-data.js';
+
+const DEPARTED: Row = { condition: 'left the grid', cells: [] };
+
+/** Keeps the servers-by-shares matrix and its matching after every event, as their changes. */
+export class MatrixRecorder {
+  readonly #rows = new Map<string, TrackMaker<Row>>();
+  readonly #matchings = new TrackMaker<readonly Placement[]>();
+  #last = BLANK_CONTEXT;
+
+  get matchings(): Track<readonly Placement[]> {
+    return this.#matchings.track;
+  }
+
+  rowsOf(server: string): Track<Row> {
+    return this.#rows.get(server)?.track ?? [];
+  }
+
+  /** The chart keeps what it does not change, so most of the matrix is passed over by identity. */
+  observe(index: number, context: UploadContext): void {
+    const last = this.#last;
+    const { servers, plan, corrupt } = (this.#last = context);
+    const isNewPlan = plan !== last.plan || corrupt !== last.corrupt;
+    let mayMatchAnew = servers.length !== last.servers.length;
+    for (const [place, server] of servers.entries()) {
+      const earlier = last.servers[place];
+      if (server === earlier && !isNewPlan) continue;
+      this.#setRow(server.id, index, rowOf(context, server));
+      mayMatchAnew ||= server.holds !== earlier?.holds || counts(server) !== counts(earlier);
+    }
+    for (const [place, { id }] of last.servers.entries()) {
+      const isGone = servers[place]?.id !== id && !servers.some((server) => server.id === id);
+      if (isGone) this.#setRow(id, index, DEPARTED);
+    }
+    if (!mayMatchAnew) return;
+    const holders = servers.filter(counts).map(({ id, holds }) => ({ id, shares: holds }));
+    this.#matchings.set(index, maximumMatching(holders));
+  }
+
+  #setRow(server: string, index: number, row: Row): void {
+    const rows = this.#rows.get(server) ?? new TrackMaker();
+    this.#rows.set(server, rows);
+    rows.set(index, row);
+  }
+}
+
+class TrackMaker<Value> {
+  readonly track: [number, Value][] = [];
+  #lastJson = '';
+
+  set(index: number, value: Value): void {
+    const json = JSON.stringify(value);
+    if (json !== this.#lastJson) this.track.push([index, value]);
+    this.#lastJson = json;
+  }
+}
+
+function counts(server: ServerView): boolean {
+  return isSound(server) && !server.draining;
+}
+
+function rowOf(context: UploadContext, server: ServerView): Row {
+  const [line] = serverLines({ ...context, servers: [server] });
+  return {
+    condition: line?.condition ?? 'not heard',
+    ...(line?.message !== undefined && { message: plainText(line.message) }),
+    cells: cellsOf(context, server),
+  };
+}
+
+/** Where several things are true of a share, the last one here is shown. */
+function cellsOf({ plan, corrupt, shareBytes }: UploadContext, server: ServerView): Cell[] {
+  const here = (placement: Placement): boolean => placement.server === server.id;
+  const live = liveSlots(server);
+  const cells: Cell[] = [
+    ...plan.filter(here).map(({ share }): Cell => [share, 'planned']),
+    ...corrupt.filter(here).map(({ share }): Cell => [share, 'corrupt']),
+    ...server.slots.map((slot): Cell => {
+      const percent = Math.min(99, Math.floor((100 * slot.offset) / Math.max(1, shareBytes)));
+      return [slot.share, live.includes(slot) ? 'partial' : 'needless', percent];
+    }),
+    ...server.holds.map((share): Cell => [share, counts(server) ? 'held' : 'uncounted']),
+  ];
+  return [...new Map(cells.map((cell) => [cell[0], cell])).values()];
+}

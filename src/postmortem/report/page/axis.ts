@@ -1,0 +1,77 @@
+import type { ReportData } from '../report-data.js';
+import { clamp, lastAtMost } from './lookup.js';
+
+/** A gap takes this part of the working time, however long it was; all of them at most the next. */
+const GAP_PART = 0.07;
+const ALL_GAPS_PART = 0.3;
+/** The closest zoom shows so many milliseconds, or events. */
+const NARROWEST = 8;
+
+/** Where events lie from left to right, and the stretch that is in view. A part runs from 0 to 1. */
+export class Axis {
+  /** Events are spaced evenly, and not by their times. */
+  readonly even: boolean;
+  readonly #positions: Float64Array;
+  readonly #length: number;
+  #start = 0;
+  #width: number;
+
+  constructor({ times, gaps }: ReportData, even: boolean) {
+    this.even = even;
+    const afterGap = new Set(gaps.map(({ before }) => before));
+    const steps = times.map((time, index) => {
+      if (index === 0 || afterGap.has(index)) return 0;
+      // A clock may have been set back.
+      return even ? 1 : Math.max(0, time - (times[index - 1] ?? time));
+    });
+    const working = steps.reduce((sum, step) => sum + step, 0) || 1;
+    const gapLength = working * Math.min(GAP_PART, ALL_GAPS_PART / gaps.length);
+    let position = 0;
+    this.#positions = Float64Array.from(
+      steps,
+      (step, index) => (position += afterGap.has(index) ? gapLength : step),
+    );
+    this.#length = this.#width = position || 1;
+  }
+
+  /** The stretch in view, in milliseconds or events. */
+  get width(): number {
+    return this.#width;
+  }
+
+  partOf(index: number): number {
+    return ((this.#positions[index] ?? this.#length) - this.#start) / this.#width;
+  }
+
+  /** The nearest event. Of several at one instant, the last. */
+  indexAt(part: number): number {
+    const lastUpTo = (limit: number): number =>
+      Math.max(
+        0,
+        lastAtMost(this.#positions.length, (index) => this.partOf(index), limit),
+      );
+    const before = lastUpTo(part);
+    const nextPart = this.partOf(before + 1);
+    return nextPart - part < part - this.partOf(before) ? lastUpTo(nextPart) : before;
+  }
+
+  /** What lies at `around` stays there. */
+  zoom(factor: number, around: number): void {
+    const width = clamp(this.#width / factor, Math.min(NARROWEST, this.#length), this.#length);
+    this.#start += (this.#width - width) * around;
+    this.#width = width;
+    this.pan(0);
+  }
+
+  pan(parts: number): void {
+    this.#start = clamp(this.#start + parts * this.#width, 0, this.#length - this.#width);
+  }
+
+  /** Brings an event into view, and says whether that moved anything. */
+  reveal(index: number): boolean {
+    const part = this.partOf(index);
+    if (part >= 0 && part <= 1) return false;
+    this.pan(part - 0.5);
+    return true;
+  }
+}

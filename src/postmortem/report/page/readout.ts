@@ -1,0 +1,52 @@
+import { formatTime } from '../../wording.js';
+import type { ReportData } from '../report-data.js';
+import { find, make } from './dom.js';
+import { clamp, valueAt } from './lookup.js';
+
+const LISTED_EVENTS = 9;
+const MAIN_STATES = ['prepare', 'query', 'place', 'allocate', 'transfer', 'retry', 'release'];
+
+/** Says in words where the reader is: the event, those around it, its time and its state. */
+export class Readout {
+  readonly #data: ReportData;
+  readonly #states: Map<string, HTMLElement>;
+  readonly #notable: ReadonlySet<number>;
+  readonly #moments = [...document.querySelectorAll<HTMLAnchorElement>('#moments a')];
+
+  constructor(data: ReportData) {
+    this.#data = data;
+    this.#notable = new Set(data.notable);
+    const names = new Set([...MAIN_STATES, ...data.states.map(([, state]) => state)]);
+    this.#states = new Map([...names].map((name) => [name, make('li', '', name)]));
+    for (const [name, item] of this.#states)
+      item.style.setProperty('--own', `var(--state-${name})`);
+    find('#states', HTMLElement).append(...this.#states.values());
+  }
+
+  show(index: number): void {
+    const { times, texts, states } = this.#data;
+    find('#seq', HTMLInputElement).value = String(index + 1);
+    find('#time', HTMLElement).textContent = formatTime(times[index] ?? 0);
+    const state = valueAt(states, index);
+    for (const [name, item] of this.#states) item.ariaCurrent = name === state ? 'step' : null;
+    const passed = this.#moments.findLast(({ hash }) => Number(hash.slice(1)) <= index + 1);
+    for (const link of this.#moments) link.ariaCurrent = link === passed ? 'step' : null;
+
+    const first = clamp(index - (LISTED_EVENTS >> 1), 0, texts.length - LISTED_EVENTS);
+    const items = texts
+      .slice(first, first + LISTED_EVENTS)
+      .map((text, place) => this.#item(first + place, text, first + place === index));
+    find('#events', HTMLElement).replaceChildren(...items);
+  }
+
+  /** An event's text begins with its type. */
+  #item(index: number, text: string, isCurrent: boolean): HTMLElement {
+    const space = text.indexOf(' ');
+    const parts = [String(index + 1), text.slice(0, space), text.slice(space + 1)];
+    const link = make('a', '', ...parts.map((part) => make('span', '', part)));
+    link.href = `#${index + 1}`;
+    link.tabIndex = -1;
+    link.ariaCurrent = isCurrent ? 'step' : null;
+    return make('li', this.#notable.has(index) ? 'notable' : '', link);
+  }
+}

@@ -1,0 +1,95 @@
+import { counted } from '../../phrases.js';
+import type { Explanation } from '../why/explanation.js';
+import { formatBytes, formatDuration, formatTime } from '../wording.js';
+import { markup, type Markup } from './markup.js';
+import type { Moment } from './moments.js';
+import type { Story } from './story.js';
+
+interface Headline {
+  readonly title: string;
+  readonly tone: Moment['tone'];
+}
+
+const HEADLINES: Record<Explanation['verdict'], Headline> = {
+  succeeded: { title: 'Succeeded', tone: 'good' },
+  degraded: { title: 'Stored, below full happiness', tone: 'warn' },
+  failed: { title: 'Failed', tone: 'bad' },
+  paused: { title: 'Paused', tone: 'warn' },
+  cancelled: { title: 'Cancelled', tone: 'plain' },
+  interrupted: { title: 'Interrupted', tone: 'gap' },
+  running: { title: 'Still running', tone: 'plain' },
+};
+
+export function headlineOf({ explanation }: Story): Headline {
+  return explanation ? HEADLINES[explanation.verdict] : { title: 'No verdict', tone: 'plain' };
+}
+
+/** What came of the upload, why, and what to do. It needs no script. */
+export function verdictSection(story: Story): Markup {
+  const { id, anonymized, request, data } = story;
+  const { title, tone } = headlineOf(story);
+  const answers = answersOf(story).map(([term, text]) => markup`<dt>${term}</dt><dd>${text}</dd>`);
+  const figures = figuresOf(story).map(
+    ([term, value, note]) =>
+      markup`<div><dt>${term}</dt><dd><b>${value}</b><span>${note}</span></dd></div>`,
+  );
+  return markup`<header class="card ${tone}">
+<div>
+<p class="origin">Waybill ${request?.goal ?? 'upload'} ${id} · ${formatTime(data.times[0] ?? 0)}${anonymized && ' · anonymized'}</p>
+<h1><strong>${title}</strong> <span>${request?.label ?? ''}</span></h1>
+<dl class="answers">${answers}</dl>
+</div>
+<dl class="figures">${figures}</dl>
+</header>`;
+}
+
+function answersOf({ explanation, replay, request }: Story): (readonly [string, string])[] {
+  const { divergence, events, standing } = replay;
+  const answers: [string, string][] = [];
+  if (explanation?.verdict === 'succeeded') {
+    const { needed = 1, total = 1 } = request?.terms ?? {};
+    const outcome =
+      standing.storageIndex === null
+        ? 'The file fits in its cap, so no server was needed.'
+        : `${counted(total, 'server')} confirmed a share each, and any ${needed} of them restore the file.`;
+    answers.push(['Outcome', outcome]);
+  }
+  if (explanation?.cause) answers.push(['Cause', explanation.cause]);
+  if (explanation?.remedy) answers.push(['Remedy', explanation.remedy]);
+  if (divergence) {
+    const extent = explanation ? '' : ` The matrix and the figures stop at event ${events}.`;
+    answers.push([
+      'Replay',
+      `It diverges at event ${divergence.seq}. ${divergence.message}${extent}`,
+    ]);
+  }
+  return answers;
+}
+
+function figuresOf({
+  request,
+  replay,
+  traffic,
+  data,
+}: Story): (readonly [string, string, string])[] {
+  const { needed = 1, happy = 1, total = 1 } = request?.terms ?? {};
+  const { happiness, size } = replay.standing;
+  const { times, gaps } = data;
+  const timeOf = (index: number): number => times.at(index) ?? 0;
+  const idleMs = gaps.reduce((sum, { before }) => sum + timeOf(before) - timeOf(before - 1), 0);
+  const workMs = Math.max(0, timeOf(-1) - timeOf(0) - idleMs);
+  const requests = traffic.reduce((sum, server) => sum + server.requests, 0);
+  const errors = traffic.flatMap(({ spans }) => spans.filter(([, , kind]) => kind === 'error'));
+  const trusted = replay.unchecked.length > 0 ? 'plans unchecked' : 'replay agrees';
+  return [
+    ['Happiness', `${happiness} of ${total}`, `${happy} required`],
+    ['File', size === null ? 'unread' : formatBytes(size), `any ${needed} of ${total} shares`],
+    ['Working time', formatDuration(workMs), counted(gaps.length, 'break')],
+    [
+      'Requests',
+      requests.toLocaleString('en-US'),
+      `${errors.length.toLocaleString('en-US')} failed`,
+    ],
+    ['Events', times.length.toLocaleString('en-US'), replay.ok ? trusted : 'replay diverges'],
+  ];
+}

@@ -1,0 +1,52 @@
+import { mkdtemp, rm, writeFile } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { chromium } from 'playwright-core';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+
+/**
+ * Starts the system's Chromium, offline, for a file of tests. The function that it gives opens a
+ * report from disk, and fails the test if the page asks for anything else or logs an error.
+ */
+export function useChromium() {
+  let browser, folder;
+  let reports = 0;
+  beforeAll(async () => {
+    folder = await mkdtemp(join(tmpdir(), 'waybill-report-'));
+    browser = await chromium.launch({
+      executablePath: process.env.CHROMIUM ?? '/usr/bin/chromium',
+      args: ['--host-resolver-rules=MAP * ~NOTFOUND'],
+    });
+  });
+  afterAll(async () => {
+    await browser?.close();
+    await rm(folder, { recursive: true, force: true });
+  });
+
+  return async (html, { hash = '', ...options } = {}) => {
+    const path = join(folder, `${++reports}.html`);
+    await writeFile(path, html);
+    const url = pathToFileURL(path).href;
+    const viewport = { width: 1360, height: 900 };
+    const page = await browser.newPage({ viewport, offline: true, ...options });
+    page.setDefaultTimeout(180_000);
+    const [requests, errors] = [[], []];
+    page.on('request', (request) => requests.push(request.url().split('#')[0]));
+    page.on('pageerror', (error) => errors.push(error.message));
+    page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));
+    onTestFinished(async () => {
+      await page.close();
+      expect({ requests, errors }).toEqual({ requests: [url], errors: [] });
+    });
+    await page.goto(url + hash);
+    if (options.javaScriptEnabled !== false) await painted(page);
+    return page;
+  };
+}
+
+export function painted(page) {
+  return page.evaluate(async () => {
+    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
+  });
+}

@@ -1,0 +1,25 @@
+import { writeFile } from 'node:fs/promises';
+import { expect, test } from 'vitest';
+import { eventfulUpload } from '../postmortem/uploads.js';
+import { useChromium } from './chromium.js';
+
+// To make the README's picture again: REPORT_PICTURE=docs/report.png npm run test:browser -- picture
+
+const open = useChromium();
+
+test('the picture shows a crash and a replaced server, and is small', async () => {
+  const upload = await eventfulUpload();
+  const log = await upload.log();
+  const { seq } = log.find(({ status }) => status === 'full');
+  const options = { hash: `#${seq}`, deviceScaleFactor: 1.25 };
+  const html = await upload.report();
+  const page = await open(html, options);
+  const moments = await page.locator('#moments').innerText();
+  expect(moments).toMatch(/failed to append.*Planned again.*Crashed with \d+ unanswered/s);
+
+  const { y, height } = await page.locator('.pair').boundingBox();
+  const clip = { x: 0, y: 0, width: page.viewportSize().width, height: y + height };
+  const picture = await page.screenshot({ clip, fullPage: true });
+  if (process.env.REPORT_PICTURE) await writeFile(process.env.REPORT_PICTURE, picture);
+  expect(picture.length).toBeLessThan(300_000);
+});
