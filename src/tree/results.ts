@@ -1,0 +1,101 @@
+import type { ErrorCode } from '../errors.js';
+
+/** An entry of a stored directory. Its texts may come from anybody. */
+export interface TreeEntry {
+  /** As it was on disk. A byte that is not UTF-8 is shown as `%FF`. It is no safe path. */
+  readonly name: string;
+  /** `unknown` has a cap that Waybill cannot read. */
+  readonly type: 'file' | 'directory' | 'symlink' | 'unknown';
+  /** A secret. A link, a tiny file and an empty directory have a literal cap. */
+  readonly cap: string;
+  /** Of a file's content. */
+  readonly size: number | null;
+  readonly mtimeMs: number | null;
+  /** The permission bits, such as `0o644`. */
+  readonly mode: number | null;
+  /** Where a link points. */
+  readonly target: string | null;
+}
+
+/** An entry, and its place in a stored tree. */
+export interface WalkedEntry extends TreeEntry {
+  /** The names from the root down, joined by `/`. The root is `.`. */
+  readonly path: string;
+  /** Why a directory could not be listed, so that its entries are missing, or a type is unknown. */
+  readonly error: { readonly code: ErrorCode; readonly message: string } | null;
+}
+
+/** An entry that `putTree` has stored, or found stored. */
+export interface StoredEntry {
+  /** Inside the tree, with `/` between names. The root is `.`. */
+  readonly path: string;
+  readonly type: 'file' | 'directory' | 'symlink';
+  readonly cap: string;
+  /**
+   * `stored`: it was read in this run. `confirmed`: it is unchanged, and the servers have just
+   * said that they have it. `unchanged`: an earlier run's word was taken for that.
+   */
+  readonly action: 'stored' | 'confirmed' | 'unchanged';
+  /** Of its upload in this run, if it needed one. */
+  readonly id: string | null;
+  /** Null for what its cap holds whole, as is `confirmedAt`. */
+  readonly happiness: number | null;
+  readonly confirmedAt: number | null;
+  /** Share bytes, in this run. */
+  readonly bytesSent: number;
+}
+
+/** An entry that was not stored or not restored, with all that is below it. */
+export interface SkippedEntry {
+  readonly path: string;
+  readonly code: ErrorCode;
+  readonly message: string;
+}
+
+/** What has been stored or restored. */
+export interface TreeCounts {
+  readonly files: number;
+  /** The root is one of them. */
+  readonly directories: number;
+  readonly symlinks: number;
+  /** The content of the files. */
+  readonly bytes: number;
+  readonly skippedCount: number;
+}
+
+/** How far a restore has got. */
+export interface TreeProgress extends TreeCounts {
+  readonly totalBytes: number;
+}
+
+/** How far `putTree` has got. It does not know the total, since it stores as it looks. */
+export interface PutTreeProgress extends TreeCounts {
+  /** How many of `files` were not read, because they had not changed. */
+  readonly unchangedFiles: number;
+  /** Share bytes, in this run. */
+  readonly bytesSent: number;
+}
+
+/** What a restore came to. It is whole only if `skippedCount` is 0. */
+export interface GetTreeResult extends TreeCounts {
+  /** The first 10,000. `onSkip` hears of all. */
+  readonly skipped: readonly SkippedEntry[];
+}
+
+/** A stored tree. It has all of the directory only if `skippedCount` is 0. */
+export interface PutTreeResult extends PutTreeProgress, GetTreeResult {
+  /** Restores the whole tree. It is a secret. */
+  readonly cap: string;
+  /** Of the root directory's upload in this run, if it needed one. */
+  readonly id: string | null;
+  /** The least of any file or directory. Null if the cap holds the whole tree. */
+  readonly happiness: number | null;
+  /** The oldest confirmation, on this grid, that was relied on. Null if all are from this run. */
+  readonly confirmedAt: number | null;
+  /** How many entries matched `exclude`. A directory counts as one. */
+  readonly excludedCount: number;
+  /** Waybill's own home, journal and server folders, where they lie in the tree. */
+  readonly leftOut: readonly string[];
+  /** Files that were stored, but written to meanwhile (the first 10,000). They may be torn. */
+  readonly changedWhileRead: readonly string[];
+}
