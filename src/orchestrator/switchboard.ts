@@ -45,7 +45,8 @@ export class Switchboard {
     const writes = work.writes.map(({ server, share, offset }): Request => {
       const member = grid.find(server);
       invariant(member, 'a share to be sent to a server of the grid');
-      const length = Math.min(sizer.writeBytes(member, shareBytes, rate), shareBytes - offset);
+      const wanted = sizer.writeBytes(member, shareBytes, offset, rate);
+      const length = Math.min(wanted, shareBytes - offset);
       return { server, op: 'append', share, offset, length };
     });
     const reads = context.sending ? this.reads.due : [];

@@ -26,10 +26,15 @@ export class WriteSizer {
   }
 
   /** `mostBytesPerSecond` is this write's part of the bandwidth limit. */
-  writeBytes({ id, storage }: GridServer, shareBytes: number, mostBytesPerSecond: number): number {
+  writeBytes(
+    { id, storage }: GridServer,
+    shareBytes: number,
+    offset: number,
+    mostBytesPerSecond: number,
+  ): number {
     const allowed = Math.floor((mostBytesPerSecond * this.#targetMs) / 1000);
     const fitting = Math.max(SMALLEST_BYTES, Math.min(this.#current(id), allowed));
-    return storage.traits.fixedWriteBytes?.(shareBytes) ?? fitting;
+    return storage.traits.fixedWriteBytes?.(shareBytes, offset) ?? fitting;
   }
 
   /** The most that is sent without a sign of life. */

@@ -60,8 +60,8 @@ export interface ServerTraits {
   readonly leaseMs?: number;
   /** How long a partial share lasts without a write, where it can expire. */
   readonly partialIdleMs?: number;
-  /** The length that every write but the last must have, where the back end needs one. */
-  fixedWriteBytes?(shareBytes: number): number;
+  /** The length that the write at an offset must have, up to the share's end, where that is fixed. */
+  fixedWriteBytes?(shareBytes: number, offset: number): number;
 }
 
 /** What accompanies every request. */

@@ -35,13 +35,7 @@ export class Trial {
     readonly secrets = newSecrets(),
   ) {
     this.shareBytes = size === 'small' ? SMALL_SHARE_BYTES : threeWriteShareBytes(server);
-    const step = writeBytesOf(server, this.shareBytes);
-    const range = (offset: number): ByteRange => ({
-      offset,
-      length: Math.min(step, this.shareBytes - offset),
-    });
-    const later = Math.ceil(this.shareBytes / step) - 1;
-    this.writes = [range(0), ...Array.from({ length: later }, (_, i) => range((i + 1) * step))];
+    this.writes = writesFrom(server, this.shareBytes, 0);
   }
 
   /** Another home that uploads the same file. */
@@ -123,9 +117,7 @@ export class Trial {
   async finish(share: number): Promise<void> {
     const probe = await this.probe(share);
     if (probe.found !== 'ours') assert.deepEqual((await this.allocate(share)).allocated, [share]);
-    const step = writeBytesOf(this.server, this.shareBytes);
-    for (let offset = probe.offset; offset < this.shareBytes; offset += step) {
-      const length = Math.min(step, this.shareBytes - offset);
+    for (const { offset, length } of writesFrom(this.server, this.shareBytes, probe.offset)) {
       const outcome = await this.append(share, 0, this.write(share, { offset, length }));
       assert.equal(outcome, offset + length === this.shareBytes ? 'complete' : 'partial');
     }
@@ -171,15 +163,23 @@ export async function* lend(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
   }
 }
 
-function writeBytesOf(server: StorageServer, shareBytes: number): number {
-  return server.traits.fixedWriteBytes?.(shareBytes) ?? FREE_WRITE_BYTES;
+/** The writes that take a share from an offset to its end. */
+function writesFrom(
+  server: StorageServer,
+  shareBytes: number,
+  offset: number,
+): [ByteRange, ...ByteRange[]] {
+  const wanted = server.traits.fixedWriteBytes?.(shareBytes, offset) ?? FREE_WRITE_BYTES;
+  const length = Math.min(wanted, shareBytes - offset);
+  const later = offset + length < shareBytes ? writesFrom(server, shareBytes, offset + length) : [];
+  return [{ offset, length }, ...later];
 }
 
 /** A back end's write size may grow with the share, so the two are raised in turn. */
 function threeWriteShareBytes(server: StorageServer): number {
   let shareBytes = SMALL_SHARE_BYTES;
-  while (shareBytes <= 2 * writeBytesOf(server, shareBytes)) {
-    shareBytes = 2 * writeBytesOf(server, shareBytes) + 1237;
+  while (writesFrom(server, shareBytes, 0).length < 3) {
+    shareBytes = 2 * (server.traits.fixedWriteBytes?.(shareBytes, 0) ?? FREE_WRITE_BYTES) + 1237;
     assert.ok(shareBytes <= LARGEST_SHARE_BYTES, 'no share up to 1 GiB takes three writes');
   }
   return shareBytes;
