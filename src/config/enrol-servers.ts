@@ -71,7 +71,7 @@ export async function enrolServers(
     grid.push(named);
     known.push({ entry: named, identity });
     editor.addServer({ id: named.id, url: urlOf(entry), ...entry.options });
-    return { server: listingOf(named), added: true, warnings: [] };
+    return { server: listingOf(named), added: true, warnings: omissions(named) };
   });
 }
 
@@ -94,6 +94,14 @@ async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
 /** A question mark in a path could be read as the start of options. */
 function urlOf({ kind, address }: ParsedEntry): string {
   return kind === 'folder' && /\?|\s$/.test(address) ? pathToFileURL(address).href : address;
+}
+
+function omissions({ kind, id, options }: NamedEntry): string[] {
+  if (kind !== 's3' || (options.profile ?? options.accessKeyEnv) !== undefined) return [];
+  return [
+    `"${id}" names no credentials, and is unusable until it does. Give its entry in the config a ` +
+      'profile, or accessKeyEnv and secretKeyEnv.',
+  ];
 }
 
 function differences(listed: NamedEntry, offered: ParsedEntry): string[] {

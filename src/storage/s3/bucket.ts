@@ -1,0 +1,155 @@
+import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
+import { badReply, type HttpReply } from '../http/http-exchange.js';
+import type { ByteRange, Call } from '../storage-server.js';
+import { type ListedPart, OBJECTS, PARTS, readPages, UPLOADS } from './listings.js';
+import type { CheckedBody, S3Client, S3Request, Said } from './s3-client.js';
+import { escapeXml, readRoot } from './xml-reply.js';
+
+/** Some servers have the second for an upload that they do not know. */
+const NO_UPLOAD = ['NoSuchUpload', 'NoSuchKey'];
+const XML = { 'content-type': 'application/xml' };
+const BINARY = { 'content-type': 'application/octet-stream' };
+
+/** A multipart upload. */
+export interface Upload {
+  /** Below the bucket's prefix. */
+  readonly path: string;
+  readonly id: string;
+}
+
+/** The operations of S3 that Waybill uses, on paths below a prefix. */
+export class Bucket {
+  readonly #client: S3Client;
+  readonly #prefix: string;
+
+  constructor(client: S3Client, prefix: string) {
+    this.#client = client;
+    this.#prefix = prefix;
+  }
+
+  /** Shows that the bucket is there, and takes the credentials. */
+  async ping(call: Call): Promise<number> {
+    const query = { 'list-type': '2', 'max-keys': '1', prefix: `${this.#prefix}shares/` };
+    const reply = await this.#client.send({ purpose: 'answer', method: 'GET', query }, call);
+    readRoot(reply, OBJECTS.root);
+    return reply.status;
+  }
+
+  /** How the paths that begin with `start` go on. */
+  async listObjects(start: string, call: Call): Promise<Said<string[]>> {
+    const prefix = this.#prefix + start;
+    const request = { purpose: 'list its objects', query: { 'list-type': '2', prefix } };
+    const { value = [], httpStatus } = await readPages(this.#client, OBJECTS, request, call);
+    const keys = value.filter((key) => key.startsWith(prefix));
+    return { value: keys.map((key) => key.slice(prefix.length)), httpStatus };
+  }
+
+  async putObject(path: string, body: CheckedBody | '', call: Call): Promise<number> {
+    const request = { purpose: 'store an object', method: 'PUT', headers: BINARY, body } as const;
+    return confirmed(await this.#send(path, request, call));
+  }
+
+  /** The bytes of a range, cut at the object's end. */
+  async getRange(path: string, range: ByteRange, call: Call): Promise<Said<Uint8Array>> {
+    const reply = await this.#send(
+      path,
+      {
+        purpose: 'read a share',
+        method: 'GET',
+        headers: { range: rangeHeader(range) },
+        dataBytes: askedBytes(range),
+        expected: ['InvalidRange'],
+      },
+      call,
+    );
+    const value = reply.refused ? new Uint8Array() : bytesInRange(reply, range);
+    return { value, httpStatus: reply.status };
+  }
+
+  async deleteObject(path: string, call: Call): Promise<number> {
+    const expected = ['NoSuchKey'];
+    const request = { purpose: 'delete an object', method: 'DELETE', expected } as const;
+    return (await this.#send(path, request, call)).status;
+  }
+
+  /** The unfinished uploads of one path. MinIO lists them by no shorter prefix. */
+  async listUploads(path: string, call: Call): Promise<Said<Upload[]>> {
+    const prefix = this.#prefix + path;
+    const request = { purpose: 'list its multipart uploads', query: { uploads: '', prefix } };
+    const { value = [], httpStatus } = await readPages(this.#client, UPLOADS, request, call);
+    const uploads = value.filter(({ key }) => key === prefix).map(({ id }) => ({ path, id }));
+    return { value: uploads, httpStatus };
+  }
+
+  async createUpload(path: string, call: Call): Promise<Upload> {
+    const purpose = 'begin a multipart upload';
+    const request = { purpose, method: 'POST', query: { uploads: '' }, headers: BINARY } as const;
+    const reply = await this.#send(path, request, call);
+    return { path, id: readRoot(reply, 'InitiateMultipartUploadResult').token('UploadId') };
+  }
+
+  /** False if the upload is gone. */
+  async putPart(
+    upload: Upload,
+    number: number,
+    body: CheckedBody,
+    call: Call,
+  ): Promise<Said<boolean>> {
+    const query = { partNumber: String(number), uploadId: upload.id };
+    const request = { purpose: 'store a part', method: 'PUT', query, body } as const;
+    const reply = await this.#send(upload.path, { ...request, expected: NO_UPLOAD }, call);
+    return { value: !reply.refused, httpStatus: reply.refused ? reply.status : confirmed(reply) };
+  }
+
+  /** Undefined if the upload is gone. */
+  listParts({ path, id }: Upload, call: Call): Promise<Said<ListedPart[] | undefined>> {
+    const request = { purpose: 'list parts', key: this.#prefix + path, query: { uploadId: id } };
+    return readPages(this.#client, PARTS, { ...request, expected: NO_UPLOAD }, call);
+  }
+
+  /** False if the upload is gone. */
+  async completeUpload(
+    { path, id }: Upload,
+    parts: readonly ListedPart[],
+    call: Call,
+  ): Promise<Said<boolean>> {
+    const request = { purpose: 'complete a multipart upload', method: 'POST' } as const;
+    const reply = await this.#send(
+      path,
+      {
+        ...request,
+        headers: XML,
+        query: { uploadId: id },
+        body: completion(parts),
+        expected: NO_UPLOAD,
+      },
+      call,
+    );
+    if (!reply.refused) readRoot(reply, 'CompleteMultipartUploadResult');
+    return { value: !reply.refused, httpStatus: reply.status };
+  }
+
+  async abortUpload({ path, id }: Upload, call: Call): Promise<void> {
+    const request = { purpose: 'abort a multipart upload', method: 'DELETE' } as const;
+    await this.#send(path, { ...request, query: { uploadId: id }, expected: NO_UPLOAD }, call);
+  }
+
+  #send(path: string, request: S3Request, call: Call) {
+    return this.#client.send({ ...request, key: this.#prefix + path }, call);
+  }
+}
+
+/** Anything in the way can say 200, but only a store gives an ETag. */
+function confirmed({ status, headers }: HttpReply): number {
+  if (!headers.etag) throw badReply(status, 'it has no ETag for the bytes that were sent');
+  return status;
+}
+
+function completion(parts: readonly ListedPart[]): string {
+  const entries = parts.map(
+    ({ number, etag }) =>
+      `<Part><PartNumber>${number}</PartNumber><ETag>${escapeXml(etag)}</ETag></Part>`,
+  );
+  const namespace = 'xmlns="http://s3.amazonaws.com/doc/2006-03-01/"';
+  return `<CompleteMultipartUpload ${namespace}>${entries.join('')}</CompleteMultipartUpload>`;
+}

@@ -1,0 +1,113 @@
+import { createHash } from 'node:crypto';
+import { INCOMING, keyOf } from '../folder/partial-name.js';
+import { sharePath } from '../share-container.js';
+import { StorageError } from '../storage-error.js';
+import type { Call, PartialShare } from '../storage-server.js';
+import type { Bucket, Upload } from './bucket.js';
+import type { Said } from './s3-client.js';
+
+const MOST_REMEMBERED = 4096;
+const TAG_LENGTH = 24;
+
+/**
+ * Knows which multipart uploads are ours. S3 does not say, and two homes can upload one share at
+ * once. So each upload is claimed, before it gets a part, by an empty object
+ * `shares/incoming/<storage index>.<share>.<tag of the secret>.<tag of the upload>`, which is
+ * deleted after the upload has ended. The bucket alone is enough to resume or release a share.
+ */
+export class Claims {
+  readonly #bucket: Bucket;
+  /** Saves asking before each part. It is never trusted to be all that there is. */
+  readonly #remembered = new Map<string, Upload>();
+
+  constructor(bucket: Bucket) {
+    this.#bucket = bucket;
+  }
+
+  /** Begins an upload, unless we have one. Returns whether it did. */
+  async begin(share: PartialShare, call: Call): Promise<boolean> {
+    if ((await this.find(share, call)).value) return false;
+    const upload = await this.#bucket.createUpload(sharePath(share), call);
+    await this.#bucket.putObject(claimPath(share, tagOf(upload)), '', call);
+    this.#remember(share, upload);
+    return true;
+  }
+
+  /** The upload that was last seen to be ours. It may be gone. */
+  recall(share: PartialShare): Upload | undefined {
+    return this.#remembered.get(keyOf(share));
+  }
+
+  /** Asks for our upload of a share. */
+  async find(share: PartialShare, call: Call): Promise<Said<Upload | undefined>> {
+    const { value: ours, httpStatus } = await this.#survey(share, call);
+    const upload = ours.find(({ id }) => id === this.recall(share)?.id) ?? ours[0];
+    this.#remember(share, upload);
+    return { value: upload, httpStatus };
+  }
+
+  /** Aborts every upload of ours. Returns whether there was one. */
+  async release(share: PartialShare, call: Call): Promise<Said<boolean>> {
+    this.#remember(share, undefined);
+    const { value: ours, httpStatus } = await this.#survey(share, call);
+    for (const upload of ours) {
+      await this.#bucket.abortUpload(upload, call);
+      await this.#withdraw(share, tagOf(upload), call);
+    }
+    return { value: ours.length > 0, httpStatus };
+  }
+
+  /** Lists our uploads of a share, and clears away what crashes and lost replies have left. */
+  async #survey(share: PartialShare, call: Call): Promise<Said<Upload[]>> {
+    const start = `${INCOMING}/${share.storageIndex}.${share.share}.`;
+    // In this order, a claim that is listed without its upload has outlived it.
+    const { value: endings } = await this.#bucket.listObjects(start, call);
+    const { value: uploads, httpStatus } = await this.#bucket.listUploads(sharePath(share), call);
+
+    const claims = endings.map((ending) => ({
+      path: start + ending,
+      tag: ending.slice(-TAG_LENGTH),
+    }));
+    const ourTags = claims
+      .filter(({ path, tag }) => path === claimPath(share, tag))
+      .map(({ tag }) => tag);
+    const [claimed, live] = [new Set(claims.map(({ tag }) => tag)), new Set(uploads.map(tagOf))];
+    for (const tag of ourTags) if (!live.has(tag)) await this.#withdraw(share, tag, call);
+    for (const upload of uploads) if (!claimed.has(tagOf(upload))) await this.#sweep(upload, call);
+    return { value: uploads.filter((upload) => ourTags.includes(tagOf(upload))), httpStatus };
+  }
+
+  /**
+   * An upload with no claim and no part was begun by a request whose reply was lost. If it is
+   * another home's, about to be claimed, that home loses nothing but the time to begin again.
+   */
+  async #sweep(upload: Upload, call: Call): Promise<void> {
+    const { value: parts } = await this.#bucket.listParts(upload, call);
+    if (parts?.length === 0) await this.#bucket.abortUpload(upload, call);
+  }
+
+  async #withdraw(share: PartialShare, tag: string, call: Call): Promise<void> {
+    try {
+      await this.#bucket.deleteObject(claimPath(share, tag), call);
+    } catch (error) {
+      // A backup's credentials often may not delete, and a claim that is left does no harm.
+      if (!(error instanceof StorageError && error.httpStatus === 403)) throw error;
+    }
+  }
+
+  #remember(share: PartialShare, upload: Upload | undefined): void {
+    this.#remembered.delete(keyOf(share));
+    if (upload) this.#remembered.set(keyOf(share), upload);
+    const [oldest] = this.#remembered.keys();
+    if (oldest && this.#remembered.size > MOST_REMEMBERED) this.#remembered.delete(oldest);
+  }
+}
+
+function claimPath(share: PartialShare, tag: string): string {
+  return `${INCOMING}/${keyOf(share)}.${tag}`;
+}
+
+/** An upload's id can be too long for the name of a file. */
+function tagOf({ id }: Upload): string {
+  return createHash('sha256').update(id).digest('hex').slice(0, TAG_LENGTH);
+}

@@ -1,0 +1,81 @@
+import { badReply } from '../http/http-exchange.js';
+import type { Call } from '../storage-server.js';
+import { MOST_PARTS } from './parts.js';
+import type { Query, S3Client, S3Request, Said } from './s3-client.js';
+import { readRoot, type XmlElement } from './xml-reply.js';
+
+/** No listing that Waybill asks for is longer than that of an upload's parts. */
+const MOST_ENTRIES = MOST_PARTS;
+const MOST_PAGES = 1000;
+
+/** How one of S3's paged listings is spelled. */
+export interface ListingFormat<Entry> {
+  readonly root: string;
+  entries(page: XmlElement): Entry[];
+  /** What to add to the query for the page after this one. */
+  next(page: XmlElement): Query;
+}
+
+export interface ListedPart {
+  readonly number: number;
+  readonly storedBytes: number;
+  readonly etag: string;
+}
+
+export const OBJECTS: ListingFormat<string> = {
+  root: 'ListBucketResult',
+  entries: (page) => page.children('Contents').map((object) => object.token('Key')),
+  next: (page) => ({ 'continuation-token': page.token('NextContinuationToken') }),
+};
+
+export const UPLOADS: ListingFormat<{ readonly key: string; readonly id: string }> = {
+  root: 'ListMultipartUploadsResult',
+  entries: (page) =>
+    page
+      .children('Upload')
+      .map((upload) => ({ key: upload.token('Key'), id: upload.token('UploadId') })),
+  next: (page) => ({
+    'key-marker': page.token('NextKeyMarker'),
+    'upload-id-marker': page.token('NextUploadIdMarker'),
+  }),
+};
+
+export const PARTS: ListingFormat<ListedPart> = {
+  root: 'ListPartsResult',
+  entries: (page) =>
+    page.children('Part').map((part) => ({
+      number: part.count('PartNumber'),
+      storedBytes: part.count('Size'),
+      etag: part.token('ETag'),
+    })),
+  next: (page) => ({ 'part-number-marker': String(page.count('NextPartNumberMarker')) }),
+};
+
+/** The entries of every page, or undefined if the answer is an error that the request expects. */
+export async function readPages<Entry>(
+  client: Pick<S3Client, 'send'>,
+  format: ListingFormat<Entry>,
+  request: Omit<S3Request, 'method'>,
+  call: Call,
+): Promise<Said<Entry[] | undefined>> {
+  let entries: Entry[] = [];
+  let marker: Query = {};
+  for (let pages = 1; ; pages++) {
+    const query = { ...request.query, ...marker };
+    const reply = await client.send({ ...request, method: 'GET', query }, call);
+    const httpStatus = reply.status;
+    if (reply.refused) return { value: undefined, httpStatus };
+
+    const page = readRoot(reply, format.root);
+    // A copy, because a piece of a string keeps all of its page in memory.
+    entries = entries.concat(structuredClone(format.entries(page)));
+    if (entries.length > MOST_ENTRIES) throw badReply(httpStatus, 'it lists too much');
+    if (page.optionalText('IsTruncated')?.trim() !== 'true') return { value: entries, httpStatus };
+
+    const next = format.next(page);
+    if (pages === MOST_PAGES || JSON.stringify(next) === JSON.stringify(marker)) {
+      throw badReply(httpStatus, 'its pages never end');
+    }
+    marker = next;
+  }
+}

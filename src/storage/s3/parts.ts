@@ -1,0 +1,46 @@
+import { CONTAINER_HEADER_BYTES } from '../share-container.js';
+import type { ByteRange } from '../storage-server.js';
+
+const MIB = 2 ** 20;
+const SMALLEST_PART_BYTES = 5 * MIB;
+export const MOST_PARTS = 10_000;
+/** What fits an object of 5 TiB, which is as much as most servers take. */
+export const LARGEST_SHARE_BYTES = 5 * 2 ** 40 - CONTAINER_HEADER_BYTES;
+
+/** A part, and the bytes of the share that it holds. The first also holds the container's header. */
+export interface Part extends ByteRange {
+  /** From 1. */
+  readonly number: number;
+  readonly storedBytes: number;
+}
+
+/**
+ * How a share is cut into parts. They are as small as S3 allows, since a crash loses the one in
+ * flight, and all but the last are stored at one size, which some servers demand. Unfinished
+ * uploads depend on this cut: if it changed, they would start again.
+ */
+export class PartPlan {
+  readonly count: number;
+  readonly #partBytes: number;
+  readonly #objectBytes: number;
+
+  constructor(shareBytes: number) {
+    this.#objectBytes = CONTAINER_HEADER_BYTES + shareBytes;
+    const fittingBytes = Math.ceil(this.#objectBytes / MOST_PARTS / MIB) * MIB;
+    this.#partBytes = Math.max(SMALLEST_PART_BYTES, fittingBytes);
+    this.count = Math.ceil(this.#objectBytes / this.#partBytes);
+  }
+
+  part(number: number): Part {
+    const start = (number - 1) * this.#partBytes;
+    const end = Math.min(start + this.#partBytes, this.#objectBytes);
+    const offset = Math.max(0, start - CONTAINER_HEADER_BYTES);
+    const length = end - CONTAINER_HEADER_BYTES - offset;
+    return { number, offset, length, storedBytes: end - start };
+  }
+
+  /** The part that holds a byte of the share. */
+  partAt(offset: number): Part {
+    return this.part(Math.floor((CONTAINER_HEADER_BYTES + offset) / this.#partBytes) + 1);
+  }
+}

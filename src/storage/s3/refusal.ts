@@ -1,0 +1,89 @@
+import type { HttpReply } from '../http/http-exchange.js';
+import { quoteServerText } from '../http/server-text.js';
+import { faultOfStatus } from '../http/status-fault.js';
+import { StorageError, type StorageFault } from '../storage-error.js';
+import { findRoot } from './xml-reply.js';
+
+const CHECK_KEYS = ['permanent', 'Check its credentials.'] as const;
+const FULL = ['full', 'Free some space, or raise its quota.'] as const;
+const PASSING = ['transient', ''] as const;
+
+/** The codes that mean something other than their HTTP status does, or that call for advice. */
+const MEANINGS = new Map<string, readonly [fault: StorageFault, advice: string]>(
+  Object.entries({
+    AccessDenied: ['permanent', 'Check what its credentials are allowed to do.'],
+    InvalidAccessKeyId: CHECK_KEYS,
+    InvalidToken: CHECK_KEYS,
+    SignatureDoesNotMatch: CHECK_KEYS,
+    ExpiredToken: ['permanent', 'Renew its credentials.'],
+    NoSuchBucket: ['permanent', 'Create the bucket, or check its name and endpoint.'],
+    NoSuchKey: ['permanent', 'It does not hold that share.'],
+    AuthorizationHeaderMalformed: ['permanent', 'Check its region.'],
+    PermanentRedirect: ['permanent', 'Check its region and endpoint.'],
+    InvalidObjectState: ['permanent', 'Restore the object from its archive first.'],
+    RequestTimeTooSkewed: ['transient', "Set this machine's clock."],
+
+    EntityTooLarge: ['full', 'It takes no share of this size.'],
+    QuotaExceeded: FULL,
+    InsufficientCapacity: FULL,
+    XMinioAdminBucketQuotaExceeded: FULL,
+
+    BadDigest: PASSING,
+    ConditionalRequestConflict: PASSING,
+    IncompleteBody: PASSING,
+    InvalidPart: PASSING,
+    OperationAborted: PASSING,
+    RequestTimeout: PASSING,
+    SlowDown: PASSING,
+    TemporaryRedirect: PASSING,
+  }),
+);
+
+/** An error that S3 answered with. Its words are the server's, and may echo a credential. */
+export interface Refusal {
+  readonly httpStatus: number;
+  readonly code: string | undefined;
+  readonly message: string;
+  /** The bucket's region, where the server tells it. */
+  readonly region: string | undefined;
+}
+
+/** Undefined if the reply is a success. A 200 is not one if it holds an error. */
+export function refusalIn(reply: HttpReply): Refusal | undefined {
+  const { status: httpStatus, headers } = reply;
+  if (httpStatus === 206) return undefined;
+  const error = findRoot(reply, 'Error');
+  if (!error && httpStatus >= 200 && httpStatus < 300) return undefined;
+  const region = error?.optionalText('Region') ?? headers['x-amz-bucket-region'];
+  return {
+    httpStatus,
+    code: error?.optionalText('Code'),
+    message: error?.optionalText('Message') ?? '',
+    region: typeof region === 'string' && /^[a-z0-9-]{1,32}$/.test(region) ? region : undefined,
+  };
+}
+
+/** What was being asked, and what an error must not show. */
+export interface Asking {
+  readonly bucket: string;
+  readonly region: string;
+  readonly purpose: string;
+  readonly secrets: readonly string[];
+}
+
+export function errorOf(refusal: Refusal, asking: Asking): StorageError {
+  const { httpStatus, code = '', message, region = asking.region } = refusal;
+  const byStatus = httpStatus < 300 ? 'transient' : faultOfStatus(httpStatus);
+  const [fault, usualAdvice] = MEANINGS.get(code) ?? [byStatus, ''];
+  const quote = (text: string): string => quoteServerText(text, asking.secrets);
+  const misplaced = region !== asking.region && (httpStatus === 301 || httpStatus === 400);
+  const advice = misplaced ? `Set its region to ${quote(region)}.` : usualAdvice;
+  const status = [`HTTP ${httpStatus}`, quote(code)].filter(Boolean).join(' ');
+  const said = quote(message);
+  const sentences = [
+    `The bucket ${asking.bucket} did not ${asking.purpose} (${status}).`,
+    advice || (fault === 'permanent' ? 'Check its endpoint and settings.' : ''),
+    said && `It said: ${said}`,
+  ];
+  return new StorageError(fault, sentences.filter(Boolean).join(' '), { httpStatus });
+}

@@ -1,0 +1,153 @@
+import { createHash } from 'node:crypto';
+import aws4 from 'aws4';
+import { HttpClient } from '../http/http-client.js';
+import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-exchange.js';
+import type { Call } from '../storage-server.js';
+import type { BucketAddress } from './bucket-address.js';
+import type { Credentials, CredentialSource } from './credentials.js';
+import { errorOf, refusalIn } from './refusal.js';
+import { MAX_XML_BYTES } from './xml-reply.js';
+
+/** Short, since each provider drops idle connections at a time of its own. */
+const IDLE_MS = 4000;
+/** Four-digit years are all that a signature can spell. */
+const LAST_SIGNABLE_MS = Date.UTC(9000, 0);
+
+export type Query = Readonly<Record<string, string>>;
+
+/** Bytes whose MD5 is known before they are sent, so that the server can check them. */
+export interface CheckedBody extends StreamedBody {
+  readonly md5Base64: string;
+}
+
+export interface S3Request {
+  /** Completes "The bucket did not …". */
+  readonly purpose: string;
+  readonly method: HttpRequest['method'];
+  /** With its prefix. Without a key, the request is about the bucket. */
+  readonly key?: string;
+  readonly query?: Query;
+  readonly headers?: Query;
+  readonly body?: string | CheckedBody;
+  /** How many bytes of an object are asked for. */
+  readonly dataBytes?: number;
+  /** The codes of errors that are answers to this request. */
+  readonly expected?: readonly string[];
+}
+
+export interface S3Reply extends HttpReply {
+  /** Whether it is one of the expected errors. */
+  readonly refused: boolean;
+}
+
+/** What S3 said, and with which status. */
+export interface Said<T> {
+  readonly value: T;
+  readonly httpStatus: number;
+}
+
+/** Signs and sends requests to one bucket, and turns its refusals into errors. */
+export class S3Client {
+  readonly #address: BucketAddress;
+  readonly #credentials: CredentialSource;
+  readonly #http: HttpClient;
+  /** How far the server's clock is ahead, once it has complained. */
+  #skewMs = 0;
+
+  constructor(address: BucketAddress, credentials: CredentialSource) {
+    const { hostname, port, protocol } = address.url;
+    const secure = protocol === 'https:';
+    this.#address = address;
+    this.#credentials = credentials;
+    this.#http = new HttpClient({
+      host: hostname.replace(/^\[|\]$/g, ''),
+      port: Number(port || (secure ? 443 : 80)),
+      trust: secure ? 'authorities' : 'none',
+      idleMs: IDLE_MS,
+    });
+  }
+
+  async send(request: S3Request, call: Call): Promise<S3Reply> {
+    this.checkWanted(call);
+    const credentials = await this.#credentials.get();
+    const signed = { ...this.#sign(request, credentials), onProgress: call.onProgress };
+    const reply = await this.#http.send(signed, call.signal);
+    // A call can take several requests, and each answer shows that it is alive.
+    call.onProgress?.();
+
+    const refusal = refusalIn(reply);
+    if (!refusal) return { ...reply, refused: false };
+    if (request.expected?.includes(refusal.code ?? '')) return { ...reply, refused: true };
+    if (refusal.code === 'RequestTimeTooSkewed') this.#adoptClock(reply);
+    const { accessKeyId, secretAccessKey, sessionToken } = credentials;
+    throw errorOf(refusal, {
+      bucket: this.#address.name,
+      region: this.#address.region,
+      purpose: request.purpose,
+      secrets: [accessKeyId, secretAccessKey, ...(sessionToken ? [sessionToken] : [])],
+    });
+  }
+
+  checkWanted(call: Call): void {
+    this.#http.checkWanted(call.signal);
+  }
+
+  close(): void {
+    this.#http.close();
+  }
+
+  #sign(request: S3Request, credentials: Credentials): HttpRequest {
+    const { url, region } = this.#address;
+    const { method, body, dataBytes = 0 } = request;
+    const path = pathOf(url, request);
+    const headers = {
+      ...request.headers,
+      ...digestHeaders(body),
+      host: url.host,
+      'x-amz-date': new Date(Date.now() + this.#skewMs).toISOString().replace(/[:-]|\.\d+/g, ''),
+    };
+    const signed = aws4.sign({ service: 's3', region, method, path, headers }, credentials);
+    return {
+      method,
+      path,
+      headers: { ...signed.headers, 'user-agent': 'waybill' },
+      body: typeof body === 'string' ? Buffer.from(body) : body,
+      maxReplyBytes: dataBytes || MAX_XML_BYTES,
+    };
+  }
+
+  #adoptClock({ headers }: HttpReply): void {
+    const serverMs = Date.parse(headers.date ?? '');
+    if (serverMs > 0 && serverMs < LAST_SIGNABLE_MS) this.#skewMs = serverMs - Date.now();
+  }
+}
+
+/**
+ * `Content-MD5` is the one checksum that every S3 server takes. It is among the signed headers, so
+ * a share needs no second hash.
+ */
+function digestHeaders(body: S3Request['body']): Query {
+  if (body === undefined) return {};
+  if (typeof body !== 'string') {
+    return { 'content-md5': body.md5Base64, 'x-amz-content-sha256': 'UNSIGNED-PAYLOAD' };
+  }
+  return {
+    'content-md5': createHash('md5').update(body).digest('base64'),
+    'x-amz-content-sha256': createHash('sha256').update(body).digest('hex'),
+  };
+}
+
+function pathOf(bucket: URL, { key, query = {} }: S3Request): string {
+  const path =
+    key === undefined
+      ? bucket.pathname
+      : [bucket.pathname.replace(/\/$/, ''), ...key.split('/').map(encode)].join('/');
+  const pairs = Object.entries(query).map(([name, value]) => `${name}=${encode(value)}`);
+  return pairs.length === 0 ? path : `${path}?${pairs.join('&')}`;
+}
+
+/** As a signature spells it, so that no server has to spell it again. */
+function encode(text: string): string {
+  const escape = (mark: string): string => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`;
+  return encodeURIComponent(text).replace(/[!'()*]/g, escape);
+}

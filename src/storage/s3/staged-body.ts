@@ -1,0 +1,65 @@
+import { createHash } from 'node:crypto';
+import { abandoned } from '../http/http-client.js';
+import { wrongLength } from '../http/http-exchange.js';
+import { paced } from '../paced.js';
+import type { Call, Write } from '../storage-server.js';
+import type { CheckedBody } from './s3-client.js';
+import { openStage } from './stage.js';
+
+/**
+ * Takes in a whole write, after a header, and lends it to `send`. S3 wants the checksum ahead of
+ * the bytes, and so a body that fails or falls short never reaches the server at all.
+ */
+export async function withStagedBody<T>(
+  header: Uint8Array,
+  write: Write,
+  { signal }: Call,
+  send: (body: CheckedBody) => Promise<T>,
+): Promise<T> {
+  const length = header.length + write.length;
+  const stage = await openStage(length);
+  try {
+    await stage.add(header);
+    const md5 = createHash('md5').update(header);
+    await drain(write, signal, (chunk) => {
+      md5.update(chunk);
+      return stage.add(chunk);
+    });
+    const slices = paced(stage.chunks(), write);
+    return await send({ length, md5Base64: md5.digest('base64'), slices });
+  } finally {
+    await stage.free();
+  }
+}
+
+/** Hands over each chunk of a body, and stops at once if the call is abandoned. */
+async function drain(
+  { body, length }: Write,
+  signal: AbortSignal,
+  take: (chunk: Uint8Array) => Promise<void>,
+): Promise<void> {
+  const chunks = body[Symbol.asyncIterator]();
+  let interrupt: (error: Error) => void = () => undefined;
+  const onAbort = (): void => interrupt(abandoned());
+  const pull = () =>
+    new Promise<IteratorResult<Uint8Array, unknown>>((resolve, reject) => {
+      if (signal.aborted) throw abandoned();
+      interrupt = reject;
+      chunks.next().then(resolve, reject);
+    });
+
+  signal.addEventListener('abort', onAbort);
+  try {
+    let leftBytes = length;
+    for (let next = await pull(); !next.done; next = await pull()) {
+      leftBytes -= next.value.length;
+      if (leftBytes < 0) break;
+      await take(next.value);
+    }
+    if (leftBytes !== 0) throw wrongLength(length);
+  } finally {
+    signal.removeEventListener('abort', onAbort);
+    // A stalled body would never answer, so this does not wait for it.
+    chunks.return?.().catch(() => undefined);
+  }
+}
