@@ -5,7 +5,8 @@
  * @packageDocumentation
  */
 export { openWaybill } from './api/open-waybill.js';
-export type { Health, HealthOptions, SweepOptions } from './api/health.js';
+export type { HealthOptions, SweepOptions } from './api/health-inspection.js';
+export type { Health } from './api/health.js';
 export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
 export type { Notes } from './api/notes.js';

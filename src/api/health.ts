@@ -1,4 +1,9 @@
-import { WaybillError } from '../errors.js';
+import { hasCode } from '../errors.js';
+import { formatCap } from '../format/cap.js';
+import { assess, literalHealth } from '../health/assess.js';
+import { judgeRemoval } from '../health/removal.js';
+import { literalRenewal, renewFile } from '../health/renew.js';
+import { literalRepair, repairFile } from '../health/repair.js';
 import type {
   FileHealth,
   FileOutcome,
@@ -7,21 +12,31 @@ import type {
   RenewalResult,
   RepairResult,
 } from '../health/results.js';
+import { surveyFile } from '../health/survey.js';
+import { byExpiry, checkFiles, triage } from '../health/triage.js';
+import type { Journal } from '../journal/journal.js';
+import {
+  inspecting,
+  onFile,
+  openSweep,
+  storedFileOf,
+  sweeping,
+  type HealthOptions,
+  type SweepOptions,
+} from './health-inspection.js';
+import { openRepairer } from './health-repairer.js';
+import { listUploads } from './listing.js';
 import type { Workings } from './workings.js';
 
-/** How closely to look at a file. */
-export interface HealthOptions {
-  /** Read and check every byte of every share, and count a corrupt share as absent. */
-  readonly verify?: boolean;
-  /** Rejects the call with `ABORTED`. A repair that is under way pauses. */
-  readonly signal?: AbortSignal;
-}
-
-/** The same, for every file that the journal knows. */
-export interface SweepOptions extends HealthOptions {
-  /** Counts the files that were looked at before the first result can be given. */
-  readonly onProgress?: (progress: { readonly files: number; readonly totalFiles: number }) => void;
-}
+const WORKING_STATES = [
+  'prepare',
+  'query',
+  'place',
+  'allocate',
+  'transfer',
+  'retry',
+  'release',
+] as const;
 
 /**
  * Keeps stored files alive. Wherever a cap is taken, a verify cap will do. A directory's cap
@@ -63,12 +78,72 @@ export interface Health {
 }
 
 export function openHealth(workings: Workings): Health {
-  const pending = (): never => {
-    workings.requireOpen();
-    throw new WaybillError('UNSUPPORTED', 'Health checks are not built yet.');
-  };
+  const secret = (): Uint8Array => workings.services.secrets().secret;
   return {
-    ...{ check: pending, repair: pending, renew: pending, verifyCap: pending, leases: pending },
-    ...{ checkAll: pending, repairAll: pending, renewAll: pending, checkRemoval: pending },
+    check: (text, options = {}) =>
+      onFile(workings, text, options, literalHealth, async (inspector, cap) =>
+        assess(inspector.grid, cap, await surveyFile(inspector, cap, options.verify)),
+      ),
+    repair: (text, options = {}) =>
+      onFile(workings, text, options, literalRepair, async (inspector, cap) => {
+        const manner = { verify: options.verify ?? false, sparing: false };
+        return repairFile(inspector, await openRepairer(workings), cap, manner);
+      }),
+    renew: (text, options = {}) =>
+      onFile(workings, text, options, literalRenewal, async (inspector, cap) =>
+        renewFile(inspector, { secret: secret(), journal: await journalIfAny(workings) }, cap),
+      ),
+
+    checkAll: (options = {}) =>
+      sweeping(workings, options, (sweep) => checkFiles(sweep, options.verify ?? false)),
+    repairAll: (options = {}) =>
+      sweeping(workings, options, async function* (sweep) {
+        const repairer = await openRepairer(workings);
+        const manner = { verify: options.verify ?? false, sparing: true };
+        const files = await triage(sweep, false);
+        yield* sweep.over(files, (cap) => repairFile(sweep.inspector, repairer, cap, manner));
+      }),
+    renewAll: (options = {}) =>
+      sweeping(workings, options, async function* (sweep) {
+        const tenant = { secret: secret(), journal: sweep.journal };
+        yield* sweep.over(await byExpiry(sweep), (cap) => renewFile(sweep.inspector, tenant, cap));
+      }),
+
+    verifyCap(text) {
+      const cap = storedFileOf(text);
+      return cap ? formatCap(cap) : null;
+    },
+    leases: async () => leaseStatus(await workings.journal()),
+    checkRemoval: (server, options = {}) =>
+      inspecting(workings, options, async (inspector) => {
+        const uploadIsRunning = await isUploadRunning(workings);
+        const question = { server, verify: options.verify ?? false, uploadIsRunning };
+        return judgeRemoval(await openSweep(workings, inspector, options), question);
+      }),
   };
+}
+
+/** Waybill can be opened with servers and secrets alone. */
+function journalIfAny(workings: Workings): Promise<Journal | undefined> {
+  return workings.journal().catch((error: unknown) => {
+    if (hasCode(error, 'INVALID_ARGUMENT')) return undefined;
+    throw error;
+  });
+}
+
+async function isUploadRunning(workings: Workings): Promise<boolean> {
+  for await (const { running } of listUploads(workings, { states: WORKING_STATES })) {
+    if (running) return true;
+  }
+  return false;
+}
+
+async function leaseStatus(journal: Journal): Promise<LeaseStatus> {
+  const outlook = await journal.leaseOutlook();
+  const unrenewed = outlook.unrenewed.map(({ lease, ...file }) => ({
+    ...file,
+    servers: lease.unrenewed,
+    expiresAt: lease.expiresAt,
+  }));
+  return { ...outlook, unrenewed };
 }

@@ -1,5 +1,6 @@
 import { messageOf, WaybillError } from '../errors.js';
-import type { UploadSecrets } from '../journal/journal.js';
+import { Suspects } from '../health/suspects.js';
+import type { Journal, UploadSecrets } from '../journal/journal.js';
 import type { Json } from '../json.js';
 import { RepairJob } from '../orchestrator/repair-job.js';
 import type { Services } from '../orchestrator/services.js';
@@ -23,10 +24,15 @@ export interface Sources {
 }
 
 /** Makes the job of each claimed upload from what the journal kept of it. */
-export function jobMaker(services: Services, sources: Sources): JobMaker {
+export function jobMaker(services: Services, sources: Sources, journal: Journal): JobMaker {
   return ({ record, secrets }, { goal, terms, size }, checkpoints) => {
     if (goal === 'repair') {
-      return new RepairJob(services, { verifyCap: secrets.verifyCap ?? '', terms, checkpoints });
+      return new RepairJob(services, {
+        verifyCap: secrets.verifyCap ?? '',
+        terms,
+        checkpoints,
+        onCorrupt: (storageIndex, copy) => new Suspects(journal, storageIndex).report(copy),
+      });
     }
     const open = (): Promise<ByteSource> => openSource(sources, record.id, secrets);
     return new UploadJob(services, { terms, size, secrets, checkpoints, open });

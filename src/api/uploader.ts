@@ -49,7 +49,12 @@ export class Uploader {
     this.#queue = new UploadQueue({
       clock: services.clock,
       journal,
-      runner: new UploadRunner(services, journal, jobMaker(services, sources), concurrency),
+      runner: new UploadRunner(
+        services,
+        journal,
+        jobMaker(services, sources, journal),
+        concurrency,
+      ),
       concurrency,
       audience,
       tidy: async ({ id, state }, secrets) => {
@@ -78,13 +83,13 @@ export class Uploader {
     requested: Requested,
     verifyCap: string,
     signal?: AbortSignal,
-  ): Promise<UploadHandle> {
+  ): Promise<{ handle: UploadHandle; created: boolean }> {
     const secrets = { verifyCap, cap: verifyCap };
     const resumeKey = this.#resumeKey(verifyCap, requested.terms, null);
-    const { id } = await this.#create(newId(), requested, { secrets, resumeKey });
+    const { id, created } = await this.#create(newId(), requested, { secrets, resumeKey });
     const handle = this.#queue.add(id);
     if (signal) this.#aborts.watch(signal, handle, 'pause');
-    return handle;
+    return { handle, created };
   }
 
   async resumeAll(): Promise<UploadHandle[]> {

@@ -54,7 +54,7 @@ export interface UploadContext {
 }
 
 export interface CorruptShare extends Placement {
-  /** The server was told, and keeps it. */
+  /** The server was told and keeps it, or is not to be told. */
   readonly reported: boolean;
 }
 

@@ -8,8 +8,11 @@ import { wavesAfterBreak } from './waves.js';
 
 /* The steps of an upload's main course: from its request, through each plan, to its release. */
 
-export function takeRequest({ goal, terms, corrupt }: Requested): UploadContext {
-  const bad = corrupt.map(({ server, share }) => ({ server, share, reported: false }));
+export function takeRequest({ goal, terms, corrupt, unusable = [] }: Requested): UploadContext {
+  const bad = [
+    ...corrupt.map(({ server, share }) => ({ server, share, reported: false })),
+    ...unusable.map(({ server, share }) => ({ server, share, reported: true })),
+  ];
   return { ...BLANK_CONTEXT, goal, terms, corrupt: bad };
 }
 

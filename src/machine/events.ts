@@ -86,6 +86,8 @@ export interface Requested {
   readonly terms: Terms;
   /** Shares that a verification found corrupt. They do not count. */
   readonly corrupt: readonly Placement[];
+  /** Shares that do not count either, but are left alone, such as those that cannot be read. */
+  readonly unusable?: readonly Placement[];
 }
 
 /** The source is open and its key is known. Each process that runs the upload records one. */

@@ -1,8 +1,10 @@
 import { invariant } from '../errors.js';
+import { toBase32 } from '../format/base32.js';
 import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
 import { exactGeometryOf, type Geometry } from '../format/geometry.js';
 import type { UploadSecrets } from '../journal/journal.js';
 import type { Terms } from '../machine/events.js';
+import type { Placement } from '../placement/layout.js';
 import type { GridServer, ReadableServer } from '../storage/grid-server.js';
 import type { ByteSource } from '../transfer/byte-source.js';
 import { openCiphertext, type Ciphertext } from '../transfer/download/open-ciphertext.js';
@@ -15,6 +17,8 @@ export interface RepairOrder {
   /** Its `segmentSize` is the file's own, from the extension block. */
   readonly terms: Terms;
   readonly checkpoints: Checkpoints;
+  /** Hears of each copy that proves corrupt. The repair reads round it. */
+  onCorrupt(storageIndex: string, copy: Placement): void;
 }
 
 interface Damaged {
@@ -70,11 +74,13 @@ export class RepairJob implements Job {
     const { clock, grid, pacing } = this.#services;
     const servers = grid.order(cap.storageIndex).map((server) => onTheRecord(server, host));
     const options = { servers, clock, timeoutMs: pacing.timeoutMs, signal: host.signal };
+    const onCorrupt = (copy: Placement): void =>
+      this.#order.onCorrupt(toBase32(cap.storageIndex), copy);
     let opening: Promise<Ciphertext> | undefined;
     return {
       size: geometry.size,
       async read(into, position) {
-        opening ??= openCiphertext({ ...options, verifyCap: cap });
+        opening ??= openCiphertext({ ...options, verifyCap: cap, onCorrupt });
         return (await opening).source.read(into, position);
       },
     };
@@ -82,9 +88,10 @@ export class RepairJob implements Job {
 }
 
 /** A server as the download sees it: it holds what the chart heard, and is read through the run. */
-function onTheRecord({ id }: GridServer, host: JobHost): ReadableServer {
+function onTheRecord(server: GridServer, host: JobHost): ReadableServer {
+  const { id } = server;
   return {
-    id,
+    ...server,
     storage: {
       list: () => Promise.resolve({ shares: host.holdings(id) }),
       read: async ({ share }, { offset, length }, call) => ({

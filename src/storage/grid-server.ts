@@ -13,7 +13,6 @@ export interface GridServer {
 }
 
 /** As much of a server as a download needs. */
-export interface ReadableServer {
-  readonly id: string;
+export interface ReadableServer extends Omit<GridServer, 'storage'> {
   readonly storage: Pick<StorageServer, 'list' | 'read'>;
 }

@@ -75,12 +75,13 @@ function rawLines(entry: LogEntry): string[] {
   }
 }
 
-function tellRequested({ goal, label, terms, corrupt }: Requested): string[] {
+function tellRequested({ goal, label, terms, corrupt, unusable = [] }: Requested): string[] {
   const { needed, happy, total, rules } = terms;
   const demands = Object.entries({ needed, happy, total, ...rules }).map((pair) => pair.join(' '));
   return [
     `${goal} of ${label} (${demands.join(', ')})`,
     ...corrupt.map(({ server, share }) => `share ${share} on ${server} is corrupt`),
+    ...unusable.map(({ server, share }) => `share ${share} on ${server} is unusable`),
   ];
 }
 

@@ -25,7 +25,12 @@ class Masks {
   event(event: UploadEvent): UploadEvent {
     switch (event.type) {
       case 'requested':
-        return { ...event, label: 'anonymous', corrupt: event.corrupt.map(this.#mention) };
+        return {
+          ...event,
+          label: 'anonymous',
+          corrupt: event.corrupt.map(this.#mention),
+          ...(event.unusable && { unusable: event.unusable.map(this.#mention) }),
+        };
       case 'prepared': {
         const storageIndex = event.storageIndex === null ? null : NO_STORAGE_INDEX;
         return { ...event, storageIndex, servers: event.servers.map(this.#member) };

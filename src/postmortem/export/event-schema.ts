@@ -125,6 +125,7 @@ const event = z.discriminatedUnion('type', [
     label: text,
     terms,
     corrupt: placements,
+    unusable: placements.optional(),
   }),
   fact('prepared', {
     size: whole,

@@ -1,7 +1,7 @@
 import { WaybillError } from '../../errors.js';
 import { type ChkCap, verifyCapOf } from '../../format/cap.js';
 import { type Cipher, cipherAt } from '../../format/cipher.js';
-import type { GridServer } from '../../storage/grid-server.js';
+import type { ReadableServer } from '../../storage/grid-server.js';
 import type { Work } from '../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
 import { type ReadOptions, ReadSession } from './read-session.js';
@@ -10,7 +10,7 @@ import { runLength, runsAtOnce, runsOver } from './segment-runs.js';
 
 export interface DownloadOptions extends ReadOptions {
   /** In the file's order. */
-  readonly servers: readonly GridServer[];
+  readonly servers: readonly ReadableServer[];
   readonly cap: ChkCap;
   /** It is cut at the end of the file, and goes there if it has no length. */
   readonly range?: { readonly offset: number; readonly length?: number };

@@ -1,7 +1,6 @@
 import { WaybillError } from '../../errors.js';
 import type { VerifyCap } from '../../format/cap.js';
 import type { Geometry } from '../../format/geometry.js';
-import type { GridServer } from '../../storage/grid-server.js';
 import type { ByteSource } from '../byte-source.js';
 import type { Work } from '../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
@@ -9,16 +8,13 @@ import { type ReadOptions, ReadSession } from './read-session.js';
 import { Scope } from './scope.js';
 import { SegmentReader } from './segment-reader.js';
 import { runLength, runsAtOnce } from './segment-runs.js';
+import type { Search } from './share-finder.js';
 
 /** How many readers, at different positions, get their read-ahead without spoiling another's. */
 const POSITIONS = 3;
 
-export interface CiphertextOptions extends ReadOptions {
-  /** In the file's order. */
-  readonly servers: readonly GridServer[];
+export interface CiphertextOptions extends ReadOptions, Omit<Search, 'partly'> {
   readonly verifyCap: VerifyCap;
-  /** Copies that are known to be bad, by the server's id. */
-  readonly avoid?: readonly { readonly server: string; readonly share: number }[];
 }
 
 export interface Ciphertext {
@@ -32,10 +28,10 @@ export interface Ciphertext {
  * one share has given the extension block, so a lack of shares may show only on the first read.
  */
 export async function openCiphertext(options: CiphertextOptions): Promise<Ciphertext> {
-  const { verifyCap, servers, avoid } = options;
+  const { verifyCap, servers, avoid, onCorrupt } = options;
   const session = new ReadSession(verifyCap, options);
   try {
-    const reader = await SegmentReader.open(session, { servers, avoid, partly: false });
+    const reader = await SegmentReader.open(session, { servers, avoid, onCorrupt, partly: false });
     return { geometry: reader.geometry, source: new CiphertextSource(session, reader) };
   } catch (error) {
     session.close();

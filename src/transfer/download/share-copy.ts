@@ -1,13 +1,14 @@
 import { messageOf } from '../../errors.js';
-import type { GridServer } from '../../storage/grid-server.js';
+import type { ReadableServer } from '../../storage/grid-server.js';
 import type { ByteRange } from '../../storage/storage-server.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import type { ReadSession } from './read-session.js';
+import type { Search } from './share-finder.js';
 import { ShareReader } from './share-reader.js';
 
 /** What one download has learnt of a server. */
 export interface Holder {
-  readonly server: GridServer;
+  readonly server: ReadableServer;
   /** Its place in the file's order. */
   readonly place: number;
   /** Errors, and reads that others overtook. They put it behind the rest, and never rule it out. */
@@ -24,9 +25,11 @@ export class ShareCopy {
   /** The last thing that went wrong. */
   trouble: string | undefined;
   readonly #session: ReadSession;
+  readonly #onCorrupt: Search['onCorrupt'];
   #corruptions = 0;
 
-  constructor(session: ReadSession, holder: Holder, share: number, partly: boolean) {
+  constructor(session: ReadSession, holder: Holder, share: number, { partly, onCorrupt }: Search) {
+    this.#onCorrupt = onCorrupt;
     this.#session = session;
     this.holder = holder;
     this.share = share;
@@ -36,8 +39,10 @@ export class ShareCopy {
 
   failed(error: unknown): void {
     this.trouble = messageOf(error);
-    if (error instanceof CorruptShareError) this.#corruptions++;
-    else this.holder.strikes++;
+    if (!(error instanceof CorruptShareError)) this.holder.strikes++;
+    else if (this.#corruptions++ === 0) {
+      this.#onCorrupt?.({ server: this.holder.server.id, share: this.share });
+    }
   }
 
   /** Sorts the copies that are best to read first. */

@@ -1,6 +1,6 @@
 import { sleep } from '../../clock.js';
 import { messageOf } from '../../errors.js';
-import type { GridServer } from '../../storage/grid-server.js';
+import type { ReadableServer } from '../../storage/grid-server.js';
 import type { ReadSession } from './read-session.js';
 import { type Holder, ShareCopy } from './share-copy.js';
 
@@ -12,9 +12,11 @@ const MOST_TRIES = 3;
 /** Where to look for a file's shares. */
 export interface Search {
   /** In the file's order. */
-  readonly servers: readonly GridServer[];
+  readonly servers: readonly ReadableServer[];
   /** Copies that are known to be bad. */
   readonly avoid?: readonly { readonly server: string; readonly share: number }[];
+  /** Hears once of each copy that proves corrupt. */
+  readonly onCorrupt?: (copy: { readonly server: string; readonly share: number }) => void;
   /** Whether only a part of the file is wanted. */
   readonly partly: boolean;
 }
@@ -105,13 +107,13 @@ export class ShareFinder {
   }
 
   #take(inquiry: Inquiry, listed: readonly number[]): void {
-    const { avoid = [], partly } = this.#search;
+    const { avoid = [] } = this.#search;
     const avoided = avoid.filter(({ server }) => server === inquiry.server.id);
     const skipped: number[] = [];
     for (const share of new Set(listed)) {
       if (!Number.isInteger(share) || share < 0 || share >= this.#session.cap.total) continue;
       if (avoided.some((copy) => copy.share === share)) skipped.push(share);
-      else inquiry.copies.push(new ShareCopy(this.#session, inquiry, share, partly));
+      else inquiry.copies.push(new ShareCopy(this.#session, inquiry, share, this.#search));
     }
     this.copies.push(...inquiry.copies);
     inquiry.outcome =

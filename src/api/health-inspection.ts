@@ -1,0 +1,121 @@
+import { setMaxListeners } from 'node:events';
+import { WaybillError } from '../errors.js';
+import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
+import { Inspector } from '../health/inspector.js';
+import { Sweep } from '../health/sweep.js';
+import { harmlessly } from '../orchestrator/safe-emitter.js';
+import { closedError } from '../orchestrator/upload-queue.js';
+import { checkFields, fields, invalid, rule } from './field-rules.js';
+import type { Workings } from './workings.js';
+
+/** How closely to look at a file. */
+export interface HealthOptions {
+  /** Read and check every byte of every share, and count a corrupt share as absent. */
+  readonly verify?: boolean;
+  /** Rejects the call with `ABORTED`. A repair that is under way pauses. */
+  readonly signal?: AbortSignal;
+}
+
+/** The same, for every file that the journal knows. */
+export interface SweepOptions extends HealthOptions {
+  /** Counts the files that were looked at before the first result can be given. */
+  readonly onProgress?: (progress: { readonly files: number; readonly totalFiles: number }) => void;
+}
+
+const OPTIONS = fields({
+  verify: rule('true or false', (value) => typeof value === 'boolean'),
+  signal: rule('an AbortSignal', (value) => value instanceof AbortSignal),
+  onProgress: rule('a function', (value) => typeof value === 'function'),
+});
+
+export function storedFileOf(text: unknown): VerifyCap | undefined {
+  if (typeof text !== 'string') throw invalid('A cap must be a string.');
+  return verifyCapOf(parseCap(text));
+}
+
+export async function onFile<Result>(
+  workings: Workings,
+  text: string,
+  options: HealthOptions,
+  literal: () => Result,
+  work: (inspector: Inspector, cap: VerifyCap) => Promise<Result>,
+): Promise<Result> {
+  const cap = storedFileOf(text);
+  return inspecting(workings, options, async (inspector) => {
+    if (!cap) return literal();
+    workings.services.grid.requireServers();
+    return work(inspector, cap);
+  });
+}
+
+export async function inspecting<Result>(
+  workings: Workings,
+  options: HealthOptions,
+  work: (inspector: Inspector) => Promise<Result>,
+): Promise<Result> {
+  const { inspector, stop } = openInspector(workings, options);
+  try {
+    inspector.signal.throwIfAborted();
+    return await work(inspector);
+  } finally {
+    stop();
+  }
+}
+
+/** A caller that stops reading stops the work, and the repairs under way pause. */
+export async function* sweeping<Outcome>(
+  workings: Workings,
+  options: SweepOptions,
+  work: (sweep: Sweep) => AsyncIterable<Outcome>,
+): AsyncGenerator<Outcome, void> {
+  const { inspector, stop } = openInspector(workings, options);
+  let sweep: Sweep | undefined;
+  try {
+    sweep = await openSweep(workings, inspector, options);
+    yield* work(sweep);
+  } finally {
+    stop();
+    await sweep?.settle();
+  }
+}
+
+export async function openSweep(
+  workings: Workings,
+  inspector: Inspector,
+  { onProgress }: SweepOptions,
+): Promise<Sweep> {
+  workings.services.grid.requireServers();
+  return new Sweep({
+    inspector,
+    journal: await workings.journal(),
+    concurrency: workings.blueprint.concurrency,
+    onProgress: (progress) => harmlessly(() => onProgress?.(progress)),
+  });
+}
+
+function openInspector(
+  workings: Workings,
+  options: HealthOptions,
+): { inspector: Inspector; stop: () => void } {
+  checkFields('the options', options, OPTIONS);
+  workings.requireOpen();
+  const { clock, grid } = workings.services;
+  const { timeoutMs, happy, rules } = workings.blueprint.terms;
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  // Node warns of a leak when many listen to one signal, but not when each derives its own.
+  const signals = [
+    workings.closing,
+    ...(options.signal ? [AbortSignal.any([options.signal])] : []),
+  ];
+  const stop = (): void => {
+    for (const signal of signals) signal.removeEventListener('abort', stop);
+    const stopped = new WaybillError('ABORTED', 'The work was stopped. Run it again to go on.');
+    controller.abort(workings.closing.aborted ? closedError() : stopped);
+  };
+  for (const signal of signals) signal.addEventListener('abort', stop);
+  if (options.signal?.aborted) stop();
+  const order = grid.order.bind(grid);
+  const inspected = { clock, timeoutMs, happy, rules, servers: grid.servers, order };
+  return { inspector: new Inspector(inspected, controller.signal), stop };
+}

@@ -1,0 +1,70 @@
+import { WaybillError } from '../errors.js';
+import { counted, listed } from '../phrases.js';
+import { assess } from './assess.js';
+import type { KnownFile, RemovalVerdict } from './results.js';
+import { surveyFile } from './survey.js';
+import type { Sweep } from './sweep.js';
+
+const DEPENDENT_SHOWN = 10;
+
+export interface RemovalQuestion {
+  readonly server: string;
+  readonly verify: boolean;
+  /** It may yet put shares on the server, for a file that the journal does not know so far. */
+  readonly uploadIsRunning: boolean;
+}
+
+/** The journal only says which files to ask about. The servers say the rest. */
+export async function judgeRemoval(
+  sweep: Sweep,
+  question: RemovalQuestion,
+): Promise<RemovalVerdict> {
+  const { inspector } = sweep;
+  const { server, verify } = question;
+  const { servers } = inspector.grid;
+  const member = servers.find(({ id }) => id === server);
+  if (!member) {
+    const known = listed(servers.map(({ id }) => id));
+    const problem = `There is no server ${JSON.stringify(server)}. The grid has ${known}.`;
+    throw new WaybillError('INVALID_ARGUMENT', problem);
+  }
+  const without = { ...inspector.grid, servers: servers.filter((other) => other !== member) };
+  const outcomes = sweep.overAll(async (cap) => {
+    const survey = await surveyFile(inspector, cap, verify);
+    const mayHold = [...survey.copies, ...survey.unreachable].some((one) => one.server === server);
+    return !mayHold || assess(without, cap, survey).healthy;
+  });
+
+  let [files, dependentFiles] = [0, 0];
+  const dependent: KnownFile[] = [];
+  for await (const { storageIndex, verifyCap, label, result: canDoWithout } of outcomes) {
+    files++;
+    if (!canDoWithout && ++dependentFiles <= DEPENDENT_SHOWN) {
+      dependent.push({ storageIndex, verifyCap, label });
+    }
+  }
+  const obstacle = obstacleTo(question, files, dependentFiles, member.draining === true);
+  const verdict = obstacle
+    ? `It is not safe to remove ${server}: ${obstacle}`
+    : `It is safe to remove ${server}: the servers confirm that no file needs it.`;
+  const scope = `This covers only the ${counted(files, 'file')} that this journal knows.`;
+  const message = files === 0 ? verdict : `${verdict} ${scope}`;
+  return { server, safe: obstacle === null, files, dependentFiles, dependent, message };
+}
+
+function obstacleTo(
+  { uploadIsRunning }: RemovalQuestion,
+  files: number,
+  dependentFiles: number,
+  draining: boolean,
+): string | null {
+  if (dependentFiles > 0) {
+    const remedy = draining ? 'Run' : 'Drain it, run';
+    return (
+      `${counted(dependentFiles, 'file')} would not be healthy without it. ` +
+      `${remedy} "waybill repair --all", and add a server if that is not enough.`
+    );
+  }
+  if (uploadIsRunning) return 'an upload is running, and may be using it. Ask again afterwards.';
+  return files === 0 ? 'this journal knows no file, so nothing could be checked.' : null;
+}

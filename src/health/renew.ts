@@ -1,0 +1,67 @@
+import { toBase32 } from '../format/base32.js';
+import type { VerifyCap } from '../format/cap.js';
+import type { Journal } from '../journal/journal.js';
+import type { GridServer } from '../storage/grid-server.js';
+import { deriveServerSecrets } from '../storage/server-secrets.js';
+import { assess, literalHealth } from './assess.js';
+import type { Inspector } from './inspector.js';
+import type { RenewalResult, ServerFailure } from './results.js';
+import { surveyFile } from './survey.js';
+
+/** Whose leases they are. */
+export interface Tenant {
+  /** A server that does not know a secret adds a lease under it, so any home's will do. */
+  readonly secret: Uint8Array;
+  readonly journal: Journal | undefined;
+}
+
+export function literalRenewal(): RenewalResult {
+  return { ...literalHealth(), renewed: true, renewedOn: [], failed: [], expiresAt: null };
+}
+
+/** Renews on every holder that lets shares expire, and records the lease of a known file. */
+export async function renewFile(
+  inspector: Inspector,
+  { secret, journal }: Tenant,
+  cap: VerifyCap,
+): Promise<RenewalResult> {
+  const { grid } = inspector;
+  const storageIndex = toBase32(cap.storageIndex);
+  const health = assess(grid, cap, await surveyFile(inspector, cap));
+  const lessors = grid.servers.filter(({ storage }) => storage.traits.leaseMs !== undefined);
+  const holders = lessors.filter(({ id }) => health.holdings.some((holder) => holder.id === id));
+
+  const now = grid.clock.now();
+  const refusals = await Promise.all(
+    holders.map((server) => renewOn(inspector, server, storageIndex, secret)),
+  );
+  const silent = health.unreachable.filter(({ server }) => lessors.some(({ id }) => id === server));
+  const failed = [...refusals.flat(), ...silent];
+  const extended = holders.filter(({ id }) => !failed.some(({ server }) => server === id));
+  const renewed = health.recoverable && failed.length === 0;
+
+  // A lease that was not renewed runs out when it would have.
+  const earlier = (await journal?.findFile(storageIndex))?.lease;
+  const ends = extended.map(({ storage }) => now + (storage.traits.leaseMs ?? Infinity));
+  const end = Math.min(...ends, (renewed ? null : earlier?.expiresAt) ?? Infinity);
+  const expiresAt = end === Infinity ? null : end;
+  const lapsed = health.recoverable ? [] : lessors.filter((server) => !holders.includes(server));
+  await journal?.recordLease(storageIndex, {
+    renewedAt: renewed ? now : (earlier?.renewedAt ?? now),
+    expiresAt,
+    unrenewed: [...new Set([...failed.map(({ server }) => server), ...lapsed.map(({ id }) => id)])],
+  });
+  return { ...health, renewed, renewedOn: extended.map(({ id }) => id), failed, expiresAt };
+}
+
+async function renewOn(
+  inspector: Inspector,
+  { id, storage }: GridServer,
+  storageIndex: string,
+  secret: Uint8Array,
+): Promise<ServerFailure[]> {
+  const secrets = deriveServerSecrets(secret, storageIndex, storage.traits);
+  const heard = await inspector.ask(id, (call) => storage.renew(storageIndex, secrets, call));
+  if (!heard.ok) return [{ server: id, message: heard.message }];
+  return heard.answer.held ? [] : [{ server: id, message: 'it no longer has the shares' }];
+}
