@@ -54,6 +54,8 @@ export class TahoeClient extends TahoeNode {
       pipeline(body, outgoing).catch(reject);
     });
     if (reply.statusCode < 300) return reply;
-    throw new Error(`Stock Tahoe answered ${method} with ${reply.statusCode}: ${await text(reply)}`);
+    throw new Error(
+      `Stock Tahoe answered ${method} with ${reply.statusCode}: ${await text(reply)}`,
+    );
   }
 }

@@ -60,7 +60,9 @@ export async function startTahoeGrid({ servers = 10, client = false } = {}) {
     directory,
     introducer: new TahoeNode(command, 'introducer', join(directory, 'introducer')),
     servers: settings.map((_, at) => new TahoeNode(command, 'client', join(directory, `s${at}`))),
-    client: client ? new TahoeClient(command, join(directory, 'client'), await freePort()) : undefined,
+    client: client
+      ? new TahoeClient(command, join(directory, 'client'), await freePort())
+      : undefined,
     async stop() {
       await Promise.all([grid.introducer, grid.client, ...grid.servers].map((n) => n?.retire()));
       await rm(directory, { recursive: true, force: true, maxRetries: 3 });
@@ -138,8 +140,10 @@ function introduce(node, furl) {
   return writeFile(path, `introducers:\n  default:\n    furl: ${furl}\n`);
 }
 
-function fromBase32(text) {
-  const digits = [...text].map((character) => 'abcdefghijklmnopqrstuvwxyz234567'.indexOf(character));
+export function fromBase32(text) {
+  const digits = [...text].map((character) =>
+    'abcdefghijklmnopqrstuvwxyz234567'.indexOf(character),
+  );
   const bits = digits.map((digit) => digit.toString(2).padStart(5, '0')).join('');
   return Uint8Array.from(bits.match(/.{8}/g), (byte) => parseInt(byte, 2));
 }
