@@ -18,7 +18,7 @@ import { OpenWaybill, type Waybill } from './waybill.js';
 
 const DEFAULTS = { timeoutMs: 15_000, patienceMs: 60_000, concurrency: 16, maxQueued: 200_000 };
 const SHORTEST_SECRET_BYTES = 16;
-const NO_HOME: LoadedHome = { settings: {}, servers: [], warnings: [] };
+const NO_HOME: LoadedHome = { settings: {}, servers: [], folders: [], warnings: [] };
 
 /**
  * Opens a home, or a grid given in full. It starts nothing: call `resume` for that.
@@ -34,13 +34,16 @@ const NO_HOME: LoadedHome = { settings: {}, servers: [], warnings: [] };
 export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill> {
   checkOptions(options);
   const isHomeless = options.home === undefined && (options.journal ?? options.servers);
-  const paths = isHomeless ? undefined : homePaths(resolveHome(options.home));
-  const home = isHomeless ? NO_HOME : await loadHome(resolveHome(options.home));
+  const homePath = isHomeless ? undefined : resolveHome(options.home);
+  const paths = homePath === undefined ? undefined : homePaths(homePath);
+  const home = homePath === undefined ? NO_HOME : await loadHome(homePath);
   const terms = termsOf(options, home.settings);
   const termWarnings = checkShares(terms);
   const secrets = secretsOf(options, home);
   const opened = options.servers ? await openGiven(options.servers) : { ...home, own: [] };
   const journal = options.journal === undefined ? paths?.journal : resolve(options.journal);
+  const spool = options.journal === undefined && paths ? paths.spool : `${journal}.spool`;
+  const journalFiles = journal ? [journal, `${journal}-wal`, `${journal}-shm`, spool] : [];
   const { limitBytesPerSecond = null, concurrency = DEFAULTS.concurrency } = home.settings;
 
   return new OpenWaybill({
@@ -53,7 +56,8 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     concurrency: options.concurrency ?? concurrency,
     maxQueued: options.maxQueued ?? DEFAULTS.maxQueued,
     limit: options.limit === undefined ? limitBytesPerSecond : options.limit,
-    spool: new Spool(options.journal === undefined && paths ? paths.spool : `${journal}.spool`),
+    spool: new Spool(spool),
+    ownPaths: [...(homePath ? [homePath] : []), ...journalFiles, ...opened.folders],
     sources: options.sources ?? {},
     warnings: [...new Set([...opened.warnings, ...termWarnings])],
     openJournal: async () => {

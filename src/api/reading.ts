@@ -2,7 +2,7 @@ import { Readable } from 'node:stream';
 import { WaybillError } from '../errors.js';
 import { parseCap, type ChkCap, type LiteralCap } from '../format/cap.js';
 import { storageIndexOf } from '../format/hashes.js';
-import { harmlessly } from '../orchestrator/safe-emitter.js';
+import { harmlessly } from '../harmlessly.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
 import { writeAtomically } from './output-file.js';
 import type { Workings } from './workings.js';

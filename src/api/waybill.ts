@@ -30,6 +30,8 @@ export interface Waybill extends EventEmitter<UploadEvents> {
   readonly servers: readonly GridMember[];
   /** What new uploads are to achieve. */
   readonly terms: Terms;
+  /** Where it keeps things on this machine: home, journal, spool and server folders. */
+  readonly ownPaths: readonly string[];
   /** Check, repair and renew. */
   readonly health: Health;
   /** Audit, replay, export and report. */
@@ -82,6 +84,7 @@ export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
   readonly warnings: readonly string[];
   readonly servers: readonly GridMember[];
   readonly terms: Terms;
+  readonly ownPaths: readonly string[];
   readonly health: Health;
   readonly history: History;
   readonly #workings: Workings;
@@ -92,6 +95,7 @@ export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
     this.health = openHealth(this.#workings);
     this.history = openHistory(this.#workings);
     this.warnings = blueprint.warnings;
+    this.ownPaths = blueprint.ownPaths;
     this.terms = structuredClone(blueprint.terms);
     this.servers = blueprint.servers.map(({ storage: { traits }, ...member }) => ({
       ...member,

@@ -28,6 +28,7 @@ export interface Blueprint {
   readonly maxQueued: number;
   readonly limit: number | null;
   readonly spool: Spool;
+  readonly ownPaths: readonly string[];
   readonly sources: Readonly<Record<string, SourceOpener>>;
   readonly warnings: readonly string[];
   readonly secrets: Services['secrets'];

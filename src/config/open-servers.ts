@@ -13,6 +13,8 @@ import { at, placed } from './values.js';
 /** A grid's servers, each once, and what its user should be told about them. */
 export interface OpenedServers {
   readonly servers: readonly GridServer[];
+  /** The paths of those that are folders. */
+  readonly folders: readonly string[];
   readonly warnings: readonly string[];
 }
 
@@ -54,6 +56,7 @@ export async function openEntries(entries: readonly NamedEntry[]): Promise<Opene
   warnings.push(...(await sharedDeviceWarnings(members.map(({ entry }) => entry))));
   return {
     servers: members.map(({ entry, storage }) => ({ id: entry.id, storage, ...roleOf(entry) })),
+    folders: entries.flatMap(({ kind, address }) => (kind === 'folder' ? [address] : [])),
     warnings,
   };
 }

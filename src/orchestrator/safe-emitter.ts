@@ -1,4 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
+import { harmlessly } from '../harmlessly.js';
 
 type Names<Events extends object> = EventEmitter.EventNames<Events>;
 type Listener<Events extends object, Name extends Names<Events>> = EventEmitter.EventListener<
@@ -53,15 +54,7 @@ export class SafeEmitter<Events extends object> extends EventEmitter<Events> {
   }
 }
 
-/** Calls a caller's callback. What it throws is dropped: it is no reason to stop an upload. */
-export function harmlessly(call: () => unknown): void {
-  try {
-    const result = call();
-    if (result instanceof Promise) result.catch(() => undefined);
-  } catch {
-    // The callback's own business.
-  }
-}
+export { harmlessly };
 
 /** The same guard for the same listener, so that it can be removed again. */
 function guarded<Given extends object>(listener: Given): Given {

@@ -1,11 +1,41 @@
+import { resolve } from 'node:path';
 import type { Waybill } from '../index.js';
+import { Crew } from './crew.js';
 import type { GetTreeOptions } from './options.js';
+import { Restorer } from './restorer.js';
 import type { GetTreeResult } from './results.js';
+import { StoredTree } from './stored-tree.js';
+import { checkDirectory } from './tree-errors.js';
+
+const FILES_AT_A_TIME = 12;
 
 /**
- * Restores a tree into a directory, which is made if need be, and writes nothing outside it. An
- * entry that cannot be restored is listed in `skipped`. No journal is needed.
+ * Restores a tree into a directory, which is made if need be, and writes nothing outside it. Files
+ * and links there that have the tree's names are replaced. An entry that cannot be restored is
+ * listed in `skipped`. No journal is needed.
+ *
+ * @example
+ * ```ts
+ * const { skipped } = await getTree(waybill, cap, 'restored');
+ * ```
  */
-export function getTree(waybill: Waybill, cap: string, directory: string, options?: GetTreeOptions): Promise<GetTreeResult> {
-  throw new Error("Trees are not built yet.");
+export async function getTree(
+  waybill: Waybill,
+  cap: string,
+  directory: string,
+  options: GetTreeOptions = {},
+): Promise<GetTreeResult> {
+  checkDirectory(directory);
+  const crew = new Crew(FILES_AT_A_TIME, options.signal);
+  const tree = new StoredTree(waybill, cap, { ...options, signal: crew.signal });
+  try {
+    return await crew.lead(async () => {
+      await tree.listRoot();
+      const { bytes } = await tree.measure();
+      const restorer = new Restorer(waybill, crew, bytes, options);
+      return restorer.restore(tree.walk(), Buffer.from(resolve(directory)));
+    });
+  } finally {
+    tree.close();
+  }
 }

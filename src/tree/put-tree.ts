@@ -1,6 +1,20 @@
+import { realpath } from 'node:fs/promises';
+import { invariant, WaybillError } from '../errors.js';
 import type { Waybill } from '../index.js';
+import { Archiver } from './archiver.js';
+import { ContentStore } from './content-store.js';
+import { Crew } from './crew.js';
+import { openExclusions } from './exclusions.js';
 import type { PutTreeOptions } from './options.js';
+import { PutReport } from './put-report.js';
 import type { PutTreeResult } from './results.js';
+import { look, reading } from './source-files.js';
+import { checkAmount, checkDirectory, quote } from './tree-errors.js';
+
+/** Enough to keep Waybill's queue fed. It decides how many of them run. */
+const ENTRIES_AT_A_TIME = 96;
+/** Confirming renews leases, which last 31 days on Tahoe-LAFS. */
+const CONFIRM_AFTER_MS = 7 * 24 * 60 * 60_000;
 
 /**
  * Stores a directory and all that is in it, and gives one cap. The same call again reads only
@@ -8,7 +22,36 @@ import type { PutTreeResult } from './results.js';
  *
  * An entry that cannot be read is listed in `skipped`, and the rest is stored. If the servers are
  * at fault there is no cap: it rejects with an `UploadError` (`UNHAPPY` or `PAUSED`).
+ *
+ * @example
+ * ```ts
+ * const { cap, skipped } = await putTree(waybill, 'photos', { exclude: ['*.tmp'] });
+ * ```
  */
-export function putTree(waybill: Waybill, directory: string, options?: PutTreeOptions): Promise<PutTreeResult> {
-  throw new Error("Trees are not built yet.");
+export async function putTree(
+  waybill: Waybill,
+  directory: string,
+  options: PutTreeOptions = {},
+): Promise<PutTreeResult> {
+  const { confirmAfterMs = CONFIRM_AFTER_MS } = options;
+  checkDirectory(directory);
+  checkAmount('confirmAfterMs', confirmAfterMs);
+  const exclusions = await openExclusions(options.exclude, waybill.ownPaths);
+  const root = await reading(Buffer.from(directory), realpath(directory, 'buffer'));
+  const stats = await look(root);
+  if (!stats.isDirectory()) {
+    const problem = `${quote(root)} is not a directory. Store a file with put.`;
+    throw new WaybillError('INVALID_ARGUMENT', problem);
+  }
+
+  const crew = new Crew(ENTRIES_AT_A_TIME, options.signal);
+  const report = new PutReport(options);
+  const onSent = (bytes: number): void => report.sent(bytes);
+  const store = new ContentStore(waybill, { root, confirmAfterMs, signal: crew.signal, onSent });
+  const archiver = new Archiver({ crew, store, exclusions, report });
+  const receipt = await crew.lead(() => archiver.archive(root, stats));
+  if (report.refusal) throw report.refusal;
+  invariant(receipt, 'a tree that no server refused to have a cap');
+  await store.cancelLeftovers();
+  return report.result(receipt);
 }

@@ -1,0 +1,175 @@
+import { isUtf8 } from 'node:buffer';
+import type { BigIntStats } from 'node:fs';
+import { hasCode, WaybillError } from '../errors.js';
+import { formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
+import type { PutSource, UploadState, Waybill } from '../index.js';
+import type { Json } from '../json.js';
+import { Catalogue, digestOf, stampOf, type Known } from './catalogue.js';
+import { showName } from './names.js';
+import type { StoredEntry } from './results.js';
+import { look, outlastGrain, readChunks, readUpTo } from './source-files.js';
+import { quote, throwIfAborted } from './tree-errors.js';
+
+const ATTEMPTS_PER_FILE = 3;
+const STREAM_CHUNK_BYTES = 256 * 1024;
+const UNFINISHED_STATES: readonly UploadState[] = [
+  'prepare',
+  'query',
+  'place',
+  'allocate',
+  'transfer',
+  'retry',
+  'release',
+  'pause',
+];
+
+/** How some content came to be on the grid. */
+export type Receipt = Omit<StoredEntry, 'path' | 'type'>;
+
+export interface StoredFile {
+  readonly receipt: Receipt;
+  /** As the file was just before it was read. */
+  readonly stats: BigIntStats;
+  readonly changedWhileRead: boolean;
+}
+
+export interface StoreTerms {
+  /** Marks this tree's uploads in the journal. */
+  readonly root: Buffer;
+  readonly confirmAfterMs: number;
+  readonly signal: AbortSignal;
+  onSent(bytes: number): void;
+}
+
+/** Gets files and directories onto the grid, with as little reading and sending as is safe. */
+export class ContentStore {
+  readonly catalogue: Catalogue;
+  readonly #waybill: Waybill;
+  readonly #terms: StoreTerms;
+  readonly #tree: string;
+
+  constructor(waybill: Waybill, terms: StoreTerms) {
+    this.catalogue = new Catalogue(waybill);
+    this.#waybill = waybill;
+    this.#terms = terms;
+    this.#tree = digestOf(terms.root);
+  }
+
+  async storeFile(path: Buffer, stats: BigIntStats, known: Known | undefined): Promise<StoredFile> {
+    const receipt = await this.#reuse(path, stampOf(stats), known);
+    if (receipt) return { receipt, stats, changedWhileRead: false };
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#readAndStore(path);
+      } catch (error) {
+        if (!hasCode(error, 'SOURCE_CHANGED') || attempt === ATTEMPTS_PER_FILE) throw error;
+      }
+    }
+  }
+
+  async storeDirectory(path: Buffer, bytes: Uint8Array): Promise<Receipt> {
+    if (bytes.length <= LITERAL_MAX_BYTES) return literal('DIR2-LIT', bytes);
+    const stamp = digestOf(bytes);
+    const [known] = await this.catalogue.find([path]);
+    let receipt = await this.#reuse(path, stamp, known);
+    if (!receipt) {
+      receipt = await this.#upload({ bytes }, `${showName(path)}/`, stamp);
+      await this.#keep(path, stamp, receipt);
+    }
+    const cap = parseCap(receipt.cap);
+    return { ...receipt, cap: formatCap('key' in cap ? { ...cap, kind: 'DIR2-CHK' } : cap) };
+  }
+
+  /** Gives up what interrupted runs began for files that have since changed or gone. */
+  async cancelLeftovers(): Promise<void> {
+    const uploads = this.#waybill.uploads({ states: UNFINISHED_STATES });
+    const cancelling = [];
+    for await (const { id, running, metadata } of uploads) {
+      if (running || !this.#isOfTree(metadata)) continue;
+      cancelling.push(this.#waybill.cancel(id).catch(() => undefined));
+    }
+    await Promise.all(cancelling);
+  }
+
+  /** An earlier run's cap, if the content is the same and the servers can be trusted to have it. */
+  async #reuse(path: Buffer, stamp: string, known: Known | undefined): Promise<Receipt | null> {
+    if (known?.stamp !== stamp) return null;
+    const { cap, happiness } = known;
+    const { confirmAfterMs, signal } = this.#terms;
+    const confirmedAt = happiness === null ? null : known.confirmedAt;
+    const earlier = { cap, happiness, confirmedAt, id: null, bytesSent: 0 };
+    const ageMs = Date.now() - known.confirmedAt;
+    const isRecent = known.isOnThisGrid && ageMs >= 0 && ageMs < confirmAfterMs;
+    if (happiness === null || isRecent) return { ...earlier, action: 'unchanged' };
+
+    const health = await this.#waybill.health.renew(cap, { signal });
+    if (!health.healthy) return null;
+    const confirmation = { happiness: health.happiness, confirmedAt: Date.now() };
+    const receipt: Receipt = { ...earlier, ...confirmation, action: 'confirmed' };
+    await this.#keep(path, stamp, receipt);
+    return receipt;
+  }
+
+  async #readAndStore(path: Buffer): Promise<StoredFile> {
+    const stats = requireFile(path, await look(path));
+    const stamp = stampOf(stats);
+    await outlastGrain(stats, this.#terms.signal);
+    const content = stats.size <= LITERAL_MAX_BYTES && (await readUpTo(path, LITERAL_MAX_BYTES));
+    const receipt = content
+      ? literal('LIT', content)
+      : await this.#upload(sourceAt(path), showName(path), stamp);
+    const after = await look(path).catch(() => undefined);
+    const changedWhileRead = after !== undefined && stampOf(requireFile(path, after)) !== stamp;
+    if (!changedWhileRead) await this.#keep(path, stamp, receipt);
+    return { receipt, stats, changedWhileRead };
+  }
+
+  /**
+   * A request goes on with an unfinished upload only if their metadata are equal. So the stamp
+   * keeps a file that was edited since a crash from being finished with its old content.
+   */
+  async #upload(source: PutSource, label: string, stamp: string): Promise<Receipt> {
+    const { signal } = this.#terms;
+    throwIfAborted(signal);
+    const metadata = { waybillTree: this.#tree, stamp };
+    const upload = await this.#waybill.put({ ...source, label, metadata, signal });
+    let counted = 0;
+    const count = ({ bytesSent }: { bytesSent: number }): void => {
+      if (bytesSent > counted) this.#terms.onSent(bytesSent - counted);
+      counted = bytesSent;
+    };
+    const result = await upload.on('progress', count).result;
+    count(result);
+    const { id, cap, bytesSent, happiness, storageIndex, updatedAt } = result;
+    return storageIndex === null
+      ? { id, cap, bytesSent, happiness: null, confirmedAt: null, action: 'stored' }
+      : { id, cap, bytesSent, happiness, confirmedAt: updatedAt, action: 'stored' };
+  }
+
+  #keep(path: Buffer, stamp: string, { cap, happiness, confirmedAt }: Receipt): Promise<void> {
+    return this.catalogue.keep(path, { stamp, cap, happiness, confirmedAt: confirmedAt ?? 0 });
+  }
+
+  #isOfTree(metadata: Json): boolean {
+    return new Map(Object.entries(metadata ?? {})).get('waybillTree') === this.#tree;
+  }
+}
+
+/** Content that its cap holds whole. */
+export function literal(kind: 'LIT' | 'DIR2-LIT', data: Uint8Array): Receipt {
+  const cap = formatCap({ kind, data });
+  return { cap, action: 'stored', id: null, happiness: null, confirmedAt: null, bytesSent: 0 };
+}
+
+/** `put` takes a path as text. A file whose path is not text goes through the spool. */
+function sourceAt(path: Buffer): PutSource {
+  return isUtf8(path)
+    ? { path: path.toString() }
+    : { stream: readChunks(path, STREAM_CHUNK_BYTES) };
+}
+
+function requireFile(path: Buffer, stats: BigIntStats): BigIntStats {
+  if (stats.isFile()) return stats;
+  const problem = `${quote(path)} stopped being a file while it was stored. Run this again.`;
+  throw new WaybillError('SOURCE_CHANGED', problem);
+}

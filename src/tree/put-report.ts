@@ -1,0 +1,110 @@
+import { UploadError } from '../index.js';
+import { harmlessly } from '../harmlessly.js';
+import { WaybillError, type ErrorCode } from '../errors.js';
+import type { Receipt } from './content-store.js';
+import type { PutTreeOptions } from './options.js';
+import type { PutTreeProgress, PutTreeResult, StoredEntry } from './results.js';
+import { MOST_LISTED, Tally } from './tally.js';
+
+/** These are one entry's own fault. */
+const ENTRY_FAULTS: readonly ErrorCode[] = [
+  'SOURCE_NOT_FOUND',
+  'SOURCE_UNREADABLE',
+  'SOURCE_CHANGED',
+  'INVALID_DIRECTORY',
+];
+/** One file may be too large for the servers. So many in a row mean that the grid is down. */
+const MOST_REFUSALS_IN_A_ROW = 8;
+
+/** Keeps the account of one run of `putTree`, and tells a bad file from a bad grid. */
+export class PutReport {
+  readonly #options: PutTreeOptions;
+  readonly #tally: Tally;
+  readonly #leftOut: string[] = [];
+  readonly #changedWhileRead: string[] = [];
+  #excludedCount = 0;
+  #unchangedFiles = 0;
+  #bytesSent = 0;
+  #happiness: number | null = null;
+  #confirmedAt: number | null = null;
+  #refusal: UploadError | null = null;
+  #refusalsInARow = 0;
+
+  constructor(options: PutTreeOptions) {
+    this.#options = options;
+    this.#tally = new Tally(options.onSkip);
+  }
+
+  /** The first upload that the servers did not complete. With one, the tree gets no cap. */
+  get refusal(): UploadError | null {
+    return this.#refusal;
+  }
+
+  stored(entry: StoredEntry, bytes = 0): void {
+    const { type, action, id, happiness, confirmedAt } = entry;
+    this.#tally.add(type, bytes);
+    if (type === 'file' && action !== 'stored') this.#unchangedFiles++;
+    if (action === 'unchanged') this.#confirmedAt = least(this.#confirmedAt, confirmedAt);
+    if (id !== null) this.#refusalsInARow = 0;
+    this.#happiness = least(this.#happiness, happiness);
+    harmlessly(() => this.#options.onEntry?.(entry));
+    this.#announce();
+  }
+
+  /** Says what an error means for the entry. It throws if the error ends the run. */
+  failed(path: string, error: unknown): 'skipped' | 'refused' {
+    if (error instanceof WaybillError && ENTRY_FAULTS.includes(error.code)) {
+      this.#tally.skip(path, error);
+      this.#announce();
+      return 'skipped';
+    }
+    if (!(error instanceof UploadError)) throw error;
+    this.#refusal ??= error;
+    if (++this.#refusalsInARow >= MOST_REFUSALS_IN_A_ROW) throw this.#refusal;
+    return 'refused';
+  }
+
+  sent(bytes: number): void {
+    this.#bytesSent += bytes;
+    this.#announce();
+  }
+
+  excluded(): void {
+    this.#excludedCount++;
+  }
+
+  leftOut(path: string): void {
+    this.#leftOut.push(path);
+  }
+
+  changedWhileRead(path: string): void {
+    if (this.#changedWhileRead.length < MOST_LISTED) this.#changedWhileRead.push(path);
+  }
+
+  result({ cap, id }: Receipt): PutTreeResult {
+    return {
+      cap,
+      id,
+      happiness: this.#happiness,
+      confirmedAt: this.#confirmedAt,
+      ...this.#progress(),
+      skipped: this.#tally.skipped,
+      excludedCount: this.#excludedCount,
+      leftOut: this.#leftOut,
+      changedWhileRead: this.#changedWhileRead,
+    };
+  }
+
+  #progress(): PutTreeProgress {
+    const { counts } = this.#tally;
+    return { ...counts, unchangedFiles: this.#unchangedFiles, bytesSent: this.#bytesSent };
+  }
+
+  #announce(): void {
+    harmlessly(() => this.#options.onProgress?.(this.#progress()));
+  }
+}
+
+function least(left: number | null, right: number | null): number | null {
+  return left === null || right === null ? (left ?? right) : Math.min(left, right);
+}

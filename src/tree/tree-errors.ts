@@ -1,0 +1,63 @@
+import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import { showName } from './names.js';
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw abortedError();
+}
+
+export function abortedError(): WaybillError {
+  return new WaybillError('ABORTED', 'The work on the tree was stopped. Run it again to go on.');
+}
+
+/** Holds an option that counts something to its type, which JavaScript does not. */
+export function checkAmount(name: string, value: unknown): void {
+  if (value === undefined || (typeof value === 'number' && value >= 0)) return;
+  throw new WaybillError('INVALID_ARGUMENT', `The option "${name}" must be a number, 0 or more.`);
+}
+
+export function checkDirectory(directory: unknown): void {
+  if (typeof directory === 'string' && directory !== '') return;
+  throw new WaybillError('INVALID_ARGUMENT', 'The path of the directory is empty. Name one.');
+}
+
+/** Names the place where a system call failed to read. */
+export function readError(path: Buffer, cause: unknown): WaybillError {
+  if (cause instanceof WaybillError) return cause;
+  const name = quote(path);
+  if (['ENOENT', 'ENOTDIR'].includes(systemCodeOf(cause) ?? '')) {
+    return new WaybillError('SOURCE_NOT_FOUND', `There is nothing at ${name}.`, { cause });
+  }
+  const problem = `Cannot read ${name}: ${reasonOf(cause)}.`;
+  return new WaybillError('SOURCE_UNREADABLE', problem, { cause });
+}
+
+/** The same for a write. */
+export function writeError(path: Buffer, cause: unknown): WaybillError {
+  if (cause instanceof WaybillError) return cause;
+  const problem = `Cannot write ${quote(path)}: ${reasonOf(cause)}.`;
+  return new WaybillError('OUTPUT_FAILED', problem, { cause });
+}
+
+export function quote(path: Buffer): string {
+  return JSON.stringify(showName(path));
+}
+
+function reasonOf(error: unknown): string {
+  switch (systemCodeOf(error)) {
+    case 'EACCES':
+    case 'EPERM':
+      return 'permission denied';
+    case 'ENAMETOOLONG':
+      return 'the name or the path is too long for this system';
+    case 'EISDIR':
+      return 'a directory is in the way';
+    case 'EEXIST':
+    case 'ENOTDIR':
+      return 'a file or a link is in the way';
+    case 'ENOSPC':
+    case 'EDQUOT':
+      return 'the disk is full';
+    default:
+      return messageOf(error);
+  }
+}
