@@ -1,0 +1,83 @@
+import { asWaybillError } from '../errors.js';
+import { UploadError, type Upload, type UploadOutcome, type Waybill } from '../index.js';
+import { counted } from '../phrases.js';
+import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
+import { problemLines, problemRecord } from './print/problem.js';
+import type { UploadMeter } from './print/upload-meter.js';
+import { looseEnds, outcomeLines, uploadRecord } from './print/upload.js';
+import type { Session } from './session.js';
+
+/** An upload that was asked for. `upload` rejects if it could not even be recorded. */
+export interface Errand {
+  /** The path as it was typed. By default the upload's label is shown. */
+  readonly path?: string;
+  readonly upload: Promise<Upload>;
+}
+
+/**
+ * Waits for uploads, and reports each in the order given. Ctrl-C closes the library, which pauses
+ * those that run and leaves the rest queued.
+ */
+export async function awaitUploads(
+  session: Session,
+  waybill: Waybill,
+  meter: UploadMeter,
+  errands: readonly Errand[],
+): Promise<ExitCode[]> {
+  const { output, signal } = session;
+  for (const { upload } of errands) upload.catch(() => undefined);
+  const close = (): void => void waybill.close().catch(() => undefined);
+  if (signal.aborted) close();
+  signal.addEventListener('abort', close);
+  const codes: ExitCode[] = [];
+  const reportAll = async (): Promise<void> => {
+    for (const errand of errands) codes.push(await report(session, errand));
+  };
+  const name = errands[0]?.path ?? '';
+  await output.progress.during(reportAll(), () => meter.measure(name, errands.length));
+  signal.removeEventListener('abort', close);
+  return codes;
+}
+
+/** Sums many files up, and gives the one code for them. */
+export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitCode {
+  const count = (...wanted: ExitCode[]): number => codes.filter((c) => wanted.includes(c)).length;
+  const [stored, paused] = [count(EXIT.done), count(EXIT.paused, EXIT.interrupted)];
+  const failed = codes.length - stored - paused;
+  const parts = [`${stored} of ${counted(codes.length, 'file')} stored`];
+  if (failed > 0) parts.push(`${failed} failed`);
+  if (paused > 0) parts.push(`${paused} to go: run the same command again`);
+  if (codes.length > 1) output.note(`${parts.join(', ')}.`);
+  return exitCodeOfAll(codes);
+}
+
+async function report(session: Session, { path, upload }: Errand): Promise<ExitCode> {
+  const { output, signal } = session;
+  let id: string | null = null;
+  try {
+    const handle = await upload;
+    id = handle.id;
+    return reportOutcome(session, await handle.result, path);
+  } catch (thrown) {
+    if (thrown instanceof UploadError) return reportOutcome(session, thrown.upload, path);
+    const error = signal.aborted ? INTERRUPTED : asWaybillError(thrown);
+    const state = id === null ? 'fail' : 'pause';
+    const blank = { id, state, cap: null, happiness: 0, bytesSent: 0 };
+    output.record({ ...blank, path, error: problemRecord(error) });
+    const isNamed = error.code.startsWith('SOURCE_');
+    if (!signal.aborted) output.tell(...problemLines(error, isNamed ? undefined : path));
+    return exitCodeOf(error);
+  }
+}
+
+const INTERRUPTED = { code: 'ABORTED', message: 'Interrupted before it began.' } as const;
+
+function reportOutcome({ output }: Session, outcome: UploadOutcome, path?: string): ExitCode {
+  const { cap, error, label } = outcome;
+  const lines = outcomeLines(outcome, path ?? label);
+  if (error) output.tell(...lines);
+  else output.note(...lines);
+  for (const sentence of looseEnds(outcome)) output.warn(sentence);
+  output.result({ ...uploadRecord(outcome), path }, ...(cap === null ? [] : [cap]));
+  return error?.code === 'UNRECOVERABLE' ? EXIT.unhealthy : exitCodeOf(error);
+}

@@ -1,0 +1,28 @@
+import type { Command } from 'commander';
+import type { Session } from './session.js';
+
+/** A command's file: it gives the command its arguments, its help and its action. */
+export interface CommandFile {
+  define(command: Command, session: Session): void;
+}
+
+type Entry = readonly [name: string, summary: string, load: () => Promise<CommandFile>];
+
+/** The commands, by heading. Only the one that runs is loaded, and `--help` loads none. */
+export const CATALOGUE: Readonly<Record<string, readonly Entry[]>> = {
+  'Set up:': [
+    ['init', 'make a home, with folders or a Tahoe-LAFS grid', () => import('./commands/init.js')],
+    ['server', 'add, list, drain and remove servers', () => import('./commands/server.js')],
+  ],
+  'Store and restore:': [
+    ['put', 'upload files, and print their caps', () => import('./commands/put.js')],
+    ['get', 'restore a file or a tree from its cap', () => import('./commands/get.js')],
+    ['plan', "show where a file's shares would go", () => import('./commands/plan.js')],
+  ],
+  'Steer uploads:': [
+    ['status', 'show the uploads, or explain one', () => import('./commands/status.js')],
+    ['resume', 'go on with unfinished uploads', () => import('./commands/resume.js')],
+    ['pause', 'stop an upload, and keep its progress', () => import('./commands/pause.js')],
+    ['cancel', 'give an upload up', () => import('./commands/cancel.js')],
+  ],
+};

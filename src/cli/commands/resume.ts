@@ -1,0 +1,33 @@
+import type { Command } from 'commander';
+import { examples, ID_HELP, pacingOf, addPacingOptions, type PacingFlags } from '../arguments.js';
+import { awaitUploads, conclude } from '../await-uploads.js';
+import type { ExitCode } from '../exit-codes.js';
+import { UploadMeter } from '../print/upload-meter.js';
+import type { Session } from '../session.js';
+
+export function define(command: Command, session: Session): void {
+  command
+    .description(
+      'Go on with an upload or a repair that was paused or cut off, in the middle of its shares, ' +
+        'and print its cap. With no id, go on with all that no other process is running.',
+    )
+    .argument('[id]', ID_HELP);
+  addPacingOptions(command)
+    .addHelpText('after', examples('waybill resume', 'waybill resume k3xq --limit 500KiB/s'))
+    .action(session.action(resume));
+}
+
+async function resume(
+  session: Session,
+  id: string | undefined,
+  flags: PacingFlags,
+): Promise<ExitCode> {
+  const { output } = session;
+  const waybill = await session.openGrid(pacingOf(flags));
+  const meter = new UploadMeter(waybill);
+  const uploads = id === undefined ? await waybill.resume() : [await waybill.resume(id)];
+  if (uploads.length === 0) output.tell('There is nothing to resume.');
+  if (output.progress.isVisible) await Promise.all(uploads.map(({ id }) => meter.expect(id)));
+  const errands = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
+  return conclude(session, await awaitUploads(session, waybill, meter, errands));
+}

@@ -1,0 +1,28 @@
+#!/usr/bin/env node
+import { EXIT } from './exit-codes.js';
+import { run } from './run.js';
+
+/** A launcher such as npx passes on the Ctrl-C that its child has had already. */
+const ECHO_MS = 500;
+
+const interruption = new AbortController();
+let interruptedAt = Infinity;
+
+/** The first signal pauses. A second leaves at once, which an upload survives like any crash. */
+function interrupt(): void {
+  if (performance.now() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
+  interruptedAt = Math.min(interruptedAt, performance.now());
+  interruption.abort();
+}
+
+process.on('SIGINT', interrupt).on('SIGTERM', interrupt);
+
+const code = await run(process.argv.slice(2), {
+  stdin: () => process.stdin,
+  stdout: process.stdout,
+  stderr: process.stderr,
+  env: process.env,
+  signal: interruption.signal,
+});
+// All is written and closed. A stalled standard input or a hung mount must not keep us here.
+process.exit(code);

@@ -1,0 +1,72 @@
+import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
+import { facts, table, toned, type Line, type Span } from './text.js';
+import { shareRuns, sharesNamed } from './wording.js';
+
+/** A cap or a server's URL that was typed in the wrong place comes back inside the message. */
+const SECRETS =
+  /(?<=URI:(?!LIT)[\w-]+:)[a-z2-7]{16,}[\w:]*|(?<=URI:LIT:)\w+|(?<=pb:\/\/\S+\/)\w{16,}/g;
+
+/** A problem as `--json` has it: always with `code`, `reason` and `message`. */
+export function problemRecord(given: UploadProblem): object {
+  const { code, reason = null, message, happiness, happy, homeless, servers } = unwrap(given);
+  return { code, reason, message: withoutSecrets(message), happiness, happy, homeless, servers };
+}
+
+/** A problem in full. `subject` names the file, for a message that does not. */
+export function problemLines(given: UploadProblem, subject?: string): Line[] {
+  const problem = unwrap(given);
+  const [first = '', ...rest] = withoutSecrets(problem.message).split('\n');
+  const named = subject === undefined ? first : `${withoutSecrets(subject)}: ${first}`;
+  return [
+    [headingOf(problem), named],
+    ...rest.map((line) => `  ${line.trim()}`),
+    ...shortfallLines(problem),
+  ];
+}
+
+/** The figures and the servers behind an unhappy upload. */
+export function shortfallLines(problem: UploadProblem): Line[] {
+  const { reason, happiness, happy, homeless = [], servers = [] } = problem;
+  if (happiness === undefined || happy === undefined) return [];
+  return [
+    ...facts({
+      reason: reason ?? null,
+      happiness: `${happiness} reached, ${happy} wanted`,
+      homeless: homeless.length > 0 ? sharesNamed(homeless) : 'none',
+    }),
+    ...(servers.length > 0 ? ['', ...serverTable(servers)] : []),
+  ];
+}
+
+export function serverTable(servers: readonly ServerLine[]): Line[] {
+  const rows = byServer(servers).map(({ server, condition, shares, message = '' }) => [
+    server,
+    conditionOf(condition),
+    shareRuns(shares) || '-',
+    message,
+  ]);
+  return table(rows, { head: ['SERVER', 'CONDITION', 'HOLDS'], indent: '  ' });
+}
+
+export function conditionOf(condition: ServerLine['condition']): Span {
+  return toned(condition === 'ok' ? 'good' : 'warn', condition.replace('timed-out', 'timed out'));
+}
+
+export function byServer<Row extends { readonly server: string }>(rows: readonly Row[]): Row[] {
+  const { compare } = new Intl.Collator('en', { numeric: true });
+  return rows.toSorted((left, right) => compare(left.server, right.server));
+}
+
+function headingOf({ code }: UploadProblem): Span {
+  if (code === 'PAUSED') return toned('warn', 'paused: ');
+  if (code === 'ABORTED') return toned('warn', 'stopped: ');
+  return toned('bad', 'error: ');
+}
+
+function unwrap(problem: UploadProblem): UploadProblem {
+  return (problem instanceof UploadError ? problem.upload.error : null) ?? problem;
+}
+
+function withoutSecrets(text: string): string {
+  return text.replace(SECRETS, '…');
+}

@@ -1,0 +1,95 @@
+import type { Outlet } from './outlet.js';
+import { render, toned, type Span } from './text.js';
+import { formatBytes, formatDuration } from './wording.js';
+
+const REDRAW_MS = 100;
+/** The rate and the time left follow the last ten seconds. */
+const SAMPLES = 100;
+const SHORTEST_SPAN_MS = 500;
+const BAR_COLUMNS = { least: 8, most: 30 };
+/** The verb, the percentage, the rate and the time left. */
+const FIGURE_COLUMNS = 44;
+const CLEAR_LINE = '\r\x1b[K';
+
+/** How far some work has got. */
+export interface Stride {
+  /** Such as "Sending". A new verb starts the estimates afresh. */
+  readonly verb: string;
+  readonly subject: string;
+  /** From 0 to 1. Null while the total is unknown. */
+  readonly fraction: number | null;
+  /** The bytes that the rate is measured by. */
+  readonly movedBytes?: number;
+}
+
+type Sample = Stride & { readonly timeMs: number };
+
+/** One line on a terminal, drawn again in place. Anywhere else it prints nothing. */
+export class ProgressBar {
+  readonly #outlet: Outlet;
+  #samples: Sample[] = [];
+  #isDrawn = false;
+
+  constructor(outlet: Outlet) {
+    this.#outlet = outlet;
+  }
+
+  get isVisible(): boolean {
+    return this.#outlet.isTerminal;
+  }
+
+  /** Draws what `measure` says until the work ends, so that a stall shows as a falling rate. */
+  async during<T>(work: Promise<T>, measure: () => Stride | null): Promise<T> {
+    if (!this.isVisible) return work;
+    const timer = setInterval(() => this.#draw(measure()), REDRAW_MS);
+    try {
+      return await work;
+    } finally {
+      clearInterval(timer);
+      this.#samples = [];
+      this.clear();
+    }
+  }
+
+  clear(): void {
+    if (this.#isDrawn) this.#outlet.write(CLEAR_LINE);
+    this.#isDrawn = false;
+  }
+
+  #draw(stride: Stride | null): void {
+    if (!stride) return;
+    const now = { ...stride, timeMs: performance.now() };
+    this.#samples = [...this.#samples.filter(({ verb }) => verb === now.verb), now].slice(-SAMPLES);
+    const spans = progressLine(this.#samples[0] ?? now, now, this.#outlet.columns);
+    // With wrapping off, a line that is too long is cut, and cannot scroll.
+    this.#outlet.write(`${CLEAR_LINE}\x1b[?7l${render(spans, this.#outlet.hasColour)}\x1b[?7h`);
+    this.#isDrawn = true;
+  }
+}
+
+export function progressLine(then: Sample, now: Sample, columns: number): Span[] {
+  const figures = [rateOf(then, now), timeLeft(then, now)].filter((figure) => figure !== null);
+  const tail = [...figures.map((figure) => `  ${figure}`), toned('faint', `  ${now.subject}`)];
+  if (now.fraction === null) return [now.verb, ...tail];
+  const fraction = Math.min(1, now.fraction);
+  const room = Math.floor((columns - FIGURE_COLUMNS) / 2);
+  const width = Math.max(BAR_COLUMNS.least, Math.min(BAR_COLUMNS.most, room));
+  const filled = Math.floor(fraction * width);
+  const bar = [toned('good', '█'.repeat(filled)), toned('faint', '░'.repeat(width - filled))];
+  return [`${now.verb} `, ...bar, `${Math.floor(fraction * 100)}%`.padStart(5), ...tail];
+}
+
+function rateOf(then: Sample, now: Sample): string | null {
+  const spanMs = now.timeMs - then.timeMs;
+  if (now.movedBytes === undefined || spanMs < SHORTEST_SPAN_MS) return null;
+  const bytes = Math.max(0, now.movedBytes - (then.movedBytes ?? 0));
+  return `${formatBytes(Math.round((bytes * 1000) / spanMs))}/s`;
+}
+
+function timeLeft(then: Sample, now: Sample): string | null {
+  const spanMs = now.timeMs - then.timeMs;
+  if (now.fraction === null || then.fraction === null || spanMs < SHORTEST_SPAN_MS) return null;
+  if (now.fraction <= then.fraction) return null;
+  const leftMs = ((1 - now.fraction) * spanMs) / (now.fraction - then.fraction);
+  return `${formatDuration(Math.max(1, Math.ceil(leftMs / 1000)) * 1000)} left`;
+}

@@ -1,0 +1,74 @@
+import type { Explanation, UploadState, UploadStatus } from '../../index.js';
+import { counted } from '../../phrases.js';
+import { byServer, serverTable } from './problem.js';
+import { facts, table, toned, type Line } from './text.js';
+import { looseEnds, stateOf } from './upload.js';
+import { formatBytes, localTime, shareRuns, sharesNamed, timeFromNow } from './wording.js';
+
+const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
+
+export function uploadTable(uploads: readonly UploadStatus[]): Line[] {
+  const rows = uploads.map((upload) => [
+    upload.id,
+    stateOf(upload),
+    upload.storageIndex === null ? '-' : String(upload.happiness),
+    upload.size === null ? '-' : formatBytes(upload.size),
+    localTime(upload.updatedAt),
+    upload.label,
+  ]);
+  return rows.length > 0 ? table(rows, { head: HEAD, right: [2, 3] }) : [];
+}
+
+export function countsLine(counts: Partial<Record<UploadState, number>>): Line {
+  const {
+    succeed: stored = 0,
+    fail: failed = 0,
+    cancel: cancelled = 0,
+    pause: paused = 0,
+  } = counts;
+  const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
+  if (total === 0) return 'There are no uploads yet. Begin with: waybill put FILE';
+  const unfinished = total - stored - failed - cancelled - paused;
+  const parts = Object.entries({ stored, unfinished, paused, failed, cancelled })
+    .filter(([, count]) => count > 0)
+    .map(([name, count]) => `${count} ${name}`);
+  return `${counted(total, 'upload')}: ${parts.join(', ')}.`;
+}
+
+/** One upload in full: the verdict and its cause first. */
+export function statusLines(upload: UploadStatus, explanation: Explanation): Line[] {
+  const { id, label, size, storageIndex, happiness, error, leaseExpiresAt } = upload;
+  const { verdict, cause, remedy } = explanation;
+  const state = verdict === 'degraded' ? toned('warn', 'stored, but degraded') : stateOf(upload);
+  const wanted = error?.happy === undefined ? '' : ` reached, ${error.happy} wanted`;
+  const servers = serverLines(upload, explanation);
+  return [
+    [toned('strong', label), ': ', state],
+    ...facts({
+      cause,
+      remedy: remedy === null ? null : toned('strong', remedy),
+      error: error && [error.code, error.reason].filter(Boolean).join(', '),
+      id,
+      size: size === null ? null : formatBytes(size),
+      happiness: storageIndex === null ? null : `${error?.happiness ?? happiness}${wanted}`,
+      homeless: error?.homeless?.length ? sharesNamed(error.homeless) : null,
+      begun: timeFromNow(upload.createdAt),
+      updated: timeFromNow(upload.updatedAt),
+      'leased until': leaseExpiresAt === null ? null : timeFromNow(leaseExpiresAt),
+      'loose ends': looseEnds(upload).join(' ') || null,
+      events: upload.pruned ? 'pruned' : `waybill log ${id}`,
+      cap: upload.cap,
+    }),
+    ...(servers.length > 0 ? ['', ...servers] : []),
+  ];
+}
+
+function serverLines({ error, holders }: UploadStatus, { servers }: Explanation): Line[] {
+  if (error?.servers?.length) return serverTable(error.servers);
+  const well = holders
+    .filter(({ id }) => !servers.some(({ server }) => server === id))
+    .map(({ id, shares }) => ({ server: id, condition: 'ok' as const, shares }));
+  if (servers.length > 0) return serverTable([...well, ...servers]);
+  const rows = byServer(well).map(({ server, shares }) => [server, shareRuns(shares)]);
+  return rows.length > 0 ? table(rows, { head: ['SERVER', 'HOLDS'], indent: '  ' }) : [];
+}

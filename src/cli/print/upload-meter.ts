@@ -1,0 +1,69 @@
+import type { Progress, Waybill } from '../../index.js';
+import type { Stride } from './progress-bar.js';
+
+/** Adds the progress of many uploads up into one bar. */
+export class UploadMeter {
+  readonly #waybill: Waybill;
+  /** Of the uploads that have not ended. */
+  readonly #latest = new Map<string, Progress>();
+  readonly #sizes = new Map<string, number>();
+  #expectedBytes = 0;
+  #endedBytes = 0;
+  #endedSentBytes = 0;
+  #ended = 0;
+
+  constructor(waybill: Waybill) {
+    this.#waybill = waybill;
+    waybill.on('progress', (progress) => this.#latest.set(progress.id, progress));
+    waybill.on('result', ({ id, bytesSent }) => {
+      this.#latest.delete(id);
+      this.#endedBytes += this.#sizes.get(id) ?? 0;
+      this.#endedSentBytes += bytesSent;
+      this.#ended++;
+    });
+  }
+
+  /** Weighs an upload by its source's size. With no size given, the journal's is used. */
+  async expect(id: string, size?: number): Promise<void> {
+    const bytes = Math.max(1, size ?? (await this.#waybill.status(id)).size ?? 0);
+    this.#expectedBytes += bytes - (this.#sizes.get(id) ?? 0);
+    this.#sizes.set(id, bytes);
+  }
+
+  get sentBytes(): number {
+    return [...this.#latest.values()].reduce(
+      (sum, { bytesSent }) => sum + bytesSent,
+      this.#endedSentBytes,
+    );
+  }
+
+  /** One upload shows its key pass too. Of many, only the sending is measured. */
+  measure(name: string, count: number): Stride {
+    const running = [...this.#latest.values()];
+    if (count === 1) return strideOf(name, running[0]);
+    const doneBytes = running
+      .filter(({ phase }) => phase === 'send')
+      .reduce(
+        (sum, one) => sum + fractionOf(one) * (this.#sizes.get(one.id) ?? 0),
+        this.#endedBytes,
+      );
+    return {
+      verb: 'Sending',
+      subject: `${this.#ended} of ${count} files`,
+      fraction: this.#expectedBytes > 0 ? doneBytes / this.#expectedBytes : null,
+      movedBytes: this.sentBytes,
+    };
+  }
+}
+
+export function strideOf(subject: string, progress: Progress | undefined): Stride {
+  if (!progress) return { verb: 'Preparing', subject, fraction: null };
+  const fraction = fractionOf(progress);
+  return progress.phase === 'read'
+    ? { verb: 'Reading', subject, fraction, movedBytes: progress.bytes }
+    : { verb: 'Sending', subject, fraction, movedBytes: progress.bytesSent };
+}
+
+export function fractionOf({ bytes, totalBytes }: { bytes: number; totalBytes: number }): number {
+  return totalBytes > 0 ? bytes / totalBytes : 0;
+}

@@ -1,0 +1,76 @@
+import { counted } from '../../phrases.js';
+import type { UploadOutcome, UploadStatus } from '../../index.js';
+import { problemLines, problemRecord } from './problem.js';
+import { toned, type Line, type Span } from './text.js';
+import { formatBytes } from './wording.js';
+
+/** An upload as `--json` has it, in every command. */
+export function uploadRecord(upload: UploadStatus | UploadOutcome): object {
+  return {
+    ...upload,
+    bytesSent: sentBy(upload),
+    error: upload.error && problemRecord(upload.error),
+  };
+}
+
+/** How an upload ended, or stopped. */
+export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
+  const { id, state, error, goal, size, happiness, holders, bytesSent } = outcome;
+  if (state === 'pause' && error?.servers === undefined) {
+    const kept = outcome.plannedBytes > 0 ? ` at ${percentStored(outcome)}` : '';
+    return [[toned('warn', 'Paused '), `${name}${kept}. To go on: waybill resume ${id}`]];
+  }
+  if (error) {
+    const next = state === 'pause' ? `To go on: waybill resume ${id}` : whyAdvice(outcome);
+    const gap = error.servers ? [''] : [];
+    return [...problemLines(error, name), ...(next ? [...gap, `  ${next}`] : [])];
+  }
+  const verb = toned('good', goal === 'repair' ? 'Repaired ' : 'Stored ');
+  const subject = `${name} (${formatBytes(size ?? 0)})`;
+  if (outcome.storageIndex === null) return [[verb, `${subject} inside its cap.`]];
+  const sent = bytesSent > 0 ? `sent ${formatBytes(bytesSent)}` : 'nothing had to be sent';
+  const spread = `on ${counted(holders.length, 'server')}: happiness ${happiness}, ${sent}.`;
+  return [[verb, `${subject} ${spread}`, toned('faint', ` [${id}]`)]];
+}
+
+/** What is left to put right after an upload has ended. */
+export function looseEnds({ unrenewed, unreleased }: UploadStatus): string[] {
+  return [
+    unrenewed.length > 0 && `Leases were not renewed on ${unrenewed.join(', ')}.`,
+    unreleased.length > 0 && `Reservations could not be given back to ${unreleased.join(', ')}.`,
+  ].filter((sentence) => sentence !== false);
+}
+
+/** The state in a user's words. */
+export function stateOf(upload: UploadStatus): Span {
+  switch (upload.state) {
+    case 'succeed':
+      return toned('good', upload.goal === 'repair' ? 'repaired' : 'stored');
+    case 'fail':
+      return toned('bad', 'failed');
+    case 'cancel':
+      return toned('faint', 'cancelled');
+    case 'pause':
+      return toned('warn', `paused${atPercent(upload)}`);
+    default:
+      return upload.running
+        ? `running${atPercent(upload)}`
+        : toned('warn', `interrupted${atPercent(upload)}`);
+  }
+}
+
+function whyAdvice({ id, error }: UploadOutcome): string | null {
+  return error?.servers ? `For the smallest remedy: waybill status ${id}` : null;
+}
+
+function atPercent(upload: UploadStatus): string {
+  return upload.plannedBytes > 0 ? ` ${percentStored(upload)}` : '';
+}
+
+function percentStored({ storedBytes, plannedBytes }: UploadStatus): string {
+  return `${Math.floor((100 * storedBytes) / plannedBytes)}%`;
+}
+
+function sentBy(upload: UploadStatus | UploadOutcome): number {
+  return 'bytesSent' in upload ? upload.bytesSent : 0;
+}

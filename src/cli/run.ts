@@ -1,0 +1,81 @@
+import { Command, CommanderError } from 'commander';
+import { readFileSync } from 'node:fs';
+import { CATALOGUE } from './catalogue.js';
+import { EXIT, EXIT_MEANINGS, type ExitCode } from './exit-codes.js';
+import type { Io } from './io.js';
+import { Outlet } from './print/outlet.js';
+import type { GlobalFlags, Session } from './session.js';
+
+const EPILOGUE = `
+Example:
+  $ waybill put --trial photo.jpg    # try it out on ten folders in the home
+  $ waybill get URI:CHK:… copy.jpg
+  $ waybill put --help               # each command has its own
+
+Exit codes:
+${Object.entries(EXIT_MEANINGS)
+  .map(([code, meaning]) => `  ${code.padStart(3)}  ${meaning}`)
+  .join('\n')}`;
+
+/** Runs one command line. It resolves, once all is written and closed, and never rejects. */
+export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
+  const outlets = { stdout: new Outlet(io.stdout, io.env), stderr: new Outlet(io.stderr, io.env) };
+  const program = newProgram(outlets);
+  let session: Session | undefined;
+  const begin = async (): Promise<Session> => {
+    const { Session } = await import('./session.js');
+    return (session ??= new Session(io, outlets, program.opts<GlobalFlags>()));
+  };
+  addCommands(program, begin);
+  try {
+    const line = args[0] === 'help' ? [...args.slice(1), '--help'] : args;
+    await program.parseAsync(line, { from: 'user' });
+  } catch (error) {
+    const wasHelp = error instanceof CommanderError && error.exitCode === 0;
+    if (!wasHelp) (await begin()).fail(error);
+  }
+  const code = (await session?.end()) ?? EXIT.done;
+  await Promise.all([outlets.stdout.flush(), outlets.stderr.flush()]);
+  return code;
+}
+
+function newProgram({ stdout, stderr }: Record<'stdout' | 'stderr', Outlet>): Command {
+  return new Command('waybill')
+    .description(
+      'Store files as encrypted, erasure-coded shares on folders, Tahoe-LAFS servers and S3 ' +
+        'buckets. An upload survives any crash, and keeps a record of all that happened to it.',
+    )
+    .option('--home <dir>', "the home (default: $WAYBILL_HOME, or the platform's place)")
+    .option('--json', 'print one JSON object a line')
+    .version(version(), '-V, --version', 'show the version')
+    .helpOption('-h, --help', 'show this help')
+    .helpCommand(false)
+    .addHelpText('after', EPILOGUE)
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({
+      writeOut: (text) => stdout.write(text),
+      writeErr: (text) => stderr.write(text),
+      // The session reports it, like any other error.
+      outputError: () => undefined,
+    })
+    .exitOverride();
+}
+
+function addCommands(program: Command, begin: () => Promise<Session>): void {
+  for (const [heading, entries] of Object.entries(CATALOGUE)) {
+    for (const [name, summary, load] of entries) {
+      const command = program.command(name).summary(summary).helpGroup(heading);
+      program.hook('preSubcommand', async (_, chosen) => {
+        if (chosen !== command) return;
+        const [file, session] = await Promise.all([load(), begin()]);
+        file.define(command, session);
+      });
+    }
+  }
+}
+
+function version(): string {
+  const path = new URL('../../../package.json', import.meta.url);
+  const manifest: unknown = JSON.parse(readFileSync(path, 'utf8'));
+  return String(Reflect.get(Object(manifest), 'version'));
+}

@@ -1,0 +1,101 @@
+import { CommanderError } from 'commander';
+import { asWaybillError, messageOf } from '../errors.js';
+import {
+  openWaybill,
+  resolveHome,
+  WaybillError,
+  type Waybill,
+  type WaybillOptions,
+} from '../index.js';
+import { EXIT, exitCodeOf, type ExitCode } from './exit-codes.js';
+import type { Io } from './io.js';
+import type { Outlet } from './print/outlet.js';
+import { Output } from './print/output.js';
+import { problemLines, problemRecord } from './print/problem.js';
+
+export interface GlobalFlags {
+  readonly home?: string;
+  readonly json?: boolean;
+}
+
+/** One run of one command: where it prints, what it has opened, and how it will exit. */
+export class Session {
+  readonly io: Io;
+  readonly output: Output;
+  readonly #flags: GlobalFlags;
+  #waybill: Waybill | undefined;
+  #exitCode: ExitCode = EXIT.done;
+
+  constructor(io: Io, outlets: Record<'stdout' | 'stderr', Outlet>, flags: GlobalFlags) {
+    this.io = io;
+    this.output = new Output(outlets, flags.json ?? false);
+    this.#flags = flags;
+  }
+
+  get home(): string {
+    return resolveHome(this.#flags.home ?? (this.io.env.WAYBILL_HOME || undefined));
+  }
+
+  /** Ctrl-C. */
+  get signal(): AbortSignal {
+    return this.io.signal;
+  }
+
+  /** Makes a command's function into an action for commander. */
+  action<Args extends unknown[]>(
+    perform: (session: Session, ...args: Args) => Promise<ExitCode>,
+  ): (...args: Args) => Promise<void> {
+    return async (...args) => {
+      this.#exitCode = await perform(this, ...args);
+    };
+  }
+
+  /** Opens the home until the command ends. */
+  async open(options: WaybillOptions = {}): Promise<Waybill> {
+    return (this.#waybill = await openWaybill({ ...options, home: this.home }));
+  }
+
+  /** The same for a command that uses the servers, and should say what is amiss with them. */
+  async openGrid(options: WaybillOptions = {}): Promise<Waybill> {
+    const waybill = await this.open(options);
+    for (const warning of waybill.warnings) this.output.warn(warning);
+    return waybill;
+  }
+
+  /** Reports what stopped the command. */
+  fail(thrown: unknown): void {
+    const error = this.#interpret(thrown);
+    this.output.record({ ok: false, error: problemRecord(error) });
+    // Commander has shown the help in place of a message.
+    const isTold = thrown instanceof CommanderError && thrown.code === 'commander.help';
+    if (!isTold) this.output.tell(...problemLines(error));
+    this.#exitCode = exitCodeOf(error);
+  }
+
+  async end(): Promise<ExitCode> {
+    this.output.progress.clear();
+    try {
+      await this.#waybill?.close();
+      await this.output.flush();
+    } catch (error) {
+      this.fail(error);
+    }
+    return this.signal.aborted ? EXIT.interrupted : this.#exitCode;
+  }
+
+  #interpret(thrown: unknown): WaybillError {
+    if (thrown instanceof CommanderError) return usageError(thrown);
+    if (this.signal.aborted && !(thrown instanceof WaybillError)) {
+      return new WaybillError('ABORTED', 'Interrupted.');
+    }
+    return asWaybillError(thrown);
+  }
+}
+
+function usageError(error: CommanderError): WaybillError {
+  const text = error.code === 'commander.help' ? 'name a command' : messageOf(error);
+  const [, problem = text, guess] = /^error: (.*?)\.?(?:\n\((Did you .*)\))?$/s.exec(text) ?? [];
+  const advice = guess ?? 'Add --help to see the usage.';
+  const sentence = problem.charAt(0).toUpperCase() + problem.slice(1);
+  return new WaybillError('INVALID_ARGUMENT', `${sentence}. ${advice}`);
+}

@@ -1,0 +1,23 @@
+import { EXIT, type ExitCode } from './exit-codes.js';
+import { unlessInterrupted } from './interruption.js';
+import { toned } from './print/text.js';
+import { looseEnds, outcomeLines, stateOf, uploadRecord } from './print/upload.js';
+import type { Session } from './session.js';
+
+/** Pauses or cancels. An upload that had finished is left as it is, which is no failure. */
+export async function stopUpload(
+  session: Session,
+  how: 'pause' | 'cancel',
+  id: string,
+): Promise<ExitCode> {
+  const { output, signal } = session;
+  const waybill = await session.open();
+  const outcome = await unlessInterrupted(waybill[how](id), signal);
+  const { state, label } = outcome;
+  output.record(uploadRecord(outcome));
+  if (state === 'pause') output.print(...outcomeLines(outcome, label));
+  else if (state === how) output.print([toned('good', 'Cancelled '), `${label}.`]);
+  else output.print([`Nothing to ${how}: ${label} has finished, as `, stateOf(outcome), '.']);
+  for (const sentence of looseEnds(outcome)) output.warn(sentence);
+  return EXIT.done;
+}
