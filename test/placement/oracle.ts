@@ -5,15 +5,14 @@ export const bitsIn = (mask) => (mask === 0 ? 0 : (mask & 1) + bitsIn(mask >> 1)
 const unionOf = (masks) => masks.reduce((all, mask) => all | mask, 0);
 
 /** Tries every way of giving each server one of its shares, or none. */
-export function happinessOf(masks, from = 0, used = 0) {
-  if (from === masks.length) return 0;
-  let best = happinessOf(masks, from + 1, used);
-  for (let bit = 1; bit <= masks[from]; bit <<= 1) {
-    if (masks[from] & bit & ~used) {
-      best = Math.max(best, 1 + happinessOf(masks, from + 1, used | bit));
+export function happinessOf(masks) {
+  const ways = new Set([0]);
+  for (const mask of masks) {
+    for (const used of [...ways]) {
+      for (let bit = 1; bit <= mask; bit <<= 1) if (mask & bit) ways.add(used | bit);
     }
   }
-  return best;
+  return Math.max(...[...ways].map(bitsIn));
 }
 
 /** The sets of shares that a server could be given. */

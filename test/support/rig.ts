@@ -20,14 +20,14 @@ const NO_SPOOL = { sweep: async () => {}, remove: async () => {} };
  * or a list of `{ id, fault, zone, …options of MemoryServer }`. Set a server's `fault` at any time.
  */
 export class Rig {
-  clock = new VirtualClock();
   db = new Database(':memory:');
   /** The content behind the source `memory`, by ref. */
   files = new Map();
   #processes = 0;
   #dead = new Set();
 
-  constructor({ servers = 10, terms = {}, ...blueprint } = {}) {
+  constructor({ servers = 10, terms = {}, seed = 1, ...blueprint } = {}) {
+    this.clock = new VirtualClock(seed);
     const specs = Array.isArray(servers) ? servers : Array.from({ length: servers }, () => ({}));
     this.servers = specs.map((spec, index) => this.#server({ id: `s${index}`, ...spec }));
     this.terms = {
@@ -56,7 +56,8 @@ export class Rig {
       storage: withFaults(
         server.memory,
         (request) => (isAlive(self) ? server.fault?.(request) : { type: 'hang' }),
-        clock,
+        // What is on the wire arrives, whatever becomes of its sender.
+        this.clock,
       ),
     }));
     const liveness = { self, isAlive };
@@ -64,6 +65,7 @@ export class Rig {
       ...{ clock, servers, threads: false, concurrency: 16, maxQueued: 1000, limit: null },
       terms: { ...this.terms, ...terms },
       spool: NO_SPOOL,
+      ownPaths: [],
       warnings: [],
       sources: { memory: (ref) => bytesSource(this.files.get(ref)) },
       secrets: () => ({ convergence: Buffer.alloc(32, 1), secret: Buffer.alloc(32, 2) }),
