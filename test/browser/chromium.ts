@@ -16,7 +16,7 @@ export function useChromium() {
     folder = await mkdtemp(join(tmpdir(), 'waybill-report-'));
     browser = await chromium.launch({
       executablePath: process.env.CHROMIUM ?? '/usr/bin/chromium',
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND'],
+      args: ['--host-resolver-rules=MAP * ~NOTFOUND', '--disable-lcd-text'],
     });
   });
   afterAll(async () => {

@@ -10,12 +10,12 @@ const open = useChromium();
 test('the picture shows a crash and a replaced server, and is small', async () => {
   const upload = await eventfulUpload();
   const log = await upload.log();
-  const { seq } = log.find(({ status }) => status === 'full');
+  const { seq } = log.filter(({ outcome }) => outcome === 'complete').at(-5);
   const options = { hash: `#${seq}`, deviceScaleFactor: 1.25 };
   const html = await upload.report();
   const page = await open(html, options);
   const moments = await page.locator('#moments').innerText();
-  expect(moments).toMatch(/failed to append.*Planned again.*Crashed with \d+ unanswered/s);
+  expect(moments).toMatch(/failed to append.*Planned again.*Crashed with \d+ requests/s);
 
   const { y, height } = await page.locator('.pair').boundingBox();
   const clip = { x: 0, y: 0, width: page.viewportSize().width, height: y + height };

@@ -77,7 +77,7 @@ const TOWNS = 'attic basel cellar dublin ghent lyon malmo office oslo porto riga
 export async function eventfulUpload(sizeBytes = 900_000) {
   const rig = new Rig({ servers: TOWNS.map((id) => ({ id })) });
   const working = (server) => {
-    const slowness = 1 + (TOWNS.indexOf(server.id) % 5) / 3;
+    const slowness = 1 + (TOWNS.indexOf(server.id) % 11) / 12;
     return ({ method, length }) => {
       const delayMs = method === 'append' ? (length / sizeBytes) * 110_000 : 260;
       return { type: 'delay', delayMs: delayMs * slowness * (0.8 + 0.4 * rig.clock.random()) };
@@ -91,23 +91,20 @@ export async function eventfulUpload(sizeBytes = 900_000) {
   const upload = await rig.start(waybill, content(sizeBytes), { label });
 
   await rig.until(upload, 0.12);
-  const [flaky, dying, last] = rig.servers
-    .filter(({ memory }) => memory.reservations().length > 0)
-    .slice(2)
-    .filter((_, index) => index % 3 === 0);
+  const [flaky, dying, last] = ['dublin', 'lyon', 'riga'].map((id) => rig.server(id));
   flaky.fault = () => {
     flaky.fault = working(flaky);
     saying('The connection was reset (ECONNRESET).', 'transient')();
   };
   await rig.until(upload, 0.22);
   dying.fault = () => ({ type: 'hang' });
-  await rig.until(upload, 0.55);
+  await rig.until(upload, 0.5);
   await rig.clock.pass(700);
   waybill.kill();
   await rig.clock.pass(11 * 60_000);
 
   const [resumed] = await rig.run(rig.open(blueprint).resume());
-  await rig.until(resumed, 0.66);
+  await rig.until(resumed, 0.7);
   const full = saying('Its disk is full (ENOSPC).', 'full');
   last.fault = (request) => (request.method === 'append' ? full : working(last))(request);
   await rig.run(resumed.outcome);

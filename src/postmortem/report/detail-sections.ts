@@ -13,7 +13,7 @@ const LANE_KEYS = [
   ['write', 'share data'],
   ['query', 'other request'],
   ['refusal', 'refused'],
-  ['error', 'error or time-out'],
+  ['error', 'failed'],
   ['lost', 'unanswered'],
   ['abandoned', 'abandoned'],
 ] as const;
@@ -21,8 +21,10 @@ const CELL_KEYS = [
   ['matched', 'in the matching'],
   ['held', 'complete'],
   ['partial', 'under way'],
+  ['planned', 'planned'],
   ['needless', 'given up'],
   ['uncounted', 'not counted'],
+  ['corrupt', 'corrupt'],
 ] as const;
 
 /** The frame that the script fills with the lanes and the matrix. */

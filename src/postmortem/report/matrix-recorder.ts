@@ -25,8 +25,8 @@ export class MatrixRecorder {
   /** The chart keeps what it does not change, so most of the matrix is passed over by identity. */
   observe(index: number, context: UploadContext): void {
     const last = this.#last;
-    const { servers, plan, corrupt } = (this.#last = context);
-    const isNewPlan = plan !== last.plan || corrupt !== last.corrupt;
+    const { servers, plan, corrupt, ending } = (this.#last = context);
+    const isNewPlan = plan !== last.plan || corrupt !== last.corrupt || ending !== last.ending;
     let mayMatchAnew = servers.length !== last.servers.length;
     for (const [place, server] of servers.entries()) {
       const earlier = last.servers[place];
@@ -75,7 +75,9 @@ function rowOf(context: UploadContext, server: ServerView): Row {
 }
 
 /** Where several things are true of a share, the last one here is shown. */
-function cellsOf({ plan, corrupt, shareBytes }: UploadContext, server: ServerView): Cell[] {
+function cellsOf(context: UploadContext, server: ServerView): Cell[] {
+  const { corrupt, shareBytes, ending } = context;
+  const plan = ending === null ? context.plan : [];
   const here = (placement: Placement): boolean => placement.server === server.id;
   const live = liveSlots(server);
   const cells: Cell[] = [

@@ -48,9 +48,9 @@ export class MomentFinder {
         if (span !== 'error' && span !== 'refusal') return undefined;
         if (this.#troubles.get(server) === status) return undefined;
         this.#troubles.set(server, status);
-        if (span === 'refusal') return ['warn', `${server} granted no room.`];
-        if (entry.status === 'ok') return ['bad', `${server} lost a partial share.`];
-        return ['bad', `${server} failed to ${op}: ${entry.message}`];
+        const tone = span === 'refusal' ? 'warn' : 'bad';
+        if (entry.status !== 'ok') return [tone, `${server} failed to ${op}: ${entry.message}`];
+        return [tone, `${server} ${span === 'refusal' ? 'granted no room' : 'lost a partial share'}.`];
       }
       case 'planned':
         return this.#tellPlan(entry);

@@ -10,6 +10,7 @@ import { plainText } from '../plain-text.js';
 import {
   cureFor,
   hasShares,
+  stragglers,
   tellCureOfAny,
   tellTroubles,
   troubledAmong,
@@ -107,20 +108,23 @@ function reasonsFor(
 
 function whyStopped(error: UploadProblem, then: string, context?: UploadContext): Reasons {
   const servers = troubledAmong(error.servers ?? []);
-  const cause = sentences(error.message, tellTroubles(servers));
+  const cause = sentences(tellTroubles(servers), error.message);
   const { code, reason, happy = 0, happiness = 0 } = error;
   if (reason === undefined || code === 'UNRECOVERABLE') {
     const first = FIRST_STEPS[code];
     return { cause, remedy: first === undefined ? null : sentences(first, then), servers };
   }
   const shortfall = context && whyShort(context, happy, servers, then);
+  if (shortfall && happiness < happy) {
+    return { ...shortfall, cause: `${shortfall.cause} Happiness must reach ${happy}.` };
+  }
   return (
     shortfall ?? { cause, remedy: sentences(addServers(happy - happiness, servers), then), servers }
   );
 }
 
 function whyDegraded({ summary, total = 0 }: Outline, context?: UploadContext): Reasons {
-  const servers = context ? troubledAmong(serverLines(context)) : [];
+  const servers = context ? troubledAmong([...serverLines(context), ...stragglers(context)]) : [];
   const shortfall = context && whyShort(context, total, servers, REPAIR);
   if (shortfall) return shortfall;
   const { happiness, holders } = summary;
@@ -128,7 +132,7 @@ function whyDegraded({ summary, total = 0 }: Outline, context?: UploadContext): 
   const remedy = context
     ? 'Repair the file.'
     : sentences(addServers(total - happiness, []), REPAIR);
-  return { cause: sentences(held, tellTroubles(servers)), remedy, servers };
+  return { cause: sentences(tellTroubles(servers), held), remedy, servers };
 }
 
 /** From the matching. Null if the servers that were heard could reach that happiness. */
@@ -137,12 +141,12 @@ function whyShort(
   happy: number,
   servers: readonly ServerLine[],
   then: string,
-): Reasons | null {
+): (Reasons & { readonly cause: string }) | null {
   const diagnosis = diagnose({ ...placementInput(context), happy });
   if (!diagnosis) return null;
   const cure = cureFor(context, happy, servers);
   return {
-    cause: sentences(diagnosis.cause, tellTroubles(servers)),
+    cause: sentences(tellTroubles(servers), diagnosis.cause),
     remedy: sentences(cure === null ? diagnosis.remedy : either(cure, diagnosis.remedy), then),
     servers,
   };

@@ -22,6 +22,14 @@ export function troubledAmong(lines: readonly ServerLine[]): ServerLine[] {
   );
 }
 
+/** A success does not wait for every server, so one may be silent and yet never have timed out. */
+export function stragglers({ servers }: UploadContext): ServerLine[] {
+  const message = 'it had not answered when the upload ended';
+  return servers
+    .filter((server) => !server.listed && !server.outage && !server.closure && !server.draining)
+    .map(({ id, holds }) => ({ server: id, condition: 'timed-out', shares: holds, message }));
+}
+
 /** "a and b timed out; c had no room." */
 export function tellTroubles(troubled: readonly ServerLine[]): string {
   const clauses = TROUBLES.flatMap(({ conditions, plight }) => {

@@ -2,7 +2,7 @@ import type { ReportData } from '../report-data.js';
 import { clamp, lastAtMost } from './lookup.js';
 
 /** A gap takes this part of the working time, however long it was; all of them at most the next. */
-const GAP_PART = 0.07;
+const GAP_PART = 0.11;
 const ALL_GAPS_PART = 0.3;
 /** The closest zoom shows so many milliseconds, or events. */
 const NARROWEST = 8;

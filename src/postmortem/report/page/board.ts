@@ -28,7 +28,7 @@ export class Board {
         make('th', 'name', 'state'),
         make('td', 'lane', this.#states),
         ...Array.from({ length: data.total }, (_, share) => make('th', 'share', String(share))),
-        make('th', 'condition', 'share'),
+        make('th', 'condition', '← share'),
       ),
     );
     const body = table.createTBody();

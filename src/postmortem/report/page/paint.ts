@@ -45,6 +45,7 @@ export function paintStates(strip: Strip, { states, gaps }: ReportData): void {
       if (right < 0 || start > strip.width || right - start < 2 !== brief) continue;
       const left = Math.min(start, strip.width - 2);
       strip.box(`state-${state}`, left, Math.max(right, left + 2), 4, strip.height - 8);
+      if (brief) continue;
       const gapStart = strip.x((gaps.find(({ before }) => before > from)?.before ?? Infinity) - 1);
       strip.label('text', [state], left, Math.min(right, gapStart));
     }

@@ -42,7 +42,8 @@ export class Readout {
   /** An event's text begins with its type. */
   #item(index: number, text: string, isCurrent: boolean): HTMLElement {
     const space = text.indexOf(' ');
-    const parts = [String(index + 1), text.slice(0, space), text.slice(space + 1)];
+    const told = text.slice(space + 1).replaceAll('\n', isCurrent ? '\n' : ' · ');
+    const parts = [String(index + 1), text.slice(0, space), told];
     const link = make('a', '', ...parts.map((part) => make('span', '', part)));
     link.href = `#${index + 1}`;
     link.tabIndex = -1;

@@ -3,7 +3,8 @@ import type { Axis } from './axis.js';
 import { make } from './dom.js';
 import { clamp } from './lookup.js';
 
-const HATCH_PX = 7;
+/** A quarter of a row's height, so that the lines of neighbouring rows meet. */
+const HATCH_PX = 6.5;
 
 /** One row of the timeline: a canvas that is drawn on by event, in the style sheet's colours. */
 export class Strip {
