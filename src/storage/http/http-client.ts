@@ -19,6 +19,8 @@ export interface Origin {
   readonly trust: 'none' | 'authorities' | { readonly keyHash: Uint8Array };
   /** When to drop an idle connection: before the server would, or a request could cross its FIN. */
   readonly idleMs: number;
+  /** In place of `MAX_CONNECTIONS`. */
+  readonly maxConnections?: number;
 }
 
 /** Kept-alive connections to one server. Idle ones never keep the process alive. */
@@ -35,7 +37,7 @@ export class HttpClient {
     this.#pin = typeof trust === 'string' ? undefined : new KeyPin(trust.keyHash);
     this.#agent = new (trust === 'none' ? http.Agent : https.Agent)({
       keepAlive: true,
-      maxSockets: MAX_CONNECTIONS,
+      maxSockets: origin.maxConnections ?? MAX_CONNECTIONS,
       timeout: idleMs,
       noDelay: true,
       autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS,

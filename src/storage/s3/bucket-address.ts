@@ -6,7 +6,7 @@ const DEFAULT_REGION = 'us-east-1';
 /** Keys have up to 1,024 bytes, and this leaves room for the longest of ours. */
 const LONGEST_PREFIX_BYTES = 900;
 const REGION_IN_HOST = /^s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\./;
-const AWS_HOST = /^s3[.-](?:[\w.-]+\.)?amazonaws\.com$/;
+const AWS_HOST = /^s3[.-](?:[\w.-]+\.)?amazonaws\.com(\.cn)?$/;
 /** A certificate for `*.host` covers no name with a dot in it. */
 const HOST_LABEL = /^[a-z0-9][a-z0-9-]{0,62}$/;
 
@@ -52,7 +52,7 @@ export function bucketAddress(options: BucketOptions): BucketAddress {
   }
 
   // Leases, partial shares and each file's order of servers depend on this: it must never change.
-  const store = [onAws ? 'aws' : endpoint.host + basePath, name, prefix].join('\n');
+  const store = [onAws ? partitionOf(endpoint) : endpoint.host + basePath, name, prefix].join('\n');
   const identity = `s3-${createHash('sha256').update(store).digest('hex').slice(0, 32)}`;
   return { name, prefix, region, url, identity };
 }
@@ -73,6 +73,12 @@ function splitUrl(url: string): { name: string; prefix: string } {
 
 function awsEndpoint(region: string): string {
   return `https://s3.${region}.amazonaws.com${region.startsWith('cn-') ? '.cn' : ''}`;
+}
+
+/** A bucket's name is unique within a partition of AWS. */
+function partitionOf({ hostname }: URL): string {
+  if (hostname.endsWith('.cn')) return 'aws-cn';
+  return hostname.includes('us-gov-') ? 'aws-us-gov' : 'aws';
 }
 
 function parseEndpoint(text: string): URL {

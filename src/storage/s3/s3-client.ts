@@ -10,6 +10,8 @@ import { MAX_XML_BYTES } from './xml-reply.js';
 
 /** Short, since each provider drops idle connections at a time of its own. */
 const IDLE_MS = 4000;
+/** A part can hold its connection for minutes, and a request that queued behind it would time out. */
+const MOST_CONNECTIONS = 512;
 /** Four-digit years are all that a signature can spell. */
 const LAST_SIGNABLE_MS = Date.UTC(9000, 0);
 
@@ -64,6 +66,7 @@ export class S3Client {
       port: Number(port || (secure ? 443 : 80)),
       trust: secure ? 'authorities' : 'none',
       idleMs: IDLE_MS,
+      maxConnections: MOST_CONNECTIONS,
     });
   }
 
