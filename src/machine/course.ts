@@ -1,9 +1,18 @@
+import type { Decision } from '../placement/layout.js';
 import { BLANK_CONTEXT, isPlanned, type UploadContext } from './context.js';
 import { dueAborts, owesRenewal } from './due-requests.js';
 import type { Asked, Pacing, Planned, Prepared, Requested, SentRequest } from './events.js';
 import { isRecoverable } from './layouts.js';
-import { carryWait } from './patience.js';
-import { dropSlots, freshView, isSound, type ServerView, type Slot } from './server-view.js';
+import { carryWait, hasPatience } from './patience.js';
+import {
+  dropSlots,
+  freshView,
+  isSound,
+  liveSlots,
+  mayRecover,
+  type ServerView,
+  type Slot,
+} from './server-view.js';
 import { wavesAfterBreak } from './waves.js';
 
 /* The steps of an upload's main course: from its request, through each plan, to its release. */
@@ -55,8 +64,26 @@ function intend(server: ServerView, request: SentRequest): ServerView {
 }
 
 /** An upload needs a plan that meets every demand. A repair does its best with any. */
-export function isWorthFollowing(context: UploadContext, { decision }: Planned): boolean {
-  return context.goal === 'repair' ? isRecoverable(context) : decision.shortfall === null;
+export function isWorthFollowing(
+  context: UploadContext,
+  { decision, time }: Planned & { readonly time: number },
+): boolean {
+  if (context.goal === 'upload') return decision.shortfall === null;
+  return isRecoverable(context) && !givesUpTooSoon(context, decision, time);
+}
+
+/**
+ * An empty plan ends a repair, and with it the partial shares behind an outage. Those are worth a
+ * wait if the file needs them, and a pause if nobody else takes them.
+ */
+function givesUpTooSoon(context: UploadContext, decision: Decision, time: number): boolean {
+  const stalled = context.servers
+    .filter(mayRecover)
+    .flatMap(liveSlots)
+    .filter(({ offset }) => offset > 0);
+  if (decision.uploads.length > 0 || stalled.length === 0) return false;
+  if (stalled.some(({ share }) => decision.homeless.includes(share))) return true;
+  return decision.shortfall !== null && hasPatience(context, time);
 }
 
 /** A slot is needless only if the plan knew of it: one behind an outage may yet be of use. */
