@@ -65,12 +65,11 @@ export async function repairFile(
     inspector.signal.throwIfAborted();
     if (run) runs.push(run);
     if (!run || run.error?.code === 'UNRECOVERABLE') file.distrust();
-    else if (!run.resumed && !run.paused) await file.markHandled();
+    else if (!run.resumed && ranItsCourse(run)) await file.markHandled();
     await file.look();
     looks.push(file.health);
-    const hasNews = run?.resumed === true || file.hasNewDamage;
-    isDue =
-      hasNews && !run?.paused && file.health.recoverable && (await file.mayGain(repairer.policy));
+    const hasNews = !run || (ranItsCourse(run) && (run.resumed || file.hasNewDamage));
+    isDue = hasNews && file.health.recoverable && (await file.mayGain(repairer.policy));
   }
 
   const last = runs.at(-1);
@@ -96,6 +95,11 @@ async function runOnce(
   return repairer.run({ cap, happy: file.health.happy, segmentSize, ...file.damage }, signal);
 }
 
+/** It was not paused, cancelled or stopped by a fault. */
+function ranItsCourse({ error }: RepairRun): boolean {
+  return error === null || error.code === 'UNHAPPY';
+}
+
 /** Waiting cannot help, so the room that a paused repair has reserved is of no use. */
 function isLostForGood({ recoverable, unreachable, unreadable }: FileHealth): boolean {
   return !recoverable && unreachable.length + unreadable.length === 0;
@@ -119,7 +123,7 @@ function resultOf(
     removed,
     before,
     paused: last?.paused ?? false,
-    error: errorOf(after, last?.error ?? null),
+    error: errorOf(after, last),
   };
 }
 
@@ -132,13 +136,17 @@ function removedCopies(looks: readonly FileHealth[], after: FileHealth): Corrupt
 }
 
 /** On the state of the shares, the last look outranks the run. */
-function errorOf(after: FileHealth, ofRun: RepairResult['error']): RepairResult['error'] {
+function errorOf(after: FileHealth, run: RepairRun | undefined): RepairResult['error'] {
+  if (run?.paused) {
+    const advice = 'The repair is paused with its progress kept. Repair again to go on.';
+    return { code: 'PAUSED', message: `${after.message} ${advice}` };
+  }
   if (!after.recoverable) {
     return { code: 'UNRECOVERABLE', message: `${after.message} Nothing could be repaired.` };
   }
-  if (ofRun && ofRun.code !== 'UNHAPPY') return ofRun;
+  if (run && !ranItsCourse(run)) return run.error;
   if (after.healthy) return null;
-  const advice = 'The servers that take shares allow no better. Add or free one, and repair again.';
+  const advice = 'Repair it again when more servers can take shares.';
   return { code: 'UNHAPPY', message: `${after.message} ${advice}` };
 }
 
