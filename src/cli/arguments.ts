@@ -1,13 +1,17 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import { InvalidArgumentError } from 'commander';
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { parseDuration, parseRate, WaybillError, type WaybillOptions } from '../index.js';
+import { addAbortSignal } from 'node:stream';
+import { parseDuration, WaybillError } from '../index.js';
+import type { Io } from './io.js';
 
 /** The name of standard input or output, in place of a path. */
 export const STANDARD_STREAM = '-';
 export const ID_HELP = "the upload's id, or a unique prefix of it";
+export const CAP_HELP = 'what "waybill put" printed; - reads it from standard input';
 
+const LONGEST_CAP_BYTES = 64 * 1024;
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?$/;
 
 export function badUsage(message: string): WaybillError {
@@ -41,6 +45,17 @@ export function parsePath(text: string): string {
   return /^~($|[/\\])/.test(text) && !existsSync('~') ? join(homedir(), text.slice(2)) : text;
 }
 
+/** A cap on standard input stays out of the shell's history and the list of processes. */
+export async function readCap(given: string, io: Io): Promise<string> {
+  if (given !== STANDARD_STREAM) return given;
+  let text = '';
+  for await (const piece of addAbortSignal(io.signal, io.stdin()).setEncoding('utf8')) {
+    text += String(piece);
+    if (text.length > LONGEST_CAP_BYTES) throw badUsage('Standard input is too long to be a cap.');
+  }
+  return text;
+}
+
 /** For an option that may be given again. */
 export function collect(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
@@ -50,58 +65,4 @@ export function collect(value: string, earlier: readonly string[] = []): string[
 export function examples(...lines: string[]): string {
   const heading = lines.length === 1 ? 'Example:' : 'Examples:';
   return ['', heading, ...lines.map((line) => `  $ ${line}`)].join('\n');
-}
-
-/** Settings that outrank the config for one run. */
-export interface PacingFlags {
-  readonly timeout?: number;
-  readonly limit?: number;
-  readonly wave?: number | 'auto';
-  readonly patience?: number;
-  readonly concurrency?: number;
-}
-
-export function addTimeoutOption(command: Command): Command {
-  const help = 'how long a request may make no progress (default: 15s)';
-  return command.option('--timeout <duration>', help, parseTimeout);
-}
-
-export function addPacingOptions(command: Command): Command {
-  return addTimeoutOption(command)
-    .option('--limit <rate>', 'the most share bytes to send, such as 2MiB/s', parseRate)
-    .option('--wave <n>', 'how many shares to send at a time, or "auto"', parseWave)
-    .option('--patience <duration>', 'how long to wait for servers, then pause', parseDuration)
-    .option('--concurrency <n>', 'how many uploads run at once (default: 16)', parseCount);
-}
-
-export function pacingOf(flags: PacingFlags): WaybillOptions {
-  const { timeout: timeoutMs, patience: patienceMs, limit, wave, concurrency } = flags;
-  return { timeoutMs, patienceMs, limit, wave, concurrency };
-}
-
-export interface ShareFlags {
-  readonly needed?: number;
-  readonly happy?: number;
-  readonly total?: number;
-}
-
-export function addShareOptions(command: Command): Command {
-  return command
-    .option('--needed <k>', 'how many shares restore a file', parseCount)
-    .option('--happy <h>', 'the fewest servers that must each hold a different share', parseCount)
-    .option('--total <n>', 'how many shares to make', parseCount);
-}
-
-export function sharesOf({ needed, happy, total }: ShareFlags): ShareFlags {
-  return { needed, happy, total };
-}
-
-function parseWave(text: string): number | 'auto' {
-  return text === 'auto' ? text : parseCount(text);
-}
-
-function parseTimeout(text: string): number {
-  const ms = parseDuration(text);
-  if (ms === 0) throw new InvalidArgumentError('Give a duration above zero, such as 30s.');
-  return ms;
 }

@@ -2,9 +2,9 @@ import { asWaybillError } from '../errors.js';
 import { UploadError, type Upload, type UploadOutcome, type Waybill } from '../index.js';
 import { counted } from '../phrases.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
-import { problemLines, problemRecord } from './print/problem.js';
+import { problemLines } from './print/problem.js';
 import type { UploadMeter } from './print/upload-meter.js';
-import { looseEnds, outcomeLines, uploadRecord } from './print/upload.js';
+import { looseEnds, outcomeLines, unstoredRecord, uploadRecord } from './print/upload.js';
 import type { Session } from './session.js';
 
 /** An upload that was asked for. `upload` rejects if it could not even be recorded. */
@@ -30,8 +30,9 @@ export async function awaitUploads(
   if (signal.aborted) close();
   signal.addEventListener('abort', close);
   const codes: ExitCode[] = [];
+  const told = new Set<string>();
   const reportAll = async (): Promise<void> => {
-    for (const errand of errands) codes.push(await report(session, errand));
+    for (const errand of errands) codes.push(await report(session, errand, told));
   };
   const name = errands[0]?.path ?? '';
   await output.progress.during(reportAll(), () => meter.measure(name, errands.length));
@@ -51,7 +52,12 @@ export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitC
   return exitCodeOfAll(codes);
 }
 
-async function report(session: Session, { path, upload }: Errand): Promise<ExitCode> {
+/** `told` has the errors that concern no one file, such as an empty grid. Each is told once. */
+async function report(
+  session: Session,
+  { path, upload }: Errand,
+  told: Set<string>,
+): Promise<ExitCode> {
   const { output, signal } = session;
   let id: string | null = null;
   try {
@@ -61,18 +67,20 @@ async function report(session: Session, { path, upload }: Errand): Promise<ExitC
   } catch (thrown) {
     if (thrown instanceof UploadError) return reportOutcome(session, thrown.upload, path);
     const error = signal.aborted ? INTERRUPTED : asWaybillError(thrown);
-    const state = id === null ? 'fail' : 'pause';
-    const blank = { id, state, cap: null, happiness: 0, bytesSent: 0 };
-    output.record({ ...blank, path, error: problemRecord(error) });
-    const isNamed = error.code.startsWith('SOURCE_');
-    if (!signal.aborted) output.tell(...problemLines(error, isNamed ? undefined : path));
+    output.record({ ...unstoredRecord(error), ...(id !== null && { id, state: 'pause' }), path });
+    if (!signal.aborted && !told.has(error.message)) output.tell(...problemLines(error));
+    told.add(error.message);
     return exitCodeOf(error);
   }
 }
 
 const INTERRUPTED = { code: 'ABORTED', message: 'Interrupted before it began.' } as const;
 
-function reportOutcome({ output }: Session, outcome: UploadOutcome, path?: string): ExitCode {
+export function reportOutcome(
+  { output }: Session,
+  outcome: UploadOutcome,
+  path?: string,
+): ExitCode {
   const { cap, error, label } = outcome;
   const lines = outcomeLines(outcome, path ?? label);
   if (error) output.tell(...lines);

@@ -1,4 +1,5 @@
 import { CommanderError } from 'commander';
+import { existsSync } from 'node:fs';
 import { asWaybillError, messageOf } from '../errors.js';
 import {
   openWaybill,
@@ -36,6 +37,10 @@ export class Session {
     return resolveHome(this.#flags.home ?? (this.io.env.WAYBILL_HOME || undefined));
   }
 
+  get hasHome(): boolean {
+    return existsSync(this.home);
+  }
+
   /** Ctrl-C. */
   get signal(): AbortSignal {
     return this.io.signal;
@@ -60,6 +65,13 @@ export class Session {
     const waybill = await this.open(options);
     for (const warning of waybill.warnings) this.output.warn(warning);
     return waybill;
+  }
+
+  /** For a command that reads the journal, and would otherwise make one in a mistyped home. */
+  requireHome(): void {
+    if (this.hasHome) return;
+    const advice = 'Check --home and WAYBILL_HOME, or make one with "waybill init".';
+    throw new WaybillError('INVALID_CONFIG', `There is no home at ${this.home}. ${advice}`);
   }
 
   /** Reports what stopped the command. */

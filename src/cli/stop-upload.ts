@@ -11,6 +11,7 @@ export async function stopUpload(
   id: string,
 ): Promise<ExitCode> {
   const { output, signal } = session;
+  session.requireHome();
   const waybill = await session.open();
   const outcome = await unlessInterrupted(waybill[how](id), signal);
   const { state, label } = outcome;

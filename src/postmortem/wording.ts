@@ -6,12 +6,14 @@ const DURATION_UNITS = [
   { name: 's', ms: 1_000 },
 ];
 
+/** Such as "2.5 MiB". */
 export function formatBytes(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(bytes) / 10), BYTE_UNITS.length);
   const unit = BYTE_UNITS[power - 1];
   return unit === undefined ? `${bytes} B` : `${toTenths(bytes / 1024 ** power)} ${unit}`;
 }
 
+/** Such as "40 ms" or "3.5 min". */
 export function formatDuration(ms: number): string {
   const unit = DURATION_UNITS.find((larger) => ms >= larger.ms * (larger.name === 's' ? 1 : 2));
   return unit ? `${toTenths(ms / unit.ms)} ${unit.name}` : `${Math.round(ms)} ms`;

@@ -1,21 +1,22 @@
 import type { Command } from 'commander';
 import { parseSize, type GetOptions } from '../../index.js';
-import {
-  addTimeoutOption,
-  examples,
-  pacingOf,
-  parsePath,
-  STANDARD_STREAM,
-  type PacingFlags,
-} from '../arguments.js';
+import { badUsage, CAP_HELP, examples, parsePath, readCap, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import type { Stride } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
 import { fractionOf } from '../print/upload-meter.js';
 import { formatBytes } from '../print/wording.js';
 import type { Session } from '../session.js';
+import {
+  addLimitOptions,
+  addTimeoutOption,
+  pacingOf,
+  type LimitFlags,
+  type PacingFlags,
+} from '../shared-options.js';
 
-interface Flags extends PacingFlags {
+interface Flags extends PacingFlags, LimitFlags {
+  readonly recursive?: boolean;
   readonly offset?: number;
   readonly length?: number;
 }
@@ -26,22 +27,47 @@ export function define(command: Command, session: Session): void {
       'Restore a file. Every byte is verified before it is written, and the file gets its name ' +
         'only when it is whole. The cap and the list of servers are all that it takes.',
     )
-    .argument('<cap>', 'what "waybill put" printed')
+    .argument('<cap>', CAP_HELP)
     .argument('<out>', 'the file to make or replace; - is standard output', parsePath)
+    .option('-r, --recursive', 'restore a tree into the directory <out>')
     .option('--offset <bytes>', 'start at this byte', parseSize)
     .option('--length <bytes>', 'stop after so many bytes', parseSize);
-  addTimeoutOption(command)
+  addTimeoutOption(addLimitOptions(command))
     .addHelpText(
       'after',
-      examples('waybill get URI:CHK:… photo.jpg', 'waybill get URI:CHK:… - --length 1KiB | file -'),
+      examples(
+        'waybill get URI:CHK:… photo.jpg',
+        'waybill get -r URI:DIR2-CHK:… restored',
+        'waybill get URI:CHK:… - --length 1KiB | file -',
+      ),
     )
     .action(session.action(get));
 }
 
-async function get(session: Session, cap: string, out: string, flags: Flags): Promise<ExitCode> {
+async function get(session: Session, given: string, out: string, flags: Flags): Promise<ExitCode> {
+  if (out === STANDARD_STREAM) session.output.reserveForData();
+  if (
+    flags.recursive &&
+    (out === STANDARD_STREAM || (flags.offset ?? flags.length) !== undefined)
+  ) {
+    throw badUsage(
+      'A tree is restored whole, into a directory. Leave out "-", --offset and --length.',
+    );
+  }
+  const cap = await readCap(given, session.io);
+  if (!flags.recursive) return restoreFile(session, cap, out, flags);
+  const { restoreTree } = await import('./get-tree.js');
+  return restoreTree(session, cap, out, flags);
+}
+
+async function restoreFile(
+  session: Session,
+  cap: string,
+  out: string,
+  flags: Flags,
+): Promise<ExitCode> {
   const { output, signal } = session;
   const isPiped = out === STANDARD_STREAM;
-  if (isPiped) output.reserveForData();
   const waybill = await session.open(pacingOf(flags));
   let stride: Stride = { verb: 'Finding shares', subject: out, fraction: null };
   const options: GetOptions = {

@@ -1,10 +1,11 @@
 import type { Command } from 'commander';
 import { initHome, parseSize } from '../../index.js';
 import { counted } from '../../phrases.js';
-import { addShareOptions, collect, examples, sharesOf, type ShareFlags } from '../arguments.js';
+import { collect, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { facts, table, toned } from '../print/text.js';
 import type { Session } from '../session.js';
+import { addShareOptions, sharesOf, type ShareFlags } from '../shared-options.js';
 
 interface Flags extends ShareFlags {
   readonly folder?: string[];

@@ -1,21 +1,20 @@
 import type { Command } from 'commander';
 import type { PlanPreview } from '../../index.js';
 import { counted } from '../../phrases.js';
-import {
-  addShareOptions,
-  addTimeoutOption,
-  examples,
-  pacingOf,
-  parsePath,
-  sharesOf,
-  type PacingFlags,
-  type ShareFlags,
-} from '../arguments.js';
+import { examples, parsePath } from '../arguments.js';
 import { exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { byServer, conditionOf, problemLines, problemRecord } from '../print/problem.js';
 import { table, toned, type Line } from '../print/text.js';
 import { formatBytes, shareRuns } from '../print/wording.js';
 import type { Session } from '../session.js';
+import {
+  addShareOptions,
+  addTimeoutOption,
+  pacingOf,
+  sharesOf,
+  type PacingFlags,
+  type ShareFlags,
+} from '../shared-options.js';
 
 export function define(command: Command, session: Session): void {
   command

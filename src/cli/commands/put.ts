@@ -1,24 +1,24 @@
 import type { Command } from 'commander';
+import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
-import { initTrial, type Upload, type Waybill } from '../../index.js';
+import { initTrial, parseDuration, type Upload, type Waybill } from '../../index.js';
+import { badUsage, collect, examples, parsePath, STANDARD_STREAM } from '../arguments.js';
+import { awaitUploads, conclude } from '../await-uploads.js';
+import { exitCodeOfAll, type ExitCode } from '../exit-codes.js';
+import { UploadMeter } from '../print/upload-meter.js';
+import type { Session } from '../session.js';
 import {
   addPacingOptions,
   addShareOptions,
-  badUsage,
-  examples,
   pacingOf,
-  parsePath,
   sharesOf,
-  STANDARD_STREAM,
   type PacingFlags,
   type ShareFlags,
-} from '../arguments.js';
-import { awaitUploads, conclude } from '../await-uploads.js';
-import type { ExitCode } from '../exit-codes.js';
-import { UploadMeter } from '../print/upload-meter.js';
-import type { Session } from '../session.js';
+} from '../shared-options.js';
+import type { TreeFlags } from './put-tree.js';
 
-interface Flags extends PacingFlags, ShareFlags {
+interface Flags extends PacingFlags, ShareFlags, TreeFlags {
+  readonly recursive?: boolean;
   readonly trial?: boolean;
   readonly label?: string;
 }
@@ -30,6 +30,13 @@ export function define(command: Command, session: Session): void {
         'its file: keep it safe. Ctrl-C pauses, and the same command again goes on, after a crash too.',
     )
     .argument('<path...>', 'files to upload; - is standard input')
+    .option('-r, --recursive', 'store a directory with all that is in it, under one cap')
+    .option('--exclude <pattern>', 'with -r: leave out what matches, as in .gitignore', collect)
+    .option(
+      '--confirm-after <age>',
+      'with -r: confirm unchanged files again (default: 7d)',
+      parseDuration,
+    )
     .option('--trial', 'use ten folders inside the home as the grid')
     .option('--label <name>', 'what to call the upload in "status" (default: its path)');
   addPacingOptions(addShareOptions(command))
@@ -38,6 +45,7 @@ export function define(command: Command, session: Session): void {
       examples(
         'waybill put --trial photo.jpg',
         'waybill put --limit 2MiB/s *.iso',
+        "waybill put -r ~/work --exclude node_modules --exclude '*.tmp'",
         'pg_dump shop | waybill put --label shop.sql -',
       ),
     )
@@ -49,13 +57,31 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   if (paths.filter((path) => path === STANDARD_STREAM).length > 1) {
     throw badUsage('Standard input can be read only once. Give "-" once.');
   }
+  if (!flags.recursive && (flags.exclude ?? flags.confirmAfter) !== undefined) {
+    throw badUsage('--exclude and --confirm-after apply to a tree. Add -r.');
+  }
   const waybill = await openFor(session, flags);
   const meter = new UploadMeter(waybill);
-  const errands = paths.map((path) => ({
-    path,
-    upload: begin(session, waybill, meter, path, flags),
-  }));
-  return conclude(session, await awaitUploads(session, waybill, meter, errands));
+  const putFiles = (files: readonly string[]): Promise<ExitCode[]> => {
+    const errands = files.map((path) => ({
+      path,
+      upload: begin(session, waybill, meter, path, flags),
+    }));
+    return awaitUploads(session, waybill, meter, errands);
+  };
+  if (!flags.recursive) return conclude(session, await putFiles(paths));
+
+  const { storeTree } = await import('./put-tree.js');
+  let codes: ExitCode[] = [];
+  let files: string[] = [];
+  for (const path of paths) {
+    if (path === STANDARD_STREAM || !(await lookAt(path))?.isDirectory()) files.push(path);
+    else {
+      codes = codes.concat(await putFiles(files), await storeTree(session, waybill, path, flags));
+      files = [];
+    }
+  }
+  return exitCodeOfAll(codes.concat(await putFiles(files)));
 }
 
 async function openFor(session: Session, flags: Flags): Promise<Waybill> {
@@ -81,7 +107,12 @@ async function begin(
   }
   const upload = await waybill.put({ path, label });
   if (output.progress.isVisible) {
-    await meter.expect(upload.id, (await stat(path).catch(() => undefined))?.size ?? 0);
+    await meter.expect(upload.id, (await lookAt(path))?.size ?? 0);
   }
   return upload;
+}
+
+/** The library reports what is wrong with a path. */
+function lookAt(path: string): Promise<Stats | undefined> {
+  return stat(path).catch(() => undefined);
 }

@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
-import { examples, ID_HELP, pacingOf, addPacingOptions, type PacingFlags } from '../arguments.js';
+import { examples, ID_HELP } from '../arguments.js';
 import { awaitUploads, conclude } from '../await-uploads.js';
-import type { ExitCode } from '../exit-codes.js';
+import { EXIT, type ExitCode } from '../exit-codes.js';
 import { UploadMeter } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
+import { addPacingOptions, pacingOf, type PacingFlags } from '../shared-options.js';
 
 export function define(command: Command, session: Session): void {
   command
@@ -23,6 +24,11 @@ async function resume(
   flags: PacingFlags,
 ): Promise<ExitCode> {
   const { output } = session;
+  if (id === undefined && !session.hasHome) {
+    output.tell(`There is nothing to resume: there is no home at ${session.home}.`);
+    return EXIT.done;
+  }
+  session.requireHome();
   const waybill = await session.openGrid(pacingOf(flags));
   const meter = new UploadMeter(waybill);
   const uploads = id === undefined ? await waybill.resume() : [await waybill.resume(id)];

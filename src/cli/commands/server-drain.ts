@@ -2,6 +2,8 @@ import type { Command } from 'commander';
 import { drainServer } from '../../index.js';
 import { examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
+import { askAboutRemoval } from '../patrol.js';
+import { removalLine } from '../print/health.js';
 import { toned } from '../print/text.js';
 import type { Session } from '../session.js';
 
@@ -22,10 +24,14 @@ export function define(command: Command, session: Session): void {
 }
 
 async function drain(session: Session, id: string, { undo = false }: Flags): Promise<ExitCode> {
+  const { output } = session;
   const server = await drainServer(session.home, id, !undo);
-  session.output.result(
-    server,
-    undo ? `${server.id} counts again.` : [toned('warn', 'Draining '), `${server.id}.`],
-  );
+  if (undo) {
+    output.result(server, `${server.id} counts again.`);
+    return EXIT.done;
+  }
+  output.print([toned('warn', 'Draining '), `${server.id}: it gets no more shares.`]);
+  const verdict = await askAboutRemoval(session, await session.open(), server.id);
+  output.result({ ...server, ...verdict }, removalLine(verdict));
   return EXIT.done;
 }

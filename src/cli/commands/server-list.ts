@@ -36,6 +36,9 @@ async function list(session: Session): Promise<ExitCode> {
   }));
   for (const server of servers) output.record(server);
   output.print(...table(servers.map(rowOf), { head: HEAD, right: [1, 2, 3, 4, 5, 6] }));
+  for (const { id } of servers.filter(({ draining }) => draining)) {
+    output.note(`To learn whether ${id} is safe to remove: waybill server drain ${id}`);
+  }
   return EXIT.done;
 }
 

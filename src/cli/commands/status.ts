@@ -2,7 +2,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import type { UploadState, UploadStatus, Waybill } from '../../index.js';
 import { examples, ID_HELP, parseCount } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { countsLine, statusLines, uploadTable } from '../print/status.js';
+import { countsLine, leaseLines, statusLines, uploadTable } from '../print/status.js';
 import { uploadRecord } from '../print/upload.js';
 import type { Session } from '../session.js';
 
@@ -22,6 +22,7 @@ interface Flags {
   readonly only?: readonly UploadState[];
   readonly last?: number;
   readonly all?: boolean;
+  readonly summary?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
@@ -34,11 +35,17 @@ export function define(command: Command, session: Session): void {
     .option('--only <kind>', `list only ${[...GROUPS.keys()].join(', ')}`, parseGroup)
     .option('--last <n>', 'how many to list (default: 20, or 1000 with --json)', parseCount)
     .option('--all', 'list them all')
+    .option('--summary', 'list none: show only the counts and the leases')
     .addHelpText('after', examples('waybill status --only failed', 'waybill status k3xq'))
     .action(session.action(status));
 }
 
 async function status(session: Session, id: string | undefined, flags: Flags): Promise<ExitCode> {
+  if (id === undefined && !session.hasHome) {
+    session.output.tell(`There is no home at ${session.home} yet. Make one with: waybill init`);
+    return EXIT.done;
+  }
+  session.requireHome();
   const waybill = await session.open();
   await (id === undefined ? showMany(session, waybill, flags) : showOne(session, waybill, id));
   return EXIT.done;
@@ -53,25 +60,29 @@ async function showOne({ output }: Session, waybill: Waybill, id: string): Promi
 }
 
 async function showMany(session: Session, waybill: Waybill, flags: Flags): Promise<void> {
-  const { output, signal } = session;
+  const { output } = session;
+  const [counts, leases] = await Promise.all([waybill.counts(), waybill.health.leases()]);
+  if (!flags.summary) await list(session, waybill, flags);
+  output.print(countsLine(counts), ...leaseLines(leases));
+  if (flags.summary) output.record({ counts, leases });
+  else if (output.isJson) output.tell(...leaseLines(leases));
+}
+
+async function list({ output, signal }: Session, waybill: Waybill, flags: Flags): Promise<void> {
   const { only: states, all, last = USUAL_COUNT[output.isJson ? 'json' : 'text'] } = flags;
-  const uploads = all ? waybill.uploads({ states }) : await latest(waybill, states, last);
-  let [rows, shown]: [UploadStatus[], number] = [[], 0];
-  for await (const upload of uploads) {
-    shown++;
-    if (output.isJson) output.record(uploadRecord(upload));
-    else rows.push(upload);
-    if (shown % ROWS_AT_A_TIME > 0) continue;
+  const found = all ? null : await latest(waybill, states, last + 1);
+  if (found && found.length > last && flags.last === undefined) {
+    output.tell(`These are the latest ${last}. For the rest, add --all or --only.`);
+  }
+  let rows: UploadStatus[] = [];
+  for await (const upload of found?.slice(-last) ?? waybill.uploads({ states })) {
+    output.record(uploadRecord(upload));
+    if (rows.push(upload) < ROWS_AT_A_TIME) continue;
     output.print(...uploadTable(rows));
     rows = [];
     if (signal.aborted || !(await output.isWanted())) return;
   }
-  const counts = await waybill.counts();
-  output.print(...uploadTable(rows), ...(shown > 0 ? [''] : []), countsLine(counts));
-  const listable = (states ?? [...new Set([...GROUPS.values()].flat())]).map((s) => counts[s] ?? 0);
-  if (shown < listable.reduce((sum, count) => sum + count, 0) && flags.last === undefined && !all) {
-    output.tell(`These are the latest ${shown}. For the rest, add --all or --only.`);
-  }
+  output.print(...uploadTable(rows));
 }
 
 /** Oldest first, so that the newest is nearest to the prompt. */

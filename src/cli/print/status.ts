@@ -1,4 +1,4 @@
-import type { Explanation, UploadState, UploadStatus } from '../../index.js';
+import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
 import { counted } from '../../phrases.js';
 import { byServer, serverTable } from './problem.js';
 import { facts, table, toned, type Line } from './text.js';
@@ -16,7 +16,7 @@ export function uploadTable(uploads: readonly UploadStatus[]): Line[] {
     localTime(upload.updatedAt),
     upload.label,
   ]);
-  return rows.length > 0 ? table(rows, { head: HEAD, right: [2, 3] }) : [];
+  return rows.length > 0 ? [...table(rows, { head: HEAD, right: [2, 3] }), ''] : [];
 }
 
 export function countsLine(counts: Partial<Record<UploadState, number>>): Line {
@@ -33,6 +33,24 @@ export function countsLine(counts: Partial<Record<UploadState, number>>): Line {
     .filter(([, count]) => count > 0)
     .map(([name, count]) => `${count} ${name}`);
   return `${counted(total, 'upload')}: ${parts.join(', ')}.`;
+}
+
+export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseStatus): Line[] {
+  const lines: Line[] = [];
+  if (nextExpiryAt !== null) {
+    const opening =
+      nextExpiryAt > Date.now() ? 'The next lease expires' : toned('bad', 'A lease expired');
+    lines.push([opening, ` on ${timeFromNow(nextExpiryAt)}. To extend them all: waybill renew`]);
+  }
+  if (unrenewedFiles === 0) return lines;
+  const rows = unrenewed.map(({ label, servers }) => [`on ${servers.join(', ')}`, label]);
+  const more = unrenewedFiles - unrenewed.length;
+  return [
+    ...lines,
+    toned('warn', `The last renewal of ${counted(unrenewedFiles, 'file')} failed:`),
+    ...table(rows, { indent: '  ' }),
+    ...(more > 0 ? [`  and ${more} more`] : []),
+  ];
 }
 
 /** One upload in full: the verdict and its cause first. */
@@ -54,7 +72,7 @@ export function statusLines(upload: UploadStatus, explanation: Explanation): Lin
       homeless: error?.homeless?.length ? sharesNamed(error.homeless) : null,
       begun: timeFromNow(upload.createdAt),
       updated: timeFromNow(upload.updatedAt),
-      'leased until': leaseExpiresAt === null ? null : timeFromNow(leaseExpiresAt),
+      'first lease ends': leaseExpiresAt === null ? null : timeFromNow(leaseExpiresAt),
       'loose ends': looseEnds(upload).join(' ') || null,
       events: upload.pruned ? 'pruned' : `waybill log ${id}`,
       cap: upload.cap,

@@ -1,5 +1,5 @@
 import { counted } from '../../phrases.js';
-import type { UploadOutcome, UploadStatus } from '../../index.js';
+import type { UploadOutcome, UploadProblem, UploadStatus } from '../../index.js';
 import { problemLines, problemRecord } from './problem.js';
 import { toned, type Line, type Span } from './text.js';
 import { formatBytes } from './wording.js';
@@ -11,6 +11,12 @@ export function uploadRecord(upload: UploadStatus | UploadOutcome): object {
     bytesSent: sentBy(upload),
     error: upload.error && problemRecord(upload.error),
   };
+}
+
+/** The same for a source that no upload was recorded for. */
+export function unstoredRecord(problem: UploadProblem): object {
+  const state = problem.code === 'ABORTED' ? 'pause' : 'fail';
+  return { id: null, state, cap: null, happiness: 0, bytesSent: 0, error: problemRecord(problem) };
 }
 
 /** How an upload ended, or stopped. */

@@ -1,6 +1,6 @@
-import { formatDuration } from '../../postmortem/wording.js';
+import { formatDuration } from '../../postmortem/index.js';
 
-export { formatBytes, formatDuration } from '../../postmortem/wording.js';
+export { formatBytes, formatDuration } from '../../postmortem/index.js';
 
 /** Such as "0-3, 7". */
 export function shareRuns(shares: readonly number[]): string {
@@ -22,7 +22,10 @@ export function sharesNamed(shares: readonly number[]): string {
 /** Local time, to the minute. */
 export function localTime(ms: number): string {
   const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
-  return shifted.toISOString().slice(0, 16).replace('T', ' ');
+  // A stored directory can claim any time.
+  return Number.isNaN(shifted.getTime())
+    ? '?'
+    : shifted.toISOString().slice(0, -8).replace('T', ' ');
 }
 
 /** Such as "2030-01-31 23:00 (in 5 days)". */

@@ -1,0 +1,41 @@
+import { getTree, type GetTreeOptions } from '../../tree/index.js';
+import { EXIT, type ExitCode } from '../exit-codes.js';
+import { problemRecord } from '../print/problem.js';
+import type { Stride } from '../print/progress-bar.js';
+import { toned } from '../print/text.js';
+import { contentsOf, skippedLine } from '../print/tree.js';
+import { fractionOf } from '../print/upload-meter.js';
+import type { Session } from '../session.js';
+import { limitsOf, pacingOf, type LimitFlags, type PacingFlags } from '../shared-options.js';
+
+/** `get -r`. */
+export async function restoreTree(
+  session: Session,
+  cap: string,
+  out: string,
+  flags: PacingFlags & LimitFlags,
+): Promise<ExitCode> {
+  const { output, signal } = session;
+  const waybill = await session.open(pacingOf(flags));
+  let stride: Stride = { verb: 'Listing', subject: out, fraction: null };
+  const options: GetTreeOptions = {
+    ...{ ...limitsOf(flags), signal },
+    onSkip(entry) {
+      output.record({ ok: false, path: entry.path, error: problemRecord(entry) });
+      output.tell(skippedLine(entry));
+    },
+    onProgress(progress) {
+      const fraction = fractionOf(progress);
+      stride = { verb: 'Restoring', subject: out, fraction, movedBytes: progress.bytes };
+    },
+  };
+  const result = await output.progress.during(getTree(waybill, cap, out, options), () => stride);
+  const ok = result.skippedCount === 0;
+  output.record({ ok, path: out, ...result, error: null });
+  output.note([
+    toned(ok ? 'good' : 'warn', 'Restored '),
+    `${out}: ${contentsOf(result)}, verified.`,
+  ]);
+  if (!ok) output.warn(`It lacks what was skipped: ${result.skippedCount} in all.`);
+  return ok ? EXIT.done : EXIT.someFailed;
+}

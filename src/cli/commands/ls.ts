@@ -1,0 +1,87 @@
+import type { Command } from 'commander';
+import type { Waybill } from '../../index.js';
+import { listDirectory, walkTree, type WalkedEntry } from '../../tree/index.js';
+import { CAP_HELP, examples, readCap } from '../arguments.js';
+import { EXIT, type ExitCode } from '../exit-codes.js';
+import { problemLines, problemRecord } from '../print/problem.js';
+import { toned, type Line } from '../print/text.js';
+import { formatBytes, localTime } from '../print/wording.js';
+import type { Session } from '../session.js';
+import {
+  addLimitOptions,
+  addTimeoutOption,
+  limitsOf,
+  pacingOf,
+  type LimitFlags,
+  type PacingFlags,
+} from '../shared-options.js';
+
+const TYPE_LETTERS = { file: '-', directory: 'd', symlink: 'l', unknown: '?' };
+const PERMISSIONS = ['r', 'w', 'x', 'r', 'w', 'x', 'r', 'w', 'x'];
+
+interface Flags extends LimitFlags, PacingFlags {
+  readonly recursive?: boolean;
+  readonly caps?: boolean;
+}
+
+export function define(command: Command, session: Session): void {
+  command
+    .description(
+      'List a stored directory. To restore one entry of it, "get" the cap that --caps shows.',
+    )
+    .argument('<cap>', CAP_HELP)
+    .option('-r, --recursive', 'list the directories in it too')
+    .option('--caps', "show each entry's cap in place of its mode, size and time");
+  addTimeoutOption(addLimitOptions(command))
+    .addHelpText('after', examples('waybill ls -r --caps URI:DIR2-CHK:… | grep taxes'))
+    .action(session.action(ls));
+}
+
+async function ls(session: Session, given: string, flags: Flags): Promise<ExitCode> {
+  const { output, signal, io } = session;
+  const cap = await readCap(given, io);
+  const waybill = await session.open(pacingOf(flags));
+  let code: ExitCode = EXIT.done;
+  for await (const entry of entriesOf(waybill, cap, flags, signal)) {
+    const { path, error } = entry;
+    const isRoot = flags.recursive === true && path === '.' && entry.type === 'directory';
+    if (!isRoot || error) {
+      output.result({ ...entry, error: error && problemRecord(error) }, lineOf(entry, flags));
+    }
+    if (error) {
+      output.tell(...problemLines(error, path));
+      code = isRoot ? EXIT.failed : EXIT.someFailed;
+    }
+    if (!(await output.isWanted())) break;
+  }
+  return code;
+}
+
+async function* entriesOf(
+  waybill: Waybill,
+  cap: string,
+  flags: Flags,
+  signal: AbortSignal,
+): AsyncGenerator<WalkedEntry> {
+  if (flags.recursive) return yield* walkTree(waybill, cap, { ...limitsOf(flags), signal });
+  for (const entry of await listDirectory(waybill, cap, { signal })) {
+    yield { ...entry, path: entry.name, error: null };
+  }
+}
+
+function lineOf(entry: WalkedEntry, { caps }: Flags): Line {
+  const { path, type, cap, size, mtimeMs, mode, target } = entry;
+  const name = type === 'directory' ? toned('strong', `${path}/`) : path;
+  const link = target === null ? '' : ` -> ${target}`;
+  if (caps) return [`${cap}  `, name, link];
+  const bits = PERMISSIONS.map((letter, index) => {
+    if (mode === null) return '?';
+    return mode & (0o400 >> index) ? letter : '-';
+  });
+  const columns = [
+    TYPE_LETTERS[type] + bits.join(''),
+    (size === null ? '-' : formatBytes(size)).padStart(10),
+    (mtimeMs === null ? '-' : localTime(mtimeMs)).padEnd(16),
+  ];
+  return [`${columns.join('  ')}  `, name, link];
+}

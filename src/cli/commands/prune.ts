@@ -1,0 +1,34 @@
+import type { Command } from 'commander';
+import { counted } from '../../phrases.js';
+import { examples, parseTime } from '../arguments.js';
+import { EXIT, type ExitCode } from '../exit-codes.js';
+import { unlessInterrupted } from '../interruption.js';
+import type { Session } from '../session.js';
+
+interface Flags {
+  readonly before: number;
+}
+
+export function define(command: Command, session: Session): void {
+  command
+    .description(
+      'Drop the events of uploads that finished long ago. Their caps and results stay, and nothing ' +
+        'on a server is touched. They can no longer be logged, replayed or exported.',
+    )
+    .requiredOption('--older-than, --before <time>', 'an age such as 90d, or a date', parseTime)
+    .addHelpText('after', examples('waybill prune --older-than 90d'))
+    .action(session.action(prune));
+}
+
+async function prune(session: Session, { before }: Flags): Promise<ExitCode> {
+  session.requireHome();
+  const { history } = await session.open();
+  const { uploads, events } = await unlessInterrupted(history.prune({ before }), session.signal);
+  session.output.result(
+    { uploads, events },
+    uploads === 0
+      ? 'There is nothing to prune from before then.'
+      : `Dropped ${counted(events, 'event')} of ${counted(uploads, 'upload')}. Their caps and results stay.`,
+  );
+  return EXIT.done;
+}

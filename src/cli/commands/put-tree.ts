@@ -1,0 +1,87 @@
+import { asWaybillError } from '../../errors.js';
+import { UploadError, type Waybill } from '../../index.js';
+import { counted } from '../../phrases.js';
+import { putTree, type PutTreeOptions, type PutTreeResult } from '../../tree/index.js';
+import { reportOutcome } from '../await-uploads.js';
+import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
+import { problemLines } from '../print/problem.js';
+import type { Stride } from '../print/progress-bar.js';
+import { toned, type Line } from '../print/text.js';
+import { contentsOf, skippedLine } from '../print/tree.js';
+import { unstoredRecord } from '../print/upload.js';
+import { formatBytes, timeFromNow } from '../print/wording.js';
+import type { Session } from '../session.js';
+
+export interface TreeFlags {
+  readonly exclude?: string[];
+  readonly confirmAfter?: number;
+}
+
+/** `put -r` of one directory. */
+export async function storeTree(
+  session: Session,
+  waybill: Waybill,
+  path: string,
+  { exclude, confirmAfter: confirmAfterMs }: TreeFlags,
+): Promise<ExitCode> {
+  const { output, signal } = session;
+  let stride: Stride = { verb: 'Storing', subject: path, fraction: null };
+  const options: PutTreeOptions = {
+    ...{ exclude, confirmAfterMs, signal },
+    onEntry(entry) {
+      if (entry.path === '.' || entry.action === 'unchanged') return;
+      output.record({ ...entry, state: 'succeed', error: null });
+    },
+    onSkip(entry) {
+      output.record({ ...unstoredRecord(entry), path: entry.path });
+      output.tell(skippedLine(entry));
+    },
+    onProgress({ files, bytes, bytesSent }) {
+      const subject = `${counted(files, 'file')}, ${formatBytes(bytes)}`;
+      stride = { ...stride, subject, movedBytes: bytesSent };
+    },
+  };
+  try {
+    const result = await output.progress.during(putTree(waybill, path, options), () => stride);
+    return reportTree(session, path, result);
+  } catch (thrown) {
+    if (thrown instanceof UploadError) {
+      const code = reportOutcome(session, thrown.upload);
+      output.tell(`${path} has no cap yet. The same command again goes on from what is stored.`);
+      return code;
+    }
+    const error = asWaybillError(thrown);
+    output.record({ ...unstoredRecord(error), path });
+    output.tell(...problemLines(error));
+    return exitCodeOf(error);
+  }
+}
+
+function reportTree({ output }: Session, path: string, result: PutTreeResult): ExitCode {
+  const { cap, skippedCount, leftOut, changedWhileRead } = result;
+  for (const own of leftOut) output.note(`Left out ${own}, which is Waybill's own.`);
+  for (const torn of changedWhileRead) {
+    output.warn(`${torn} changed while it was read, so its copy may be torn.`);
+  }
+  output.note(...summaryLines(path, result));
+  if (skippedCount > 0) output.warn(`The tree lacks what was skipped: ${skippedCount} in all.`);
+  output.result({ ...result, state: 'succeed', type: 'tree', path, error: null }, cap);
+  return skippedCount > 0 ? EXIT.someFailed : EXIT.done;
+}
+
+function summaryLines(path: string, result: PutTreeResult): Line[] {
+  const { happiness, bytesSent, unchangedFiles, confirmedAt, excludedCount } = result;
+  const figures = [`sent ${formatBytes(bytesSent)}`];
+  if (happiness !== null) figures.unshift(`happiness ${happiness}`);
+  if (excludedCount > 0) figures.push(`${excludedCount} excluded`);
+  const lines: Line[] = [
+    [toned('good', 'Stored '), `${path}: ${contentsOf(result)}; ${figures.join(', ')}.`],
+  ];
+  const when = confirmedAt === null ? 'just now' : `on ${timeFromNow(confirmedAt)} or since`;
+  if (unchangedFiles > 0) {
+    lines.push(
+      `  ${counted(unchangedFiles, 'file')} unchanged, last confirmed on this grid ${when}.`,
+    );
+  }
+  return lines;
+}

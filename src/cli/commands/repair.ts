@@ -1,0 +1,82 @@
+import type { Command } from 'commander';
+import type { Progress, RepairResult } from '../../index.js';
+import { counted } from '../../phrases.js';
+import { CAP_HELP, examples } from '../arguments.js';
+import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
+import { checkScope, patrol, tellOfDraining, type Duty, type PatrolFlags } from '../patrol.js';
+import { holdingLines, verdictLine } from '../print/health.js';
+import { toned, type Line } from '../print/text.js';
+import { strideOf } from '../print/upload-meter.js';
+import { formatBytes } from '../print/wording.js';
+import type { Session } from '../session.js';
+import {
+  addLimitOptions,
+  addPacingOptions,
+  pacingOf,
+  type PacingFlags,
+} from '../shared-options.js';
+
+interface Flags extends PatrolFlags, PacingFlags {
+  readonly verify?: boolean;
+}
+
+export function define(command: Command, session: Session): void {
+  command
+    .description(
+      'Rebuild missing shares from the good ones, and spread crowded ones, with as few bytes as ' +
+        'will do. It needs no source file, and a verify cap will do. It exits 4 if the file is ' +
+        'still unhealthy.',
+    )
+    .argument('[cap]', CAP_HELP)
+    .option('--verify', 'read and check every byte first, and replace corrupt shares')
+    .option('-r, --recursive', 'repair a directory and all that is in it')
+    .option('--all', 'repair every file that the journal knows, the most endangered first');
+  addPacingOptions(addLimitOptions(command))
+    .addHelpText('after', examples('waybill repair --verify URI:CHK:…', 'waybill repair --all'))
+    .action(session.action(repair));
+}
+
+async function repair(session: Session, cap: string | undefined, flags: Flags): Promise<ExitCode> {
+  checkScope(cap, flags);
+  const waybill = await session.open(pacingOf(flags));
+  const { verify } = flags;
+  let latest: Progress | undefined;
+  waybill.on('progress', (progress) => (latest = progress));
+  waybill.on('result', () => (latest = undefined));
+  const duty: Duty<RepairResult> = {
+    verb: 'Repairing',
+    goodWord: 'healthy',
+    one: (file) => waybill.health.repair(file, { verify, signal: session.signal }),
+    all: (options) => waybill.health.repairAll({ ...options, verify }),
+    codeOf,
+    isNews: ({ healthy, placed, removed }) => !healthy || placed.length + removed.length > 0,
+    headline: (result) => [workLine(result), verdictLine(result), ...obstacleLines(result)],
+    details: holdingLines,
+    measure: () => (latest ? strideOf('', latest) : null),
+  };
+  const code = await patrol(session, waybill, duty, cap, flags);
+  if (flags.all) await tellOfDraining(session, waybill, verify);
+  return code;
+}
+
+function codeOf({ healthy, paused, error }: RepairResult): ExitCode {
+  if (paused) return EXIT.paused;
+  return healthy ? exitCodeOf(error) : EXIT.unhealthy;
+}
+
+function workLine({ id, placed, removed, bytesSent, before, happiness }: RepairResult): Line {
+  if (placed.length + removed.length + bytesSent === 0) return 'Nothing was sent or changed.';
+  const work = [`${counted(placed.length, 'share')} (sent ${formatBytes(bytesSent)})`];
+  if (removed.length > 0) work.push(`removed ${counted(removed.length, 'corrupt share')}`);
+  const gain = `happiness was ${before.happiness}, and is ${happiness}.`;
+  return [
+    toned('good', 'Placed '),
+    `${work.join(', ')}: ${gain}`,
+    toned('faint', id ? ` [${id}]` : ''),
+  ];
+}
+
+/** The error may begin with the verdict, which has just been printed. */
+function obstacleLines({ error, message }: RepairResult): Line[] {
+  return error ? [error.message.replace(message, '').trim()] : [];
+}

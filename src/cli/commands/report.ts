@@ -1,0 +1,64 @@
+import { Option, type Command } from 'commander';
+import { replayExport, reportExport, type ReplayResult } from '../../postmortem/index.js';
+import { examples, ID_HELP, parsePath, STANDARD_STREAM } from '../arguments.js';
+import { EXIT, type ExitCode } from '../exit-codes.js';
+import { toned } from '../print/text.js';
+import { FILE_HELP, recordSource, replayRecord, type RecordSource } from '../record-source.js';
+import type { Session } from '../session.js';
+import { writeDocument } from '../write-document.js';
+
+interface Flags {
+  readonly output: string;
+  readonly file?: string;
+  readonly anonymize?: boolean;
+}
+
+interface Report {
+  readonly html: string;
+  /** Null for standard input, which cannot be read again. */
+  readonly replay: (() => Promise<ReplayResult>) | null;
+}
+
+export function define(command: Command, session: Session): void {
+  command
+    .description(
+      'Draw an upload as one HTML file that needs no network: the verdict and its cause, a lane ' +
+        'for each server, and the shares at any event that you step to.',
+    )
+    .argument('[id]', ID_HELP)
+    .requiredOption('-o, --output <file>', 'where to write it; - is standard output', parsePath)
+    .option('--file <export>', FILE_HELP, parsePath)
+    .addOption(new Option('--anonymize', 'replace paths, hosts and server names').conflicts('file'))
+    .addHelpText(
+      'after',
+      examples(
+        'waybill report k3xq -o upload.html',
+        'waybill report --file upload.jsonl -o upload.html',
+      ),
+    )
+    .action(session.action(report));
+}
+
+async function report(session: Session, id: string | undefined, flags: Flags): Promise<ExitCode> {
+  const { output, io } = session;
+  const { output: path, file, anonymize } = flags;
+  if (path === STANDARD_STREAM) output.reserveForData();
+  const { html, replay } = await draw(session, recordSource(id, file, io), anonymize);
+  await writeDocument(session, path, [html]);
+  if (output.isJson) output.record({ ...(replay && replayRecord(await replay())), path });
+  if (path !== STANDARD_STREAM)
+    output.note([toned('good', 'Wrote '), `${path}. Open it in a browser.`]);
+  return EXIT.done;
+}
+
+async function draw(session: Session, source: RecordSource, anonymize?: boolean): Promise<Report> {
+  if ('file' in source) {
+    const { file } = source;
+    const replay = typeof file === 'string' ? () => replayExport(file) : null;
+    return { html: await reportExport(file), replay };
+  }
+  session.requireHome();
+  const { history } = await session.open();
+  const html = await history.report(source.id, { anonymize });
+  return { html, replay: () => history.replay(source.id) };
+}

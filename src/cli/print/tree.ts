@@ -1,0 +1,14 @@
+import { counted } from '../../phrases.js';
+import type { SkippedEntry, TreeCounts } from '../../tree/index.js';
+import { toned, type Line } from './text.js';
+import { formatBytes } from './wording.js';
+
+/** Such as "12 files (3 MiB) and 1 link in 4 folders". */
+export function contentsOf({ files, symlinks, directories, bytes }: TreeCounts): string {
+  const links = symlinks > 0 ? ` and ${counted(symlinks, 'link')}` : '';
+  return `${counted(files, 'file')} (${formatBytes(bytes)})${links} in ${counted(directories, 'folder')}`;
+}
+
+export function skippedLine({ path, message }: SkippedEntry): Line {
+  return [toned('bad', 'skipped: '), `${path}: ${message}`];
+}

@@ -1,0 +1,26 @@
+import { addAbortSignal } from 'node:stream';
+import type { ExportSource, ReplayResult } from '../postmortem/index.js';
+import { badUsage, STANDARD_STREAM } from './arguments.js';
+import type { Io } from './io.js';
+
+/** Where an upload's events are: in the journal, or in an export. */
+export type RecordSource = { readonly id: string } | { readonly file: ExportSource };
+
+export const FILE_HELP = 'read an export, and no home; - is standard input';
+
+export function recordSource(
+  id: string | undefined,
+  file: string | undefined,
+  io: Io,
+): RecordSource {
+  if (id !== undefined && file === undefined) return { id };
+  if (id !== undefined || file === undefined) {
+    throw badUsage("Give either an upload's id or --file.");
+  }
+  return { file: file === STANDARD_STREAM ? addAbortSignal(io.signal, io.stdin()) : file };
+}
+
+/** What every post-mortem's `--json` begins with. */
+export function replayRecord({ ok, events, decisions, divergence }: ReplayResult): object {
+  return { ok, events, decisions, divergence };
+}

@@ -1,0 +1,73 @@
+import { InvalidArgumentError, type Command } from 'commander';
+import { parseDuration, parseRate, parseSize, type WaybillOptions } from '../index.js';
+import { parseCount } from './arguments.js';
+
+/** Settings that outrank the config for one run. */
+export interface PacingFlags {
+  readonly timeout?: number;
+  readonly limit?: number;
+  readonly wave?: number | 'auto';
+  readonly patience?: number;
+  readonly concurrency?: number;
+}
+
+export function addTimeoutOption(command: Command): Command {
+  const help = 'how long a request may make no progress (default: 15s)';
+  return command.option('--timeout <duration>', help, parseTimeout);
+}
+
+export function addPacingOptions(command: Command): Command {
+  return addTimeoutOption(command)
+    .option('--limit <rate>', 'the most share bytes to send, such as 2MiB/s', parseRate)
+    .option('--wave <n>', 'how many shares to send at a time, or "auto"', parseWave)
+    .option('--patience <duration>', 'how long to wait for servers, then pause', parseDuration)
+    .option('--concurrency <n>', 'how many uploads run at once (default: 16)', parseCount);
+}
+
+export function pacingOf(flags: PacingFlags): WaybillOptions {
+  const { timeout: timeoutMs, patience: patienceMs, limit, wave, concurrency } = flags;
+  return { timeoutMs, patienceMs, limit, wave, concurrency };
+}
+
+export interface ShareFlags {
+  readonly needed?: number;
+  readonly happy?: number;
+  readonly total?: number;
+}
+
+export function addShareOptions(command: Command): Command {
+  return command
+    .option('--needed <k>', 'how many shares restore a file', parseCount)
+    .option('--happy <h>', 'the fewest servers that must each hold a different share', parseCount)
+    .option('--total <n>', 'how many shares to make', parseCount);
+}
+
+export function sharesOf({ needed, happy, total }: ShareFlags): ShareFlags {
+  return { needed, happy, total };
+}
+
+/** How much of a stored tree to accept. */
+export interface LimitFlags {
+  readonly maxEntries?: number;
+  readonly maxBytes?: number;
+}
+
+export function addLimitOptions(command: Command): Command {
+  return command
+    .option('--max-entries <n>', 'with -r: refuse a tree with more entries', parseCount)
+    .option('--max-bytes <bytes>', 'with -r: refuse a tree with more content', parseSize);
+}
+
+export function limitsOf({ maxEntries, maxBytes }: LimitFlags): LimitFlags {
+  return { maxEntries, maxBytes };
+}
+
+function parseWave(text: string): number | 'auto' {
+  return text === 'auto' ? text : parseCount(text);
+}
+
+function parseTimeout(text: string): number {
+  const ms = parseDuration(text);
+  if (ms === 0) throw new InvalidArgumentError('Give a duration above zero, such as 30s.');
+  return ms;
+}
