@@ -4,9 +4,9 @@ import { systemClock } from '../../src/clock.js';
 import { Codec } from '../../src/transfer/codec.js';
 import { capOf, prepare } from '../encode/encoding.js';
 
-const vectors = JSON.parse(
-  readFileSync(new URL('../../../shared/cases/chk-vectors.json', import.meta.url), 'utf8'),
-);
+// They are the Tahoe-LAFS project's, under its licence, so they are read where they lie.
+const path = process.env.CHK_VECTORS ?? '../shared/cases/chk-vectors.json';
+const vectors = JSON.parse(readFileSync(path, 'utf8'));
 const codec = new Codec({ clock: systemClock });
 afterAll(() => codec.close());
 

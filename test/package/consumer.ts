@@ -1,0 +1,63 @@
+import { execFile } from 'node:child_process';
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { delimiter, join, resolve } from 'node:path';
+
+export const PROJECT = resolve();
+/** npm's variables for this project would leak into the installs. Its own settings stay. */
+const AMBIENT = Object.fromEntries(
+  Object.entries(process.env).filter(
+    ([name]) => !/^npm_(package|lifecycle|config_local_prefix)/.test(name),
+  ),
+);
+
+/** Resolves to standard output, or rejects with all that the command printed. */
+export function run(cwd, [command, ...args], env = {}) {
+  return new Promise((done, fail) => {
+    const options = { cwd, env: { ...AMBIENT, JOBS: 'max', ...env }, maxBuffer: 2 ** 26 };
+    execFile(command, args, options, (error, stdout, stderr) => {
+      if (error)
+        fail(
+          Object.assign(new Error(`${error.message}\n${stdout}`), { signal: error.signal, stderr }),
+        );
+      else done(stdout);
+    });
+  });
+}
+
+/** A project outside the checkout that has installed Waybill. */
+export class Consumer {
+  directory = mkdtempSync(join(tmpdir(), 'waybill-consumer-'));
+
+  async install(from) {
+    const { devDependencies, allowScripts } = JSON.parse(readFileSync('package.json', 'utf8'));
+    const manifest = { name: 'consumer', private: true, type: 'module', allowScripts };
+    writeFileSync(join(this.directory, 'package.json'), JSON.stringify(manifest));
+    const types = `@types/node@${devDependencies['@types/node']}`;
+    await run(this.directory, ['npm', 'install', '--engine-strict', from, types]);
+  }
+
+  /** A new empty directory, and a way to run commands there with a home of their own. */
+  desk() {
+    const directory = mkdtempSync(join(this.directory, 'desk-'));
+    const PATH = [join(this.directory, 'node_modules/.bin'), process.env.PATH].join(delimiter);
+    const env = { PATH, WAYBILL_HOME: `${directory}.home` };
+    return { directory, run: (...command) => run(directory, command, env) };
+  }
+
+  /** Compiles files under the strictest settings, Waybill's own declarations included. */
+  compile(directory, files) {
+    const compilerOptions = {
+      ...{
+        module: 'nodenext',
+        target: 'es2023',
+        lib: ['es2023'],
+        types: ['node'],
+        skipLibCheck: false,
+      },
+      ...{ strict: true, noUncheckedIndexedAccess: true, exactOptionalPropertyTypes: true },
+    };
+    writeFileSync(join(directory, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
+    return run(directory, [join(PROJECT, 'node_modules/.bin/tsc')]);
+  }
+}

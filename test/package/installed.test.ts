@@ -1,0 +1,110 @@
+import { randomBytes } from 'node:crypto';
+import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { Consumer, PROJECT, run } from './consumer.js';
+import { PAGES, promisedLines } from './doc-pages.js';
+
+const FOLDERS = ['a', 'b', 'c'].flatMap((name) => ['--folder', name]);
+const consumers = { 'npm pack': new Consumer(), 'a git URL': new Consumer() };
+const packed = consumers['npm pack'];
+let tarball;
+
+beforeAll(async () => {
+  const pack = ['npm', 'pack', '--silent', '--pack-destination', packed.directory];
+  tarball = join(packed.directory, (await run(PROJECT, pack)).trim().split('\n').at(-1));
+  await packed.install(tarball);
+});
+
+afterAll(() => {
+  for (const { directory } of Object.values(consumers)) rmSync(directory, { recursive: true });
+});
+
+describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
+  // This installs the last commit.
+  beforeAll(
+    () => consumer === packed || consumer.install(`git+${pathToFileURL(PROJECT)}`),
+    1_800_000,
+  );
+
+  async function deskWithFile() {
+    const desk = consumer.desk();
+    await desk.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
+    writeFileSync(join(desk.directory, 'file'), randomBytes(40 * 2 ** 20));
+    copyFileSync('test/package/embedder.ts', join(desk.directory, 'embedder.ts'));
+    await consumer.compile(desk.directory, ['embedder.ts']);
+    await expect(desk.run('node', 'embedder.js', 'die', 'file')).rejects.toMatchObject({
+      signal: 'SIGKILL',
+    });
+    return desk;
+  }
+
+  test('a strict TypeScript program uploads, resumes and restores, with workers', async () => {
+    const desk = await deskWithFile();
+    const said = JSON.parse(await desk.run('node', 'embedder.js', 'finish', 'copy'));
+    expect(said).toMatchObject({ resumed: true, happiness: 3, replays: true, reports: true });
+    expect(said.loaded).toEqual(['function', 'function']);
+    expect(said.workers).toBeGreaterThanOrEqual(2);
+    await desk.run('cmp', 'file', 'copy');
+  });
+
+  test('the command resumes, restores and uploads', async () => {
+    const desk = await deskWithFile();
+    const { cap, bytesSent } = JSON.parse(await desk.run('waybill', 'resume', '--json'));
+    expect(bytesSent).toBeLessThan(31 * 2 ** 20);
+    await desk.run('waybill', 'get', cap, 'copy');
+    await desk.run('cmp', 'file', 'copy');
+    expect(await desk.run('waybill', 'put', 'embedder.ts')).toMatch(/^URI:CHK:\S+\n$/);
+  });
+});
+
+test('waybill/placement loads no native code', async () => {
+  const program = "console.log(Object.keys(await import('waybill/placement')).join())";
+  const output = await packed
+    .desk()
+    .run('node', '--no-addons', '--input-type=module', '-e', program);
+  expect(output).toContain('planPlacement');
+});
+
+test.each([
+  ['publint', '--strict'],
+  ['attw', '--profile', 'esm-only'],
+])('%s is clean', async (tool, ...args) => {
+  await expect(run(PROJECT, [`node_modules/.bin/${tool}`, tarball, ...args])).resolves.toBeTypeOf(
+    'string',
+  );
+});
+
+test('the API report is current (npm run docs:api)', async () => {
+  await expect(run(PROJECT, ['node', 'test/package/api-report.js', '--check'])).resolves.toBeTypeOf(
+    'string',
+  );
+});
+
+describe.each(PAGES)('$path', ({ path, text, commands, programs }) => {
+  test('links to files that exist', () => {
+    const targets = [...text.matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => target);
+    expect(targets.filter((target) => !existsSync(join(dirname(path), target)))).toEqual([]);
+  });
+
+  if (commands.length + programs.length === 0) return;
+  test('has commands and programs that work', async () => {
+    const desk = packed.desk();
+    await desk.run('bash', '-euo', 'pipefail', '-c', commands.join(''));
+    const names = programs.map((program, index) => {
+      writeFileSync(join(desk.directory, `example-${index}.ts`), program);
+      return `example-${index}`;
+    });
+    if (names.length > 0)
+      await packed.compile(
+        desk.directory,
+        names.map((name) => `${name}.ts`),
+      );
+    for (const name of names) {
+      const lines = (await desk.run('node', `${name}.js`)).split('\n');
+      const promised = promisedLines(readFileSync(join(desk.directory, `${name}.ts`), 'utf8'));
+      expect(lines).toEqual(expect.arrayContaining(promised));
+    }
+  });
+});
