@@ -36,7 +36,7 @@ export type {
   RepairResult,
   ServerFailure,
 } from './health/results.js';
-export type { ServerRecord } from './journal/journal.js';
+export type { Lease, ServerRecord } from './journal/journal.js';
 export type { Json } from './json.js';
 export type { UploadState } from './machine/events.js';
 export type { ServerLine, UploadProblem } from './machine/summary.js';

@@ -14,7 +14,7 @@ import type {
 } from '../health/results.js';
 import { surveyFile } from '../health/survey.js';
 import { byExpiry, checkFiles, triage } from '../health/triage.js';
-import type { Journal } from '../journal/journal.js';
+import type { Journal, Lease } from '../journal/journal.js';
 import {
   inspecting,
   onFile,
@@ -73,6 +73,8 @@ export interface Health {
   verifyCap(cap: string): string | null;
   /** The next expiry, and the renewals that failed. */
   leases(): Promise<LeaseStatus>;
+  /** One file's leases since their last renewal. Null if the journal does not know the file. */
+  leaseOf(storageIndex: string): Promise<Lease | null>;
   /** Asks the servers whether the files that the journal knows can do without one of them. */
   checkRemoval(server: string, options?: SweepOptions): Promise<RemovalVerdict>;
 }
@@ -114,6 +116,8 @@ export function openHealth(workings: Workings): Health {
       return cap ? formatCap(cap) : null;
     },
     leases: async () => leaseStatus(await workings.journal()),
+    leaseOf: async (storageIndex) =>
+      (await (await workings.journal()).findFile(storageIndex))?.lease ?? null,
     checkRemoval: (server, options = {}) =>
       inspecting(workings, options, async (inspector) => {
         const uploadIsRunning = await isUploadRunning(workings);

@@ -45,6 +45,8 @@ export interface Journal {
 
   /** By id or by a unique prefix of one; otherwise `UPLOAD_NOT_FOUND` or `INVALID_ARGUMENT`. */
   find(idOrPrefix: string): Promise<UploadRecord>;
+  /** The id of the upload that has an idempotency key. */
+  findByKey(idempotencyKey: string): Promise<string | undefined>;
   list(query: UploadQuery): Promise<UploadRecord[]>;
   countByState(): Promise<Partial<Record<UploadState, number>>>;
   /** Up to `limit` events whose `seq` is above `after`. */
@@ -180,6 +182,7 @@ export interface ServerRecord {
   readonly lastAnswerAt: number | null;
 }
 
+/** What came of the last upload, repair or renewal of a file. */
 export interface Lease {
   /** When servers last confirmed the file. */
   readonly renewedAt: number;
