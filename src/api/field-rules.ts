@@ -1,19 +1,26 @@
 import { unknownKey } from '../config/spelling.js';
 import { WaybillError } from '../errors.js';
 
-/** What a value must be, or a table of the same for an object's fields. */
-type Rule = { readonly wanted: string; accepts(value: unknown): boolean } | Rules;
+/** What a value must be. */
+export interface Check {
+  readonly wanted: string;
+  readonly accepts: (value: unknown) => boolean;
+}
+/** That, or a table of the same for an object's fields. */
+type Rule = Check | Rules;
 type Rules = ReadonlyMap<string, Rule>;
 
 const LARGEST_JSON_CHARACTERS = 1024 * 1024;
 
-export const TEXT: Rule = {
+export const TEXT: Check = {
   wanted: 'a string that is not empty',
   accepts: (value) => typeof value === 'string' && value !== '',
 };
-export const JSON_VALUE: Rule = { wanted: 'JSON of at most 1 MiB', accepts: isJson };
+export const JSON_VALUE: Check = { wanted: 'JSON of at most 1 MiB', accepts: isJson };
+export const SIGNAL = rule('an AbortSignal', (value) => value instanceof AbortSignal);
+export const FUNCTION = rule('a function', (value) => typeof value === 'function');
 
-export function rule(wanted: string, accepts: (value: unknown) => boolean): Rule {
+export function rule(wanted: string, accepts: (value: unknown) => boolean): Check {
   return { wanted, accepts };
 }
 
@@ -21,7 +28,7 @@ export function fields(rules: Record<string, Rule>): Rules {
   return new Map(Object.entries(rules));
 }
 
-export function wholeFrom(least: number): Rule {
+export function wholeFrom(least: number): Check {
   return rule(
     `a whole number, ${least} or more`,
     (value) => Number.isSafeInteger(value) && Number(value) >= least,
@@ -38,6 +45,11 @@ export function checkFields(name: string, given: unknown, rules: Rules): void {
     if (!('accepts' in found)) checkFields(`"${key}"`, value, found);
     else if (!found.accepts(value)) throw invalid(`In ${name}, "${key}" must be ${found.wanted}.`);
   }
+}
+
+/** The same for one argument, which must be there. */
+export function checkArgument(name: string, value: unknown, { wanted, accepts }: Check): void {
+  if (!accepts(value)) throw invalid(`${name} must be ${wanted}.`);
 }
 
 export function invalid(message: string): WaybillError {

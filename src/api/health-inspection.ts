@@ -3,7 +3,7 @@ import { WaybillError } from '../errors.js';
 import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
 import { Inspector } from '../health/inspector.js';
 import { Sweep } from '../health/sweep.js';
-import { harmlessly } from '../orchestrator/safe-emitter.js';
+import { harmlessly } from '../harmlessly.js';
 import { closedError } from '../orchestrator/upload-queue.js';
 import { checkFields, fields, invalid, rule } from './field-rules.js';
 import type { Workings } from './workings.js';

@@ -1,15 +1,22 @@
+import { setMaxListeners } from 'node:events';
 import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { messageOf, WaybillError } from '../errors.js';
+import { WaybillError } from '../errors.js';
+import { Gate } from '../gate.js';
 import type { UploadSecrets } from '../journal/journal.js';
 import type { Json } from '../json.js';
+import { closedError } from '../orchestrator/upload-queue.js';
 import { openFileSource } from '../transfer/sources.js';
-import { invalid } from './field-rules.js';
 import { openerNamed, type Locator, type Sources } from './jobs.js';
-import type { PutRequest } from './put-request.js';
+import type { PutRequest, PutSource } from './put-request.js';
+import { readStream } from './read-stream.js';
 
+/** So many sources are opened or spooled at a time, however many `put`s are called. */
+const INTAKES_AT_A_TIME = 64;
 /** Bytes are hashed and spooled in pieces, so that the event loop stays free. */
 const PIECE_BYTES = 1024 * 1024;
+
+type ReadOnce = Extract<PutSource, { bytes: unknown } | { stream: unknown }>;
 
 /** A source in a form that outlives the process. */
 export interface Intake {
@@ -21,34 +28,76 @@ export interface Intake {
   readonly changedAt: number;
 }
 
-/** Checks that a source can be read, and spools one that can be read only once. */
-export async function takeIn(
-  request: PutRequest,
-  id: string,
-  sources: Sources,
-  secret: Uint8Array,
-): Promise<Intake> {
-  if ('path' in request) {
-    const path = resolve(request.path);
-    await (await openFileSource(path)).close?.();
-    const changedAt = (await stat(path).catch(() => undefined))?.ctimeMs ?? Infinity;
-    return located(path, { kind: 'path', path }, changedAt);
+/** Checks sources and spools those that can be read only once, so many at a time. */
+export class Reception {
+  readonly #sources: Sources;
+  readonly #places = new Gate(INTAKES_AT_A_TIME);
+  readonly #closing = new AbortController();
+  readonly #signals = new WeakMap<AbortSignal, AbortSignal>();
+  readonly #spooling = new Set<Promise<unknown>>();
+
+  constructor(sources: Sources) {
+    this.#sources = sources;
+    setMaxListeners(0, this.#closing.signal);
   }
-  if ('source' in request) {
-    const { name, ref = null } = request.source;
-    openerNamed(sources, name);
-    return located(name, { kind: 'custom', name, ref }, Infinity);
+
+  /** Aborts with the caller's signal or on `close`. Node lets any number listen to it in silence. */
+  signalFor(caller: AbortSignal): AbortSignal {
+    let signal = this.#signals.get(caller);
+    if (!signal) {
+      signal = AbortSignal.any([caller, this.#closing.signal]);
+      setMaxListeners(0, signal);
+      this.#signals.set(caller, signal);
+    }
+    return signal;
   }
-  const isBytes = 'bytes' in request;
-  const chunks = readStream(isBytes ? pieces(request.bytes) : request.stream, request.signal);
-  const { content, digest } = await sources.spool.store(id, chunks, secret);
-  const locator: Locator = { kind: 'spool' };
-  const secrets = content ? { content } : { locator };
-  return { label: isBytes ? '(bytes)' : '(stream)', secrets, identity: digest, changedAt: 0 };
+
+  /** Why a request that is not yet recorded has to stop. */
+  stopped(): WaybillError {
+    return this.#closing.signal.aborted
+      ? closedError()
+      : new WaybillError('ABORTED', 'The request was aborted before it was recorded.');
+  }
+
+  requireWanted({ signal }: PutRequest): void {
+    if (signal?.aborted || this.#closing.signal.aborted) throw this.stopped();
+  }
+
+  takeIn(request: PutRequest, id: string, secret: Uint8Array): Promise<Intake> {
+    return this.#places.through(async () => {
+      this.requireWanted(request);
+      if ('path' in request) return takePath(resolve(request.path));
+      if (!('source' in request)) return this.#spool(request, id, secret);
+      const { name, ref = null } = request.source;
+      openerNamed(this.#sources, name);
+      return located(name, { kind: 'custom', name, ref }, Infinity);
+    });
+  }
+
+  /** Stops reading streams, and resolves once what was spooled of them is gone. */
+  async close(): Promise<void> {
+    this.#closing.abort();
+    await Promise.allSettled(this.#spooling);
+  }
+
+  async #spool(request: PutRequest & ReadOnce, id: string, secret: Uint8Array): Promise<Intake> {
+    const signal = request.signal ? this.signalFor(request.signal) : this.#closing.signal;
+    const isBytes = 'bytes' in request;
+    const stream = isBytes ? pieces(request.bytes) : request.stream;
+    const chunks = readStream(stream, signal, () => this.stopped());
+    const spooling = this.#sources.spool.store(id, chunks, secret);
+    this.#spooling.add(spooling);
+    const { content, digest } = await spooling.finally(() => this.#spooling.delete(spooling));
+    const locator: Locator = { kind: 'spool' };
+    const secrets = content ? { content } : { locator };
+    return { label: isBytes ? '(bytes)' : '(stream)', secrets, identity: digest, changedAt: 0 };
+  }
 }
 
-export function abortedError(): WaybillError {
-  return new WaybillError('ABORTED', 'The request was aborted before it was recorded.');
+async function takePath(path: string): Promise<Intake> {
+  await (await openFileSource(path)).close?.();
+  const changedAt = (await stat(path).catch(() => undefined))?.ctimeMs ?? Infinity;
+  return located(path, { kind: 'path', path }, changedAt);
 }
 
 function located(label: string, locator: Locator, changedAt: number): Intake {
@@ -57,39 +106,4 @@ function located(label: string, locator: Locator, changedAt: number): Intake {
 
 function* pieces(bytes: Uint8Array): Generator<Uint8Array> {
   for (let at = 0; at < bytes.length; at += PIECE_BYTES) yield bytes.subarray(at, at + PIECE_BYTES);
-}
-
-/** An abort ends the wait for a stream that has stalled, too. */
-async function* readStream(
-  stream: AsyncIterable<unknown> | Iterable<unknown>,
-  signal: AbortSignal | undefined,
-): AsyncGenerator<Uint8Array> {
-  const iterator = (async function* () {
-    yield* stream;
-  })();
-  try {
-    for (;;) {
-      const next = await unlessAborted(iterator.next(), signal);
-      if (next.done) return;
-      if (typeof next.value === 'string') yield Buffer.from(next.value);
-      else if (next.value instanceof Uint8Array) yield next.value;
-      else throw invalid('A stream must give bytes or strings.');
-    }
-  } catch (cause) {
-    if (cause instanceof WaybillError) throw cause;
-    const problem = `The stream failed before its end, so nothing was stored: ${messageOf(cause)}`;
-    throw new WaybillError('SOURCE_UNREADABLE', problem, { cause });
-  } finally {
-    iterator.return().catch(() => undefined);
-  }
-}
-
-function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  if (!signal) return promise;
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(abortedError());
-    if (signal.aborted) abort();
-    signal.addEventListener('abort', abort);
-    promise.finally(() => signal.removeEventListener('abort', abort)).then(resolve, reject);
-  });
 }

@@ -1,5 +1,7 @@
 import type { UploadState } from '../machine/events.js';
+import { uploadMachine } from '../machine/upload-machine.js';
 import { statusOf, type UploadStatus } from '../orchestrator/upload-status.js';
+import { checkFields, fields, rule, wholeFrom } from './field-rules.js';
 import type { Workings } from './workings.js';
 
 const PAGE_UPLOADS = 200;
@@ -13,10 +15,21 @@ export interface ListOptions {
   readonly after?: number;
 }
 
+const OPTIONS = fields({
+  states: rule('a list of states', (value) => Array.isArray(value) && value.every(isState)),
+  order: rule('"created", "newest" or "finished"', (value) =>
+    ['created', 'newest', 'finished'].includes(String(value)),
+  ),
+  after: wholeFrom(0),
+});
+
 export async function* listUploads(
   workings: Workings,
-  { states, order = 'created', after }: ListOptions,
+  options: ListOptions,
 ): AsyncGenerator<UploadStatus, void> {
+  checkFields('the options of uploads', options, OPTIONS);
+  const { states, order = 'created' } = options;
+  let { after } = options;
   const journal = await workings.journal();
   for (;;) {
     const page = await journal.list({ states, order, after, limit: PAGE_UPLOADS });
@@ -25,4 +38,8 @@ export async function* listUploads(
     if (!last) return;
     after = order === 'finished' ? (last.finishNumber ?? Infinity) : last.number;
   }
+}
+
+function isState(value: unknown): boolean {
+  return typeof value === 'string' && Object.hasOwn(uploadMachine.states, value);
 }

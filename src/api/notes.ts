@@ -1,4 +1,5 @@
 import type { Json } from '../json.js';
+import { checkArgument, JSON_VALUE, rule, TEXT } from './field-rules.js';
 import type { Workings } from './workings.js';
 
 /** Small durable values of the caller's own, such as which cap a path had in the last backup. */
@@ -9,11 +10,21 @@ export interface Notes {
   set(key: string, value: Json): Promise<void>;
 }
 
+const KEYS = rule('a list of strings', (keys) => Array.isArray(keys) && keys.every(TEXT.accepts));
+
 export function openNotes(workings: Workings, name: string): Notes {
+  checkArgument('The name of a set of notes', name, TEXT);
   // The prefix keeps callers out of Waybill's own spaces.
   const space = `caller/${name}`;
   return {
-    get: async (keys) => (await workings.journal()).getNotes(space, keys),
-    set: async (key, value) => (await workings.journal()).setNote(space, key, value),
+    async get(keys) {
+      checkArgument('The keys of notes', keys, KEYS);
+      return (await workings.journal()).getNotes(space, keys);
+    },
+    async set(key, value) {
+      checkArgument('The key of a note', key, TEXT);
+      checkArgument('A note', value, JSON_VALUE);
+      return (await workings.journal()).setNote(space, key, value);
+    },
   };
 }

@@ -48,6 +48,10 @@ export interface WaybillOptions {
   readonly sources?: Readonly<Record<string, SourceOpener>>;
 }
 
+export const LIMIT = rule(
+  'at least 1 byte a second, or null',
+  (value) => value === null || (Number.isFinite(value) && Number(value) >= 1),
+);
 const COUNT = wholeFrom(1);
 const SECRET = rule(
   'bytes, or base32',
@@ -57,7 +61,10 @@ const SECRET = rule(
 const OPTIONS = fields({
   home: TEXT,
   journal: TEXT,
-  servers: rule('a list', Array.isArray),
+  servers: rule(
+    'a list of URLs, entries, or servers with an "id" and a back end as "storage"',
+    (value) => Array.isArray(value) && value.every(isServer),
+  ),
   secrets: fields({ convergence: SECRET, secret: SECRET }),
   shares: fields({ needed: COUNT, happy: COUNT, total: COUNT }),
   segmentSize: COUNT,
@@ -72,10 +79,7 @@ const OPTIONS = fields({
   wave: rule('"auto" or a count', (v) => v === 'auto' || (Number.isInteger(v) && Number(v) > 0)),
   concurrency: COUNT,
   maxQueued: COUNT,
-  limit: rule(
-    'at least 1 byte a second, or null',
-    (value) => value === null || (Number.isFinite(value) && Number(value) >= 1),
-  ),
+  limit: LIMIT,
   sources: rule('functions by name', (value) =>
     Object.values<unknown>({ ...(value ?? {}) }).every((open) => typeof open === 'function'),
   ),
@@ -89,4 +93,9 @@ function isPolicy(value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   const typeOf = (key: string): string => typeof Reflect.get(value, key);
   return ['name', 'version', 'plan'].map(typeOf).join() === 'string,string,function';
+}
+
+function isServer(value: unknown): boolean {
+  if (typeof value !== 'object' || value === null) return typeof value === 'string';
+  return !('storage' in value) || 'traits' in Object(value.storage);
 }

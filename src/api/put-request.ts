@@ -1,6 +1,15 @@
 import type { Json } from '../json.js';
 import type { ByteSource } from '../transfer/byte-source.js';
-import { checkFields, fields, invalid, JSON_VALUE, rule, TEXT } from './field-rules.js';
+import {
+  checkArgument,
+  checkFields,
+  fields,
+  invalid,
+  JSON_VALUE,
+  rule,
+  SIGNAL,
+  TEXT,
+} from './field-rules.js';
 
 /** What to upload, and how to know it again. */
 export type PutRequest = PutSource & PutOptions;
@@ -8,6 +17,7 @@ export type PutRequest = PutSource & PutOptions;
 /** Exactly one of these. */
 export type PutSource =
   | { readonly path: string }
+  /** Leave them alone until `put` resolves. They are copied by then. */
   | { readonly bytes: Uint8Array }
   /** A Node or web stream. It is read to its end, into a private spool, before `put` resolves. */
   | { readonly stream: AsyncIterable<Uint8Array | string> }
@@ -42,7 +52,7 @@ const REQUEST = fields({
   idempotencyKey: TEXT,
   metadata: JSON_VALUE,
   label: TEXT,
-  signal: rule('an AbortSignal', (value) => value instanceof AbortSignal),
+  signal: SIGNAL,
   onAbort: rule('"pause" or "cancel"', (value) => value === 'pause' || value === 'cancel'),
 });
 
@@ -52,4 +62,5 @@ export function checkRequest(request: PutRequest): void {
   if (given.length !== 1 || given[0]?.[1] === undefined) {
     throw invalid(`put takes exactly one of ${Object.keys(SOURCES).join(', ')}.`);
   }
+  if ('source' in request) checkArgument('The "name" of a source', request.source.name, TEXT);
 }

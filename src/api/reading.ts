@@ -4,6 +4,16 @@ import { parseCap, type ChkCap, type LiteralCap } from '../format/cap.js';
 import { storageIndexOf } from '../format/hashes.js';
 import { harmlessly } from '../harmlessly.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
+import {
+  checkArgument,
+  checkFields,
+  fields,
+  FUNCTION,
+  rule,
+  SIGNAL,
+  TEXT,
+  wholeFrom,
+} from './field-rules.js';
 import { writeAtomically } from './output-file.js';
 import type { Workings } from './workings.js';
 
@@ -17,6 +27,14 @@ export interface GetOptions {
   readonly onProgress?: (progress: { readonly bytes: number; readonly totalBytes: number }) => void;
 }
 
+const STRING = rule('a string', (value) => typeof value === 'string');
+const OPTIONS = fields({
+  offset: wholeFrom(0),
+  length: wholeFrom(0),
+  signal: SIGNAL,
+  onProgress: FUNCTION,
+});
+
 export async function getToFile(
   workings: Workings,
   text: string,
@@ -24,6 +42,7 @@ export async function getToFile(
   options: GetOptions,
 ): Promise<{ bytes: number }> {
   const cap = readableCap(text, options);
+  checkArgument('The path to write', path, TEXT);
   if (cap.kind.startsWith('DIR2')) {
     const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
     throw new WaybillError('INVALID_ARGUMENT', problem);
@@ -58,15 +77,13 @@ export function getStream(workings: Workings, text: string, options: GetOptions)
   });
 }
 
-function readableCap(text: string, { offset = 0, length = 0 }: GetOptions): ChkCap | LiteralCap {
+function readableCap(text: string, options: GetOptions): ChkCap | LiteralCap {
+  checkArgument('A cap', text, STRING);
+  checkFields('the options of get', options, OPTIONS);
   const cap = parseCap(text);
   if ('storageIndex' in cap) {
     const problem = 'This is a verify cap: it can check and repair its file, but not read it.';
     throw new WaybillError('INVALID_CAP', problem);
-  }
-  if (![offset, length].every((count) => Number.isSafeInteger(count) && count >= 0)) {
-    const problem = 'The offset and length of a range must be whole numbers, zero or more.';
-    throw new WaybillError('INVALID_ARGUMENT', problem);
   }
   return cap;
 }

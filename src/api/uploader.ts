@@ -14,12 +14,11 @@ import { UploadQueue } from '../orchestrator/upload-queue.js';
 import { UploadRunner } from '../orchestrator/upload-runner.js';
 import type { UploadOutcome } from '../orchestrator/upload-status.js';
 import { AbortWatch } from './abort-watch.js';
-import { abortedError, takeIn, type Intake } from './intake.js';
+import { checkArgument, TEXT } from './field-rules.js';
+import { Reception, type Intake } from './intake.js';
 import { isSpooled, jobMaker, type Sources } from './jobs.js';
 import type { PutRequest } from './put-request.js';
 
-/** So many sources are opened or spooled at a time, however many `put`s are called. */
-const INTAKES_AT_A_TIME = 64;
 /** File times are coarser than the clock. */
 const FILE_TIME_SLACK_MS = 50;
 const BLANK_SUMMARY = summarize(BLANK_UPLOAD.context);
@@ -39,13 +38,15 @@ export class Uploader {
   readonly #parts: UploaderParts;
   readonly #queue: UploadQueue;
   readonly #room: Gate;
-  readonly #intakes = new Gate(INTAKES_AT_A_TIME);
+  readonly #reception: Reception;
   readonly #aborts = new AbortWatch();
+  #firstSweep: Promise<void> | undefined;
 
   constructor(parts: UploaderParts) {
     const { services, journal, sources, audience, concurrency } = parts;
     this.#parts = parts;
     this.#room = new Gate(parts.maxQueued);
+    this.#reception = new Reception(sources);
     this.#queue = new UploadQueue({
       clock: services.clock,
       journal,
@@ -65,9 +66,14 @@ export class Uploader {
 
   async put(request: PutRequest): Promise<UploadHandle> {
     const { signal, onAbort = 'pause' } = request;
-    const leave = await this.#room.enter(signal).catch(() => Promise.reject(abortedError()));
+    const leave = await this.#room
+      .enter(signal && this.#reception.signalFor(signal))
+      .catch(() => Promise.reject(this.#reception.stopped()));
     try {
-      const { id, created } = await this.#record(request);
+      await (this.#firstSweep ??= this.#sweepSpool());
+      const { id, created } = await this.#record(request).catch((error: unknown) =>
+        this.#findRepeated(request, error),
+      );
       const handle = await this.#takeOn(id, created);
       handle.outcome.then(leave, leave);
       if (signal) this.#aborts.watch(signal, handle, onAbort);
@@ -93,13 +99,8 @@ export class Uploader {
   }
 
   async resumeAll(): Promise<UploadHandle[]> {
-    const { journal, sources, services } = this.#parts;
-    await sources.spool.sweep(services.clock.now(), (id) =>
-      journal.find(id).then(
-        ({ state }) => (FINAL_STATES.includes(state) ? 'finished' : 'unfinished'),
-        (error: unknown) => (hasCode(error, 'UPLOAD_NOT_FOUND') ? 'unknown' : 'unfinished'),
-      ),
-    );
+    const { journal, services } = this.#parts;
+    await this.#sweepSpool();
     const ids = await journal.claimUnfinished();
     if (ids.length > 0) services.secrets();
     return ids.map((id) => this.#queue.add(id));
@@ -115,12 +116,31 @@ export class Uploader {
     return this.#queue.stop(await this.#findToRun(idOrPrefix), signal);
   }
 
-  close(): Promise<void> {
-    return this.#queue.close();
+  async close(): Promise<void> {
+    await Promise.all([this.#queue.close(), this.#reception.close()]);
+  }
+
+  async #sweepSpool(): Promise<void> {
+    const { journal, sources, services } = this.#parts;
+    await sources.spool.sweep(services.clock.now(), (id) =>
+      journal.find(id).then(
+        ({ state }) => (FINAL_STATES.includes(state) ? 'finished' : 'unfinished'),
+        (error: unknown) => (hasCode(error, 'UPLOAD_NOT_FOUND') ? 'unknown' : 'unfinished'),
+      ),
+    );
+  }
+
+  /** A key finds its upload even if the source is gone, as it may well be once it is stored. */
+  async #findRepeated({ idempotencyKey: key }: PutRequest, error: unknown): Promise<Creation> {
+    const isGone = hasCode(error, 'SOURCE_NOT_FOUND') || hasCode(error, 'SOURCE_UNREADABLE');
+    const id = isGone && key !== undefined ? await this.#parts.journal.findByKey(key) : undefined;
+    if (id === undefined) throw error;
+    return { id, created: false };
   }
 
   /** A lost secret is reported here, before the upload could take it for a server's fault. */
   async #findToRun(idOrPrefix: string): Promise<string> {
+    checkArgument('The id of an upload', idOrPrefix, TEXT);
     const { id } = await this.#parts.journal.find(idOrPrefix);
     this.#parts.services.secrets();
     return id;
@@ -131,7 +151,7 @@ export class Uploader {
     const { idempotencyKey, metadata = null } = request;
     const id = newId();
     const { secret } = services.secrets();
-    const intake = await this.#intakes.through(() => takeIn(request, id, sources, secret));
+    const intake = await this.#reception.takeIn(request, id, secret);
     const label = request.label ?? intake.label;
     const requested: Requested = { type: 'requested', goal: 'upload', label, terms, corrupt: [] };
     const upload = { secrets: intake.secrets, metadata };
@@ -140,7 +160,7 @@ export class Uploader {
 
     let creation: Creation | undefined;
     try {
-      if (request.signal?.aborted) throw abortedError();
+      this.#reception.requireWanted(request);
       creation = await this.#create(id, requested, { ...upload, ...key });
       if (idempotencyKey === undefined && this.#mayHaveMissed(creation.id, intake)) {
         creation = await this.#create(id, requested, upload);

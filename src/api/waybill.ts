@@ -5,13 +5,15 @@ import { SafeEmitter } from '../orchestrator/safe-emitter.js';
 import type { Upload, UploadEvents } from '../orchestrator/upload-handle.js';
 import { statusOf, type UploadOutcome, type UploadStatus } from '../orchestrator/upload-status.js';
 import type { ServerRole } from '../placement/layout.js';
+import { checkArgument, FUNCTION, TEXT } from './field-rules.js';
 import { openHealth, type Health } from './health.js';
 import { openHistory, type History } from './history.js';
 import { listUploads, type ListOptions } from './listing.js';
 import { openNotes, type Notes } from './notes.js';
-import { checkOptions } from './options.js';
+import { LIMIT } from './options.js';
 import { previewPlan, type PlanPreview } from './planning.js';
 import { checkRequest, type PutRequest, type SourceOpener } from './put-request.js';
+import { holdErrors } from './read-stream.js';
 import { getStream, getToFile, type GetOptions } from './reading.js';
 import { Workings, type Blueprint } from './workings.js';
 
@@ -106,6 +108,7 @@ export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
 
   async put(request: PutRequest): Promise<Upload> {
     checkRequest(request);
+    if ('stream' in request) holdErrors(request.stream);
     this.#workings.services.grid.requireServers();
     return (await this.#workings.uploader()).put(request);
   }
@@ -139,6 +142,7 @@ export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
   }
 
   async status(id: string): Promise<UploadStatus> {
+    checkArgument('The id of an upload', id, TEXT);
     return statusOf(await (await this.#workings.journal()).find(id));
   }
 
@@ -155,11 +159,13 @@ export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
   }
 
   registerSource(name: string, open: SourceOpener): void {
+    checkArgument('The name of a source', name, TEXT);
+    checkArgument('The opener of a source', open, FUNCTION);
     this.#workings.openers.set(name, open);
   }
 
   setLimit(bytesPerSecond: number | null): void {
-    checkOptions({ limit: bytesPerSecond });
+    checkArgument('The limit', bytesPerSecond, LIMIT);
     this.#workings.services.limiter.setLimit(bytesPerSecond);
   }
 

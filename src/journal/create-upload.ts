@@ -84,11 +84,15 @@ export function createUpload(db: Database, owner: Owner, upload: NewUpload): Cre
   return { id, created: true };
 }
 
+export function findByKey(db: Database, key: string): string | undefined {
+  return selectByIdempotencyKey.get(db, { key })?.id;
+}
+
 function claimRepeated(db: Database, owner: Owner, upload: NewUpload): string | undefined {
   if (upload.idempotencyKey === undefined) return undefined;
-  const found = selectByIdempotencyKey.get(db, { key: upload.idempotencyKey });
-  if (found) take(db, owner, found.id);
-  return found?.id;
+  const id = findByKey(db, upload.idempotencyKey);
+  if (id !== undefined) take(db, owner, id);
+  return id;
 }
 
 function claimInterrupted(db: Database, owner: Owner, upload: NewUpload): string | undefined {

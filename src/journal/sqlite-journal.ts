@@ -1,7 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import type { Clock } from '../clock.js';
 import { appendBatch } from './append-batch.js';
-import { createUpload } from './create-upload.js';
+import { createUpload, findByKey } from './create-upload.js';
 import { readEvents } from './event-log.js';
 import { findFile, leaseOutlook, listFiles, recordLease } from './file-records.js';
 import { journalError } from './journal-errors.js';
@@ -67,6 +67,7 @@ function sqliteJournal(db: Database, { clock, liveness }: Surroundings, end: () 
       run.write(() => saveCheckpoint(db, fence(db, owner, id).upload, record)),
     loadCheckpoints: (id) => run.read(() => loadCheckpoints(db, id)),
     find: (idOrPrefix) => run.read(() => findUpload(db, owner, idOrPrefix)),
+    findByKey: (key) => run.read(() => findByKey(db, key)),
     list: (query) => run.read(() => listUploads(db, owner, query)),
     countByState: () => run.read(() => countByState(db)),
     readEvents: (id, page) => run.read(() => readEvents(db, id, page)),

@@ -110,6 +110,7 @@ export async function openThreadedJournal(script: URL, path: string): Promise<Jo
     saveCheckpoint: remote('saveCheckpoint'),
     loadCheckpoints: remote('loadCheckpoints'),
     find: remote('find'),
+    findByKey: remote('findByKey'),
     list: remote('list'),
     countByState: remote('countByState'),
     readEvents: remote('readEvents'),

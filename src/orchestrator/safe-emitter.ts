@@ -54,8 +54,6 @@ export class SafeEmitter<Events extends object> extends EventEmitter<Events> {
   }
 }
 
-export { harmlessly };
-
 /** The same guard for the same listener, so that it can be removed again. */
 function guarded<Given extends object>(listener: Given): Given {
   let guard = guards.get(listener);

@@ -5,6 +5,7 @@ import { storageIndexOf } from '../format/hashes.js';
 import type { UploadSecrets } from '../journal/journal.js';
 import type { Terms } from '../machine/events.js';
 import type { ByteSource } from '../transfer/byte-source.js';
+import { readExactly } from '../transfer/encode/read-exactly.js';
 import type { Checkpoints, ShareEncoder } from '../transfer/share-encoder.js';
 import type { Job, JobHost, Preparation } from './job.js';
 import type { Services } from './services.js';
@@ -99,11 +100,7 @@ export class UploadJob implements Job {
 
 async function readWhole(source: ByteSource): Promise<Uint8Array> {
   const bytes = new Uint8Array(source.size);
-  for (let filled = 0; filled < bytes.length;) {
-    const count = await source.read(bytes.subarray(filled), filled);
-    if (count === 0) throw changed();
-    filled += count;
-  }
+  await readExactly(source, bytes, 0);
   return bytes;
 }
 

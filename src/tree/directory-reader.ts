@@ -32,7 +32,8 @@ export class DirectoryReader {
     if (heldBytes + directoryBytes(cap) > TREE_LIMITS.directoryBytes) {
       throw new WaybillError(
         'INVALID_DIRECTORY',
-        `This directory and those above it pass the limit of ${TREE_LIMITS.directoryBytes} bytes.`,
+        `This directory and those above it pass the limit of ${TREE_LIMITS.directoryBytes} bytes. ` +
+          'Take it by its own cap, if it is smaller than that.',
       );
     }
     this.readAhead(cap);

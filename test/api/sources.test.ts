@@ -1,0 +1,162 @@
+import * as fs from 'node:fs';
+import { PassThrough, Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { expect, test, vi } from 'vitest';
+import { content } from '../support/rig.js';
+import { rejection, Workshop } from '../support/workshop.js';
+
+const SPOOL = 'journal.sqlite.spool';
+const spooled = (shop) => (fs.existsSync(shop.at(SPOOL)) ? fs.readdirSync(shop.at(SPOOL)) : []);
+const untilSpooled = (shop) =>
+  expect.poll(() => spooled(shop), { timeout: 30_000 }).toHaveLength(1);
+
+function ownSource(bytes) {
+  const read = async (into, position) => bytes.copy(into, 0, position, position + 5000);
+  return { size: bytes.length, read, close: vi.fn(async () => {}) };
+}
+
+async function* reusingItsBuffer(bytes) {
+  const chunk = Buffer.alloc(30_000);
+  for (let at = 0; at < bytes.length; at += chunk.length) {
+    yield chunk.subarray(0, bytes.copy(chunk, 0, at));
+  }
+}
+
+test.each([0, 55, 65_536, 150_000])(
+  'every kind of source of %i bytes has one cap',
+  async (size) => {
+    const shop = new Workshop();
+    const bytes = content(size);
+    const own = ownSource(bytes);
+    const waybill = await shop.open({ sources: { own: () => own } });
+    const path = shop.write('file', bytes);
+    const requests = [
+      { path },
+      { bytes: new Uint8Array(bytes) },
+      { stream: fs.createReadStream(path) },
+      { stream: new Blob([bytes]).stream() },
+      { stream: reusingItsBuffer(bytes) },
+      { source: { name: 'own' } },
+    ];
+
+    const caps = new Set();
+    for (const request of requests) caps.add((await (await waybill.put(request)).result).cap);
+
+    expect(caps.size).toBe(1);
+    expect(await buffer(waybill.getStream([...caps][0]))).toEqual(bytes);
+    expect(own.close).toHaveBeenCalledTimes(1);
+    expect(spooled(shop)).toEqual([]);
+  },
+);
+
+test('a spool is private, outlives its process, and goes when the upload ends', async () => {
+  const shop = new Workshop();
+  const first = await shop.open();
+  const hung = shop.hangWrites(3);
+  const bytes = content(100_000, 1);
+  const kept = await first.put({ bytes });
+  bytes.fill(0);
+  const small = await first.put({ stream: Readable.from(['é'.repeat(100)]) });
+  const dropped = await first.put({ stream: Readable.from([content(100_000, 2)]) });
+  await hung;
+  expect(fs.statSync(shop.at(SPOOL)).mode & 0o777).toBe(0o700);
+  expect(fs.statSync(shop.at(`${SPOOL}/${kept.id}`)).mode & 0o777).toBe(0o600);
+  expect(fs.statSync(shop.at('journal.sqlite')).mode & 0o777).toBe(0o600);
+  await dropped.cancel();
+  await first.close();
+  await rejection(small.result, 'PAUSED');
+  expect(spooled(shop)).toEqual([kept.id]);
+
+  shop.fault = undefined;
+  const second = await shop.open();
+  const read = async ({ result }) => buffer(second.getStream((await result).cap));
+  const restored = await Promise.all((await second.resume()).map(read));
+
+  expect(restored).toEqual([content(100_000, 1), Buffer.from('é'.repeat(100))]);
+  expect(spooled(shop)).toEqual([]);
+});
+
+test("what a crash left in the spool is swept by the next put, but not another's fresh file", async () => {
+  const shop = new Workshop();
+  const first = await shop.open();
+  const { id } = await (await first.put({ bytes: content(10) })).result;
+  shop.write(`${SPOOL}/${id}`, 'finished');
+  fs.utimesSync(shop.write(`${SPOOL}/abandoned`, 'old'), 1, 1);
+  shop.write(`${SPOOL}/growing`, 'new');
+  await (await shop.open()).put({ bytes: content(10) });
+  expect(spooled(shop)).toEqual(['growing']);
+});
+
+test('a stream that fails stores nothing, even if it fails before it is read', async () => {
+  const shop = new Workshop();
+  const waybill = await shop.open();
+  async function* broken() {
+    yield content(100_000);
+    throw new Error('the tape snapped');
+  }
+  const failed = new PassThrough().destroy(new Error('at once'));
+  await rejection(waybill.put({ stream: failed }), 'SOURCE_UNREADABLE');
+  const error = await rejection(waybill.put({ stream: broken() }), 'SOURCE_UNREADABLE');
+  expect(error.message).toContain('the tape snapped');
+  await rejection(waybill.put({ stream: Readable.from([{}]) }), 'INVALID_ARGUMENT');
+  expect(await waybill.counts()).toEqual({});
+  expect(spooled(shop)).toEqual([]);
+});
+
+test.each(['ABORTED', 'CLOSED'])('a stalled stream is let go when %s', async (code) => {
+  const shop = new Workshop();
+  const waybill = await shop.open();
+  const [stream, stop] = [new PassThrough(), new AbortController()];
+  stream.write(content(100_000));
+  const refused = rejection(waybill.put({ stream, signal: stop.signal }), code);
+  await untilSpooled(shop);
+
+  if (code === 'CLOSED') await waybill.close();
+  else stop.abort();
+
+  await refused;
+  expect(stream.destroyed).toBe(true);
+  expect(spooled(shop)).toEqual([]);
+});
+
+test('a registered source waits for a process that registers it, and goes on there', async () => {
+  const shop = new Workshop();
+  const bytes = content(100_000);
+  const first = await shop.open({ sources: { tape: () => ownSource(bytes) } });
+  const hung = shop.hangWrites();
+  const { id } = await first.put({ source: { name: 'tape', ref: { slot: 7 } } });
+  await hung;
+  await first.close();
+  shop.fault = undefined;
+
+  const second = await shop.open();
+  await rejection(second.put({ source: { name: 'tape' } }), 'NOT_REGISTERED');
+  await rejection((await second.resume(id)).result, 'NOT_REGISTERED');
+  const open = vi.fn(() => ownSource(bytes));
+  second.registerSource('tape', open);
+  const { cap } = await (await second.resume(id)).result;
+
+  expect(open.mock.calls).toEqual([[{ slot: 7 }]]);
+  expect(await buffer(second.getStream(cap))).toEqual(bytes);
+});
+
+test.each([
+  ['its start', (bytes) => Buffer.concat([Buffer.from('new'), bytes.subarray(3)])],
+  ['its size', (bytes) => bytes.subarray(1)],
+])('a change to %s during a pause is refused, and the next put stores it', async (_, edit) => {
+  const shop = new Workshop();
+  const path = shop.write('file', content(100_000));
+  const first = await shop.open();
+  await Promise.all([shop.hangWrites(), first.put({ path })]);
+  await first.close();
+  shop.fault = undefined;
+  const edited = edit(content(100_000));
+  shop.write('file', edited);
+
+  const second = await shop.open();
+  await rejection((await second.put({ path })).result, 'SOURCE_CHANGED');
+  const { cap } = await (await second.put({ path })).result;
+
+  expect(await buffer(second.getStream(cap))).toEqual(edited);
+  expect(shop.reservations).toEqual([]);
+});
