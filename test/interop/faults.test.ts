@@ -48,7 +48,6 @@ async function startAndHold(reached, bytes, options) {
 async function expectAllWell({ cap, happiness }, bytes) {
   expect(happiness).toBe(10);
   await Promise.all(grid.servers.map((server) => server.start()));
-  await grid.client.restart();
   await grid.client.waitForServers(12);
   await expectStockToVerify(cap, bytes, grid.client);
 }
