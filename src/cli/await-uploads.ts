@@ -68,13 +68,16 @@ async function report(
     if (thrown instanceof UploadError) return reportOutcome(session, thrown.upload, path);
     const error = signal.aborted ? INTERRUPTED : asWaybillError(thrown);
     output.record({ ...unstoredRecord(error), ...(id !== null && { id, state: 'pause' }), path });
-    if (!signal.aborted && !told.has(error.message)) output.tell(...problemLines(error));
+    if (!told.has(error.message)) output.tell(...problemLines(error));
     told.add(error.message);
     return exitCodeOf(error);
   }
 }
 
-const INTERRUPTED = { code: 'ABORTED', message: 'Interrupted before it began.' } as const;
+const INTERRUPTED = {
+  code: 'ABORTED',
+  message: 'Interrupted. Run the same command again to go on.',
+} as const;
 
 export function reportOutcome(
   { output }: Session,

@@ -4,6 +4,8 @@ import { run } from './run.js';
 
 /** A launcher such as npx passes on the Ctrl-C that its child has had already. */
 const ECHO_MS = 500;
+/** Only a hung mount, or a reader that has stalled, makes a pause take this long. */
+const LONGEST_PAUSE_MS = 15_000;
 
 const interruption = new AbortController();
 let interruptedAt = Infinity;
@@ -13,6 +15,7 @@ function interrupt(): void {
   if (performance.now() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
   interruptedAt = Math.min(interruptedAt, performance.now());
   interruption.abort();
+  setTimeout(() => process.exit(EXIT.interrupted), LONGEST_PAUSE_MS);
 }
 
 process.on('SIGINT', interrupt).on('SIGTERM', interrupt);

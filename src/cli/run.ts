@@ -1,5 +1,5 @@
 import { Command, CommanderError } from 'commander';
-import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { CATALOGUE } from './catalogue.js';
 import { EXIT, EXIT_MEANINGS, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
@@ -75,7 +75,6 @@ function addCommands(program: Command, begin: () => Promise<Session>): void {
 }
 
 function version(): string {
-  const path = new URL('../../../package.json', import.meta.url);
-  const manifest: unknown = JSON.parse(readFileSync(path, 'utf8'));
+  const manifest: unknown = createRequire(import.meta.url)('waybill/package.json');
   return String(Reflect.get(Object(manifest), 'version'));
 }

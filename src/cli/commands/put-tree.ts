@@ -29,7 +29,8 @@ export async function storeTree(
   const options: PutTreeOptions = {
     ...{ exclude, confirmAfterMs, signal },
     onEntry(entry) {
-      if (entry.path === '.' || entry.action === 'unchanged') return;
+      const askedNoServer = entry.action === 'unchanged' || entry.happiness === null;
+      if (entry.path === '.' || askedNoServer) return;
       output.record({ ...entry, state: 'succeed', error: null });
     },
     onSkip(entry) {

@@ -37,7 +37,7 @@ async function renew(session: Session, cap: string | undefined, flags: Flags): P
   const waybill = await session.open(pacingOf(flags));
   const duty: Duty<RenewalResult> = {
     verb: 'Renewing',
-    goodWord: 'renewed',
+    goodWord: 'renewed, or in need of no lease',
     one: (file) => waybill.health.renew(file, { signal: session.signal }),
     all: (options) => waybill.health.renewAll(options),
     codeOf,

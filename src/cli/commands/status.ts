@@ -52,7 +52,7 @@ async function status(session: Session, id: string | undefined, flags: Flags): P
 }
 
 async function showOne({ output }: Session, waybill: Waybill, id: string): Promise<void> {
-  const upload = await waybill.status(id);
+  const upload = await withCurrentLease(waybill, await waybill.status(id));
   const explanation = await waybill.history.explain(upload.id);
   const { verdict, cause, remedy } = explanation;
   const record = { ...uploadRecord(upload), verdict, cause, remedy };
@@ -76,13 +76,23 @@ async function list({ output, signal }: Session, waybill: Waybill, flags: Flags)
   }
   let rows: UploadStatus[] = [];
   for await (const upload of found?.slice(-last) ?? waybill.uploads({ states })) {
-    output.record(uploadRecord(upload));
+    if (output.isJson) output.record(uploadRecord(await withCurrentLease(waybill, upload)));
     if (rows.push(upload) < ROWS_AT_A_TIME) continue;
     output.print(...uploadTable(rows));
     rows = [];
     if (signal.aborted || !(await output.isWanted())) return;
   }
   output.print(...uploadTable(rows));
+}
+
+/** An upload's own record ends with it, and knows of no later renewal. */
+async function withCurrentLease(waybill: Waybill, upload: UploadStatus): Promise<UploadStatus> {
+  const { state, storageIndex, leaseExpiresAt, unrenewed } = upload;
+  const hasLease = state === 'succeed' && (leaseExpiresAt !== null || unrenewed.length > 0);
+  const lease = hasLease && storageIndex !== null && (await waybill.health.leaseOf(storageIndex));
+  return lease
+    ? { ...upload, leaseExpiresAt: lease.expiresAt, unrenewed: lease.unrenewed }
+    : upload;
 }
 
 /** Oldest first, so that the newest is nearest to the prompt. */

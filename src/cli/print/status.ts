@@ -2,7 +2,7 @@ import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../
 import { counted } from '../../phrases.js';
 import { byServer, serverTable } from './problem.js';
 import { facts, table, toned, type Line } from './text.js';
-import { looseEnds, stateOf } from './upload.js';
+import { happinessOf, looseEnds, stateOf } from './upload.js';
 import { formatBytes, localTime, shareRuns, sharesNamed, timeFromNow } from './wording.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
@@ -11,7 +11,7 @@ export function uploadTable(uploads: readonly UploadStatus[]): Line[] {
   const rows = uploads.map((upload) => [
     upload.id,
     stateOf(upload),
-    upload.storageIndex === null ? '-' : String(upload.happiness),
+    upload.storageIndex === null ? '-' : String(happinessOf(upload)),
     upload.size === null ? '-' : formatBytes(upload.size),
     localTime(upload.updatedAt),
     upload.label,

@@ -1,5 +1,12 @@
-import type { Progress, Waybill } from '../../index.js';
+import type { Progress, UploadState, Waybill } from '../../index.js';
 import type { Stride } from './progress-bar.js';
+
+const WAITS: Partial<Record<UploadState, string>> = {
+  query: 'Asking the servers',
+  allocate: 'Reserving room',
+  retry: 'Waiting to ask the servers again',
+  release: 'Giving reservations back',
+};
 
 /** Adds the progress of many uploads up into one bar. */
 export class UploadMeter {
@@ -7,6 +14,8 @@ export class UploadMeter {
   /** Of the uploads that have not ended. */
   readonly #latest = new Map<string, Progress>();
   readonly #sizes = new Map<string, number>();
+  /** What the upload that last changed its state is waiting for. */
+  #wait: string | undefined;
   #expectedBytes = 0;
   #endedBytes = 0;
   #endedSentBytes = 0;
@@ -15,6 +24,7 @@ export class UploadMeter {
   constructor(waybill: Waybill) {
     this.#waybill = waybill;
     waybill.on('progress', (progress) => this.#latest.set(progress.id, progress));
+    waybill.on('state', ({ state }) => (this.#wait = WAITS[state]));
     waybill.on('result', ({ id, bytesSent }) => {
       this.#latest.delete(id);
       this.#endedBytes += this.#sizes.get(id) ?? 0;
@@ -40,7 +50,10 @@ export class UploadMeter {
   /** One upload shows its key pass too. Of many, only the sending is measured. */
   measure(name: string, count: number): Stride {
     const running = [...this.#latest.values()];
-    if (count === 1) return strideOf(name, running[0]);
+    if (count === 1) {
+      const verb = running[0]?.phase === 'send' ? undefined : this.#wait;
+      return verb ? { verb, subject: name, fraction: null } : strideOf(name, running[0]);
+    }
     const doneBytes = running
       .filter(({ phase }) => phase === 'send')
       .reduce(

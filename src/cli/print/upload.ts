@@ -8,6 +8,7 @@ import { formatBytes } from './wording.js';
 export function uploadRecord(upload: UploadStatus | UploadOutcome): object {
   return {
     ...upload,
+    happiness: happinessOf(upload),
     bytesSent: sentBy(upload),
     error: upload.error && problemRecord(upload.error),
   };
@@ -45,6 +46,11 @@ export function looseEnds({ unrenewed, unreleased }: UploadStatus): string[] {
     unrenewed.length > 0 && `Leases were not renewed on ${unrenewed.join(', ')}.`,
     unreleased.length > 0 && `Reservations could not be given back to ${unreleased.join(', ')}.`,
   ].filter((sentence) => sentence !== false);
+}
+
+/** Of the confirmed shares. An unhappy upload has the best that its servers offered. */
+export function happinessOf({ happiness, error }: UploadStatus): number {
+  return error?.code === 'UNHAPPY' ? (error.happiness ?? happiness) : happiness;
 }
 
 /** The state in a user's words. */

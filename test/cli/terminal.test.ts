@@ -1,0 +1,95 @@
+/* eslint-disable no-control-regex */
+import { expect, test } from 'vitest';
+import { progressLine } from '../../src/cli/print/progress-bar.js';
+import { render } from '../../src/cli/print/text.js';
+import { CAP, gridDesk } from './desk.js';
+
+const CONTROLS = /[\0-\t\v-\x1f\x7f-\x9f\u202e]/;
+const COLOUR = /\x1b\[\d+m/;
+
+test('escapes in a name stay text, in every command and in JSON', async () => {
+  const desk = await gridDesk();
+  const name = 'a\x1b]0;title\x07\x9b2J\rb\u202e\nforged';
+  const file = desk.file(`t/${name}`);
+  const { id, label } = await desk.put(file);
+  expect(label).toBe(file);
+  const tree = await desk.put('-r', desk.path('t'));
+  for (const args of [
+    ['put', file],
+    ['put', `${file}.gone`],
+    ['plan', file],
+    ['status'],
+    ['status', id],
+    ['status', '--json'],
+    ['log', id],
+    ['cancel', id],
+    ['ls', tree.cap],
+    ['check', '-r', tree.cap, '--json'],
+    [name],
+  ]) {
+    const { stdout, stderr } = await desk.run(args);
+    expect(stdout + stderr, args[0]).toContain('title');
+    expect(stdout + stderr, args[0]).not.toMatch(CONTROLS);
+    expect(stdout + stderr, args[0]).not.toMatch(/^forged/m);
+  }
+});
+
+test('colour is for terminals without NO_COLOR', async () => {
+  const desk = await gridDesk();
+  await desk.put(desk.file('x'));
+  expect((await desk.run(['status'], { terminal: true })).stdout).toMatch(COLOUR);
+  for (const options of [
+    { terminal: true, env: { NO_COLOR: '1' } },
+    { terminal: true, env: { TERM: 'dumb' } },
+    { terminal: false },
+  ]) {
+    expect((await desk.run(['status'], options)).stdout).not.toMatch(CONTROLS);
+  }
+});
+
+test('a terminal gets a bar on standard error, which is cleared before the result', async () => {
+  const desk = await gridDesk();
+  const args = ['put', desk.file('x', 400_000), '--limit', '400k'];
+  const { stdout, stderr } = await desk.run(args, { terminal: true, env: { NO_COLOR: '1' } });
+  expect(stdout.slice(0, -1)).toMatch(CAP);
+  expect(stderr).toMatch(/Sending [█░]+ +\d+%/);
+  expect(stderr).toMatch(/\r\x1b\[KStored [^\r]*\n$/);
+});
+
+test('the bar has the rate and the time left, and makes up neither', () => {
+  const at = (timeMs, fraction, movedBytes) => ({
+    verb: 'Sending',
+    subject: 'x',
+    timeMs,
+    fraction,
+    movedBytes,
+  });
+  const line = (then, now) => render(progressLine(then, now, 64), false);
+  expect(line(at(0, 0.25, 0), at(10_000, 0.5, 20 * 2 ** 20))).toBe(
+    'Sending █████░░░░░  50%  2 MiB/s  20 s left  x',
+  );
+  expect(line(at(0, 0.5, 9), at(10_000, 0.5, 9))).toBe('Sending █████░░░░░  50%  0 B/s  x');
+  expect(line(at(0, 0, 0), at(0, 0, 0))).toBe('Sending ░░░░░░░░░░   0%  x');
+});
+
+test('a closed pipe is no failure, but a full disk is', async () => {
+  const desk = await gridDesk();
+  const { id, cap } = await desk.put(desk.file('x'));
+  for (const args of [
+    ['--help'],
+    ['status'],
+    ['log', id],
+    ['export', id],
+    ['get', cap, '-'],
+    ['put', desk.path('x')],
+  ]) {
+    expect((await desk.run(args, { failWith: 'EPIPE' })).code, args[0]).toBe(0);
+  }
+  for (const args of [
+    ['get', cap, '-'],
+    ['put', desk.path('x')],
+  ]) {
+    const { code, stderr } = await desk.run(args, { failWith: 'ENOSPC' });
+    expect([code, stderr]).toEqual([1, expect.stringContaining('Cannot write to standard output')]);
+  }
+});
