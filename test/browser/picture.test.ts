@@ -11,7 +11,7 @@ test('the picture shows a crash and a replaced server, and is small', async () =
   const upload = await eventfulUpload();
   const log = await upload.log();
   const { seq } = log.filter(({ outcome }) => outcome === 'complete').at(-5);
-  const options = { hash: `#${seq}`, deviceScaleFactor: 1.25 };
+  const options = { hash: `#${seq}` };
   const html = await upload.report();
   const page = await open(html, options);
   const moments = await page.locator('#moments').innerText();

@@ -41,7 +41,10 @@ test.each([
   ['with CRLF', (text) => text.replaceAll('\n', '\r\n')],
   ['with no last line end', (text) => text.trimEnd()],
   ['with blank lines at the end', (text) => `${text}\r\n\r\n`],
-  ['as UTF-16 with CRLF', (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
+  [
+    'as UTF-16 with CRLF',
+    (text) => Buffer.from(`\ufeff${text.replaceAll('\n', '\r\n')}`, 'utf16le'),
+  ],
   ['as UTF-16 with no mark', (text) => Buffer.from(text, 'utf16le')],
   ['as big-endian UTF-16', (text) => Buffer.from(`\ufeff${text}`, 'utf16le').swap16()],
 ])('an export saved again %s still replays', async (_, save) => {
@@ -90,7 +93,8 @@ test('an anonymized export names nothing, even inside messages, and still replay
   const waybill = rig.open({ limit: 10_000 });
   const upload = await rig.start(waybill, FILE, { label: '/home/marguerite/divorce.pdf' });
   await rig.until(upload, 0.3);
-  const words = 'connect ECONNREFUSED 127.0.0.77:9443 (EVELYN) at /mnt/quarry for nas.zurich.example';
+  const words =
+    'connect ECONNREFUSED 127.0.0.77:9443 (EVELYN) at /mnt/quarry for nas.zurich.example';
   rig.server(rig.reservations[0]).fault = saying(words);
   await rig.until(upload, 0.6);
   waybill.kill();
@@ -110,4 +114,24 @@ test('an anonymized export names nothing, even inside messages, and still replay
   expect(masked).toContain('ECONNREFUSED');
   const { events, decisions } = await history.replay();
   expect(await replayText(masked)).toMatchObject({ ok: true, events, decisions, unchecked: [] });
+});
+
+test('a repair is explained, and anonymized, as an upload is', async () => {
+  const servers = ['zurich', 'yonkers', 'xanten', 'walvis'].map((id) => ({ id }));
+  const rig = new Rig({ servers, terms: SMALL_TERMS });
+  const { cap } = await rig.put(FILE);
+  const { memory } = rig.server('zurich');
+  memory.corrupt(memory.holdings()[0], 5000);
+  memory.readOnly = true;
+  const { id } = await rig.run(rig.open().health.repair(cap, { verify: true }));
+
+  const history = historyOf(rig, id);
+  expect(await history.explain()).toMatchObject({
+    verdict: 'degraded',
+    servers: [{ server: 'zurich' }],
+  });
+  expect(await history.report()).toMatch(/share \d on zurich is corrupt/);
+  const masked = await history.export({ anonymize: true });
+  expect(masked).not.toMatch(/zurich|yonkers|xanten|walvis/);
+  expect(await replayText(masked)).toMatchObject({ ok: true, state: 'succeed' });
 });

@@ -4,7 +4,10 @@ import { replayExport } from '../../src/postmortem/index.js';
 
 /** An export's lines as objects, without their hashes. */
 export function unseal(text) {
-  const lines = text.trimEnd().split('\n').map((line) => JSON.parse(line));
+  const lines = text
+    .trimEnd()
+    .split('\n')
+    .map((line) => JSON.parse(line));
   for (const line of lines) delete line.hash;
   return lines;
 }

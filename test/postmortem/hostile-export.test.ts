@@ -20,13 +20,17 @@ function placesIn(value) {
 
 test('any changed byte, and any cut, is refused', () =>
   fc.assert(
-    fc.asyncProperty(fc.nat(text.length - 2), fc.integer({ min: 1, max: 255 }), async (at, bits) => {
-      const bytes = Buffer.from(text);
-      await expect(replayText(bytes.subarray(0, at))).rejects.toMatchObject(INVALID);
-      bytes[at] ^= bits;
-      fc.pre(bytes[at] !== 13);
-      await expect(replayText(bytes)).rejects.toMatchObject(INVALID);
-    }),
+    fc.asyncProperty(
+      fc.nat(text.length - 2),
+      fc.integer({ min: 1, max: 255 }),
+      async (at, bits) => {
+        const bytes = Buffer.from(text);
+        await expect(replayText(bytes.subarray(0, at))).rejects.toMatchObject(INVALID);
+        bytes[at] ^= bits;
+        fc.pre(bytes[at] !== 13);
+        await expect(replayText(bytes)).rejects.toMatchObject(INVALID);
+      },
+    ),
     { seed: SEED, numRuns: 40 },
   ));
 
@@ -43,7 +47,10 @@ test('noise is refused', () =>
 
 test('with its chain mended, any value anywhere gives a result or a typed error', async () => {
   const value = fc.oneof(
-    { weight: 4, arbitrary: fc.constantFrom(0, 1, 2, 3, 255, 256, -1, 2 ** 53 - 1, 8.64e15, 1e308) },
+    {
+      weight: 4,
+      arbitrary: fc.constantFrom(0, 1, 2, 3, 255, 256, -1, 2 ** 53 - 1, 8.64e15, 1e308),
+    },
     fc.constantFrom(HOSTILE, '__proto__', '', 'a', 'b', 'resumed', 'pause', 'list', 'timeout'),
     fc.jsonValue({ maxDepth: 1 }),
   );

@@ -61,9 +61,15 @@ describe('replay', () => {
     expect(replayChanged(index, { shares: [3] }).divergence).toMatchObject({ seq, kind: 'input' });
   });
 
-  test.each([{ to: 0 }, { to: 1e6 }, { happy: 11 }, { happy: 1.5 }, { without: 'x' }, { policy: {} }])(
-    'refuses %o',
-    (options) => expect(upload.replay(options)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' }),
+  test.each([
+    { to: 0 },
+    { to: 1e6 },
+    { happy: 11 },
+    { happy: 1.5 },
+    { without: 'x' },
+    { policy: {} },
+  ])('refuses %o', (options) =>
+    expect(upload.replay(options)).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' }),
   );
 });
 
@@ -100,7 +106,10 @@ describe('what if', () => {
     const upload = await uploadTo(['writable', 'writable', 'writable', 'readonly']);
     const { whatIf } = await upload.replay({ without: 'a' });
     expect(whatIf.changes[0].supposed).toMatchObject({ happiness: 2, shortfall: 'below-happy' });
-    expect(whatIf.confirmed).toMatchObject({ recorded: { happiness: 3 }, supposed: { happiness: 2 } });
+    expect(whatIf.confirmed).toMatchObject({
+      recorded: { happiness: 3 },
+      supposed: { happiness: 2 },
+    });
     const unused = await upload.replay({ without: ['d'] });
     expect(unused.whatIf).toMatchObject({ changed: 0, recordEndsAt: null });
   });
@@ -108,7 +117,11 @@ describe('what if', () => {
   test('another policy had planned', async () => {
     const upload = await uploadTo(Array(8).fill('writable'));
     const { ok, whatIf } = await upload.replay({ policy: BACKWARDS });
-    expect({ ok, ...whatIf }).toMatchObject({ ok: true, supposing: 'policy backwards', changed: 1 });
+    expect({ ok, ...whatIf }).toMatchObject({
+      ok: true,
+      supposing: 'policy backwards',
+      changed: 1,
+    });
     const { added, dropped } = whatIf.changes[0];
     expect(new Set([...added, ...dropped].map(({ server }) => server)).size).toBe(8);
   });

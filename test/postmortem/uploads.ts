@@ -74,8 +74,8 @@ const TOWNS = 'attic basel cellar dublin ghent lyon malmo office oslo porto riga
  * Twelve servers of different speeds. One is full, one errs once, one dies and is replaced, the
  * process crashes, and another server dies when no spare is left.
  */
-export async function eventfulUpload(sizeBytes = 900_000) {
-  const rig = new Rig({ servers: TOWNS.map((id) => ({ id })) });
+export async function eventfulUpload(sizeBytes = 900_000, serverOptions = {}) {
+  const rig = new Rig({ servers: TOWNS.map((id) => ({ id, ...serverOptions })) });
   const working = (server) => {
     const slowness = 1 + (TOWNS.indexOf(server.id) % 11) / 12;
     return ({ method, length }) => {

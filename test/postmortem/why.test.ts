@@ -20,8 +20,16 @@ describe('a failed upload', () => {
 
   test.each([
     [[W, W, 'hung'], 'c timed out.', 'Bring back c, or add one more writable server.'],
-    [[W, 'broken', 'readonly'], 'b failed; c had no room.', 'Bring back b, and make room on c, or add two'],
-    [[W, W, 'hung', 'readonly'], 'c timed out; d had no room.', 'Get one of c and d working, or add one'],
+    [
+      [W, 'broken', 'readonly'],
+      'b failed; c had no room.',
+      'Bring back b, and make room on c, or add two',
+    ],
+    [
+      [W, W, 'hung', 'readonly'],
+      'c timed out; d had no room.',
+      'Get one of c and d working, or add one',
+    ],
     [[W, 'hung'], 'b timed out.', 'Add two more writable servers.'],
   ])('over %j names the servers in trouble, also after pruning', async (modes, cause, remedy) => {
     const upload = await uploadTo(modes);

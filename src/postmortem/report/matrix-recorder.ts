@@ -68,7 +68,7 @@ function counts(server: ServerView): boolean {
 function rowOf(context: UploadContext, server: ServerView): Row {
   const [line] = serverLines({ ...context, servers: [server] });
   return {
-    condition: line?.condition ?? 'not heard',
+    condition: line?.condition ?? (server.faults > 0 ? 'in doubt' : 'not heard'),
     ...(line?.message !== undefined && { message: plainText(line.message) }),
     cells: cellsOf(context, server),
   };

@@ -50,7 +50,10 @@ export class MomentFinder {
         this.#troubles.set(server, status);
         const tone = span === 'refusal' ? 'warn' : 'bad';
         if (entry.status !== 'ok') return [tone, `${server} failed to ${op}: ${entry.message}`];
-        return [tone, `${server} ${span === 'refusal' ? 'granted no room' : 'lost a partial share'}.`];
+        return [
+          tone,
+          `${server} ${span === 'refusal' ? 'granted no room' : 'lost a partial share'}.`,
+        ];
       }
       case 'planned':
         return this.#tellPlan(entry);

@@ -15,7 +15,7 @@ const BARS: readonly { kind: SpanKind; height: number; leastWidth: number }[] = 
 ];
 const LEAST_TICK_PX = 84;
 const TICKS_MS = [1, 10, 100, 1e3, 1e4, 6e4, 6e5, 36e5, 864e5, 864e6].flatMap((unit) =>
-  unit === 1e4 || unit === 6e5 ? [unit, 3 * unit] : [unit, 2 * unit, 5 * unit],
+  unit === 1e4 || unit === 6e5 ? [unit, 1.5 * unit, 3 * unit] : [unit, 2 * unit, 5 * unit],
 );
 
 export function paintLane(strip: Strip, { spans }: Lane, { gaps }: ReportData): void {
