@@ -22,7 +22,7 @@ export async function* readStream(
   const nextUnlessAborted = (): Promise<IteratorResult<unknown>> =>
     new Promise((resolve, reject) => {
       const abort = (): void => reject(stopped());
-      if (signal.aborted) return abort();
+      if (signal.aborted) throw stopped();
       signal.addEventListener('abort', abort);
       const next = iterator.next().finally(() => signal.removeEventListener('abort', abort));
       next.then(resolve, reject);

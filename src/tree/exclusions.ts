@@ -12,8 +12,8 @@ export interface Exclusions {
 }
 
 export async function openExclusions(
-  patterns: unknown = [],
   ownPaths: readonly string[],
+  patterns: unknown = [],
 ): Promise<Exclusions> {
   if (!Array.isArray(patterns) || !patterns.every((pattern) => typeof pattern === 'string')) {
     throw new WaybillError('INVALID_ARGUMENT', 'The option "exclude" must be a list of patterns.');

@@ -29,12 +29,14 @@ export async function getTree(
   const crew = new Crew(FILES_AT_A_TIME, options.signal);
   const tree = new StoredTree(waybill, cap, { ...options, signal: crew.signal });
   try {
-    return await crew.lead(async () => {
+    const { result } = await crew.lead(async () => {
       await tree.listRoot();
       const { bytes } = await tree.measure();
       const restorer = new Restorer(waybill, crew, bytes, options);
-      return restorer.restore(tree.walk(), Buffer.from(resolve(directory)));
+      await restorer.restore(tree.walk(), Buffer.from(resolve(directory)));
+      return restorer;
     });
+    return result;
   } finally {
     tree.close();
   }

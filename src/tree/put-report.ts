@@ -1,6 +1,6 @@
-import { UploadError } from '../index.js';
-import { harmlessly } from '../harmlessly.js';
 import { WaybillError, type ErrorCode } from '../errors.js';
+import { harmlessly } from '../harmlessly.js';
+import { UploadError } from '../index.js';
 import type { Receipt } from './content-store.js';
 import type { PutTreeOptions } from './options.js';
 import type { PutTreeProgress, PutTreeResult, StoredEntry } from './results.js';

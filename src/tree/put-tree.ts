@@ -36,7 +36,7 @@ export async function putTree(
   const { confirmAfterMs = CONFIRM_AFTER_MS } = options;
   checkDirectory(directory);
   checkAmount('confirmAfterMs', confirmAfterMs);
-  const exclusions = await openExclusions(options.exclude, waybill.ownPaths);
+  const exclusions = await openExclusions(waybill.ownPaths, options.exclude);
   const root = await reading(Buffer.from(directory), realpath(directory, 'buffer'));
   const stats = await look(root);
   if (!stats.isDirectory()) {

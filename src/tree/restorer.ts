@@ -20,6 +20,7 @@ const NO_ATTRIBUTES = { mode: null, mtimeMs: null };
 interface OpenDirectory {
   readonly visit: Visit;
   readonly location: Buffer;
+  readonly parent?: OpenDirectory;
   readonly writes: Promise<unknown>[];
   /** The names used so far, by their folded form. */
   readonly names: Map<string, Buffer[]>;
@@ -45,15 +46,19 @@ export class Restorer {
     };
   }
 
-  async restore(visits: AsyncIterable<Visit>, root: Buffer): Promise<GetTreeResult> {
+  /** Final once the crew has finished. */
+  get result(): GetTreeResult {
+    return { ...this.#tally.counts, skipped: this.#tally.skipped };
+  }
+
+  async restore(visits: AsyncIterable<Visit>, root: Buffer): Promise<void> {
     for await (const visit of visits) {
       await this.#leaveTo(visit.depth);
       const parent = this.#open[visit.depth - 1];
       if (visit.depth === 0) await this.#enterRoot(visit, root);
       else if (parent) await this.#place(visit, parent);
     }
-    await Promise.all(await this.#leaveTo(0));
-    return { ...this.#tally.counts, skipped: this.#tally.skipped };
+    await this.#leaveTo(0);
   }
 
   async #enterRoot(visit: Visit, location: Buffer): Promise<void> {
@@ -67,45 +72,39 @@ export class Restorer {
 
   async #place(visit: Visit, parent: OpenDirectory): Promise<void> {
     const refusal = visit.error ?? (await refusalOf(visit, parent));
-    if (refusal) return this.#tally.skip(visit.path, refusal);
     const location = pathOnDisk(parent.location, visit.name);
-    if (visit.entry.type !== 'directory') {
+    if (refusal) {
+      this.#tally.skip(visit.path, refusal);
+    } else if (visit.entry.type !== 'directory') {
       const write = () => this.#attempt(visit, location, () => this.#write(visit, parent.location));
       parent.writes.push((await this.#crew.start(write)).done);
     } else if (
       await this.#attempt(visit, location, () => target.makeDirectory(location, visit.entry))
     ) {
-      this.#open.push({ visit, location, writes: [], names: new Map() });
+      this.#open.push({ visit, location, parent, writes: [], names: new Map() });
     }
   }
 
   /** A directory gets its time and mode last, since writing in it changes one and needs the other. */
-  async #leaveTo(depth: number): Promise<Promise<unknown>[]> {
-    const finishing = [];
-    for (
-      let left = this.#open.at(-1);
-      left && this.#open.length > depth;
-      left = this.#open.at(-1)
-    ) {
-      this.#open.pop();
-      const { visit, location, writes } = left;
+  async #leaveTo(depth: number): Promise<void> {
+    for (const { visit, location, writes, parent } of this.#open.splice(depth).reverse()) {
+      const finish = async (): Promise<void> => {
+        await target.finishDirectory(location, visit.entry);
+        this.#tally.add('directory');
+      };
       const { done } = await this.#crew.start(async () => {
         await Promise.all(writes);
-        await this.#attempt(visit, location, async () => {
-          await target.finishDirectory(location, visit.entry);
-          this.#tally.add('directory');
-        });
+        await this.#attempt(visit, location, finish);
       });
-      this.#open.at(-1)?.writes.push(done);
-      finishing.push(done);
+      parent?.writes.push(done);
     }
-    return finishing;
   }
 
   async #write({ entry, name, target: link }: Visit, directory: Buffer): Promise<void> {
     if (link) {
       await target.writeLink(directory, name, link, entry);
-      return this.#tally.add('symlink');
+      this.#tally.add('symlink');
+      return;
     }
     let counted = 0;
     const count = ({ bytes }: { bytes: number }): void => {

@@ -27,7 +27,10 @@ export function attributesOf({ mtimeNs, mode }: BigIntStats): Attributes {
  * Waits until a further write would show in the file's times. Were a file read sooner after its
  * last change, it could change again and look the same to every later run.
  */
-export async function outlastGrain({ ctimeNs, ctimeMs }: BigIntStats, signal: AbortSignal) {
+export async function outlastGrain(
+  { ctimeNs, ctimeMs }: BigIntStats,
+  signal: AbortSignal,
+): Promise<void> {
   const grainMs = ctimeNs % 1_000_000_000n === 0n ? COARSE_GRAIN_MS : FINE_GRAIN_MS;
   const waitMs = Math.min(grainMs, Number(ctimeMs) + grainMs - systemClock.now());
   if (waitMs > 0) await sleep(systemClock, waitMs, signal);

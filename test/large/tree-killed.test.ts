@@ -37,40 +37,44 @@ async function uploadsOf(home) {
   return collect(waybill.uploads()).finally(() => waybill.close());
 }
 
-test('this project survives kills during put -r, and comes back identical', { timeout: SLOW_MS }, async () => {
-  const shop = new Workshop();
-  const [tree, home, newHome] = ['project', 'home', 'new-home'].map((name) => shop.at(name));
-  const parts = fs.readdirSync(PROJECT).filter((name) => !NOT_COPIED.includes(name));
-  fs.mkdirSync(tree);
-  execFileSync('cp', ['-a', ...parts.map((name) => join(PROJECT, name)), tree]);
-  const folders = ['a', 'b', 'c'].map((name) => shop.at(name));
-  const servers = folders.flatMap((folder) => ['--folder', folder]);
-  await succeeded(['init', ...servers, '--needed', '2', '--happy', '3', '--total', '3'], home);
-  const put = ['put', '-r', tree];
+test(
+  'this project survives kills during put -r, and comes back identical',
+  { timeout: SLOW_MS },
+  async () => {
+    const shop = new Workshop();
+    const [tree, home, newHome] = ['project', 'home', 'new-home'].map((name) => shop.at(name));
+    const parts = fs.readdirSync(PROJECT).filter((name) => !NOT_COPIED.includes(name));
+    fs.mkdirSync(tree);
+    execFileSync('cp', ['-a', ...parts.map((name) => join(PROJECT, name)), tree]);
+    const folders = ['a', 'b', 'c'].map((name) => shop.at(name));
+    const servers = folders.flatMap((folder) => ['--folder', folder]);
+    await succeeded(['init', ...servers, '--needed', '2', '--happy', '3', '--total', '3'], home);
+    const put = ['put', '-r', tree];
 
-  for (const entries of KILLS) {
-    const { signal, stdout } = await killedAfter(entries, [...put, '--json'], home);
-    expect(signal).toBe('SIGKILL');
-    expect(stdout).not.toContain('"type":"tree"');
-  }
-  const finished = (await succeeded(put, home)).at(-1);
+    for (const entries of KILLS) {
+      const { signal, stdout } = await killedAfter(entries, [...put, '--json'], home);
+      expect(signal).toBe('SIGKILL');
+      expect(stdout).not.toContain('"type":"tree"');
+    }
+    const finished = (await succeeded(put, home)).at(-1);
 
-  expect(finished.files).toBeGreaterThan(5000);
-  expect(finished.unchangedFiles).toBeGreaterThan(2500);
-  const before = await uploadsOf(home);
-  expect(before.filter(({ state }) => state !== 'succeed')).toEqual([]);
-  const kept = folders.flatMap((folder) => fs.readdirSync(folder, { recursive: true, withFileTypes: true }));
-  const notShares = kept.filter((entry) => entry.isFile() && !/^\d+$/.test(entry.name));
-  expect(notShares.map(({ name }) => name), 'one marker a folder, and no partial share').toHaveLength(3);
+    expect(finished.files).toBeGreaterThan(5000);
+    expect(finished.unchangedFiles).toBeGreaterThan(2500);
+    const before = await uploadsOf(home);
+    expect(before.filter(({ state }) => state !== 'succeed')).toEqual([]);
+    expect(folders.flatMap((folder) => fs.readdirSync(`${folder}/shares/incoming`))).toEqual([]);
 
-  await succeeded(['init', ...servers], newHome);
-  await succeeded(['get', '-r', finished.cap, shop.at('restored')], newHome);
-  expect(describeTree(shop.at('restored'))).toEqual(describeTree(tree));
+    await succeeded(['init', ...servers], newHome);
+    await succeeded(['get', '-r', finished.cap, shop.at('restored')], newHome);
+    expect(describeTree(shop.at('restored'))).toEqual(describeTree(tree));
 
-  fs.appendFileSync(join(tree, 'src/tree/index.ts'), '// edited\n');
-  const next = (await succeeded(put, home)).at(-1);
+    fs.appendFileSync(join(tree, 'src/tree/index.ts'), '// edited\n');
+    const next = (await succeeded(put, home)).at(-1);
 
-  expect(next).toMatchObject({ unchangedFiles: finished.files - 1 });
-  const labels = (await uploadsOf(home)).slice(before.length).map(({ label }) => label);
-  expect(labels).toEqual(['src/tree/index.ts', 'src/tree/', 'src/', ''].map((path) => `${tree}/${path}`));
-});
+    expect(next).toMatchObject({ unchangedFiles: finished.files - 1 });
+    const labels = (await uploadsOf(home)).slice(before.length).map(({ label }) => label);
+    expect(labels).toEqual(
+      ['src/tree/index.ts', 'src/tree/', 'src/', ''].map((path) => `${tree}/${path}`),
+    );
+  },
+);
