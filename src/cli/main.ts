@@ -4,7 +4,7 @@ import { run } from './run.js';
 
 /** A launcher such as npx passes on the Ctrl-C that its child has had already. */
 const ECHO_MS = 500;
-/** Only a hung mount, or a reader that has stalled, makes a pause take this long. */
+/** Only something like a hung mount makes a pause take this long. */
 const LONGEST_PAUSE_MS = 15_000;
 
 const interruption = new AbortController();

@@ -29,7 +29,7 @@ export class Session {
 
   constructor(io: Io, outlets: Record<'stdout' | 'stderr', Outlet>, flags: GlobalFlags) {
     this.io = io;
-    this.output = new Output(outlets, flags.json ?? false);
+    this.output = new Output(outlets, flags.json ?? false, io.signal);
     this.#flags = flags;
   }
 

@@ -20,9 +20,9 @@ export async function writeDocument(
     if (!first.done) yield first.value;
     yield* source;
   })();
-  if (path === STANDARD_STREAM) return void (await output.pour(whole));
   try {
-    await pipeline(whole, createWriteStream(path), { signal });
+    if (path === STANDARD_STREAM) await output.pour(whole);
+    else await pipeline(whole, createWriteStream(path), { signal });
   } catch (cause) {
     if (cause instanceof WaybillError || signal.aborted) throw cause;
     const reason = messageOf(cause).replace(/^E[A-Z]+: ([^,]*),.*/s, '$1');

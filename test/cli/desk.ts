@@ -80,7 +80,7 @@ export async function gridDesk() {
   return { ...desk, put };
 }
 
-async function runHere(args, { env, input = '', terminal = false, signal, failWith }) {
+async function runHere(args, { env, input = '', terminal = false, signal, stdout, failWith }) {
   const [out, err] = [[], []];
   const sink = (chunks, failure) => {
     const write = (chunk, _, done) => done(failure ?? void chunks.push(chunk));
@@ -88,7 +88,7 @@ async function runHere(args, { env, input = '', terminal = false, signal, failWi
   };
   const code = await run(args, {
     stdin: () => Readable.from([Buffer.from(input)], { objectMode: false }),
-    stdout: sink(out, failWith && Object.assign(new Error(failWith), { code: failWith })),
+    stdout: stdout ?? sink(out, failWith && Object.assign(new Error(failWith), { code: failWith })),
     stderr: sink(err),
     env,
     signal: signal ?? new AbortController().signal,

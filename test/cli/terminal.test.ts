@@ -1,4 +1,5 @@
 /* eslint-disable no-control-regex */
+import { Writable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { progressLine } from '../../src/cli/print/progress-bar.js';
 import { render } from '../../src/cli/print/text.js';
@@ -54,6 +55,22 @@ test('a terminal gets a bar on standard error, which is cleared before the resul
   expect(stdout.slice(0, -1)).toMatch(CAP);
   expect(stderr).toMatch(/Sending [█░]+ +\d+%/);
   expect(stderr).toMatch(/\r\x1b\[KStored [^\r]*\n$/);
+});
+
+test('the bar of several files has a time left too', async () => {
+  const desk = await gridDesk();
+  const args = ['put', desk.file('x', 200_000), desk.file('y', 300_000), '--limit', '500k'];
+  const { stderr } = await desk.run(args, { terminal: true, env: { NO_COLOR: '1' } });
+  expect(stderr).toMatch(/\/s {2}[\d.]+ \w+ left {2}\d of 2 files/);
+});
+
+test('Ctrl-C ends a get whose reader has stalled', async () => {
+  const desk = await gridDesk();
+  const { cap } = await desk.put(desk.file('x'));
+  const interruption = new AbortController();
+  const stdout = new Writable({ write: () => interruption.abort() });
+  const { code } = await desk.run(['get', cap, '-'], { signal: interruption.signal, stdout });
+  expect(code).toBe(130);
 });
 
 test('the bar has the rate and the time left, and makes up neither', () => {

@@ -62,8 +62,11 @@ async function* entriesOf(
   cap: string,
   flags: Flags,
   signal: AbortSignal,
-): AsyncGenerator<WalkedEntry> {
-  if (flags.recursive) return yield* walkTree(waybill, cap, { ...limitsOf(flags), signal });
+): AsyncGenerator<WalkedEntry, void> {
+  if (flags.recursive) {
+    yield* walkTree(waybill, cap, { ...limitsOf(flags), signal });
+    return;
+  }
   for (const entry of await listDirectory(waybill, cap, { signal })) {
     yield { ...entry, path: entry.name, error: null };
   }

@@ -68,7 +68,7 @@ async function showMany(session: Session, waybill: Waybill, flags: Flags): Promi
   else if (output.isJson) output.tell(...leaseLines(leases));
 }
 
-async function list({ output, signal }: Session, waybill: Waybill, flags: Flags): Promise<void> {
+async function list({ output }: Session, waybill: Waybill, flags: Flags): Promise<void> {
   const { only: states, all, last = USUAL_COUNT[output.isJson ? 'json' : 'text'] } = flags;
   const found = all ? null : await latest(waybill, states, last + 1);
   if (found && found.length > last && flags.last === undefined) {
@@ -80,7 +80,7 @@ async function list({ output, signal }: Session, waybill: Waybill, flags: Flags)
     if (rows.push(upload) < ROWS_AT_A_TIME) continue;
     output.print(...uploadTable(rows));
     rows = [];
-    if (signal.aborted || !(await output.isWanted())) return;
+    if (!(await output.isWanted())) return;
   }
   output.print(...uploadTable(rows));
 }

@@ -36,6 +36,11 @@ export class Outlet {
     });
   }
 
+  /** Stops waiting for what has been written so far. */
+  abandon(): void {
+    this.#written = Promise.resolve();
+  }
+
   /** Resolves when all that was written has left, or has failed to. */
   flush(): Promise<void> {
     return this.#written;

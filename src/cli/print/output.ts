@@ -1,5 +1,6 @@
 import { messageOf, systemCodeOf } from '../../errors.js';
 import { WaybillError } from '../../index.js';
+import { unlessInterrupted } from '../interruption.js';
 import type { Outlet } from './outlet.js';
 import { ProgressBar } from './progress-bar.js';
 import { render, toned, type Line } from './text.js';
@@ -10,9 +11,15 @@ export class Output {
   readonly progress: ProgressBar;
   readonly #stdout: Outlet;
   readonly #stderr: Outlet;
+  readonly #signal: AbortSignal;
   #results: Outlet;
 
-  constructor({ stdout, stderr }: Record<'stdout' | 'stderr', Outlet>, isJson: boolean) {
+  constructor(
+    { stdout, stderr }: Record<'stdout' | 'stderr', Outlet>,
+    isJson: boolean,
+    signal: AbortSignal,
+  ) {
+    this.#signal = signal;
     this.isJson = isJson;
     this.progress = new ProgressBar(stderr);
     this.#stdout = this.#results = stdout;
@@ -50,9 +57,12 @@ export class Output {
     this.tell([toned('warn', 'warning: '), message]);
   }
 
-  /** Waits for a slow reader. False once the reader has left, as `head` does. */
+  /** Waits for a slow reader, until Ctrl-C. False once the reader has left, as `head` does. */
   async isWanted(): Promise<boolean> {
-    await this.#stdout.flush();
+    await unlessInterrupted(this.#stdout.flush(), this.#signal).catch((error: unknown) => {
+      this.#stdout.abandon();
+      throw error;
+    });
     return this.#stdout.error === undefined;
   }
 

@@ -59,7 +59,9 @@ export class ProgressBar {
   #draw(stride: Stride | null): void {
     if (!stride) return;
     const now = { ...stride, timeMs: performance.now() };
-    this.#samples = [...this.#samples.filter(({ verb }) => verb === now.verb), now].slice(-SAMPLES);
+    const isComparable = ({ verb, fraction }: Sample): boolean =>
+      verb === now.verb && (fraction === null) === (now.fraction === null);
+    this.#samples = [...this.#samples.filter(isComparable), now].slice(-SAMPLES);
     const spans = progressLine(this.#samples[0] ?? now, now, this.#outlet.columns);
     // With wrapping off, a line that is too long is cut, and cannot scroll.
     this.#outlet.write(`${CLEAR_LINE}\x1b[?7l${render(spans, this.#outlet.hasColour)}\x1b[?7h`);
