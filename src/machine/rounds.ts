@@ -2,7 +2,7 @@ import type { OpenRequest, UploadContext } from './context.js';
 import { dueAllocations, dueQueries } from './due-requests.js';
 import { isSecured } from './layouts.js';
 import type { Operation } from './requests.js';
-import { hasStake, isSound, isWritable } from './server-view.js';
+import { hasStake, isSound, isWritable, liveSlots, type ServerView } from './server-view.js';
 
 /*
  * `query` and `allocate` are rounds: requests go out together, and the round ends when all are
@@ -31,8 +31,19 @@ export function heardEnough(context: UploadContext): boolean {
   if (!mayBeginGrace(context)) return false;
   const useful = context.servers.filter((s) => isWritable(s) || (isSound(s) && hasStake(s)));
   if (useful.length < context.terms.happy) return false;
-  // After a break, going on without a slow holder would send its shares a second time.
-  return context.sending || !context.servers.some((s) => hasStake(s) && !s.listed && !s.outage);
+  return context.sending || !awaitsSoleHolder(context);
+}
+
+/** After a break, going on without a share's only holder would send that share a second time. */
+function awaitsSoleHolder({ servers }: UploadContext): boolean {
+  const stakes = (server: ServerView): number[] => [
+    ...server.holds,
+    ...liveSlots(server).map(({ share }) => share),
+  ];
+  const unheard = servers.filter(({ listed, outage }) => !listed && !outage).flatMap(stakes);
+  if (unheard.length === 0) return false;
+  const covered = new Set(servers.filter(isSound).flatMap(stakes));
+  return unheard.some((share) => !covered.has(share));
 }
 
 /** Whether the allocations that were answered allow sending, or call for a new plan. */

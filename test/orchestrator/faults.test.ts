@@ -151,6 +151,20 @@ describe('time', () => {
     expect(result).toMatchObject({ happiness: 10, bytesSent: result.plannedBytes });
   });
 
+  test('a resume does not wait for a dead server that was replaced', async () => {
+    const rig = new Rig({ servers: 11 });
+    const { waybill, upload } = await halfway(rig);
+    inUse(rig)[0].fault = faultPreset('hung');
+    await rig.clock.pass(20_000);
+    waybill.kill();
+    const resumedAt = rig.clock.now();
+    const [resumed] = await rig.run(rig.open().resume());
+    expect(await rig.run(resumed.result)).toMatchObject({ happiness: 10 });
+    const events = await rig.events(upload.id);
+    const write = events.find(({ op, time }) => op === 'append' && time > resumedAt);
+    expect(write.time - resumedAt).toBe(3000);
+  });
+
   test('a wait outlives a crash', async () => {
     const rig = new Rig();
     for (const server of rig.servers) server.fault = faultPreset('broken');
