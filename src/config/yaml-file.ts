@@ -15,6 +15,11 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   MULTIPLE_DOCS: 'Remove the "---" that starts a second document.',
 };
 const GENERAL_ADVICE = 'Check the indentation, and put a value with ": " or " #" in quotes.';
+/** What text that was copied from a web page or a chat brings along. */
+const PASTING_FAULTS = [
+  [/^```/m, 'Remove the lines of three backticks.'],
+  [/(?:^ *-?|:)\u00a0/m, 'It has a no-break space. Type a plain space in its place.'],
+] as const;
 
 /** A YAML file whose values are all text, and whose complaints name their line. */
 export class YamlFile {
@@ -37,8 +42,11 @@ export class YamlFile {
     });
     const [error] = this.document.errors;
     if (error) {
-      const advice = ADVICE[error.code] ?? GENERAL_ADVICE;
-      throw invalid(`${this.placeAt(error.pos[0])}: this is not valid YAML. ${advice}`);
+      const [offset, advice] = pastingFault(text) ?? [
+        error.pos[0],
+        ADVICE[error.code] ?? GENERAL_ADVICE,
+      ];
+      throw invalid(`${this.placeAt(offset)}: this is not valid YAML. ${advice}`);
     }
   }
 
@@ -115,4 +123,9 @@ export class YamlFile {
   private placeAt(offset: number): string {
     return `${this.path}, line ${Math.max(this.lines.linePos(offset).line, 1)}`;
   }
+}
+
+function pastingFault(text: string): [offset: number, advice: string] | undefined {
+  const found = PASTING_FAULTS.find(([pattern]) => pattern.test(text));
+  return found && [text.search(found[0]), found[1]];
 }

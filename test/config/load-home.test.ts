@@ -101,6 +101,8 @@ test.each(
     ['concurrency: [1]', /line 1, concurrency: Write a single value/],
     ['shares: { needed: 11 }', /line 1: "needed" \(11\) is above "total" \(10\)/],
     ['shares:\n\tneeded: 1', /line 2: .* not tabs/],
+    ['shares:\n  needed:\u00a02\n  happy: 3', /line 2: .* no-break space/],
+    ['```yaml\nwave: 1\n```', /line 1: .* backticks/],
     ['servers: /a', /line 1: "servers" is a list/],
     ['servers:\n  - id: a', /line 2: This server has no "url"/],
     ['servers:\n  - { url: /a, region: x }', /line 2: "region" is not an option of folder/],
