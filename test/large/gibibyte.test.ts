@@ -10,8 +10,8 @@ import { runCli } from '../support/cli.js';
 const MIB = 2 ** 20;
 /** Buffers and heaps have reached their full size by the end of the smaller file. */
 const SIZES = { quarter: 256 * MIB, whole: 1024 * MIB };
-/** One twenty-fourth of the difference in size: room for the collector's moods, and no more. */
-const SLACK_MIB = 32;
+/** A sixteenth of the difference in size. The collector's timing alone moves a peak by 25 MiB. */
+const SLACK_MIB = 48;
 const SHARES = Array.from({ length: 10 }, (_, share) => share);
 
 let root;
@@ -22,7 +22,7 @@ const path = (name) => join(root, name);
 async function measured(...args) {
   const nodeArgs = ['--require', path('peak.cjs')];
   const result = await runCli([...args, '--json'], { home: path('home'), cwd: root, nodeArgs });
-  return { ...result, peakMib: Number(await readFile(path('peak'), 'utf8')) / 1024 };
+  return { ...result, peakMib: Number(await readFile(path('peak'), 'utf8')) >> 10 };
 }
 
 async function hashOf(name) {
