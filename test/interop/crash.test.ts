@@ -1,12 +1,13 @@
 import { readFileSync } from 'node:fs';
-import { appendFile, writeFile } from 'node:fs/promises';
+import { appendFile, cp, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { startProxy } from '../support/proxy.js';
-import { startTahoeGrid } from '../support/tahoe-grid.js';
+import { until } from '../support/tahoe-node.js';
 import { fractions, startCli, sum, Tally, writesIn } from './crashing.js';
 import {
+  bucketOf,
   content,
   expectStockToVerify,
   fileOf,
@@ -29,23 +30,13 @@ async function patientHome(urls) {
   return home;
 }
 
-/** Watches the servers' side: `begin` forgets what came before, and `writes` is what came since. */
+/** Watches the servers' side. `writes` are those since `begin`; after `settle`, all of them. */
 function tapMeter(taps) {
-  const seen = new Set();
-  const meter = {
-    begin: async () => seen.clear(),
-    writes: () => writesIn([...seen]),
-    onChange: () => undefined,
+  return {
+    begin: () => taps.forEach((tap) => (tap.exchanges = [])),
+    settle: () => until('the last bytes', () => taps.every((tap) => tap.openSockets === 0)),
+    writes: () => writesIn(taps.flatMap((tap) => tap.exchanges)),
   };
-  const known = new WeakSet();
-  for (const tap of taps) {
-    tap.onChange = (exchange) => {
-      if (!known.has(exchange)) seen.add(exchange);
-      known.add(exchange);
-      meter.onChange(exchange);
-    };
-  }
-  return meter;
 }
 
 async function folderMeter() {
@@ -77,6 +68,7 @@ async function putWithCrashes({ home, bytes, meter, deaths }) {
     const mark = Math.max(tally.distinctWith([]), (death * bytes.length * 10) / 3);
     const watch = setInterval(() => tally.distinctWith(meter.writes()) > mark && kill(), 5);
     result = await ended.finally(() => clearInterval(watch));
+    await meter.settle?.();
     repeats.push(tally.add(meter.writes()));
     if (result) break;
   }
@@ -108,34 +100,43 @@ test('on folders, a SIGKILL costs at most 8 MiB a share', async ({ annotate }) =
   const home = await patientHome(folders);
   const bytes = content(LARGE_BYTES, 'crash');
   const [meter, deaths] = [await folderMeter(), fractions('folders', 6)];
-  const { cap, repeats, waybill } = await putWithCrashes({ home, bytes, meter, deaths });
+  const { id, cap, repeats, waybill } = await putWithCrashes({ home, bytes, meter, deaths });
 
   const worst = Math.max(...repeats.flat());
   await annotate(`At most ${worst} bytes of a share were written twice.`);
   expect(worst).toBeLessThanOrEqual(8 * MIB);
   expect(await buffer(waybill.getStream(cap))).toEqual(bytes);
-  const served = folders.map((storageDir) => ({ storageDir }));
-  const { client } = await temporary(startTahoeGrid({ servers: served, client: true }));
-  await expectStockToVerify(cap, bytes, client);
+  const { storageIndex } = await waybill.status(id);
+  for (const [at, storageDir] of folders.entries()) {
+    const [from, to] = [{ storageDir }, servers[at]].map((store) => bucketOf(store, storageIndex));
+    await cp(from, to, { recursive: true });
+  }
+  await expectStockToVerify(cap, bytes);
 });
 
 test('on a slow link, a SIGKILL costs at most ten seconds of sending', async ({ annotate }) => {
   const bytesPerSecond = 125_000;
   const taps = await tapAll(servers);
-  const urls = [];
-  let link;
-  for (const { port, nurl } of taps) {
-    const proxy = await temporary(startProxy({ port, roundTripMs: 50, bytesPerSecond, link }));
-    link = proxy.link;
-    urls.push(nurl.replace(`:${port}/`, `:${proxy.port}/`));
+  const proxies = [];
+  for (const { port } of taps) {
+    const link = proxies[0]?.link;
+    proxies.push(await temporary(startProxy({ port, roundTripMs: 50, bytesPerSecond, link })));
   }
+  const urls = taps.map(({ port, nurl }, at) => nurl.replace(`:${port}/`, `:${proxies[at].port}/`));
+  // A dead process's socket buffers would finish its writes, so the link goes down with it.
+  const settle = () => {
+    for (const proxy of proxies) proxy.cut();
+    return tapMeter(taps).settle();
+  };
+  const meter = { ...tapMeter(taps), settle };
   // Forty seconds of sending, with the default time-out.
   const bytes = content(12 * bytesPerSecond, 'slow');
   const [home, deaths] = [await homeWith(urls), fractions('slow', 3)];
-  const { cap, repeats } = await putWithCrashes({ home, bytes, meter: tapMeter(taps), deaths });
+  const { cap, repeats } = await putWithCrashes({ home, bytes, meter, deaths });
 
   const worst = Math.max(...repeats.map(sum));
   await annotate(`At most ${worst / bytesPerSecond} s of sending were repeated.`);
+  expect(worst, 'a write that was cut').toBeGreaterThan(1000);
   expect(worst).toBeLessThanOrEqual(10 * bytesPerSecond);
   await expectStockToVerify(cap, bytes);
 });
@@ -145,7 +146,6 @@ test('a SIGKILL between a request and its answer loses no share and strands none
   const home = await patientHome(taps.map(({ nurl }) => nurl));
   const bytes = content(MIB, 'unanswered');
   const args = ['put', await fileOf(bytes), '--home', home];
-  const meter = tapMeter(taps);
   const fatalAnswers = {
     'a listing': ({ method, status }) => method === 'GET' && status === 200,
     'an allocation': ({ method, status }) => method === 'POST' && status === 200,
@@ -155,10 +155,10 @@ test('a SIGKILL between a request and its answer loses no share and strands none
   };
   for (const [name, isFatal] of Object.entries(fatalAnswers)) {
     const { kill, ended } = startCli(args);
-    meter.onChange = (exchange) => isFatal(exchange) && kill();
+    for (const tap of taps) tap.onChange = (exchange) => isFatal(exchange) && kill();
     expect(await ended, name).toBeUndefined();
+    await tapMeter(taps).settle();
   }
-  meter.onChange = () => undefined;
   const { cap } = await startCli(args).ended;
 
   await expectStockToVerify(cap, bytes);

@@ -11,6 +11,7 @@
  *                bodyBytes counts what has arrived so far. status is the server's, `broken` if
  *                the server's connection failed, and undefined until then or if the client left
  *   onChange     a function of yours, called with an exchange as it begins, grows and ends
+ *   openSockets  how many connections clients have. A dead client's bytes arrive until it is 0
  *   stop()
  */
 import { once } from 'node:events';
@@ -44,16 +45,21 @@ export async function startTap({ nodeDir, port, nurl }) {
       incoming.on('data', (chunk) => note({ bodyBytes: exchange.bodyBytes + chunk.length }));
       incoming.pipe(outgoing);
       // A request that arrived whole goes on to the server, as it would without a tap.
-      incoming.on('error', () => incoming.complete || outgoing.destroy());
+      incoming.on('error', () => incoming.readableEnded || outgoing.destroy());
     },
   );
   listener.keepAliveTimeout = 0;
+  listener.on('connection', (socket) => {
+    tap.openSockets += 1;
+    socket.on('close', () => (tap.openSockets -= 1));
+  });
   await once(listener.listen(0, '127.0.0.1'), 'listening');
 
   const tap = {
     port: listener.address().port,
     nurl: nurl.replace(`:${port}/`, `:${listener.address().port}/`),
     exchanges: [],
+    openSockets: 0,
     onChange: () => undefined,
     async stop() {
       listener.closeAllConnections();

@@ -45,7 +45,9 @@ function spellingsOf(secret: Secret): string[] {
 function asInPython(byte: number): string {
   const escape = { 9: '\\t', 10: '\\n', 13: '\\r', 92: '\\\\' }[byte];
   const printable = byte >= 32 && byte < 127;
-  return escape ?? (printable ? String.fromCharCode(byte) : `\\x${Buffer.of(byte).toString('hex')}`);
+  return (
+    escape ?? (printable ? String.fromCharCode(byte) : `\\x${Buffer.of(byte).toString('hex')}`)
+  );
 }
 
 function hide(line: string, spellings: readonly string[]): string {

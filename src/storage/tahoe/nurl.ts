@@ -36,7 +36,8 @@ export function parseNurl(url: string): Nurl {
     );
   }
   checkVersion(fragment);
-  if (!/^[\w-]{43}=?$/.test(hash)) throw malformed('its key hash is not 43 characters of base64url');
+  if (!/^[\w-]{43}=?$/.test(hash))
+    throw malformed('its key hash is not 43 characters of base64url');
   const keyHash = new Uint8Array(Buffer.from(hash, 'base64url'));
   return { keyHash, ...locationOf(hints), swissnum: swissnumOf(swissnum) };
 }
