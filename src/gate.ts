@@ -21,11 +21,12 @@ export class Gate {
 
   /** Runs the work in a place of its own. */
   async through<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-    const leave = await this.enter(signal);
+    if (this.#places > 0 && !signal?.aborted) this.#places--;
+    else await this.enter(signal);
     try {
       return await work();
     } finally {
-      leave();
+      this.#leave();
     }
   }
 

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { open, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
-import { syncDirectory } from '../storage/folder/disk.js';
+import { syncDirectory } from '../system-calls.js';
 
 /**
  * Writes a file that takes its name only once it is whole and synced, so a failure leaves what

@@ -13,6 +13,7 @@ import {
 import { basename, dirname, join } from 'node:path';
 import { sleep, systemClock } from '../clock.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import { syncDirectory, unless } from '../system-calls.js';
 
 const STALE_LOCK_MS = 5_000;
 const PATIENCE_MS = 30_000;
@@ -32,7 +33,7 @@ export async function updateFile(
   try {
     await makeFolder(dirname(path));
     // A link, into a repository of dotfiles say, stays a link.
-    const target = (await despite(realpath(path), 'ENOENT')) ?? path;
+    const target = (await unless(realpath(path), 'ENOENT')) ?? path;
     const lock = `${target}.lock`;
     for (const giveUpAt = Date.now() + PATIENCE_MS; Date.now() < giveUpAt;) {
       const draft = await takeLock(lock);
@@ -59,7 +60,7 @@ async function takeLock(lock: string): Promise<string | undefined> {
   try {
     await writeFile(join(bid, name), '', { mode: 0o600 });
     const renamed = rename(bid, lock).then(() => join(lock, name));
-    return await despite(renamed, 'ENOTEMPTY', 'EEXIST', 'EPERM');
+    return await unless(renamed, 'ENOTEMPTY', 'EEXIST', 'EPERM');
   } finally {
     await rm(bid, { recursive: true, force: true });
   }
@@ -88,8 +89,8 @@ async function replace(
 }
 
 async function breakIfStale(lock: string): Promise<void> {
-  for (const name of (await despite(readdir(lock), 'ENOENT')) ?? []) {
-    const stats = await despite(stat(join(lock, name)), 'ENOENT');
+  for (const name of (await unless(readdir(lock), 'ENOENT')) ?? []) {
+    const stats = await unless(stat(join(lock, name)), 'ENOENT');
     if (stats && Math.abs(Date.now() - stats.mtimeMs) > STALE_LOCK_MS) {
       await rm(join(lock, name), { force: true });
     }
@@ -98,7 +99,7 @@ async function breakIfStale(lock: string): Promise<void> {
 }
 
 async function removeIfEmpty(folder: string): Promise<void> {
-  await despite(rmdir(folder), 'ENOENT', 'ENOTEMPTY', 'EEXIST');
+  await unless(rmdir(folder), 'ENOENT', 'ENOTEMPTY', 'EEXIST');
 }
 
 async function makeFolder(folder: string): Promise<void> {
@@ -109,18 +110,7 @@ async function makeFolder(folder: string): Promise<void> {
   }
 }
 
-/** Windows cannot sync a folder, and nobody can sync one that they may not read. */
+/** Nobody can sync a folder that they may not read. */
 async function syncFolder(folder: string): Promise<void> {
-  const handle = await despite(open(folder), 'EACCES', 'EISDIR', 'EPERM');
-  if (!handle) return;
-  await despite(handle.sync(), 'EINVAL', 'EPERM').finally(() => handle.close());
-}
-
-async function despite<T>(work: Promise<T>, ...codes: string[]): Promise<T | undefined> {
-  try {
-    return await work;
-  } catch (error) {
-    if (codes.includes(systemCodeOf(error) ?? '')) return undefined;
-    throw error;
-  }
+  await unless(syncDirectory(folder), 'EACCES');
 }

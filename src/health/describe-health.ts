@@ -1,7 +1,6 @@
-import { counted, listed } from '../phrases.js';
+import { counted, listed, sharesNamed } from '../phrases.js';
 import { sharesOn } from '../placement/demands.js';
 import type { Placement } from '../placement/layout.js';
-import { sharesNamed } from '../placement/shortfall.js';
 import type { FileHealth } from './results.js';
 
 type Facts = Omit<FileHealth, 'message'>;

@@ -1,9 +1,8 @@
-import { counted, inWords, listed } from '../phrases.js';
+import { counted, inWords, listed, sharesNamed } from '../phrases.js';
 import { decide, defaultPolicy } from './decide.js';
 import { sharesOn, unmetDemand } from './demands.js';
 import { distinctHolders, maximumMatching } from './happiness.js';
 import type { Holder, PlacementInput, PlacementServer, Shortfall } from './layout.js';
-import { sharesNamed } from './shortfall.js';
 import { afterUploads } from './verdict.js';
 
 /** Why the best plan falls short, and the least that would mend it. It quotes ids as they are. */

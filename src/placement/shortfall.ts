@@ -1,4 +1,4 @@
-import { counted, listed } from '../phrases.js';
+import { counted, sharesNamed } from '../phrases.js';
 import type { PlacementInput, Verdict } from './layout.js';
 
 /** What a verdict misses, in a sentence or three. */
@@ -13,21 +13,6 @@ export function describeShortfall(input: PlacementInput, verdict: Verdict): stri
       'With maxSharesPerServer the search for a plan is bounded, and on a large grid may miss one.',
   ];
   return sentences.filter(Boolean).join(' ');
-}
-
-/** Such as "share 3", or "shares 0 to 4, 7 and 9". */
-export function sharesNamed(shares: readonly number[]): string {
-  const sorted = [...new Set(shares)].sort((a, b) => a - b);
-  const runs: number[][] = [];
-  for (const share of sorted) {
-    const run = runs.at(-1);
-    if (run?.at(-1) === share - 1) run.push(share);
-    else runs.push([share]);
-  }
-  const parts = runs.flatMap((run) =>
-    run.length > 2 ? [`${Math.min(...run)} to ${Math.max(...run)}`] : run.map(String),
-  );
-  return `${sorted.length === 1 ? 'share' : 'shares'} ${listed(parts)}`;
 }
 
 function reasonFor({ needed = 1, rules, servers }: PlacementInput, verdict: Verdict): string {

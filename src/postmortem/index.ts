@@ -15,5 +15,4 @@ export type { ReplayOptions } from './replay/replay-options.js';
 export { Replayer, type Divergence, type ReplayResult } from './replay/replayer.js';
 export type { Standing } from './replay/standing.js';
 export type { ChangedDecision, WhatIf } from './replay/what-if.js';
-export { formatBytes, formatDuration } from './wording.js';
 export type { RecordedEvent } from '../machine/events.js';

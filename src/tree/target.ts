@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs/promises';
 import { systemCodeOf } from '../errors.js';
+import { syncDirectory, unless } from '../system-calls.js';
 import { pathOnDisk } from './names.js';
 import type { TreeEntry } from './results.js';
 
@@ -32,10 +33,7 @@ export async function makeDirectory(path: Buffer, { mode }: Attributes): Promise
 }
 
 export async function finishDirectory(path: Buffer, { mode, mtimeMs }: Attributes): Promise<void> {
-  // Not every system can open or sync a directory.
-  const directory = await fs.open(path, 'r').catch(() => undefined);
-  await directory?.sync().catch(() => undefined);
-  await directory?.close();
+  await unless(syncDirectory(path), 'EACCES');
   if (mtimeMs !== null) await fs.utimes(path, new Date(), seconds(mtimeMs));
   if (mode !== null) await fs.chmod(path, mode);
 }

@@ -194,7 +194,7 @@ describe('a shortfall', () => {
     const rules = { maxSharesPerServer: 1, surviveZoneLoss: 2 };
     const input = { ...terms, rules, servers: some(4, 's') };
     const words = describeShortfall(input, decide(input, defaultPolicy));
-    expect(words).toMatch(/loss of 2 zones.*is 4, and 4 is wanted.*shares 4 to 9.*bounded/);
+    expect(words).toMatch(/loss of 2 zones.*is 4, and 4 is wanted.*shares 4-9.*bounded/);
   });
 
   test('is absent from a good plan', () => {

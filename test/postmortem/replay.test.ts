@@ -42,7 +42,9 @@ describe('replay', () => {
     expect(result).toMatchObject({ events: seq, state: 'transfer', standing: { happiness: 1 } });
     const text = describeReplay(result, { standing: true }).join('\n');
     expect(text).toMatch(new RegExp(`${server}: ok, holds share \\d\n`));
-    expect(text).toContain(`${upload.dying}: timed-out`);
+
+    const later = await upload.replay({ to: events.find(({ status }) => status === 'timeout').seq });
+    expect(describeReplay(later, { standing: true }).join()).toContain(`${upload.dying}: timed-out`);
   });
 
   test.each([

@@ -1,6 +1,6 @@
 // node folder-child.js MODE PATH IDENTITY: a folder's user in a process of its own.
 import { folderServer } from '../../dist/src/storage/folder/folder-server.js';
-import { system } from '../../dist/src/storage/folder/disk.js';
+import { system } from '../../dist/src/system-calls.js';
 import { patient, Trial } from '../../dist/src/testing/conformance/trial.js';
 
 const NOBODY = 65534;

@@ -2,9 +2,9 @@ import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { system } from '../../src/storage/folder/disk.js';
 import { markFolder } from '../../src/storage/folder/folder-marker.js';
 import { folderServer } from '../../src/storage/folder/folder-server.js';
+import { system } from '../../src/system-calls.js';
 import { Trial } from '../../src/testing/conformance/trial.js';
 
 export function scratch() {

@@ -1,11 +1,11 @@
 import type { Command } from 'commander';
 import { parseSize, type GetOptions } from '../../index.js';
+import { formatBytes } from '../../phrases.js';
 import { badUsage, CAP_HELP, examples, parsePath, readCap, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import type { Stride } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
 import { fractionOf } from '../print/upload-meter.js';
-import { formatBytes } from '../print/wording.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,

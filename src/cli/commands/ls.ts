@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
 import type { Waybill } from '../../index.js';
+import { formatBytes } from '../../phrases.js';
 import { listDirectory, walkTree, type WalkedEntry } from '../../tree/index.js';
 import { CAP_HELP, examples, readCap } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemLines, problemRecord } from '../print/problem.js';
 import { toned, type Line } from '../print/text.js';
-import { formatBytes, localTime } from '../print/wording.js';
+import { localTime } from '../print/times.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,

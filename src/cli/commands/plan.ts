@@ -1,11 +1,10 @@
 import type { Command } from 'commander';
 import type { PlanPreview } from '../../index.js';
-import { counted } from '../../phrases.js';
+import { counted, formatBytes, shareRuns } from '../../phrases.js';
 import { examples, parsePath } from '../arguments.js';
 import { exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { byServer, conditionOf, problemLines, problemRecord } from '../print/problem.js';
 import { table, toned, type Line } from '../print/text.js';
-import { formatBytes, shareRuns } from '../print/wording.js';
 import type { Session } from '../session.js';
 import {
   addShareOptions,

@@ -1,6 +1,6 @@
 import { asWaybillError } from '../../errors.js';
 import { UploadError, type Waybill } from '../../index.js';
-import { counted } from '../../phrases.js';
+import { counted, formatBytes } from '../../phrases.js';
 import { putTree, type PutTreeOptions, type PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
@@ -9,7 +9,7 @@ import type { Stride } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
 import { contentsOf, skippedLine } from '../print/tree.js';
 import { unstoredRecord } from '../print/upload.js';
-import { formatBytes, timeFromNow } from '../print/wording.js';
+import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
 
 export interface TreeFlags {

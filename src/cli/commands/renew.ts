@@ -6,7 +6,7 @@ import { EXIT, type ExitCode } from '../exit-codes.js';
 import { checkScope, patrol, type Duty, type PatrolFlags } from '../patrol.js';
 import { verdictLine } from '../print/health.js';
 import { toned, type Line } from '../print/text.js';
-import { timeFromNow } from '../print/wording.js';
+import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,

@@ -1,13 +1,12 @@
 import type { Command } from 'commander';
 import type { Progress, RepairResult } from '../../index.js';
-import { counted } from '../../phrases.js';
+import { counted, formatBytes } from '../../phrases.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { checkScope, patrol, tellOfDraining, type Duty, type PatrolFlags } from '../patrol.js';
 import { holdingLines, verdictLine } from '../print/health.js';
 import { toned, type Line } from '../print/text.js';
 import { strideOf } from '../print/upload-meter.js';
-import { formatBytes } from '../print/wording.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { listServers, WaybillError, type ServerRecord } from '../../index.js';
+import { formatBytes, formatDuration } from '../../phrases.js';
 import { examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { table, toned, type Span } from '../print/text.js';
-import { formatBytes, formatDuration } from '../print/wording.js';
 import type { Session } from '../session.js';
 
 type Listing = Awaited<ReturnType<typeof listServers>>[number];

@@ -1,7 +1,7 @@
 import type { FileHealth, RemovalVerdict } from '../../index.js';
+import { shareRuns } from '../../phrases.js';
 import { byServer } from './problem.js';
 import { table, toned, type Line, type Span } from './text.js';
-import { shareRuns } from './wording.js';
 
 /** The library's verdict, with its first word in colour. */
 export function verdictLine({ message, healthy, recoverable }: FileHealth): Line {

@@ -1,6 +1,6 @@
 import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
+import { shareRuns, sharesNamed } from '../../phrases.js';
 import { facts, table, toned, type Line, type Span } from './text.js';
-import { shareRuns, sharesNamed } from './wording.js';
 
 /** A cap or a server's URL that was typed in the wrong place comes back inside the message. */
 const SECRETS =

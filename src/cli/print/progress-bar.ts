@@ -1,6 +1,6 @@
+import { formatBytes, formatDuration } from '../../phrases.js';
 import type { Outlet } from './outlet.js';
 import { render, toned, type Span } from './text.js';
-import { formatBytes, formatDuration } from './wording.js';
 
 const REDRAW_MS = 100;
 /** The rate and the time left follow the last ten seconds. */

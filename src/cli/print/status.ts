@@ -1,9 +1,9 @@
 import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
-import { counted } from '../../phrases.js';
+import { counted, formatBytes, shareRuns, sharesNamed } from '../../phrases.js';
 import { byServer, serverTable } from './problem.js';
 import { facts, table, toned, type Line } from './text.js';
 import { happinessOf, looseEnds, stateOf } from './upload.js';
-import { formatBytes, localTime, shareRuns, sharesNamed, timeFromNow } from './wording.js';
+import { localTime, timeFromNow } from './times.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
 

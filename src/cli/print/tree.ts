@@ -1,7 +1,6 @@
-import { counted } from '../../phrases.js';
+import { counted, formatBytes } from '../../phrases.js';
 import type { SkippedEntry, TreeCounts } from '../../tree/index.js';
 import { toned, type Line } from './text.js';
-import { formatBytes } from './wording.js';
 
 /** Such as "12 files (3 MiB) and 1 link in 4 folders". */
 export function contentsOf({ files, symlinks, directories, bytes }: TreeCounts): string {

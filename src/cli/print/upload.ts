@@ -1,8 +1,7 @@
-import { counted } from '../../phrases.js';
+import { counted, formatBytes } from '../../phrases.js';
 import type { UploadOutcome, UploadProblem, UploadStatus } from '../../index.js';
 import { problemLines, problemRecord } from './problem.js';
 import { toned, type Line, type Span } from './text.js';
-import { formatBytes } from './wording.js';
 
 /** An upload as `--json` has it, in every command. */
 export function uploadRecord(upload: UploadStatus | UploadOutcome): object {

@@ -1,9 +1,8 @@
 import type { Answered, Planned, Prepared, Requested, SentRequest } from '../../machine/events.js';
 import type { Success } from '../../machine/requests.js';
-import { counted } from '../../phrases.js';
+import { counted, formatBytes, formatDuration, sharesNamed } from '../../phrases.js';
 import type { Placement, Verdict } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
-import { formatBytes, formatDuration, nameShares } from '../wording.js';
 import type { LogEntry } from './log-entry.js';
 
 /**
@@ -126,10 +125,10 @@ function tellSuccess(reply: Success): string {
       if (reply.roomBytes === null) return 'no known limit to its room';
       return reply.roomBytes === 0 ? 'no room' : `room for ${formatBytes(reply.roomBytes)}`;
     case 'list':
-      return `holds ${nameShares(reply.shares)}`;
+      return `holds ${sharesNamed(reply.shares)}`;
     case 'allocate': {
-      const held = reply.alreadyHave.length > 0 ? `, holds ${nameShares(reply.alreadyHave)}` : '';
-      return `granted ${nameShares(reply.allocated)}${held}`;
+      const held = reply.alreadyHave.length > 0 ? `, holds ${sharesNamed(reply.alreadyHave)}` : '';
+      return `granted ${sharesNamed(reply.allocated)}${held}`;
     }
     case 'probe':
       if (reply.found === 'ours') return `has the first ${formatBytes(reply.offset)}`;
@@ -149,7 +148,7 @@ function tellSuccess(reply: Success): string {
 }
 
 function subjectOf(sent: SentRequest): string {
-  if ('shares' in sent) return ` ${nameShares(sent.shares)}`;
+  if ('shares' in sent) return ` ${sharesNamed(sent.shares)}`;
   if ('length' in sent)
     return ` share ${sent.share}, ${formatBytes(sent.length)} at ${sent.offset}`;
   return 'share' in sent ? ` share ${sent.share}` : '';

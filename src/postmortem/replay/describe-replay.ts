@@ -1,7 +1,6 @@
-import { counted } from '../../phrases.js';
+import { counted, formatBytes, sharesNamed } from '../../phrases.js';
 import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import { plainText } from '../plain-text.js';
-import { formatBytes, nameShares } from '../wording.js';
 import type { Divergence, ReplayResult } from './replayer.js';
 import type { Standing } from './standing.js';
 import type { ChangedDecision, WhatIf } from './what-if.js';
@@ -45,7 +44,7 @@ function tellStanding(standing: Standing): string[] {
     `After event ${seq}, at ${new Date(time).toISOString()}: ${state}, happiness ${happiness}, ${stored}.`,
     ...standing.servers.map(({ server, condition, shares, message }) => {
       const quoted = message === undefined ? '' : ` (${message})`;
-      return `  ${server}: ${condition}${quoted}, holds ${nameShares(shares)}`;
+      return `  ${server}: ${condition}${quoted}, holds ${sharesNamed(shares)}`;
     }),
     ...(plan.length > 0 ? [`  plan: ${describeUploads(plan)}`] : []),
     ...standing.open.map((sent) => `  open: ${describeRequest(sent)}`),

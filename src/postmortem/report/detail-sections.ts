@@ -1,5 +1,4 @@
-import { counted } from '../../phrases.js';
-import { formatBytes, formatDuration } from '../wording.js';
+import { counted, formatBytes, formatDuration } from '../../phrases.js';
 import type { Traffic } from './lane-recorder.js';
 import { markup, type Markup } from './markup.js';
 import type { Moment } from './moments.js';

@@ -1,10 +1,9 @@
 import type { Planned } from '../../machine/events.js';
-import { counted } from '../../phrases.js';
+import { counted, formatDuration } from '../../phrases.js';
 import type { Placement } from '../../placement/layout.js';
 import { describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import type { LogEntry } from '../audit/log-entry.js';
 import { lacking } from '../replay/what-if.js';
-import { formatDuration } from '../wording.js';
 import type { SpanKind } from './report-data.js';
 
 /** An event that the story of an upload turns on. Its text is untrusted. */

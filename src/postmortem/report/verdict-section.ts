@@ -1,6 +1,5 @@
-import { counted } from '../../phrases.js';
+import { counted, formatBytes, formatDuration, formatTime } from '../../phrases.js';
 import type { Explanation } from '../why/explanation.js';
-import { formatBytes, formatDuration, formatTime } from '../wording.js';
 import { markup, type Markup } from './markup.js';
 import type { Moment } from './moments.js';
 import type { Story } from './story.js';

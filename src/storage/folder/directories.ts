@@ -1,5 +1,6 @@
 import { posix } from 'node:path';
-import { type Disk, succeeds, system, unless } from './disk.js';
+import { succeeds, system, unless } from '../../system-calls.js';
+import { type Disk } from './disk.js';
 
 /** Makes the directories inside a folder when they are first needed. It never makes the folder. */
 export class Directories {

@@ -1,8 +1,8 @@
 import fs from 'node:fs';
-import { promisify } from 'node:util';
 import { messageOf, systemCodeOf } from '../../errors.js';
+import { Gate } from '../../gate.js';
+import { succeeds, syncDirectory, system, unless } from '../../system-calls.js';
 import { StorageError } from '../storage-error.js';
-import { Semaphore } from './semaphore.js';
 
 /** Node has four threads for all file I/O. A mount that hangs can keep only this many. */
 const THREADS_PER_FOLDER = 2;
@@ -10,30 +10,10 @@ const THREADS_PER_FOLDER = 2;
 const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 const FORBIDDEN = ['EACCES', 'EPERM', 'EROFS'];
 const MISSHAPEN = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
-/** How Windows, read-only media and some network mounts say that they don't sync directories. */
-const NO_DIRECTORY_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'EISDIR', 'EPERM', 'EROFS'];
-
-/** Bare descriptors cost much less than the handles of `node:fs/promises`. */
-export const system = {
-  access: promisify(fs.access),
-  close: promisify(fs.close),
-  fdatasync: promisify(fs.fdatasync),
-  fstat: promisify(fs.fstat),
-  fsync: promisify(fs.fsync),
-  mkdir: promisify(fs.mkdir),
-  open: promisify(fs.open),
-  read: promisify(fs.read),
-  readdir: promisify(fs.readdir),
-  rename: promisify(fs.rename),
-  stat: promisify(fs.stat),
-  statfs: promisify(fs.statfs),
-  unlink: promisify(fs.unlink),
-  write: promisify(fs.write),
-};
 
 /** The one way to a folder's files. It rations threads, and sorts errors. */
 export class Disk {
-  readonly #threads = new Semaphore(THREADS_PER_FOLDER);
+  readonly #threads = new Gate(THREADS_PER_FOLDER);
   readonly #queuedSyncs = new Map<string, () => Promise<void>>();
 
   constructor(readonly root: string) {}
@@ -46,7 +26,7 @@ export class Disk {
   /** Runs a job that makes one system call at a time, and waits for nothing else. */
   async run<T>(job: () => Promise<T>): Promise<T> {
     try {
-      return await this.#threads.run(job);
+      return await this.#threads.through(job);
     } catch (error) {
       throw systemCodeOf(error) && !(error instanceof StorageError) ? this.#sort(error) : error;
     }
@@ -106,37 +86,7 @@ export class Disk {
   }
 }
 
-/** The result of a system call, or undefined if it fails with one of these codes. */
-export function unless<T>(call: Promise<T>, ...codes: string[]): Promise<T | undefined> {
-  return call.catch((error: unknown) => {
-    if (codes.includes(systemCodeOf(error) ?? '')) return undefined;
-    throw error;
-  });
-}
-
-/** False if a system call fails with one of these codes. */
-export async function succeeds(call: Promise<unknown>, ...codes: string[]): Promise<boolean> {
-  return (
-    (await unless(
-      call.then(() => true),
-      ...codes,
-    )) ?? false
-  );
-}
-
 /** False only for a path that exists and is barred to us. */
 export function mayWrite(path: string): Promise<boolean> {
   return succeeds(unless(system.access(path, fs.constants.W_OK), 'ENOENT'), ...FORBIDDEN);
-}
-
-/** Makes the entries of a directory durable, where its file system can. */
-export async function syncDirectory(path: string): Promise<void> {
-  const descriptor = await unless(system.open(path, 'r'), ...NO_DIRECTORY_SYNC);
-  if (descriptor === undefined) return;
-  try {
-    await unless(system.fsync(descriptor), ...NO_DIRECTORY_SYNC);
-  } finally {
-    // Closing a directory has nothing to write or wait for, so it needs no thread.
-    fs.closeSync(descriptor);
-  }
 }

@@ -2,8 +2,9 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf, WaybillError } from '../../errors.js';
+import { syncDirectory, system, unless } from '../../system-calls.js';
 import { StorageError } from '../storage-error.js';
-import { type Disk, syncDirectory, system, unless } from './disk.js';
+import { type Disk } from './disk.js';
 
 /**
  * The marker is a directory with one file, whose name is the identity. So one system call checks

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
+import { system, unless } from '../../system-calls.js';
 import { bucketPath, shareNumberOf, sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
 import type {
@@ -23,7 +24,7 @@ import type {
   Write,
 } from '../storage-server.js';
 import { Directories } from './directories.js';
-import { Disk, system, unless } from './disk.js';
+import { Disk } from './disk.js';
 import { type Errand, Errands } from './errands.js';
 import { markerCheck } from './folder-marker.js';
 import { keyOf } from './partial-name.js';

@@ -1,7 +1,8 @@
+import { system, unless } from '../../system-calls.js';
 import { StorageError } from '../storage-error.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { Directories } from './directories.js';
-import { type Disk, system, unless } from './disk.js';
+import { type Disk } from './disk.js';
 import {
   INCOMING,
   newPartialName,

@@ -1,7 +1,7 @@
 import { constants } from 'node:fs';
+import { system, unless } from '../../system-calls.js';
 import { CONTAINER_HEADER_BYTES, containedShareBytes } from '../share-container.js';
 import type { ByteRange } from '../storage-server.js';
-import { system, unless } from './disk.js';
 
 const PIECE_BYTES = 1024 * 1024;
 /** Without this, a pipe in a share's place would keep a thread for ever. */

@@ -1,5 +1,6 @@
+import { system, unless } from '../../system-calls.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
-import { type Disk, mayWrite, system, unless } from './disk.js';
+import { type Disk, mayWrite } from './disk.js';
 import { INCOMING } from './partial-name.js';
 
 const READING_LASTS_MS = 1000;

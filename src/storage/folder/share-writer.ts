@@ -1,3 +1,5 @@
+import { Gate } from '../../gate.js';
+import { system } from '../../system-calls.js';
 import {
   bucketPath,
   CONTAINER_HEADER_BYTES,
@@ -8,11 +10,10 @@ import { StorageError } from '../storage-error.js';
 import type { Appended, PartialShare, Write } from '../storage-server.js';
 import { BodyReader } from './body-reader.js';
 import { allSettled, type Directories } from './directories.js';
-import { type Disk, system } from './disk.js';
+import { type Disk } from './disk.js';
 import type { Errand } from './errands.js';
 import { INCOMING, keyOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
-import { Semaphore } from './semaphore.js';
 
 const BUFFER_BYTES = 1024 * 1024;
 /** Writes whose body is all in hand need their file only briefly. */
@@ -35,8 +36,8 @@ interface Job {
  * last bytes, of the directories that will lead to it; the rename; a sync of its new directory.
  */
 export class ShareWriter {
-  readonly #briefFiles = new Semaphore(MOST_BRIEF_FILES);
-  readonly #streamingFiles = new Semaphore(MOST_STREAMING_FILES);
+  readonly #briefFiles = new Gate(MOST_BRIEF_FILES);
+  readonly #streamingFiles = new Gate(MOST_STREAMING_FILES);
   #spareBuffer: Uint8Array | undefined;
 
   constructor(
@@ -54,7 +55,7 @@ export class ShareWriter {
       await errand.wait(this.checkMarker());
       const job = { share, write, errand, body, buffer };
       const files = body.finished ? this.#briefFiles : this.#streamingFiles;
-      const file = await files.run(() => this.#store(job, filled));
+      const file = await files.through(() => this.#store(job, filled));
       errand.check();
       const outcome = file ? await this.#commit(job, file) : 'gone';
       if (outcome === 'gone') await this.checkMarker();

@@ -1,4 +1,4 @@
-import { formatDuration } from '../../wording.js';
+import { formatDuration } from '../../../phrases.js';
 import type { Lane, ReportData, SpanKind } from '../report-data.js';
 import type { Axis } from './axis.js';
 import type { Strip } from './strip.js';

@@ -1,0 +1,17 @@
+import { formatDuration } from '../../phrases.js';
+
+/** Local time, to the minute. */
+export function localTime(ms: number): string {
+  const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
+  // A stored directory can claim any time.
+  return Number.isNaN(shifted.getTime())
+    ? '?'
+    : shifted.toISOString().slice(0, -8).replace('T', ' ');
+}
+
+/** Such as "2030-01-31 23:00 (in 5 days)". */
+export function timeFromNow(ms: number): string {
+  const aheadMs = ms - Date.now();
+  const distance = formatDuration(Math.max(1000, Math.round(Math.abs(aheadMs) / 1000) * 1000));
+  return `${localTime(ms)} (${aheadMs > 0 ? `in ${distance}` : `${distance} ago`})`;
+}
