@@ -117,14 +117,22 @@ function afterProbe(
     return withServer(context, { ...without, foreign: union(server.foreign, shares) });
   }
   if (slot?.status !== 'refused') return noteLoss(withServer(context, without), slot?.offset ?? 0);
-  const full = close(without, {
+  return withServer(context, { ...afterRefusal(without, slot.share), listed: false });
+}
+
+/** A partial share that vanished before its probe looks like a lack of room, so that takes two. */
+function afterRefusal(server: ServerView, share: number): ServerView {
+  if (!server.hasRefused) {
+    const others = server.slots.filter(({ status }) => status === 'refused').map((s) => s.share);
+    return { ...markSlots(server, others, { status: 'unsure' }), hasRefused: true };
+  }
+  return close(server, {
     condition: 'full',
     message: 'it granted no room',
     lasting: true,
     dropsSlots: false,
-    refused: slot.share,
+    refused: share,
   });
-  return withServer(context, { ...full, listed: false });
 }
 
 function afterAppend(

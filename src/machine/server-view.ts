@@ -15,6 +15,8 @@ export interface ServerView extends RankedServer {
 
   readonly outage: Outage | null;
   readonly closure: Closure | null;
+  /** It has refused a share for no reason that a probe could find. */
+  readonly hasRefused: boolean;
   /** Failures since it last made progress; and those among them that were not of a listing. */
   readonly faults: number;
   readonly setbacks: number;
@@ -95,6 +97,7 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
         ? null
         : { condition: 'remembered', message: 'it did not answer a recent upload', retryAt },
     closure: null,
+    hasRefused: false,
     faults: 0,
     setbacks: 0,
     peakBytes: 0,

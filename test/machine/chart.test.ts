@@ -42,10 +42,10 @@ const STORIES = {
     'prepare query place transfer succeed',
     (scene) => expect(scene.asked('append')).toEqual([]),
   ],
-  'a refusal leads to a new plan': [
+  'a refusal, once it is repeated, leads to a plan without that server': [
     () => new Scene({ a: on('allocate', { allocated: [] }), b: null, c: null, d: null }).runTo(),
     'prepare query place allocate retry place allocate transfer succeed',
-    (scene) => expect(scene.asked('allocate')).toEqual(['a', 'b', 'c', 'd']),
+    (scene) => expect(scene.asked('allocate')).toEqual(['a', 'b', 'c', 'a', 'd']),
   ],
   'an unhappy upload sends nothing, and releases what it reserved': [
     () => new Scene({ a: on('allocate', { allocated: [] }), b: null }).runTo(),

@@ -21,6 +21,11 @@ test('the quick seeds keep every promise', async () => {
   expect(await simulateQuickSeeds()).toEqual(new Set(['succeed', 'fail', 'cancel']));
 });
 
+test.each([[27_786, 'a forgotten share vanishes between its refusal and its probe']])(
+  'seed %i succeeds: %s',
+  async (seed) => expect((await simulate(seed)).status.state).toBe('succeed'),
+);
+
 test('a seed gives the same run each time', async () => {
   const [first, second] = [await simulate(11), await simulate(11)];
   expect(second.events).toEqual(first.events);
