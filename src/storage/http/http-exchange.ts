@@ -118,7 +118,8 @@ export class HttpExchange {
     this.#httpStatus = status;
     incoming.on('error', (error) => this.#broke(error));
     if (succeeded && !this.#outgoing.writableEnded) {
-      return this.fail(badReply(status, 'it came before the request was sent in full'));
+      this.fail(badReply(status, 'it came before the request was sent in full'));
+      return;
     }
     incoming.on('data', (chunk: Uint8Array) => {
       if (this.#over) return;

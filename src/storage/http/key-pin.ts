@@ -26,7 +26,10 @@ export class KeyPin {
 
   /** Calls back with whether the peer has the key, once its handshake is done. */
   check(socket: Socket, verdict: (matches: boolean) => void): void {
-    if (this.#proven.has(socket)) return verdict(true);
+    if (this.#proven.has(socket)) {
+      verdict(true);
+      return;
+    }
     const judge = (): void => {
       if (socket instanceof TLSSocket && this.#matches(socket)) this.#proven.add(socket);
       verdict(this.#proven.has(socket));
