@@ -1,6 +1,6 @@
 /**
  * A real S3 server on loopback: Ceph's radosgw, over one monitor and one OSD that keeps its data in
- * memory. `.ci/install-s3` installs it.
+ * memory. `.ci/install-packages` installs it.
  *
  *     const ceph = await startRadosgw();
  *     const bucket = await createBucket(ceph);   // of s3-bucket.js
@@ -44,7 +44,7 @@ export async function startRadosgw() {
     return ceph;
   } catch (cause) {
     await cluster.stop();
-    const advice = 'If it is not installed, run .ci/install-s3.';
+    const advice = 'If it is not installed, run .ci/install-packages.';
     throw new Error(`Cannot start Ceph. ${advice}\n${cause.message}\n${cluster.log}`, { cause });
   }
 }
