@@ -1,6 +1,6 @@
 import type { OpenRequest, UploadContext } from './context.js';
 import { backOffMs } from './patience.js';
-import type { Failure } from './requests.js';
+import type { Failure, Request } from './requests.js';
 import { close, markSlots, type ServerView } from './server-view.js';
 
 /** A server that answers, but fails or loses so many writes running, is given up. */
@@ -57,7 +57,7 @@ export function hasTimedOut(server: ServerView): boolean {
 }
 
 /** The shares whose slots a request acts on. */
-export function sharesOf(request: OpenRequest): readonly number[] {
+export function sharesOf(request: Request): readonly number[] {
   if (request.op === 'allocate') return request.shares;
   const onSlot = request.op === 'append' || request.op === 'probe' || request.op === 'abort';
   return onSlot ? [request.share] : [];

@@ -11,7 +11,7 @@ import {
   isFutile,
 } from './due-requests.js';
 import type { SentRequest } from './events.js';
-import { hasTimedOut } from './failures.js';
+import { hasTimedOut, sharesOf } from './failures.js';
 import type { Upload } from './fold.js';
 import type { Request } from './requests.js';
 import { isSound } from './server-view.js';
@@ -101,11 +101,11 @@ function reservations(context: UploadContext): Request[] {
 
 /** What goes on in every working state: learning, sending, and giving back what is needless. */
 function upkeep(context: UploadContext, own: Request[], deadline: number | null): OwedWork {
-  const requests = [
-    ...dueQueries(context),
-    ...own,
-    ...dueAborts(context, context.servers.filter(isSound)),
-  ];
+  // A needless slot that is wanted again is taken up, for an abort could undo its allocation.
+  const aborts = dueAborts(context, context.servers.filter(isSound)).filter(
+    (abort) => !own.some((other) => isOnSameSlot(other, abort)),
+  );
+  const requests = [...dueQueries(context), ...own, ...aborts];
   let wakeAt = deadline;
   for (const { server, retryAt } of comebacks(context)) {
     if (retryAt <= context.now) requests.push({ server, op: 'list' });
@@ -129,4 +129,8 @@ function release(context: UploadContext): OwedWork {
     .filter(({ op }) => op !== 'allocate' && op !== 'abort')
     .map(({ request }) => request);
   return { ...NOTHING, requests: dueAborts(context, context.servers), abandon };
+}
+
+function isOnSameSlot(left: Request, right: Request): boolean {
+  return left.server === right.server && sharesOf(left).some((s) => sharesOf(right).includes(s));
 }

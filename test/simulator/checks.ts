@@ -85,6 +85,7 @@ function checkReplay({ events, commits }) {
   const replayer = new Replayer();
   for (const { seq, state, ...event } of events) {
     if (!replayer.feed({ seq, state, event })) break;
+    if (event.type === 'asked') checkOneRequestASlot(replayer.upload.context.open);
     if (!live.has(seq)) continue;
     const isSame = JSON.stringify(replayer.upload) === JSON.stringify(live.get(seq));
     assert(isSame, `the folded state differs from the live one at event ${seq}`);
@@ -93,4 +94,12 @@ function checkReplay({ events, commits }) {
   const { divergence } = replayer.result();
   assert.equal(divergence, null, `replay diverges: ${JSON.stringify(divergence)}`);
   assert.equal(live.size, 0, 'the folded state never reaches the live one');
+}
+
+/** Two at once could reach the server in either order. */
+function checkOneRequestASlot(open) {
+  const slots = open.flatMap(({ server, share, shares = [share] }) =>
+    shares.filter((number) => number !== undefined).map((number) => `${server}:${number}`),
+  );
+  assert.equal(new Set(slots).size, slots.length, `two requests race on one slot: ${slots}`);
 }

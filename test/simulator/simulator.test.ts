@@ -21,9 +21,11 @@ test('the quick seeds keep every promise', async () => {
   expect(await simulateQuickSeeds()).toEqual(new Set(['succeed', 'fail', 'cancel']));
 });
 
-test.each([[27_786, 'a forgotten share vanishes between its refusal and its probe']])(
-  'seed %i succeeds: %s',
-  async (seed) => expect((await simulate(seed)).status.state).toBe('succeed'),
+test.each([
+  [27_786, 'a forgotten share vanishes between its refusal and its probe'],
+  [41_799, 'a slot is wanted again while its release is failing'],
+])('seed %i succeeds: %s', async (seed) =>
+  expect((await simulate(seed)).status.state).toBe('succeed'),
 );
 
 test('a seed gives the same run each time', async () => {
