@@ -55,6 +55,6 @@ export default defineConfig(
       'no-console': 'error',
     },
   },
-  { files: ['**/*.js'], rules: { 'no-undef': 'off' } },
+  { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },
   layers,
 );

@@ -18,11 +18,12 @@ export type { GridMember, Waybill } from './api/waybill.js';
 
 export { addServer, drainServer, removeServer } from './config/edit-servers.js';
 export { resolveHome } from './config/home-paths.js';
-export { initHome } from './config/init-home.js';
+export { initHome, type InitOptions, type InitResult } from './config/init-home.js';
 export { initTrial } from './config/init-trial.js';
 export { parseDuration, parseRate, parseSize } from './config/quantities.js';
 export type { ServerEntry } from './config/server-entry.js';
-export { listServers } from './config/server-listing.js';
+export { listServers, type ServerListing } from './config/server-listing.js';
+export type { ServerOptions } from './config/server-options.js';
 
 export { WaybillError, type ErrorCode } from './errors.js';
 export type {
@@ -38,7 +39,7 @@ export type {
 } from './health/results.js';
 export type { Lease, ServerRecord } from './journal/journal.js';
 export type { Json } from './json.js';
-export type { UploadState } from './machine/events.js';
+export { UNFINISHED_STATES, type Terms, type UploadState } from './machine/events.js';
 export type { ServerLine, UploadProblem } from './machine/summary.js';
 export type {
   Progress,
@@ -62,5 +63,24 @@ export type { ReplayResult } from './postmortem/replay/replayer.js';
 
 export type { GridServer } from './storage/grid-server.js';
 export { StorageError } from './storage/storage-error.js';
-export type { StorageServer } from './storage/storage-server.js';
+export type {
+  Aborted,
+  Allocation,
+  Appended,
+  ByteRange,
+  Call,
+  Description,
+  Discarded,
+  Grant,
+  Listing,
+  PartialShare,
+  Probe,
+  Renewal,
+  ServerSecrets,
+  ServerTraits,
+  ShareBytes,
+  ShareName,
+  StorageServer,
+  Write,
+} from './storage/storage-server.js';
 export type { ByteSource } from './transfer/byte-source.js';

@@ -15,6 +15,7 @@ import type {
 import { surveyFile } from '../health/survey.js';
 import { byExpiry, checkFiles, triage } from '../health/triage.js';
 import type { Journal, Lease } from '../journal/journal.js';
+import { UNFINISHED_STATES } from '../machine/events.js';
 import {
   inspecting,
   onFile,
@@ -27,16 +28,6 @@ import {
 import { openRepairer } from './health-repairer.js';
 import { listUploads } from './listing.js';
 import type { Workings } from './workings.js';
-
-const WORKING_STATES = [
-  'prepare',
-  'query',
-  'place',
-  'allocate',
-  'transfer',
-  'retry',
-  'release',
-] as const;
 
 /**
  * Keeps stored files alive. Wherever a cap is taken, a verify cap will do. A directory's cap
@@ -136,7 +127,7 @@ function journalIfAny(workings: Workings): Promise<Journal | undefined> {
 }
 
 async function isUploadRunning(workings: Workings): Promise<boolean> {
-  for await (const { running } of listUploads(workings, { states: WORKING_STATES })) {
+  for await (const { running } of listUploads(workings, { states: UNFINISHED_STATES })) {
     if (running) return true;
   }
   return false;

@@ -31,6 +31,7 @@ export interface ServerOptions {
   readonly sessionTokenEnv?: string;
 }
 
+/** The built-in back ends. */
 export type ServerKind = 'folder' | 'tahoe' | 's3';
 
 export const NO_CREDENTIALS =

@@ -169,6 +169,7 @@ export interface UploadQuery {
   readonly limit: number;
 }
 
+/** One server's answers, added up over all uploads. */
 export interface ServerRecord {
   readonly server: string;
   readonly responses: number;

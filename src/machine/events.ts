@@ -29,6 +29,18 @@ export type UploadState =
 /** The states that an upload never leaves. */
 export const FINAL_STATES: readonly UploadState[] = ['succeed', 'fail', 'cancel'];
 
+/** The states of an upload that can go on. */
+export const UNFINISHED_STATES: readonly UploadState[] = Object.freeze([
+  'prepare',
+  'query',
+  'place',
+  'allocate',
+  'transfer',
+  'retry',
+  'release',
+  'pause',
+]);
+
 /** A fact about an upload, and when it was learnt. It is plain JSON, and holds no secret. */
 export type UploadEvent = Fact & { readonly time: number };
 

@@ -40,7 +40,10 @@ export class Exchange {
     const { request } = this;
     this.#sentAt = clock.now();
     const server = grid.find(request.server);
-    if (!server) return this.#fail({ status: 'permanent', message: 'it has left the grid' });
+    if (!server) {
+      this.#fail({ status: 'permanent', message: 'it has left the grid' });
+      return;
+    }
 
     const deadline = new Deadline(clock, request.timeoutMs, () => this.#expire());
     this.#deadline = deadline;
@@ -72,7 +75,10 @@ export class Exchange {
   }
 
   #expire(): void {
-    if (this.#timedOut) return this.abandon();
+    if (this.#timedOut) {
+      this.abandon();
+      return;
+    }
     const { op, timeoutMs } = this.request;
     const lingers = op === 'allocate';
     if (lingers) {

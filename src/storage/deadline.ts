@@ -73,7 +73,10 @@ export function withDeadline<T>(
       deadline.cancel();
       signal?.removeEventListener('abort', onAbort);
     };
-    if (signal?.aborted) return onAbort();
+    if (signal?.aborted) {
+      onAbort();
+      return;
+    }
     signal?.addEventListener('abort', onAbort);
     const ask = async (): Promise<T> =>
       request({ signal: controller.signal, onProgress: () => deadline.progress() });

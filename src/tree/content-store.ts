@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type { BigIntStats } from 'node:fs';
 import { hasCode, WaybillError } from '../errors.js';
 import { formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
-import type { PutSource, UploadState, Waybill } from '../index.js';
+import { UNFINISHED_STATES, type PutSource, type Waybill } from '../index.js';
 import type { Json } from '../json.js';
 import { Catalogue, digestOf, stampOf, type Known } from './catalogue.js';
 import { showName } from './names.js';
@@ -12,16 +12,6 @@ import { quote, throwIfAborted } from './tree-errors.js';
 
 const ATTEMPTS_PER_FILE = 3;
 const STREAM_CHUNK_BYTES = 256 * 1024;
-const UNFINISHED_STATES: readonly UploadState[] = [
-  'prepare',
-  'query',
-  'place',
-  'allocate',
-  'transfer',
-  'retry',
-  'release',
-  'pause',
-];
 
 /** How some content came to be on the grid. */
 export type Receipt = Omit<StoredEntry, 'path' | 'type'>;

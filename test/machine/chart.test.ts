@@ -16,7 +16,10 @@ const holding =
     on('list', { shares })(sent) ?? noRoom(sent);
 const dyingMidway = () => {
   let dead = false;
-  return ({ op, offset }) => ((dead ||= op === 'append' && offset > 0) ? DOWN : undefined);
+  return ({ op, offset }) => {
+    dead ||= op === 'append' && offset > 0;
+    return dead ? DOWN : undefined;
+  };
 };
 
 /** Each: what happens, the states that it goes through, and what else then holds. */

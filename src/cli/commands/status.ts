@@ -1,5 +1,10 @@
 import { InvalidArgumentError, type Command } from 'commander';
-import type { UploadState, UploadStatus, Waybill } from '../../index.js';
+import {
+  UNFINISHED_STATES,
+  type UploadState,
+  type UploadStatus,
+  type Waybill,
+} from '../../index.js';
 import { examples, ID_HELP, parseCount } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { countsLine, leaseLines, statusLines, uploadTable } from '../print/status.js';
@@ -9,9 +14,8 @@ import type { Session } from '../session.js';
 /** However long the queue is, `status` answers at once. */
 const USUAL_COUNT = { text: 20, json: 1000 };
 const ROWS_AT_A_TIME = 1000;
-const LIVE = ['prepare', 'query', 'place', 'allocate', 'transfer', 'retry', 'release'] as const;
 const GROUPS = new Map<string, readonly UploadState[]>([
-  ['unfinished', [...LIVE, 'pause']],
+  ['unfinished', UNFINISHED_STATES],
   ['paused', ['pause']],
   ['stored', ['succeed']],
   ['failed', ['fail']],
