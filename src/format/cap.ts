@@ -110,7 +110,7 @@ function parseLiteral([text, ...extra]: string[]): Uint8Array {
 
 function parseStoredFile(fields: string[]): StoredFile {
   if (fields.length !== 5) {
-    throw malformed(`it has ${fields.length} fields after its kind, where 5 belong`);
+    throw malformed(`it needs 5 fields after its kind, and has ${fields.length}`);
   }
   const extensionHash = parseBytes(fields[1], HASH_BYTES, 'hash');
   const needed = parseCount(fields[2], 'number of shares needed');
