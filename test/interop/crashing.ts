@@ -2,10 +2,9 @@ import { spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
-import { fileURLToPath } from 'node:url';
-import { expect, onTestFinished } from 'vitest';
 
-const CLI = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+import { expect, onTestFinished } from 'vitest';
+import { BIN } from '../support/cli.js';
 
 /** Set SEED to try other points of death. */
 export const SEED = process.env.SEED ?? '1';
@@ -20,7 +19,7 @@ export function fractions(name, count) {
 
 /** Runs the built command. `ended` gives its last line of JSON, or undefined if it was killed. */
 export function startCli(args, env = {}) {
-  const child = spawn(process.execPath, [CLI, ...args, '--json'], {
+  const child = spawn(process.execPath, [BIN, ...args, '--json'], {
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });

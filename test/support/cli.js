@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
-export const BIN = fileURLToPath(new URL('../../dist/src/cli/main.js', import.meta.url));
+export const BIN = fileURLToPath(new URL('../../dist/bin/waybill.js', import.meta.url));
 
 /**
  * Starts the command. `done` resolves to `{ code, signal, stdout, stderr, bytes, records }`, where

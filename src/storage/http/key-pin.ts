@@ -1,7 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { AgentOptions } from 'node:https';
 import type { Socket } from 'node:net';
-import { createSecureContext, type SecureContext, TLSSocket } from 'node:tls';
+import { createSecureContext, DEFAULT_CIPHERS, type SecureContext, TLSSocket } from 'node:tls';
+
+/** AES-128 first: it costs both ends least, and is the strength of the shares themselves. */
+const CIPHERS = `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`;
 
 /** One serves all pinned connections. It has no authorities, which are slow to load. */
 let sharedContext: SecureContext | undefined;
@@ -17,7 +20,7 @@ export class KeyPin {
 
   agentOptions(): AgentOptions {
     return {
-      secureContext: (sharedContext ??= createSecureContext({ ca: [] })),
+      secureContext: (sharedContext ??= createSecureContext({ ca: [], ciphers: CIPHERS })),
       rejectUnauthorized: false,
       // A resumed session shows no certificate, so every connection gets a full handshake.
       maxCachedSessions: 0,
