@@ -4,6 +4,8 @@ import { dirname, join } from 'node:path';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import { syncDirectory } from '../system-calls.js';
 
+const SYNC_EVERY_BYTES = 32 * 2 ** 20;
+
 /**
  * Writes a file that takes its name only once it is whole and synced, so a failure leaves what
  * was there. A device or a pipe is written to as it is. Resolves to the count of bytes.
@@ -36,22 +38,29 @@ export async function writeAtomically(
   }
 }
 
-/** One write overlaps the making of the next chunk. */
+/** One write overlaps the making of the next chunk, and early syncs leave little for the last. */
 async function fill(
   file: FileHandle,
   chunks: AsyncIterable<Uint8Array>,
   sync: boolean,
 ): Promise<number> {
   let bytes = 0;
-  let writing = Promise.resolve();
+  let syncedBytes = 0;
+  let [writing, syncing] = [Promise.resolve(), Promise.resolve()];
   try {
     for await (const chunk of chunks) {
       await writing;
+      if (sync && bytes - syncedBytes >= SYNC_EVERY_BYTES) {
+        // A failed sync reports its error only once, so none may be overlooked.
+        await syncing;
+        [syncing, syncedBytes] = [file.datasync(), bytes];
+        syncing.catch(() => undefined);
+      }
       writing = file.writeFile(chunk);
       writing.catch(() => undefined);
       bytes += chunk.length;
     }
-    await writing;
+    await Promise.all([writing, syncing]);
     if (sync) await file.sync();
     return bytes;
   } finally {

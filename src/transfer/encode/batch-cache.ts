@@ -75,7 +75,8 @@ export class BatchCache {
       worth: () => (convoy.worthOf(index) === Worth.spent ? Worth.spent : Worth.handy),
       onEvicted: () => this.#parity.delete(index),
     });
-    const room = bench.ration().keepsParity ? bench.arena.tryPlace(slot, Worth.handy) : undefined;
+    const room =
+      bench.ration().parityWindow > 0 ? bench.arena.tryPlace(slot, Worth.handy) : undefined;
     if (!room) return make(undefined);
     const made = this.#pinned(slot, () => make(room));
     const bytes = made.then(() => room);

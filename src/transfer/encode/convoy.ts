@@ -28,7 +28,7 @@ export class Rider {
  * Where an encoder's readers are. A pass is no object: it is readers close enough together to find
  * each other's batches still in the cache. The convoy keeps them so, by holding back those in
  * front, but for no longer than they spend moving. A reader that cannot keep half their pace
- * drops out of the window, and from then on loads for itself.
+ * first drops behind the coded blocks, and codes its own; then out of the window, and loads too.
  */
 export class Convoy {
   readonly #clock: Clock;
@@ -92,11 +92,15 @@ export class Convoy {
   }
 
   #stragglerBehind(rider: Rider): Rider | undefined {
-    const { window } = this.#ration();
+    const { window, parityWindow } = this.#ration();
     for (const other of this.#riders) {
-      const beyond = rider.position - other.position - window;
-      if (beyond > 0 && beyond <= GIVEN_UP_BATCHES) return other;
+      const gap = rider.position - other.position;
+      if (isLeaving(gap, window) || isLeaving(gap, parityWindow)) return other;
     }
     return undefined;
   }
+}
+
+function isLeaving(gap: number, window: number): boolean {
+  return window > 0 && gap > window && gap <= window + GIVEN_UP_BATCHES;
 }

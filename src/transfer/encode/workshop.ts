@@ -11,8 +11,8 @@ import { encodeJobs } from './jobs.js';
 const ARENA_BYTES = 34 * 2 ** 20;
 /** Up to here, a file is done before a thread could start. */
 const SMALL_FILE_BYTES = 256 * 1024;
-/** Batches to prepare ahead of the cursors, over all encoders. It bridges pauses between writes. */
-const LOOKAHEAD_BATCHES = 8;
+/** Batches to prepare ahead of an encoder's cursors. More would push out blocks not yet sent. */
+const LOOKAHEAD_BATCHES = 3;
 
 /** An encoder's part of the memory, counted in batches. It shrinks as others open. */
 export interface Ration {
@@ -21,8 +21,8 @@ export interface Ration {
   readonly lookahead: number;
   /** How far apart cursors can be and still share a pass. */
   readonly window: number;
-  /** Whether there is room to keep the blocks that are coded for hashing until they are sent. */
-  readonly keepsParity: boolean;
+  /** How far apart they can be and still find the blocks coded for hashing; 0 if none are kept. */
+  readonly parityWindow: number;
 }
 
 /** What one encoder has of the workshop. */
@@ -67,7 +67,7 @@ export class Workshop {
       return {
         arena: new Arena(this.clock, batchBytes, (bytes) => new ArrayBuffer(bytes)),
         inThread: true,
-        ration: () => ({ batches: 1, lookahead: 0, window: 1, keepsParity: false }),
+        ration: () => ({ batches: 1, lookahead: 0, window: 1, parityWindow: 0 }),
         leave: () => undefined,
       };
     }
@@ -89,12 +89,13 @@ export class Workshop {
     const encoders = Math.max(1, this.#encoders);
     const bytes = ARENA_BYTES / encoders;
     const batches = bytes / Math.max(batchBytes, SMALL_FILE_BYTES);
-    const lookahead = Math.floor(Math.min(LOOKAHEAD_BATCHES / encoders, batches / 3));
+    const lookahead = Math.floor(Math.min(LOOKAHEAD_BATCHES, batches / 4));
+    const codedBatches = parityBytes === 0 ? 0 : Math.floor(bytes / (batchBytes + parityBytes));
     return {
       batches,
       lookahead,
       window: Math.max(1, batches - lookahead - 2),
-      keepsParity: parityBytes > 0 && (lookahead + 1) * (batchBytes + parityBytes) <= bytes,
+      parityWindow: Math.max(0, codedBatches - lookahead - 2),
     };
   }
 }
