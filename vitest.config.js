@@ -6,6 +6,8 @@ const setupFiles = ['test/support/compare-bytes.ts'];
 
 export default defineConfig({
   test: {
+    // Much of the tests' time is spent waiting for disks and child processes.
+    maxWorkers: '100%',
     projects: [
       {
         test: {

@@ -19,7 +19,7 @@ export class AbortWatch {
       signal.removeEventListener('abort', listener);
       this.#watches.delete(signal);
     };
-    handle.outcome.then(forget, forget);
+    handle.whenEnded(forget);
   }
 
   #listen(signal: AbortSignal): Watch {

@@ -75,7 +75,7 @@ export class Uploader {
         this.#findRepeated(request, error),
       );
       const handle = await this.#takeOn(id, created);
-      handle.outcome.then(leave, leave);
+      handle.whenEnded(leave);
       if (signal) this.#aborts.watch(signal, handle, onAbort);
       return handle;
     } catch (error) {

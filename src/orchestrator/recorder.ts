@@ -38,6 +38,12 @@ export class Recorder {
     return this.#upload;
   }
 
+  /** When the next batch began, if it has answers and nothing else. */
+  get onlyAnswersSince(): number | null {
+    const isOnlyAnswers = this.#events.every(({ event }) => event.type === 'answered');
+    return isOnlyAnswers ? (this.#events[0]?.event.time ?? null) : null;
+  }
+
   /** The secrets are committed together with the fact. */
   record(fact: Fact, secrets?: UploadSecrets): void {
     const event = { ...fact, time: this.#clock.now() };

@@ -52,19 +52,30 @@ export interface Stopper {
   stop(id: string, signal: Signal): Promise<UploadOutcome>;
 }
 
+type EndListener = (ending: UploadOutcome | Error) => void;
+
+/** A queue may hold a great many, so a handle makes no promise until one is asked for. */
 export class UploadHandle extends SafeEmitter<UploadEvents> implements Upload {
   readonly id: string;
-  /** Like `result`, but resolves however the upload ended. */
-  readonly outcome: Promise<UploadOutcome>;
   readonly #stopper: Stopper;
-  #settle!: (outcome: UploadOutcome | Promise<never>) => void;
+  #ending: UploadOutcome | Error | undefined;
+  #listeners: readonly EndListener[] = [];
+  #outcome: Promise<UploadOutcome> | undefined;
   #result: Promise<UploadResult> | undefined;
 
   constructor(id: string, stopper: Stopper) {
     super();
     this.id = id;
     this.#stopper = stopper;
-    this.outcome = new Promise((resolve) => (this.#settle = resolve));
+  }
+
+  /** Like `result`, but resolves however the upload ended. */
+  get outcome(): Promise<UploadOutcome> {
+    return (this.#outcome ??= unawaited(
+      new Promise((resolve, reject) =>
+        this.whenEnded((ending) => (ending instanceof Error ? reject(ending) : resolve(ending))),
+      ),
+    ));
   }
 
   get result(): Promise<UploadResult> {
@@ -79,13 +90,16 @@ export class UploadHandle extends SafeEmitter<UploadEvents> implements Upload {
     return unawaited(this.#stopper.stop(this.id, 'cancel'));
   }
 
-  end(outcome: UploadOutcome): void {
-    this.#settle(outcome);
+  whenEnded(listener: EndListener): void {
+    if (this.#ending) listener(this.#ending);
+    else this.#listeners = this.#listeners.concat(listener);
   }
 
-  break(error: Error): void {
-    void unawaited(this.outcome);
-    this.#settle(Promise.reject(error));
+  /** An error is what kept this process from carrying the upload on. */
+  end(ending: UploadOutcome | Error): void {
+    this.#ending = ending;
+    for (const listener of this.#listeners) listener(ending);
+    this.#listeners = [];
   }
 }
 

@@ -76,8 +76,8 @@ export class UploadQueue implements Stopper {
   async close(): Promise<void> {
     this.#closing.abort();
     const error = new WaybillError('PAUSED', 'Waybill was closed. Resume the upload later.');
-    for (const handle of this.#waiting.values()) handle.break(error);
-    for (const { handle } of this.#urgent.values()) handle.break(error);
+    for (const handle of this.#waiting.values()) handle.end(error);
+    for (const { handle } of this.#urgent.values()) handle.end(error);
     this.#waiting.clear();
     this.#urgent.clear();
     const running = [...this.#active.values()];
@@ -125,7 +125,7 @@ export class UploadQueue implements Stopper {
       },
       (error: unknown) => {
         this.#retire(handle);
-        handle.break(asWaybillError(error));
+        handle.end(asWaybillError(error));
       },
     );
   }

@@ -14,6 +14,8 @@ import { Switchboard } from './switchboard.js';
 
 /** The chart waits for the outside world after a handful of steps. More means that it loops. */
 const MOST_STEPS_A_TURN = 100;
+/** Answers that nothing depends on yet wait so long for the rest of their round's commit. */
+const GATHER_MS = 50;
 
 /** A run's ties to the journal, to the other runs, and to whoever watches it. */
 export interface RunHost {
@@ -64,9 +66,14 @@ export class UploadRun {
     try {
       for (;;) {
         const wakeAt = this.#settle();
+        const gatherMs = this.#gatherMs();
+        this.#woken = false;
+        if (gatherMs > 0) {
+          await this.#idle(Math.min(wakeAt ?? Infinity, this.#services.clock.now() + gatherMs));
+          continue;
+        }
         const [batch, acts, upload] = [this.#recorder.takeBatch(), this.#acts, this.#upload];
         this.#acts = [];
-        this.#woken = false;
         if (batch) await this.#host.commit(batch);
         for (const act of acts) act();
         if (batch) this.#host.committed(batch.events, upload);
@@ -87,6 +94,13 @@ export class UploadRun {
 
   get #upload(): Upload {
     return this.#recorder.upload;
+  }
+
+  #gatherMs(): number {
+    const since = this.#recorder.onlyAnswersSince;
+    if (since === null || this.#acts.length > 0 || isAtRest(this.#upload)) return 0;
+    const waitedMs = this.#services.clock.now() - since;
+    return waitedMs < 0 ? 0 : GATHER_MS - waitedMs;
   }
 
   #record(fact: Fact, secrets?: UploadSecrets): void {

@@ -15,6 +15,7 @@ export const largeFile = {
 };
 
 export const smallFiles = {
+  litters: true,
   async measure(scratch) {
     const [home, tree] = [await scratch.home(), scratch.tree(2000, 16_384)];
     const floor = await smallFileFloor(scratch);

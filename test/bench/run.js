@@ -7,11 +7,11 @@ import { Scratch } from './scratch.js';
 import * as tahoe from './tahoe.js';
 
 const BENCHMARKS = {
-  upload: tahoe.uploadAndDownload,
+  small: folders.smallFiles,
   backup: tahoe.smallFiles,
+  upload: tahoe.uploadAndDownload,
   latency: tahoe.latency,
   folders: folders.largeFile,
-  small: folders.smallFiles,
   memory: folders.memory,
   resume: folders.hugeFile,
   loop: folders.eventLoop,
@@ -33,17 +33,21 @@ if (!names.every((name) => name in BENCHMARKS)) {
 
 const memory = `${Math.round(totalmem() / 2 ** 30)} GiB`;
 console.log(`${cpus().length} × ${cpus()[0].model}, ${memory}, Node ${process.version}`);
+/** Many small files are removed last: just after that, ext4 is slow to make new ones. */
+const litter = [];
 try {
   for (const name of names) {
     const runs = [];
     for (let run = 0; run < Number(values.runs); run++) {
       const scratch = new Scratch();
-      runs.push(await BENCHMARKS[name].measure(scratch).finally(() => scratch.remove()));
+      const tidy = () => (BENCHMARKS[name].litters ? litter.push(scratch) : scratch.remove());
+      runs.push(await BENCHMARKS[name].measure(scratch).finally(tidy));
     }
     report(name, runs);
   }
 } finally {
   await tahoe.stopGrid();
+  for (const scratch of litter) scratch.remove();
 }
 
 function report(name, runs) {

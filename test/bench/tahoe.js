@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { toBase32 } from '../../dist/src/format/base32.js';
+import { tahoeServer } from '../../dist/src/storage/tahoe/tahoe-server.js';
 import { startProxy } from '../support/proxy.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
 import { embedded, MIB, secondsOf, settle, waybill } from './scratch.js';
@@ -39,6 +42,35 @@ async function timed(nodes, work) {
   return { result, seconds, cpuSeconds: cpuSecondsOf(nodes) - before };
 }
 
+/** Sends as much as an upload of 256 MiB does, with nothing to read, hash, code or record. */
+function sendNoise(servers) {
+  const noise = randomBytes(7 * MIB);
+  const call = { signal: new AbortController().signal };
+  const secret = randomBytes(32);
+  const share = {
+    ...{
+      storageIndex: toBase32(randomBytes(16)),
+      share: 0,
+      shareBytes: Math.ceil((256 * MIB) / 3),
+    },
+    secrets: { upload: secret, leaseRenew: secret, leaseCancel: secret },
+  };
+  const send = async ({ nurl }) => {
+    const storage = tahoeServer({ url: nurl });
+    await storage.allocate({ ...share, shares: [0] }, call);
+    for (let offset = 0; offset < share.shareBytes; offset += noise.length) {
+      const body = [noise.subarray(0, share.shareBytes - offset)];
+      await storage.append(
+        share,
+        { offset, length: body[0].length, body, pace: (bytes) => bytes },
+        call,
+      );
+    }
+    await storage.close();
+  };
+  return Promise.all(servers.map(send));
+}
+
 export const uploadAndDownload = {
   async measure(scratch) {
     const { client, servers } = await sharedGrid();
@@ -46,6 +78,7 @@ export const uploadAndDownload = {
     const [theirs, ours, copy] = [scratch.file(256 * MIB), scratch.file(256 * MIB), scratch.path()];
     const stockPut = await timed([client], () => client.put(theirs));
     const put = await timed(servers, () => waybill(home, 'put', ours));
+    const bare = await secondsOf(() => sendNoise(servers));
     const stockGet = await timed([client], () => client.get(stockPut.result, scratch.path()));
     const get = await timed(servers, () => waybill(home, 'get', put.result.stdout.trim(), copy));
     execFileSync('cmp', [ours, copy]);
@@ -56,6 +89,7 @@ export const uploadAndDownload = {
         'put, CPU s': put.result.cpuSeconds,
         "put, servers' CPU s": put.cpuSeconds,
       },
+      'bare sender, s': bare,
       ...{ 'stock download, s': stockGet.seconds, 'get, s': get.seconds },
       ...{ 'get, CPU s': get.result.cpuSeconds, "get, servers' CPU s": get.cpuSeconds },
     };
@@ -68,6 +102,7 @@ export const uploadAndDownload = {
 };
 
 export const smallFiles = {
+  litters: true,
   async measure(scratch) {
     const { client, servers } = await sharedGrid();
     const home = await scratch.home('--tahoe', client.nodeDir);

@@ -23,9 +23,11 @@ test.each(COMMANDS)('%s has help with an example, and the manual has its options
 
 test('--help loads the parser, and none of the library', async () => {
   const desk = emptyDesk();
-  const hooks = `export const load = (url, context, next) =>
-    /\\/dist\\/src\\/(?!cli\\/)|node_modules\\/(?!commander)/.test(url)
-      ? Promise.reject(new Error('loaded ' + url)) : next(url, context);`;
+  const hooks = `export async function load(url, context, next) {
+    const loaded = await next(url, context);
+    if (/createMachine|ZodError|node:crypto/.test(loaded.source)) throw new Error('loaded ' + url);
+    return loaded;
+  }`;
   writeFileSync(desk.path('hooks.mjs'), hooks);
   const register = "(await import('node:module')).register('./hooks.mjs', import.meta.url);";
   writeFileSync(desk.path('watch.mjs'), register);

@@ -43,8 +43,11 @@ describe('replay', () => {
     const text = describeReplay(result, { standing: true }).join('\n');
     expect(text).toMatch(new RegExp(`${server}: ok, holds share \\d\n`));
 
-    const later = await upload.replay({ to: events.find(({ status }) => status === 'timeout').seq });
-    expect(describeReplay(later, { standing: true }).join()).toContain(`${upload.dying}: timed-out`);
+    const death = events.findLast((e) => e.status === 'timeout' && e.server === upload.dying);
+    const later = await upload.replay({ to: death.seq });
+    expect(describeReplay(later, { standing: true }).join()).toContain(
+      `${upload.dying}: timed-out`,
+    );
   });
 
   test.each([

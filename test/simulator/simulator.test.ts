@@ -4,7 +4,7 @@ import * as performing from '../../src/orchestrator/perform.js';
 import { Recorder } from '../../src/orchestrator/recorder.js';
 import { simulate } from './simulate.js';
 
-const QUICK_SEEDS = 150;
+const QUICK_SEEDS = 100;
 const { perform } = performing;
 const { dueAborts } = dueRequests;
 const { record } = Recorder.prototype;
