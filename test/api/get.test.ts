@@ -3,25 +3,25 @@ import * as fs from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { content } from '../support/rig.js';
-import { rejection, Workshop } from '../support/workshop.js';
+import { rejection, LiveRig } from '../support/live-rig.js';
 
 const BYTES = content(100_000);
 
 /** A stored file, and a Waybill that has only the servers. */
 async function withFile() {
-  const shop = new Workshop();
-  const writer = await shop.open({ journal: shop.at('home/journal'), segmentSize: 16_384 });
+  const rig = new LiveRig();
+  const writer = await rig.open({ journal: rig.at('home/journal'), segmentSize: 16_384 });
   const { cap } = await (await writer.put({ bytes: BYTES })).result;
-  fs.mkdirSync(shop.at('out'));
-  return { shop, cap, waybill: await shop.open({ journal: undefined, secrets: undefined }) };
+  fs.mkdirSync(rig.at('out'));
+  return { rig, cap, waybill: await rig.open({ journal: undefined, secrets: undefined }) };
 }
 
 test('a file and its ranges are read with the servers alone', async () => {
-  const { shop, cap, waybill } = await withFile();
+  const { rig, cap, waybill } = await withFile();
   const progress = [];
   const onProgress = (step) => progress.push(step);
-  expect(await waybill.get(cap, shop.at('out/file'), { onProgress })).toEqual({ bytes: 100_000 });
-  expect(fs.readFileSync(shop.at('out/file'))).toEqual(BYTES);
+  expect(await waybill.get(cap, rig.at('out/file'), { onProgress })).toEqual({ bytes: 100_000 });
+  expect(fs.readFileSync(rig.at('out/file'))).toEqual(BYTES);
   expect(progress.at(-1)).toEqual({ bytes: 100_000, totalBytes: 100_000 });
 
   const ranges = [
@@ -37,43 +37,43 @@ test('a file and its ranges are read with the servers alone', async () => {
     const range = await buffer(waybill.getStream(cap, { offset, length }));
     expect(range).toEqual(BYTES.subarray(offset, offset + length));
   }
-  await waybill.get(cap, shop.at('out/file'), { offset: 90_001 });
-  expect(fs.readFileSync(shop.at('out/file'))).toEqual(BYTES.subarray(90_001));
+  await waybill.get(cap, rig.at('out/file'), { offset: 90_001 });
+  expect(fs.readFileSync(rig.at('out/file'))).toEqual(BYTES.subarray(90_001));
   const hello = waybill.getStream('URI:LIT:nbswy3dp', { offset: 1, length: 3 });
   expect(`${await buffer(hello)}`).toBe('ell');
 });
 
 test('a get that fails half way leaves no output, and keeps the file that was there', async () => {
-  const { shop, cap, waybill } = await withFile();
-  for (const memory of shop.memories) memory.corrupt(memory.holdings()[0], 45_000);
-  shop.write('out/old', 'old');
+  const { rig, cap, waybill } = await withFile();
+  for (const memory of rig.memories) memory.corrupt(memory.holdings()[0], 45_000);
+  rig.write('out/old', 'old');
 
-  await rejection(waybill.get(cap, shop.at('out/new')), 'UNRECOVERABLE');
-  await rejection(waybill.get(cap, shop.at('out/old')), 'UNRECOVERABLE');
+  await rejection(waybill.get(cap, rig.at('out/new')), 'UNRECOVERABLE');
+  await rejection(waybill.get(cap, rig.at('out/old')), 'UNRECOVERABLE');
   await rejection(buffer(waybill.getStream(cap)), 'UNRECOVERABLE');
 
-  expect(fs.readdirSync(shop.at('out'))).toEqual(['old']);
-  expect(fs.readFileSync(shop.at('out/old'), 'utf8')).toBe('old');
+  expect(fs.readdirSync(rig.at('out'))).toEqual(['old']);
+  expect(fs.readFileSync(rig.at('out/old'), 'utf8')).toBe('old');
 });
 
 test('a file that is replaced keeps its mode, and a bad place is named', async () => {
-  const { shop, cap, waybill } = await withFile();
-  fs.chmodSync(shop.write('out/private', 'old'), 0o600);
-  await waybill.get(cap, shop.at('out/private'));
-  expect(fs.statSync(shop.at('out/private'))).toMatchObject({ mode: 0o100600, size: 100_000 });
-  await rejection(waybill.get(cap, shop.at('out')), 'OUTPUT_FAILED');
-  await rejection(waybill.get(cap, shop.at('absent/file')), 'OUTPUT_FAILED');
+  const { rig, cap, waybill } = await withFile();
+  fs.chmodSync(rig.write('out/private', 'old'), 0o600);
+  await waybill.get(cap, rig.at('out/private'));
+  expect(fs.statSync(rig.at('out/private'))).toMatchObject({ mode: 0o100600, size: 100_000 });
+  await rejection(waybill.get(cap, rig.at('out')), 'OUTPUT_FAILED');
+  await rejection(waybill.get(cap, rig.at('absent/file')), 'OUTPUT_FAILED');
 });
 
 test('an abort, a destroy and a close each end a read that hangs', async () => {
-  const { shop, cap, waybill } = await withFile();
+  const { rig, cap, waybill } = await withFile();
   const hanging = () =>
     new Promise((resolve) => {
-      shop.fault = ({ method }) => (method === 'read' ? (resolve(), { type: 'hang' }) : undefined);
+      rig.fault = ({ method }) => (method === 'read' ? (resolve(), { type: 'hang' }) : undefined);
     });
 
   const stop = new AbortController();
-  const aborted = rejection(waybill.get(cap, shop.at('out/a'), { signal: stop.signal }), 'ABORTED');
+  const aborted = rejection(waybill.get(cap, rig.at('out/a'), { signal: stop.signal }), 'ABORTED');
   await hanging();
   stop.abort();
   await aborted;
@@ -82,10 +82,10 @@ test('an abort, a destroy and a close each end a read that hangs', async () => {
   await hanging();
   await once(stream.destroy(), 'close');
 
-  const reads = [waybill.get(cap, shop.at('out/b')), buffer(waybill.getStream(cap))];
+  const reads = [waybill.get(cap, rig.at('out/b')), buffer(waybill.getStream(cap))];
   const closed = reads.map((read) => rejection(read, 'ABORTED'));
   await hanging();
   await waybill.close();
-  expect(fs.readdirSync(shop.at('out'))).toEqual([]);
+  expect(fs.readdirSync(rig.at('out'))).toEqual([]);
   await Promise.all(closed);
 });

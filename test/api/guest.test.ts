@@ -4,10 +4,10 @@ import { text } from 'node:stream/consumers';
 import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { content } from '../support/rig.js';
-import { Workshop } from '../support/workshop.js';
+import { LiveRig } from '../support/live-rig.js';
 
 test('events tell the story in order, past listeners that throw, and hold no cap', async () => {
-  const waybill = await new Workshop().open();
+  const waybill = await new LiveRig().open();
   const heard = { state: [], progress: [], response: [], result: [] };
   const removed = vi.fn();
   for (const [name, events] of Object.entries(heard)) {
@@ -35,7 +35,7 @@ test('events tell the story in order, past listeners that throw, and hold no cap
 
 test('a careless host sees no output and no handlers, and exits by itself after close', async () => {
   const program = fileURLToPath(new URL('host-program.js', import.meta.url));
-  const child = spawn(process.execPath, [program, new Workshop().root], {
+  const child = spawn(process.execPath, [program, new LiveRig().root], {
     stdio: ['ignore', 'pipe', 'pipe', 'pipe'],
   });
   onTestFinished(() => void child.kill('SIGKILL'));

@@ -4,7 +4,7 @@ import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { initHome } from '../../src/index.js';
 import { BIN } from '../support/cli.js';
-import { Workshop } from '../support/workshop.js';
+import { LiveRig } from '../support/live-rig.js';
 
 const FILES = 100_000;
 const MOST_OPEN_FILES = 256;
@@ -26,25 +26,25 @@ test(
   '100,000 files take bounded memory and descriptors',
   { timeout: 30 * 60_000 },
   async ({ annotate }) => {
-    const shop = new Workshop();
+    const rig = new LiveRig();
     // Most fit in their caps, which keeps this affordable. A fifth share one directory.
     for (let n = 0; n < FILES; n++) {
       const directory = n < FILES / 5 ? 'wide' : `${n % 10}/${n % 200}`;
-      shop.write(`in/${directory}/file-${n}`, `${n}`.padEnd(n % 101 === 0 ? 500 : 20));
+      rig.write(`in/${directory}/file-${n}`, `${n}`.padEnd(n % 101 === 0 ? 500 : 20));
     }
-    const grid = { folders: [shop.at('a')], needed: 1, happy: 1, total: 1 };
-    const home = ['--home', (await initHome({ home: shop.at('home'), ...grid })).home];
+    const grid = { folders: [rig.at('a')], needed: 1, happy: 1, total: 1 };
+    const home = ['--home', (await initHome({ home: rig.at('home'), ...grid })).home];
 
-    const first = await confined(['put', '-r', shop.at('in'), ...home]);
-    const second = await confined(['put', '-r', shop.at('in'), ...home]);
-    const restore = await confined(['get', '-r', first.cap, shop.at('out'), ...home]);
+    const first = await confined(['put', '-r', rig.at('in'), ...home]);
+    const second = await confined(['put', '-r', rig.at('in'), ...home]);
+    const restore = await confined(['get', '-r', first.cap, rig.at('out'), ...home]);
 
     const peaks = [first, second, restore].map(({ peakMiB }) => Math.round(peakMiB));
     await annotate(`Peak MiB of put, put again and get: ${peaks.join(', ')}`);
     expect(first).toMatchObject({ files: FILES, skippedCount: 0 });
     expect(second).toMatchObject({ cap: first.cap, unchangedFiles: FILES, bytesSent: 0 });
     expect(restore).toMatchObject({ files: FILES, skippedCount: 0 });
-    expect(fs.readdirSync(shop.at('out/wide'))).toHaveLength(FILES / 5);
+    expect(fs.readdirSync(rig.at('out/wide'))).toHaveLength(FILES / 5);
     expect(Math.max(...peaks)).toBeLessThan(MOST_MEMORY_MIB);
   },
 );

@@ -1,7 +1,8 @@
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { delimiter, join, resolve } from 'node:path';
+import { delimiter, join, relative, resolve } from 'node:path';
+import { pathToFileURL } from 'node:url';
 
 export const PROJECT = resolve();
 /** npm's variables for this project would leak into the installs. Its own settings stay. */
@@ -23,6 +24,18 @@ export function run(cwd, [command, ...args], env = {}) {
       else done(stdout);
     });
   });
+}
+
+/** Makes a repository of the working tree, committed or not, and gives its git URL. */
+export async function commitCopy(directory) {
+  const filter = (path) =>
+    !['.git', '.cache', 'dist', 'node_modules'].includes(relative(PROJECT, path));
+  cpSync(PROJECT, directory, { recursive: true, filter });
+  const author = ['-c', 'user.name=test', '-c', 'user.email=test@example.invalid'];
+  await run(directory, ['git', 'init']);
+  await run(directory, ['git', 'add', '--all']);
+  await run(directory, ['git', ...author, 'commit', '--message', 'Copy']);
+  return `git+${pathToFileURL(directory)}`;
 }
 
 /** A project outside the checkout that has installed Waybill. */

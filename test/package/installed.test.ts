@@ -1,14 +1,22 @@
 import { randomBytes } from 'node:crypto';
-import { copyFileSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
+import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { Consumer, PROJECT, run } from './consumer.js';
+import { commitCopy, Consumer, PROJECT, run } from './consumer.js';
 import { PAGES, promisedLines } from './doc-pages.js';
 
 const FOLDERS = ['a', 'b', 'c'].flatMap((name) => ['--folder', name]);
 const consumers = { 'npm pack': new Consumer(), 'a git URL': new Consumer() };
 const packed = consumers['npm pack'];
+const repository = mkdtempSync(join(tmpdir(), 'waybill-repository-'));
 let tarball;
 
 beforeAll(async () => {
@@ -18,15 +26,14 @@ beforeAll(async () => {
 });
 
 afterAll(() => {
+  rmSync(repository, { recursive: true });
   for (const { directory } of Object.values(consumers)) rmSync(directory, { recursive: true });
 });
 
 describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
-  // This installs the last commit.
-  beforeAll(
-    () => consumer === packed || consumer.install(`git+${pathToFileURL(PROJECT)}`),
-    1_800_000,
-  );
+  beforeAll(async () => {
+    if (consumer !== packed) await consumer.install(await commitCopy(repository));
+  }, 1_800_000);
 
   async function deskWithFile() {
     const desk = consumer.desk();

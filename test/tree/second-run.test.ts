@@ -5,58 +5,58 @@ import { getTree, putTree } from '../../src/tree/index.js';
 import { outlastGrain } from '../../src/tree/source-files.js';
 import { describeTree } from '../support/describe-tree.js';
 import { content } from '../support/rig.js';
-import { collect, rejection, Workshop } from '../support/workshop.js';
+import { collect, rejection, LiveRig } from '../support/live-rig.js';
 
 const FILES = ['a/b/one', 'a/two', 'c/three'];
 const EVERYTHING = ['.', 'a', 'a/b', 'a/b/one', 'a/two', 'c', 'c/three'];
 
 function planted(serverOptions?) {
-  const shop = new Workshop(serverOptions);
-  FILES.forEach((path, index) => shop.write(`in/${path}`, content(200, index)));
-  return shop;
+  const rig = new LiveRig(serverOptions);
+  FILES.forEach((path, index) => rig.write(`in/${path}`, content(200, index)));
+  return rig;
 }
 
 /** Stores `in`, and sorts the paths by what was done with them. */
-async function run(shop, waybill, options = {}) {
+async function run(rig, waybill, options = {}) {
   const paths = { stored: [], confirmed: [], unchanged: [] };
   const onEntry = ({ path, action }) => paths[action].push(path);
-  const result = await putTree(waybill, shop.at('in'), { onEntry, ...options });
+  const result = await putTree(waybill, rig.at('in'), { onEntry, ...options });
   for (const list of Object.values(paths)) list.sort();
   return { ...result, ...paths };
 }
 
-async function expectRestored(shop, waybill, cap) {
-  await getTree(waybill, cap, shop.at('out'));
-  expect(describeTree(shop.at('out'))).toEqual(describeTree(shop.at('in')));
+async function expectRestored(rig, waybill, cap) {
+  await getTree(waybill, cap, rig.at('out'));
+  expect(describeTree(rig.at('out'))).toEqual(describeTree(rig.at('in')));
 }
 
 test('a second run reads nothing, asks nothing, and says how old its word is', async () => {
-  const shop = planted();
-  shop.write('in/tiny', 'x');
+  const rig = planted();
+  rig.write('in/tiny', 'x');
   const before = Date.now();
-  const first = await run(shop, await shop.open());
-  const [between, requests] = [Date.now(), shop.requests.length];
+  const first = await run(rig, await rig.open());
+  const [between, requests] = [Date.now(), rig.requests.length];
 
-  const second = await run(shop, await shop.open());
+  const second = await run(rig, await rig.open());
 
   expect(second).toMatchObject({ cap: first.cap, stored: [], unchangedFiles: 4, happiness: 3 });
-  expect(shop.requests).toHaveLength(requests);
+  expect(rig.requests).toHaveLength(requests);
   expect(second.confirmedAt).toBeGreaterThanOrEqual(before);
   expect(second.confirmedAt).toBeLessThanOrEqual(between);
 });
 
 test('an edit that keeps the size and the time stores the file and its parents only', async () => {
-  const shop = planted();
-  const waybill = await shop.open();
-  fs.utimesSync(shop.at('in/a/b/one'), 5, 5);
-  await run(shop, waybill);
-  fs.utimesSync(shop.write('in/a/b/one', content(200, 9)), 5, 5);
+  const rig = planted();
+  const waybill = await rig.open();
+  fs.utimesSync(rig.at('in/a/b/one'), 5, 5);
+  await run(rig, waybill);
+  fs.utimesSync(rig.write('in/a/b/one', content(200, 9)), 5, 5);
 
-  const { stored, cap } = await run(shop, waybill);
+  const { stored, cap } = await run(rig, waybill);
 
   expect(stored).toEqual(['.', 'a', 'a/b', 'a/b/one']);
   expect(await waybill.counts()).toEqual({ succeed: 7 + 4 });
-  await expectRestored(shop, waybill, cap);
+  await expectRestored(rig, waybill, cap);
 });
 
 test.each([
@@ -72,80 +72,80 @@ test.each([
 });
 
 test('a file that is written to while it is stored is named, and read again next time', async () => {
-  const shop = new Workshop();
-  shop.write('in/log', content(200));
-  shop.fault = () => {
-    fs.appendFileSync(shop.at('in/log'), 'more');
-    shop.fault = undefined;
+  const rig = new LiveRig();
+  rig.write('in/log', content(200));
+  rig.fault = () => {
+    fs.appendFileSync(rig.at('in/log'), 'more');
+    rig.fault = undefined;
   };
-  const waybill = await shop.open();
-  expect(await run(shop, waybill)).toMatchObject({ changedWhileRead: ['log'], skippedCount: 0 });
-  const second = await run(shop, waybill);
+  const waybill = await rig.open();
+  expect(await run(rig, waybill)).toMatchObject({ changedWhileRead: ['log'], skippedCount: 0 });
+  const second = await run(rig, waybill);
   expect(second).toMatchObject({ stored: ['.', 'log'], changedWhileRead: [] });
-  await expectRestored(shop, waybill, second.cap);
+  await expectRestored(rig, waybill, second.cap);
 });
 
 test('an old word is confirmed, leases are renewed, and only what was lost is sent', async () => {
-  const shop = planted();
-  const waybill = await shop.open();
-  const first = await run(shop, waybill);
+  const rig = planted();
+  const waybill = await rig.open();
+  const first = await run(rig, waybill);
   const uploads = await collect(waybill.uploads());
   const indexOf = (name) => uploads.find(({ label }) => label.endsWith(name)).storageIndex;
-  const [server] = shop.memories;
+  const [server] = rig.memories;
   const shareOf = (name) => server.holdings().find((held) => held.storageIndex === indexOf(name));
   server.delete(shareOf('two'));
   const leaseEnd = server.leaseEndOf(shareOf('one'));
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 8 * 86_400_000, shouldAdvanceTime: true });
   onTestFinished(() => void vi.useRealTimers());
 
-  const second = await run(shop, waybill);
+  const second = await run(rig, waybill);
 
   expect(second).toMatchObject({ cap: first.cap, stored: ['a/two'], unchanged: [] });
   expect(second.confirmedAt).toBe(null);
   expect(shareOf('two')).toBeDefined();
   expect(server.leaseEndOf(shareOf('one'))).toBeGreaterThan(leaseEnd + 7 * 86_400_000);
-  expect((await run(shop, waybill)).unchanged).toEqual(EVERYTHING);
-  expect((await run(shop, waybill, { confirmAfterMs: 0 })).confirmed).toEqual(EVERYTHING);
+  expect((await run(rig, waybill)).unchanged).toEqual(EVERYTHING);
+  expect((await run(rig, waybill, { confirmAfterMs: 0 })).confirmed).toEqual(EVERYTHING);
 });
 
 test('a change of grid or terms is never answered from memory', async () => {
-  const shop = planted();
-  const { cap } = await run(shop, await shop.open());
+  const rig = planted();
+  const { cap } = await run(rig, await rig.open());
 
-  shop.memories.push(new MemoryServer({ identity: 'added' }));
-  expect((await run(shop, await shop.open())).confirmed).toEqual(EVERYTHING);
+  rig.memories.push(new MemoryServer({ identity: 'added' }));
+  expect((await run(rig, await rig.open())).confirmed).toEqual(EVERYTHING);
   const shares = { needed: 2, happy: 2, total: 3 };
-  expect((await run(shop, await shop.open({ shares }))).confirmed).toEqual(EVERYTHING);
+  expect((await run(rig, await rig.open({ shares }))).confirmed).toEqual(EVERYTHING);
 
-  shop.memories = ['x', 'y', 'z'].map((identity) => new MemoryServer({ identity }));
-  const moved = await shop.open();
-  expect(await run(shop, moved)).toMatchObject({ cap, stored: EVERYTHING });
-  await expectRestored(shop, moved, cap);
+  rig.memories = ['x', 'y', 'z'].map((identity) => new MemoryServer({ identity }));
+  const moved = await rig.open();
+  expect(await run(rig, moved)).toMatchObject({ cap, stored: EVERYTHING });
+  await expectRestored(rig, moved, cap);
 
-  const recoded = await run(shop, await shop.open({ shares: { needed: 1, happy: 3, total: 3 } }));
+  const recoded = await run(rig, await rig.open({ shares: { needed: 1, happy: 3, total: 3 } }));
   expect(recoded.stored).toEqual(EVERYTHING);
   expect(recoded.cap).toMatch(/:1:3:\d+$/);
 });
 
 test('a file that the servers have no room for costs the cap, but not the other files', async () => {
-  const shop = planted({ capacityBytes: 50_000 });
-  shop.write('in/a/huge', content(200_000));
-  const waybill = await shop.open();
+  const rig = planted({ capacityBytes: 50_000 });
+  rig.write('in/a/huge', content(200_000));
+  const waybill = await rig.open();
 
-  const error = await rejection(run(shop, waybill), 'UNHAPPY');
+  const error = await rejection(run(rig, waybill), 'UNHAPPY');
 
-  expect(error.upload.label).toBe(shop.at('in/a/huge'));
-  expect((await run(shop, waybill, { exclude: ['huge'] })).stored).toEqual(['.', 'a']);
+  expect(error.upload.label).toBe(rig.at('in/a/huge'));
+  expect((await run(rig, waybill, { exclude: ['huge'] })).stored).toEqual(['.', 'a']);
 });
 
 test('a grid that is down ends the run early, and blames no file', async () => {
-  const shop = new Workshop();
-  for (let index = 0; index < 400; index++) shop.write(`in/${index}`, `${index}`.padEnd(60));
-  shop.fault = () => ({ type: 'fail', fault: 'permanent' });
-  const waybill = await shop.open();
+  const rig = new LiveRig();
+  for (let index = 0; index < 400; index++) rig.write(`in/${index}`, `${index}`.padEnd(60));
+  rig.fault = () => ({ type: 'fail', fault: 'permanent' });
+  const waybill = await rig.open();
   const onSkip = vi.fn();
 
-  await rejection(run(shop, waybill, { onSkip }), 'UNHAPPY');
+  await rejection(run(rig, waybill, { onSkip }), 'UNHAPPY');
 
   expect(onSkip).not.toHaveBeenCalled();
   const uploads = await collect(waybill.uploads());
@@ -154,10 +154,10 @@ test('a grid that is down ends the run early, and blames no file', async () => {
 });
 
 test('a paused upload means no cap', async () => {
-  const shop = new Workshop();
-  shop.write('in/only', content(200));
-  const waybill = await shop.open();
-  const [hung, running] = [shop.hangWrites(), rejection(run(shop, waybill), 'PAUSED')];
+  const rig = new LiveRig();
+  rig.write('in/only', content(200));
+  const waybill = await rig.open();
+  const [hung, running] = [rig.hangWrites(), rejection(run(rig, waybill), 'PAUSED')];
   await hung;
   const [{ id }] = await collect(waybill.uploads());
   await waybill.pause(id);
@@ -165,26 +165,26 @@ test('a paused upload means no cap', async () => {
 });
 
 test('an interrupted run goes on, and gives up only its own uploads of what has changed', async () => {
-  const shop = planted();
+  const rig = planted();
   const stop = new AbortController();
-  const first = await shop.open();
-  const hung = shop.hangWrites(4);
+  const first = await rig.open();
+  const hung = rig.hangWrites(4);
   const other = await first.put({ bytes: content(500) });
-  const running = rejection(run(shop, first, { signal: stop.signal }), 'ABORTED');
+  const running = rejection(run(rig, first, { signal: stop.signal }), 'ABORTED');
   await hung;
   stop.abort();
   await running;
   await other.cancel();
-  const bystander = await first.put({ path: shop.at('in/a/two') });
+  const bystander = await first.put({ path: rig.at('in/a/two') });
   await first.close();
-  shop.fault = undefined;
-  shop.write('in/a/b/one', content(200, 9));
-  fs.rmSync(shop.at('in/c/three'));
+  rig.fault = undefined;
+  rig.write('in/a/b/one', content(200, 9));
+  fs.rmSync(rig.at('in/c/three'));
 
-  const second = await shop.open();
-  const { cap } = await run(shop, second);
+  const second = await rig.open();
+  const { cap } = await run(rig, second);
 
-  await expectRestored(shop, second, cap);
+  await expectRestored(rig, second, cap);
   const uploads = (await collect(second.uploads())).filter(({ id }) => id !== bystander.id);
   const statesOf = (name) => uploads.filter((u) => u.label.endsWith(name)).map((u) => u.state);
   expect(['one', 'two', 'three'].map(statesOf)).toEqual([
@@ -192,17 +192,17 @@ test('an interrupted run goes on, and gives up only its own uploads of what has 
     ['succeed'],
     ['cancel'],
   ]);
-  expect(shop.reservations).toEqual([]);
+  expect(rig.reservations).toEqual([]);
   expect((await second.status(bystander.id)).finishNumber).toBe(null);
 });
 
 test('small files overlap, and the walk waits for them', async () => {
-  const shop = new Workshop();
-  for (let index = 0; index < 130; index++) shop.write(`in/${index}`, `${index}`.padEnd(60));
-  const waybill = await shop.open();
+  const rig = new LiveRig();
+  for (let index = 0; index < 130; index++) rig.write(`in/${index}`, `${index}`.padEnd(60));
+  const waybill = await rig.open();
   const stop = new AbortController();
-  const hung = shop.hangWrites(16);
-  const running = run(shop, waybill, { signal: stop.signal });
+  const hung = rig.hangWrites(16);
+  const running = run(rig, waybill, { signal: stop.signal });
   await hung;
   await expect
     .poll(async () => (await collect(waybill.uploads())).length, { timeout: 30_000 })
@@ -213,12 +213,12 @@ test('small files overlap, and the walk waits for them', async () => {
 });
 
 test('callbacks that throw harm nothing', async () => {
-  const shop = planted();
-  const waybill = await shop.open();
+  const rig = planted();
+  const waybill = await rig.open();
   const onProgress = vi.fn(() => Promise.reject(new Error('mine')));
   const onEntry = () => JSON.parse('{');
-  const { cap } = await putTree(waybill, shop.at('in'), { onEntry, onProgress });
+  const { cap } = await putTree(waybill, rig.at('in'), { onEntry, onProgress });
   expect(onProgress.mock.lastCall[0]).toMatchObject({ files: 3, directories: 4, bytes: 600 });
-  await getTree(waybill, cap, shop.at('out'), { onProgress });
+  await getTree(waybill, cap, rig.at('out'), { onProgress });
   expect(onProgress.mock.lastCall[0]).toMatchObject({ files: 3, bytes: 600, totalBytes: 600 });
 });

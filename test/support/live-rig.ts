@@ -11,7 +11,7 @@ export const SECRETS = { convergence: Buffer.alloc(32, 1), secret: Buffer.alloc(
  * The real `openWaybill`, in real time, with a folder on disk and three servers in memory. Set
  * `fault` at any time. All is closed and removed when the test ends.
  */
-export class Workshop {
+export class LiveRig {
   root = fs.realpathSync(fs.mkdtempSync(join(tmpdir(), 'waybill-test-')));
   memories = [];
   fault = undefined;
