@@ -1,5 +1,5 @@
 // Bundles the compiled command into dist/bin, which halves its start-up: most of that is the
-// finding and loading of some 700 modules. The library is not bundled.
+// finding and loading of hundreds of modules. The library is not bundled.
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 

@@ -96,7 +96,9 @@ export const replay = {
 
 export const help = {
   async measure() {
-    const timeOf = (...args) => medianMs(15, () => execFileSync(process.execPath, args));
+    // No NODE_EXTRA_CA_CERTS or the like, which would slow both and flatter the ratio.
+    const timeOf = (...args) =>
+      medianMs(15, () => execFileSync(process.execPath, args, { env: {} }));
     return { 'node -e 0, ms': timeOf('-e', '0'), 'waybill --help, ms': timeOf(BIN, '--help') };
   },
   targets: (m) => [['time / bare Node', m['waybill --help, ms'] / m['node -e 0, ms'], '≤', 3]],
