@@ -1,9 +1,4 @@
-import { StorageError } from '../storage/storage-error.js';
-
-/** The error of a request whose caller stopped waiting. */
-export function abandoned(signal: AbortSignal): StorageError {
-  return new StorageError('transient', 'The request was abandoned.', { cause: signal.reason });
-}
+import { abandoned } from '../storage/request-errors.js';
 
 /** Settles as the work does, unless the signal aborts first. The work itself carries on. */
 export function unlessAbandoned<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {

@@ -20,7 +20,7 @@ import type {
   StorageServer,
   Write,
 } from '../storage/storage-server.js';
-import { abandoned } from './abandonment.js';
+import { abandoned } from '../storage/request-errors.js';
 import { LEASE_MS, MemoryStore, type MemoryStoreOptions, PARTIAL_IDLE_MS } from './memory-store.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type StorageRequest } from './storage-request.js';

@@ -1,7 +1,8 @@
 import { type Clock, sleep, systemClock } from '../clock.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../storage/storage-server.js';
-import { abandoned, unlessAbandoned } from './abandonment.js';
+import { abandoned } from '../storage/request-errors.js';
+import { unlessAbandoned } from './abandonment.js';
 import type { DecideFault, Fault } from './faults.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type StorageRequest } from './storage-request.js';

@@ -1,14 +1,5 @@
-import { StorageError } from '../storage-error.js';
 import type { ByteRange } from '../storage-server.js';
-import { badReply, type HttpReply } from './http-exchange.js';
-
-/** Throws unless a range is whole numbers of bytes that end by `endBytes`. */
-export function checkRange({ offset, length }: ByteRange, endBytes: number): void {
-  const whole = [offset, length, endBytes].every((n) => Number.isSafeInteger(n) && n >= 0);
-  if (!whole || offset + length > endBytes) {
-    throw new StorageError('permanent', `${length} bytes at ${offset} are no part of a share.`);
-  }
-}
+import { badReply, type HttpReply } from './http-message.js';
 
 /** How many bytes to ask for. HTTP cannot ask for none. */
 export function askedBytes({ length }: ByteRange): number {

@@ -1,42 +1,17 @@
-import type {
-  ClientRequest,
-  IncomingHttpHeaders,
-  IncomingMessage,
-  OutgoingHttpHeaders,
-} from 'node:http';
-import { systemCodeOf } from '../../errors.js';
-import { StorageError } from '../storage-error.js';
-import type { KeyPin } from './key-pin.js';
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import { wrongLength } from '../request-errors.js';
+import {
+  brokenConnection,
+  earlyReply,
+  type HttpReply,
+  type HttpRequest,
+  isSuccess,
+  longReply,
+  type StreamedBody,
+} from './http-message.js';
 import { ReplyBody } from './reply-body.js';
 
-/** The rest of a refusal's text is not read. */
-const MAX_REFUSAL_BYTES = 16 * 1024;
-
-/** Bytes that are made as they are sent. */
-export interface StreamedBody {
-  readonly length: number;
-  /** Each slice is lent until the next is asked for. Their error is passed on as it is. */
-  readonly slices: AsyncIterable<Uint8Array>;
-}
-
-export interface HttpRequest {
-  readonly method: 'GET' | 'PUT' | 'POST' | 'PATCH' | 'DELETE';
-  readonly path: string;
-  readonly headers: OutgoingHttpHeaders;
-  readonly body?: Uint8Array | StreamedBody;
-  /** A successful reply that is longer is an error. */
-  readonly maxReplyBytes: number;
-  /** Called as the bytes of a successful reply arrive. */
-  readonly onProgress?: () => void;
-}
-
-export interface HttpReply {
-  readonly status: number;
-  readonly headers: IncomingHttpHeaders;
-  readonly body: Uint8Array;
-}
-
-/** One request and its reply. Nothing is written until the peer has passed the pin, if any. */
+/** One request and its reply. */
 export class HttpExchange {
   readonly reply: Promise<HttpReply>;
   readonly #outgoing: ClientRequest;
@@ -48,7 +23,7 @@ export class HttpExchange {
   #httpStatus: number | undefined;
   #over = false;
 
-  constructor(outgoing: ClientRequest, request: HttpRequest, pin: KeyPin | undefined) {
+  constructor(outgoing: ClientRequest, request: HttpRequest) {
     this.#outgoing = outgoing;
     this.#request = request;
     this.reply = new Promise((resolve, reject) => {
@@ -60,10 +35,7 @@ export class HttpExchange {
     outgoing.on('close', () => {
       if (this.#httpStatus === undefined) this.#broke(undefined);
     });
-    outgoing.on('socket', (socket) => {
-      if (pin) pin.check(socket, (matches) => (matches ? this.#send() : this.fail(wrongKey())));
-      else this.#send();
-    });
+    outgoing.on('socket', () => this.#send());
   }
 
   /** Ends the exchange, and its connection with it. */
@@ -109,23 +81,22 @@ export class HttpExchange {
   }
 
   #receive(incoming: IncomingMessage): void {
-    const { statusCode: status = 0, headers } = incoming;
-    const { maxReplyBytes, onProgress } = this.#request;
-    const succeeded = status >= 200 && status < 300;
-    const body = new ReplyBody(succeeded ? maxReplyBytes : MAX_REFUSAL_BYTES);
-    const whole = (): HttpReply => ({ status, headers, body: body.bytes() });
+    const status = incoming.statusCode ?? 0;
+    const succeeded = isSuccess(status);
+    const body = new ReplyBody(status, this.#request);
+    const whole = (): HttpReply => ({ status, headers: headersOf(incoming), body: body.bytes() });
 
     this.#httpStatus = status;
     incoming.on('error', (error) => this.#broke(error));
     if (succeeded && !this.#outgoing.writableEnded) {
-      this.fail(badReply(status, 'it came before the request was sent in full'));
+      this.fail(earlyReply(status));
       return;
     }
     incoming.on('data', (chunk: Uint8Array) => {
       if (this.#over) return;
       const fits = body.add(chunk);
-      if (succeeded && fits) onProgress?.();
-      else if (succeeded) this.fail(badReply(status, `it is longer than ${maxReplyBytes} bytes`));
+      if (succeeded && fits) this.#request.onProgress?.();
+      else if (succeeded) this.fail(longReply(status, this.#request));
       else if (!fits) this.#answer(whole(), false);
     });
     incoming.on('end', () => {
@@ -141,33 +112,11 @@ export class HttpExchange {
     this.#resolve(reply);
   }
 
-  /** Only the code is passed on: Node's errors can carry the server's bytes, and so our secrets. */
   #broke(error: Error | undefined): void {
-    const code = systemCodeOf(error) ?? 'ECONNRESET';
-    const untrusted = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code);
-    const message = untrusted
-      ? `The certificate of ${this.#outgoing.host} is not trusted (${code}). For an authority of ` +
-        'your own, set NODE_EXTRA_CA_CERTS.'
-      : `The connection to ${this.#outgoing.host} failed (${code}).`;
-    const httpStatus = this.#httpStatus;
-    this.fail(new StorageError(untrusted ? 'permanent' : 'transient', message, { httpStatus }));
+    this.fail(brokenConnection(this.#outgoing.host, error, this.#httpStatus));
   }
 }
 
-/** A reply that cannot be believed. What the request did is unknown, so asking again may help. */
-export function badReply(httpStatus: number, flaw: string): StorageError {
-  const message = `The server's reply (HTTP ${httpStatus}) makes no sense: ${flaw}.`;
-  return new StorageError('transient', message, { httpStatus });
-}
-
-export function wrongLength(length: number): StorageError {
-  return new StorageError('permanent', `The body of a write did not have its ${length} bytes.`);
-}
-
-function wrongKey(): StorageError {
-  return new StorageError(
-    'permanent',
-    "The server's key is not the one in its address, so nothing was sent to it. If the server " +
-      'was replaced, get its new address from its operator.',
-  );
+function headersOf({ headers }: IncomingMessage): HttpReply['headers'] {
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name, String(value)]));
 }

@@ -1,3 +1,7 @@
+import { type HttpRequest, isSuccess } from './http-message.js';
+
+/** The rest of a refusal's text is not read. */
+const MAX_REFUSAL_BYTES = 16 * 1024;
 const EAGER_BYTES = 16 * 2 ** 20;
 const SMALL_BYTES = 4096;
 
@@ -10,8 +14,8 @@ export class ReplyBody {
   #buffer: Uint8Array = new Uint8Array();
   #length = 0;
 
-  constructor(maxBytes: number) {
-    this.#maxBytes = maxBytes;
+  constructor(status: number, { maxReplyBytes }: HttpRequest) {
+    this.#maxBytes = isSuccess(status) ? maxReplyBytes : MAX_REFUSAL_BYTES;
   }
 
   /** Keeps as much as the limit allows, and returns whether that was all. */
@@ -32,7 +36,9 @@ export class ReplyBody {
   #grow(length: number): void {
     const small = this.#length === 0 && length <= SMALL_BYTES;
     const size = small ? length : Math.min(this.#maxBytes, Math.max(EAGER_BYTES, 2 * length));
-    const grown = new Uint8Array(size);
+    const grown = small
+      ? new Uint8Array(size)
+      : new Uint8Array(Buffer.allocUnsafeSlow(size).buffer);
     grown.set(this.bytes());
     this.#buffer = grown;
   }

@@ -1,5 +1,5 @@
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
-import { badReply, type HttpReply } from '../http/http-exchange.js';
+import { badReply, type HttpReply } from '../http/http-message.js';
 import type { ByteRange, Call } from '../storage-server.js';
 import { type ListedPart, OBJECTS, PARTS, readPages, UPLOADS } from './listings.js';
 import type { CheckedBody, S3Client, S3Request, Said } from './s3-client.js';

@@ -1,4 +1,4 @@
-import { badReply } from '../http/http-exchange.js';
+import { badReply } from '../http/http-message.js';
 import type { Call } from '../storage-server.js';
 import { MOST_PARTS } from './parts.js';
 import type { Query, S3Client, S3Request, Said } from './s3-client.js';

@@ -1,4 +1,4 @@
-import type { HttpReply } from '../http/http-exchange.js';
+import type { HttpReply } from '../http/http-message.js';
 import { quoteServerText } from '../http/server-text.js';
 import { faultOfStatus } from '../http/status-fault.js';
 import { StorageError, type StorageFault } from '../storage-error.js';

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import aws4 from 'aws4';
 import { HttpClient } from '../http/http-client.js';
-import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-exchange.js';
+import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-message.js';
 import type { Call } from '../storage-server.js';
 import type { BucketAddress } from './bucket-address.js';
 import type { Credentials, CredentialSource } from './credentials.js';
@@ -64,7 +64,7 @@ export class S3Client {
     this.#http = new HttpClient({
       host: hostname.replace(/^\[|\]$/g, ''),
       port: Number(port || (secure ? 443 : 80)),
-      trust: secure ? 'authorities' : 'none',
+      secure,
       idleMs: IDLE_MS,
       maxConnections: MOST_CONNECTIONS,
     });

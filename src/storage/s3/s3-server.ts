@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { checkRange } from '../http/byte-ranges.js';
+import { checkRange } from '../request-errors.js';
 import {
   bucketPath,
   CONTAINER_HEADER_BYTES,

@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
-import { abandoned } from '../http/http-client.js';
-import { wrongLength } from '../http/http-exchange.js';
 import { paced } from '../paced.js';
+import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
 import type { CheckedBody } from './s3-client.js';
 import { openStage } from './stage.js';
@@ -40,10 +39,10 @@ async function drain(
 ): Promise<void> {
   const chunks = body[Symbol.asyncIterator]();
   let interrupt: (error: Error) => void = () => undefined;
-  const onAbort = (): void => interrupt(abandoned());
+  const onAbort = (): void => interrupt(abandoned(signal));
   const pull = () =>
     new Promise<IteratorResult<Uint8Array, unknown>>((resolve, reject) => {
-      if (signal.aborted) throw abandoned();
+      if (signal.aborted) throw abandoned(signal);
       interrupt = reject;
       chunks.next().then(resolve, reject);
     });

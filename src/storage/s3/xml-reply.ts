@@ -1,5 +1,5 @@
 import { XMLParser } from 'fast-xml-parser';
-import { badReply, type HttpReply } from '../http/http-exchange.js';
+import { badReply, type HttpReply } from '../http/http-message.js';
 import type { StorageError } from '../storage-error.js';
 
 /** A page of 1,000 entries with the longest keys is about 1.5 MB. */

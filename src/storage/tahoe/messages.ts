@@ -1,5 +1,6 @@
 import { decode, type DecodeOptions, encode, Tagged } from 'cborg';
-import { badReply, type HttpReply } from '../http/http-exchange.js';
+import { badReply, type HttpReply } from '../http/http-message.js';
+import { isCount } from '../request-errors.js';
 import type { Allocation, Description, Grant } from '../storage-server.js';
 
 /** The longest real message, a grant that names 256 shares, has about 500 bytes. */
@@ -90,8 +91,4 @@ function sharesIn(set: unknown, reply: HttpReply): number[] {
     throw badReply(reply.status, 'it has no set of share numbers');
   }
   return [...new Set(set)].filter((share) => share <= LAST_SHARE_NUMBER).sort((a, b) => a - b);
-}
-
-function isCount(value: unknown): value is number {
-  return typeof value === 'number' && Number.isSafeInteger(value) && value >= 0;
 }

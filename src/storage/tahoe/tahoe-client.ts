@@ -1,15 +1,11 @@
-import type { OutgoingHttpHeaders } from 'node:http';
-import { HttpClient } from '../http/http-client.js';
-import { badReply, type HttpReply, type HttpRequest } from '../http/http-exchange.js';
+import { badReply, type HttpReply, type HttpRequest } from '../http/http-message.js';
 import { quoteServerText } from '../http/server-text.js';
 import { faultOfStatus } from '../http/status-fault.js';
 import { StorageError } from '../storage-error.js';
 import type { Call, ServerSecrets } from '../storage-server.js';
 import { MAX_MESSAGE_BYTES } from './messages.js';
 import type { Nurl } from './nurl.js';
-
-/** The server hangs up after 60 idle seconds. */
-const IDLE_MS = 45_000;
+import { ConnectionPool } from './wire/connection-pool.js';
 
 const SECRET_KINDS = {
   upload: 'upload-secret',
@@ -34,19 +30,19 @@ export interface TahoeRequest
 
 /** Sends authorised requests to one server, and turns its refusals into errors. */
 export class TahoeClient {
-  readonly #http: HttpClient;
+  readonly #connections: ConnectionPool;
   readonly #swissnum: string;
   readonly #authorization: string;
 
   constructor({ host, port, keyHash, swissnum }: Nurl) {
-    this.#http = new HttpClient({ host, port, trust: { keyHash }, idleMs: IDLE_MS });
+    this.#connections = new ConnectionPool({ host, port, keyHash });
     this.#swissnum = swissnum;
     this.#authorization = `Tahoe-LAFS ${base64(swissnum)}`;
   }
 
   async send(request: TahoeRequest, call: Call): Promise<HttpReply> {
     const { method, body, dataBytes } = request;
-    const reply = await this.#http.send(
+    const reply = await this.#connections.send(
       {
         method,
         path: `/storage/v1/${request.path}`,
@@ -56,20 +52,20 @@ export class TahoeClient {
         // A message is short, so a server that trickles one earns no more time by it.
         onProgress: dataBytes === undefined ? undefined : call.onProgress,
       },
-      call.signal,
+      call,
     );
     if (request.answers.includes(reply.status) && !refusesSwissnum(reply)) return reply;
     throw this.#refusal(request, reply);
   }
 
   close(): void {
-    this.#http.close();
+    this.#connections.close();
   }
 
-  #headersOf({ headers, secrets }: TahoeRequest): OutgoingHttpHeaders {
+  #headersOf({ headers, secrets }: TahoeRequest): HttpRequest['headers'] {
     return {
-      ...headers,
       authorization: this.#authorization,
+      ...headers,
       // An array makes a line for each. Joined by commas, they are refused.
       ...(secrets && {
         'x-tahoe-authorization': secrets.kinds.map(

@@ -1,6 +1,8 @@
 import { toBase32 } from '../../format/base32.js';
-import { askedBytes, bytesInRange, checkRange, rangeHeader } from '../http/byte-ranges.js';
+import { joined } from '../../joined.js';
+import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
 import { paced } from '../paced.js';
+import { checkRange } from '../request-errors.js';
 import { bucketPath, sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
 import type {
@@ -130,7 +132,7 @@ class TahoeServer implements StorageServer {
   async append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
     const body = { length: write.length, slices: paced(write.body, write) };
     const reply = await this.#client.send(
-      { ...writeRequest(share, write), body, answers: [200, 201, 404] },
+      joined(writeRequest(share, write), { body, answers: [200, 201, 404] }),
       call,
     );
     const httpStatus = reply.status;
@@ -159,7 +161,7 @@ class TahoeServer implements StorageServer {
   }
 
   async read(share: ShareName, range: ByteRange, call: Call): Promise<ShareBytes> {
-    checkRange(range, Number.MAX_SAFE_INTEGER);
+    checkRange(range);
     const reply = await this.#client.send(
       {
         purpose: `read share ${share.share}`,

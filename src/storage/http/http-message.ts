@@ -1,0 +1,68 @@
+import { systemCodeOf } from '../../errors.js';
+import { StorageError } from '../storage-error.js';
+
+/** Node gives each address of a host 250 ms, which is too little on a slow link. */
+export const ADDRESS_ATTEMPT_MS = 2000;
+
+/** Bytes that are made as they are sent. */
+export interface StreamedBody {
+  readonly length: number;
+  /** Each slice is lent until the next is asked for. Their error is passed on as it is. */
+  readonly slices: AsyncIterable<Uint8Array>;
+}
+
+export interface HttpRequest {
+  readonly method: 'GET' | 'PUT' | 'POST' | 'PATCH' | 'DELETE';
+  readonly path: string;
+  /** A list makes a line for each of its items. */
+  readonly headers: Readonly<Record<string, string | number | string[] | undefined>>;
+  readonly body?: Uint8Array | StreamedBody;
+  /** A successful reply that is longer is an error. */
+  readonly maxReplyBytes: number;
+  /** Called as the bytes of a successful reply arrive. */
+  readonly onProgress?: () => void;
+}
+
+export interface HttpReply {
+  readonly status: number;
+  /** By their names in lower case. */
+  readonly headers: Readonly<Record<string, string | undefined>>;
+  readonly body: Uint8Array;
+}
+
+export function isSuccess(status: number): boolean {
+  return status >= 200 && status < 300;
+}
+
+export function contentLengthOf({ method, body }: HttpRequest): number | undefined {
+  return body?.length ?? (method === 'POST' || method === 'PUT' ? 0 : undefined);
+}
+
+/** A reply that cannot be believed. What the request did is unknown, so asking again may help. */
+export function badReply(httpStatus: number, flaw: string): StorageError {
+  const message = `The server's reply (HTTP ${httpStatus}) makes no sense: ${flaw}.`;
+  return new StorageError('transient', message, { httpStatus });
+}
+
+export function earlyReply(httpStatus: number): StorageError {
+  return badReply(httpStatus, 'it came before the request was sent in full');
+}
+
+export function longReply(httpStatus: number, { maxReplyBytes }: HttpRequest): StorageError {
+  return badReply(httpStatus, `it is longer than ${maxReplyBytes} bytes`);
+}
+
+/** Only the code is passed on: Node's errors can carry the server's bytes, and so our secrets. */
+export function brokenConnection(host: string, error: unknown, httpStatus?: number): StorageError {
+  const code = systemCodeOf(error) ?? 'ECONNRESET';
+  const untrusted = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code);
+  const message = untrusted
+    ? `The certificate of ${host} is not trusted (${code}). For an authority of your own, set ` +
+      'NODE_EXTRA_CA_CERTS.'
+    : `The connection to ${host} failed (${code}).`;
+  return new StorageError(untrusted ? 'permanent' : 'transient', message, { httpStatus });
+}
+
+export function closedConnections(): StorageError {
+  return new StorageError('transient', 'The connections to the server have been closed.');
+}

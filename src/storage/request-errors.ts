@@ -1,0 +1,26 @@
+/* The faults of a request that every back end reports alike. */
+import { StorageError } from './storage-error.js';
+import type { ByteRange } from './storage-server.js';
+
+/** Throws unless a range is whole numbers of bytes that end by `endBytes`. */
+export function checkRange(
+  { offset, length }: ByteRange,
+  endBytes = Number.MAX_SAFE_INTEGER,
+): void {
+  if (!isCount(offset) || !isCount(length) || !isCount(endBytes) || offset + length > endBytes) {
+    throw new StorageError('permanent', `${length} bytes at ${offset} are no part of a share.`);
+  }
+}
+
+export function wrongLength(length: number): StorageError {
+  return new StorageError('permanent', `The body of a write did not have its ${length} bytes.`);
+}
+
+/** The error of a request whose caller stopped waiting. */
+export function abandoned(signal: AbortSignal): StorageError {
+  return new StorageError('transient', 'The request was abandoned.', { cause: signal.reason });
+}
+
+export function isCount(value: unknown): value is number {
+  return typeof value === 'number' && Number.isSafeInteger(value) && value >= 0;
+}
