@@ -6,10 +6,11 @@ import typescript from 'typescript-eslint';
 const MAY_IMPORT = {
   placement: [],
   format: [],
+  workers: [],
   machine: ['placement'],
   journal: ['machine'],
-  storage: ['format'],
-  transfer: ['format', 'storage'],
+  storage: ['format', 'workers'],
+  transfer: ['format', 'storage', 'workers'],
   config: ['format', 'placement', 'storage'],
   health: ['format', 'placement', 'storage', 'transfer', 'journal'],
   postmortem: ['machine', 'placement', 'journal'],

@@ -2,13 +2,15 @@ import { randomBytes } from 'node:crypto';
 import { open, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import { freeNow } from '../free-now.js';
 import { syncDirectory } from '../system-calls.js';
 
 const SYNC_EVERY_BYTES = 32 * 2 ** 20;
 
 /**
  * Writes a file that takes its name only once it is whole and synced, so a failure leaves what
- * was there. A device or a pipe is written to as it is. Resolves to the count of bytes.
+ * was there. A device or a pipe is written to as it is. It uses the chunks up, and resolves to the
+ * count of their bytes.
  */
 export async function writeAtomically(
   path: string,
@@ -56,9 +58,9 @@ async function fill(
         [syncing, syncedBytes] = [file.datasync(), bytes];
         syncing.catch(() => undefined);
       }
-      writing = file.writeFile(chunk);
-      writing.catch(() => undefined);
       bytes += chunk.length;
+      writing = file.writeFile(chunk).then(() => freeNow(chunk));
+      writing.catch(() => undefined);
     }
     await Promise.all([writing, syncing]);
     if (sync) await file.sync();

@@ -1,4 +1,5 @@
 import { WaybillError } from '../errors.js';
+import { joined } from '../joined.js';
 import { packExtension } from './extension-block.js';
 import { HASH_BYTES } from './hashes.js';
 import { proofNodes, treeBytes } from './merkle-tree.js';
@@ -87,7 +88,7 @@ export function exactGeometryOf(encoding: Encoding, version?: ShareVersion): Geo
   const hashes = { ciphertextHash: blank, ciphertextRoot: blank, shareRoot: blank };
   const extensionBytes = WORD_BYTES[version] + packExtension(segmentation, hashes).length;
   const shareBytes = offsets.extension + extensionBytes;
-  return { ...segmentation, version, dataBytes, offsets, shareBytes };
+  return joined(segmentation, { version, dataBytes, offsets, shareBytes });
 }
 
 /** The length of one segment, without padding. */

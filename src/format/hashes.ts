@@ -18,11 +18,24 @@ const EXTENSION_TAG = netstring('allmydata_uri_extension_v1');
 const STORAGE_INDEX_TAG = netstring('allmydata_immutable_key_to_storage_index_v1');
 const KEY_TAG_START = Buffer.from('allmydata_immutable_content_to_key_with_added_secret_v1+');
 
+const innerDigest = Buffer.alloc(HASH_BYTES);
+
+/**
+ * Writes the SHA-256 of a SHA-256, or its start, to a place. Digests come as `binary` text, which
+ * costs Node a fraction of what a buffer does.
+ */
+export function finishHash(inner: string, into: Uint8Array): Uint8Array {
+  innerDigest.write(inner, 'binary');
+  const outer = hash('sha256', innerDigest, 'binary');
+  for (let at = 0; at < into.length; at++) into[at] = outer.charCodeAt(at);
+  return into;
+}
+
 function hasherAfter(framedTag: Uint8Array, digestBytes = HASH_BYTES): Hasher {
   const inner = createHash('sha256').update(framedTag);
   return {
     update: (bytes) => void inner.update(bytes),
-    digest: () => new Uint8Array(hash('sha256', inner.digest(), 'buffer').subarray(0, digestBytes)),
+    digest: () => finishHash(inner.digest('binary'), new Uint8Array(digestBytes)),
   };
 }
 

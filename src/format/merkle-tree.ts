@@ -1,7 +1,7 @@
 // A tree is one byte array of hashes: the root first, then level by level. Node n has the
 // children 2n + 1 and 2n + 2.
 import { hash } from 'node:crypto';
-import { HASH_BYTES, taggedHash } from './hashes.js';
+import { finishHash, HASH_BYTES, taggedHash } from './hashes.js';
 import { netstring } from './netstring.js';
 
 /** About a millisecond of hashing. */
@@ -12,6 +12,8 @@ const FRAMED_HASH = netstring(new Uint8Array(HASH_BYTES));
 const LEFT_OFFSET = PARENT_TAG.length + FRAMED_HASH.length - HASH_BYTES - 1;
 const RIGHT_OFFSET = LEFT_OFFSET + FRAMED_HASH.length;
 const parentInput = Buffer.concat([PARENT_TAG, FRAMED_HASH, FRAMED_HASH]);
+/** The first few, which every small file's share tree has need of. */
+const paddings = new Array<Uint8Array | undefined>(256).fill(undefined);
 
 /** The number of leaves with their padding: a power of two. */
 export function treeWidth(leafCount: number): number {
@@ -36,7 +38,7 @@ export function rootOf(tree: Uint8Array): Uint8Array {
 export function parentHash(left: Uint8Array, right: Uint8Array): Uint8Array {
   parentInput.set(left, LEFT_OFFSET);
   parentInput.set(right, RIGHT_OFFSET);
-  return hash('sha256', hash('sha256', parentInput, 'buffer'), 'buffer');
+  return finishHash(hash('sha256', parentInput, 'binary'), new Uint8Array(HASH_BYTES));
 }
 
 /** The tree over a run of leaf hashes. */
@@ -54,8 +56,7 @@ export function* merkleTreeInSteps(leaves: Uint8Array): Generator<void, Uint8Arr
   const tree = new Uint8Array(treeBytes(leafCount));
   tree.set(leaves, firstLeaf * HASH_BYTES);
   for (let leaf = leafCount; leaf <= firstLeaf; leaf++) {
-    const padding = taggedHash('Merkle tree empty leaf', Buffer.from(String(leaf)));
-    tree.set(padding, (firstLeaf + leaf) * HASH_BYTES);
+    tree.set(paddingLeaf(leaf), (firstLeaf + leaf) * HASH_BYTES);
     if (leaf % NODES_PER_STEP === 0) yield;
   }
   for (let node = firstLeaf - 1; node >= 0; node--) {
@@ -63,6 +64,12 @@ export function* merkleTreeInSteps(leaves: Uint8Array): Generator<void, Uint8Arr
     if (node > 0 && node % NODES_PER_STEP === 0) yield;
   }
   return tree;
+}
+
+function paddingLeaf(leaf: number): Uint8Array {
+  const padding = paddings[leaf] ?? taggedHash('Merkle tree empty leaf', Buffer.from(String(leaf)));
+  if (leaf < paddings.length) paddings[leaf] = padding;
+  return padding;
 }
 
 /** The nodes that tie a leaf to the root: itself first, then each sibling on the way up. */

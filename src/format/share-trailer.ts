@@ -53,7 +53,9 @@ export function provenBlockRoot(
 
 function packShareProof(total: number, { share, shareTree }: Trailer): Uint8Array {
   const nodes = proofNodes(total, share).sort((left, right) => left - right);
-  return Buffer.concat(
-    nodes.flatMap((node) => [Uint8Array.of(node >> 8, node & 0xff), hashAt(shareTree, node)]),
-  );
+  const proof = Buffer.allocUnsafe(nodes.length * PROOF_ENTRY_BYTES);
+  nodes.forEach((node, entry) => {
+    proof.set(hashAt(shareTree, node), proof.writeUInt16BE(node, entry * PROOF_ENTRY_BYTES));
+  });
+  return proof;
 }

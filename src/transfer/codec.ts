@@ -1,12 +1,15 @@
 import type { Clock } from '../clock.js';
+import type { Geometry } from '../format/geometry.js';
 import {
   type CiphertextContent,
   ciphertextContent,
+  type Content,
   type PlaintextContent,
   plaintextContent,
 } from './encode/content.js';
 import { type DerivedKey, deriveKey, type KeyRequest } from './encode/derive-key.js';
 import { Encoder } from './encode/encoder.js';
+import { fitsInMemory, SegmentEncoder } from './encode/segment-encoder.js';
 import { Workshop } from './encode/workshop.js';
 import type { Checkpoints, ShareEncoder } from './share-encoder.js';
 
@@ -17,6 +20,7 @@ export interface CodecOptions {
 }
 
 interface Checkpointed {
+  readonly geometry: Geometry;
   readonly checkpoints: Checkpoints;
 }
 
@@ -42,7 +46,7 @@ export class Codec {
    */
   encodePlaintext(request: PlaintextContent & Checkpointed): ShareEncoder {
     const content = plaintextContent(this.#workshop.pool, request);
-    return new Encoder(this.#workshop, request.geometry, content, request.checkpoints);
+    return this.#encoder(content, request);
   }
 
   /**
@@ -51,11 +55,17 @@ export class Codec {
    */
   encodeCiphertext(request: CiphertextContent & Checkpointed): ShareEncoder {
     const content = ciphertextContent(request);
-    return new Encoder(this.#workshop, request.geometry, content, request.checkpoints);
+    return this.#encoder(content, request);
   }
 
   /** Ends the threads, and fails all work in progress with `CLOSED`. */
   close(): Promise<void> {
     return this.#workshop.close();
+  }
+
+  #encoder(content: Content, { geometry, checkpoints }: Checkpointed): ShareEncoder {
+    return fitsInMemory(geometry)
+      ? new SegmentEncoder(this.#workshop, geometry, content)
+      : new Encoder(this.#workshop, geometry, content, checkpoints);
   }
 }

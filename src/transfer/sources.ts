@@ -1,7 +1,8 @@
 import { constants, type Stats } from 'node:fs';
-import { type FileHandle, open, stat } from 'node:fs/promises';
+import { type FileHandle, open } from 'node:fs/promises';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import { copyBytes } from '../format/erasure/copy-bytes.js';
+import { system } from '../system-calls.js';
 import type { ByteSource } from './byte-source.js';
 
 /** Opens a regular file, or a link to one. Its size is fixed now. The caller closes it. */
@@ -10,13 +11,31 @@ export async function openFileSource(path: string): Promise<ByteSource> {
   try {
     // Look first, because merely opening a device or a pipe can disturb it. In case the path is
     // swapped meanwhile, open without blocking and look again.
-    requireFile(path, await stat(path));
+    requireFile(path, await system.stat(path));
     handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
     const stats = await handle.stat();
     requireFile(path, stats);
     return fileSource(path, handle, stats.size);
   } catch (error) {
     await handle?.close();
+    throw explain(path, error);
+  }
+}
+
+/** Fails as `openFileSource` would. As a rule it need not open the file to tell. */
+export async function checkFileSource(path: string): Promise<Stats> {
+  try {
+    const [stats, isReadable] = await Promise.all([
+      system.stat(path),
+      system.access(path, constants.R_OK).then(
+        () => true,
+        () => false,
+      ),
+    ]);
+    requireFile(path, stats);
+    if (!isReadable) await (await openFileSource(path)).close?.();
+    return stats;
+  } catch (error) {
     throw explain(path, error);
   }
 }

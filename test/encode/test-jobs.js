@@ -1,6 +1,6 @@
 import { isMainThread, threadId } from 'node:worker_threads';
 import { WaybillError } from '../../dist/src/errors.js';
-import { serveJobs } from '../../dist/src/transfer/workers/serve-jobs.js';
+import { serveJobs } from '../../dist/src/workers/serve-jobs.js';
 
 export const jobs = {
   *where() {

@@ -4,8 +4,8 @@ import { readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { systemClock } from '../../dist/src/clock.js';
-import { freeNow } from '../../dist/src/transfer/encode/free-now.js';
-import { WorkerPool } from '../../dist/src/transfer/workers/worker-pool.js';
+import { freeNow } from '../../dist/src/free-now.js';
+import { WorkerPool } from '../../dist/src/workers/worker-pool.js';
 import { jobs } from './test-jobs.js';
 
 const near = (path) => new URL(path, import.meta.url);

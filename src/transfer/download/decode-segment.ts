@@ -1,6 +1,6 @@
 import type { Block, ErasureCode } from '../../format/erasure/erasure-code.js';
 import { segmentHasher } from '../../format/hashes.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 import { matchesHash, SLICE_BYTES } from './hash-work.js';
 
 /** Below this, joining a segment's pieces costs less than handling them one by one. */

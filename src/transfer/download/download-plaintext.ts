@@ -2,7 +2,7 @@ import { WaybillError } from '../../errors.js';
 import { type ChkCap, verifyCapOf } from '../../format/cap.js';
 import { type Cipher, cipherAt } from '../../format/cipher.js';
 import type { ReadableServer } from '../../storage/grid-server.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
 import { type ReadOptions, ReadSession } from './read-session.js';
 import { SegmentReader } from './segment-reader.js';

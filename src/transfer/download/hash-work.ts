@@ -1,6 +1,6 @@
 import { HASH_BYTES, type Hasher, sameBytes } from '../../format/hashes.js';
 import { hashAt, merkleTreeInSteps, parentHash, rootOf } from '../../format/merkle-tree.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 
 export const SLICE_BYTES = 512 * 1024;
 /** What a hash of next to nothing costs, in the time slicer's unit. */

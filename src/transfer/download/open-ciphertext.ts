@@ -2,7 +2,7 @@ import { WaybillError } from '../../errors.js';
 import type { VerifyCap } from '../../format/cap.js';
 import type { Geometry } from '../../format/geometry.js';
 import type { ByteSource } from '../byte-source.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
 import { type ReadOptions, ReadSession } from './read-session.js';
 import { Scope } from './scope.js';

@@ -5,7 +5,7 @@ import type { VerifyCap } from '../../format/cap.js';
 import { withDeadline } from '../../storage/deadline.js';
 import { StorageError } from '../../storage/storage-error.js';
 import type { Call } from '../../storage/storage-server.js';
-import { TimeSlicer } from '../workers/time-slicer.js';
+import { TimeSlicer } from '../../workers/time-slicer.js';
 import { Scope } from './scope.js';
 
 /** What every way of reading from servers is given. */

@@ -9,7 +9,7 @@ import { hashAt } from '../../format/merkle-tree.js';
 import { unpackHeader } from '../../format/share-header.js';
 import { provenBlockRoot } from '../../format/share-trailer.js';
 import type { ByteRange } from '../../storage/storage-server.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import { matchesHash } from './hash-work.js';
 import { PromiseCache } from './promise-cache.js';

@@ -1,6 +1,6 @@
 import { HASH_BYTES, sameBytes } from '../../format/hashes.js';
 import { hashAt, rootOf, treeWidth } from '../../format/merkle-tree.js';
-import type { TimeSlicer } from '../workers/time-slicer.js';
+import type { TimeSlicer } from '../../workers/time-slicer.js';
 import { CorruptShareError, type SharePart } from './corrupt-share-error.js';
 import { areParentsOf, rootAbove } from './hash-work.js';
 import { PromiseCache } from './promise-cache.js';

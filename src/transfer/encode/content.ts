@@ -2,7 +2,7 @@ import { WaybillError } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
 import { sameBytes } from '../../format/hashes.js';
 import type { ByteSource } from '../byte-source.js';
-import type { WorkerPool } from '../workers/worker-pool.js';
+import type { WorkerPool } from '../../workers/worker-pool.js';
 import type { Batch } from './batch.js';
 import { openFingerprints, TAG_BYTES } from './fingerprints.js';
 import type { encodeJobs } from './jobs.js';

@@ -1,15 +1,16 @@
-import { invariant, WaybillError } from '../../errors.js';
+import { invariant } from '../../errors.js';
 import { copyBytes } from '../../format/erasure/copy-bytes.js';
 import type { Geometry } from '../../format/geometry.js';
 import { packHeader } from '../../format/share-header.js';
 import type { ShareCursor } from '../share-encoder.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 import { batchAt, batchCountOf, parityShareCount, piecesAt } from './batch.js';
 import type { Rider } from './convoy.js';
 import type { Digest } from './digest.js';
 import type { EncoderParts } from './encoder-parts.js';
 import { Halt } from './halt.js';
 import { CALL_COST, codeFor, PRODUCTS_PER_COST, STEP_COST } from './jobs.js';
+import { checkRead } from './share-range.js';
 
 /** How many bytes are copied for the cost of hashing one. */
 const COPIES_PER_COST = 6;
@@ -54,12 +55,7 @@ export class Cursor implements ShareCursor {
     const { workshop, geometry } = this.#parts;
     this.#halt.throwIfStopped();
     const end = this.#offset + length;
-    if (!Number.isInteger(length) || length < 0 || end > geometry.shareBytes) {
-      throw new WaybillError(
-        'INVALID_ARGUMENT',
-        `A share of ${geometry.shareBytes} bytes has no ${length} bytes at ${this.#offset}.`,
-      );
-    }
+    checkRead(geometry, this.#offset, length);
     const read = ++this.#reads;
     while (this.#offset < end) {
       invariant(read === this.#reads && !this.#busy, 'one read of a cursor at a time');

@@ -2,12 +2,17 @@ import { WaybillError } from '../../errors.js';
 import { type Encoding, type Geometry, geometryOf } from '../../format/geometry.js';
 import { type Hasher, keyHasher } from '../../format/hashes.js';
 import type { ByteSource } from '../byte-source.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
 import { blankFingerprints, openFingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
 import { Halt } from './halt.js';
 import { CALL_COST } from './jobs.js';
 import { readExactly } from './read-exactly.js';
 import type { Workshop } from './workshop.js';
+
+/** Enough that the hash, which cannot be shared among threads, never waits for a read. */
+const CHUNKS_AT_ONCE = 4;
+
+type Chunk = Uint8Array<ArrayBuffer>;
 
 export interface KeyRequest {
   readonly source: ByteSource;
@@ -29,7 +34,7 @@ export interface DerivedKey {
 /** The key pass: one read of the whole source. */
 export async function deriveKey(workshop: Workshop, request: KeyRequest): Promise<DerivedKey> {
   const { source, encoding, signal } = request;
-  const geometry = geometryOf({ ...encoding, size: source.size });
+  const geometry = geometryOf({ size: source.size, ...encoding });
   const halt = new Halt(workshop.halt);
   const abort = (): void => {
     const cause: unknown = signal?.reason;
@@ -37,7 +42,7 @@ export async function deriveKey(workshop: Workshop, request: KeyRequest): Promis
   };
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  const leave = workshop.chunks.enrol(2);
+  const leave = workshop.chunks.enrol(CHUNKS_AT_ONCE);
   try {
     halt.throwIfStopped();
     workshop.expect(geometry);
@@ -55,22 +60,27 @@ async function scan(
   geometry: Geometry,
   halt: Halt,
 ): Promise<DerivedKey> {
-  const read = async (position: number): Promise<Uint8Array<ArrayBuffer>> => {
-    const chunk = chunks.borrow(geometry.size - position);
-    await readExactly(source, chunk, position);
-    return chunk;
+  const reads: Promise<Chunk>[] = [];
+  let askedBytes = 0;
+  const nextChunk = (): Promise<Chunk> | undefined => {
+    while (reads.length < CHUNKS_AT_ONCE && askedBytes < geometry.size) {
+      const chunk = chunks.borrow(geometry.size - askedBytes);
+      const read = readExactly(source, chunk, askedBytes).then(() => chunk);
+      // Its failure is met in its turn, or is of no interest.
+      read.catch(() => undefined);
+      reads.push(read);
+      askedBytes += chunk.length;
+    }
+    return reads.shift();
   };
   const scanner = new Scanner(convergence, geometry);
-  let reading: ReturnType<typeof read> | undefined = read(0);
-  for (let position = 0; reading;) {
-    const chunk: Uint8Array<ArrayBuffer> = await halt.guard(reading);
-    position += chunk.length;
-    reading = position < geometry.size ? read(position) : undefined;
-    // Its failure is met on the next round, or is of no interest.
-    reading?.catch(() => undefined);
+  let doneBytes = 0;
+  for (let reading = nextChunk(); reading; reading = nextChunk()) {
+    const chunk = await halt.guard(reading);
     await halt.guard(pool.slicer.run(scanner.absorb(chunk)));
     chunks.giveBack(chunk);
-    onProgress?.(position);
+    doneBytes += chunk.length;
+    onProgress?.(doneBytes);
   }
   return scanner.result();
 }

@@ -1,8 +1,4 @@
-import { invariant } from '../../errors.js';
-import { packExtension } from '../../format/extension-block.js';
-import { ciphertextHasher, extensionHash } from '../../format/hashes.js';
-import { merkleTree, rootOf } from '../../format/merkle-tree.js';
-import { packTrailer } from '../../format/share-trailer.js';
+import { ciphertextHasher } from '../../format/hashes.js';
 import type { Checkpoints } from '../share-encoder.js';
 import { batchAt, batchCountOf } from './batch.js';
 import { Bell } from './bell.js';
@@ -10,19 +6,13 @@ import type { LeafRun } from './checkpoint-record.js';
 import type { EncoderParts } from './encoder-parts.js';
 import { absorb } from './jobs.js';
 import { LeafTable } from './leaf-table.js';
+import { type Summary, summaryOf } from './summary.js';
 
 const JOBS_AT_ONCE = 4;
 /** A cursor this close ahead of the digest waits for it, and so they share a pass. */
 const REACH_BATCHES = 16;
 /** A smaller tree is built sooner than it is sent to a thread. */
 const THREADED_TREE_LEAVES = 64;
-
-/** What is known once the whole file has been read. */
-export interface Summary {
-  readonly extensionHash: Uint8Array;
-  /** The bytes of a share that follow its blocks, in pieces. */
-  trailerOf(share: number): Uint8Array[];
-}
 
 /**
  * The one reader that goes through the whole file, and hashes it. It keeps just ahead of the
@@ -168,25 +158,10 @@ export class Digest {
 
   async #summarize(leaves: LeafTable): Promise<Summary> {
     const { geometry, content } = this.#parts;
-    const blockTrees = await this.#buildTrees(leaves.takeAll());
-    const ciphertextTree = blockTrees.pop();
-    invariant(ciphertextTree, 'a tree of the ciphertext');
-    const shareTree = merkleTree(Buffer.concat(blockTrees.map(rootOf)));
-    const extension = packExtension(geometry, {
-      ciphertextHash: this.#whole.digest(),
-      ciphertextRoot: rootOf(ciphertextTree),
-      shareRoot: rootOf(shareTree),
-    });
-    const hash = extensionHash(extension);
-    content.checkExtension(hash);
-    return {
-      extensionHash: hash,
-      trailerOf(share) {
-        const blockTree = blockTrees[share];
-        invariant(blockTree, 'a tree for each share');
-        return packTrailer(geometry, { share, ciphertextTree, blockTree, shareTree, extension });
-      },
-    };
+    const trees = await this.#buildTrees(leaves.takeAll());
+    const summary = summaryOf(geometry, trees, this.#whole.digest());
+    content.checkExtension(summary.extensionHash);
+    return summary;
   }
 
   async #buildTrees(leafRuns: Uint8Array[]): Promise<Uint8Array[]> {

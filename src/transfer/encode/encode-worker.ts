@@ -1,4 +1,4 @@
-import { serveJobs } from '../workers/serve-jobs.js';
+import { serveJobs } from '../../workers/serve-jobs.js';
 import { encodeJobs } from './jobs.js';
 
 serveJobs(encodeJobs);

@@ -1,4 +1,3 @@
-import { WaybillError } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
 import type { Checkpoints, ShareCursor, ShareEncoder } from '../share-encoder.js';
 import { BatchCache } from './batch-cache.js';
@@ -8,6 +7,7 @@ import { Cursor } from './cursor.js';
 import { Digest } from './digest.js';
 import type { EncoderParts } from './encoder-parts.js';
 import { Halt } from './halt.js';
+import { checkPlace } from './share-range.js';
 import type { Workshop } from './workshop.js';
 
 /**
@@ -40,14 +40,7 @@ export class Encoder implements ShareEncoder {
   }
 
   open(share: number, offset: number): ShareCursor {
-    const { total, shareBytes } = this.#parts.geometry;
-    if (!isWithin(share, total - 1) || !isWithin(offset, shareBytes)) {
-      throw new WaybillError(
-        'INVALID_ARGUMENT',
-        `There is no offset ${offset} in share ${share}: this file has ${total} shares of ` +
-          `${shareBytes} bytes.`,
-      );
-    }
+    checkPlace(this.#parts.geometry, share, offset);
     return new Cursor(this.#parts, this.#digest, share, offset);
   }
 
@@ -59,8 +52,4 @@ export class Encoder implements ShareEncoder {
     this.#parts.halt.close('encoder');
     return Promise.resolve();
   }
-}
-
-function isWithin(value: number, most: number): boolean {
-  return Number.isInteger(value) && value >= 0 && value <= most;
 }

@@ -10,10 +10,10 @@ import {
   segmentHasher,
 } from '../../format/hashes.js';
 import { merkleTreeInSteps } from '../../format/merkle-tree.js';
-import type { Work } from '../workers/time-slicer.js';
+import type { Work } from '../../workers/time-slicer.js';
+import { freeNow } from '../../free-now.js';
 import { type Batch, parityShareCount, piecesAt } from './batch.js';
 import { type Fingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
-import { freeNow } from './free-now.js';
 
 /** The cost of setting up a hash or a cipher, in the unit of `Work`. */
 export const CALL_COST = 4096;

@@ -3,7 +3,7 @@ import type { Segmentation } from '../../format/geometry.js';
 import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
 import type { Checkpoints } from '../share-encoder.js';
-import type { TimeSlicer, Work } from '../workers/time-slicer.js';
+import type { TimeSlicer, Work } from '../../workers/time-slicer.js';
 import type { Batch } from './batch.js';
 import { type LeafRun, packCheckpoint, rowBytesOf, unpackCheckpoint } from './checkpoint-record.js';
 import { CALL_COST } from './jobs.js';

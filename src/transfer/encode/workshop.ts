@@ -1,6 +1,6 @@
 import type { Clock } from '../../clock.js';
 import type { Segmentation } from '../../format/geometry.js';
-import { WorkerPool } from '../workers/worker-pool.js';
+import { WorkerPool } from '../../workers/worker-pool.js';
 import { Arena } from './arena.js';
 import { batchAt, batchCountOf, parityShareCount } from './batch.js';
 import { ChunkPool } from './chunk-pool.js';
@@ -57,7 +57,7 @@ export class Workshop {
 
   /** Gets ready for a file that is about to be encoded. */
   expect(file: Segmentation): void {
-    if (!isSmall(file)) this.pool.warmUp();
+    if (!isSmall(file)) this.pool.warmUp(batchCountOf(file));
   }
 
   benchFor(file: Segmentation): Bench {

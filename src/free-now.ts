@@ -5,8 +5,8 @@ const WORTH_FREEING_BYTES = 32 * 1024;
 let nowhere: MessagePort | undefined;
 
 /**
- * Frees an array that has its memory to itself. A cipher returns new memory on every call, and V8
- * lets some 32 MiB of it pile up in each thread before it collects. Node 20 has no
+ * Frees an array that has its memory to itself. V8 lets some 32 MiB of such garbage pile up in
+ * each thread before it collects, and a cipher makes more with every call. Node 20 has no
  * `ArrayBuffer.transfer`, but a buffer that is transferred to a closed port is dropped at once.
  */
 export function freeNow({ buffer, length }: Uint8Array): void {

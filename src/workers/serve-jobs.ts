@@ -1,5 +1,5 @@
 import { parentPort } from 'node:worker_threads';
-import { type ErrorCode, invariant, messageOf, WaybillError } from '../../errors.js';
+import { type ErrorCode, invariant, messageOf, WaybillError } from '../errors.js';
 import type { Work } from './time-slicer.js';
 
 /**

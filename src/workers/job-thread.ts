@@ -1,7 +1,8 @@
+import { existsSync } from 'node:fs';
 import { Worker } from 'node:worker_threads';
-import { messageOf, WaybillError } from '../../errors.js';
+import { messageOf, WaybillError } from '../errors.js';
 import type { JobReply, JobRequest } from './serve-jobs.js';
-import { closedError } from './time-slicer.js';
+import { cutShortError } from './time-slicer.js';
 
 export interface PendingJob {
   readonly request: JobRequest;
@@ -43,6 +44,10 @@ export class JobThread {
     this.#worker.unref();
   }
 
+  get isReady(): boolean {
+    return this.#ready;
+  }
+
   get load(): number {
     return this.#pending.length;
   }
@@ -69,11 +74,20 @@ export class JobThread {
   }
 
   #exitError(exitCode: number): WaybillError {
-    if (this.#stopping) return closedError();
+    if (this.#stopping) return cutShortError();
     const cause = this.#crash;
     const reason = cause === undefined ? `exit code ${exitCode}` : messageOf(cause);
     return new WaybillError('INTERNAL', `A worker thread stopped (${reason}). Try again.`, {
       cause,
     });
+  }
+}
+
+/** Whether a worker's file is there. A bundle may lack it, or any URL to look for it from. */
+export function hasEntry(entry: () => URL): boolean {
+  try {
+    return existsSync(entry());
+  } catch {
+    return false;
   }
 }

@@ -1,9 +1,8 @@
-import { existsSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import type { Clock } from '../../clock.js';
-import { JobThread, type PendingJob } from './job-thread.js';
+import type { Clock } from '../clock.js';
+import { hasEntry, JobThread, type PendingJob } from './job-thread.js';
 import { type JobTable, startJob } from './serve-jobs.js';
-import { closedError, TimeSlicer, type Work } from './time-slicer.js';
+import { cutShortError, TimeSlicer, type Work } from './time-slicer.js';
 
 export interface WorkerPoolOptions<Jobs extends JobTable> {
   readonly jobs: Jobs;
@@ -20,7 +19,7 @@ export interface WorkerPoolOptions<Jobs extends JobTable> {
 type ResultOf<Job extends JobTable[string]> =
   ReturnType<Job> extends Work<infer Result> ? Result : never;
 
-/** Each costs about 10 MiB, and the main thread cannot feed more. */
+/** Each costs about 10 MiB, and the main thread, which needs a core of its own, cannot feed more. */
 const MOST_THREADS = 2;
 
 /**
@@ -52,7 +51,7 @@ export class WorkerPool<Jobs extends JobTable> {
     options?: { readonly inThread?: boolean },
   ): Promise<ResultOf<Jobs[Name]>>;
   run(name: string, input: unknown, { inThread = false } = {}): Promise<unknown> {
-    if (this.#closed) return Promise.reject(closedError());
+    if (this.#closed) return Promise.reject(cutShortError());
     return new Promise((resolve, reject) => {
       const job = { request: { name, input }, resolve, reject };
       const thread = inThread ? undefined : this.#leastBusy();
@@ -61,9 +60,11 @@ export class WorkerPool<Jobs extends JobTable> {
     });
   }
 
-  /** Starts a thread ahead of jobs that are sure to come. */
-  warmUp(): void {
-    if (!this.#closed && this.#threads.size === 0) this.#leastBusy();
+  /** Starts threads ahead of so many jobs that are sure to come. */
+  warmUp(jobs: number): void {
+    while (!this.#closed && this.#threads.size < Math.min(jobs, this.#threadLimit())) {
+      this.#startThread();
+    }
   }
 
   /** Ends the threads, and fails unfinished jobs with `CLOSED`. */
@@ -103,17 +104,9 @@ export class WorkerPool<Jobs extends JobTable> {
 
   #threadLimit(): number {
     this.#mostThreads ??=
-      this.#options.threads !== false && exists(this.#options.entry)
-        ? Math.min(MOST_THREADS, availableParallelism())
+      this.#options.threads !== false && hasEntry(this.#options.entry)
+        ? Math.min(MOST_THREADS, Math.max(1, availableParallelism() - 1))
         : 0;
     return this.#mostThreads;
-  }
-}
-
-function exists(entry: () => URL): boolean {
-  try {
-    return existsSync(entry());
-  } catch {
-    return false;
   }
 }

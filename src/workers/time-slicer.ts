@@ -1,5 +1,5 @@
-import type { Clock } from '../../clock.js';
-import { WaybillError } from '../../errors.js';
+import type { Clock } from '../clock.js';
+import { WaybillError } from '../errors.js';
 
 /**
  * Computation that can be put down between steps. After each step it yields what the step cost,
@@ -29,7 +29,7 @@ export class TimeSlicer {
   }
 
   run<Result>(work: Work<Result>): Promise<Result> {
-    if (this.#closed) return Promise.reject(closedError());
+    if (this.#closed) return Promise.reject(cutShortError());
     return new Promise((resolve, reject) => {
       const step = (): number | undefined => {
         const next = work.next();
@@ -45,7 +45,7 @@ export class TimeSlicer {
   close(): void {
     this.#closed = true;
     this.#cancelTurn?.();
-    for (const task of this.#tasks.splice(0)) task.reject(closedError());
+    for (const task of this.#tasks.splice(0)) task.reject(cutShortError());
   }
 
   #drain(): void {
@@ -69,6 +69,6 @@ export class TimeSlicer {
   }
 }
 
-export function closedError(): WaybillError {
+export function cutShortError(): WaybillError {
   return new WaybillError('CLOSED', 'Waybill was closed before this work was done. Open it again.');
 }

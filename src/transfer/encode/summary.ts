@@ -1,0 +1,37 @@
+import { invariant } from '../../errors.js';
+import { packExtension } from '../../format/extension-block.js';
+import type { Geometry } from '../../format/geometry.js';
+import { extensionHash } from '../../format/hashes.js';
+import { merkleTree, rootOf } from '../../format/merkle-tree.js';
+import { packTrailer } from '../../format/share-trailer.js';
+
+/** What is known once the whole file has been read. */
+export interface Summary {
+  readonly extensionHash: Uint8Array;
+  /** The bytes of a share that follow its blocks, in pieces. */
+  trailerOf(share: number): Uint8Array[];
+}
+
+/** `trees` has one for each share's blocks, and last the ciphertext's. */
+export function summaryOf(
+  geometry: Geometry,
+  trees: readonly Uint8Array[],
+  ciphertextHash: Uint8Array,
+): Summary {
+  const [blockTrees, ciphertextTree] = [trees.slice(0, -1), trees.at(-1)];
+  invariant(ciphertextTree, 'a tree of the ciphertext');
+  const shareTree = merkleTree(Buffer.concat(blockTrees.map(rootOf)));
+  const extension = packExtension(geometry, {
+    ciphertextHash,
+    ciphertextRoot: rootOf(ciphertextTree),
+    shareRoot: rootOf(shareTree),
+  });
+  return {
+    extensionHash: extensionHash(extension),
+    trailerOf(share) {
+      const blockTree = blockTrees[share];
+      invariant(blockTree, 'a tree for each share');
+      return packTrailer(geometry, { share, ciphertextTree, blockTree, shareTree, extension });
+    },
+  };
+}
