@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { systemCodeOf } from './errors.js';
 
 /** How Windows, read-only media and some network mounts say that they don't sync directories. */
-const NO_DIRECTORY_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'EISDIR', 'EPERM', 'EROFS'];
+export const NO_DIRECTORY_SYNC = ['EINVAL', 'ENOTSUP', 'ENOSYS', 'EISDIR', 'EPERM', 'EROFS'];
 
 /** Bare descriptors cost much less than the handles of `node:fs/promises`. */
 export const system = {

@@ -10,13 +10,19 @@ export function deriveServerSecrets(
   storageIndex: string,
   { identity }: Pick<ServerTraits, 'identity'>,
 ): ServerSecrets {
-  const derive = (purpose: string): Uint8Array =>
-    createHmac('sha256', homeSecret)
-      .update(`waybill ${purpose} v1\n${storageIndex}\n${identity}`)
-      .digest();
+  const derive = (purpose: string): Uint8Array => {
+    const hmac = createHmac('sha256', homeSecret);
+    hmac.update(`waybill ${purpose} v1\n${storageIndex}\n${identity}`);
+    return Buffer.from(hmac.digest('binary'), 'binary');
+  };
+  // Only an allocation or a renewal, and only where there are leases, has need of the last two.
   return {
     upload: derive('upload'),
-    leaseRenew: derive('lease-renew'),
-    leaseCancel: derive('lease-cancel'),
+    get leaseRenew() {
+      return derive('lease-renew');
+    },
+    get leaseCancel() {
+      return derive('lease-cancel');
+    },
   };
 }

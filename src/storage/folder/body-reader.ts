@@ -1,5 +1,5 @@
 import { paced } from '../paced.js';
-import { StorageError } from '../storage-error.js';
+import { wrongLength } from '../request-errors.js';
 import type { Write } from '../storage-server.js';
 import type { Errand } from './errands.js';
 
@@ -28,7 +28,7 @@ export class BodyReader {
   async fill(buffer: Uint8Array): Promise<number> {
     const wanted = Math.min(buffer.length, this.#leftBytes);
     for (let filled = 0; filled < wanted;) {
-      if (this.#slice.length === 0 && !(await this.#pull())) throw this.#wrongLength();
+      if (this.#slice.length === 0 && !(await this.#pull())) throw wrongLength(this.write.length);
       this.errand.check();
       const piece = this.#slice.subarray(0, wanted - filled);
       buffer.set(piece, filled);
@@ -37,7 +37,7 @@ export class BodyReader {
     }
     this.#leftBytes -= wanted;
     if (this.finished && (this.#slice.length > 0 || (await this.#pull())))
-      throw this.#wrongLength();
+      throw wrongLength(this.write.length);
     return wanted;
   }
 
@@ -51,10 +51,5 @@ export class BodyReader {
     const next = await this.errand.wait(this.#slices.next());
     if (!next.done) this.#slice = next.value;
     return !next.done;
-  }
-
-  #wrongLength(): StorageError {
-    const message = `The body of a write did not have its ${this.write.length} bytes.`;
-    return new StorageError('permanent', message);
   }
 }

@@ -1,48 +1,41 @@
-import { posix } from 'node:path';
-import { succeeds, system, unless } from '../../system-calls.js';
-import { type Disk } from './disk.js';
+import { type Script, step } from './script.js';
 
 /** Makes the directories inside a folder when they are first needed. It never makes the folder. */
 export class Directories {
   /** Those whose own entry is known to be synced: `shares` and its 1,025 children at most. */
   readonly #durable = new Set<string>();
 
-  constructor(
-    private readonly disk: Disk,
-    private readonly checkMarker: () => Promise<void>,
-  ) {}
-
   /** Makes a directory and those above it. Their entries are not yet durable. */
-  async make(path: string): Promise<void> {
-    const parent = posix.dirname(path);
-    const mkdir = () => unless(system.mkdir(this.disk.at(path)), 'EEXIST');
-    this.#durable.delete(path);
+  *make(path: string): Script<void> {
+    const parent = parentOf(path);
+    const mkdir = () => step((disk) => disk.makeDirectory(path));
     if (parent === '.') {
       // Everything else fails for want of `shares`, so only this could land on a bare mount point.
-      await this.checkMarker();
+      yield* step((disk) => disk.checkMarker());
     } else {
-      const likely = this.#durable.has(parent);
-      if (likely && (await this.disk.run(() => succeeds(mkdir(), 'ENOENT')))) return;
-      await this.make(parent);
+      this.#durable.delete(path);
+      if (this.#durable.has(parent) && (yield* mkdir())) return;
+      yield* this.make(parent);
     }
-    await this.disk.run(mkdir);
+    this.#durable.delete(path);
+    yield* mkdir();
   }
 
   /**
    * Syncs every entry that leads to a directory. That one exists proves nothing: its maker may have
    * been killed before it could sync.
    */
-  async secure(path: string): Promise<void> {
-    const steps = path.split('/').map((_, depth, names) => names.slice(0, depth + 1).join('/'));
-    const unsynced = steps.filter((step) => !this.#durable.has(step));
-    await allSettled(unsynced.map((step) => this.disk.syncDirectory(posix.dirname(step))));
-    for (const step of steps.slice(0, 2)) this.#durable.add(step);
+  *secure(path: string): Script<void> {
+    for (let entry = path; entry !== '.'; entry = parentOf(entry)) {
+      if (this.#durable.has(entry)) continue;
+      const parent = parentOf(entry);
+      yield* step((disk) => disk.syncDirectory(parent));
+      if (!parent.includes('/')) this.#durable.add(entry);
+    }
   }
 }
 
-/** Like `Promise.all`, but leaves no work running behind a failure. */
-export async function allSettled(work: readonly Promise<unknown>[]): Promise<void> {
-  for (const result of await Promise.allSettled(work)) {
-    if (result.status === 'rejected') throw result.reason;
-  }
+export function parentOf(path: string): string {
+  const slash = path.lastIndexOf('/');
+  return slash < 0 ? '.' : path.slice(0, slash);
 }

@@ -1,22 +1,35 @@
-import fs from 'node:fs';
-import { messageOf, systemCodeOf } from '../../errors.js';
+import type { Dirent } from 'node:fs';
 import { Gate } from '../../gate.js';
 import { succeeds, syncDirectory, system, unless } from '../../system-calls.js';
-import { StorageError } from '../storage-error.js';
+import { offline, sortedError } from './disk-errors.js';
+import { INCOMING } from './partial-name.js';
+import type { DiskCalls } from './script.js';
 
 /** Node has four threads for all file I/O. A mount that hangs can keep only this many. */
 const THREADS_PER_FOLDER = 2;
 
-const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
-const FORBIDDEN = ['EACCES', 'EPERM', 'EROFS'];
-const MISSHAPEN = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
+/** Where a folder is, and the file in it that shows that it is mounted. Plain data. */
+export interface FolderAddress {
+  readonly root: string;
+  readonly marker: string;
+}
 
-/** The one way to a folder's files. It rations threads, and sorts errors. */
-export class Disk {
+/** The way to a folder's files through Node's file threads. It rations them, and sorts errors. */
+export class Disk implements DiskCalls {
+  readonly root: string;
+  readonly checkMarker: () => Promise<void>;
+  readonly incoming = this.shared(() => this.#filesIn(INCOMING));
   readonly #threads = new Gate(THREADS_PER_FOLDER);
   readonly #queuedSyncs = new Map<string, () => Promise<void>>();
 
-  constructor(readonly root: string) {}
+  constructor({ root, marker }: FolderAddress) {
+    this.root = root;
+    this.checkMarker = this.shared(() =>
+      system.access(this.at(marker)).catch((cause: unknown) => {
+        throw offline(root, cause);
+      }),
+    );
+  }
 
   /** The full name of a path inside the folder. */
   at(path: string): string {
@@ -28,7 +41,7 @@ export class Disk {
     try {
       return await this.#threads.through(job);
     } catch (error) {
-      throw systemCodeOf(error) && !(error instanceof StorageError) ? this.#sort(error) : error;
+      throw sortedError(this.root, error);
     }
   }
 
@@ -45,7 +58,14 @@ export class Disk {
     return () => (queued ??= Promise.resolve().then(() => this.run(begin)));
   }
 
-  /** Makes the entries of a directory durable. */
+  filesIn(path: string): Promise<string[]> {
+    return this.run(() => this.#filesIn(path));
+  }
+
+  makeDirectory(path: string): Promise<boolean> {
+    return this.run(() => succeeds(unless(system.mkdir(this.at(path)), 'EEXIST'), 'ENOENT'));
+  }
+
   syncDirectory(path: string): Promise<void> {
     let sync = this.#queuedSyncs.get(path);
     if (!sync) {
@@ -58,7 +78,25 @@ export class Disk {
     return sync();
   }
 
-  /** Whether the file was there to move. */
+  open(path: string, flags: 'wx' | 'r+'): Promise<number | undefined> {
+    return this.run(() => unless(system.open(this.at(path), flags), 'ENOENT'));
+  }
+
+  async write(descriptor: number, bytes: Uint8Array, position: number): Promise<number> {
+    const written = await this.run(() =>
+      system.write(descriptor, bytes, 0, bytes.length, position),
+    );
+    return written.bytesWritten;
+  }
+
+  syncFile(descriptor: number): Promise<void> {
+    return this.run(() => system.fdatasync(descriptor));
+  }
+
+  close(descriptor: number): Promise<void> {
+    return this.run(() => system.close(descriptor));
+  }
+
   move(from: string, to: string): Promise<boolean> {
     return this.run(() => succeeds(system.rename(this.at(from), this.at(to)), 'ENOENT'));
   }
@@ -68,25 +106,14 @@ export class Disk {
     return this.run(() => succeeds(system.unlink(this.at(path)), 'ENOENT'));
   }
 
-  #sort(cause: unknown): StorageError {
-    const code = systemCodeOf(cause) ?? '';
-    const what = `The folder ${this.root}`;
-    if (FULL.includes(code)) {
-      return new StorageError('full', `${what} has no room (${code}). Free some space.`, { cause });
-    }
-    if (FORBIDDEN.includes(code) || MISSHAPEN.includes(code)) {
-      const advice = 'Check its permissions and contents.';
-      return new StorageError('permanent', `${what} refused: ${messageOf(cause)}. ${advice}`, {
-        cause,
-      });
-    }
-    return new StorageError('transient', `${what} failed: ${messageOf(cause)}. Check its disk.`, {
-      cause,
-    });
+  async #filesIn(path: string): Promise<string[]> {
+    const entries = await unless(system.readdir(this.at(path), { withFileTypes: true }), 'ENOENT');
+    return fileNames(entries ?? []);
   }
 }
 
-/** False only for a path that exists and is barred to us. */
-export function mayWrite(path: string): Promise<boolean> {
-  return succeeds(unless(system.access(path, fs.constants.W_OK), 'ENOENT'), ...FORBIDDEN);
+export function fileNames(entries: readonly Dirent[]): string[] {
+  return entries
+    .filter((entry) => entry.isFile() || entry.isSymbolicLink())
+    .map(({ name }) => name);
 }

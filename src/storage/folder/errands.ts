@@ -1,4 +1,5 @@
 import { sleep, systemClock } from '../../clock.js';
+import { abandoned } from '../request-errors.js';
 import { StorageError } from '../storage-error.js';
 
 /** With this many abandoned requests still stuck in it, a folder is given no more. */
@@ -11,7 +12,7 @@ export class Errand {
   #reason: StorageError | undefined;
   #interrupt: ((reason: StorageError) => void) | undefined;
 
-  constructor(private readonly tellCaller: (reason: StorageError) => void) {}
+  constructor(readonly fail: (error: unknown) => void) {}
 
   get abandoned(): boolean {
     return this.#reason !== undefined;
@@ -20,7 +21,7 @@ export class Errand {
   abandon(reason: StorageError): void {
     this.#reason ??= reason;
     this.#interrupt?.(reason);
-    this.tellCaller(reason);
+    this.fail(reason);
   }
 
   /** Throws if nobody wants the answer any more. */
@@ -45,19 +46,24 @@ export class Errands {
 
   constructor(private readonly root: string) {}
 
+  /** The work must be an async function, so that it never ends before it is on the list. */
   run<T>(signal: AbortSignal, work: (errand: Errand) => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
-      if (signal.aborted) throw this.#abandoned(signal);
+      if (signal.aborted) throw abandoned(signal);
       this.#admit();
       const errand = new Errand(reject);
-      const abandon = (): void => errand.abandon(this.#abandoned(signal));
-      const outcome = Promise.resolve(errand).then(work);
-      signal.addEventListener('abort', abandon);
-      const ended = outcome.finally(() => {
+      const abandon = (): void => errand.abandon(abandoned(signal));
+      const carryOut = async (): Promise<void> => {
+        try {
+          resolve(await work(errand));
+        } catch (error) {
+          errand.fail(error);
+        }
         signal.removeEventListener('abort', abandon);
         this.#running.delete(errand);
-      });
-      this.#running.set(errand, ended.then(resolve, reject));
+      };
+      signal.addEventListener('abort', abandon);
+      this.#running.set(errand, carryOut());
     });
   }
 
@@ -79,11 +85,6 @@ export class Errands {
     if (stuck >= MOST_STUCK) {
       throw new StorageError('transient', `The folder ${this.root} has hung. Check its mount.`);
     }
-  }
-
-  #abandoned({ reason }: AbortSignal): StorageError {
-    const message = `A request to the folder ${this.root} was abandoned.`;
-    return new StorageError('transient', message, { cause: reason });
   }
 
   #wasClosed(): StorageError {

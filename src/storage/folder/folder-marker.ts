@@ -2,9 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf, WaybillError } from '../../errors.js';
-import { syncDirectory, system, unless } from '../../system-calls.js';
-import { StorageError } from '../storage-error.js';
-import { type Disk } from './disk.js';
+import { syncDirectory, unless } from '../../system-calls.js';
+import type { FolderAddress } from './disk.js';
 
 /**
  * The marker is a directory with one file, whose name is the identity. So one system call checks
@@ -49,25 +48,16 @@ export async function markFolder(path: string): Promise<string> {
   return identity;
 }
 
-/** A check that rejects unless the folder is the one with this identity. */
-export function markerCheck(disk: Disk, identity: string): () => Promise<void> {
+/** The address of the folder that has this identity. */
+export function addressOf(path: string, identity: string): FolderAddress {
+  const root = resolve(path);
   if (!/^[\w-]{1,64}$/.test(identity)) {
     throw new WaybillError(
       'INVALID_ARGUMENT',
-      `The identity given for ${disk.root} is malformed. Pass the one that markFolder returned.`,
+      `The identity given for ${root} is malformed. Pass the one that markFolder returned.`,
     );
   }
-  const marker = disk.at(`${MARKER}/${identity}`);
-  return disk.shared(() =>
-    system.access(marker).catch((cause: unknown) => {
-      throw new StorageError(
-        'transient',
-        `The folder ${disk.root} is offline: its identity marker is missing, unreadable or ` +
-          'that of another folder. Mount its disk.',
-        { cause },
-      );
-    }),
-  );
+  return { root, marker: `${MARKER}/${identity}` };
 }
 
 async function createFolder(folder: string): Promise<void> {

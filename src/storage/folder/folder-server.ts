@@ -1,7 +1,6 @@
 import { createHash } from 'node:crypto';
-import { resolve } from 'node:path';
-import { system, unless } from '../../system-calls.js';
-import { bucketPath, shareNumberOf, sharePath } from '../share-container.js';
+import { checkRange } from '../request-errors.js';
+import { bucketPath, sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
 import type {
   Aborted,
@@ -23,10 +22,11 @@ import type {
   StorageServer,
   Write,
 } from '../storage-server.js';
+import { ChoreQueue } from './chore-queue.js';
 import { Directories } from './directories.js';
 import { Disk } from './disk.js';
 import { type Errand, Errands } from './errands.js';
-import { markerCheck } from './folder-marker.js';
+import { addressOf } from './folder-marker.js';
 import { keyOf } from './partial-name.js';
 import { Partials } from './partials.js';
 import { readShare } from './read-share.js';
@@ -58,21 +58,22 @@ export function folderServer(options: FolderServerOptions): StorageServer {
 class FolderServer implements StorageServer {
   readonly traits: ServerTraits;
   readonly #disk: Disk;
-  readonly #checkMarker: () => Promise<void>;
+  readonly #chores: ChoreQueue;
   readonly #errands: Errands;
   readonly #room: RoomGauge;
   readonly #partials: Partials;
   readonly #writer: ShareWriter;
 
   constructor({ path, identity }: FolderServerOptions) {
-    const disk = new Disk(resolve(path));
+    const address = addressOf(path, identity);
+    const disk = new Disk(address);
+    const directories = new Directories();
     this.#disk = disk;
-    this.#checkMarker = markerCheck(disk, identity);
+    this.#chores = new ChoreQueue(address, disk, directories);
     this.#errands = new Errands(disk.root);
     this.#room = new RoomGauge(disk);
-    const directories = new Directories(disk, this.#checkMarker);
     this.#partials = new Partials(disk, directories);
-    this.#writer = new ShareWriter(disk, directories, this.#partials, this.#checkMarker);
+    this.#writer = new ShareWriter(disk, directories, this.#partials, this.#chores);
     const permutationSeed = createHash('sha256').update(identity).digest();
     this.traits = { kind: 'folder', identity, permutationSeed };
   }
@@ -85,26 +86,27 @@ class FolderServer implements StorageServer {
   }
 
   list(storageIndex: string, call: Call): Promise<Listing> {
-    return this.#whenMounted(call, async () => {
-      const shares = await this.#sharesOf(storageIndex);
-      // A disk too ill to sync must still give up its shares for a restore.
-      await this.#settle(storageIndex, shares).catch(() => undefined);
-      return { shares };
-    });
+    return this.#errands.run(call.signal, async () => ({ shares: await this.#list(storageIndex) }));
   }
 
-  allocate({ shares, ...file }: Allocation, call: Call): Promise<Grant> {
-    return this.#whenMounted(call, async (errand) => {
-      const asked = [...new Set(shares)].map((share) => ({
+  allocate(request: Allocation, call: Call): Promise<Grant> {
+    return this.#errands.run(call.signal, async (errand) => {
+      const { storageIndex, shareBytes, secrets } = request;
+      const asked = [...new Set(request.shares)].map((share) => ({
         share,
-        key: checkedKey({ ...file, share }),
+        key: checkedKey({ storageIndex, share, shareBytes, secrets }),
       }));
-      const alreadyHave = await this.#sharesOf(file.storageIndex);
-      await this.#settle(file.storageIndex, alreadyHave);
-      const missing = asked.filter(({ share }) => !alreadyHave.includes(share));
-      const begun = await this.#partials.begunAmong(missing.map(({ key }) => key));
-      const wanted = missing.filter(({ key }) => !begun.includes(key));
-      const granted = wanted.slice(0, await this.#room.fitting(wanted.length, file.shareBytes));
+      const { shares: alreadyHave, begun } = await this.#chores.do({
+        kind: 'survey',
+        bucket: bucketPath(storageIndex),
+        keys: asked.map(({ key }) => key),
+      });
+      const isBegun = (key: string): boolean =>
+        begun.includes(key) || this.#partials.isStoring(key);
+      const wanted = asked.filter(
+        ({ share, key }) => !alreadyHave.includes(share) && !isBegun(key),
+      );
+      const granted = wanted.slice(0, await this.#room.fitting(wanted.length, shareBytes));
       errand.check();
       for (const { key } of granted) this.#partials.reserve(key);
       return { alreadyHave, allocated: granted.map(({ share }) => share) };
@@ -134,7 +136,7 @@ class FolderServer implements StorageServer {
 
   read(name: ShareName, range: ByteRange, call: Call): Promise<ShareBytes> {
     return this.#whenMounted(call, async (errand) => {
-      checkRange(range, Infinity);
+      checkRange(range);
       const path = this.#disk.at(sharePath(name));
       const bytes = await this.#disk.run(() =>
         readShare(path, range, () => {
@@ -143,15 +145,15 @@ class FolderServer implements StorageServer {
         }),
       );
       if (bytes) return { bytes };
-      await this.#checkMarker();
+      await this.#disk.checkMarker();
       const message = `Share ${name.share} of ${name.storageIndex} is not in ${this.#disk.root}.`;
       throw new StorageError('permanent', message);
     });
   }
 
   renew(storageIndex: string, _secrets: ServerSecrets, call: Call): Promise<Renewal> {
-    return this.#whenMounted(call, async () => ({
-      held: (await this.#sharesOf(storageIndex)).length > 0,
+    return this.#errands.run(call.signal, async () => ({
+      held: (await this.#list(storageIndex)).length > 0,
     }));
   }
 
@@ -164,32 +166,21 @@ class FolderServer implements StorageServer {
     });
   }
 
-  close(): Promise<void> {
-    return this.#errands.close();
+  async close(): Promise<void> {
+    await this.#errands.close();
+    await this.#chores.close();
   }
 
   #whenMounted<T>(call: Call, work: (errand: Errand) => Promise<T>): Promise<T> {
     return this.#errands.run(call.signal, async (errand) => {
-      await this.#checkMarker();
+      await this.#disk.checkMarker();
       errand.check();
       return work(errand);
     });
   }
 
-  async #sharesOf(storageIndex: string): Promise<number[]> {
-    const bucket = this.#disk.at(bucketPath(storageIndex));
-    const entries = await this.#disk.run(() =>
-      unless(system.readdir(bucket, { withFileTypes: true }), 'ENOENT'),
-    );
-    return (entries ?? [])
-      .filter((entry) => entry.isFile() || entry.isSymbolicLink())
-      .flatMap((entry) => shareNumberOf(entry.name) ?? [])
-      .sort((a, b) => a - b);
-  }
-
-  /** A writer that was killed just after its rename leaves a share that a power cut could undo. */
-  async #settle(storageIndex: string, shares: readonly number[]): Promise<void> {
-    if (shares.length > 0) await this.#disk.syncDirectory(bucketPath(storageIndex));
+  #list(storageIndex: string): Promise<number[]> {
+    return this.#chores.do({ kind: 'list', bucket: bucketPath(storageIndex) });
   }
 }
 
@@ -202,12 +193,5 @@ function checkShare(share: PartialShare): void {
   sharePath(share);
   if (!Number.isSafeInteger(share.shareBytes) || share.shareBytes < 1) {
     throw new StorageError('permanent', `A share cannot be ${share.shareBytes} bytes long.`);
-  }
-}
-
-function checkRange({ offset, length }: ByteRange, limit: number): void {
-  const whole = [offset, length].every((value) => Number.isSafeInteger(value) && value >= 0);
-  if (!whole || offset + length > limit) {
-    throw new StorageError('permanent', `${length} bytes at ${offset} are no part of a share.`);
   }
 }

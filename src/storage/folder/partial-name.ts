@@ -1,4 +1,4 @@
-import { createHash, randomUUID } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import type { PartialShare } from '../storage-server.js';
 
 /** Where partial shares are kept. Anything in it can be deleted at any time, at a cost in time. */
@@ -19,8 +19,8 @@ export interface PartialName {
 
 /** `<storage index>.<share>.<tag>`. The tag gives nothing of the secret away. */
 export function keyOf({ storageIndex, share, shareBytes, secrets }: PartialShare): string {
-  const tag = createHash('sha256').update(`waybill partial ${shareBytes}:`).update(secrets.upload);
-  return `${storageIndex}.${share}.${tag.digest('hex').slice(0, 24)}`;
+  const tagged = Buffer.concat([Buffer.from(`waybill partial ${shareBytes}:`), secrets.upload]);
+  return `${storageIndex}.${share}.${hash('sha256', tagged).slice(0, 24)}`;
 }
 
 export function newPartialName(key: string): PartialName {

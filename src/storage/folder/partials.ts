@@ -3,13 +3,9 @@ import { StorageError } from '../storage-error.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { Directories } from './directories.js';
 import { type Disk } from './disk.js';
-import {
-  INCOMING,
-  newPartialName,
-  type PartialName,
-  partialsAmong,
-  pathOf,
-} from './partial-name.js';
+import { newPartialName, type PartialName, partialsAmong, pathOf } from './partial-name.js';
+import { runScript } from './script.js';
+import { createPartial } from './share-scripts.js';
 
 /** Beyond this the oldest reservation is dropped, and its first write is told that it is gone. */
 const MOST_RESERVATIONS = 65_536;
@@ -27,21 +23,29 @@ export interface OpenPartial {
 /** A folder's shares in progress. One has no file until its first write. */
 export class Partials {
   readonly #reserved = new Set<string>();
-  readonly #entries: () => Promise<string[]>;
+  /** Whole shares that are being stored in one go. */
+  readonly #storing = new Map<string, Promise<unknown>>();
 
   constructor(
     private readonly disk: Disk,
     private readonly directories: Directories,
-  ) {
-    this.#entries = disk.shared(
-      async () => (await unless(system.readdir(disk.at(INCOMING)), 'ENOENT')) ?? [],
-    );
+  ) {}
+
+  /** Whether a share is being stored in one go, with or without a file yet. */
+  isStoring(key: string): boolean {
+    return this.#storing.has(key);
   }
 
-  /** Which of these keys have a file. */
-  async begunAmong(keys: readonly string[]): Promise<string[]> {
-    const entries = keys.length > 0 ? await this.#entries() : [];
-    return keys.filter((key) => partialsAmong(entries, key).length > 0);
+  /**
+   * Hands a share's reservation to a store that cannot be stopped, if there is one to hand over.
+   * Whoever asks after that share meanwhile waits for the outcome.
+   */
+  spend<T>(key: string, store: () => Promise<T>): Promise<T> | undefined {
+    if (this.#storing.has(key) || !this.#reserved.delete(key)) return undefined;
+    const storing = store();
+    const forget = (): boolean => this.#storing.delete(key);
+    this.#storing.set(key, storing.then(forget, forget));
+    return storing;
   }
 
   reserve(key: string): void {
@@ -53,6 +57,7 @@ export class Partials {
 
   /** How far a share has durably got, or undefined if it is not in progress. */
   async offsetOf(key: string): Promise<number | undefined> {
+    await this.#storing.get(key);
     const reserved = this.#reserved.has(key);
     return (await this.#find(key))?.offset ?? (reserved ? 0 : undefined);
   }
@@ -64,7 +69,7 @@ export class Partials {
     for (let look = 0; look < MOST_LOOKS; look++) {
       const name = await this.#find(key);
       if (!name || name.offset < offset) return undefined;
-      const descriptor = await this.#open(name, 'r+');
+      const descriptor = await this.disk.open(pathOf(name), 'r+');
       if (descriptor !== undefined) return { name, descriptor, fresh: false };
     }
     throw this.#contended();
@@ -87,8 +92,9 @@ export class Partials {
   /** Drops a reservation and its files. Returns whether there was anything to drop. */
   async release(key: string): Promise<boolean> {
     let released = this.#reserved.delete(key);
+    await this.#storing.get(key);
     for (let look = 0; look < MOST_LOOKS; look++) {
-      const names = partialsAmong(await this.#entries(), key);
+      const names = partialsAmong(await this.disk.incoming(), key);
       if (names.length === 0) return released;
       for (const name of names) released = (await this.disk.remove(pathOf(name))) || released;
     }
@@ -97,28 +103,19 @@ export class Partials {
 
   async #create(key: string): Promise<OpenPartial | undefined> {
     const name = newPartialName(key);
-    let descriptor = await this.#open(name, 'wx');
-    if (descriptor === undefined) {
-      await this.directories.make(INCOMING);
-      descriptor = await this.#open(name, 'wx');
-    }
+    const descriptor = await runScript(createPartial(this.directories, pathOf(name)), this.disk);
     if (descriptor === undefined) return undefined;
     if (this.#reserved.delete(key)) return { name, descriptor, fresh: true };
 
     // An abort or another write took the reservation while the file was being made.
-    const unwanted = descriptor;
-    await this.disk.run(() => system.close(unwanted));
+    await this.disk.close(descriptor);
     await this.disk.remove(pathOf(name));
     return undefined;
   }
 
-  #open(name: PartialName, flags: 'wx' | 'r+'): Promise<number | undefined> {
-    return this.disk.run(() => unless(system.open(this.disk.at(pathOf(name)), flags), 'ENOENT'));
-  }
-
   async #find(key: string): Promise<PartialName | undefined> {
     for (let look = 0; look < MOST_LOOKS; look++) {
-      const [name] = partialsAmong(await this.#entries(), key);
+      const [name] = partialsAmong(await this.disk.incoming(), key);
       if (!name || name.offset === 0) return name;
       const path = pathOf(name);
       const file = await this.disk.run(() => unless(system.stat(this.disk.at(path)), 'ENOENT'));
@@ -138,7 +135,7 @@ export class Partials {
     let now: PartialName | undefined = name;
     for (let look = 0; look < MOST_LOOKS; look++) {
       if (await rename(now)) return true;
-      const names = partialsAmong(await this.#entries(), name.key);
+      const names = partialsAmong(await this.disk.incoming(), name.key);
       now = names.find(({ generation }) => generation === name.generation);
       if (!now) return false;
     }

@@ -1,6 +1,8 @@
-import { system, unless } from '../../system-calls.js';
+import { constants } from 'node:fs';
+import { succeeds, system, unless } from '../../system-calls.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
-import { type Disk, mayWrite } from './disk.js';
+import { FORBIDDEN } from './disk-errors.js';
+import type { Disk } from './disk.js';
 import { INCOMING } from './partial-name.js';
 
 const READING_LASTS_MS = 1000;
@@ -37,4 +39,9 @@ async function roomOf(disk: Disk): Promise<number> {
   // Some mounts of remote storage report no size at all.
   if (!space || space.blocks === 0) return Infinity;
   return Math.max(0, space.bavail * space.bsize - CONTAINER_HEADER_BYTES);
+}
+
+/** False only for a path that exists and is barred to us. */
+function mayWrite(path: string): Promise<boolean> {
+  return succeeds(unless(system.access(path, constants.W_OK), 'ENOENT'), ...FORBIDDEN);
 }

@@ -1,21 +1,23 @@
 import { Gate } from '../../gate.js';
-import { system } from '../../system-calls.js';
 import {
   bucketPath,
   CONTAINER_HEADER_BYTES,
   containerHeader,
   sharePath,
 } from '../share-container.js';
-import { StorageError } from '../storage-error.js';
 import type { Appended, PartialShare, Write } from '../storage-server.js';
 import { BodyReader } from './body-reader.js';
-import { allSettled, type Directories } from './directories.js';
+import type { ChoreQueue } from './chore-queue.js';
+import { ALIGNMENT_BYTES, DirectIo } from './direct-io.js';
+import type { Directories } from './directories.js';
 import { type Disk } from './disk.js';
 import type { Errand } from './errands.js';
-import { INCOMING, keyOf } from './partial-name.js';
+import { INCOMING, keyOf, pathOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
+import { runScript } from './script.js';
+import { syncForPublishing } from './share-scripts.js';
+import { WriteBuffers } from './write-buffers.js';
 
-const BUFFER_BYTES = 1024 * 1024;
 /** Writes whose body is all in hand need their file only briefly. */
 const MOST_BRIEF_FILES = 4;
 /** The shares of one file are made in step, so all 256 of them must be able to stream at once. */
@@ -27,7 +29,7 @@ interface Job {
   readonly write: Write;
   readonly errand: Errand;
   readonly body: BodyReader;
-  /** Room for the container's header, then for bytes of the body. */
+  /** A window on the file, which begins at a page. */
   readonly buffer: Uint8Array;
 }
 
@@ -38,32 +40,53 @@ interface Job {
 export class ShareWriter {
   readonly #briefFiles = new Gate(MOST_BRIEF_FILES);
   readonly #streamingFiles = new Gate(MOST_STREAMING_FILES);
-  #spareBuffer: Uint8Array | undefined;
+  readonly #directIo: DirectIo;
+  readonly #buffers = new WriteBuffers();
 
   constructor(
     private readonly disk: Disk,
     private readonly directories: Directories,
     private readonly partials: Partials,
-    private readonly checkMarker: () => Promise<void>,
-  ) {}
+    private readonly chores: ChoreQueue,
+  ) {
+    this.#directIo = new DirectIo(disk);
+  }
 
   async append(share: PartialShare, write: Write, errand: Errand): Promise<Appended['outcome']> {
     const body = new BodyReader(write, errand);
-    const buffer = this.#borrowBuffer(write.length);
+    const buffer = this.#buffers.borrow(leadOf(write) + write.length);
     try {
-      const filled = await body.fill(buffer.subarray(CONTAINER_HEADER_BYTES));
-      await errand.wait(this.checkMarker());
+      const filled = await body.fill(buffer.subarray(leadOf(write)));
+      if (write.offset === 0) buffer.set(containerHeader(share.shareBytes));
+      errand.check();
+      // A share that is all in hand, in a buffer of just its size, is a single chore.
+      const isWhole =
+        filled === share.shareBytes && buffer.length === CONTAINER_HEADER_BYTES + filled;
+      const storing = isWhole ? this.#storeWhole(share, buffer) : undefined;
+      if (storing) return await storing;
+
+      await errand.wait(this.disk.checkMarker());
       const job = { share, write, errand, body, buffer };
       const files = body.finished ? this.#briefFiles : this.#streamingFiles;
       const file = await files.through(() => this.#store(job, filled));
       errand.check();
       const outcome = file ? await this.#commit(job, file) : 'gone';
-      if (outcome === 'gone') await this.checkMarker();
+      if (outcome === 'gone') await this.disk.checkMarker();
       return outcome;
     } finally {
       body.stop();
-      if (write.length >= BUFFER_BYTES) this.#spareBuffer = buffer;
+      this.#buffers.giveBack(buffer);
     }
+  }
+
+  #storeWhole(
+    share: PartialShare,
+    container: Uint8Array,
+  ): Promise<Appended['outcome']> | undefined {
+    const key = keyOf(share);
+    return this.partials.spend(key, () =>
+      this.chores.do({ kind: 'store', key, path: sharePath(share), container }),
+    );
   }
 
   /** Writes and syncs the body. Returns the file, closed, or undefined if there is none. */
@@ -74,42 +97,50 @@ export class ShareWriter {
     if (!file) return undefined;
     try {
       await this.#copy(job, file, filled);
-      const syncFile = () => this.disk.run(() => system.fdatasync(file.descriptor));
       if (write.offset + write.length < share.shareBytes) {
-        await allSettled([syncFile(), this.directories.secure(INCOMING)]);
+        await this.disk.syncFile(file.descriptor);
+        await runScript(this.directories.secure(INCOMING), this.disk);
       } else {
-        // With the bucket made first, a journalling file system commits it all in one go.
         const bucket = bucketPath(share.storageIndex);
-        await this.directories.make(bucket);
-        await allSettled([syncFile(), this.directories.secure(bucket)]);
+        await runScript(syncForPublishing(this.directories, file.descriptor, bucket), this.disk);
       }
     } finally {
-      await this.disk.run(() => system.close(file.descriptor));
+      await this.disk.close(file.descriptor);
     }
     return file;
   }
 
   async #copy(job: Job, file: OpenPartial, firstFilled: number): Promise<void> {
-    const { share, write, errand, body, buffer } = job;
-    buffer.set(containerHeader(share.shareBytes));
-    const store = (offset: number, filled: number): Promise<void> => {
+    const { write, errand, body, buffer } = job;
+    const usual = file.descriptor;
+    const direct = body.finished ? undefined : await this.#directIo.open(pathOf(file.name));
+    // Bytes that are synced are never written again, and the header goes with the first byte.
+    const from = Math.max(write.offset, file.name.offset);
+    const firstPosition = from === 0 ? 0 : CONTAINER_HEADER_BYTES + from;
+    let bufferPosition = CONTAINER_HEADER_BYTES + write.offset - leadOf(write);
+    const store = async (end: number): Promise<void> => {
       errand.check();
-      // Bytes that are synced are never written again, and the header goes with the first byte.
-      const skipped = Math.max(0, file.name.offset - offset);
-      const start = offset + skipped === 0 ? 0 : CONTAINER_HEADER_BYTES + skipped;
-      const bytes = buffer.subarray(start, CONTAINER_HEADER_BYTES + filled);
-      return this.disk.run(() => writeFully(file.descriptor, bytes, offset + start));
+      const start = Math.min(end, Math.max(0, firstPosition - bufferPosition));
+      await this.#directIo.write(
+        { usual, direct },
+        buffer.subarray(start, end),
+        bufferPosition + start,
+      );
+      bufferPosition += end;
     };
-
-    await store(write.offset, firstFilled);
-    if (body.finished) return;
-    for (let done = firstFilled; done < write.length;) {
-      const filled = await body.fill(buffer.subarray(CONTAINER_HEADER_BYTES));
-      await store(write.offset + done, filled);
-      done += filled;
+    try {
+      await store(leadOf(write) + firstFilled);
+      if (body.finished) return;
+      for (let done = firstFilled; done < write.length;) {
+        const filled = await body.fill(buffer);
+        await store(filled);
+        done += filled;
+      }
+    } finally {
+      if (direct !== undefined) await this.disk.close(direct);
     }
     // A long body leaves time enough to change the disk.
-    await this.checkMarker();
+    await this.disk.checkMarker();
   }
 
   async #commit({ share, write }: Job, file: OpenPartial): Promise<Appended['outcome']> {
@@ -125,20 +156,9 @@ export class ShareWriter {
     if (!file.fresh) await this.partials.release(file.name.key);
     return 'complete';
   }
-
-  #borrowBuffer(writeBytes: number): Uint8Array {
-    if (writeBytes < BUFFER_BYTES) return Buffer.allocUnsafe(CONTAINER_HEADER_BYTES + writeBytes);
-    const buffer = this.#spareBuffer ?? Buffer.allocUnsafe(CONTAINER_HEADER_BYTES + BUFFER_BYTES);
-    this.#spareBuffer = undefined;
-    return buffer;
-  }
 }
 
-async function writeFully(descriptor: number, bytes: Uint8Array, position: number): Promise<void> {
-  for (let done = 0; done < bytes.length;) {
-    const left = bytes.length - done;
-    const { bytesWritten } = await system.write(descriptor, bytes, done, left, position + done);
-    if (bytesWritten === 0) throw new StorageError('transient', 'A disk took no bytes. Check it.');
-    done += bytesWritten;
-  }
+/** How far into a page of its file a write begins. */
+function leadOf({ offset }: Write): number {
+  return (CONTAINER_HEADER_BYTES + offset) % ALIGNMENT_BYTES;
 }

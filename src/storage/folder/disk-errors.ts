@@ -1,0 +1,31 @@
+import { messageOf, systemCodeOf } from '../../errors.js';
+import { StorageError } from '../storage-error.js';
+
+export const FORBIDDEN = ['EACCES', 'EPERM', 'EROFS'];
+const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
+const MISSHAPEN = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
+
+/** What the failure of a system call means for a folder. Any other error is left as it is. */
+export function sortedError(root: string, cause: unknown): unknown {
+  const code = systemCodeOf(cause);
+  if (code === undefined || cause instanceof StorageError) return cause;
+  const what = `The folder ${root}`;
+  if (FULL.includes(code)) {
+    return new StorageError('full', `${what} has no room (${code}). Free some space.`, { cause });
+  }
+  if (FORBIDDEN.includes(code) || MISSHAPEN.includes(code)) {
+    const message = `${what} refused: ${messageOf(cause)}. Check its permissions and contents.`;
+    return new StorageError('permanent', message, { cause });
+  }
+  const message = `${what} failed: ${messageOf(cause)}. Check its disk.`;
+  return new StorageError('transient', message, { cause });
+}
+
+export function offline(root: string, cause: unknown): StorageError {
+  return new StorageError(
+    'transient',
+    `The folder ${root} is offline: its identity marker is missing, unreadable or that of ` +
+      'another folder. Mount its disk.',
+    { cause },
+  );
+}
