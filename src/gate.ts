@@ -9,24 +9,38 @@ export class Gate {
 
   /** Resolves to the function that gives the place back. It rejects if the signal aborts first. */
   async enter(signal?: AbortSignal): Promise<() => void> {
-    signal?.throwIfAborted();
-    if (this.#places > 0) this.#places--;
-    else if (!(await this.#wait(signal))) signal?.throwIfAborted();
+    await this.take(signal);
     let left = false;
     return () => {
-      if (!left) this.#leave();
+      if (!left) this.leave();
       left = true;
     };
   }
 
+  /** The same for a caller that holds very many places, and calls `leave` once for each. */
+  async take(signal?: AbortSignal): Promise<void> {
+    signal?.throwIfAborted();
+    if (this.#places > 0) this.#places--;
+    else if (!(await this.#wait(signal))) signal?.throwIfAborted();
+  }
+
+  readonly leave = (): void => {
+    const [next] = this.#waiting;
+    if (!next) this.#places++;
+    else {
+      this.#waiting.delete(next);
+      next();
+    }
+  };
+
   /** Runs the work in a place of its own. */
   async through<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     if (this.#places > 0 && !signal?.aborted) this.#places--;
-    else await this.enter(signal);
+    else await this.take(signal);
     try {
       return await work();
     } finally {
-      this.#leave();
+      this.leave();
     }
   }
 
@@ -43,14 +57,5 @@ export class Gate {
       this.#waiting.add(admit);
       signal?.addEventListener('abort', withdraw, { once: true });
     });
-  }
-
-  #leave(): void {
-    const [next] = this.#waiting;
-    if (!next) this.#places++;
-    else {
-      this.#waiting.delete(next);
-      next();
-    }
   }
 }

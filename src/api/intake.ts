@@ -1,12 +1,11 @@
 import { setMaxListeners } from 'node:events';
-import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { WaybillError } from '../errors.js';
 import { Gate } from '../gate.js';
 import type { UploadSecrets } from '../journal/journal.js';
 import type { Json } from '../json.js';
 import { closedError } from '../orchestrator/upload-queue.js';
-import { openFileSource } from '../transfer/sources.js';
+import { checkFileSource } from '../transfer/sources.js';
 import { openerNamed, type Locator, type Sources } from './jobs.js';
 import type { PutRequest, PutSource } from './put-request.js';
 import { readStream } from './read-stream.js';
@@ -95,9 +94,7 @@ export class Reception {
 }
 
 async function takePath(path: string): Promise<Intake> {
-  await (await openFileSource(path)).close?.();
-  const changedAt = (await stat(path).catch(() => undefined))?.ctimeMs ?? Infinity;
-  return located(path, { kind: 'path', path }, changedAt);
+  return located(path, { kind: 'path', path }, (await checkFileSource(path)).ctimeMs);
 }
 
 function located(label: string, locator: Locator, changedAt: number): Intake {

@@ -16,7 +16,13 @@ import { checkOptions, type WaybillOptions } from './options.js';
 import { Spool } from './spool.js';
 import { OpenWaybill, type Waybill } from './waybill.js';
 
-const DEFAULTS = { timeoutMs: 15_000, patienceMs: 60_000, concurrency: 16, maxQueued: 200_000 };
+const DEFAULTS = {
+  timeoutMs: 15_000,
+  patienceMs: 60_000,
+  concurrency: 16,
+  extraPlaces: 48,
+  maxQueued: 200_000,
+};
 const SHORTEST_SECRET_BYTES = 16;
 const NO_HOME: LoadedHome = { settings: {}, servers: [], folders: [], warnings: [] };
 
@@ -44,7 +50,8 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
   const journal = options.journal === undefined ? paths?.journal : resolve(options.journal);
   const spool = options.journal === undefined && paths ? paths.spool : `${journal}.spool`;
   const journalFiles = journal ? [journal, `${journal}-wal`, `${journal}-shm`, spool] : [];
-  const { limitBytesPerSecond = null, concurrency = DEFAULTS.concurrency } = home.settings;
+  const { limitBytesPerSecond = null } = home.settings;
+  const concurrency = options.concurrency ?? home.settings.concurrency;
 
   return new OpenWaybill({
     clock: systemClock,
@@ -53,7 +60,8 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     terms,
     secrets,
     policy: options.policy,
-    concurrency: options.concurrency ?? concurrency,
+    concurrency: concurrency ?? DEFAULTS.concurrency,
+    extraPlaces: concurrency === undefined ? DEFAULTS.extraPlaces : 0,
     maxQueued: options.maxQueued ?? DEFAULTS.maxQueued,
     limit: options.limit === undefined ? limitBytesPerSecond : options.limit,
     spool: new Spool(spool),

@@ -37,7 +37,7 @@ export interface WaybillOptions {
   readonly patienceMs?: number;
   /** How many shares of a file are sent at a time. By default chosen from the measured rate. */
   readonly wave?: number | 'auto';
-  /** How many uploads run at a time, by default 16. */
+  /** How many uploads run at a time. By default 16, and up to 64 of small files on a fast link. */
   readonly concurrency?: number;
   /** `put` waits while so many of its uploads are unfinished, by default 200,000. */
   readonly maxQueued?: number;

@@ -2,12 +2,15 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { hasCode } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
 import { Gate } from '../gate.js';
+import { joined } from '../joined.js';
 import type { Creation, Journal, NewUpload, Signal } from '../journal/journal.js';
 import type { Json } from '../json.js';
 import { FINAL_STATES, type Requested, type Terms } from '../machine/events.js';
 import { BLANK_UPLOAD } from '../machine/fold.js';
 import { summarize } from '../machine/summarize.js';
+import { Admission } from '../orchestrator/admission.js';
 import type { Audience } from '../orchestrator/announcer.js';
+import { Crowd } from '../orchestrator/crowd.js';
 import type { Services } from '../orchestrator/services.js';
 import type { UploadHandle } from '../orchestrator/upload-handle.js';
 import { UploadQueue } from '../orchestrator/upload-queue.js';
@@ -30,6 +33,7 @@ export interface UploaderParts {
   readonly audience: Audience;
   readonly terms: Terms;
   readonly concurrency: number;
+  readonly extraPlaces: number;
   readonly maxQueued: number;
 }
 
@@ -43,20 +47,17 @@ export class Uploader {
   #firstSweep: Promise<void> | undefined;
 
   constructor(parts: UploaderParts) {
-    const { services, journal, sources, audience, concurrency } = parts;
+    const { services, journal, sources, audience, concurrency, extraPlaces } = parts;
+    const crowd = new Crowd(services.clock, services.pacing.timeoutMs, extraPlaces);
+    const admission = new Admission(concurrency, crowd);
     this.#parts = parts;
     this.#room = new Gate(parts.maxQueued);
     this.#reception = new Reception(sources);
     this.#queue = new UploadQueue({
       clock: services.clock,
       journal,
-      runner: new UploadRunner(
-        services,
-        journal,
-        jobMaker(services, sources, journal),
-        concurrency,
-      ),
-      concurrency,
+      runner: new UploadRunner(services, journal, jobMaker(services, sources, journal), admission),
+      admission,
       audience,
       tidy: async ({ id, state }, secrets) => {
         if (isSpooled(secrets) && FINAL_STATES.includes(state)) await sources.spool.remove(id);
@@ -66,8 +67,9 @@ export class Uploader {
 
   async put(request: PutRequest): Promise<UploadHandle> {
     const { signal, onAbort = 'pause' } = request;
-    const leave = await this.#room
-      .enter(signal && this.#reception.signalFor(signal))
+    const { leave } = this.#room;
+    await this.#room
+      .take(signal && this.#reception.signalFor(signal))
       .catch(() => Promise.reject(this.#reception.stopped()));
     try {
       await (this.#firstSweep ??= this.#sweepSpool());
@@ -161,7 +163,7 @@ export class Uploader {
     let creation: Creation | undefined;
     try {
       this.#reception.requireWanted(request);
-      creation = await this.#create(id, requested, { ...upload, ...key });
+      creation = await this.#create(id, requested, joined(upload, key));
       if (idempotencyKey === undefined && this.#mayHaveMissed(creation.id, intake)) {
         creation = await this.#create(id, requested, upload);
       }
@@ -188,7 +190,7 @@ export class Uploader {
     rest: Omit<NewUpload, 'id' | 'first' | 'summary'>,
   ): Promise<Creation> {
     const { services, journal } = this.#parts;
-    const event = { ...requested, time: services.clock.now() };
+    const event = joined(requested, { time: services.clock.now() });
     const first = { seq: 1, state: BLANK_UPLOAD.state, event };
     return journal.create({ id, first, summary: BLANK_SUMMARY, ...rest });
   }

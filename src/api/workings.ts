@@ -25,6 +25,8 @@ export interface Blueprint {
   readonly terms: Terms;
   readonly policy: PlacementPolicy | undefined;
   readonly concurrency: number;
+  /** How many more small uploads may run while the servers keep up. */
+  readonly extraPlaces: number;
   readonly maxQueued: number;
   readonly limit: number | null;
   readonly spool: Spool;
@@ -84,10 +86,10 @@ export class Workings {
   async uploader(): Promise<Uploader> {
     const journal = await this.journal();
     this.requireOpen();
-    const { terms, concurrency, maxQueued, spool } = this.blueprint;
+    const { terms, concurrency, extraPlaces, maxQueued, spool } = this.blueprint;
     return (this.#uploader ??= new Uploader({
       ...{ services: this.services, journal, audience: this.#audience },
-      ...{ terms, concurrency, maxQueued },
+      ...{ terms, concurrency, extraPlaces, maxQueued },
       sources: { spool, openers: this.openers },
     }));
   }

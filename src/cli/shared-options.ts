@@ -21,7 +21,11 @@ export function addPacingOptions(command: Command): Command {
     .option('--limit <rate>', 'the most share bytes to send, such as 2MiB/s', parseRate)
     .option('--wave <n>', 'how many shares to send at a time, or "auto"', parseWave)
     .option('--patience <duration>', 'how long to wait for servers, then pause', parseDuration)
-    .option('--concurrency <n>', 'how many uploads run at once (default: 16)', parseCount);
+    .option(
+      '--concurrency <n>',
+      'how many uploads run at once (default: 16; up to 64 if small)',
+      parseCount,
+    );
 }
 
 export function pacingOf(flags: PacingFlags): WaybillOptions {

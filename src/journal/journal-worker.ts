@@ -9,6 +9,8 @@ import {
   type Arguments,
   type CallMessage,
   type Method,
+  type PackedCall,
+  unpackCall,
 } from './worker-messages.js';
 
 type Methods = { [M in Method]: (...args: Arguments[M]) => Promise<unknown> };
@@ -35,9 +37,9 @@ function serve(port: MessagePort, path: string): void {
   answer(
     OPENING,
     openJournalFile(path, { clock: systemClock }).then((journal) => {
-      port.on('message', (message: CallMessage) =>
-        answer(message.call, dispatch(journal, message)),
-      );
+      port.on('message', (calls: PackedCall[]) => {
+        for (const call of calls.map(unpackCall)) answer(call.call, dispatch(journal, call));
+      });
     }),
   );
 }

@@ -6,7 +6,9 @@ import {
   OPENING,
   type AnswerMessage,
   type Arguments,
+  type CallMessage,
   type Method,
+  packCall,
   type Results,
 } from './worker-messages.js';
 
@@ -22,6 +24,7 @@ interface Caller {
 class JournalThread {
   private readonly worker: Worker;
   private readonly callers = new Map<number, Caller>();
+  private readonly outbox: CallMessage[] = [];
   private lastCall = OPENING;
   private refusal: WaybillError | null = null;
   private closing: Promise<void> | undefined;
@@ -39,12 +42,9 @@ class JournalThread {
   call<M extends Method>(method: M, args: Arguments[M]): Promise<Results[M]> {
     if (this.refusal) return Promise.reject(this.refusal);
     const call = ++this.lastCall;
-    try {
-      this.worker.postMessage({ call, method, args });
-    } catch (cause) {
-      const message = `The journal stores only plain data: ${messageOf(cause)}`;
-      return Promise.reject(new WaybillError('INVALID_ARGUMENT', message, { cause }));
-    }
+    // The calls of one turn go in one message, wake the other thread once, and share a commit.
+    if (this.outbox.push({ call, method, args }) === 1)
+      setImmediate(() => this.post(this.outbox.splice(0)));
     if (this.callers.size === 0) this.worker.ref();
     return this.answerTo(call);
   }
@@ -61,6 +61,21 @@ class JournalThread {
     this.refusal ??= closedJournal();
     this.worker.ref();
     await this.worker.terminate();
+  }
+
+  private post(calls: readonly CallMessage[]): void {
+    try {
+      this.worker.postMessage(calls.map(packCall));
+    } catch (cause) {
+      if (calls.length > 1) {
+        for (const one of calls) this.post([one]);
+        return;
+      }
+      const message = `The journal stores only plain data: ${messageOf(cause)}`;
+      this.receive(
+        calls.map(({ call }) => ({ call, error: { code: 'INVALID_ARGUMENT', message } })),
+      );
+    }
   }
 
   private answerTo<T>(call: number): Promise<T> {

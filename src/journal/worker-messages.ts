@@ -1,5 +1,5 @@
 import type { ErrorCode } from '../errors.js';
-import type { Journal } from './journal.js';
+import type { Batch, Journal } from './journal.js';
 
 export type Method = keyof Journal;
 export type Arguments = { [M in Method]: Parameters<Journal[M]> };
@@ -18,3 +18,24 @@ export type AnswerMessage = { readonly call: number } & (
   | { readonly result: unknown }
   | { readonly error: { readonly code: ErrorCode; readonly message: string } }
 );
+
+/** A call as it crosses. An append's events go as JSON, which is far cheaper than cloning them. */
+export type PackedCall =
+  | CallMessage
+  | { readonly call: number; readonly json: string; readonly secrets: Batch['secrets'] };
+
+export function packCall(message: CallMessage): PackedCall {
+  if (!isAppend(message)) return message;
+  const [id, { events, summary, snapshot, secrets }] = message.args;
+  return { call: message.call, json: JSON.stringify([id, { events, summary, snapshot }]), secrets };
+}
+
+export function unpackCall(packed: PackedCall): CallMessage {
+  if (!('json' in packed)) return packed;
+  const [id, batch] = JSON.parse(packed.json) as Arguments['append'];
+  return { call: packed.call, method: 'append', args: [id, { secrets: packed.secrets, ...batch }] };
+}
+
+function isAppend(message: CallMessage): message is CallMessage<'append'> {
+  return message.method === 'append';
+}

@@ -11,8 +11,23 @@ export interface Upload {
   readonly context: UploadContext;
 }
 
-/** XState's own form of an upload, kept beside it because it is slow to rebuild. */
-const snapshots = new WeakMap<Upload, Snapshot>();
+/** Keeps XState's own form of an upload out of sight beside it, for that is slow to rebuild. */
+class SteppedUpload implements Upload {
+  readonly state: UploadState;
+  readonly context: UploadContext;
+  readonly #snapshot: Snapshot;
+
+  constructor(snapshot: Snapshot) {
+    this.state = snapshot.value;
+    this.context = snapshot.context;
+    this.#snapshot = snapshot;
+  }
+
+  static snapshotOf(upload: Upload): Snapshot {
+    if (#snapshot in upload) return upload.#snapshot;
+    return uploadMachine.resolveState({ value: upload.state, context: upload.context });
+  }
+}
 
 const [INITIAL] = initialTransition(uploadMachine);
 
@@ -24,25 +39,17 @@ const reducer: ActorLogic<Snapshot, UploadEvent> = {
 };
 
 /** An upload before its first event. */
-export const BLANK_UPLOAD: Upload = toUpload(INITIAL);
+export const BLANK_UPLOAD: Upload = new SteppedUpload(INITIAL);
 
 /** The upload after one more event. A finished upload stays as it is. */
 export function step(upload: Upload, event: UploadEvent): Upload {
   if (FINAL_STATES.includes(upload.state)) return upload;
-  const snapshot =
-    snapshots.get(upload) ??
-    uploadMachine.resolveState({ value: upload.state, context: upload.context });
-  return toUpload(transition(reducer, snapshot, event)[0]);
+  const snapshot = SteppedUpload.snapshotOf(upload);
+  return new SteppedUpload(transition(reducer, snapshot, event)[0]);
 }
 
 export function fold(events: Iterable<UploadEvent>, from: Upload = BLANK_UPLOAD): Upload {
   let upload = from;
   for (const event of events) upload = step(upload, event);
-  return upload;
-}
-
-function toUpload(snapshot: Snapshot): Upload {
-  const upload = { state: snapshot.value, context: snapshot.context };
-  snapshots.set(upload, snapshot);
   return upload;
 }

@@ -1,3 +1,4 @@
+import { joined } from '../joined.js';
 import type { Placement } from '../placement/layout.js';
 import type { UploadContext } from './context.js';
 import { unsentShares } from './course.js';
@@ -80,12 +81,11 @@ export function numberRequests(
   return requests.map((request, index) => {
     const server = context.servers.find(({ id }) => id === request.server);
     const hopeless = request.op === 'abort' && server && hasTimedOut(server);
-    return {
-      ...request,
+    return joined(request, {
       request: context.lastRequest + index + 1,
       attempt: (server?.faults ?? 0) + 1,
       timeoutMs: hopeless ? afterthoughtMs(timeoutMs) : timeoutMs,
-    };
+    });
   });
 }
 

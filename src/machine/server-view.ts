@@ -1,3 +1,4 @@
+import { joined } from '../joined.js';
 import type { RankedServer } from './events.js';
 
 /** What an upload knows of one server. */
@@ -80,8 +81,7 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
   const holds = earlier?.holds ?? [];
   const slots = earlier?.slots ?? [];
   const retryAt = holds.length + slots.length === 0 ? ranked.silentUntil : undefined;
-  return {
-    ...ranked,
+  return joined<RankedServer, Omit<ServerView, keyof RankedServer>>(ranked, {
     room: ranked.hadRoom ? 'enough' : 'unknown',
     listed: false,
     holds,
@@ -105,7 +105,7 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
     renewFailures: 0,
     speed: null,
     tolerated: false,
-  };
+  });
 }
 
 /** Whether its word on what it holds is current. */

@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'eventemitter3';
+import { joined } from '../joined.js';
 import type { RecordedEvent, UploadState } from '../machine/events.js';
 import type { Upload } from '../machine/fold.js';
 import { measureProgress } from '../machine/summarize.js';
@@ -30,7 +31,7 @@ export class Announcer {
         const sent = event.status === 'ok' && event.op === 'append' ? event.bytes : 0;
         this.#bytesSent += sent;
         advanced ||= sent > 0;
-        this.emit('response', { ...event, id });
+        this.emit('response', joined(event, { id }));
       }
       if (state === this.#state) continue;
       this.#state = state;

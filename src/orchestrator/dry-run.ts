@@ -33,7 +33,7 @@ export async function dryRun(
       }
       return Promise.resolve();
     },
-    admit: () => Promise.resolve(),
+    admit: () => Promise.resolve(undefined),
     lock: () => Promise.resolve(),
     committed: () => undefined,
     onRead: () => undefined,

@@ -1,4 +1,5 @@
 import type { Clock } from '../clock.js';
+import { joined } from '../joined.js';
 import type { Batch, Claim, Journal, UploadSecrets } from '../journal/journal.js';
 import type { Fact, RecordedEvent } from '../machine/events.js';
 import { BLANK_UPLOAD, fold, step, type Upload } from '../machine/fold.js';
@@ -46,10 +47,10 @@ export class Recorder {
 
   /** The secrets are committed together with the fact. */
   record(fact: Fact, secrets?: UploadSecrets): void {
-    const event = { ...fact, time: this.#clock.now() };
+    const event = joined(fact, { time: this.#clock.now() });
     this.#upload = step(this.#upload, event);
     this.#events.push({ seq: ++this.#seq, state: this.#upload.state, event });
-    if (secrets) this.#secrets = { ...this.#secrets, ...secrets };
+    if (secrets) this.#secrets = joined(this.#secrets ?? {}, secrets);
   }
 
   /** What was recorded since the last batch, if anything. */

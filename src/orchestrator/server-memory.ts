@@ -46,10 +46,9 @@ export class ServerMemory {
     const room = this.#room.get(id);
     const silentUntil = this.#silentUntil.get(id) ?? 0;
     const hadRoom = room && now - room.at < ROOM_MS && room.bytes >= shareBytes * ROOM_MARGIN;
-    return {
-      ...(hadRoom && { hadRoom }),
-      ...(now < silentUntil && silentUntil <= now + SILENCE_MS && { silentUntil }),
-    };
+    const isSilent = now < silentUntil && silentUntil <= now + SILENCE_MS;
+    if (isSilent) return hadRoom ? { hadRoom, silentUntil } : { silentUntil };
+    return hadRoom ? { hadRoom } : {};
   }
 
   observe(answer: Answered): void {

@@ -59,7 +59,7 @@ export class UploadHandle extends SafeEmitter<UploadEvents> implements Upload {
   readonly id: string;
   readonly #stopper: Stopper;
   #ending: UploadOutcome | Error | undefined;
-  #listeners: readonly EndListener[] = [];
+  #onEnd: EndListener | undefined;
   #outcome: Promise<UploadOutcome> | undefined;
   #result: Promise<UploadResult> | undefined;
 
@@ -91,16 +91,24 @@ export class UploadHandle extends SafeEmitter<UploadEvents> implements Upload {
   }
 
   whenEnded(listener: EndListener): void {
+    const earlier = this.#onEnd;
     if (this.#ending) listener(this.#ending);
-    else this.#listeners = this.#listeners.concat(listener);
+    else this.#onEnd = earlier ? both(earlier, listener) : listener;
   }
 
   /** An error is what kept this process from carrying the upload on. */
   end(ending: UploadOutcome | Error): void {
     this.#ending = ending;
-    for (const listener of this.#listeners) listener(ending);
-    this.#listeners = [];
+    this.#onEnd?.(ending);
+    this.#onEnd = undefined;
   }
+}
+
+function both(first: EndListener, second: EndListener): EndListener {
+  return (ending) => {
+    first(ending);
+    second(ending);
+  };
 }
 
 function requireSuccess(outcome: UploadOutcome): UploadResult {

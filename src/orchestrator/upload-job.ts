@@ -77,8 +77,8 @@ export class UploadJob implements Job {
     invariant(this.#keyed, 'the key to be known before shares are made');
     const { checkpoints } = this.#order;
     return (this.#encoder ??= this.#services.codec.encodePlaintext({
-      ...this.#keyed,
       checkpoints,
+      ...this.#keyed,
     }));
   }
 

@@ -1,6 +1,8 @@
 import { sleep, type Clock } from '../clock.js';
 import { asWaybillError, hasCode, WaybillError } from '../errors.js';
+import { joined } from '../joined.js';
 import type { Journal, Signal, UploadSecrets } from '../journal/journal.js';
+import type { Admission } from './admission.js';
 import { Announcer, type Audience } from './announcer.js';
 import { UploadHandle, type Stopper } from './upload-handle.js';
 import type { Steering, UploadRunner } from './upload-runner.js';
@@ -14,7 +16,7 @@ export interface QueueParts {
   readonly clock: Clock;
   readonly journal: Journal;
   readonly runner: UploadRunner;
-  readonly concurrency: number;
+  readonly admission: Pick<Admission, 'places'>;
   /** Hears the events of every upload. */
   readonly audience: Audience;
   /** Called before the handle settles. */
@@ -90,17 +92,17 @@ export class UploadQueue implements Stopper {
   }
 
   #fill(): void {
-    const { concurrency } = this.#parts;
+    const { places } = this.#parts.admission;
     for (const [id, { handle, signal }] of this.#urgent) {
-      if (this.#active.size >= concurrency + URGENT_PLACES) return;
+      if (this.#active.size >= places + URGENT_PLACES) return;
       this.#urgent.delete(id);
       this.#launch(handle, signal);
     }
-    if (this.#active.size >= concurrency) return;
+    if (this.#active.size >= places) return;
     for (const [id, handle] of this.#waiting) {
       this.#waiting.delete(id);
       this.#launch(handle, null);
-      if (this.#active.size >= concurrency) return;
+      if (this.#active.size >= places) return;
     }
   }
 
@@ -146,7 +148,7 @@ export class UploadQueue implements Stopper {
       claim = await journal.claim(id).catch(isBusy);
     }
     await runner.run(claim, active, announcer);
-    const outcome = { ...statusOf(await journal.find(id)), bytesSent: announcer.bytesSent };
+    const outcome = joined(statusOf(await journal.find(id)), { bytesSent: announcer.bytesSent });
     await this.#parts.tidy(outcome, claim.secrets);
     return outcome;
   }

@@ -5,6 +5,7 @@ import type { Batch, Signal, UploadSecrets } from '../journal/journal.js';
 import { FINAL_STATES, type Fact, type RecordedEvent } from '../machine/events.js';
 import type { Upload } from '../machine/fold.js';
 import { owedWork, type OwedWork } from '../machine/owed-work.js';
+import type { Crowd } from './crowd.js';
 import type { Job, JobHost } from './job.js';
 import { plannedFact, preparedFact } from './local-tasks.js';
 import { Recorder, type Position } from './recorder.js';
@@ -16,12 +17,14 @@ import { Switchboard } from './switchboard.js';
 const MOST_STEPS_A_TURN = 100;
 /** Answers that nothing depends on yet wait so long for the rest of their round's commit. */
 const GATHER_MS = 50;
+const CROWD_GATHER_MS = 250;
 
 /** A run's ties to the journal, to the other runs, and to whoever watches it. */
 export interface RunHost {
   readonly memory?: ServerMemory;
   commit(batch: Batch): Promise<void>;
-  admit(size: number, signal: AbortSignal): Promise<void>;
+  /** Waits for room. Resolves to the crowd that the upload has joined, if any. */
+  admit(size: number, signal: AbortSignal): Promise<Crowd | undefined>;
   lock(storageIndex: string, signal: AbortSignal): Promise<void>;
   committed(events: readonly RecordedEvent[], upload: Upload): void;
   onRead(bytes: number, size: number): void;
@@ -43,6 +46,9 @@ export class UploadRun {
   readonly #begun = new Set<OwedWork['task']>();
   #wake: (() => void) | undefined;
   #woken = false;
+  #crowd: Crowd | undefined;
+  /** Of the last answer. */
+  #latencyMs = 0;
 
   constructor(services: Services, host: RunHost, job: Job, position: Position) {
     this.#services = services;
@@ -52,6 +58,8 @@ export class UploadRun {
     this.#switchboard = new Switchboard(services, () => job.encoder(), {
       answered: (answer, deliver) => {
         host.memory?.observe(answer);
+        this.#latencyMs = answer.latencyMs;
+        this.#crowd?.observe(answer);
         if (deliver) this.#acts.push(deliver);
         this.#record(answer);
       },
@@ -100,7 +108,7 @@ export class UploadRun {
     const since = this.#recorder.onlyAnswersSince;
     if (since === null || this.#acts.length > 0 || isAtRest(this.#upload)) return 0;
     const waitedMs = this.#services.clock.now() - since;
-    return waitedMs < 0 ? 0 : GATHER_MS - waitedMs;
+    return waitedMs < 0 ? 0 : (this.#crowd?.isLarge ? CROWD_GATHER_MS : GATHER_MS) - waitedMs;
   }
 
   #record(fact: Fact, secrets?: UploadSecrets): void {
@@ -182,7 +190,7 @@ export class UploadRun {
     const { signal } = this.#stopped;
     return {
       signal,
-      admit: (size) => this.#host.admit(size, signal),
+      admit: async (size) => void (this.#crowd = await this.#host.admit(size, signal)),
       onRead: (bytes, size) => this.#host.onRead(bytes, size),
       holdings: (server) => this.#upload.context.servers.find((s) => s.id === server)?.holds ?? [],
       read: (request, call) => {
@@ -208,7 +216,7 @@ export class UploadRun {
       });
       cancelTimer?.();
     }
-    await sleep(clock, 0);
+    await (this.#crowd?.nextBeat(this.#latencyMs) ?? sleep(clock, 0));
   }
 }
 

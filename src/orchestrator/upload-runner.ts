@@ -1,9 +1,9 @@
 import { sleep } from '../clock.js';
-import { Gate } from '../gate.js';
 import type { Claim, Journal, Signal } from '../journal/journal.js';
 import type { UploadContext } from '../machine/context.js';
 import { FINAL_STATES } from '../machine/events.js';
 import type { Checkpoints } from '../transfer/share-encoder.js';
+import type { Admission, Place } from './admission.js';
 import type { Announcer } from './announcer.js';
 import type { Job } from './job.js';
 import { restore } from './recorder.js';
@@ -12,8 +12,6 @@ import type { Services } from './services.js';
 import { UploadRun, type RunHost } from './upload-run.js';
 
 const LOCK_RETRY_MS = 50;
-/** Larger files take turns: they gain nothing from overlapping, and each risks partial shares. */
-const LARGE_FILE_BYTES = 8 * 2 ** 20;
 
 /** Makes the job of a claimed upload. */
 export type JobMaker = (claim: Claim, context: UploadContext, checkpoints: Checkpoints) => Job;
@@ -30,14 +28,14 @@ export class UploadRunner {
   readonly #journal: Journal;
   readonly #makeJob: JobMaker;
   readonly #memory: ServerMemory;
-  readonly #largeFiles: Gate;
+  readonly #admission: Admission;
 
-  constructor(services: Services, journal: Journal, makeJob: JobMaker, concurrency: number) {
+  constructor(services: Services, journal: Journal, makeJob: JobMaker, admission: Admission) {
     this.#services = services;
     this.#journal = journal;
     this.#makeJob = makeJob;
     this.#memory = new ServerMemory(services.clock, journal, services.grid.servers);
-    this.#largeFiles = new Gate(Math.max(2, Math.ceil(concurrency / 4)));
+    this.#admission = admission;
   }
 
   /** Resolves when the upload is finished or paused. */
@@ -48,7 +46,7 @@ export class UploadRunner {
     if (claim.signal === 'cancel') steering.signal = 'cancel';
     if (steering.signal === 'pause' && state === 'pause') return journal.disown(id);
 
-    const places: (() => void)[] = [];
+    const places: Place[] = [];
     try {
       const position = await restore(journal, claim);
       const job = this.#makeJob(claim, position.upload.context, this.#checkpoints(id));
@@ -62,20 +60,20 @@ export class UploadRunner {
       throw error;
     } finally {
       steering.run = null;
-      for (const leave of places) leave();
+      for (const place of places) place.leave();
     }
   }
 
-  #host(id: string, announcer: Announcer, places: (() => void)[]): RunHost {
+  #host(id: string, announcer: Announcer, places: Place[]): RunHost {
     const journal = this.#journal;
     return {
       memory: this.#memory,
       commit: (batch) => journal.append(id, batch),
       admit: async (size, signal) => {
-        if (size <= LARGE_FILE_BYTES) return;
-        const leave = await this.#largeFiles.enter(signal);
-        if (signal.aborted) leave();
-        else places.push(leave);
+        const place = await this.#admission.admit(size, signal);
+        if (signal.aborted) place.leave();
+        else places.push(place);
+        return place.crowd;
       },
       lock: async (storageIndex, signal) => {
         while (!signal.aborted && !(await journal.lockContent(id, storageIndex))) {

@@ -66,8 +66,6 @@ export function statusOf(record: UploadRecord): UploadStatus {
   const { id, number, finishNumber, goal, label, state, running, cap, summary } = record;
   const { createdAt, updatedAt, metadata, idempotencyKey, pruned } = record;
   const error = summary.error ?? (state === 'pause' ? PAUSED_ON_REQUEST : null);
-  return {
-    ...{ id, state, cap, goal, label, running, ...summary, error },
-    ...{ number, finishNumber, createdAt, updatedAt, metadata, idempotencyKey, pruned },
-  };
+  const origins = { number, finishNumber, createdAt, updatedAt, metadata, idempotencyKey, pruned };
+  return { id, state, cap, goal, label, running, ...summary, error, ...origins };
 }

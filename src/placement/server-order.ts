@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { ServerRole } from './layout.js';
 import { takeTurns } from './zones.js';
 
@@ -18,8 +18,8 @@ export function orderServers<T extends SeededServer>(
   const permuted = servers
     .map((server) => ({
       server,
-      place: createHash('sha1').update(storageIndex).update(server.permutationSeed).digest(),
+      place: hash('sha1', Buffer.concat([storageIndex, server.permutationSeed])),
     }))
-    .sort((a, b) => a.place.compare(b.place));
+    .sort((a, b) => Number(a.place > b.place) - Number(a.place < b.place));
   return takeTurns(permuted.map(({ server }) => server));
 }

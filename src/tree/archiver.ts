@@ -1,6 +1,7 @@
 import type { BigIntStats } from 'node:fs';
 import { readdir, readlink } from 'node:fs/promises';
 import { WaybillError } from '../errors.js';
+import { joined } from '../joined.js';
 import type { Known } from './catalogue.js';
 import { literal, type ContentStore, type Receipt } from './content-store.js';
 import type { Crew } from './crew.js';
@@ -125,7 +126,7 @@ export class Archiver {
     }
     const { receipt, stats, changedWhileRead } = await store.storeFile(location, seen, known);
     if (changedWhileRead) report.changedWhileRead(path);
-    report.stored({ ...receipt, path, type: 'file' }, Number(stats.size));
+    report.stored(joined(receipt, { path, type: 'file' }), Number(stats.size));
     return childOf(place, stats, receipt);
   }
 

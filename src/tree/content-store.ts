@@ -122,7 +122,7 @@ export class ContentStore {
     const { signal } = this.#terms;
     throwIfAborted(signal);
     const metadata = { waybillTree: this.#tree, stamp };
-    const upload = await this.#waybill.put({ ...source, label, metadata, signal });
+    const upload = await this.#waybill.put({ label, metadata, signal, ...source });
     let counted = 0;
     const count = ({ bytesSent }: { bytesSent: number }): void => {
       if (bytesSent > counted) this.#terms.onSent(bytesSent - counted);

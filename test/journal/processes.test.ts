@@ -45,7 +45,9 @@ test('an upload is busy while its process lives, and free as soon as that is kil
   expect((await journal.claim('a')).events.slice(1)).toEqual(answers(2, 20));
 
   const unclonable = newUpload('b', { metadata: () => 1 });
+  const neighbour = journal.create(newUpload('c'));
   await expect(journal.create(unclonable)).rejects.toMatchObject(withCode('INVALID_ARGUMENT'));
+  expect(await neighbour).toEqual({ id: 'c', created: true });
   const last = journal.append('a', { events: answers(21, 22) });
   const closing = journal.close();
   await expect(journal.find('a')).rejects.toMatchObject(withCode('CLOSED'));

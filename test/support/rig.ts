@@ -62,7 +62,15 @@ export class Rig {
     }));
     const liveness = { self, isAlive };
     const waybill = new OpenWaybill({
-      ...{ clock, servers, threads: false, concurrency: 16, maxQueued: 1000, limit: null },
+      ...{
+        clock,
+        servers,
+        threads: false,
+        concurrency: 16,
+        extraPlaces: 48,
+        maxQueued: 1000,
+        limit: null,
+      },
       terms: { ...this.terms, ...terms },
       spool: NO_SPOOL,
       ownPaths: [],

@@ -1,0 +1,78 @@
+import { expect, test } from 'vitest';
+import { Crowd } from '../../src/orchestrator/crowd.js';
+import { content, Rig } from '../support/rig.js';
+import { VirtualClock } from '../support/virtual-clock.js';
+
+const MIB = 2 ** 20;
+
+/** Stores files on three servers whose answers take about so long, and says how that went. */
+async function storeAll(sizes, delayOf, blueprint = {}) {
+  const fault = (request) => ({
+    type: 'delay',
+    delayMs: Math.round(delayOf(request, rig.clock.now() - began) * (1 + rig.clock.random() / 2)),
+  });
+  const terms = { needed: 2, happy: 3, total: 3, segmentSize: MIB };
+  const rig = new Rig({ servers: [{ fault }, { fault }, { fault }], terms, ...blueprint });
+  const began = rig.clock.now();
+  const commitTimes = [];
+  const waybill = rig.open({
+    wrapJournal: (journal) => ({
+      ...journal,
+      append: (...args) => (commitTimes.push(rig.clock.now()), journal.append(...args)),
+    }),
+  });
+  const working = new Set();
+  const counts = [];
+  waybill.on('state', ({ id, state }) => state === 'query' && counts.push(working.add(id).size));
+  waybill.on('result', ({ id }) => working.delete(id));
+  const puts = sizes.map((size, ref) => {
+    rig.files.set(ref, content(size, ref));
+    return waybill.put({ source: { name: 'memory', ref } }).then(({ result }) => result);
+  });
+  const results = await rig.run(Promise.all(puts));
+  expect(results.map(({ happiness }) => happiness)).toEqual(sizes.map(() => 3));
+  const perCommit = commitTimes.length / new Set(commitTimes).size;
+  return { counts, most: Math.max(...counts), perCommit };
+}
+
+const files = (count, size = 200) => Array(count).fill(size);
+
+test('small files on brisk servers come to run 64 at a time, and commit together', async () => {
+  const { most, perCommit } = await storeAll(files(170), () => 300);
+  expect(most).toBe(64);
+  expect(perCommit).toBeGreaterThan(8);
+});
+
+test('they go back to 16 when their writes become slow', async () => {
+  const delayOf = ({ method }, ms) => (method === 'append' && ms > 3000 ? 2500 : 300);
+  const { counts, most } = await storeAll(files(150), delayOf);
+  expect(most).toBeGreaterThan(30);
+  expect(Math.max(...counts.slice(-20))).toBe(16);
+});
+
+test('a concurrency that was given is kept to', async () => {
+  expect((await storeAll(files(60), () => 300, { extraPlaces: 0 })).most).toBe(16);
+});
+
+test('larger files get none of the places that small ones earned', async () => {
+  const { counts, most } = await storeAll([...files(30), ...files(30, 70_000)], () => 300, {
+    concurrency: 4,
+  });
+  expect(most).toBeGreaterThan(12);
+  expect(Math.max(...counts.slice(-15))).toBe(4);
+});
+
+test('only a large crowd waits for a beat, and for a small part of its latency', async () => {
+  const clock = new VirtualClock(1);
+  const crowd = new Crowd(clock, 15_000, 0);
+  const waitOf = async (latencyMs) => {
+    const began = clock.now();
+    await clock.run(crowd.nextBeat(latencyMs));
+    return clock.now() - began;
+  };
+  for (let members = 0; members < 7; members++) crowd.join();
+  expect(await waitOf(1000)).toBe(0);
+  crowd.join();
+  await waitOf(15_000);
+  expect([await waitOf(15_000), await waitOf(100), await waitOf(5)]).toEqual([128, 16, 0]);
+});
