@@ -8,9 +8,6 @@ import * as tahoe from './tahoe.js';
 
 const BENCHMARKS = {
   small: folders.smallFiles,
-  backup: tahoe.smallFiles,
-  upload: tahoe.uploadAndDownload,
-  latency: tahoe.latency,
   folders: folders.largeFile,
   memory: folders.memory,
   resume: folders.hugeFile,
@@ -20,6 +17,10 @@ const BENCHMARKS = {
   plan: parts.plan,
   replay: parts.replay,
   help: parts.help,
+  // These come last: even idle servers crawl their shares, and would slow whatever followed.
+  backup: tahoe.smallFiles,
+  upload: tahoe.uploadAndDownload,
+  latency: tahoe.latency,
 };
 
 const { values, positionals } = parseArgs({
