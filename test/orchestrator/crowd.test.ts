@@ -76,3 +76,33 @@ test('only a large crowd waits for a beat, and for a small part of its latency',
   await waitOf(15_000);
   expect([await waitOf(15_000), await waitOf(100), await waitOf(5)]).toEqual([128, 16, 0]);
 });
+
+test.each([1, 2])('a crowd comes through faults and a crash whole (seed %i)', async (seed) => {
+  const fault = () => {
+    const draw = rig.clock.random();
+    if (draw < 0.03) return { type: 'fail', fault: 'transient' };
+    if (draw < 0.06) return { type: 'lose-reply' };
+    return { type: 'delay', delayMs: Math.round(100 + 400 * draw) };
+  };
+  const terms = { needed: 2, happy: 3, total: 3, segmentSize: MIB };
+  const rig = new Rig({ servers: [{ fault }, { fault }, { fault }], terms, seed });
+  const first = rig.open();
+  const refs = [...Array(50).keys()];
+  const ids = [];
+  for (const ref of refs) ids.push((await rig.start(first, content(300, ref), {}, ref)).id);
+  let ended = 0;
+  await rig.run(new Promise((resolve) => first.on('result', () => ++ended === 20 && resolve())));
+  first.kill();
+
+  const second = rig.open();
+  const resumed = await rig.run(second.resume());
+  expect(resumed.length).toBeGreaterThan(16);
+  await rig.run(Promise.all(resumed.map(({ result }) => result)));
+  for (const server of rig.servers) server.fault = undefined;
+  for (const ref of refs) {
+    const { cap } = await rig.run(second.status(ids[ref]));
+    expect(await rig.get(cap)).toEqual(content(300, ref));
+    expect((await rig.run(second.history.replay(ids[ref]))).ok).toBe(true);
+  }
+  expect(rig.reservations).toEqual([]);
+});
