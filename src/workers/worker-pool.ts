@@ -19,7 +19,7 @@ export interface WorkerPoolOptions<Jobs extends JobTable> {
 type ResultOf<Job extends JobTable[string]> =
   ReturnType<Job> extends Work<infer Result> ? Result : never;
 
-/** Each costs about 10 MiB, and the main thread, which needs a core of its own, cannot feed more. */
+/** Each costs about 10 MiB, and the main thread cannot feed more. It is left a core of its own. */
 const MOST_THREADS = 2;
 
 /**

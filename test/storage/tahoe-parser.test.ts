@@ -5,7 +5,7 @@ import { ReplyParser } from '../../src/storage/tahoe/wire/reply-parser.js';
 
 const bytesOf = (text) => Buffer.from(text, 'latin1');
 
-/** Feeds a text in pieces, through one buffer that is spoilt after each. Gives the whole replies. */
+/** Feeds a text in pieces, and spoils each afterwards. Gives the whole replies. */
 function parse(text, cuts = []) {
   const replies = [];
   let reply;

@@ -1,7 +1,7 @@
 import { hasEntry, JobThread } from '../../workers/job-thread.js';
 import type { ChoreBatch, ChoreOutcome } from './chore-batch.js';
 
-/** So many shares in so short a time show that there are enough small files to repay starting threads. */
+/** So many shares in so short a time repay the starting of threads. */
 const BUSY_SHARES = 250;
 const BUSY_MS = 2000;
 /** They wait for disks, not for the processor. Each costs about 8 MiB. */

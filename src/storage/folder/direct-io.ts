@@ -43,7 +43,7 @@ export class DirectIo {
     }
   }
 
-  /** Writes the whole pages directly, and the rest as usual. The bytes lie in memory as in a page. */
+  /** Writes whole pages directly, and the rest as usual. Memory and file must be aligned alike. */
   async write(
     descriptors: { readonly usual: number; readonly direct: number | undefined },
     bytes: Uint8Array,

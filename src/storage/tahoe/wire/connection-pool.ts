@@ -17,8 +17,8 @@ const LONGEST_SILENCE_MS = 1000;
 /**
  * Kept-alive connections to one server. Brief requests are pipelined on one of them: a handshake
  * costs the server as much as three requests, and it answers a run of them faster than the same
- * ones apart. Node's client cannot pipeline, and undici's sends a broken pipeline again by itself,
- * which would keep a failure out of the journal. Idle connections never keep the process alive.
+ * ones apart. Node's client cannot pipeline, and undici's fails a whole pipeline when one of its
+ * requests is given up, which uploads often do. Idle connections never keep the process alive.
  */
 export class ConnectionPool {
   readonly #peer: Peer;
