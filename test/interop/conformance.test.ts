@@ -1,6 +1,8 @@
-import { afterAll, beforeAll, test } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { tahoeServer } from '../../src/storage/tahoe/tahoe-server.js';
+import { Trial } from '../../src/testing/conformance/trial.js';
 import { conformanceCases, tahoeTrapCases } from '../../src/testing/index.js';
+import { startProxy } from '../support/proxy.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
 
 let grid;
@@ -26,3 +28,32 @@ const cases = [
   }),
 ];
 for (const { name, run } of cases) test(name, run);
+
+test('refusals in a pipeline leave the replies around them in place', async () => {
+  const proxy = await startProxy({ port: grid.servers[0].port });
+  const server = tahoeServer({ url: grid.servers[0].nurlVia(proxy.port) });
+  onTestFinished(() => server.close().then(() => proxy.stop()));
+  const trial = new Trial(server, 'small');
+  await trial.store(0);
+  await trial.allocate(1, 2);
+  const answers = await Promise.all([
+    trial.append(9, 0),
+    trial
+      .rival()
+      .append(1, 0)
+      .catch(({ httpStatus }) => httpStatus),
+    trial.append(2, 0),
+    trial.abort(0),
+    trial.rival().probe(1),
+    trial.read(0, 0, 100),
+    trial.read(0, 100_000, 1).then(({ length }) => length),
+    trial.abort(7),
+  ]);
+  const [foreign, start] = [
+    { found: 'foreign', offset: 0 },
+    new Uint8Array(trial.content(0).subarray(0, 100)),
+  ];
+  expect(answers).toEqual(['gone', 401, 'complete', false, foreign, start, 0, false]);
+  expect(await trial.list()).toEqual([0, 2]);
+  expect(proxy.connections).toBe(1);
+});
