@@ -2,12 +2,10 @@
 import { StorageError } from './storage-error.js';
 import type { ByteRange } from './storage-server.js';
 
-/** Throws unless a range is whole numbers of bytes that end by `endBytes`. */
-export function checkRange(
-  { offset, length }: ByteRange,
-  endBytes = Number.MAX_SAFE_INTEGER,
-): void {
-  if (!isCount(offset) || !isCount(length) || !isCount(endBytes) || offset + length > endBytes) {
+/** Throws unless a range is whole numbers of bytes that end by `endBytes`, if there is an end. */
+export function checkRange({ offset, length }: ByteRange, endBytes?: number): void {
+  const fits = endBytes === undefined || (isCount(endBytes) && offset + length <= endBytes);
+  if (!isCount(offset) || !isCount(length) || !fits) {
     throw new StorageError('permanent', `${length} bytes at ${offset} are no part of a share.`);
   }
 }

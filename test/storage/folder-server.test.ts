@@ -113,6 +113,13 @@ describe('the layout', () => {
     await trial.assertStored(3);
   });
 
+  test('is read to its end from any offset, however long the range', async () => {
+    const { trial } = await newFolder();
+    await trial.store(0);
+    const bytes = await trial.read(0, 100, Number.MAX_SAFE_INTEGER);
+    expect(trial.content(0).subarray(100).equals(bytes)).toBe(true);
+  });
+
   test('holds shares of 4 GiB and more', () => {
     expect(Buffer.from(containerHeader(2 ** 33))).toEqual(words(2, 2 ** 32 - 1, 0));
     expect(containedShareBytes(containerHeader(2 ** 33), 2 ** 33 + 12)).toBe(2 ** 33);
@@ -240,7 +247,7 @@ test('few files are open at once, and none after close', async () => {
   let [open, most] = [0, 0];
   intercept(async (name, [, flags], proceed) => {
     const result = await proceed();
-    if (name === 'open' && flags !== 'r') most = Math.max(most, ++open);
+    if (name === 'open' && ['wx', 'r+'].includes(flags)) most = Math.max(most, ++open);
     if (name === 'close') open--;
     return result;
   });
@@ -255,7 +262,7 @@ test('few files are open at once, and none after close', async () => {
     await new Promise(() => undefined);
   }
   const write = trial.assertFails(large.append(99, 0, { body: stalled() }), 'transient');
-  await eventually(() => open).toBeGreaterThan(0);
+  await eventually(() => open).toBe(1);
   await server.close();
   expect(fs.readdirSync('/dev/fd')).toEqual(descriptors);
   await write;

@@ -161,7 +161,7 @@ class TahoeServer implements StorageServer {
   }
 
   async read(share: ShareName, range: ByteRange, call: Call): Promise<ShareBytes> {
-    checkRange(range);
+    checkRange(range, Number.MAX_SAFE_INTEGER);
     const reply = await this.#client.send(
       {
         purpose: `read share ${share.share}`,
