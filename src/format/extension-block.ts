@@ -1,6 +1,6 @@
 import type { Encoding, Segmentation } from './geometry.js';
 import { HASH_BYTES, sameBytes } from './hashes.js';
-import { readNetstring } from './netstring.js';
+import { netstring, readNetstring } from './netstring.js';
 
 /** Tahoe-LAFS's verifier refuses a longer one. Real ones have some 330 bytes. */
 export const MAX_EXTENSION_BYTES = 1999;
@@ -27,11 +27,9 @@ export function packExtension(geometry: Segmentation, hashes: FileHashes): Uint8
     share_root_hash: hashes.shareRoot,
     ...parameterFields(geometry),
   }).sort(([left], [right]) => (left < right ? -1 : 1));
-  const texts = fields.map(([name, value]) => {
-    const text = typeof value === 'string' ? value : String.fromCharCode(...value);
-    return `${name}:${text.length}:${text},`;
-  });
-  return Buffer.from(texts.join(''), 'latin1');
+  return Buffer.concat(
+    fields.flatMap(([name, value]) => [Buffer.from(`${name}:`), netstring(value)]),
+  );
 }
 
 /**

@@ -21,21 +21,22 @@ const KEY_TAG_START = Buffer.from('allmydata_immutable_content_to_key_with_added
 const innerDigest = Buffer.alloc(HASH_BYTES);
 
 /**
- * Writes the SHA-256 of a SHA-256, or its start, to a place. Digests come as `binary` text, which
+ * The SHA-256 of a SHA-256, or its start. Digests come as `binary` text, which
  * costs Node a fraction of what a buffer does.
  */
-export function finishHash(inner: string, into: Uint8Array): Uint8Array {
+export function finishHash(inner: string, digestBytes = HASH_BYTES): Uint8Array {
   innerDigest.write(inner, 'binary');
   const outer = hash('sha256', innerDigest, 'binary');
-  for (let at = 0; at < into.length; at++) into[at] = outer.charCodeAt(at);
-  return into;
+  const digest = new Uint8Array(digestBytes);
+  for (let at = 0; at < digestBytes; at++) digest[at] = outer.charCodeAt(at);
+  return digest;
 }
 
 function hasherAfter(framedTag: Uint8Array, digestBytes = HASH_BYTES): Hasher {
   const inner = createHash('sha256').update(framedTag);
   return {
     update: (bytes) => void inner.update(bytes),
-    digest: () => finishHash(inner.digest('binary'), new Uint8Array(digestBytes)),
+    digest: () => finishHash(inner.digest('binary'), digestBytes),
   };
 }
 

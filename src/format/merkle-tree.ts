@@ -38,7 +38,7 @@ export function rootOf(tree: Uint8Array): Uint8Array {
 export function parentHash(left: Uint8Array, right: Uint8Array): Uint8Array {
   parentInput.set(left, LEFT_OFFSET);
   parentInput.set(right, RIGHT_OFFSET);
-  return finishHash(hash('sha256', parentInput, 'binary'), new Uint8Array(HASH_BYTES));
+  return finishHash(hash('sha256', parentInput, 'binary'));
 }
 
 /** The tree over a run of leaf hashes. */

@@ -14,13 +14,13 @@ export interface Place {
 
 /** Decides, by their sizes, how many files are worked on at a time. */
 export class Admission {
-  readonly crowd: Crowd;
+  readonly #crowd: Crowd;
   readonly #concurrency: number;
   readonly #mediumAndLarge: Gate;
   readonly #large: Gate;
 
   constructor(concurrency: number, crowd: Crowd) {
-    this.crowd = crowd;
+    this.#crowd = crowd;
     this.#concurrency = concurrency;
     this.#mediumAndLarge = new Gate(concurrency);
     this.#large = new Gate(Math.max(2, Math.ceil(concurrency / 4)));
@@ -28,12 +28,12 @@ export class Admission {
 
   /** How many uploads may run now, counting those that wait to be admitted. */
   get places(): number {
-    return this.#concurrency + this.crowd.extraPlaces;
+    return this.#concurrency + this.#crowd.extraPlaces;
   }
 
   /** It rejects if the signal aborts first. */
   async admit(size: number, signal: AbortSignal): Promise<Place> {
-    if (size <= SMALL_FILE_BYTES) return { crowd: this.crowd, leave: this.crowd.join() };
+    if (size <= SMALL_FILE_BYTES) return { crowd: this.#crowd, leave: this.#crowd.join() };
     const exits: (() => void)[] = [];
     const leave = (): void => exits.forEach((exit) => exit());
     try {

@@ -1,6 +1,7 @@
 /* The requests that a small file makes of a folder, each as one script. */
+import { posix } from 'node:path';
 import { shareNumberOf } from '../share-container.js';
-import { type Directories, parentOf } from './directories.js';
+import type { Directories } from './directories.js';
 import { newPartialName, partialsAmong, pathOf } from './partial-name.js';
 import { type Script, step } from './script.js';
 import { createPartial, syncForPublishing, writeFully } from './share-scripts.js';
@@ -61,7 +62,7 @@ function* store(
   { key, path, container }: Store,
   directories: Directories,
 ): Script<ChoreResults['store']> {
-  const [partial, bucket] = [pathOf(newPartialName(key)), parentOf(path)];
+  const [partial, bucket] = [pathOf(newPartialName(key)), posix.dirname(path)];
   const descriptor = yield* createPartial(directories, partial);
   if (descriptor !== undefined) {
     try {

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import { type Script, step } from './script.js';
 
 /** Makes the directories inside a folder when they are first needed. It never makes the folder. */
@@ -7,17 +8,16 @@ export class Directories {
 
   /** Makes a directory and those above it. Their entries are not yet durable. */
   *make(path: string): Script<void> {
-    const parent = parentOf(path);
+    const parent = posix.dirname(path);
     const mkdir = () => step((disk) => disk.makeDirectory(path));
+    this.#durable.delete(path);
     if (parent === '.') {
       // Everything else fails for want of `shares`, so only this could land on a bare mount point.
       yield* step((disk) => disk.checkMarker());
     } else {
-      this.#durable.delete(path);
       if (this.#durable.has(parent) && (yield* mkdir())) return;
       yield* this.make(parent);
     }
-    this.#durable.delete(path);
     yield* mkdir();
   }
 
@@ -26,16 +26,11 @@ export class Directories {
    * been killed before it could sync.
    */
   *secure(path: string): Script<void> {
-    for (let entry = path; entry !== '.'; entry = parentOf(entry)) {
+    for (let entry = path; entry !== '.'; entry = posix.dirname(entry)) {
       if (this.#durable.has(entry)) continue;
-      const parent = parentOf(entry);
+      const parent = posix.dirname(entry);
       yield* step((disk) => disk.syncDirectory(parent));
       if (!parent.includes('/')) this.#durable.add(entry);
     }
   }
-}
-
-export function parentOf(path: string): string {
-  const slash = path.lastIndexOf('/');
-  return slash < 0 ? '.' : path.slice(0, slash);
 }

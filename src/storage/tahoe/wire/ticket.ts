@@ -7,7 +7,7 @@ import {
 } from '../../http/http-message.js';
 
 /** A request and a reply of up to this size each may queue behind others on a connection. */
-export const BRIEF_BYTES = 64 * 1024;
+const BRIEF_BYTES = 64 * 1024;
 
 /** One request, on its way to a connection or on one. It is settled once. */
 export class Ticket {
