@@ -9,11 +9,11 @@ export type { HealthOptions, SweepOptions } from './api/health-inspection.js';
 export type { Health } from './api/health.js';
 export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
-export type { Notes } from './api/notes.js';
+export type { Notes } from './api/key-value-store.js';
 export type { WaybillOptions } from './api/options.js';
 export type { PlanPreview } from './api/planning.js';
 export type { PutOptions, PutRequest, PutSource, SourceOpener } from './api/put-request.js';
-export type { GetOptions } from './api/reading.js';
+export type { GetOptions } from './api/get.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
 export { addServer, drainServer, removeServer } from './config/edit-servers.js';
@@ -38,7 +38,7 @@ export type {
   ServerFailure,
 } from './health/results.js';
 export type { Lease, ServerRecord } from './journal/journal.js';
-export type { Json } from './json.js';
+export type { Json } from './base/json.js';
 export { UNFINISHED_STATES, type Terms, type UploadState } from './machine/events.js';
 export type { ServerLine, UploadProblem } from './machine/summary.js';
 export type {
@@ -57,7 +57,7 @@ export {
 
 export type { LogEntry } from './postmortem/audit/log-entry.js';
 export type { LogOptions } from './postmortem/audit/log-filter.js';
-export type { Explanation } from './postmortem/why/explanation.js';
+export type { Explanation } from './postmortem/explain/explanation.js';
 export type { ReplayOptions } from './postmortem/replay/replay-options.js';
 export type { ReplayResult } from './postmortem/replay/replayer.js';
 

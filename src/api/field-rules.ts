@@ -10,7 +10,7 @@ export interface Check {
 type Rule = Check | Rules;
 type Rules = ReadonlyMap<string, Rule>;
 
-const LARGEST_JSON_CHARACTERS = 1024 * 1024;
+const MAX_JSON_CHARACTERS = 1024 * 1024;
 
 export const TEXT: Check = {
   wanted: 'a string that is not empty',
@@ -58,7 +58,7 @@ export function invalid(message: string): WaybillError {
 
 function isJson(value: unknown): boolean {
   try {
-    return JSON.stringify(value).length <= LARGEST_JSON_CHARACTERS;
+    return JSON.stringify(value).length <= MAX_JSON_CHARACTERS;
   } catch {
     return false;
   }

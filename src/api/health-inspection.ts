@@ -1,12 +1,12 @@
 import { setMaxListeners } from 'node:events';
 import { WaybillError } from '../errors.js';
 import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
-import { Inspector } from '../health/inspector.js';
+import { GridClient } from '../health/grid-client.js';
 import { Sweep } from '../health/sweep.js';
-import { harmlessly } from '../harmlessly.js';
+import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { closedError } from '../orchestrator/upload-queue.js';
 import { checkFields, fields, invalid, rule } from './field-rules.js';
-import type { Workings } from './workings.js';
+import type { Runtime } from './runtime.js';
 
 /** How closely to look at a file. */
 export interface HealthOptions {
@@ -34,11 +34,11 @@ export function storedFileOf(text: unknown): VerifyCap | undefined {
 }
 
 export async function onFile<Result>(
-  workings: Workings,
+  workings: Runtime,
   text: string,
   options: HealthOptions,
   literal: () => Result,
-  work: (inspector: Inspector, cap: VerifyCap) => Promise<Result>,
+  work: (inspector: GridClient, cap: VerifyCap) => Promise<Result>,
 ): Promise<Result> {
   const cap = storedFileOf(text);
   return inspecting(workings, options, async (inspector) => {
@@ -49,9 +49,9 @@ export async function onFile<Result>(
 }
 
 export async function inspecting<Result>(
-  workings: Workings,
+  workings: Runtime,
   options: HealthOptions,
-  work: (inspector: Inspector) => Promise<Result>,
+  work: (inspector: GridClient) => Promise<Result>,
 ): Promise<Result> {
   const { inspector, stop } = openInspector(workings, options);
   try {
@@ -64,7 +64,7 @@ export async function inspecting<Result>(
 
 /** A caller that stops reading stops the work, and the repairs under way pause. */
 export async function* sweeping<Outcome>(
-  workings: Workings,
+  workings: Runtime,
   options: SweepOptions,
   work: (sweep: Sweep) => AsyncIterable<Outcome>,
 ): AsyncGenerator<Outcome, void> {
@@ -80,8 +80,8 @@ export async function* sweeping<Outcome>(
 }
 
 export async function openSweep(
-  workings: Workings,
-  inspector: Inspector,
+  workings: Runtime,
+  inspector: GridClient,
   { onProgress }: SweepOptions,
 ): Promise<Sweep> {
   workings.services.grid.requireServers();
@@ -89,14 +89,14 @@ export async function openSweep(
     inspector,
     journal: await workings.journal(),
     concurrency: workings.blueprint.concurrency,
-    onProgress: (progress) => harmlessly(() => onProgress?.(progress)),
+    onProgress: (progress) => callIgnoringErrors(() => onProgress?.(progress)),
   });
 }
 
 function openInspector(
-  workings: Workings,
+  workings: Runtime,
   options: HealthOptions,
-): { inspector: Inspector; stop: () => void } {
+): { inspector: GridClient; stop: () => void } {
   checkFields('the options', options, OPTIONS);
   workings.requireOpen();
   const { clock, grid } = workings.services;
@@ -117,5 +117,5 @@ function openInspector(
   if (options.signal?.aborted) stop();
   const order = grid.order.bind(grid);
   const inspected = { clock, timeoutMs, happy, rules, servers: grid.servers, order };
-  return { inspector: new Inspector(inspected, controller.signal), stop };
+  return { inspector: new GridClient(inspected, controller.signal), stop };
 }

@@ -3,10 +3,10 @@ import { formatCap } from '../format/cap.js';
 import type { Repairer } from '../health/repair.js';
 import type { Requested } from '../machine/events.js';
 import { defaultPolicy } from '../placement/decide.js';
-import type { Workings } from './workings.js';
+import type { Runtime } from './runtime.js';
 
 /** Carries repairs out as uploads, in the same queue. */
-export async function openRepairer(workings: Workings): Promise<Repairer> {
+export async function openRepairer(workings: Runtime): Promise<Repairer> {
   const { blueprint, services } = workings;
   services.secrets();
   const [journal, uploader] = await Promise.all([workings.journal(), workings.uploader()]);

@@ -13,7 +13,7 @@ import type {
   RepairResult,
 } from '../health/results.js';
 import { surveyFile } from '../health/survey.js';
-import { byExpiry, checkFiles, triage } from '../health/triage.js';
+import { byExpiry, checkFiles, rankByRisk } from '../health/rank-files.js';
 import type { Journal, Lease } from '../journal/journal.js';
 import { UNFINISHED_STATES } from '../machine/events.js';
 import {
@@ -27,7 +27,7 @@ import {
 } from './health-inspection.js';
 import { openRepairer } from './health-repairer.js';
 import { listUploads } from './listing.js';
-import type { Workings } from './workings.js';
+import type { Runtime } from './runtime.js';
 
 /**
  * Keeps stored files alive. Wherever a cap is taken, a verify cap will do. A directory's cap
@@ -70,7 +70,7 @@ export interface Health {
   checkRemoval(server: string, options?: SweepOptions): Promise<RemovalVerdict>;
 }
 
-export function openHealth(workings: Workings): Health {
+export function openHealth(workings: Runtime): Health {
   const secret = (): Uint8Array => workings.services.secrets().secret;
   return {
     check: (text, options = {}) =>
@@ -79,7 +79,7 @@ export function openHealth(workings: Workings): Health {
       ),
     repair: (text, options = {}) =>
       onFile(workings, text, options, literalRepair, async (inspector, cap) => {
-        const manner = { verify: options.verify ?? false, sparing: false };
+        const manner = { verify: options.verify ?? false, skipIfNoGain: false };
         return repairFile(inspector, await openRepairer(workings), cap, manner);
       }),
     renew: (text, options = {}) =>
@@ -92,8 +92,8 @@ export function openHealth(workings: Workings): Health {
     repairAll: (options = {}) =>
       sweeping(workings, options, async function* (sweep) {
         const repairer = await openRepairer(workings);
-        const manner = { verify: options.verify ?? false, sparing: true };
-        const files = await triage(sweep, false);
+        const manner = { verify: options.verify ?? false, skipIfNoGain: true };
+        const files = await rankByRisk(sweep, false);
         yield* sweep.over(files, (cap) => repairFile(sweep.inspector, repairer, cap, manner));
       }),
     renewAll: (options = {}) =>
@@ -119,14 +119,14 @@ export function openHealth(workings: Workings): Health {
 }
 
 /** Waybill can be opened with servers and secrets alone. */
-function journalIfAny(workings: Workings): Promise<Journal | undefined> {
+function journalIfAny(workings: Runtime): Promise<Journal | undefined> {
   return workings.journal().catch((error: unknown) => {
     if (hasCode(error, 'INVALID_ARGUMENT')) return undefined;
     throw error;
   });
 }
 
-async function isUploadRunning(workings: Workings): Promise<boolean> {
+async function isUploadRunning(workings: Runtime): Promise<boolean> {
   for await (const { running } of listUploads(workings, { states: UNFINISHED_STATES })) {
     if (running) return true;
   }

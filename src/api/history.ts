@@ -2,11 +2,11 @@ import { parseCap } from '../format/cap.js';
 import type { Journal, ServerRecord, UploadRecord } from '../journal/journal.js';
 import type { LogEntry } from '../postmortem/audit/log-entry.js';
 import type { LogOptions } from '../postmortem/audit/log-filter.js';
-import type { Explanation } from '../postmortem/why/explanation.js';
+import type { Explanation } from '../postmortem/explain/explanation.js';
 import { recordingOf, type Recording } from '../postmortem/recording.js';
 import type { ReplayOptions } from '../postmortem/replay/replay-options.js';
 import type { ReplayResult } from '../postmortem/replay/replayer.js';
-import type { Workings } from './workings.js';
+import type { Runtime } from './runtime.js';
 
 /** How much of an upload to give away. */
 export interface ExportOptions {
@@ -52,7 +52,7 @@ export interface History {
 }
 
 /** Each part is loaded when it is first used, so that an upload pays for none of them. */
-export function openHistory(workings: Workings): History {
+export function openHistory(workings: Runtime): History {
   const { closing, blueprint } = workings;
   return {
     async *log(id, options = {}) {
@@ -75,7 +75,7 @@ export function openHistory(workings: Workings): History {
     },
 
     async explain(id) {
-      const { explainRecord } = await import('../postmortem/why/explain-record.js');
+      const { explainRecord } = await import('../postmortem/explain/explain-record.js');
       const journal = await workings.journal();
       const record = await journal.find(id);
       return explainRecord(journal, record, await totalOf(journal, record), closing);
@@ -100,7 +100,7 @@ export function openHistory(workings: Workings): History {
 }
 
 async function openRecording(
-  workings: Workings,
+  workings: Runtime,
   id: string,
   options: ExportOptions = {},
 ): Promise<Recording> {

@@ -2,7 +2,7 @@ import type { UploadState } from '../machine/events.js';
 import { uploadMachine } from '../machine/upload-machine.js';
 import { statusOf, type UploadStatus } from '../orchestrator/upload-status.js';
 import { checkFields, fields, rule, wholeFrom } from './field-rules.js';
-import type { Workings } from './workings.js';
+import type { Runtime } from './runtime.js';
 
 const PAGE_UPLOADS = 200;
 
@@ -24,7 +24,7 @@ const OPTIONS = fields({
 });
 
 export async function* listUploads(
-  workings: Workings,
+  workings: Runtime,
   options: ListOptions,
 ): AsyncGenerator<UploadStatus, void> {
   checkFields('the options of uploads', options, OPTIONS);

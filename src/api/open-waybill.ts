@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { systemClock } from '../clock.js';
+import { systemClock } from '../base/clock.js';
 import { homePaths, resolveHome } from '../config/home-paths.js';
 import { loadHome, type LoadedHome } from '../config/load-home.js';
 import { openServers, type OpenedServers } from '../config/open-servers.js';
@@ -14,7 +14,7 @@ import type { GridServer } from '../storage/grid-server.js';
 import { invalid } from './field-rules.js';
 import { checkOptions, type WaybillOptions } from './options.js';
 import { Spool } from './spool.js';
-import { OpenWaybill, type Waybill } from './waybill.js';
+import { WaybillImpl, type Waybill } from './waybill.js';
 
 const DEFAULTS = {
   timeoutMs: 15_000,
@@ -23,7 +23,7 @@ const DEFAULTS = {
   extraPlaces: 48,
   maxQueued: 200_000,
 };
-const SHORTEST_SECRET_BYTES = 16;
+const MIN_SECRET_BYTES = 16;
 const NO_HOME: LoadedHome = { settings: {}, servers: [], folders: [], warnings: [] };
 
 /**
@@ -53,7 +53,7 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
   const { limitBytesPerSecond = null } = home.settings;
   const concurrency = options.concurrency ?? home.settings.concurrency;
 
-  return new OpenWaybill({
+  return new WaybillImpl({
     clock: systemClock,
     threads: true,
     servers: joinGrids(opened.servers, opened.own),
@@ -99,7 +99,7 @@ function defined<Fields extends object>(fields: Fields | undefined): Partial<Fie
 
 function secretsOf({ secrets: given }: WaybillOptions, home: LoadedHome): Services['secrets'] {
   const convergence = bytesOf(given?.convergence, 0) ?? home.convergence;
-  const secret = bytesOf(given?.secret, SHORTEST_SECRET_BYTES) ?? home.secret;
+  const secret = bytesOf(given?.secret, MIN_SECRET_BYTES) ?? home.secret;
   return () => {
     if (convergence && secret) return { convergence, secret };
     const problem = 'Uploads need secrets. Run "waybill init", or pass the option "secrets".';
@@ -112,7 +112,7 @@ function bytesOf(secret: Uint8Array | string | undefined, least: number): Uint8A
   const bytes = typeof secret === 'string' ? fromBase32(secret.trim().toLowerCase()) : secret;
   if (bytes && bytes.length >= least) return Uint8Array.from(bytes);
   throw invalid(
-    `A secret must be bytes or base32, and "secret" ${SHORTEST_SECRET_BYTES} bytes or more.`,
+    `A secret must be bytes or base32, and "secret" ${MIN_SECRET_BYTES} bytes or more.`,
   );
 }
 

@@ -2,8 +2,8 @@ import { randomBytes } from 'node:crypto';
 import { open, realpath, rename, rm, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
-import { freeNow } from '../free-now.js';
-import { syncDirectory } from '../system-calls.js';
+import { releaseBuffer } from '../base/release-buffer.js';
+import { syncDirectory } from '../base/fs.js';
 
 const SYNC_EVERY_BYTES = 32 * 2 ** 20;
 
@@ -59,7 +59,7 @@ async function fill(
         syncing.catch(() => undefined);
       }
       bytes += chunk.length;
-      writing = file.writeFile(chunk).then(() => freeNow(chunk));
+      writing = file.writeFile(chunk).then(() => releaseBuffer(chunk));
       writing.catch(() => undefined);
     }
     await Promise.all([writing, syncing]);

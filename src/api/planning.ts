@@ -5,7 +5,7 @@ import { dryRun } from '../orchestrator/dry-run.js';
 import { UploadJob } from '../orchestrator/upload-job.js';
 import type { Plan } from '../placement/layout.js';
 import { openFileSource } from '../transfer/sources.js';
-import type { Workings } from './workings.js';
+import type { Runtime } from './runtime.js';
 
 /** What an upload would do now. */
 export interface PlanPreview extends Plan {
@@ -19,7 +19,7 @@ export interface PlanPreview extends Plan {
 }
 
 export async function previewPlan(
-  { services, blueprint: { terms } }: Workings,
+  { services, blueprint: { terms } }: Runtime,
   path: string,
   signal: AbortSignal,
 ): Promise<PlanPreview> {

@@ -1,4 +1,4 @@
-import type { Json } from '../json.js';
+import type { Json } from '../base/json.js';
 import type { ByteSource } from '../transfer/byte-source.js';
 import {
   checkArgument,

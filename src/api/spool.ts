@@ -2,7 +2,7 @@ import { createHmac } from 'node:crypto';
 import { mkdir, open, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { messageOf, WaybillError } from '../errors.js';
-import { syncDirectory } from '../system-calls.js';
+import { syncDirectory } from '../base/fs.js';
 
 /** Content up to this size is kept in the journal, which spares it a file and two syncs. */
 const INLINE_BYTES = 64 * 1024;

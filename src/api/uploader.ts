@@ -1,15 +1,15 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import { hasCode } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
-import { Gate } from '../gate.js';
-import { joined } from '../joined.js';
+import { Semaphore } from '../base/semaphore.js';
+import { mergeObjects } from '../base/merge-objects.js';
 import type { Creation, Journal, NewUpload, Signal } from '../journal/journal.js';
-import type { Json } from '../json.js';
+import type { Json } from '../base/json.js';
 import { FINAL_STATES, type Requested, type Terms } from '../machine/events.js';
-import { BLANK_UPLOAD } from '../machine/fold.js';
+import { INITIAL_SNAPSHOT } from '../machine/fold.js';
 import { summarize } from '../machine/summarize.js';
 import { Admission } from '../orchestrator/admission.js';
-import type { Audience } from '../orchestrator/announcer.js';
+import type { EventSink } from '../orchestrator/event-publisher.js';
 import { Crowd } from '../orchestrator/crowd.js';
 import type { Services } from '../orchestrator/services.js';
 import type { UploadHandle } from '../orchestrator/upload-handle.js';
@@ -18,19 +18,19 @@ import { UploadRunner } from '../orchestrator/upload-runner.js';
 import type { UploadOutcome } from '../orchestrator/upload-status.js';
 import { AbortWatch } from './abort-watch.js';
 import { checkArgument, TEXT } from './field-rules.js';
-import { Reception, type Intake } from './intake.js';
-import { isSpooled, jobMaker, type Sources } from './jobs.js';
+import { SourceStager, type StagedSource } from './source-stager.js';
+import { isSpooled, jobFactory, type Sources } from './job-factory.js';
 import type { PutRequest } from './put-request.js';
 
 /** File times are coarser than the clock. */
 const FILE_TIME_SLACK_MS = 50;
-const BLANK_SUMMARY = summarize(BLANK_UPLOAD.context);
+const BLANK_SUMMARY = summarize(INITIAL_SNAPSHOT.context);
 
-export interface UploaderParts {
+export interface UploaderDeps {
   readonly services: Services;
   readonly journal: Journal;
   readonly sources: Sources;
-  readonly audience: Audience;
+  readonly audience: EventSink;
   readonly terms: Terms;
   readonly concurrency: number;
   readonly extraPlaces: number;
@@ -39,24 +39,29 @@ export interface UploaderParts {
 
 /** Turns requests into durable uploads, and hands them to the queue. */
 export class Uploader {
-  readonly #parts: UploaderParts;
+  readonly #parts: UploaderDeps;
   readonly #queue: UploadQueue;
-  readonly #room: Gate;
-  readonly #reception: Reception;
+  readonly #room: Semaphore;
+  readonly #reception: SourceStager;
   readonly #aborts = new AbortWatch();
   #firstSweep: Promise<void> | undefined;
 
-  constructor(parts: UploaderParts) {
+  constructor(parts: UploaderDeps) {
     const { services, journal, sources, audience, concurrency, extraPlaces } = parts;
     const crowd = new Crowd(services.clock, services.pacing.timeoutMs, extraPlaces);
     const admission = new Admission(concurrency, crowd);
     this.#parts = parts;
-    this.#room = new Gate(parts.maxQueued);
-    this.#reception = new Reception(sources);
+    this.#room = new Semaphore(parts.maxQueued);
+    this.#reception = new SourceStager(sources);
     this.#queue = new UploadQueue({
       clock: services.clock,
       journal,
-      runner: new UploadRunner(services, journal, jobMaker(services, sources, journal), admission),
+      runner: new UploadRunner(
+        services,
+        journal,
+        jobFactory(services, sources, journal),
+        admission,
+      ),
       admission,
       audience,
       tidy: async ({ id, state }, secrets) => {
@@ -67,9 +72,9 @@ export class Uploader {
 
   async put(request: PutRequest): Promise<UploadHandle> {
     const { signal, onAbort = 'pause' } = request;
-    const { leave } = this.#room;
+    const { release: leave } = this.#room;
     await this.#room
-      .take(signal && this.#reception.signalFor(signal))
+      .acquire(signal && this.#reception.signalFor(signal))
       .catch(() => Promise.reject(this.#reception.stopped()));
     try {
       await (this.#firstSweep ??= this.#sweepSpool());
@@ -163,7 +168,7 @@ export class Uploader {
     let creation: Creation | undefined;
     try {
       this.#reception.requireWanted(request);
-      creation = await this.#create(id, requested, joined(upload, key));
+      creation = await this.#create(id, requested, mergeObjects(upload, key));
       if (idempotencyKey === undefined && this.#mayHaveMissed(creation.id, intake)) {
         creation = await this.#create(id, requested, upload);
       }
@@ -174,14 +179,14 @@ export class Uploader {
   }
 
   /** A running upload may have read its source before a change, and would give the old cap. */
-  #mayHaveMissed(id: string, { changedAt }: Intake): boolean {
+  #mayHaveMissed(id: string, { changedAt }: StagedSource): boolean {
     return changedAt + FILE_TIME_SLACK_MS > (this.#queue.startedAt(id) ?? Infinity);
   }
 
   /** A finished upload does not wait its turn just to give its result. */
   async #takeOn(id: string, isNew: boolean): Promise<UploadHandle> {
     const state = isNew ? 'prepare' : (await this.#parts.journal.find(id)).state;
-    return FINAL_STATES.includes(state) ? this.#queue.hasten(id, null) : this.#queue.add(id);
+    return FINAL_STATES.includes(state) ? this.#queue.addUrgent(id, null) : this.#queue.add(id);
   }
 
   #create(
@@ -190,8 +195,8 @@ export class Uploader {
     rest: Omit<NewUpload, 'id' | 'first' | 'summary'>,
   ): Promise<Creation> {
     const { services, journal } = this.#parts;
-    const event = joined(requested, { time: services.clock.now() });
-    const first = { seq: 1, state: BLANK_UPLOAD.state, event };
+    const event = mergeObjects(requested, { time: services.clock.now() });
+    const first = { seq: 1, state: INITIAL_SNAPSHOT.state, event };
     return journal.create({ id, first, summary: BLANK_SUMMARY, ...rest });
   }
 

@@ -9,13 +9,13 @@ import { checkArgument, FUNCTION, TEXT } from './field-rules.js';
 import { openHealth, type Health } from './health.js';
 import { openHistory, type History } from './history.js';
 import { listUploads, type ListOptions } from './listing.js';
-import { openNotes, type Notes } from './notes.js';
+import { openNotes, type Notes } from './key-value-store.js';
 import { LIMIT } from './options.js';
 import { previewPlan, type PlanPreview } from './planning.js';
 import { checkRequest, type PutRequest, type SourceOpener } from './put-request.js';
 import { holdErrors } from './read-stream.js';
-import { getStream, getToFile, type GetOptions } from './reading.js';
-import { Workings, type Blueprint } from './workings.js';
+import { getStream, getToFile, type GetOptions } from './get.js';
+import { Runtime, type ResolvedOptions } from './runtime.js';
 
 /** A member of the grid. */
 export interface GridMember extends ServerRole {
@@ -82,18 +82,18 @@ export interface Waybill extends EventEmitter<UploadEvents> {
   close(): Promise<void>;
 }
 
-export class OpenWaybill extends SafeEmitter<UploadEvents> implements Waybill {
+export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
   readonly warnings: readonly string[];
   readonly servers: readonly GridMember[];
   readonly terms: Terms;
   readonly ownPaths: readonly string[];
   readonly health: Health;
   readonly history: History;
-  readonly #workings: Workings;
+  readonly #workings: Runtime;
 
-  constructor(blueprint: Blueprint) {
+  constructor(blueprint: ResolvedOptions) {
     super();
-    this.#workings = new Workings(blueprint, this);
+    this.#workings = new Runtime(blueprint, this);
     this.health = openHealth(this.#workings);
     this.history = openHistory(this.#workings);
     this.warnings = blueprint.warnings;

@@ -11,7 +11,7 @@ export const STANDARD_STREAM = '-';
 export const ID_HELP = "the upload's id, or a unique prefix of it";
 export const CAP_HELP = 'what "waybill put" printed; - reads it from standard input';
 
-const LONGEST_CAP_BYTES = 64 * 1024;
+const MAX_CAP_BYTES = 64 * 1024;
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?$/;
 
 export function badUsage(message: string): WaybillError {
@@ -51,7 +51,7 @@ export async function readCap(given: string, io: Io): Promise<string> {
   let text = '';
   for await (const piece of addAbortSignal(io.signal, io.stdin()).setEncoding('utf8')) {
     text += String(piece);
-    if (text.length > LONGEST_CAP_BYTES) throw badUsage('Standard input is too long to be a cap.');
+    if (text.length > MAX_CAP_BYTES) throw badUsage('Standard input is too long to be a cap.');
   }
   return text;
 }

@@ -1,6 +1,6 @@
 import { asWaybillError } from '../errors.js';
 import { UploadError, type Upload, type UploadOutcome, type Waybill } from '../index.js';
-import { counted } from '../phrases.js';
+import { pluralize } from '../base/format-text.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
 import { problemLines } from './print/problem.js';
 import type { UploadMeter } from './print/upload-meter.js';
@@ -8,7 +8,7 @@ import { looseEnds, outcomeLines, unstoredRecord, uploadRecord } from './print/u
 import type { Session } from './session.js';
 
 /** An upload that was asked for. `upload` rejects if it could not even be recorded. */
-export interface Errand {
+export interface PendingUpload {
   /** The path as it was typed. By default the upload's label is shown. */
   readonly path?: string;
   readonly upload: Promise<Upload>;
@@ -22,7 +22,7 @@ export async function awaitUploads(
   session: Session,
   waybill: Waybill,
   meter: UploadMeter,
-  errands: readonly Errand[],
+  errands: readonly PendingUpload[],
 ): Promise<ExitCode[]> {
   const { output, signal } = session;
   for (const { upload } of errands) upload.catch(() => undefined);
@@ -45,7 +45,7 @@ export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitC
   const count = (...wanted: ExitCode[]): number => codes.filter((c) => wanted.includes(c)).length;
   const [stored, paused] = [count(EXIT.done), count(EXIT.paused, EXIT.interrupted)];
   const failed = codes.length - stored - paused;
-  const parts = [`${stored} of ${counted(codes.length, 'file')} stored`];
+  const parts = [`${stored} of ${pluralize(codes.length, 'file')} stored`];
   if (failed > 0) parts.push(`${failed} failed`);
   if (paused > 0) parts.push(`${paused} to go: run the same command again`);
   if (codes.length > 1) output.note(`${parts.join(', ')}.`);
@@ -55,7 +55,7 @@ export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitC
 /** `told` has the errors that concern no one file, such as an empty grid. Each is told once. */
 async function report(
   session: Session,
-  { path, upload }: Errand,
+  { path, upload }: PendingUpload,
   told: Set<string>,
 ): Promise<ExitCode> {
   const { output, signal } = session;

@@ -5,7 +5,7 @@ import { run } from './run.js';
 /** A launcher such as npx passes on the Ctrl-C that its child has had already. */
 const ECHO_MS = 500;
 /** Only something like a hung mount makes a pause take this long. */
-const LONGEST_PAUSE_MS = 15_000;
+const MAX_PAUSE_MS = 15_000;
 
 const interruption = new AbortController();
 let interruptedAt = Infinity;
@@ -15,7 +15,7 @@ function interrupt(): void {
   if (performance.now() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
   interruptedAt = Math.min(interruptedAt, performance.now());
   interruption.abort();
-  setTimeout(() => process.exit(EXIT.interrupted), LONGEST_PAUSE_MS);
+  setTimeout(() => process.exit(EXIT.interrupted), MAX_PAUSE_MS);
 }
 
 process.on('SIGINT', interrupt).on('SIGTERM', interrupt);

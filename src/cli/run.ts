@@ -1,9 +1,9 @@
 import { Command, CommanderError } from 'commander';
 import { createRequire } from 'node:module';
-import { CATALOGUE } from './catalogue.js';
+import { COMMAND_TABLE } from './command-table.js';
 import { EXIT, EXIT_MEANINGS, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
-import { Outlet } from './print/outlet.js';
+import { SafeStream } from './print/safe-stream.js';
 import type { GlobalFlags, Session } from './session.js';
 
 const EPILOGUE = `
@@ -19,7 +19,10 @@ ${Object.entries(EXIT_MEANINGS)
 
 /** Runs one command line. It resolves, once all is written and closed, and never rejects. */
 export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
-  const outlets = { stdout: new Outlet(io.stdout, io.env), stderr: new Outlet(io.stderr, io.env) };
+  const outlets = {
+    stdout: new SafeStream(io.stdout, io.env),
+    stderr: new SafeStream(io.stderr, io.env),
+  };
   const program = newProgram(outlets);
   let session: Session | undefined;
   const begin = async (): Promise<Session> => {
@@ -39,7 +42,7 @@ export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
   return code;
 }
 
-function newProgram({ stdout, stderr }: Record<'stdout' | 'stderr', Outlet>): Command {
+function newProgram({ stdout, stderr }: Record<'stdout' | 'stderr', SafeStream>): Command {
   return new Command('waybill')
     .description(
       'Store files as encrypted, erasure-coded shares on folders, Tahoe-LAFS servers and S3 ' +
@@ -62,7 +65,7 @@ function newProgram({ stdout, stderr }: Record<'stdout' | 'stderr', Outlet>): Co
 }
 
 function addCommands(program: Command, begin: () => Promise<Session>): void {
-  for (const [heading, entries] of Object.entries(CATALOGUE)) {
+  for (const [heading, entries] of Object.entries(COMMAND_TABLE)) {
     for (const [name, summary, load] of entries) {
       const command = program.command(name).summary(summary).helpGroup(heading);
       program.hook('preSubcommand', async (_, chosen) => {

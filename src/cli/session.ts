@@ -10,7 +10,7 @@ import {
 } from '../index.js';
 import { EXIT, exitCodeOf, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
-import type { Outlet } from './print/outlet.js';
+import type { SafeStream } from './print/safe-stream.js';
 import { Output } from './print/output.js';
 import { problemLines, problemRecord } from './print/problem.js';
 
@@ -27,7 +27,7 @@ export class Session {
   #waybill: Waybill | undefined;
   #exitCode: ExitCode = EXIT.done;
 
-  constructor(io: Io, outlets: Record<'stdout' | 'stderr', Outlet>, flags: GlobalFlags) {
+  constructor(io: Io, outlets: Record<'stdout' | 'stderr', SafeStream>, flags: GlobalFlags) {
     this.io = io;
     this.output = new Output(outlets, flags.json ?? false, io.signal);
     this.#flags = flags;

@@ -3,7 +3,7 @@ import type { FileOutcome, Waybill } from '../index.js';
 import { walkTree } from '../tree/index.js';
 import { limitsOf, type LimitFlags } from './shared-options.js';
 
-const FILES_AT_A_TIME = 8;
+const FILE_CONCURRENCY = 8;
 
 /** One file of many. A directory that cannot be listed has an error, and may have a result too. */
 export interface Visit<Result> {
@@ -38,7 +38,7 @@ export async function* visitTree<Result>(
             (thrown: unknown) => ({ ...file, result: null, error: asWaybillError(thrown) }),
           ),
     );
-    for (const due of underWay.splice(0, underWay.length - FILES_AT_A_TIME)) yield await next(due);
+    for (const due of underWay.splice(0, underWay.length - FILE_CONCURRENCY)) yield await next(due);
   }
   for (const due of underWay) yield await next(due);
 

@@ -1,5 +1,5 @@
 import { stat } from 'node:fs/promises';
-import { systemClock } from '../clock.js';
+import { systemClock } from '../base/clock.js';
 import type { NamedEntry } from './server-entry.js';
 
 /** Long enough for a sleeping disk to spin up would be too long to wait for a dead one. */

@@ -36,7 +36,7 @@ export interface Config {
   readonly warnings: readonly string[];
 }
 
-const MOST_SERVERS = 4096;
+const MAX_SERVERS = 4096;
 
 const count = wholeNumberFrom(1);
 
@@ -95,8 +95,8 @@ function parseServers(file: YamlFile, list: unknown): NamedEntry[] {
   if (!isSeq(list)) {
     throw invalid(`${file.placeOf(list)}: "servers" is a list. Start each server with "- url: ".`);
   }
-  if (list.items.length > MOST_SERVERS) {
-    throw invalid(`${file.placeOf(list)}: a grid can have ${MOST_SERVERS} servers at most.`);
+  if (list.items.length > MAX_SERVERS) {
+    throw invalid(`${file.placeOf(list)}: a grid can have ${MAX_SERVERS} servers at most.`);
   }
   const entries = nameEntries(list.items.map((item) => parseServer(file, item)));
   at(file.path, () => checkIds(entries));

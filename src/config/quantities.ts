@@ -1,7 +1,7 @@
 import { WaybillError } from '../errors.js';
 import { quote } from './quote.js';
 
-const LONGEST_TEXT = 64;
+const MAX_TEXT = 64;
 const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;
 const BYTES = new RegExp(String.raw`^${NUMBER} ?(?:([kmgt])i?)?(?:b|bytes?)?$`);
 const BITS = new RegExp(String.raw`^${NUMBER} ?([kmgt])?(?:bits?|bps)$`);
@@ -56,7 +56,7 @@ export function parseDuration(text: string): number {
 }
 
 function tidy(text: string): string {
-  if (text.length > LONGEST_TEXT) return '';
+  if (text.length > MAX_TEXT) return '';
   return text.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
 }
 

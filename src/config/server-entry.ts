@@ -14,8 +14,8 @@ import {
 import { plainKey, unknownKey } from './spelling.js';
 import { at, invalid, isKeyOf, type Draft } from './values.js';
 
-const LONGEST_URL = 4096;
-const LONGEST_DEFAULT_ID = 24;
+const MAX_URL = 4096;
+const MAX_DEFAULT_ID = 24;
 
 /** A server as a user gives it. */
 export interface ServerEntry extends ServerOptions {
@@ -42,7 +42,7 @@ export interface NamedEntry extends ParsedEntry {
 /** Checks an entry. Its options outrank those of its query. A relative path starts at `base`. */
 export function parseEntry(entry: string | ServerEntry, base: string): ParsedEntry {
   const { url, ...given } = typeof entry === 'string' ? { url: entry } : entry;
-  if (url.length > LONGEST_URL) throw invalid("A server's URL is too long to be one.");
+  if (url.length > MAX_URL) throw invalid("A server's URL is too long to be one.");
   const { bare, query } = splitQuery(url.trim().replace(/^(["'])(.*)\1$/, '$2'));
   const place = parseAddress(bare, base);
   const options: Draft<ServerOptions> = {};
@@ -183,7 +183,7 @@ function stemOf({ kind, location, suggestedId }: ParsedEntry): string {
     .normalize()
     .replace(/[^\p{L}\p{N}_.]+/gu, '-')
     .replace(/^[.-]+/, '');
-  return Array.from(stem).slice(0, LONGEST_DEFAULT_ID).join('').replace(/-$/, '') || kind;
+  return Array.from(stem).slice(0, MAX_DEFAULT_ID).join('').replace(/-$/, '') || kind;
 }
 
 /** /mnt/disk1/waybill and /mnt/disk2/waybill differ in the part that is worth showing. */

@@ -13,7 +13,7 @@ export interface Shares {
 export const DEFAULT_SHARES: Shares = { needed: 3, happy: 7, total: 10 };
 export const DEFAULT_SEGMENT_SIZE = 2 ** 20;
 
-const MOST_SHARES = 256;
+const MAX_SHARES = 256;
 
 /** Fills in the defaults. `happy` is 7, or 70% of a smaller `total`, and at least `needed`. */
 export function completeShares(given: Partial<Shares> = {}): Shares {
@@ -25,8 +25,8 @@ export function completeShares(given: Partial<Shares> = {}): Shares {
 /** Refuses numbers that no upload could meet, and returns warnings about unwise ones. */
 export function checkShares({ needed, happy, total }: Shares): string[] {
   for (const [name, value] of Object.entries({ needed, total, happy })) {
-    if (!Number.isInteger(value) || value < 1 || value > MOST_SHARES) {
-      throw invalid(`"${name}" is ${value}. Make it a whole number from 1 to ${MOST_SHARES}.`);
+    if (!Number.isInteger(value) || value < 1 || value > MAX_SHARES) {
+      throw invalid(`"${name}" is ${value}. Make it a whole number from 1 to ${MAX_SHARES}.`);
     }
   }
   if (needed > total) {

@@ -1,6 +1,6 @@
 import { quote } from './quote.js';
 
-const LONGEST_KEY = 64;
+const MAX_KEY = 64;
 
 /** A key with case and separators taken out, so that `path-style` is `pathStyle`. */
 export function plainKey(key: string): string {
@@ -15,7 +15,7 @@ export function unknownKey(key: string, known: readonly string[]): string {
 }
 
 export function likelySpelling(word: string, known: readonly string[]): string | undefined {
-  const typed = plainKey(word.slice(0, LONGEST_KEY));
+  const typed = plainKey(word.slice(0, MAX_KEY));
   let best: { name?: string; edits: number } = { edits: Math.ceil(typed.length / 3) + 1 };
   for (const name of known) {
     const edits = editDistance(typed, plainKey(name));

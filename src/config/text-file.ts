@@ -3,7 +3,7 @@ import { readFile, stat } from 'node:fs/promises';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 
 /** Room for several thousand servers. */
-const LARGEST_FILE_BYTES = 4 * 2 ** 20;
+const MAX_FILE_BYTES = 4 * 2 ** 20;
 const BYTE_ORDER_MARK = '\ufeff';
 
 /** A text file, and how it was saved, so that an edit can save it the same way. */
@@ -23,7 +23,7 @@ export async function readTextFile(path: string): Promise<TextFile | undefined> 
   try {
     const stats = await stat(path);
     if (!stats.isFile()) throw new Error('it is not a file');
-    if (stats.size > LARGEST_FILE_BYTES) throw new Error('it is larger than 4 MiB');
+    if (stats.size > MAX_FILE_BYTES) throw new Error('it is larger than 4 MiB');
     bytes = await readFile(path);
   } catch (cause) {
     if (systemCodeOf(cause) === 'ENOENT') return undefined;

@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, realpath, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { sleep, systemClock } from '../clock.js';
+import { sleep, systemClock } from '../base/clock.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
-import { syncDirectory, unless } from '../system-calls.js';
+import { syncDirectory, ignoreErrorCodes } from '../base/fs.js';
 
 const STALE_LOCK_MS = 5_000;
 const PATIENCE_MS = 30_000;
@@ -23,7 +23,7 @@ export async function updateFile(
   try {
     await makeFolder(dirname(path));
     // A link, into a repository of dotfiles say, stays a link.
-    const target = (await unless(realpath(path), 'ENOENT')) ?? path;
+    const target = (await ignoreErrorCodes(realpath(path), 'ENOENT')) ?? path;
     const lock = `${target}.lock`;
     for (const giveUpAt = Date.now() + PATIENCE_MS; Date.now() < giveUpAt;) {
       const draft = await takeLock(lock);
@@ -50,7 +50,7 @@ async function takeLock(lock: string): Promise<string | undefined> {
   try {
     await writeFile(join(bid, name), '', { mode: 0o600 });
     const renamed = rename(bid, lock).then(() => join(lock, name));
-    return await unless(renamed, 'ENOTEMPTY', 'EEXIST', 'EPERM');
+    return await ignoreErrorCodes(renamed, 'ENOTEMPTY', 'EEXIST', 'EPERM');
   } finally {
     await rm(bid, { recursive: true, force: true });
   }
@@ -79,8 +79,8 @@ async function replace(
 }
 
 async function breakIfStale(lock: string): Promise<void> {
-  for (const name of (await unless(readdir(lock), 'ENOENT')) ?? []) {
-    const stats = await unless(stat(join(lock, name)), 'ENOENT');
+  for (const name of (await ignoreErrorCodes(readdir(lock), 'ENOENT')) ?? []) {
+    const stats = await ignoreErrorCodes(stat(join(lock, name)), 'ENOENT');
     if (stats && Math.abs(Date.now() - stats.mtimeMs) > STALE_LOCK_MS) {
       await rm(join(lock, name), { force: true });
     }
@@ -89,7 +89,7 @@ async function breakIfStale(lock: string): Promise<void> {
 }
 
 async function removeIfEmpty(folder: string): Promise<void> {
-  await unless(rmdir(folder), 'ENOENT', 'ENOTEMPTY', 'EEXIST');
+  await ignoreErrorCodes(rmdir(folder), 'ENOENT', 'ENOTEMPTY', 'EEXIST');
 }
 
 async function makeFolder(folder: string): Promise<void> {
@@ -102,5 +102,5 @@ async function makeFolder(folder: string): Promise<void> {
 
 /** Nobody can sync a folder that they may not read. */
 async function syncFolder(folder: string): Promise<void> {
-  await unless(syncDirectory(folder), 'EACCES');
+  await ignoreErrorCodes(syncDirectory(folder), 'EACCES');
 }

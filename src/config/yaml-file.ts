@@ -5,7 +5,7 @@ import { CREDENTIAL_KEY, NO_CREDENTIALS } from './server-options.js';
 import { plainKey, unknownKey } from './spelling.js';
 import { at, invalid, isKeyOf, type Draft, type Readers } from './values.js';
 
-const MOST_ALIASES = 1000;
+const MAX_ALIASES = 1000;
 
 /** The library's own messages can quote the file, and with it a secret. */
 const ADVICE: Partial<Record<ErrorCode, string>> = {
@@ -57,7 +57,7 @@ export class YamlFile {
   /** What a node stands for: undefined if it is blank or null, and an alias's target. */
   resolve(node: unknown): unknown {
     if (isAlias(node)) {
-      const target = ++this.aliases <= MOST_ALIASES ? node.resolve(this.document) : undefined;
+      const target = ++this.aliases <= MAX_ALIASES ? node.resolve(this.document) : undefined;
       if (target) return this.resolve(target);
       throw invalid(`${this.placeOf(node)}: this alias has no anchor, or is one of too many.`);
     }

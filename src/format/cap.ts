@@ -14,7 +14,7 @@ export interface LiteralCap {
   readonly data: Uint8Array;
 }
 
-interface StoredFile {
+interface ChkFields {
   readonly extensionHash: Uint8Array;
   readonly needed: number;
   readonly total: number;
@@ -22,13 +22,13 @@ interface StoredFile {
 }
 
 /** Finds, verifies and decrypts a file. */
-export interface ChkCap extends StoredFile {
+export interface ChkCap extends ChkFields {
   readonly kind: 'CHK' | 'DIR2-CHK';
   readonly key: Uint8Array;
 }
 
 /** Finds and verifies a file, but cannot decrypt it. */
-export interface VerifyCap extends StoredFile {
+export interface VerifyCap extends ChkFields {
   readonly kind: 'CHK-Verifier' | 'DIR2-CHK-Verifier';
   readonly storageIndex: Uint8Array;
 }
@@ -58,10 +58,10 @@ export function parseCap(text: string): Cap {
       return { kind, data: parseLiteral(fields) };
     case 'CHK':
     case 'DIR2-CHK':
-      return { kind, ...parseStoredFile(fields), key: parseBytes(fields[0], KEY_BYTES, 'key') };
+      return { kind, ...parseChkFields(fields), key: parseBytes(fields[0], KEY_BYTES, 'key') };
     case 'CHK-Verifier':
     case 'DIR2-CHK-Verifier': {
-      const file = parseStoredFile(fields);
+      const file = parseChkFields(fields);
       const storageIndex = parseBytes(fields[0], STORAGE_INDEX_BYTES, 'storage index');
       return { kind, ...file, storageIndex };
     }
@@ -108,7 +108,7 @@ function parseLiteral([text, ...extra]: string[]): Uint8Array {
   return data;
 }
 
-function parseStoredFile(fields: string[]): StoredFile {
+function parseChkFields(fields: string[]): ChkFields {
   if (fields.length !== 5) {
     throw malformed(`it needs 5 fields after its kind, and has ${fields.length}`);
   }

@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { WaybillError } from '../errors.js';
-import type { JsonObject } from '../json.js';
+import type { JsonObject } from '../base/json.js';
 import { MAX_CAP_CHARACTERS } from './cap.js';
 import { netstring, readNetstring } from './netstring.js';
 

@@ -1,5 +1,5 @@
 import { WaybillError } from '../errors.js';
-import { joined } from '../joined.js';
+import { mergeObjects } from '../base/merge-objects.js';
 import { packExtension } from './extension-block.js';
 import { HASH_BYTES } from './hashes.js';
 import { proofNodes, treeBytes } from './merkle-tree.js';
@@ -88,7 +88,7 @@ export function exactGeometryOf(encoding: Encoding, version?: ShareVersion): Geo
   const hashes = { ciphertextHash: blank, ciphertextRoot: blank, shareRoot: blank };
   const extensionBytes = WORD_BYTES[version] + packExtension(segmentation, hashes).length;
   const shareBytes = offsets.extension + extensionBytes;
-  return joined(segmentation, { version, dataBytes, offsets, shareBytes });
+  return mergeObjects(segmentation, { version, dataBytes, offsets, shareBytes });
 }
 
 /** The length of one segment, without padding. */

@@ -1,11 +1,11 @@
 import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
-import { sharesOn } from '../placement/demands.js';
+import { sharesOn } from '../placement/constraints.js';
 import type { PlacementInput } from '../placement/layout.js';
 import { tolerableLosses } from '../placement/losses.js';
 import { judge } from '../placement/verdict.js';
 import { describeHealth } from './describe-health.js';
-import type { InspectedGrid } from './inspector.js';
+import type { HealthGrid } from './grid-client.js';
 import type { FileHealth } from './results.js';
 import { isUsable, type Survey } from './survey.js';
 
@@ -21,7 +21,7 @@ export function literalHealth(): FileHealth {
 
 /** The good shares on the servers that answered, with the demands on this file. */
 export function layoutOf(
-  grid: InspectedGrid,
+  grid: HealthGrid,
   { needed, total }: VerifyCap,
   { copies, unreachable }: Survey,
 ): Required<PlacementInput> {
@@ -37,7 +37,7 @@ export function layoutOf(
   return { needed, total, happy: Math.min(grid.happy, total), rules: grid.rules, servers };
 }
 
-export function assess(grid: InspectedGrid, cap: VerifyCap, survey: Survey): FileHealth {
+export function assess(grid: HealthGrid, cap: VerifyCap, survey: Survey): FileHealth {
   const layout = layoutOf(grid, cap, survey);
   const { needed, total, happy } = layout;
   const { happiness, homeless: missing, shortfall } = judge(layout);

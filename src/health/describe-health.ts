@@ -1,5 +1,5 @@
-import { counted, listed, sharesNamed } from '../phrases.js';
-import { sharesOn } from '../placement/demands.js';
+import { pluralize, formatList, formatShares } from '../base/format-text.js';
+import { sharesOn } from '../placement/constraints.js';
 import type { Placement } from '../placement/layout.js';
 import type { FileHealth } from './results.js';
 
@@ -11,13 +11,14 @@ export function describeHealth(facts: Facts): string {
     ...(facts.recoverable ? whileRecoverable(facts) : whenLost(facts)),
     corrupt.length > 0 && `Corrupt: ${copiesNamed(corrupt)}.`,
     unreadable.length > 0 && `Unreadable: ${copiesNamed(unreadable)}.`,
-    unreachable.length > 0 && `No answer from ${listed(unreachable.map(({ server }) => server))}.`,
+    unreachable.length > 0 &&
+      `No answer from ${formatList(unreachable.map(({ server }) => server))}.`,
   ];
   return sentences.filter(Boolean).join(' ');
 }
 
 function whenLost({ holdings, needed }: Facts): string[] {
-  const found = counted(sharesOn(holdings).size, 'good share');
+  const found = pluralize(sharesOn(holdings).size, 'good share');
   return [`Unrecoverable: ${found} can be reached, and it takes ${needed} to rebuild the file.`];
 }
 
@@ -25,19 +26,19 @@ function whileRecoverable(facts: Facts): (string | false)[] {
   const { healthy, happiness, happy, total, missing, shortfall, tolerableLosses } = facts;
   const draining = facts.holdings.filter((holder) => holder.draining).map(({ id }) => id);
   return [
-    `${healthy ? 'Healthy' : 'Unhealthy'}: ${total - missing.length} of ${counted(total, 'share')},`,
+    `${healthy ? 'Healthy' : 'Unhealthy'}: ${total - missing.length} of ${pluralize(total, 'share')},`,
     `happiness ${happiness}${happiness < happy ? ` where ${happy} is wanted` : ''}.`,
     tolerableLosses > 0
-      ? `Any ${counted(tolerableLosses, 'server')} can be lost.`
+      ? `Any ${pluralize(tolerableLosses, 'server')} can be lost.`
       : 'The loss of one server may lose the file.',
-    missing.length > 0 && `Missing: ${sharesNamed(missing)}.`,
+    missing.length > 0 && `Missing: ${formatShares(missing)}.`,
     shortfall === 'zone-loss' && 'Too few shares would outlast a lost zone (surviveZoneLoss).',
     shortfall === 'preferred-short' &&
       'The preferred servers cannot restore it alone (restoreFromPreferred).',
-    draining.length > 0 && `Draining, and not counted: ${listed(draining)}.`,
+    draining.length > 0 && `Draining, and not counted: ${formatList(draining)}.`,
   ];
 }
 
 function copiesNamed(copies: readonly Placement[]): string {
-  return listed(copies.map(({ server, share }) => `share ${share} on ${server}`));
+  return formatList(copies.map(({ server, share }) => `share ${share} on ${server}`));
 }

@@ -1,5 +1,5 @@
 import { WaybillError } from '../errors.js';
-import { counted, listed } from '../phrases.js';
+import { pluralize, formatList } from '../base/format-text.js';
 import { assess } from './assess.js';
 import type { KnownFile, RemovalVerdict } from './results.js';
 import { surveyFile } from './survey.js';
@@ -24,7 +24,7 @@ export async function judgeRemoval(
   const { servers } = inspector.grid;
   const member = servers.find(({ id }) => id === server);
   if (!member) {
-    const known = listed(servers.map(({ id }) => id));
+    const known = formatList(servers.map(({ id }) => id));
     const problem = `There is no server ${JSON.stringify(server)}. The grid has ${known}.`;
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
@@ -47,7 +47,7 @@ export async function judgeRemoval(
   const verdict = obstacle
     ? `It is not safe to remove ${server}: ${obstacle}`
     : `It is safe to remove ${server}: the servers confirm that no file needs it.`;
-  const scope = `This covers only the ${counted(files, 'file')} that this journal knows.`;
+  const scope = `This covers only the ${pluralize(files, 'file')} that this journal knows.`;
   const message = files === 0 ? verdict : `${verdict} ${scope}`;
   return { server, safe: obstacle === null, files, dependentFiles, dependent, message };
 }
@@ -61,7 +61,7 @@ function obstacleTo(
   if (dependentFiles > 0) {
     const remedy = draining ? 'Run' : 'Drain it, run';
     return (
-      `${counted(dependentFiles, 'file')} would not be healthy without it. ` +
+      `${pluralize(dependentFiles, 'file')} would not be healthy without it. ` +
       `${remedy} "waybill repair --all", and add a server if that is not enough.`
     );
   }

@@ -4,12 +4,12 @@ import type { Journal } from '../journal/journal.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { deriveServerSecrets } from '../storage/server-secrets.js';
 import { assess, literalHealth } from './assess.js';
-import type { Inspector } from './inspector.js';
+import type { GridClient } from './grid-client.js';
 import type { RenewalResult, ServerFailure } from './results.js';
 import { surveyFile } from './survey.js';
 
 /** Whose leases they are. */
-export interface Tenant {
+export interface LeaseOwner {
   /** A server that does not know a secret adds a lease under it, so any home's will do. */
   readonly secret: Uint8Array;
   readonly journal: Journal | undefined;
@@ -21,8 +21,8 @@ export function literalRenewal(): RenewalResult {
 
 /** Renews on every holder that lets shares expire, and records the lease of a known file. */
 export async function renewFile(
-  inspector: Inspector,
-  { secret, journal }: Tenant,
+  inspector: GridClient,
+  { secret, journal }: LeaseOwner,
   cap: VerifyCap,
 ): Promise<RenewalResult> {
   const { grid } = inspector;
@@ -55,7 +55,7 @@ export async function renewFile(
 }
 
 async function renewOn(
-  inspector: Inspector,
+  inspector: GridClient,
   { id, storage }: GridServer,
   storageIndex: string,
   secret: Uint8Array,

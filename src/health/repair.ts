@@ -3,13 +3,13 @@ import type { VerifyCap } from '../format/cap.js';
 import type { Journal } from '../journal/journal.js';
 import type { Placement, PlacementPolicy } from '../placement/layout.js';
 import { literalHealth } from './assess.js';
-import { CaseFile } from './case-file.js';
-import type { Inspector } from './inspector.js';
+import { RepairState } from './repair-state.js';
+import type { GridClient } from './grid-client.js';
 import type { CorruptCopy, FileHealth, RepairResult } from './results.js';
 import { isAmong } from './survey.js';
 
 /** One to finish an earlier repair, one that meets corruption, and one that mends it. */
-const MOST_RUNS = 3;
+const MAX_RUNS = 3;
 
 /** What the chart is asked to do. */
 export interface RepairRequest {
@@ -36,10 +36,10 @@ export interface Repairer {
   cancel(id: string): Promise<unknown>;
 }
 
-export interface RepairManner {
+export interface RepairOptions {
   readonly verify: boolean;
   /** Begin no run that would do nothing, so that sweeps do not fill the journal. */
-  readonly sparing: boolean;
+  readonly skipIfNoGain: boolean;
 }
 
 export function literalRepair(): RepairResult {
@@ -48,25 +48,25 @@ export function literalRepair(): RepairResult {
 
 /** Looks at a file, runs the chart, and looks again, for as long as that brings news. */
 export async function repairFile(
-  inspector: Inspector,
+  inspector: GridClient,
   repairer: Repairer,
   cap: VerifyCap,
-  { verify, sparing }: RepairManner,
+  { verify, skipIfNoGain }: RepairOptions,
 ): Promise<RepairResult> {
-  const file = new CaseFile(inspector, repairer.journal, cap, verify);
-  await file.look();
+  const file = new RepairState(inspector, repairer.journal, cap, verify);
+  await file.refresh();
   const before = file.health;
   const looks: FileHealth[] = [];
   const runs: RepairRun[] = [];
 
-  let isDue = before.recoverable && (!sparing || (await file.mayGain(repairer.policy)));
-  for (let count = 0; isDue && count < MOST_RUNS; count++) {
+  let isDue = before.recoverable && (!skipIfNoGain || (await file.mayGain(repairer.policy)));
+  for (let count = 0; isDue && count < MAX_RUNS; count++) {
     const run = await runOnce(file, repairer, cap, inspector.signal);
     inspector.signal.throwIfAborted();
     if (run) runs.push(run);
-    if (!run || run.error?.code === 'UNRECOVERABLE') file.distrust();
+    if (!run || run.error?.code === 'UNRECOVERABLE') file.enableFullVerify();
     else if (!run.resumed && ranItsCourse(run)) await file.markHandled();
-    await file.look();
+    await file.refresh();
     looks.push(file.health);
     const hasNews = !run || (ranItsCourse(run) && (run.resumed || file.hasNewDamage));
     isDue = hasNews && file.health.recoverable && (await file.mayGain(repairer.policy));
@@ -82,7 +82,7 @@ export async function repairFile(
 
 /** Undefined if not one share gives the file's geometry. */
 async function runOnce(
-  file: CaseFile,
+  file: RepairState,
   repairer: Repairer,
   cap: VerifyCap,
   signal: AbortSignal,

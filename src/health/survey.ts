@@ -4,7 +4,7 @@ import { isShareOf } from '../placement/check-input.js';
 import type { Placement } from '../placement/layout.js';
 import { Scope } from '../transfer/download/scope.js';
 import { verifyShare, type ShareVerdict } from '../transfer/download/verify-share.js';
-import type { Inspector } from './inspector.js';
+import type { GridClient } from './grid-client.js';
 import type { ServerFailure } from './results.js';
 
 /** A share on a server. It is `listed` until it has been read. */
@@ -26,7 +26,7 @@ export function isAmong(copies: readonly Placement[], { server, share }: Placeme
 
 /** Asks every server for its shares, and with `verify` reads them all. */
 export async function surveyFile(
-  inspector: Inspector,
+  inspector: GridClient,
   cap: VerifyCap,
   verify = false,
 ): Promise<Survey> {
@@ -52,7 +52,7 @@ export async function surveyFile(
 
 /** Reads the chosen copies, unless they have been read. */
 export async function verifyCopies(
-  inspector: Inspector,
+  inspector: GridClient,
   verifyCap: VerifyCap,
   { copies, unreachable }: Survey,
   isChosen: (copy: Copy) => boolean = () => true,
@@ -64,7 +64,7 @@ export async function verifyCopies(
     const storage = servers.find(({ id }) => id === copy.server)?.storage;
     if (!storage || copy.state !== 'listed' || !isChosen(copy)) return copy;
     const options = { clock, timeoutMs, signal, storage, verifyCap, share: copy.share };
-    return { ...copy, ...(await inspector.readers.through(() => verifyShare(options), signal)) };
+    return { ...copy, ...(await inspector.readers.run(() => verifyShare(options), signal)) };
   };
   try {
     return { copies: await Promise.all(copies.map(verify)), unreachable };

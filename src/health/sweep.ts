@@ -1,8 +1,8 @@
 import { asWaybillError, invariant } from '../errors.js';
 import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
-import { Gate } from '../gate.js';
+import { Semaphore } from '../base/semaphore.js';
 import type { FileRecord, Journal } from '../journal/journal.js';
-import type { Inspector } from './inspector.js';
+import type { GridClient } from './grid-client.js';
 import type { FileOutcome } from './results.js';
 
 const PAGE_FILES = 200;
@@ -14,8 +14,8 @@ export interface SweepProgress {
   readonly totalFiles: number;
 }
 
-export interface SweepParts {
-  readonly inspector: Inspector;
+export interface SweepDeps {
+  readonly inspector: GridClient;
   readonly journal: Journal;
   readonly concurrency: number;
   onProgress(progress: SweepProgress): void;
@@ -23,17 +23,17 @@ export interface SweepParts {
 
 /** Works through the journal's files, so many at a time. One file's error never stops the rest. */
 export class Sweep {
-  readonly inspector: Inspector;
+  readonly inspector: GridClient;
   readonly journal: Journal;
-  readonly #parts: SweepParts;
-  readonly #places: Gate;
+  readonly #parts: SweepDeps;
+  readonly #places: Semaphore;
   readonly #underWay = new Set<Promise<unknown>>();
 
-  constructor(parts: SweepParts) {
+  constructor(parts: SweepDeps) {
     this.inspector = parts.inspector;
     this.journal = parts.journal;
     this.#parts = parts;
-    this.#places = new Gate(parts.concurrency);
+    this.#places = new Semaphore(parts.concurrency);
   }
 
   /** By storage index. */
@@ -84,7 +84,7 @@ export class Sweep {
     const { signal } = this.inspector;
     const queue: Promise<Outcome>[] = [];
     for await (const item of items) {
-      const outcome = this.#places.through(() => work(item), signal);
+      const outcome = this.#places.run(() => work(item), signal);
       const forget = (): void => void this.#underWay.delete(outcome);
       this.#underWay.add(outcome);
       outcome.then(forget, forget);

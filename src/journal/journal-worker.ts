@@ -1,5 +1,5 @@
 import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
-import { systemClock } from '../clock.js';
+import { systemClock } from '../base/clock.js';
 import { invariant } from '../errors.js';
 import { journalError } from './journal-errors.js';
 import { openJournalFile } from './sqlite-journal.js';

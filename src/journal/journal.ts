@@ -1,4 +1,4 @@
-import type { Json } from '../json.js';
+import type { Json } from '../base/json.js';
 import type { RecordedEvent, UploadState } from '../machine/events.js';
 import type { UploadSummary } from '../machine/summary.js';
 

@@ -1,5 +1,5 @@
 import type { Database } from 'better-sqlite3';
-import type { Json } from '../json.js';
+import type { Json } from '../base/json.js';
 import { kysely, statement, type Bind } from './statement.js';
 import { isJson, parseStored } from './stored-json.js';
 import type { Tables } from './tables.js';

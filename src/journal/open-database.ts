@@ -1,13 +1,13 @@
 import { statSync } from 'node:fs';
 import Sqlite, { type Database } from 'better-sqlite3';
-import { sleep, type Clock } from '../clock.js';
+import { sleep, type Clock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
 import { corruptJournal, journalError } from './journal-errors.js';
 import { migrate, versionOf } from './migrate.js';
 
 const LOCK_WAIT_MS = 15_000;
 const RETRY_MS = 20;
-const SMALLEST_DATABASE_BYTES = 512;
+const MIN_DATABASE_BYTES = 512;
 /** Up to this size every page is checked at opening. Beyond it that would slow each command. */
 const CHECKED_BYTES = 16 * 2 ** 20;
 
@@ -62,7 +62,7 @@ function connect(path: string): Database {
 
 function inspect(db: Database): void {
   const bytes = sizeOf(db.name);
-  if (bytes > 0 && bytes < SMALLEST_DATABASE_BYTES) {
+  if (bytes > 0 && bytes < MIN_DATABASE_BYTES) {
     throw corruptJournal(db.name, 'it is too short to be a database');
   }
   if (versionOf(db) === 0 || bytes > CHECKED_BYTES) return;

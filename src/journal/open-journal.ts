@@ -1,6 +1,6 @@
 import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { systemClock, type Clock } from '../clock.js';
+import { systemClock, type Clock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
 import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';

@@ -1,5 +1,5 @@
 import type { Database } from 'better-sqlite3';
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import type { Liveness } from './liveness.js';
 import { kysely, statement, type Bind } from './statement.js';
 

@@ -1,5 +1,5 @@
 import type { Database } from 'better-sqlite3';
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import { appendBatch } from './append-batch.js';
 import { createUpload, findByKey } from './create-upload.js';
 import { readEvents } from './event-log.js';
@@ -26,7 +26,7 @@ import { serverRecords } from './server-records.js';
 import { Transactions } from './transactions.js';
 import { countByState, findUpload, listUploads } from './upload-records.js';
 
-export interface Surroundings {
+export interface JournalDeps {
   readonly clock: Clock;
   readonly liveness?: Liveness;
 }
@@ -35,7 +35,7 @@ export interface Surroundings {
  * A journal over a connection that the caller keeps, and that `close` leaves open. Any number of
  * them may share one connection. It waits on nothing but promises and the clock.
  */
-export function openJournalOver(db: Database, surroundings: Surroundings): Journal {
+export function openJournalOver(db: Database, surroundings: JournalDeps): Journal {
   try {
     migrate(db);
   } catch (error) {
@@ -45,12 +45,12 @@ export function openJournalOver(db: Database, surroundings: Surroundings): Journ
 }
 
 /** A journal over an existing file, on the calling thread. */
-export async function openJournalFile(path: string, surroundings: Surroundings): Promise<Journal> {
+export async function openJournalFile(path: string, surroundings: JournalDeps): Promise<Journal> {
   const db = await openDatabase(path, surroundings.clock);
   return sqliteJournal(db, surroundings, () => db.close());
 }
 
-function sqliteJournal(db: Database, { clock, liveness }: Surroundings, end: () => void): Journal {
+function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () => void): Journal {
   const owner = new Owner(db, clock, liveness ?? systemLiveness());
   const run = new Transactions(db, clock, owner);
   return {

@@ -1,5 +1,5 @@
 import type { Database } from 'better-sqlite3';
-import type { Json } from '../json.js';
+import type { Json } from '../base/json.js';
 import type { UploadEvent, UploadState } from '../machine/events.js';
 import type { UploadSummary } from '../machine/summary.js';
 import { corruptJournal } from './journal-errors.js';

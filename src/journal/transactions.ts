@@ -1,5 +1,5 @@
 import type { Database } from 'better-sqlite3';
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import { systemCodeOf, type WaybillError } from '../errors.js';
 import type { RecordedEvent } from '../machine/events.js';
 import { closedJournal, journalError } from './journal-errors.js';

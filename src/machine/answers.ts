@@ -2,7 +2,7 @@ import { invariant } from '../errors.js';
 import { isPlanned, withServer, type OpenRequest, type UploadContext } from './context.js';
 import type { Answered } from './events.js';
 import { afterFailure, setBack, sharesOf } from './failures.js';
-import { noteSpeed } from './laggards.js';
+import { noteSpeed } from './slow-servers.js';
 import type { Success } from './requests.js';
 import { addHoldings, close, dropSlots, markSlots, union, type ServerView } from './server-view.js';
 import { noteLoss, noteSent } from './waves.js';
@@ -10,7 +10,7 @@ import { noteLoss, noteSent } from './waves.js';
 type Answer<Op> = Extract<Success, { op: Op }> & Answered & { readonly time: number };
 
 /** Takes in how a request ended, and notes whether the plan still stands. */
-export function takeAnswer(
+export function applyAnswered(
   earlier: UploadContext,
   answer: Answered & { readonly time: number },
 ): UploadContext {

@@ -81,7 +81,7 @@ export interface Waves {
 }
 
 /** The context before the `requested` event, which sets the goal and the terms. */
-export const BLANK_CONTEXT: UploadContext = {
+export const INITIAL_CONTEXT: UploadContext = {
   goal: 'upload',
   terms: {
     needed: 1,

@@ -1,11 +1,11 @@
 import { isPlanned, type UploadContext } from './context.js';
-import { MOST_TIDYING_FAILURES, sharesOf } from './failures.js';
+import { MAX_CLEANUP_FAILURES, sharesOf } from './failures.js';
 import { isRecoverable } from './layouts.js';
 import type { Operation, Request } from './requests.js';
 import {
-  hasStake,
+  holdsOrReserves,
   isHopeful,
-  isSound,
+  isReachable,
   isWritable,
   liveSlots,
   type ServerView,
@@ -19,7 +19,7 @@ export function serversInReach(context: UploadContext): readonly ServerView[] {
   if (context.thorough || context.goal === 'repair') return context.servers;
   let hopeful = 0;
   return context.servers.filter((server) => {
-    if (hopeful >= 2 * context.terms.total) return hasStake(server);
+    if (hopeful >= 2 * context.terms.total) return holdsOrReserves(server);
     if (isHopeful(server)) hopeful++;
     return true;
   });
@@ -41,7 +41,7 @@ export function dueQueries(context: UploadContext): Request[] {
 }
 
 /** The servers in an outage that could still raise happiness, and when to try each again. */
-export function comebacks(context: UploadContext): { server: string; retryAt: number }[] {
+export function serversToRetry(context: UploadContext): { server: string; retryAt: number }[] {
   if (context.plannedHappiness === context.terms.total && context.waitUntil === null) return [];
   return serversInReach(context).flatMap(({ id, outage }) =>
     outage?.retryAt == null || isAsking(context, id, 'list')
@@ -63,9 +63,9 @@ export function owesRenewal(server: ServerView): boolean {
   return (
     server.leaseMs !== undefined &&
     server.renewedAt === null &&
-    server.renewFailures < MOST_TIDYING_FAILURES &&
+    server.renewFailures < MAX_CLEANUP_FAILURES &&
     server.holds.length > 0 &&
-    isSound(server)
+    isReachable(server)
   );
 }
 
@@ -82,7 +82,7 @@ export function dueRenewals(context: UploadContext, allocations: readonly Reques
 export function dueAborts(context: UploadContext, servers: readonly ServerView[]): Request[] {
   return servers.flatMap(({ id, slots }) =>
     slots
-      .filter((slot) => slot.status === 'needless' && slot.abortFailures < MOST_TIDYING_FAILURES)
+      .filter((slot) => slot.status === 'needless' && slot.abortFailures < MAX_CLEANUP_FAILURES)
       .filter(({ share }) => !isBusy(context, id, share))
       .map(({ share }): Request => ({ server: id, op: 'abort', share })),
   );

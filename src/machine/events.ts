@@ -42,10 +42,10 @@ export const UNFINISHED_STATES: readonly UploadState[] = Object.freeze([
 ]);
 
 /** A fact about an upload, and when it was learnt. It is plain JSON, and holds no secret. */
-export type UploadEvent = Fact & { readonly time: number };
+export type UploadEvent = EventBody & { readonly time: number };
 
 /** An event before it is given its time. */
-export type Fact =
+export type EventBody =
   | Requested
   | Prepared
   | Asked

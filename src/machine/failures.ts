@@ -1,12 +1,12 @@
 import type { OpenRequest, UploadContext } from './context.js';
-import { backOffMs } from './patience.js';
+import { backOffMs } from './retry-policy.js';
 import type { Failure, Request } from './requests.js';
 import { close, markSlots, type ServerView } from './server-view.js';
 
 /** A server that answers, but fails or loses so many writes running, is given up. */
-const MOST_SETBACKS = 4;
+const MAX_SETBACKS = 4;
 /** A request that only tidies up is given up at this count of failures. */
-export const MOST_TIDYING_FAILURES = 3;
+export const MAX_CLEANUP_FAILURES = 3;
 
 type TimedFailure = Failure & { readonly time: number };
 
@@ -48,7 +48,7 @@ export function afterFailure(
 /** Counts a failed or lost write against a server. */
 export function setBack(server: ServerView, message: string): ServerView {
   const counted = { ...server, setbacks: server.setbacks + 1 };
-  if (counted.setbacks < MOST_SETBACKS) return counted;
+  if (counted.setbacks < MAX_SETBACKS) return counted;
   return close(counted, { condition: 'error', message, lasting: false, dropsSlots: true });
 }
 
@@ -102,5 +102,5 @@ function doubt(
 /** A time-out is costly to repeat, and a permanent error pointless. */
 function weightOf(server: ServerView, { status }: Failure): number {
   if (status === 'transient') return 1;
-  return status === 'timeout' && !hasTimedOut(server) ? 2 : MOST_TIDYING_FAILURES;
+  return status === 'timeout' && !hasTimedOut(server) ? 2 : MAX_CLEANUP_FAILURES;
 }

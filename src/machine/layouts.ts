@@ -1,7 +1,7 @@
 import type { PlacementInput, PlacementServer, Verdict } from '../placement/layout.js';
 import { judge } from '../placement/verdict.js';
 import { isPlanned, type UploadContext } from './context.js';
-import { isSound, isWritable, liveSlots, union, type ServerView } from './server-view.js';
+import { isReachable, isWritable, liveSlots, union, type ServerView } from './server-view.js';
 
 /** What the engine is to plan from: every server whose word is current. */
 export function placementInput(context: UploadContext): PlacementInput {
@@ -40,7 +40,7 @@ export function isSecured(context: UploadContext): boolean {
 
 /** Whether enough distinct shares can be read, from draining servers too, to rebuild the rest. */
 export function isRecoverable(context: UploadContext): boolean {
-  const shares = new Set(context.servers.filter(isSound).flatMap((server) => server.holds));
+  const shares = new Set(context.servers.filter(isReachable).flatMap((server) => server.holds));
   return shares.size >= context.terms.needed;
 }
 
@@ -53,7 +53,7 @@ function layoutOf(
     happy,
     total,
     rules,
-    servers: servers.filter(isSound).map((server) => ({
+    servers: servers.filter(isReachable).map((server) => ({
       id: server.id,
       writable: isWritable(server),
       ...sharesOf(server),

@@ -2,7 +2,13 @@ import type { OpenRequest, UploadContext } from './context.js';
 import { dueAllocations, dueQueries } from './due-requests.js';
 import { isSecured } from './layouts.js';
 import type { Operation } from './requests.js';
-import { hasStake, isSound, isWritable, liveSlots, type ServerView } from './server-view.js';
+import {
+  holdsOrReserves,
+  isReachable,
+  isWritable,
+  liveSlots,
+  type ServerView,
+} from './server-view.js';
 
 /*
  * `query` and `allocate` are rounds: requests go out together, and the round ends when all are
@@ -29,7 +35,9 @@ export function isAllocated(context: UploadContext): boolean {
 /** Whether the servers that answered could make the upload happy on their own. */
 export function heardEnough(context: UploadContext): boolean {
   if (!mayBeginGrace(context)) return false;
-  const useful = context.servers.filter((s) => isWritable(s) || (isSound(s) && hasStake(s)));
+  const useful = context.servers.filter(
+    (s) => isWritable(s) || (isReachable(s) && holdsOrReserves(s)),
+  );
   if (useful.length < context.terms.happy) return false;
   return context.sending || !awaitsSoleHolder(context);
 }
@@ -42,7 +50,7 @@ function awaitsSoleHolder({ servers }: UploadContext): boolean {
   ];
   const unheard = servers.filter(({ listed, outage }) => !listed && !outage).flatMap(stakes);
   if (unheard.length === 0) return false;
-  const covered = new Set(servers.filter(isSound).flatMap(stakes));
+  const covered = new Set(servers.filter(isReachable).flatMap(stakes));
   return unheard.some((share) => !covered.has(share));
 }
 

@@ -1,4 +1,4 @@
-import { joined } from '../joined.js';
+import { mergeObjects } from '../base/merge-objects.js';
 import type { RankedServer } from './events.js';
 
 /** What an upload knows of one server. */
@@ -12,10 +12,10 @@ export interface ServerView extends RankedServer {
   readonly fresh: readonly number[];
   /** Shares that somebody else is sending to it. */
   readonly foreign: readonly number[];
-  readonly slots: readonly Slot[];
+  readonly slots: readonly ShareReservation[];
 
   readonly outage: Outage | null;
-  readonly closure: Closure | null;
+  readonly closure: WriteBlock | null;
   /** It has refused a share for no reason that a probe could find. */
   readonly hasRefused: boolean;
   /** Failures since it last made progress; and those among them that were not of a listing. */
@@ -33,7 +33,7 @@ export interface ServerView extends RankedServer {
 }
 
 /** Room that is, or may be, reserved for a share. It is recorded before it is asked for. */
-export interface Slot {
+export interface ShareReservation {
   readonly share: number;
   /**
    * - `asked`: the allocation is on its way.
@@ -57,7 +57,7 @@ export interface Outage {
 }
 
 /** The server takes no more shares. What it holds still counts. */
-export interface Closure {
+export interface WriteBlock {
   readonly condition: 'full' | 'timed-out' | 'error' | 'slow';
   readonly message: string;
   /** Waiting cannot help. */
@@ -81,7 +81,7 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
   const holds = earlier?.holds ?? [];
   const slots = earlier?.slots ?? [];
   const retryAt = holds.length + slots.length === 0 ? ranked.silentUntil : undefined;
-  return joined<RankedServer, Omit<ServerView, keyof RankedServer>>(ranked, {
+  return mergeObjects<RankedServer, Omit<ServerView, keyof RankedServer>>(ranked, {
     room: ranked.hadRoom ? 'enough' : 'unknown',
     listed: false,
     holds,
@@ -109,12 +109,14 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
 }
 
 /** Whether its word on what it holds is current. */
-export function isSound(server: ServerView): boolean {
+export function isReachable(server: ServerView): boolean {
   return server.listed && server.outage === null;
 }
 
 export function isWritable(server: ServerView): boolean {
-  return isSound(server) && server.room === 'enough' && server.closure === null && !server.draining;
+  return (
+    isReachable(server) && server.room === 'enough' && server.closure === null && !server.draining
+  );
 }
 
 /** Whether it may yet turn out to be writable. */
@@ -123,7 +125,7 @@ export function isHopeful(server: ServerView): boolean {
 }
 
 /** Whether it has, or may have, anything of the file. */
-export function hasStake(server: ServerView): boolean {
+export function holdsOrReserves(server: ServerView): boolean {
   return server.holds.length + server.slots.length > 0;
 }
 
@@ -134,7 +136,7 @@ export function mayRecover(server: ServerView): boolean {
 }
 
 /** The slots that may still become shares. */
-export function liveSlots(server: ServerView): readonly Slot[] {
+export function liveSlots(server: ServerView): readonly ShareReservation[] {
   if (server.closure?.dropsSlots) return [];
   return server.slots.filter((slot) => slot.status !== 'needless');
 }
@@ -143,7 +145,7 @@ export function liveSlots(server: ServerView): readonly Slot[] {
 export function markSlots(
   server: ServerView,
   shares: readonly number[],
-  change: Partial<Slot>,
+  change: Partial<ShareReservation>,
 ): ServerView {
   const slots = server.slots.map((slot) =>
     shares.includes(slot.share) && slot.status !== 'needless' ? { ...slot, ...change } : slot,
@@ -163,7 +165,7 @@ export function addHoldings(server: ServerView, shares: readonly number[]): Serv
 }
 
 /** Closes a server. An earlier closure that gave up its slots stands. */
-export function close(server: ServerView, closure: Closure): ServerView {
+export function close(server: ServerView, closure: WriteBlock): ServerView {
   return server.closure?.dropsSlots ? server : { ...server, closure };
 }
 

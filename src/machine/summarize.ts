@@ -1,10 +1,12 @@
 import { happiness } from '../placement/happiness.js';
 import { isPlanned, type UploadContext } from './context.js';
-import { isSound } from './server-view.js';
+import { isReachable } from './server-view.js';
 import type { UploadSummary } from './summary.js';
 
 export function summarize(context: UploadContext): UploadSummary {
-  const holders = context.servers.filter((server) => isSound(server) && server.holds.length > 0);
+  const holders = context.servers.filter(
+    (server) => isReachable(server) && server.holds.length > 0,
+  );
   const counted = holders
     .filter(({ draining }) => !draining)
     .map(({ id, holds }) => ({ id, shares: holds }));

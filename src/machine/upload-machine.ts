@@ -1,12 +1,12 @@
 import { assign, setup } from 'xstate';
 import { invariant } from '../errors.js';
-import { takeAnswer } from './answers.js';
-import { BLANK_CONTEXT, type UploadContext } from './context.js';
-import * as course from './course.js';
+import { applyAnswered } from './answers.js';
+import { INITIAL_CONTEXT, type UploadContext } from './context.js';
+import * as course from './actions.js';
 import type { UploadEvent } from './events.js';
 import { asPause, explainShortfall } from './explain.js';
 import { confirmedVerdict, isSecured, placementInput } from './layouts.js';
-import * as patience from './patience.js';
+import * as patience from './retry-policy.js';
 import * as rounds from './rounds.js';
 
 /** Raise this whenever the context's shape or meaning changes: stored snapshots are then unused. */
@@ -62,22 +62,26 @@ const chart = setup({
     repairDidItsBest: always(
       (context) => context.goal === 'repair' && course.isCarriedOut(context),
     ),
-    faultMayPass: on('faulted', (context, { problem }) => patience.faultMayPass(context, problem)),
+    faultMayPass: on('faulted', (context, { problem }) =>
+      patience.isTransientFault(context, problem),
+    ),
     isGivingUp: always(({ ending }) => ending === 'fail' || ending === 'cancel'),
     releasedToSucceed: always((context) => course.isReleased(context, 'succeed')),
     releasedToFail: always((context) => course.isReleased(context, 'fail')),
     releasedToCancel: always((context) => course.isReleased(context, 'cancel')),
   },
   actions: {
-    takeRequest: assign(on('requested', (_, event) => course.takeRequest(event))),
+    takeRequest: assign(on('requested', (_, event) => course.applyRequested(event))),
     takeGrid: assign(
-      on('prepared', (context, event) => course.takeGrid({ ...context, now: event.time }, event)),
+      on('prepared', (context, event) =>
+        course.applyPrepared({ ...context, now: event.time }, event),
+      ),
     ),
-    takeIntents: assign(on('asked', course.takeIntents)),
-    takeAnswer: assign(on('answered', takeAnswer)),
+    takeIntents: assign(on('asked', course.applyAsked)),
+    takeAnswer: assign(on('answered', applyAnswered)),
     takeCap: assign({ encoded: true }),
     takeUp: assign(
-      on('resumed', (context, event) => course.takeUp(context, event.time, event.pacing)),
+      on('resumed', (context, event) => course.applyResumed(context, event.time, event.pacing)),
     ),
     passTime: assign(on('waited', (context, { time }) => rounds.passTime(context, time))),
     beginRound: assign(always(rounds.beginRound)),
@@ -90,7 +94,7 @@ const chart = setup({
     endWait: assign(always(patience.endWait)),
     beginSending: assign(always(course.beginSending)),
     beginRelease: assign(always(course.beginRelease)),
-    setAside: assign(always(course.setAside)),
+    setAside: assign(always(course.applyPaused)),
     noteFault: assign(on('faulted', (_, { problem }) => ({ problem }))),
     noteOutage: assign(
       on('planned', (context, { input, decision }) => ({
@@ -122,7 +126,7 @@ const chart = setup({
  */
 export const uploadMachine = chart.createMachine({
   id: 'upload',
-  context: BLANK_CONTEXT,
+  context: INITIAL_CONTEXT,
   initial: 'prepare',
 
   // In any live state. Requests go on across states, so that shares flow while the chart replans.

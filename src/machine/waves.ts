@@ -1,16 +1,16 @@
 import { isPlanned, type UploadContext, type Waves } from './context.js';
-import { liveSlots, type ServerView, type Slot } from './server-view.js';
+import { liveSlots, type ServerView, type ShareReservation } from './server-view.js';
 
 /** The rate is measured over so long before a wave's size is chosen. */
 const MEASURE_MS = 5_000;
 /** A wave should take no longer: this much sending is what a long break can cost. */
 const WAVE_MS = 5 * 60_000;
 /** Two at a time keep the link busy while one waits for an answer. */
-const SMALLEST_MEASURED_WAVE = 2;
+const MIN_MEASURED_WAVE = 2;
 
 export interface Stream {
   readonly server: ServerView;
-  readonly slot: Slot;
+  readonly slot: ShareReservation;
 }
 
 /** The shares that should be advancing now. A wave takes those that are furthest on. */
@@ -47,7 +47,7 @@ export function noteSent(
   // because a smaller wave may lower the rate, which would shrink it again.
   const streams = currentWave(context).filter((stream) => expires(stream.server)).length;
   const bytesPerWave = (measuredBytes / measuredMs) * streams * WAVE_MS;
-  const size = Math.max(SMALLEST_MEASURED_WAVE, Math.floor(bytesPerWave / context.shareBytes));
+  const size = Math.max(MIN_MEASURED_WAVE, Math.floor(bytesPerWave / context.shareBytes));
   return { ...context, waves: { ...waves, size } };
 }
 

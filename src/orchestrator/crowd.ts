@@ -1,11 +1,11 @@
-import { type Clock, sleep } from '../clock.js';
+import { type Clock, sleep } from '../base/clock.js';
 import type { Answered } from '../machine/events.js';
 
 /** Fewer uploads than this gain nothing by moving together. */
-const SMALLEST_CROWD = 8;
+const MIN_CROWD = 8;
 /** A turn is put off by at most this part of the time that its answer took. */
 const DELAY_PART = 1 / 6;
-const LONGEST_BEAT_MS = 128;
+const MAX_BEAT_MS = 128;
 /** The crowd grows while its writes take less than this part of a time-out. */
 const BRISK_TIMEOUT_PART = 1 / 8;
 
@@ -30,7 +30,7 @@ export class Crowd {
   }
 
   get isLarge(): boolean {
-    return this.#members >= SMALLEST_CROWD;
+    return this.#members >= MIN_CROWD;
   }
 
   /** How many uploads may run beyond the concurrency. */
@@ -53,7 +53,7 @@ export class Crowd {
 
   /** Beats are a power of two apart, so those of quick and slow uploads coincide. */
   nextBeat(latencyMs: number): Promise<void> {
-    const mostMs = Math.min(LONGEST_BEAT_MS, latencyMs * DELAY_PART);
+    const mostMs = Math.min(MAX_BEAT_MS, latencyMs * DELAY_PART);
     if (!this.isLarge || mostMs < 1) return sleep(this.#clock, 0);
     const beatMs = 2 ** Math.floor(Math.log2(mostMs));
     const now = this.#clock.now();

@@ -1,14 +1,14 @@
 import { WaybillError } from '../errors.js';
 import type { Planned, Requested } from '../machine/events.js';
-import { BLANK_UPLOAD, step, type Upload } from '../machine/fold.js';
+import { INITIAL_SNAPSHOT, step, type MachineSnapshot } from '../machine/fold.js';
 import type { Job } from './job.js';
 import type { Services } from './services.js';
-import { UploadRun, type RunHost } from './upload-run.js';
+import { UploadLoop, type LoopHost } from './upload-loop.js';
 
 /** Where an upload would stand with its first plan. A file that fits in its cap has none. */
-export interface Rehearsal {
+export interface DryRunResult {
   readonly planned: Planned | undefined;
-  readonly upload: Upload;
+  readonly upload: MachineSnapshot;
 }
 
 /**
@@ -20,10 +20,10 @@ export async function dryRun(
   requested: Requested,
   job: Job,
   signal?: AbortSignal,
-): Promise<Rehearsal> {
-  let upload = step(BLANK_UPLOAD, { ...requested, time: services.clock.now() });
+): Promise<DryRunResult> {
+  let upload = step(INITIAL_SNAPSHOT, { ...requested, time: services.clock.now() });
   let planned: Planned | undefined;
-  const host: RunHost = {
+  const host: LoopHost = {
     commit({ events }) {
       for (const { event, state } of events) {
         upload = step(upload, event);
@@ -38,7 +38,7 @@ export async function dryRun(
     committed: () => undefined,
     onRead: () => undefined,
   };
-  const run = new UploadRun(services, host, job, { upload, seq: 1 });
+  const run = new UploadLoop(services, host, job, { upload, seq: 1 });
   const stop = (): void => run.stop('pause');
   signal?.addEventListener('abort', stop);
   try {

@@ -6,14 +6,14 @@ import { placementInput } from '../machine/layouts.js';
 import { decide, defaultPolicy } from '../placement/decide.js';
 import type { PlacementPolicy } from '../placement/layout.js';
 import type { Preparation } from './job.js';
-import type { ServerMemory } from './server-memory.js';
+import type { ServerStatusCache } from './server-status-cache.js';
 import type { Services } from './services.js';
 
 /** The `prepared` event: the file, and today's grid in its order. */
-export function preparedFact(
+export function preparedEvent(
   { grid }: Services,
   { size, storageIndex, shareBytes }: Preparation,
-  memory: Pick<ServerMemory, 'recall'> | undefined,
+  memory: Pick<ServerStatusCache, 'recall'> | undefined,
 ): Prepared {
   if (!storageIndex) return { type: 'prepared', size, storageIndex, shareBytes, servers: [] };
   grid.requireServers();
@@ -35,7 +35,7 @@ export function preparedFact(
 }
 
 /** The `planned` event: what the engine was given, and what it decided. */
-export function plannedFact(services: Services, context: UploadContext): Planned {
+export function plannedEvent(services: Services, context: UploadContext): Planned {
   const policy = policyNamed(context.terms.policy, services.policy);
   const input = placementInput(context);
   return {

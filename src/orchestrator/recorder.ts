@@ -1,8 +1,8 @@
-import type { Clock } from '../clock.js';
-import { joined } from '../joined.js';
+import type { Clock } from '../base/clock.js';
+import { mergeObjects } from '../base/merge-objects.js';
 import type { Batch, Claim, Journal, UploadSecrets } from '../journal/journal.js';
-import type { Fact, RecordedEvent } from '../machine/events.js';
-import { BLANK_UPLOAD, fold, step, type Upload } from '../machine/fold.js';
+import type { EventBody, RecordedEvent } from '../machine/events.js';
+import { INITIAL_SNAPSHOT, fold, step, type MachineSnapshot } from '../machine/fold.js';
 import { summarize } from '../machine/summarize.js';
 import { CHART_VERSION } from '../machine/upload-machine.js';
 
@@ -13,14 +13,14 @@ const PAGE_EVENTS = 1_000;
 
 /** An upload, and the number of its last event. */
 export interface Position {
-  readonly upload: Upload;
+  readonly upload: MachineSnapshot;
   readonly seq: number;
 }
 
 /** Steps the chart with each fact, and gathers the events into batches for the journal. */
 export class Recorder {
   readonly #clock: Clock;
-  #upload: Upload;
+  #upload: MachineSnapshot;
   #seq: number;
   #events: RecordedEvent[] = [];
   #secrets: UploadSecrets | undefined;
@@ -35,7 +35,7 @@ export class Recorder {
   }
 
   /** After every recorded fact, committed or not. */
-  get upload(): Upload {
+  get upload(): MachineSnapshot {
     return this.#upload;
   }
 
@@ -46,11 +46,11 @@ export class Recorder {
   }
 
   /** The secrets are committed together with the fact. */
-  record(fact: Fact, secrets?: UploadSecrets): void {
-    const event = joined(fact, { time: this.#clock.now() });
+  record(fact: EventBody, secrets?: UploadSecrets): void {
+    const event = mergeObjects(fact, { time: this.#clock.now() });
     this.#upload = step(this.#upload, event);
     this.#events.push({ seq: ++this.#seq, state: this.#upload.state, event });
-    if (secrets) this.#secrets = joined(this.#secrets ?? {}, secrets);
+    if (secrets) this.#secrets = mergeObjects(this.#secrets ?? {}, secrets);
   }
 
   /** What was recorded since the last batch, if anything. */
@@ -89,7 +89,7 @@ export async function restore(journal: Journal, claim: Claim): Promise<Position>
   const { record, snapshot } = claim;
   const usable = snapshot?.version === CHART_VERSION ? snapshot : null;
   // The version vouches for the shape: only this chart writes snapshots under it.
-  let upload = usable ? (JSON.parse(usable.json) as Upload) : BLANK_UPLOAD;
+  let upload = usable ? (JSON.parse(usable.json) as MachineSnapshot) : INITIAL_SNAPSHOT;
   let seq = usable?.seq ?? 0;
   let page = usable === snapshot ? claim.events : [];
   do {

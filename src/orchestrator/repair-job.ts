@@ -12,7 +12,7 @@ import type { Checkpoints, ShareEncoder } from '../transfer/share-encoder.js';
 import type { Job, JobHost, Preparation } from './job.js';
 import type { Services } from './services.js';
 
-export interface RepairOrder {
+export interface RepairJobOptions {
   readonly verifyCap: string;
   /** Its `segmentSize` is the file's own, from the extension block. */
   readonly terms: Terms;
@@ -30,11 +30,11 @@ interface Damaged {
 /** Makes shares from other shares, with no source and no key. */
 export class RepairJob implements Job {
   readonly #services: Services;
-  readonly #order: RepairOrder;
+  readonly #order: RepairJobOptions;
   #file: Damaged | undefined;
   #encoder: ShareEncoder | undefined;
 
-  constructor(services: Services, order: RepairOrder) {
+  constructor(services: Services, order: RepairJobOptions) {
     this.#services = services;
     this.#order = order;
   }
@@ -72,7 +72,7 @@ export class RepairJob implements Job {
   /** The host's signal ends the download. */
   #ciphertext({ host, cap, geometry }: Damaged): ByteSource {
     const { clock, grid, pacing } = this.#services;
-    const servers = grid.order(cap.storageIndex).map((server) => onTheRecord(server, host));
+    const servers = grid.order(cap.storageIndex).map((server) => journaledServer(server, host));
     const options = { servers, clock, timeoutMs: pacing.timeoutMs, signal: host.signal };
     const onCorrupt = (copy: Placement): void =>
       this.#order.onCorrupt(toBase32(cap.storageIndex), copy);
@@ -88,7 +88,7 @@ export class RepairJob implements Job {
 }
 
 /** A server as the download sees it: it holds what the chart heard, and is read through the run. */
-function onTheRecord(server: GridServer, host: JobHost): ReadableServer {
+function journaledServer(server: GridServer, host: JobHost): ReadableServer {
   const { id } = server;
   return {
     ...server,

@@ -1,5 +1,5 @@
 import { EventEmitter } from 'eventemitter3';
-import { harmlessly } from '../harmlessly.js';
+import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 
 type Names<Events extends object> = EventEmitter.EventNames<Events>;
 type Listener<Events extends object, Name extends Names<Events>> = EventEmitter.EventListener<
@@ -59,7 +59,9 @@ function guarded<Given extends object>(listener: Given): Given {
   let guard = guards.get(listener);
   if (!guard) {
     guard = function (this: unknown, ...args: unknown[]) {
-      harmlessly(() => typeof listener === 'function' && Reflect.apply(listener, this, args));
+      callIgnoringErrors(
+        () => typeof listener === 'function' && Reflect.apply(listener, this, args),
+      );
     };
     guards.set(listener, guard).set(guard, guard);
   }

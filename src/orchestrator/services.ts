@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import type { Pacing } from '../machine/events.js';
 import type { PlacementPolicy } from '../placement/layout.js';
 import type { Codec } from '../transfer/codec.js';

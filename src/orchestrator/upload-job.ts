@@ -10,7 +10,7 @@ import type { Checkpoints, ShareEncoder } from '../transfer/share-encoder.js';
 import type { Job, JobHost, Preparation } from './job.js';
 import type { Services } from './services.js';
 
-export interface UploadOrder {
+export interface UploadJobOptions {
   readonly terms: Terms;
   /** What an earlier process learnt, if any did. */
   readonly size: number | null;
@@ -29,12 +29,12 @@ interface Keyed {
 /** Makes shares from plaintext. */
 export class UploadJob implements Job {
   readonly #services: Services;
-  readonly #order: UploadOrder;
+  readonly #order: UploadJobOptions;
   #source: Promise<ByteSource> | undefined;
   #keyed: Keyed | undefined;
   #encoder: ShareEncoder | undefined;
 
-  constructor(services: Services, order: UploadOrder) {
+  constructor(services: Services, order: UploadJobOptions) {
     this.#services = services;
     this.#order = order;
   }

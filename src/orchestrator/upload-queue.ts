@@ -1,43 +1,43 @@
-import { sleep, type Clock } from '../clock.js';
+import { sleep, type Clock } from '../base/clock.js';
 import { asWaybillError, hasCode, WaybillError } from '../errors.js';
-import { joined } from '../joined.js';
+import { mergeObjects } from '../base/merge-objects.js';
 import type { Journal, Signal, UploadSecrets } from '../journal/journal.js';
 import type { Admission } from './admission.js';
-import { Announcer, type Audience } from './announcer.js';
+import { EventPublisher, type EventSink } from './event-publisher.js';
 import { UploadHandle, type Stopper } from './upload-handle.js';
-import type { Steering, UploadRunner } from './upload-runner.js';
+import type { RunControl, UploadRunner } from './upload-runner.js';
 import { statusOf, type UploadOutcome } from './upload-status.js';
 
 const POLL_MS = 250;
 /** Beyond the concurrency, so that a pause or a cancel never waits for a transfer. */
 const URGENT_PLACES = 64;
 
-export interface QueueParts {
+export interface QueueDeps {
   readonly clock: Clock;
   readonly journal: Journal;
   readonly runner: UploadRunner;
   readonly admission: Pick<Admission, 'places'>;
   /** Hears the events of every upload. */
-  readonly audience: Audience;
+  readonly audience: EventSink;
   /** Called before the handle settles. */
   tidy(outcome: UploadOutcome, secrets: UploadSecrets): Promise<void>;
 }
 
-interface Active extends Steering {
+interface Active extends RunControl {
   readonly handle: UploadHandle;
   readonly startedAt: number;
 }
 
 /** The uploads that this process has taken on. So many run at a time; the rest wait in order. */
 export class UploadQueue implements Stopper {
-  readonly #parts: QueueParts;
+  readonly #parts: QueueDeps;
   readonly #waiting = new Map<string, UploadHandle>();
   readonly #urgent = new Map<string, { handle: UploadHandle; signal: Signal | null }>();
   readonly #active = new Map<string, Active>();
   readonly #closing = new AbortController();
   #cancelPoll: (() => void) | null = null;
 
-  constructor(parts: QueueParts) {
+  constructor(parts: QueueDeps) {
     this.#parts = parts;
   }
 
@@ -56,7 +56,7 @@ export class UploadQueue implements Stopper {
   }
 
   /** The same for an upload that needs no transfer: it is finished, or is to be stopped. */
-  hasten(id: string, signal: Signal | null): UploadHandle {
+  addUrgent(id: string, signal: Signal | null): UploadHandle {
     if (this.#closing.signal.aborted) throw closedError();
     const handle = this.#find(id) ?? new UploadHandle(id, this);
     if (!this.#active.has(id)) {
@@ -69,7 +69,7 @@ export class UploadQueue implements Stopper {
 
   /** Pauses or cancels an upload, whoever has it. */
   async stop(id: string, signal: Signal): Promise<UploadOutcome> {
-    const outcome = await this.hasten(id, signal).outcome;
+    const outcome = await this.addUrgent(id, signal).outcome;
     // It had just paused of its own accord when the cancel came.
     return signal === 'cancel' && outcome.state === 'pause' ? this.stop(id, signal) : outcome;
   }
@@ -118,7 +118,7 @@ export class UploadQueue implements Stopper {
     const active: Active = { handle, startedAt: clock.now(), signal, run: null };
     this.#active.set(handle.id, active);
     this.#cancelPoll ??= clock.after(POLL_MS, () => void this.#poll());
-    const announcer = new Announcer(handle.id, [handle, audience]);
+    const announcer = new EventPublisher(handle.id, [handle, audience]);
     this.#carryOn(active, announcer).then(
       (outcome) => {
         this.#retire(handle);
@@ -133,7 +133,7 @@ export class UploadQueue implements Stopper {
   }
 
   /** While another live process has the upload, this one watches, and passes signals on. */
-  async #carryOn(active: Active, announcer: Announcer): Promise<UploadOutcome> {
+  async #carryOn(active: Active, announcer: EventPublisher): Promise<UploadOutcome> {
     const { clock, journal, runner } = this.#parts;
     const { id } = active.handle;
     const closing = this.#closing.signal;
@@ -148,7 +148,9 @@ export class UploadQueue implements Stopper {
       claim = await journal.claim(id).catch(isBusy);
     }
     await runner.run(claim, active, announcer);
-    const outcome = joined(statusOf(await journal.find(id)), { bytesSent: announcer.bytesSent });
+    const outcome = mergeObjects(statusOf(await journal.find(id)), {
+      bytesSent: announcer.bytesSent,
+    });
     await this.#parts.tidy(outcome, claim.secrets);
     return outcome;
   }
@@ -167,7 +169,7 @@ export class UploadQueue implements Stopper {
     this.#cancelPoll = this.#parts.clock.after(POLL_MS, () => void this.#poll());
     // A journal in trouble stops each upload at its next commit.
     for (const { id, signal } of await this.#parts.journal.poll().catch(() => [])) {
-      if (this.#find(id) && !this.#closing.signal.aborted) this.hasten(id, signal);
+      if (this.#find(id) && !this.#closing.signal.aborted) this.addUrgent(id, signal);
     }
   }
 }

@@ -1,56 +1,56 @@
-import { sleep } from '../clock.js';
+import { sleep } from '../base/clock.js';
 import type { Claim, Journal, Signal } from '../journal/journal.js';
 import type { UploadContext } from '../machine/context.js';
 import { FINAL_STATES } from '../machine/events.js';
 import type { Checkpoints } from '../transfer/share-encoder.js';
-import type { Admission, Place } from './admission.js';
-import type { Announcer } from './announcer.js';
+import type { Admission, Permit } from './admission.js';
+import type { EventPublisher } from './event-publisher.js';
 import type { Job } from './job.js';
 import { restore } from './recorder.js';
-import { ServerMemory } from './server-memory.js';
+import { ServerStatusCache } from './server-status-cache.js';
 import type { Services } from './services.js';
-import { UploadRun, type RunHost } from './upload-run.js';
+import { UploadLoop, type LoopHost } from './upload-loop.js';
 
 const LOCK_RETRY_MS = 50;
 
 /** Makes the job of a claimed upload. */
-export type JobMaker = (claim: Claim, context: UploadContext, checkpoints: Checkpoints) => Job;
+export type JobFactory = (claim: Claim, context: UploadContext, checkpoints: Checkpoints) => Job;
 
 /** How the queue steers a run that may not have begun yet. */
-export interface Steering {
+export interface RunControl {
   signal: Signal | null;
-  run: UploadRun | null;
+  run: UploadLoop | null;
 }
 
 /** Runs a claimed upload from where its events end. */
 export class UploadRunner {
   readonly #services: Services;
   readonly #journal: Journal;
-  readonly #makeJob: JobMaker;
-  readonly #memory: ServerMemory;
+  readonly #makeJob: JobFactory;
+  readonly #memory: ServerStatusCache;
   readonly #admission: Admission;
 
-  constructor(services: Services, journal: Journal, makeJob: JobMaker, admission: Admission) {
+  constructor(services: Services, journal: Journal, makeJob: JobFactory, admission: Admission) {
     this.#services = services;
     this.#journal = journal;
     this.#makeJob = makeJob;
-    this.#memory = new ServerMemory(services.clock, journal, services.grid.servers);
+    this.#memory = new ServerStatusCache(services.clock, journal, services.grid.servers);
     this.#admission = admission;
   }
 
   /** Resolves when the upload is finished or paused. */
-  async run(claim: Claim, steering: Steering, announcer: Announcer): Promise<void> {
+  async run(claim: Claim, steering: RunControl, announcer: EventPublisher): Promise<void> {
     const journal = this.#journal;
     const { id, state } = claim.record;
     if (FINAL_STATES.includes(state)) return;
     if (claim.signal === 'cancel') steering.signal = 'cancel';
     if (steering.signal === 'pause' && state === 'pause') return journal.disown(id);
 
-    const places: Place[] = [];
+    const places: Permit[] = [];
     try {
       const position = await restore(journal, claim);
       const job = this.#makeJob(claim, position.upload.context, this.#checkpoints(id));
-      const run = new UploadRun(this.#services, this.#host(id, announcer, places), job, position);
+      const run = new UploadLoop(this.#services, this.#host(id, announcer, places), job, position);
       steering.run = run;
       if (steering.signal) run.stop(steering.signal);
       await run.run();
@@ -64,7 +64,7 @@ export class UploadRunner {
     }
   }
 
-  #host(id: string, announcer: Announcer, places: Place[]): RunHost {
+  #host(id: string, announcer: EventPublisher, places: Permit[]): LoopHost {
     const journal = this.#journal;
     return {
       memory: this.#memory,

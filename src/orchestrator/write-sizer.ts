@@ -1,12 +1,12 @@
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import type { Answered } from '../machine/events.js';
 import type { GridServer } from '../storage/grid-server.js';
 
 const KIB = 1024;
-const SMALLEST_BYTES = 4 * KIB;
+const MIN_WRITE_BYTES = 4 * KIB;
 const FIRST_BYTES = 16 * KIB;
 /** A crash loses the write in flight, so this bounds the bytes that are sent twice. */
-const LARGEST_BYTES = 7 * KIB * KIB;
+const MAX_WRITE_BYTES = 7 * KIB * KIB;
 /** And this bounds the sending time that it loses on a slow link. */
 const TARGET_MS = 2_500;
 const GROWTH = 16;
@@ -33,7 +33,7 @@ export class WriteSizer {
     mostBytesPerSecond: number,
   ): number {
     const allowed = Math.floor((mostBytesPerSecond * this.#targetMs) / 1000);
-    const fitting = Math.max(SMALLEST_BYTES, Math.min(this.#current(id), allowed));
+    const fitting = Math.max(MIN_WRITE_BYTES, Math.min(this.#current(id), allowed));
     return storage.traits.fixedWriteBytes?.(shareBytes, offset) ?? fitting;
   }
 
@@ -59,7 +59,7 @@ export class WriteSizer {
   }
 
   #learn(server: string, bytes: number): void {
-    const bounded = Math.min(LARGEST_BYTES, Math.max(SMALLEST_BYTES, Math.floor(bytes)));
+    const bounded = Math.min(MAX_WRITE_BYTES, Math.max(MIN_WRITE_BYTES, Math.floor(bytes)));
     this.#learnt.set(server, { bytes: bounded, at: this.#clock.now() });
   }
 }

@@ -2,12 +2,12 @@ import { WaybillError } from '../errors.js';
 import type { PlacementInput } from './layout.js';
 
 /** Far above the format's 256. It only keeps a slip from exhausting memory. */
-const MOST_SHARES = 65_536;
+const MAX_SHARES = 65_536;
 
 /** Refuses an input that has no meaning, since any plan for it would mislead. */
 export function checkInput({ total, servers }: PlacementInput): void {
-  if (!Number.isInteger(total) || total < 1 || total > MOST_SHARES) {
-    refuse(`total must be a whole number from 1 to ${MOST_SHARES}, not ${total}`);
+  if (!Number.isInteger(total) || total < 1 || total > MAX_SHARES) {
+    refuse(`total must be a whole number from 1 to ${MAX_SHARES}, not ${total}`);
   }
   const isStray = (share: number): boolean => !isShareOf(total, share);
   const ids = new Set<string>();

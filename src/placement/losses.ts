@@ -2,7 +2,7 @@ import { distinctHolders } from './happiness.js';
 import type { Holder } from './layout.js';
 
 /** Finding the worst loss is NP-hard once shares have copies, so the search has a bound. */
-const MOST_STEPS = 100_000;
+const MAX_STEPS = 100_000;
 /** Weights are sums of fractions. */
 const ROUNDING = 1e-9;
 
@@ -36,7 +36,7 @@ export function fatalLoss<T extends Group>(
   // Each group in turn is lost or kept. The shares of a kept group survive.
   const search = (from: number, weight: number, kept: ReadonlySet<number>): boolean => {
     const spare = most - lost.length;
-    for (let index = from; kept.size < needed && ++steps <= MOST_STEPS; index++) {
+    for (let index = from; kept.size < needed && ++steps <= MAX_STEPS; index++) {
       const next = weighed[index];
       if (!next) return true;
       const heaviest = weighed.slice(index, index + spare);
@@ -51,7 +51,7 @@ export function fatalLoss<T extends Group>(
     return false;
   };
   if (search(0, 0, new Set())) return lost;
-  return steps > MOST_STEPS ? 'unknown' : null;
+  return steps > MAX_STEPS ? 'unknown' : null;
 }
 
 /** Each share's weight of 1 is split among its copies, so no loss destroys more than it weighs. */

@@ -2,7 +2,7 @@ import { checkInput } from './check-input.js';
 import { Draft } from './draft.js';
 import { happiness } from './happiness.js';
 import type { PlacementInput, PlacementRules, Plan } from './layout.js';
-import { meetDemands } from './meet-demands.js';
+import { meetDemands } from './satisfy-constraints.js';
 import { raiseHappiness } from './raise-happiness.js';
 
 /**

@@ -1,6 +1,6 @@
-import { counted, inWords, listed, sharesNamed } from '../phrases.js';
+import { pluralize, inWords, formatList, formatShares } from '../base/format-text.js';
 import { decide, defaultPolicy } from './decide.js';
-import { sharesOn, unmetDemand } from './demands.js';
+import { sharesOn, unmetDemand } from './constraints.js';
 import { distinctHolders, maximumMatching } from './happiness.js';
 import type { Holder, PlacementInput, PlacementServer, Shortfall } from './layout.js';
 import { afterUploads } from './verdict.js';
@@ -26,22 +26,22 @@ function causeOf(best: PlacementInput, shortfall: Shortfall, happiness: number):
   const { servers, needed = 1, rules = {} } = best;
   if (shortfall === 'zone-loss' || shortfall === 'preferred-short') {
     const left = unmetDemand(servers, needed, rules)?.servers ?? [];
-    const held = `${counted(sharesOn(left).size, 'distinct share')}, and ${needed} are needed`;
+    const held = `${pluralize(sharesOn(left).size, 'distinct share')}, and ${needed} are needed`;
     if (shortfall === 'preferred-short') return `The preferred servers have ${held}.`;
     const lost = servers.filter((server) => server.shares.length > 0 && !left.includes(server));
     const zones = new Set(lost.map(({ id, zone }) => (zone === undefined ? id : `zone ${zone}`)));
-    return `Losing ${listed([...zones])} would leave ${held}.`;
+    return `Losing ${formatList([...zones])} would leave ${held}.`;
   }
   const holders = distinctHolders(servers);
   if (holders.length === 0) return 'No server holds or takes a share.';
   const crowd = crowdAmong(holders);
   if (crowd.length > 0) {
-    const names = listed(crowd.map(({ id }) => id));
-    const shares = sharesNamed([...sharesOn(crowd)]);
+    const names = formatList(crowd.map(({ id }) => id));
+    const shares = formatShares([...sharesOn(crowd)]);
     return `${names} hold only ${shares} and take no more, so happiness stops at ${happiness}.`;
   }
   const verbs = holders.length === 1 ? 'holds or takes' : 'hold or take';
-  return `Only ${counted(holders.length, 'server')} ${verbs} shares: ${listed(holders.map((h) => h.id))}.`;
+  return `Only ${pluralize(holders.length, 'server')} ${verbs} shares: ${formatList(holders.map((h) => h.id))}.`;
 }
 
 /** The holders that have fewer distinct shares between them than they number (Hall's condition). */

@@ -1,4 +1,4 @@
-import { counted, sharesNamed } from '../phrases.js';
+import { pluralize, formatShares } from '../base/format-text.js';
 import type { PlacementInput, Verdict } from './layout.js';
 
 /** What a verdict misses, in a sentence or three. */
@@ -8,7 +8,7 @@ export function describeShortfall(input: PlacementInput, verdict: Verdict): stri
   const sentences = [
     reasonFor(input, verdict),
     `Happiness is ${happiness}, and ${happy} is wanted.`,
-    homeless.length > 0 && `No server takes ${sharesNamed(homeless)}.`,
+    homeless.length > 0 && `No server takes ${formatShares(homeless)}.`,
     isSearched(input, verdict) &&
       'With maxSharesPerServer the search for a plan is bounded, and on a large grid may miss one.',
   ];
@@ -16,7 +16,7 @@ export function describeShortfall(input: PlacementInput, verdict: Verdict): stri
 }
 
 function reasonFor({ needed = 1, rules, servers }: PlacementInput, verdict: Verdict): string {
-  const distinct = counted(needed, 'distinct share');
+  const distinct = pluralize(needed, 'distinct share');
   switch (verdict.shortfall) {
     case 'too-few-servers': {
       const usable = servers.filter((s) => !s.draining && (s.writable || s.shares.length > 0));
@@ -25,7 +25,7 @@ function reasonFor({ needed = 1, rules, servers }: PlacementInput, verdict: Verd
     case 'not-spread':
       return `The shares cannot be spread so that ${needed} servers each have a different one.`;
     case 'zone-loss': {
-      const zones = counted(rules?.surviveZoneLoss ?? 0, 'zone');
+      const zones = pluralize(rules?.surviveZoneLoss ?? 0, 'zone');
       return `The loss of ${zones} could leave fewer than ${distinct} (surviveZoneLoss).`;
     }
     case 'preferred-short':

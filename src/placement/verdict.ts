@@ -1,4 +1,4 @@
-import { sharesOn, unmetDemand } from './demands.js';
+import { sharesOn, unmetDemand } from './constraints.js';
 import { happiness } from './happiness.js';
 import type { Placement, PlacementInput, Shortfall, Verdict } from './layout.js';
 

@@ -13,6 +13,6 @@ export { plainText } from './plain-text.js';
 export { describeReplay } from './replay/describe-replay.js';
 export type { ReplayOptions } from './replay/replay-options.js';
 export { Replayer, type Divergence, type ReplayResult } from './replay/replayer.js';
-export type { Standing } from './replay/standing.js';
+export type { ReplayState as Standing } from './replay/replay-state.js';
 export type { ChangedDecision, WhatIf } from './replay/what-if.js';
 export type { RecordedEvent } from '../machine/events.js';

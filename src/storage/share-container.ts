@@ -8,14 +8,14 @@ const LEASE_BYTES = 72;
 const WRITTEN_VERSION = 2;
 /** The two versions differ only in how leases are spelled. */
 const READABLE_VERSIONS = [1, 2];
-const LARGEST_WORD = 2 ** 32 - 1;
+const MAX_WORD = 2 ** 32 - 1;
 const LAST_SHARE_NUMBER = 255;
 
 /** The header of a share stored without leases. */
 export function containerHeader(shareBytes: number): Uint8Array {
   const header = Buffer.alloc(CONTAINER_HEADER_BYTES);
   header.writeUInt32BE(WRITTEN_VERSION, 0);
-  header.writeUInt32BE(Math.min(shareBytes, LARGEST_WORD), 4);
+  header.writeUInt32BE(Math.min(shareBytes, MAX_WORD), 4);
   return header;
 }
 

@@ -1,4 +1,4 @@
-import { type Clock, systemClock } from '../clock.js';
+import { type Clock, systemClock } from '../base/clock.js';
 import { WaybillError } from '../errors.js';
 import type { PartialShare, ShareName } from '../storage/storage-server.js';
 import { MemoryPartial } from './memory-partial.js';

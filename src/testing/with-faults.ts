@@ -1,4 +1,4 @@
-import { type Clock, sleep, systemClock } from '../clock.js';
+import { type Clock, sleep, systemClock } from '../base/clock.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../storage/storage-server.js';
 import { abandoned } from '../storage/request-errors.js';

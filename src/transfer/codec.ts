@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import type { Geometry } from '../format/geometry.js';
 import {
   type CiphertextContent,
@@ -9,8 +9,8 @@ import {
 } from './encode/content.js';
 import { type DerivedKey, deriveKey, type KeyRequest } from './encode/derive-key.js';
 import { Encoder } from './encode/encoder.js';
-import { fitsInMemory, SegmentEncoder } from './encode/segment-encoder.js';
-import { Workshop } from './encode/workshop.js';
+import { fitsInMemory, InMemoryEncoder } from './encode/in-memory-encoder.js';
+import { EncoderResources } from './encode/encoder-resources.js';
 import type { Checkpoints, ShareEncoder } from './share-encoder.js';
 
 export interface CodecOptions {
@@ -29,10 +29,10 @@ interface Checkpointed {
  * so a process needs only one. It starts neither until a file is large enough to need them.
  */
 export class Codec {
-  readonly #workshop: Workshop;
+  readonly #workshop: EncoderResources;
 
   constructor({ clock, threads }: CodecOptions) {
-    this.#workshop = new Workshop(clock, threads);
+    this.#workshop = new EncoderResources(clock, threads);
   }
 
   /** Reads a source, which is not empty, for its convergent key. Fails with `ABORTED` on request. */
@@ -65,7 +65,7 @@ export class Codec {
 
   #encoder(content: Content, { geometry, checkpoints }: Checkpointed): ShareEncoder {
     return fitsInMemory(geometry)
-      ? new SegmentEncoder(this.#workshop, geometry, content)
+      ? new InMemoryEncoder(this.#workshop, geometry, content)
       : new Encoder(this.#workshop, geometry, content, checkpoints);
   }
 }

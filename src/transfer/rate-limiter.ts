@@ -1,4 +1,4 @@
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 
 /** One grant covers this much time, so that many streams take turns smoothly. */
 const SLICE_MS = 50;

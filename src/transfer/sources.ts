@@ -2,7 +2,7 @@ import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import { copyBytes } from '../format/erasure/copy-bytes.js';
-import { system } from '../system-calls.js';
+import { system } from '../base/fs.js';
 import type { ByteSource } from './byte-source.js';
 
 /** Opens a regular file, or a link to one. Its size is fixed now. The caller closes it. */

@@ -1,23 +1,23 @@
 import type { BigIntStats } from 'node:fs';
 import { readdir, readlink } from 'node:fs/promises';
 import { WaybillError } from '../errors.js';
-import { joined } from '../joined.js';
-import type { Known } from './catalogue.js';
-import { literal, type ContentStore, type Receipt } from './content-store.js';
+import { mergeObjects } from '../base/merge-objects.js';
+import type { FileCacheEntry } from './file-cache.js';
+import { literal, type ContentStore, type StoreResult } from './content-store.js';
 import type { Crew } from './crew.js';
 import type { Exclusions } from './exclusions.js';
 import { TREE_LIMITS } from './limits.js';
 import { packListing, type NewChild } from './listing.js';
 import { pathInTree, pathOnDisk, ROOT_PATH, showName } from './names.js';
 import type { PutReport } from './put-report.js';
-import { attributesOf, look, reading } from './source-files.js';
+import { attributesOf, lstatSource, reading } from './source-files.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
 /** So many entries of a directory are looked at together. */
 const BATCH_ENTRIES = 128;
 
 /** A place in the tree that is being stored. */
-interface Place {
+interface SourceEntry {
   readonly name: Buffer;
   readonly location: Buffer;
   readonly path: string;
@@ -28,7 +28,7 @@ interface Place {
 type Outcome = NewChild | 'skipped' | 'refused';
 type Started = { readonly done: Promise<Outcome> };
 
-export interface ArchiverParts {
+export interface ArchiverDeps {
   readonly crew: Crew;
   readonly store: ContentStore;
   readonly exclusions: Exclusions;
@@ -40,19 +40,19 @@ export interface ArchiverParts {
  * directory is stored once its entries are, while the walk goes on.
  */
 export class Archiver {
-  readonly #parts: ArchiverParts;
+  readonly #parts: ArchiverDeps;
 
-  constructor(parts: ArchiverParts) {
+  constructor(parts: ArchiverDeps) {
     this.#parts = parts;
   }
 
   /** The receipt of the root, or null if the grid refused a part of the tree. */
-  async archive(location: Buffer, stats: BigIntStats): Promise<Receipt | null> {
+  async archive(location: Buffer, stats: BigIntStats): Promise<StoreResult | null> {
     const root = { name: Buffer.alloc(0), location, path: ROOT_PATH, depth: 0 };
     return this.#storeDirectory(root, stats, await this.#startChildren(root));
   }
 
-  async #startChildren(parent: Place): Promise<Promise<Outcome>[]> {
+  async #startChildren(parent: SourceEntry): Promise<Promise<Outcome>[]> {
     const { location, depth } = parent;
     const { crew, store, exclusions } = this.#parts;
     if (depth > TREE_LIMITS.depth) {
@@ -66,14 +66,14 @@ export class Archiver {
       throwIfAborted(crew.signal);
       const places = names.slice(first, first + BATCH_ENTRIES).map((name) => placeIn(parent, name));
       const locations = places.map((place) => place.location);
-      const looks = locations.map(look);
+      const looks = locations.map(lstatSource);
       const [known] = await Promise.all([
         store.catalogue.find(locations),
         Promise.allSettled(looks),
       ]);
       const isExcluded = exclusions.matcher();
       for (const [index, place] of places.entries()) {
-        const looking = looks[index] ?? look(place.location);
+        const looking = looks[index] ?? lstatSource(place.location);
         const stats = await looking.catch(() => undefined);
         if (this.#isLeftOut(place, isExcluded(place.path, stats?.isDirectory() ?? false))) continue;
         outcomes.push((await this.#start(place, looking, known[index])).done);
@@ -82,7 +82,7 @@ export class Archiver {
     return outcomes;
   }
 
-  #isLeftOut({ location, path }: Place, isExcluded: boolean): boolean {
+  #isLeftOut({ location, path }: SourceEntry, isExcluded: boolean): boolean {
     const { exclusions, report } = this.#parts;
     if (isExcluded) report.excluded();
     else if (exclusions.isOwn(location)) report.leftOut(path);
@@ -90,7 +90,11 @@ export class Archiver {
     return true;
   }
 
-  async #start(place: Place, looking: Promise<BigIntStats>, known?: Known): Promise<Started> {
+  async #start(
+    place: SourceEntry,
+    looking: Promise<BigIntStats>,
+    known?: FileCacheEntry,
+  ): Promise<Started> {
     const { crew, report } = this.#parts;
     const failed = (error: unknown): Outcome => {
       throwIfAborted(crew.signal);
@@ -102,7 +106,7 @@ export class Archiver {
         return await crew.start(() => this.#storeLeaf(place, stats, known).catch(failed));
       }
       const outcomes = await this.#startChildren(place);
-      const toChild = (receipt: Receipt | null): Outcome =>
+      const toChild = (receipt: StoreResult | null): Outcome =>
         receipt ? childOf(place, stats, receipt) : 'refused';
       return await crew.start(() =>
         this.#storeDirectory(place, stats, outcomes).then(toChild, failed),
@@ -112,7 +116,11 @@ export class Archiver {
     }
   }
 
-  async #storeLeaf(place: Place, seen: BigIntStats, known: Known | undefined): Promise<Outcome> {
+  async #storeLeaf(
+    place: SourceEntry,
+    seen: BigIntStats,
+    known: FileCacheEntry | undefined,
+  ): Promise<Outcome> {
     const { store, report } = this.#parts;
     const { location, path } = place;
     if (seen.isSymbolicLink()) {
@@ -126,15 +134,15 @@ export class Archiver {
     }
     const { receipt, stats, changedWhileRead } = await store.storeFile(location, seen, known);
     if (changedWhileRead) report.changedWhileRead(path);
-    report.stored(joined(receipt, { path, type: 'file' }), Number(stats.size));
+    report.stored(mergeObjects(receipt, { path, type: 'file' }), Number(stats.size));
     return childOf(place, stats, receipt);
   }
 
   async #storeDirectory(
-    { location, path, depth }: Place,
+    { location, path, depth }: SourceEntry,
     stats: BigIntStats,
     pending: readonly Promise<Outcome>[],
-  ): Promise<Receipt | null> {
+  ): Promise<StoreResult | null> {
     const { store, report } = this.#parts;
     const outcomes = await Promise.all(pending);
     if (outcomes.includes('refused')) return null;
@@ -146,12 +154,12 @@ export class Archiver {
   }
 }
 
-function placeIn(parent: Place, latin1Name: string): Place {
+function placeIn(parent: SourceEntry, latin1Name: string): SourceEntry {
   const name = Buffer.from(latin1Name, 'latin1');
   const location = pathOnDisk(parent.location, name);
   return { name, location, path: pathInTree(parent.path, showName(name)), depth: parent.depth + 1 };
 }
 
-function childOf({ name }: Place, stats: BigIntStats, { cap }: Receipt): NewChild {
+function childOf({ name }: SourceEntry, stats: BigIntStats, { cap }: StoreResult): NewChild {
   return { name, cap, isLink: stats.isSymbolicLink(), attributes: attributesOf(stats) };
 }

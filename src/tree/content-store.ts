@@ -3,21 +3,21 @@ import type { BigIntStats } from 'node:fs';
 import { hasCode, WaybillError } from '../errors.js';
 import { formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
 import { UNFINISHED_STATES, type PutSource, type Waybill } from '../index.js';
-import type { Json } from '../json.js';
-import { Catalogue, digestOf, stampOf, type Known } from './catalogue.js';
+import type { Json } from '../base/json.js';
+import { FileCache, digestOf, stampOf, type FileCacheEntry } from './file-cache.js';
 import { showName } from './names.js';
 import type { StoredEntry } from './results.js';
-import { look, outlastGrain, readChunks, readUpTo } from './source-files.js';
+import { lstatSource, waitForTimestampTick, readChunks, readUpTo } from './source-files.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
 const ATTEMPTS_PER_FILE = 3;
 const STREAM_CHUNK_BYTES = 256 * 1024;
 
 /** How some content came to be on the grid. */
-export type Receipt = Omit<StoredEntry, 'path' | 'type'>;
+export type StoreResult = Omit<StoredEntry, 'path' | 'type'>;
 
-export interface StoredFile {
-  readonly receipt: Receipt;
+export interface FileResult {
+  readonly receipt: StoreResult;
   /** As the file was just before it was read. */
   readonly stats: BigIntStats;
   readonly changedWhileRead: boolean;
@@ -33,19 +33,23 @@ export interface StoreTerms {
 
 /** Gets files and directories onto the grid, with as little reading and sending as is safe. */
 export class ContentStore {
-  readonly catalogue: Catalogue;
+  readonly catalogue: FileCache;
   readonly #waybill: Waybill;
   readonly #terms: StoreTerms;
   readonly #tree: string;
 
   constructor(waybill: Waybill, terms: StoreTerms) {
-    this.catalogue = new Catalogue(waybill);
+    this.catalogue = new FileCache(waybill);
     this.#waybill = waybill;
     this.#terms = terms;
     this.#tree = digestOf(terms.root);
   }
 
-  async storeFile(path: Buffer, stats: BigIntStats, known: Known | undefined): Promise<StoredFile> {
+  async storeFile(
+    path: Buffer,
+    stats: BigIntStats,
+    known: FileCacheEntry | undefined,
+  ): Promise<FileResult> {
     const receipt = await this.#reuse(path, stampOf(stats), known);
     if (receipt) return { receipt, stats, changedWhileRead: false };
     for (let attempt = 1; ; attempt++) {
@@ -57,7 +61,7 @@ export class ContentStore {
     }
   }
 
-  async storeDirectory(path: Buffer, bytes: Uint8Array): Promise<Receipt> {
+  async storeDirectory(path: Buffer, bytes: Uint8Array): Promise<StoreResult> {
     if (bytes.length <= LITERAL_MAX_BYTES) return literal('DIR2-LIT', bytes);
     const stamp = digestOf(bytes);
     const [known] = await this.catalogue.find([path]);
@@ -82,7 +86,11 @@ export class ContentStore {
   }
 
   /** An earlier run's cap, if the content is the same and the servers can be trusted to have it. */
-  async #reuse(path: Buffer, stamp: string, known: Known | undefined): Promise<Receipt | null> {
+  async #reuse(
+    path: Buffer,
+    stamp: string,
+    known: FileCacheEntry | undefined,
+  ): Promise<StoreResult | null> {
     if (known?.stamp !== stamp) return null;
     const { cap, happiness } = known;
     const { confirmAfterMs, signal } = this.#terms;
@@ -95,20 +103,20 @@ export class ContentStore {
     const health = await this.#waybill.health.renew(cap, { signal });
     if (!health.healthy) return null;
     const confirmation = { happiness: health.happiness, confirmedAt: Date.now() };
-    const receipt: Receipt = { ...earlier, ...confirmation, action: 'confirmed' };
+    const receipt: StoreResult = { ...earlier, ...confirmation, action: 'confirmed' };
     await this.#keep(path, stamp, receipt);
     return receipt;
   }
 
-  async #readAndStore(path: Buffer): Promise<StoredFile> {
-    const stats = requireFile(path, await look(path));
+  async #readAndStore(path: Buffer): Promise<FileResult> {
+    const stats = requireFile(path, await lstatSource(path));
     const stamp = stampOf(stats);
-    await outlastGrain(stats, this.#terms.signal);
+    await waitForTimestampTick(stats, this.#terms.signal);
     const content = stats.size <= LITERAL_MAX_BYTES && (await readUpTo(path, LITERAL_MAX_BYTES));
     const receipt = content
       ? literal('LIT', content)
       : await this.#upload(sourceAt(path), showName(path), stamp);
-    const after = await look(path).catch(() => undefined);
+    const after = await lstatSource(path).catch(() => undefined);
     const changedWhileRead = after !== undefined && stampOf(requireFile(path, after)) !== stamp;
     if (!changedWhileRead) await this.#keep(path, stamp, receipt);
     return { receipt, stats, changedWhileRead };
@@ -118,7 +126,7 @@ export class ContentStore {
    * A request goes on with an unfinished upload only if their metadata are equal. So the stamp
    * keeps a file that was edited since a crash from being finished with its old content.
    */
-  async #upload(source: PutSource, label: string, stamp: string): Promise<Receipt> {
+  async #upload(source: PutSource, label: string, stamp: string): Promise<StoreResult> {
     const { signal } = this.#terms;
     throwIfAborted(signal);
     const metadata = { waybillTree: this.#tree, stamp };
@@ -136,7 +144,7 @@ export class ContentStore {
       : { id, cap, bytesSent, happiness, confirmedAt: updatedAt, action: 'stored' };
   }
 
-  #keep(path: Buffer, stamp: string, { cap, happiness, confirmedAt }: Receipt): Promise<void> {
+  #keep(path: Buffer, stamp: string, { cap, happiness, confirmedAt }: StoreResult): Promise<void> {
     return this.catalogue.keep(path, { stamp, cap, happiness, confirmedAt: confirmedAt ?? 0 });
   }
 
@@ -146,7 +154,7 @@ export class ContentStore {
 }
 
 /** Content that its cap holds whole. */
-export function literal(kind: 'LIT' | 'DIR2-LIT', data: Uint8Array): Receipt {
+export function literal(kind: 'LIT' | 'DIR2-LIT', data: Uint8Array): StoreResult {
   const cap = formatCap({ kind, data });
   return { cap, action: 'stored', id: null, happiness: null, confirmedAt: null, bytesSent: 0 };
 }

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { asWaybillError, type WaybillError } from '../errors.js';
-import { Gate } from '../gate.js';
+import { Semaphore } from '../base/semaphore.js';
 import { abortedError } from './tree-errors.js';
 
 /** Runs so many tasks at a time. One that throws stops them all. */
@@ -8,12 +8,12 @@ export class Crew {
   /** Aborts when the caller's does, or a task has thrown. */
   readonly signal: AbortSignal;
   readonly #stopping = new AbortController();
-  readonly #places: Gate;
+  readonly #places: Semaphore;
   readonly #running = new Set<Promise<unknown>>();
   #failure: WaybillError | undefined;
 
   constructor(places: number, signal: AbortSignal | undefined) {
-    this.#places = new Gate(places);
+    this.#places = new Semaphore(places);
     this.signal = AbortSignal.any([this.#stopping.signal, ...(signal ? [signal] : [])]);
     setMaxListeners(0, this.signal);
   }
@@ -29,7 +29,7 @@ export class Crew {
 
   /** Resolves once the task has a place, which makes the caller keep pace with the tasks. */
   async start<T>(task: () => Promise<T>): Promise<{ readonly done: Promise<T> }> {
-    const leave = await this.#places.enter(this.signal);
+    const leave = await this.#places.acquirePermit(this.signal);
     const done = task();
     const ended = done
       .catch((error: unknown) => this.#stop(error))

@@ -1,12 +1,12 @@
 import { buffer } from 'node:stream/consumers';
 import { WaybillError } from '../errors.js';
 import { parseCap } from '../format/cap.js';
-import { Gate } from '../gate.js';
+import { Semaphore } from '../base/semaphore.js';
 import type { Waybill } from '../index.js';
 import { TREE_LIMITS } from './limits.js';
-import { unpackListing, type Listing } from './listing.js';
+import { unpackListing, type DirectoryListing } from './listing.js';
 
-const READS_AT_A_TIME = 8;
+const READ_CONCURRENCY = 8;
 /** Directories up to this size are read ahead, and the latest so many bytes of them are kept. */
 const SMALL_BYTES = 2 ** 20;
 const KEPT_BYTES = 16 * 2 ** 20;
@@ -18,7 +18,7 @@ export class DirectoryReader {
   readonly #waybill: Waybill;
   readonly #closing = new AbortController();
   readonly #signal: AbortSignal;
-  readonly #reads = new Gate(READS_AT_A_TIME);
+  readonly #reads = new Semaphore(READ_CONCURRENCY);
   readonly #kept = new Map<string, Promise<Uint8Array>>();
   #keptBytes = 0;
 
@@ -28,7 +28,7 @@ export class DirectoryReader {
   }
 
   /** `heldBytes` is the size of the directories above it. */
-  async read(cap: string, heldBytes = 0): Promise<Listing> {
+  async read(cap: string, heldBytes = 0): Promise<DirectoryListing> {
     if (heldBytes + directoryBytes(cap) > TREE_LIMITS.directoryBytes) {
       throw new WaybillError(
         'INVALID_DIRECTORY',
@@ -61,7 +61,7 @@ export class DirectoryReader {
 
   #download(cap: string): Promise<Uint8Array> {
     const signal = this.#signal;
-    return this.#reads.through(() => buffer(this.#waybill.getStream(cap, { signal })));
+    return this.#reads.run(() => buffer(this.#waybill.getStream(cap, { signal })));
   }
 }
 

@@ -7,7 +7,7 @@ import type { GetTreeResult } from './results.js';
 import { StoredTree } from './stored-tree.js';
 import { checkDirectory } from './tree-errors.js';
 
-const FILES_AT_A_TIME = 12;
+const FILE_CONCURRENCY = 12;
 
 /**
  * Restores a tree into a directory, which is made if need be, and writes nothing outside it. Files
@@ -26,7 +26,7 @@ export async function getTree(
   options: GetTreeOptions = {},
 ): Promise<GetTreeResult> {
   checkDirectory(directory);
-  const crew = new Crew(FILES_AT_A_TIME, options.signal);
+  const crew = new Crew(FILE_CONCURRENCY, options.signal);
   const tree = new StoredTree(waybill, cap, { ...options, signal: crew.signal });
   try {
     const { result } = await crew.lead(async () => {

@@ -1,7 +1,7 @@
 import { asWaybillError, WaybillError } from '../errors.js';
 import { parseCap } from '../format/cap.js';
 import { packDirectory, unpackDirectory, type DirectoryEntry } from '../format/directory.js';
-import type { Json, JsonObject } from '../json.js';
+import type { Json, JsonObject } from '../base/json.js';
 import { showName, withStoredNames } from './names.js';
 import type { TreeEntry } from './results.js';
 
@@ -33,7 +33,7 @@ export interface Child {
 }
 
 /** What a stored directory says. */
-export interface Listing {
+export interface DirectoryListing {
   readonly children: readonly Child[];
   /** Its own time and mode, which only the root of a tree has. */
   readonly own: Pick<TreeEntry, 'mtimeMs' | 'mode'>;
@@ -56,7 +56,7 @@ export function packListing(children: readonly NewChild[], root?: Attributes): U
   return packDirectory(entries);
 }
 
-export function unpackListing(bytes: Uint8Array): Listing {
+export function unpackListing(bytes: Uint8Array): DirectoryListing {
   const entries = unpackDirectory(bytes);
   const own = entries.map(({ metadata }) => objectIn(metadata.waybill).parent).find(Boolean);
   return { children: entries.map(readChild), own: readAttributes(objectIn(own)) };
@@ -92,7 +92,7 @@ function readCap(
 }
 
 /** Other programs write what they like here. What makes no sense counts as absent. */
-function readAttributes({ mtime, st_mode: mode }: JsonObject): Listing['own'] {
+function readAttributes({ mtime, st_mode: mode }: JsonObject): DirectoryListing['own'] {
   const isTime = typeof mtime === 'number' && Math.abs(mtime * 1000) <= LATEST_TIME_MS;
   const isMode = typeof mode === 'number' && Number.isInteger(mode) && mode >= 0;
   return {

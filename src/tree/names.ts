@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 
-const LONGEST_CHARACTER_BYTES = 4;
+const MAX_CHARACTER_BYTES = 4;
 /** Windows reads these as separators or streams, and drops dots and spaces from a name's end. */
 const UNSAFE = process.platform === 'win32' ? /[/\\:\0]|^$|[. ]$/ : /[/\0]|^\.{0,2}$/;
 
@@ -9,7 +9,7 @@ export function showName(bytes: Buffer): string {
   if (isUtf8(bytes)) return bytes.toString();
   let text = '';
   for (let at = 0; at < bytes.length;) {
-    const length = characterBytes(bytes.subarray(at, at + LONGEST_CHARACTER_BYTES));
+    const length = characterBytes(bytes.subarray(at, at + MAX_CHARACTER_BYTES));
     text += length
       ? bytes.toString('utf8', at, at + length)
       : `%${bytes.toString('hex', at, at + 1).toUpperCase()}`;

@@ -1,10 +1,10 @@
 import { WaybillError, type ErrorCode } from '../errors.js';
-import { harmlessly } from '../harmlessly.js';
+import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { UploadError } from '../index.js';
-import type { Receipt } from './content-store.js';
+import type { StoreResult } from './content-store.js';
 import type { PutTreeOptions } from './options.js';
 import type { PutTreeProgress, PutTreeResult, StoredEntry } from './results.js';
-import { MOST_LISTED, Tally } from './tally.js';
+import { MAX_LISTED, TreeStats } from './stats.js';
 
 /** These are one entry's own fault. */
 const ENTRY_FAULTS: readonly ErrorCode[] = [
@@ -14,12 +14,12 @@ const ENTRY_FAULTS: readonly ErrorCode[] = [
   'INVALID_DIRECTORY',
 ];
 /** One file may be too large for the servers. So many in a row mean that the grid is down. */
-const MOST_REFUSALS_IN_A_ROW = 8;
+const MAX_CONSECUTIVE_REFUSALS = 8;
 
 /** Keeps the account of one run of `putTree`, and tells a bad file from a bad grid. */
 export class PutReport {
   readonly #options: PutTreeOptions;
-  readonly #tally: Tally;
+  readonly #tally: TreeStats;
   readonly #leftOut: string[] = [];
   readonly #changedWhileRead: string[] = [];
   #excludedCount = 0;
@@ -32,7 +32,7 @@ export class PutReport {
 
   constructor(options: PutTreeOptions) {
     this.#options = options;
-    this.#tally = new Tally(options.onSkip);
+    this.#tally = new TreeStats(options.onSkip);
   }
 
   /** The first upload that the servers did not complete. With one, the tree gets no cap. */
@@ -47,7 +47,7 @@ export class PutReport {
     if (action === 'unchanged') this.#confirmedAt = least(this.#confirmedAt, confirmedAt);
     if (id !== null) this.#refusalsInARow = 0;
     this.#happiness = least(this.#happiness, happiness);
-    harmlessly(() => this.#options.onEntry?.(entry));
+    callIgnoringErrors(() => this.#options.onEntry?.(entry));
     this.#announce();
   }
 
@@ -60,7 +60,7 @@ export class PutReport {
     }
     if (!(error instanceof UploadError)) throw error;
     this.#refusal ??= error;
-    if (++this.#refusalsInARow >= MOST_REFUSALS_IN_A_ROW) throw this.#refusal;
+    if (++this.#refusalsInARow >= MAX_CONSECUTIVE_REFUSALS) throw this.#refusal;
     return 'refused';
   }
 
@@ -78,10 +78,10 @@ export class PutReport {
   }
 
   changedWhileRead(path: string): void {
-    if (this.#changedWhileRead.length < MOST_LISTED) this.#changedWhileRead.push(path);
+    if (this.#changedWhileRead.length < MAX_LISTED) this.#changedWhileRead.push(path);
   }
 
-  result({ cap, id }: Receipt): PutTreeResult {
+  result({ cap, id }: StoreResult): PutTreeResult {
     return {
       cap,
       id,
@@ -101,7 +101,7 @@ export class PutReport {
   }
 
   #announce(): void {
-    harmlessly(() => this.#options.onProgress?.(this.#progress()));
+    callIgnoringErrors(() => this.#options.onProgress?.(this.#progress()));
   }
 }
 

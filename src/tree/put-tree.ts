@@ -8,11 +8,11 @@ import { openExclusions } from './exclusions.js';
 import type { PutTreeOptions } from './options.js';
 import { PutReport } from './put-report.js';
 import type { PutTreeResult } from './results.js';
-import { look, reading } from './source-files.js';
+import { lstatSource, reading } from './source-files.js';
 import { checkAmount, checkDirectory, quote } from './tree-errors.js';
 
 /** Enough to keep Waybill's queue fed. It decides how many of them run. */
-const ENTRIES_AT_A_TIME = 96;
+const ENTRY_CONCURRENCY = 96;
 /** Confirming renews leases, which last 31 days on Tahoe-LAFS. */
 const CONFIRM_AFTER_MS = 7 * 24 * 60 * 60_000;
 
@@ -38,13 +38,13 @@ export async function putTree(
   checkAmount('confirmAfterMs', confirmAfterMs);
   const exclusions = await openExclusions(waybill.ownPaths, options.exclude);
   const root = await reading(Buffer.from(directory), realpath(directory, 'buffer'));
-  const stats = await look(root);
+  const stats = await lstatSource(root);
   if (!stats.isDirectory()) {
     const problem = `${quote(root)} is not a directory. Store a file with put.`;
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
 
-  const crew = new Crew(ENTRIES_AT_A_TIME, options.signal);
+  const crew = new Crew(ENTRY_CONCURRENCY, options.signal);
   const report = new PutReport(options);
   const onSent = (bytes: number): void => report.sent(bytes);
   const store = new ContentStore(waybill, { root, confirmAfterMs, signal: crew.signal, onSent });

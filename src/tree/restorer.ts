@@ -1,19 +1,19 @@
 import { systemCodeOf, WaybillError } from '../errors.js';
-import { harmlessly } from '../harmlessly.js';
+import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import type { Waybill } from '../index.js';
 import type { Crew } from './crew.js';
 import { foldName, isSafeName, pathOnDisk } from './names.js';
 import type { GetTreeOptions } from './options.js';
 import type { GetTreeResult } from './results.js';
 import { isLocalFault, type Visit } from './stored-tree.js';
-import { Tally } from './tally.js';
+import { TreeStats } from './stats.js';
 import * as target from './target.js';
 import { writeError } from './tree-errors.js';
 
 /** No later entry would fare better. */
 const DISK_FAULTS = ['ENOSPC', 'EDQUOT', 'EROFS'];
 /** Of names that differ in case or accents alone, each is compared with so many before it. */
-const MOST_SIMILAR_NAMES = 16;
+const MAX_SIMILAR_NAMES = 16;
 const NO_ATTRIBUTES = { mode: null, mtimeMs: null };
 
 /** A directory on disk whose entries are being restored. */
@@ -30,7 +30,7 @@ interface OpenDirectory {
 export class Restorer {
   readonly #waybill: Waybill;
   readonly #crew: Crew;
-  readonly #tally: Tally;
+  readonly #tally: TreeStats;
   readonly #report: () => void;
   readonly #open: OpenDirectory[] = [];
   #bytesUnderWay = 0;
@@ -38,11 +38,11 @@ export class Restorer {
   constructor(waybill: Waybill, crew: Crew, totalBytes: number, options: GetTreeOptions) {
     this.#waybill = waybill;
     this.#crew = crew;
-    this.#tally = new Tally(options.onSkip);
+    this.#tally = new TreeStats(options.onSkip);
     this.#report = () => {
       const { counts } = this.#tally;
       const bytes = counts.bytes + this.#bytesUnderWay;
-      harmlessly(() => options.onProgress?.({ ...counts, bytes, totalBytes }));
+      callIgnoringErrors(() => options.onProgress?.({ ...counts, bytes, totalBytes }));
     };
   }
 
@@ -156,6 +156,6 @@ async function refusalOf(
       return new WaybillError('OUTPUT_FAILED', problem);
     }
   }
-  names.set(foldName(entry.name), [name, ...similar].slice(0, MOST_SIMILAR_NAMES));
+  names.set(foldName(entry.name), [name, ...similar].slice(0, MAX_SIMILAR_NAMES));
   return null;
 }

@@ -1,6 +1,6 @@
 import { constants, type BigIntStats } from 'node:fs';
 import { lstat, open } from 'node:fs/promises';
-import { sleep, systemClock } from '../clock.js';
+import { sleep, systemClock } from '../base/clock.js';
 import type { Attributes } from './listing.js';
 import { readError } from './tree-errors.js';
 
@@ -15,7 +15,7 @@ export function reading<T>(path: Buffer, call: Promise<T>): Promise<T> {
   return call.catch((error: unknown) => Promise.reject(readError(path, error)));
 }
 
-export function look(path: Buffer): Promise<BigIntStats> {
+export function lstatSource(path: Buffer): Promise<BigIntStats> {
   return reading(path, lstat(path, { bigint: true }));
 }
 
@@ -27,7 +27,7 @@ export function attributesOf({ mtimeNs, mode }: BigIntStats): Attributes {
  * Waits until a further write would show in the file's times. Were a file read sooner after its
  * last change, it could change again and look the same to every later run.
  */
-export async function outlastGrain(
+export async function waitForTimestampTick(
   { ctimeNs, ctimeMs }: BigIntStats,
   signal: AbortSignal,
 ): Promise<void> {

@@ -2,7 +2,7 @@ import { WaybillError, type ErrorCode } from '../errors.js';
 import type { Waybill } from '../index.js';
 import { directoryBytes, DirectoryReader } from './directory-reader.js';
 import { TREE_LIMITS } from './limits.js';
-import { readChild, type Child, type Listing } from './listing.js';
+import { readChild, type Child, type DirectoryListing } from './listing.js';
 import { pathInTree, ROOT_PATH } from './names.js';
 import type { ReadTreeOptions } from './options.js';
 import { checkAmount, throwIfAborted } from './tree-errors.js';
@@ -49,7 +49,7 @@ export class StoredTree {
     this.#limits = { entries: maxEntries ?? entries, bytes: maxBytes ?? bytes, depth };
   }
 
-  async listRoot(): Promise<Listing> {
+  async listRoot(): Promise<DirectoryListing> {
     if (this.root.entry.type === 'directory') return this.#reader.read(this.root.entry.cap);
     const problem = 'This is the cap of a file, not of a directory. Restore it with get.';
     throw new WaybillError('INVALID_ARGUMENT', problem);
@@ -113,7 +113,7 @@ export class StoredTree {
     this.#reader.close();
   }
 
-  async #list(cap: string, heldBytes: number): Promise<Listing & Pick<Child, 'error'>> {
+  async #list(cap: string, heldBytes: number): Promise<DirectoryListing & Pick<Child, 'error'>> {
     try {
       return { ...(await this.#reader.read(cap, heldBytes)), error: null };
     } catch (error) {

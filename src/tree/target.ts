@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs/promises';
 import { systemCodeOf } from '../errors.js';
-import { syncDirectory, unless } from '../system-calls.js';
+import { syncDirectory, ignoreErrorCodes } from '../base/fs.js';
 import { pathOnDisk } from './names.js';
 import type { TreeEntry } from './results.js';
 
@@ -33,7 +33,7 @@ export async function makeDirectory(path: Buffer, { mode }: Attributes): Promise
 }
 
 export async function finishDirectory(path: Buffer, { mode, mtimeMs }: Attributes): Promise<void> {
-  await unless(syncDirectory(path), 'EACCES');
+  await ignoreErrorCodes(syncDirectory(path), 'EACCES');
   if (mtimeMs !== null) await fs.utimes(path, new Date(), seconds(mtimeMs));
   if (mode !== null) await fs.chmod(path, mode);
 }

@@ -12,7 +12,7 @@ export interface PendingJob {
 
 interface ThreadEvents {
   /** It never came up, so these jobs are untouched and can run elsewhere. */
-  readonly onStillborn: (jobs: readonly PendingJob[]) => void;
+  readonly onStartFailed: (jobs: readonly PendingJob[]) => void;
   readonly onExit: () => void;
 }
 
@@ -38,7 +38,7 @@ export class JobThread {
     this.#worker.on('exit', (exitCode) => {
       events.onExit();
       const jobs = this.#pending.splice(0);
-      if (!this.#ready && !this.#stopping) events.onStillborn(jobs);
+      if (!this.#ready && !this.#stopping) events.onStartFailed(jobs);
       else for (const job of jobs) job.reject(this.#exitError(exitCode));
     });
     this.#worker.unref();

@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import type { Clock } from '../clock.js';
+import type { Clock } from '../base/clock.js';
 import { hasEntry, JobThread, type PendingJob } from './job-thread.js';
 import { type JobTable, startJob } from './serve-jobs.js';
 import { cutShortError, TimeSlicer, type Work } from './time-slicer.js';
@@ -20,7 +20,7 @@ type ResultOf<Job extends JobTable[string]> =
   ReturnType<Job> extends Work<infer Result> ? Result : never;
 
 /** Each costs about 10 MiB, and the main thread cannot feed more. It is left a core of its own. */
-const MOST_THREADS = 2;
+const MAX_THREADS = 2;
 
 /**
  * Runs jobs on worker threads, which start when they are first needed. Where there can be none,
@@ -88,7 +88,7 @@ export class WorkerPool<Jobs extends JobTable> {
     try {
       const thread: JobThread = new JobThread(this.#options.entry(), {
         onExit: () => this.#threads.delete(thread),
-        onStillborn: (jobs) => {
+        onStartFailed: (jobs) => {
           this.#mostThreads = 0;
           for (const job of jobs) this.#runHere(job);
         },
@@ -105,7 +105,7 @@ export class WorkerPool<Jobs extends JobTable> {
   #threadLimit(): number {
     this.#mostThreads ??=
       this.#options.threads !== false && hasEntry(this.#options.entry)
-        ? Math.min(MOST_THREADS, Math.max(1, availableParallelism() - 1))
+        ? Math.min(MAX_THREADS, Math.max(1, availableParallelism() - 1))
         : 0;
     return this.#mostThreads;
   }

@@ -2,26 +2,28 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
-import { content } from '../support/rig.js';
-import { rejection, LiveRig } from '../support/live-rig.js';
+import { content } from '../support/simulated-fixture.js';
+import { rejection, RealTimeFixture } from '../support/real-time-fixture.js';
 
 const BYTES = content(100_000);
 
 /** A stored file, and a Waybill that has only the servers. */
 async function withFile() {
-  const rig = new LiveRig();
-  const writer = await rig.open({ journal: rig.at('home/journal'), segmentSize: 16_384 });
+  const fixture = new RealTimeFixture();
+  const writer = await fixture.open({ journal: fixture.at('home/journal'), segmentSize: 16_384 });
   const { cap } = await (await writer.put({ bytes: BYTES })).result;
-  fs.mkdirSync(rig.at('out'));
-  return { rig, cap, waybill: await rig.open({ journal: undefined, secrets: undefined }) };
+  fs.mkdirSync(fixture.at('out'));
+  return { fixture, cap, waybill: await fixture.open({ journal: undefined, secrets: undefined }) };
 }
 
 test('a file and its ranges are read with the servers alone', async () => {
-  const { rig, cap, waybill } = await withFile();
+  const { fixture, cap, waybill } = await withFile();
   const progress = [];
   const onProgress = (step) => progress.push(step);
-  expect(await waybill.get(cap, rig.at('out/file'), { onProgress })).toEqual({ bytes: 100_000 });
-  expect(fs.readFileSync(rig.at('out/file'))).toEqual(BYTES);
+  expect(await waybill.get(cap, fixture.at('out/file'), { onProgress })).toEqual({
+    bytes: 100_000,
+  });
+  expect(fs.readFileSync(fixture.at('out/file'))).toEqual(BYTES);
   expect(progress.at(-1)).toEqual({ bytes: 100_000, totalBytes: 100_000 });
 
   const ranges = [
@@ -37,43 +39,47 @@ test('a file and its ranges are read with the servers alone', async () => {
     const range = await buffer(waybill.getStream(cap, { offset, length }));
     expect(range).toEqual(BYTES.subarray(offset, offset + length));
   }
-  await waybill.get(cap, rig.at('out/file'), { offset: 90_001 });
-  expect(fs.readFileSync(rig.at('out/file'))).toEqual(BYTES.subarray(90_001));
+  await waybill.get(cap, fixture.at('out/file'), { offset: 90_001 });
+  expect(fs.readFileSync(fixture.at('out/file'))).toEqual(BYTES.subarray(90_001));
   const hello = waybill.getStream('URI:LIT:nbswy3dp', { offset: 1, length: 3 });
   expect(`${await buffer(hello)}`).toBe('ell');
 });
 
 test('a get that fails half way leaves no output, and keeps the file that was there', async () => {
-  const { rig, cap, waybill } = await withFile();
-  for (const memory of rig.memories) memory.corrupt(memory.holdings()[0], 45_000);
-  rig.write('out/old', 'old');
+  const { fixture, cap, waybill } = await withFile();
+  for (const memory of fixture.memories) memory.corrupt(memory.holdings()[0], 45_000);
+  fixture.write('out/old', 'old');
 
-  await rejection(waybill.get(cap, rig.at('out/new')), 'UNRECOVERABLE');
-  await rejection(waybill.get(cap, rig.at('out/old')), 'UNRECOVERABLE');
+  await rejection(waybill.get(cap, fixture.at('out/new')), 'UNRECOVERABLE');
+  await rejection(waybill.get(cap, fixture.at('out/old')), 'UNRECOVERABLE');
   await rejection(buffer(waybill.getStream(cap)), 'UNRECOVERABLE');
 
-  expect(fs.readdirSync(rig.at('out'))).toEqual(['old']);
-  expect(fs.readFileSync(rig.at('out/old'), 'utf8')).toBe('old');
+  expect(fs.readdirSync(fixture.at('out'))).toEqual(['old']);
+  expect(fs.readFileSync(fixture.at('out/old'), 'utf8')).toBe('old');
 });
 
 test('a file that is replaced keeps its mode, and a bad place is named', async () => {
-  const { rig, cap, waybill } = await withFile();
-  fs.chmodSync(rig.write('out/private', 'old'), 0o600);
-  await waybill.get(cap, rig.at('out/private'));
-  expect(fs.statSync(rig.at('out/private'))).toMatchObject({ mode: 0o100600, size: 100_000 });
-  await rejection(waybill.get(cap, rig.at('out')), 'OUTPUT_FAILED');
-  await rejection(waybill.get(cap, rig.at('absent/file')), 'OUTPUT_FAILED');
+  const { fixture, cap, waybill } = await withFile();
+  fs.chmodSync(fixture.write('out/private', 'old'), 0o600);
+  await waybill.get(cap, fixture.at('out/private'));
+  expect(fs.statSync(fixture.at('out/private'))).toMatchObject({ mode: 0o100600, size: 100_000 });
+  await rejection(waybill.get(cap, fixture.at('out')), 'OUTPUT_FAILED');
+  await rejection(waybill.get(cap, fixture.at('absent/file')), 'OUTPUT_FAILED');
 });
 
 test('an abort, a destroy and a close each end a read that hangs', async () => {
-  const { rig, cap, waybill } = await withFile();
+  const { fixture, cap, waybill } = await withFile();
   const hanging = () =>
     new Promise((resolve) => {
-      rig.fault = ({ method }) => (method === 'read' ? (resolve(), { type: 'hang' }) : undefined);
+      fixture.fault = ({ method }) =>
+        method === 'read' ? (resolve(), { type: 'hang' }) : undefined;
     });
 
   const stop = new AbortController();
-  const aborted = rejection(waybill.get(cap, rig.at('out/a'), { signal: stop.signal }), 'ABORTED');
+  const aborted = rejection(
+    waybill.get(cap, fixture.at('out/a'), { signal: stop.signal }),
+    'ABORTED',
+  );
   await hanging();
   stop.abort();
   await aborted;
@@ -82,10 +88,10 @@ test('an abort, a destroy and a close each end a read that hangs', async () => {
   await hanging();
   await once(stream.destroy(), 'close');
 
-  const reads = [waybill.get(cap, rig.at('out/b')), buffer(waybill.getStream(cap))];
+  const reads = [waybill.get(cap, fixture.at('out/b')), buffer(waybill.getStream(cap))];
   const closed = reads.map((read) => rejection(read, 'ABORTED'));
   await hanging();
   await waybill.close();
-  expect(fs.readdirSync(rig.at('out'))).toEqual([]);
+  expect(fs.readdirSync(fixture.at('out'))).toEqual([]);
   await Promise.all(closed);
 });

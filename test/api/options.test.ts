@@ -2,18 +2,22 @@ import * as fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { openWaybill } from '../../src/index.js';
 import { markFolder } from '../../src/storage/folder/folder-marker.js';
-import { content } from '../support/rig.js';
-import { collect, rejection, SECRETS, LiveRig } from '../support/live-rig.js';
+import { content } from '../support/simulated-fixture.js';
+import { collect, rejection, SECRETS, RealTimeFixture } from '../support/real-time-fixture.js';
 
 test('a journal, servers, shares and secrets take the place of a home', async () => {
-  const rig = new LiveRig();
-  vi.stubEnv('WAYBILL_HOME', rig.at('home'));
+  const fixture = new RealTimeFixture();
+  vi.stubEnv('WAYBILL_HOME', fixture.at('home'));
   onTestFinished(() => void vi.unstubAllEnvs());
-  rig.write('home/config.yaml', 'this: [would be refused');
-  await markFolder(rig.at('folder'));
-  const servers = [rig.at('folder'), rig.servers[0]];
+  fixture.write('home/config.yaml', 'this: [would be refused');
+  await markFolder(fixture.at('folder'));
+  const servers = [fixture.at('folder'), fixture.servers[0]];
   const secrets = { convergence: 'AEAQCAIBAEAQCAIB\n', secret: SECRETS.secret };
-  const waybill = await rig.open({ servers, secrets, shares: { needed: 1, happy: 2, total: 2 } });
+  const waybill = await fixture.open({
+    servers,
+    secrets,
+    shares: { needed: 1, happy: 2, total: 2 },
+  });
 
   const { cap, happiness } = await (await waybill.put({ bytes: content(100) })).result;
 
@@ -21,9 +25,9 @@ test('a journal, servers, shares and secrets take the place of a home', async ()
   expect(happiness).toBe(2);
   expect(waybill.servers.map(({ kind }) => kind)).toEqual(['folder', 'memory']);
   expect(waybill.ownPaths).toEqual(
-    expect.arrayContaining([rig.at('folder'), rig.at('journal.sqlite')]),
+    expect.arrayContaining([fixture.at('folder'), fixture.at('journal.sqlite')]),
   );
-  expect(fs.readdirSync(rig.at('home'))).toEqual(['config.yaml']);
+  expect(fs.readdirSync(fixture.at('home'))).toEqual(['config.yaml']);
 });
 
 test.each([
@@ -40,14 +44,14 @@ test.each([
   [{ servers: [null] }, /"servers" must be/],
   [{ servers: [{ id: 'a', storage: null }] }, /"storage"/],
 ])('bad option %# is refused by name', async (options, message) => {
-  const rig = new LiveRig();
-  expect((await rejection(rig.open(options), 'INVALID_ARGUMENT')).message).toMatch(message);
-  expect(fs.readdirSync(rig.root)).toEqual([]);
+  const fixture = new RealTimeFixture();
+  expect((await rejection(fixture.open(options), 'INVALID_ARGUMENT')).message).toMatch(message);
+  expect(fs.readdirSync(fixture.root)).toEqual([]);
 });
 
 test('what is missing is named when it is needed', async () => {
-  const rig = new LiveRig();
-  const put = async (options) => (await rig.open(options)).put({ bytes: content(100) });
+  const fixture = new RealTimeFixture();
+  const put = async (options) => (await fixture.open(options)).put({ bytes: content(100) });
   await rejection(put({ journal: undefined }), 'INVALID_ARGUMENT');
   await rejection(put({ secrets: undefined }), 'INVALID_CONFIG');
   await rejection(put({ servers: [] }), 'EMPTY_GRID');
@@ -56,7 +60,7 @@ test('what is missing is named when it is needed', async () => {
 });
 
 test('bad arguments get a typed error, and record nothing', async () => {
-  const waybill = await new LiveRig().open();
+  const waybill = await new RealTimeFixture().open();
   const bytes = content(1);
   const calls = [
     ...[undefined, 'file', {}, { path: 'a', bytes }, { bytes: 'text' }, { stream: bytes }].map(
@@ -85,15 +89,15 @@ test('bad arguments get a typed error, and record nothing', async () => {
 });
 
 test('notes are kept by name, and a closed Waybill says that it is', async () => {
-  const rig = new LiveRig();
-  const first = await rig.open();
+  const fixture = new RealTimeFixture();
+  const first = await fixture.open();
   await first.notes('mine').set('key', { cap: [1] });
   await Promise.all([first.close(), first.close()]);
   await rejection(first.put({ bytes: content(1) }), 'CLOSED');
-  await rejection(first.get('URI:LIT:', rig.at('out')), 'CLOSED');
+  await rejection(first.get('URI:LIT:', fixture.at('out')), 'CLOSED');
   await rejection(first.resume(), 'CLOSED');
 
-  const second = await rig.open();
+  const second = await fixture.open();
   expect(await second.notes('mine').get(['key', 'other'])).toEqual([{ cap: [1] }, null]);
   expect(await second.notes('yours').get(['key'])).toEqual([null]);
 });

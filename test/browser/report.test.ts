@@ -143,7 +143,7 @@ test('hostile text stays text, even without the security policy', async () => {
 
 test('at 100,000 events the page is no larger, and one error still shows', async () => {
   const upload = await eventfulUpload(900_000, { fixedWriteBytes: 56 });
-  const recorded = await upload.rig.events(upload.id);
+  const recorded = await upload.fixture.events(upload.id);
   const events = recorded.length;
   expect(events).toBeGreaterThan(100_000);
   const html = await upload.report();

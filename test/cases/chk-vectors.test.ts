@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, expect, test } from 'vitest';
-import { systemClock } from '../../src/clock.js';
+import { systemClock } from '../../src/base/clock.js';
 import { Codec } from '../../src/transfer/codec.js';
-import { capOf, prepare } from '../encode/encoding.js';
+import { capOf, prepare } from '../transfer/encode/encoding.js';
 
 // They are the Tahoe-LAFS project's, under its licence, so they are read where they lie.
 const path = process.env.CHK_VECTORS ?? '../shared/cases/chk-vectors.json';

@@ -3,18 +3,18 @@ import { Writable } from 'node:stream';
 import { expect, test } from 'vitest';
 import { progressLine } from '../../src/cli/print/progress-bar.js';
 import { render } from '../../src/cli/print/text.js';
-import { CAP, gridDesk } from './desk.js';
+import { CAP, gridFixture } from './cli-fixture.js';
 
 const CONTROLS = /[\0-\t\v-\x1f\x7f-\x9f\u202e]/;
 const COLOUR = /\x1b\[\d+m/;
 
 test('escapes in a name stay text, in every command and in JSON', async () => {
-  const desk = await gridDesk();
+  const fixture = await gridFixture();
   const name = 'a\x1b]0;title\x07\x9b2J\rb\u202e\nforged';
-  const file = desk.file(`t/${name}`);
-  const { id, label } = await desk.put(file);
+  const file = fixture.file(`t/${name}`);
+  const { id, label } = await fixture.put(file);
   expect(label).toBe(file);
-  const tree = await desk.put('-r', desk.path('t'));
+  const tree = await fixture.put('-r', fixture.path('t'));
   for (const args of [
     ['put', file],
     ['put', `${file}.gone`],
@@ -28,7 +28,7 @@ test('escapes in a name stay text, in every command and in JSON', async () => {
     ['check', '-r', tree.cap, '--json'],
     [name],
   ]) {
-    const { stdout, stderr } = await desk.run(args);
+    const { stdout, stderr } = await fixture.run(args);
     expect(stdout + stderr, args[0]).toContain('title');
     expect(stdout + stderr, args[0]).not.toMatch(CONTROLS);
     expect(stdout + stderr, args[0]).not.toMatch(/^forged/m);
@@ -36,40 +36,40 @@ test('escapes in a name stay text, in every command and in JSON', async () => {
 });
 
 test('colour is for terminals without NO_COLOR', async () => {
-  const desk = await gridDesk();
-  await desk.put(desk.file('x'));
-  expect((await desk.run(['status'], { terminal: true })).stdout).toMatch(COLOUR);
+  const fixture = await gridFixture();
+  await fixture.put(fixture.file('x'));
+  expect((await fixture.run(['status'], { terminal: true })).stdout).toMatch(COLOUR);
   for (const options of [
     { terminal: true, env: { NO_COLOR: '1' } },
     { terminal: true, env: { TERM: 'dumb' } },
     { terminal: false },
   ]) {
-    expect((await desk.run(['status'], options)).stdout).not.toMatch(CONTROLS);
+    expect((await fixture.run(['status'], options)).stdout).not.toMatch(CONTROLS);
   }
 });
 
 test('a terminal gets a bar on standard error, which is cleared before the result', async () => {
-  const desk = await gridDesk();
-  const args = ['put', desk.file('x', 400_000), '--limit', '400k'];
-  const { stdout, stderr } = await desk.run(args, { terminal: true, env: { NO_COLOR: '1' } });
+  const fixture = await gridFixture();
+  const args = ['put', fixture.file('x', 400_000), '--limit', '400k'];
+  const { stdout, stderr } = await fixture.run(args, { terminal: true, env: { NO_COLOR: '1' } });
   expect(stdout.slice(0, -1)).toMatch(CAP);
   expect(stderr).toMatch(/Sending [█░]+ +\d+%/);
   expect(stderr).toMatch(/\r\x1b\[KStored [^\r]*\n$/);
 });
 
 test('the bar of several files has a time left too', async () => {
-  const desk = await gridDesk();
-  const args = ['put', desk.file('x', 200_000), desk.file('y', 300_000), '--limit', '500k'];
-  const { stderr } = await desk.run(args, { terminal: true, env: { NO_COLOR: '1' } });
+  const fixture = await gridFixture();
+  const args = ['put', fixture.file('x', 200_000), fixture.file('y', 300_000), '--limit', '500k'];
+  const { stderr } = await fixture.run(args, { terminal: true, env: { NO_COLOR: '1' } });
   expect(stderr).toMatch(/\/s {2}[\d.]+ \w+ left {2}\d of 2 files/);
 });
 
 test('Ctrl-C ends a get whose reader has stalled', async () => {
-  const desk = await gridDesk();
-  const { cap } = await desk.put(desk.file('x'));
+  const fixture = await gridFixture();
+  const { cap } = await fixture.put(fixture.file('x'));
   const interruption = new AbortController();
   const stdout = new Writable({ write: () => interruption.abort() });
-  const { code } = await desk.run(['get', cap, '-'], { signal: interruption.signal, stdout });
+  const { code } = await fixture.run(['get', cap, '-'], { signal: interruption.signal, stdout });
   expect(code).toBe(130);
 });
 
@@ -90,23 +90,23 @@ test('the bar has the rate and the time left, and makes up neither', () => {
 });
 
 test('a closed pipe is no failure, but a full disk is', async () => {
-  const desk = await gridDesk();
-  const { id, cap } = await desk.put(desk.file('x'));
+  const fixture = await gridFixture();
+  const { id, cap } = await fixture.put(fixture.file('x'));
   for (const args of [
     ['--help'],
     ['status'],
     ['log', id],
     ['export', id],
     ['get', cap, '-'],
-    ['put', desk.path('x')],
+    ['put', fixture.path('x')],
   ]) {
-    expect((await desk.run(args, { failWith: 'EPIPE' })).code, args[0]).toBe(0);
+    expect((await fixture.run(args, { failWith: 'EPIPE' })).code, args[0]).toBe(0);
   }
   for (const args of [
     ['get', cap, '-'],
-    ['put', desk.path('x')],
+    ['put', fixture.path('x')],
   ]) {
-    const { code, stderr } = await desk.run(args, { failWith: 'ENOSPC' });
+    const { code, stderr } = await fixture.run(args, { failWith: 'ENOSPC' });
     expect([code, stderr]).toEqual([1, expect.stringContaining('Cannot write to standard output')]);
   }
 });

@@ -2,18 +2,18 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { parseTime } from '../../src/cli/arguments.js';
-import { CATALOGUE } from '../../src/cli/catalogue.js';
+import { COMMAND_TABLE } from '../../src/cli/command-table.js';
 import { exitCodeOfAll } from '../../src/cli/exit-codes.js';
-import { emptyDesk, gridDesk } from './desk.js';
+import { emptyFixture, gridFixture } from './cli-fixture.js';
 
 const COMMANDS = [
-  ...Object.values(CATALOGUE).flatMap((entries) => entries.map(([name]) => name)),
+  ...Object.values(COMMAND_TABLE).flatMap((entries) => entries.map(([name]) => name)),
   ...['add', 'list', 'drain', 'remove'].map((name) => `server ${name}`),
 ];
 const MANUAL = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
 
 test.each(COMMANDS)('%s has help with an example, and the manual has its options', async (name) => {
-  const { code, stdout } = await emptyDesk().run([...name.split(' '), '--help']);
+  const { code, stdout } = await emptyFixture().run([...name.split(' '), '--help']);
   expect(code).toBe(0);
   expect(stdout).toMatch(new RegExp(`Examples?:\n  \\$ waybill ${name}`));
   expect(MANUAL).toContain(`\`${name}`);
@@ -22,20 +22,20 @@ test.each(COMMANDS)('%s has help with an example, and the manual has its options
 });
 
 test('--help loads the parser, and none of the library', async () => {
-  const desk = emptyDesk();
+  const fixture = emptyFixture();
   const hooks = `export async function load(url, context, next) {
     const loaded = await next(url, context);
     if (/createMachine|ZodError|node:crypto/.test(loaded.source)) throw new Error('loaded ' + url);
     return loaded;
   }`;
-  writeFileSync(desk.path('hooks.mjs'), hooks);
+  writeFileSync(fixture.path('hooks.mjs'), hooks);
   const register = "(await import('node:module')).register('./hooks.mjs', import.meta.url);";
-  writeFileSync(desk.path('watch.mjs'), register);
+  writeFileSync(fixture.path('watch.mjs'), register);
   const nodeArgs = ['--import', './watch.mjs'];
-  const help = await desk.start(['--help'], { nodeArgs }).done;
+  const help = await fixture.start(['--help'], { nodeArgs }).done;
   expect(help).toMatchObject({ code: 0, stderr: '' });
   expect(help.stdout).toContain('130  interrupted');
-  expect((await desk.start(['status'], { nodeArgs }).done).stderr).toContain('loaded ');
+  expect((await fixture.start(['status'], { nodeArgs }).done).stderr).toContain('loaded ');
 });
 
 test.each([
@@ -61,8 +61,8 @@ test.each([
   [['log', 'abc'], 'There is no home'],
   [['server', 'remove', 'usb'], 'No server'],
 ])('%j is bad usage, and makes no home', async (args, advice) => {
-  const desk = emptyDesk();
-  const { code, records, stderr } = await desk.run([...args, '--json']);
+  const fixture = emptyFixture();
+  const { code, records, stderr } = await fixture.run([...args, '--json']);
   expect(code).toBe(2);
   expect(stderr).toContain(advice);
   expect(stderr).not.toMatch(/^\s+at /m);
@@ -70,36 +70,36 @@ test.each([
   expect(records).toEqual([
     { ok: false, error: { code: expect.any(String), reason: null, message } },
   ]);
-  expect(existsSync(desk.home)).toBe(false);
+  expect(existsSync(fixture.home)).toBe(false);
 });
 
 test('--home and --json work before and after the command, and outrank the variable', async () => {
-  const desk = emptyDesk();
-  const other = desk.path('other');
-  await desk.run(['--home', other, 'server', 'add', desk.path('usb'), '--zone', 'attic']);
+  const fixture = emptyFixture();
+  const other = fixture.path('other');
+  await fixture.run(['--home', other, 'server', 'add', fixture.path('usb'), '--zone', 'attic']);
   for (const args of [
     ['--json', '--home', other, 'server', 'list'],
     ['server', '--home', other, 'list', '--json'],
     ['server', 'list', '--json', `--home=${other}`],
   ]) {
-    expect((await desk.run(args)).records).toMatchObject([{ id: 'usb', zone: 'attic' }]);
+    expect((await fixture.run(args)).records).toMatchObject([{ id: 'usb', zone: 'attic' }]);
   }
-  expect(existsSync(desk.home)).toBe(false);
+  expect(existsSync(fixture.home)).toBe(false);
 });
 
 test('a misspelt key is named with its line and its likely spelling', async () => {
-  const desk = await gridDesk();
-  writeFileSync(join(desk.home, 'config.yaml'), '# mine\nshares:\n  neded: 2\n');
-  const { code, stderr } = await desk.run(['put', desk.file('x')]);
+  const fixture = await gridFixture();
+  writeFileSync(join(fixture.home, 'config.yaml'), '# mine\nshares:\n  neded: 2\n');
+  const { code, stderr } = await fixture.run(['put', fixture.file('x')]);
   expect(code).toBe(2);
   expect(stderr).toMatch(/config\.yaml.*\b3\b.*neded.*needed/);
 });
 
 test('a cap typed in the wrong place is not echoed', async () => {
-  const desk = await gridDesk();
-  const { cap } = await desk.put(desk.file('x'));
+  const fixture = await gridFixture();
+  const { cap } = await fixture.put(fixture.file('x'));
   for (const args of [['status', cap], [cap], ['put', cap], ['log', 'x', '--since', cap]]) {
-    const { code, stderr } = await desk.run(args);
+    const { code, stderr } = await fixture.run(args);
     expect(code).not.toBe(0);
     expect(stderr).toContain('URI:CHK:…');
     expect(stderr).not.toContain(cap.split(':')[2]);

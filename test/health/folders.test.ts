@@ -5,8 +5,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { initHome, openWaybill } from '../../dist/src/index.js';
-import { content } from '../support/rig.js';
-import { collect, upTo } from './ward.js';
+import { content } from '../support/simulated-fixture.js';
+import { collect, upTo } from './health-fixture.js';
 
 async function open(options) {
   const waybill = await openWaybill(options);

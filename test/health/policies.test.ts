@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest';
 import { faultPreset } from '../../src/testing/index.js';
-import { content, Rig } from '../support/rig.js';
-import { collect, FILE, upTo, Ward } from './ward.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
+import { collect, FILE, upTo, HealthFixture } from './health-fixture.js';
 
-const countsOn = (rig) => rig.servers.map(({ memory }) => memory.holdings().length);
+const countsOn = (fixture) => fixture.servers.map(({ memory }) => memory.holdings().length);
 
-function cutOff(rig, isLost) {
-  for (const server of rig.servers) {
+function cutOff(fixture, isLost) {
+  for (const server of fixture.servers) {
     server.fault = isLost(server) ? faultPreset('broken', 'permanent') : undefined;
   }
 }
@@ -15,93 +15,101 @@ describe('zones', () => {
   const zones = [...Array(8).fill('a'), 'b', 'b', 'c', 'c'];
   const terms = { rules: { surviveZoneLoss: 1 } };
 
-  async function expectToSurvive(rig, cap) {
+  async function expectToSurvive(fixture, cap) {
     for (const zone of new Set(zones)) {
-      cutOff(rig, ({ role }) => role.zone === zone);
-      expect(await rig.get(cap)).toEqual(FILE);
+      cutOff(fixture, ({ role }) => role.zone === zone);
+      expect(await fixture.get(cap)).toEqual(FILE);
     }
   }
 
   test('a file on 8, 2 and 2 servers is restored with each zone removed', async () => {
-    const rig = new Rig({ servers: zones.map((zone) => ({ zone })), terms });
-    const { cap, happiness } = await rig.put(FILE);
+    const fixture = new SimulatedFixture({ servers: zones.map((zone) => ({ zone })), terms });
+    const { cap, happiness } = await fixture.put(FILE);
     expect(happiness).toBe(10);
-    await expectToSurvive(rig, cap);
+    await expectToSurvive(fixture, cap);
   });
 
   test('a file that a lost zone would take is unhealthy until it is repaired', async () => {
     const layout = zones.map((zone, index) => ({ zone, shares: index < 10 ? [index] : [] }));
-    const ward = await Ward.arrange(layout, { terms });
-    expect(await ward.repair()).toMatchObject({
+    const fixture = await HealthFixture.arrange(layout, { terms });
+    expect(await fixture.repair()).toMatchObject({
       before: { healthy: false, happiness: 10, shortfall: 'zone-loss' },
       healthy: true,
-      bytesSent: ward.shareBytes,
+      bytesSent: fixture.shareBytes,
     });
-    await expectToSurvive(ward, ward.cap);
+    await expectToSurvive(fixture, fixture.cap);
   });
 
   test('a single zone is refused, with the reason', async () => {
-    const rig = new Rig({ servers: upTo(10).map(() => ({ zone: 'a' })), terms });
-    expect((await rig.put(FILE)).error).toMatchObject({ code: 'UNHAPPY', reason: 'zone-loss' });
-    expect(rig.bytesReceived).toBe(0);
+    const fixture = new SimulatedFixture({ servers: upTo(10).map(() => ({ zone: 'a' })), terms });
+    expect((await fixture.put(FILE)).error).toMatchObject({ code: 'UNHAPPY', reason: 'zone-loss' });
+    expect(fixture.bytesReceived).toBe(0);
   });
 });
 
 test('the preferred servers restore a file alone, after a put and after a repair', async () => {
   const servers = upTo(14).map((index) => ({ preferred: index < 2 }));
-  const rig = new Rig({ servers, terms: { rules: { restoreFromPreferred: true } } });
-  const { cap } = await rig.put(FILE);
-  cutOff(rig, ({ role }) => !role.preferred);
-  expect(await rig.get(cap)).toEqual(FILE);
+  const fixture = new SimulatedFixture({
+    servers,
+    terms: { rules: { restoreFromPreferred: true } },
+  });
+  const { cap } = await fixture.put(FILE);
+  cutOff(fixture, ({ role }) => !role.preferred);
+  expect(await fixture.get(cap)).toEqual(FILE);
 
-  cutOff(rig, () => false);
-  for (const name of rig.servers[0].memory.holdings()) rig.servers[0].memory.delete(name);
-  expect((await rig.run(rig.open().health.repair(cap))).healthy).toBe(true);
-  cutOff(rig, ({ role }) => !role.preferred);
-  expect(await rig.get(cap)).toEqual(FILE);
+  cutOff(fixture, () => false);
+  for (const name of fixture.servers[0].memory.holdings()) fixture.servers[0].memory.delete(name);
+  expect((await fixture.run(fixture.open().health.repair(cap))).healthy).toBe(true);
+  cutOff(fixture, ({ role }) => !role.preferred);
+  expect(await fixture.get(cap)).toEqual(FILE);
 });
 
 test('maxSharesPerServer holds for a put and a repair, though shares stay homeless', async () => {
-  const rig = new Rig({ servers: 4, terms: { happy: 4, rules: { maxSharesPerServer: 2 } } });
-  const { cap } = await rig.put(FILE);
-  expect(countsOn(rig)).toEqual([2, 2, 2, 2]);
-  for (const name of rig.servers[0].memory.holdings()) rig.servers[0].memory.delete(name);
-  const { healthy, missing } = await rig.run(rig.open().health.repair(cap));
-  expect([healthy, missing.length, countsOn(rig)]).toEqual([false, 2, [2, 2, 2, 2]]);
+  const fixture = new SimulatedFixture({
+    servers: 4,
+    terms: { happy: 4, rules: { maxSharesPerServer: 2 } },
+  });
+  const { cap } = await fixture.put(FILE);
+  expect(countsOn(fixture)).toEqual([2, 2, 2, 2]);
+  for (const name of fixture.servers[0].memory.holdings()) fixture.servers[0].memory.delete(name);
+  const { healthy, missing } = await fixture.run(fixture.open().health.repair(cap));
+  expect([healthy, missing.length, countsOn(fixture)]).toEqual([false, 2, [2, 2, 2, 2]]);
 });
 
 describe('draining', () => {
   async function drain(servers) {
-    const rig = new Rig({ servers });
+    const fixture = new SimulatedFixture({ servers });
     const caps = [];
-    for (const seed of [1, 2, 3]) caps.push((await rig.put(content(500, seed))).cap);
-    rig.server('s0').role.draining = true;
-    const { health } = rig.open();
-    const verdict = (id = 's0') => rig.run(health.checkRemoval(id));
-    return { rig, caps, verdict, repairAll: () => rig.run(collect(health.repairAll())) };
+    for (const seed of [1, 2, 3]) caps.push((await fixture.put(content(500, seed))).cap);
+    fixture.server('s0').role.draining = true;
+    const { health } = fixture.open();
+    const verdict = (id = 's0') => fixture.run(health.checkRemoval(id));
+    return { fixture, caps, verdict, repairAll: () => fixture.run(collect(health.repairAll())) };
   }
 
   test('repairs move the data off, and only then is the server safe to remove', async () => {
-    const { rig, caps, verdict, repairAll } = await drain(10);
+    const { fixture, caps, verdict, repairAll } = await drain(10);
     expect(await verdict()).toMatchObject({ safe: false, files: 3, dependentFiles: 3 });
     const moved = { result: { healthy: true, happiness: 9, placed: [expect.anything()] } };
     expect(await repairAll()).toMatchObject([moved, moved, moved]);
-    expect(countsOn(rig)[0]).toBe(3);
+    expect(countsOn(fixture)[0]).toBe(3);
     const message = expect.stringContaining('only the 3 files that this journal knows');
     expect(await verdict()).toMatchObject({ safe: true, dependent: [], message });
 
-    rig.servers.shift();
+    fixture.servers.shift();
     for (const cap of caps) {
-      expect((await rig.run(rig.open().health.check(cap, { verify: true }))).healthy).toBe(true);
+      expect((await fixture.run(fixture.open().health.check(cap, { verify: true }))).healthy).toBe(
+        true,
+      );
     }
   });
 
   test('the verdict rests on the servers, and not on the journal', async () => {
-    const { rig, verdict, repairAll } = await drain(10);
+    const { fixture, verdict, repairAll } = await drain(10);
     await repairAll();
-    cutOff(rig, ({ id }) => id === 's0');
+    cutOff(fixture, ({ id }) => id === 's0');
     expect((await verdict()).safe).toBe(true);
-    const { memory } = rig.server('s1');
+    const { memory } = fixture.server('s1');
     const [name] = memory.holdings();
     memory.delete(name);
     const dependent = [{ storageIndex: name.storageIndex }];
@@ -116,22 +124,25 @@ describe('draining', () => {
   });
 
   test('nor while an upload runs', async () => {
-    const { rig, verdict, repairAll } = await drain(10);
+    const { fixture, verdict, repairAll } = await drain(10);
     await repairAll();
-    for (const server of rig.servers) {
+    for (const server of fixture.servers) {
       server.fault = ({ method }) => (method === 'append' ? { type: 'hang' } : undefined);
     }
-    await rig.start(rig.open(), FILE);
+    await fixture.start(fixture.open(), FILE);
     expect(await verdict()).toMatchObject({ safe: false, dependentFiles: 0 });
   });
 
   test('its shares are read, though they do not count, and an empty journal proves nothing', async () => {
-    const ward = await Ward.arrange([{ shares: upTo(10), draining: true }, ...Array(8).fill({})]);
-    const verdict = await ward.run(ward.open().health.checkRemoval('s0'));
+    const fixture = await HealthFixture.arrange([
+      { shares: upTo(10), draining: true },
+      ...Array(8).fill({}),
+    ]);
+    const verdict = await fixture.run(fixture.open().health.checkRemoval('s0'));
     expect(verdict).toMatchObject({ safe: false, files: 0 });
-    expect(await ward.repair()).toMatchObject({
+    expect(await fixture.repair()).toMatchObject({
       before: { recoverable: true, happiness: 0, missing: upTo(10), tolerableLosses: 0 },
-      ...{ healthy: true, happiness: 8, bytesSent: 10 * ward.shareBytes },
+      ...{ healthy: true, happiness: 8, bytesSent: 10 * fixture.shareBytes },
     });
   });
 });
@@ -148,15 +159,15 @@ describe("a caller's own policy", () => {
   };
 
   test('places puts and repairs, is recorded, and replays', async () => {
-    const ward = await Ward.arrange(Array(10).fill({}), {
+    const fixture = await HealthFixture.arrange(Array(10).fill({}), {
       policy: byNumber,
       terms: { policy: 'by-number' },
     });
-    await ward.put(FILE);
-    ward.lose(2, 5, 7);
-    const { id, healthy } = await ward.repair();
-    expect([healthy, ward.intact]).toEqual([true, upTo(10).map((share) => [share])]);
-    const planned = (await ward.events(id)).find(({ type }) => type === 'planned');
+    await fixture.put(FILE);
+    fixture.lose(2, 5, 7);
+    const { id, healthy } = await fixture.repair();
+    expect([healthy, fixture.intact]).toEqual([true, upTo(10).map((share) => [share])]);
+    const planned = (await fixture.events(id)).find(({ type }) => type === 'planned');
     expect(planned.policy).toEqual({ name: 'by-number', version: '1' });
   });
 
@@ -168,10 +179,13 @@ describe("a caller's own policy", () => {
     ['an error', () => expect.unreachable()],
   ])('that gives %s is refused before anything is sent', async (_, plan) => {
     const policy = { name: 'bad', version: '1', plan };
-    const ward = await Ward.spread({}, { policy, terms: { policy: 'bad' } });
-    ward.lose(0);
-    expect((await ward.put(FILE)).error.code).toBe('INVALID_PLAN');
-    expect(await ward.repair()).toMatchObject({ healthy: false, error: { code: 'INVALID_PLAN' } });
-    expect(ward.methods).not.toContain('allocate');
+    const fixture = await HealthFixture.spread({}, { policy, terms: { policy: 'bad' } });
+    fixture.lose(0);
+    expect((await fixture.put(FILE)).error.code).toBe('INVALID_PLAN');
+    expect(await fixture.repair()).toMatchObject({
+      healthy: false,
+      error: { code: 'INVALID_PLAN' },
+    });
+    expect(fixture.methods).not.toContain('allocate');
   });
 });

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { content } from '../support/rig.js';
+import { content } from '../support/simulated-fixture.js';
 import { seededRandom } from '../support/virtual-clock.js';
-import { upTo, Ward } from './ward.js';
+import { upTo, HealthFixture } from './health-fixture.js';
 
 const TOTAL = 5;
 const OPTIONS = { bytes: content(900), terms: { needed: 2, happy: 3, total: TOTAL } };
@@ -23,11 +23,11 @@ test.each(upTo(SEEDS))(
       readOnly: random() < 0.3,
       discardRemoves: true,
     }));
-    const ward = await Ward.arrange(servers, OPTIONS);
-    for (const { memory } of ward.servers) {
+    const fixture = await HealthFixture.arrange(servers, OPTIONS);
+    for (const { memory } of fixture.servers) {
       for (const name of memory.holdings()) if (random() < 0.2) memory.corrupt(name, 100);
     }
-    const before = ward.intact;
+    const before = fixture.intact;
     const distinct = new Set(before.flat()).size;
     const writable = servers.filter(({ readOnly }) => !readOnly).length;
     const best = Math.min(
@@ -36,15 +36,15 @@ test.each(upTo(SEEDS))(
     );
     const fewest = writable === 0 ? 0 : Math.max(TOTAL - distinct, best - matched(before));
 
-    const result = await ward.repair({ verify: true });
+    const result = await fixture.repair({ verify: true });
     expect(result).toMatchObject({
       recoverable: distinct >= 2,
       happiness: distinct >= 2 ? best : matched(before),
-      bytesSent: distinct >= 2 ? fewest * ward.shareBytes : 0,
-      healthy: new Set(ward.intact.flat()).size === TOTAL && matched(ward.intact) >= 3,
+      bytesSent: distinct >= 2 ? fewest * fixture.shareBytes : 0,
+      healthy: new Set(fixture.intact.flat()).size === TOTAL && matched(fixture.intact) >= 3,
     });
-    expect(matched(ward.intact)).toBe(result.happiness);
-    expect(ward.reservations).toEqual([]);
+    expect(matched(fixture.intact)).toBe(result.happiness);
+    expect(fixture.reservations).toEqual([]);
   },
 );
 
@@ -65,25 +65,25 @@ test.each(upTo(SEEDS / 2))('seed %i: faults and a kill cost no good share', asyn
     fixedWriteBytes: 256,
     fault,
   }));
-  const ward = await Ward.arrange(servers, OPTIONS);
-  ward.spoil(Math.floor(random() * 4));
-  const before = ward.intact;
+  const fixture = await HealthFixture.arrange(servers, OPTIONS);
+  fixture.spoil(Math.floor(random() * 4));
+  const before = fixture.intact;
 
-  const doomed = ward.open();
+  const doomed = fixture.open();
   let answers = Math.floor(random() * 40);
   const killed = new Promise((resolve) => {
     doomed.on('response', () => answers-- === 0 && resolve(doomed.kill()));
   });
-  await ward.run(
-    Promise.race([killed, doomed.health.repair(ward.cap, { verify: seed % 2 === 0 })]),
+  await fixture.run(
+    Promise.race([killed, doomed.health.repair(fixture.cap, { verify: seed % 2 === 0 })]),
   );
   doomed.kill();
-  const { holdings } = await ward.repair({ verify: true });
+  const { holdings } = await fixture.repair({ verify: true });
   for (const { id, shares } of holdings) {
-    expect(ward.intact[id.slice(1)]).toEqual(expect.arrayContaining(shares));
+    expect(fixture.intact[id.slice(1)]).toEqual(expect.arrayContaining(shares));
   }
 
-  for (const server of ward.servers) server.fault = undefined;
-  expect(await ward.repair({ verify: true })).toMatchObject({ healthy: true, happiness: TOTAL });
-  expect(ward.intact).toEqual(before.map((shares) => expect.arrayContaining(shares)));
+  for (const server of fixture.servers) server.fault = undefined;
+  expect(await fixture.repair({ verify: true })).toMatchObject({ healthy: true, happiness: TOTAL });
+  expect(fixture.intact).toEqual(before.map((shares) => expect.arrayContaining(shares)));
 });

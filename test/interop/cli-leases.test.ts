@@ -1,18 +1,18 @@
 import { expect, onTestFinished, test } from 'vitest';
-import { emptyDesk } from '../cli/desk.js';
+import { emptyFixture } from '../cli/cli-fixture.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
 
 test('status shows the next expiry, and a failed renewal until one succeeds', async () => {
   const grid = await startTahoeGrid({ servers: 2 });
   onTestFinished(() => grid.stop());
-  const desk = emptyDesk();
-  const run = (...args) => desk.start(args).done;
+  const fixture = emptyFixture();
+  const run = (...args) => fixture.start(args).done;
   await run('init', '--needed', '1', '--happy', '2', '--total', '2');
   for (const [number, { nurl }] of grid.servers.entries()) {
     const { code, stdout } = await run('server', 'add', nurl, '--id', `node${number}`);
     expect([code, stdout.includes(nurl)]).toEqual([0, false]);
   }
-  const [put] = (await run('put', desk.file('photo'), '--json')).records;
+  const [put] = (await run('put', fixture.file('photo'), '--json')).records;
   expect((await run('status')).stdout).toMatch(
     /The next lease expires on .* \(in 3[01][.\d]* days\)/,
   );

@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { tahoeServer } from '../../src/storage/tahoe/tahoe-server.js';
-import { Trial } from '../../src/testing/conformance/trial.js';
+import { ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { conformanceCases, tahoeTrapCases } from '../../src/testing/index.js';
 import { startProxy } from '../support/proxy.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
@@ -33,7 +33,7 @@ test('refusals in a pipeline leave the replies around them in place', async () =
   const proxy = await startProxy({ port: grid.servers[0].port });
   const server = tahoeServer({ url: grid.servers[0].nurlVia(proxy.port) });
   onTestFinished(() => server.close().then(() => proxy.stop()));
-  const trial = new Trial(server, 'small');
+  const trial = new ShareFixture(server, 'small');
   await trial.store(0);
   await trial.allocate(1, 2);
   const answers = await Promise.all([

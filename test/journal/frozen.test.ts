@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { openWaybill } from '../../src/index.js';
 import { replayExport, reportExport } from '../../src/postmortem/index.js';
-import { content } from '../support/rig.js';
+import { content } from '../support/simulated-fixture.js';
 
 const STATES = { unhappy: 'fail', succeeded: 'succeed', crashed: 'transfer' };
 

@@ -1,6 +1,6 @@
 // Usage: owner-process.js JOURNAL ID [stay]. Records an upload, and never closes the journal.
 import { createRequire } from 'node:module';
-import { systemClock } from '../../dist/src/clock.js';
+import { systemClock } from '../../dist/src/base/clock.js';
 import { openJournal } from '../../dist/src/journal/open-journal.js';
 import { answers, newUpload } from './samples.js';
 

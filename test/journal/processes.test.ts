@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { systemClock } from '../../dist/src/clock.js';
+import { systemClock } from '../../dist/src/base/clock.js';
 import { openJournal } from '../../dist/src/journal/open-journal.js';
 import { systemLiveness } from '../../src/journal/liveness.js';
 import { answers, newUpload } from './samples.js';

@@ -1,6 +1,6 @@
 import Sqlite from 'better-sqlite3';
 import { expect } from 'vitest';
-import { systemClock } from '../../src/clock.js';
+import { systemClock } from '../../src/base/clock.js';
 import { openJournalOver } from '../../src/journal/sqlite-journal.js';
 
 /** One database in memory, for owners whose time and death a test decides. */

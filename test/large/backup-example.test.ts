@@ -4,8 +4,8 @@ import { fileURLToPath } from 'node:url';
 import { expect, onTestFinished, test } from 'vitest';
 import { initHome } from '../../src/index.js';
 import { describeTree } from '../support/describe-tree.js';
-import { content } from '../support/rig.js';
-import { LiveRig } from '../support/live-rig.js';
+import { content } from '../support/simulated-fixture.js';
+import { RealTimeFixture } from '../support/real-time-fixture.js';
 
 const PROGRAM = fileURLToPath(new URL('../../docs/examples/backup.js', import.meta.url));
 const FILES = 300;
@@ -27,16 +27,16 @@ async function backup(home, args, { signal = 'SIGKILL', afterFiles = Infinity } 
 }
 
 test('the backup example survives a kill, and its cap restores in a new home', async () => {
-  const rig = new LiveRig();
-  for (let n = 0; n < FILES; n++) rig.write(`in/${n % 7}/${n}`, content(20_000 + n));
+  const fixture = new RealTimeFixture();
+  for (let n = 0; n < FILES; n++) fixture.write(`in/${n % 7}/${n}`, content(20_000 + n));
   const grid = {
-    folders: ['a', 'b', 'c'].map((name) => rig.at(name)),
+    folders: ['a', 'b', 'c'].map((name) => fixture.at(name)),
     needed: 2,
     happy: 3,
     total: 3,
   };
-  const { home } = await initHome({ home: rig.at('home'), ...grid });
-  const save = ['save', rig.at('in')];
+  const { home } = await initHome({ home: fixture.at('home'), ...grid });
+  const save = ['save', fixture.at('in')];
 
   const killed = await backup(home, save, { afterFiles: 40 });
   expect(killed).toMatchObject({ ended: 'SIGKILL', stdout: '' });
@@ -48,10 +48,10 @@ test('the backup example survives a kill, and its cap restores in a new home', a
   expect(finished.files).toBeGreaterThan(0);
   expect(killed.files + interrupted.files + finished.files).toBeLessThanOrEqual(FILES);
   const cap = finished.stdout.trim();
-  const listed = await backup(home, ['list', rig.at('in')]);
+  const listed = await backup(home, ['list', fixture.at('in')]);
   expect(listed.stdout.replace(/^\S+/, '')).toBe(`  ${FILES} files  ${cap}\n`);
 
-  const fresh = await initHome({ home: rig.at('new-home'), ...grid });
-  expect(await backup(fresh.home, ['restore', cap, rig.at('out')])).toMatchObject({ ended: 0 });
-  expect(describeTree(rig.at('out'))).toEqual(describeTree(rig.at('in')));
+  const fresh = await initHome({ home: fixture.at('new-home'), ...grid });
+  expect(await backup(fresh.home, ['restore', cap, fixture.at('out')])).toMatchObject({ ended: 0 });
+  expect(describeTree(fixture.at('out'))).toEqual(describeTree(fixture.at('in')));
 });

@@ -6,7 +6,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { openWaybill } from '../../src/index.js';
 import { runCli, startCli } from '../support/cli.js';
 import { describeTree } from '../support/describe-tree.js';
-import { collect, LiveRig } from '../support/live-rig.js';
+import { collect, RealTimeFixture } from '../support/real-time-fixture.js';
 
 const PROJECT = fileURLToPath(new URL('../..', import.meta.url));
 const NOT_COPIED = ['.cache', '.git', 'dist'];
@@ -41,12 +41,12 @@ test(
   'this project survives kills during put -r, and comes back identical',
   { timeout: SLOW_MS },
   async () => {
-    const rig = new LiveRig();
-    const [tree, home, newHome] = ['project', 'home', 'new-home'].map((name) => rig.at(name));
+    const fixture = new RealTimeFixture();
+    const [tree, home, newHome] = ['project', 'home', 'new-home'].map((name) => fixture.at(name));
     const parts = fs.readdirSync(PROJECT).filter((name) => !NOT_COPIED.includes(name));
     fs.mkdirSync(tree);
     execFileSync('cp', ['-a', ...parts.map((name) => join(PROJECT, name)), tree]);
-    const folders = ['a', 'b', 'c'].map((name) => rig.at(name));
+    const folders = ['a', 'b', 'c'].map((name) => fixture.at(name));
     const servers = folders.flatMap((folder) => ['--folder', folder]);
     await succeeded(['init', ...servers, '--needed', '2', '--happy', '3', '--total', '3'], home);
     const put = ['put', '-r', tree];
@@ -65,8 +65,8 @@ test(
     expect(folders.flatMap((folder) => fs.readdirSync(`${folder}/shares/incoming`))).toEqual([]);
 
     await succeeded(['init', ...servers], newHome);
-    await succeeded(['get', '-r', finished.cap, rig.at('restored')], newHome);
-    expect(describeTree(rig.at('restored'))).toEqual(describeTree(tree));
+    await succeeded(['get', '-r', finished.cap, fixture.at('restored')], newHome);
+    expect(describeTree(fixture.at('restored'))).toEqual(describeTree(tree));
 
     fs.appendFileSync(join(tree, 'src/tree/index.ts'), '// edited\n');
     const next = (await succeeded(put, home)).at(-1);

@@ -4,11 +4,11 @@ import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
 import { initHome } from '../../src/index.js';
 import { BIN } from '../support/cli.js';
-import { LiveRig } from '../support/live-rig.js';
+import { RealTimeFixture } from '../support/real-time-fixture.js';
 
 const FILES = 100_000;
-const MOST_OPEN_FILES = 256;
-const MOST_MEMORY_MIB = 300;
+const MAX_OPEN_FILES = 256;
+const MAX_MEMORY_MIB = 300;
 const REPORT_PEAK =
   'data:text/javascript,import {isMainThread} from "node:worker_threads";' +
   'if (isMainThread) process.on("exit", () => console.error(process.resourceUsage().maxRSS))';
@@ -16,7 +16,7 @@ const REPORT_PEAK =
 /** Runs the command with few descriptors, and gives its last record and its peak memory. */
 async function confined(args) {
   const command = [process.execPath, '--import', REPORT_PEAK, BIN, ...args, '--json'];
-  const script = `ulimit -n ${MOST_OPEN_FILES} && exec "$@"`;
+  const script = `ulimit -n ${MAX_OPEN_FILES} && exec "$@"`;
   const { stdout, stderr } = await promisify(execFile)('sh', ['-c', script, 'sh', ...command]);
   const last = (text) => JSON.parse(text.trimEnd().split('\n').at(-1));
   return { ...last(stdout), peakMiB: last(stderr) / 1024 };
@@ -26,25 +26,25 @@ test(
   '100,000 files take bounded memory and descriptors',
   { timeout: 30 * 60_000 },
   async ({ annotate }) => {
-    const rig = new LiveRig();
+    const fixture = new RealTimeFixture();
     // Most fit in their caps, which keeps this affordable. A fifth share one directory.
     for (let n = 0; n < FILES; n++) {
       const directory = n < FILES / 5 ? 'wide' : `${n % 10}/${n % 200}`;
-      rig.write(`in/${directory}/file-${n}`, `${n}`.padEnd(n % 101 === 0 ? 500 : 20));
+      fixture.write(`in/${directory}/file-${n}`, `${n}`.padEnd(n % 101 === 0 ? 500 : 20));
     }
-    const grid = { folders: [rig.at('a')], needed: 1, happy: 1, total: 1 };
-    const home = ['--home', (await initHome({ home: rig.at('home'), ...grid })).home];
+    const grid = { folders: [fixture.at('a')], needed: 1, happy: 1, total: 1 };
+    const home = ['--home', (await initHome({ home: fixture.at('home'), ...grid })).home];
 
-    const first = await confined(['put', '-r', rig.at('in'), ...home]);
-    const second = await confined(['put', '-r', rig.at('in'), ...home]);
-    const restore = await confined(['get', '-r', first.cap, rig.at('out'), ...home]);
+    const first = await confined(['put', '-r', fixture.at('in'), ...home]);
+    const second = await confined(['put', '-r', fixture.at('in'), ...home]);
+    const restore = await confined(['get', '-r', first.cap, fixture.at('out'), ...home]);
 
     const peaks = [first, second, restore].map(({ peakMiB }) => Math.round(peakMiB));
     await annotate(`Peak MiB of put, put again and get: ${peaks.join(', ')}`);
     expect(first).toMatchObject({ files: FILES, skippedCount: 0 });
     expect(second).toMatchObject({ cap: first.cap, unchangedFiles: FILES, bytesSent: 0 });
     expect(restore).toMatchObject({ files: FILES, skippedCount: 0 });
-    expect(fs.readdirSync(rig.at('out/wide'))).toHaveLength(FILES / 5);
-    expect(Math.max(...peaks)).toBeLessThan(MOST_MEMORY_MIB);
+    expect(fs.readdirSync(fixture.at('out/wide'))).toHaveLength(FILES / 5);
+    expect(Math.max(...peaks)).toBeLessThan(MAX_MEMORY_MIB);
   },
 );

@@ -4,7 +4,7 @@ import { createActor } from 'xstate';
 import { fold } from '../../src/machine/fold.js';
 import { uploadMachine } from '../../src/machine/upload-machine.js';
 import { chartPage, transitionsOf } from './chart.js';
-import { DOWN, on, PACING, Scene, SILENT } from './scene.js';
+import { DOWN, on, PACING, MachineDriver, SILENT } from './machine-driver.js';
 
 const RESUMED = { type: 'resumed', pacing: PACING };
 const fault = (code) => ({ type: 'faulted', problem: { code, message: code } });
@@ -25,13 +25,13 @@ const dyingMidway = () => {
 /** Each: what happens, the states that it goes through, and what else then holds. */
 const STORIES = {
   'healthy servers take a share each': [
-    () => new Scene().runTo(),
+    () => new MachineDriver().runTo(),
     'prepare query place allocate transfer succeed',
     (scene) => expect(scene.asked('allocate')).toEqual(['a', 'b', 'c']),
   ],
   'a file that fits in its cap needs no server': [
     () =>
-      new Scene().when({
+      new MachineDriver().when({
         type: 'prepared',
         size: 5,
         storageIndex: null,
@@ -41,26 +41,32 @@ const STORIES = {
     'prepare succeed',
   ],
   'shares that are there already are not sent': [
-    () => new Scene({ a: holding(0), b: holding(1), c: holding(2) }).runTo(),
+    () => new MachineDriver({ a: holding(0), b: holding(1), c: holding(2) }).runTo(),
     'prepare query place transfer succeed',
     (scene) => expect(scene.asked('append')).toEqual([]),
   ],
   'a refusal, once it is repeated, leads to a plan without that server': [
-    () => new Scene({ a: on('allocate', { allocated: [] }), b: null, c: null, d: null }).runTo(),
+    () =>
+      new MachineDriver({
+        a: on('allocate', { allocated: [] }),
+        b: null,
+        c: null,
+        d: null,
+      }).runTo(),
     'prepare query place allocate retry place allocate transfer succeed',
     (scene) => expect(scene.asked('allocate')).toEqual(['a', 'b', 'c', 'a', 'd']),
   ],
   'an unhappy upload sends nothing, and releases what it reserved': [
-    () => new Scene({ a: on('allocate', { allocated: [] }), b: null }).runTo(),
+    () => new MachineDriver({ a: on('allocate', { allocated: [] }), b: null }).runTo(),
     'prepare query place allocate retry place release fail',
     (scene) => expect([scene.asked('append'), scene.asked('abort')]).toEqual([[], ['b:1']]),
   ],
   'a silent server is left behind once the others are enough': [
-    () => new Scene({ a: () => SILENT, b: null, c: null }).runTo(),
+    () => new MachineDriver({ a: () => SILENT, b: null, c: null }).runTo(),
     'prepare query place allocate transfer release succeed',
   ],
   'a silent allocation does not hold up the other shares': [
-    () => new Scene({ a: on('allocate', SILENT), b: null, c: null }).runTo(),
+    () => new MachineDriver({ a: on('allocate', SILENT), b: null, c: null }).runTo(),
     'prepare query place allocate transfer',
     (scene) => expect(scene.upload.context.completedShares).toBe(2),
   ],
@@ -71,36 +77,37 @@ const STORIES = {
         { id: 'b', kind: 'test' },
       ];
       const prepared = { type: 'prepared', size: 200, storageIndex: 'x', shareBytes: 100, servers };
-      return new Scene().when(prepared).runTo();
+      return new MachineDriver().when(prepared).runTo();
     },
     'prepare query place query place allocate transfer succeed',
   ],
   'servers that are down are waited for, and then given up': [
-    () => new Scene({ a: down, b: down, c: null }).runTo(),
+    () => new MachineDriver({ a: down, b: down, c: null }).runTo(),
     /^prepare query place (retry query place )+release fail$/,
   ],
   'with progress to lose, the upload pauses instead': [
-    () => new Scene({ a: dyingMidway(), b: dyingMidway(), c: null }).runTo(),
+    () => new MachineDriver({ a: dyingMidway(), b: dyingMidway(), c: null }).runTo(),
     /transfer retry .* place pause$/,
     (scene) => expect(scene.asked('abort')).toEqual([]),
   ],
   'a wait outlives a crash': [
-    () => new Scene({ a: down, b: down }).runTo('retry').when(RESUMED).runTo('retry'),
+    () => new MachineDriver({ a: down, b: down }).runTo('retry').when(RESUMED).runTo('retry'),
     'prepare query place retry prepare retry',
   ],
   'a paused upload asks the servers again': [
-    () => new Scene().runTo('transfer').when({ type: 'paused' }).when(RESUMED).runTo('place'),
+    () =>
+      new MachineDriver().runTo('transfer').when({ type: 'paused' }).when(RESUMED).runTo('place'),
     'prepare query place allocate transfer pause prepare query place',
     (scene) => expect(scene.asked('probe')).toEqual(['a:0', 'b:1', 'c:2']),
   ],
   'a cancel releases, even across a crash': [
-    () => new Scene().runTo('transfer').when({ type: 'cancelled' }).when(RESUMED).runTo(),
+    () => new MachineDriver().runTo('transfer').when({ type: 'cancelled' }).when(RESUMED).runTo(),
     'prepare query place allocate transfer release cancel',
     (scene) => expect(scene.asked('abort')).toEqual(['a:0', 'b:1', 'c:2']),
   ],
   'the first cause of a failure stands': [
     () =>
-      new Scene()
+      new MachineDriver()
         .runTo('transfer')
         .when(fault('SOURCE_CHANGED'))
         .when(fault('INTERNAL'))
@@ -110,11 +117,11 @@ const STORIES = {
     (scene) => expect(scene.upload.context.problem.code).toBe('SOURCE_CHANGED'),
   ],
   'a fault that may pass pauses': [
-    () => new Scene().when(fault('NOT_REGISTERED')),
+    () => new MachineDriver().when(fault('NOT_REGISTERED')),
     'prepare pause',
   ],
   'a repair that cannot reach happiness does its best, and says so': [
-    () => new Scene({ a: on('list', { shares: [0, 1] }) }, 'repair').runTo(),
+    () => new MachineDriver({ a: on('list', { shares: [0, 1] }) }, 'repair').runTo(),
     'prepare query place allocate transfer fail',
     (scene) => expect(scene.upload.context.servers[0].holds).toEqual([0, 1, 2]),
   ],

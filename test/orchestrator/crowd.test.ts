@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Crowd } from '../../src/orchestrator/crowd.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
 const MIB = 2 ** 20;
@@ -9,16 +9,22 @@ const MIB = 2 ** 20;
 async function storeAll(sizes, delayOf, blueprint = {}) {
   const fault = (request) => ({
     type: 'delay',
-    delayMs: Math.round(delayOf(request, rig.clock.now() - began) * (1 + rig.clock.random() / 2)),
+    delayMs: Math.round(
+      delayOf(request, fixture.clock.now() - began) * (1 + fixture.clock.random() / 2),
+    ),
   });
   const terms = { needed: 2, happy: 3, total: 3, segmentSize: MIB };
-  const rig = new Rig({ servers: [{ fault }, { fault }, { fault }], terms, ...blueprint });
-  const began = rig.clock.now();
+  const fixture = new SimulatedFixture({
+    servers: [{ fault }, { fault }, { fault }],
+    terms,
+    ...blueprint,
+  });
+  const began = fixture.clock.now();
   const commitTimes = [];
-  const waybill = rig.open({
+  const waybill = fixture.open({
     wrapJournal: (journal) => ({
       ...journal,
-      append: (...args) => (commitTimes.push(rig.clock.now()), journal.append(...args)),
+      append: (...args) => (commitTimes.push(fixture.clock.now()), journal.append(...args)),
     }),
   });
   const working = new Set();
@@ -26,10 +32,10 @@ async function storeAll(sizes, delayOf, blueprint = {}) {
   waybill.on('state', ({ id, state }) => state === 'query' && counts.push(working.add(id).size));
   waybill.on('result', ({ id }) => working.delete(id));
   const puts = sizes.map((size, ref) => {
-    rig.files.set(ref, content(size, ref));
+    fixture.files.set(ref, content(size, ref));
     return waybill.put({ source: { name: 'memory', ref } }).then(({ result }) => result);
   });
-  const results = await rig.run(Promise.all(puts));
+  const results = await fixture.run(Promise.all(puts));
   expect(results.map(({ happiness }) => happiness)).toEqual(sizes.map(() => 3));
   const perCommit = commitTimes.length / new Set(commitTimes).size;
   return { counts, most: Math.max(...counts), perCommit };
@@ -79,30 +85,32 @@ test('only a large crowd waits for a beat, and for a small part of its latency',
 
 test.each([1, 2])('a crowd comes through faults and a crash whole (seed %i)', async (seed) => {
   const fault = () => {
-    const draw = rig.clock.random();
+    const draw = fixture.clock.random();
     if (draw < 0.03) return { type: 'fail', fault: 'transient' };
     if (draw < 0.06) return { type: 'lose-reply' };
     return { type: 'delay', delayMs: Math.round(100 + 400 * draw) };
   };
   const terms = { needed: 2, happy: 3, total: 3, segmentSize: MIB };
-  const rig = new Rig({ servers: [{ fault }, { fault }, { fault }], terms, seed });
-  const first = rig.open();
+  const fixture = new SimulatedFixture({ servers: [{ fault }, { fault }, { fault }], terms, seed });
+  const first = fixture.open();
   const refs = [...Array(50).keys()];
   const ids = [];
-  for (const ref of refs) ids.push((await rig.start(first, content(300, ref), {}, ref)).id);
+  for (const ref of refs) ids.push((await fixture.start(first, content(300, ref), {}, ref)).id);
   let ended = 0;
-  await rig.run(new Promise((resolve) => first.on('result', () => ++ended === 20 && resolve())));
+  await fixture.run(
+    new Promise((resolve) => first.on('result', () => ++ended === 20 && resolve())),
+  );
   first.kill();
 
-  const second = rig.open();
-  const resumed = await rig.run(second.resume());
+  const second = fixture.open();
+  const resumed = await fixture.run(second.resume());
   expect(resumed.length).toBeGreaterThan(16);
-  await rig.run(Promise.all(resumed.map(({ result }) => result)));
-  for (const server of rig.servers) server.fault = undefined;
+  await fixture.run(Promise.all(resumed.map(({ result }) => result)));
+  for (const server of fixture.servers) server.fault = undefined;
   for (const ref of refs) {
-    const { cap } = await rig.run(second.status(ids[ref]));
-    expect(await rig.get(cap)).toEqual(content(300, ref));
-    expect((await rig.run(second.history.replay(ids[ref]))).ok).toBe(true);
+    const { cap } = await fixture.run(second.status(ids[ref]));
+    expect(await fixture.get(cap)).toEqual(content(300, ref));
+    expect((await fixture.run(second.history.replay(ids[ref]))).ok).toBe(true);
   }
-  expect(rig.reservations).toEqual([]);
+  expect(fixture.reservations).toEqual([]);
 });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { faultPreset } from '../../src/testing/index.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 
 const FILE = content(9000);
 const WRITE_BYTES = 1024;
@@ -9,14 +9,14 @@ const NEVER = new Promise(() => {});
 /** An upload with a refusal and a replacement in it, so that it passes through every working state. */
 function eventfulRig() {
   const modes = ['writable', 'full', 'writable', 'write-fails', 'writable', 'writable'];
-  return new Rig({
+  return new SimulatedFixture({
     terms: { needed: 2, happy: 4, total: 4, segmentSize: 2048 },
     servers: modes.map((mode) => ({ fault: faultPreset(mode), fixedWriteBytes: WRITE_BYTES })),
   });
 }
 
 /** Resolves when the process has died at that commit, or has finished. */
-async function putUntil(rig, fatalCommit, moment) {
+async function putUntil(fixture, fatalCommit, moment) {
   let commits = 0;
   let die;
   const death = new Promise((resolve) => (die = resolve));
@@ -29,16 +29,16 @@ async function putUntil(rig, fatalCommit, moment) {
       die({});
       return NEVER;
     };
-  const waybill = rig.open({
+  const waybill = fixture.open({
     wrapJournal: (journal) => ({
       ...journal,
       create: guarded(journal.create),
       append: guarded(journal.append),
     }),
   });
-  rig.files.set('file', FILE);
+  fixture.files.set('file', FILE);
   const put = waybill.put({ source: { name: 'memory', ref: 'file' } });
-  const outcome = await rig.run(Promise.race([death, put.then((upload) => upload.outcome)]));
+  const outcome = await fixture.run(Promise.race([death, put.then((upload) => upload.outcome)]));
   return { ...outcome, commits };
 }
 
@@ -53,20 +53,20 @@ test.each(['before', 'after'])(
     );
 
     for (let commit = 1; commit <= commits; commit++) {
-      const rig = eventfulRig();
-      expect(await putUntil(rig, commit, moment)).toEqual({ commits: commit });
-      const waybill = rig.open();
-      const resumed = await rig.run(waybill.resume());
-      await rig.run(Promise.all(resumed.map((upload) => upload.result)));
+      const fixture = eventfulRig();
+      expect(await putUntil(fixture, commit, moment)).toEqual({ commits: commit });
+      const waybill = fixture.open();
+      const resumed = await fixture.run(waybill.resume());
+      await fixture.run(Promise.all(resumed.map((upload) => upload.result)));
       // A request that was never committed was never promised.
-      if (commit === 1 && moment === 'before') await rig.put(FILE, waybill);
+      if (commit === 1 && moment === 'before') await fixture.put(FILE, waybill);
 
       const uploads = [];
       for await (const status of waybill.uploads()) uploads.push(status);
       expect(uploads, `commit ${commit}`).toMatchObject([{ state: 'succeed', cap, happiness: 4 }]);
-      expect(await rig.get(cap)).toEqual(FILE);
-      expect(rig.reservations.filter((server) => server !== 's3')).toEqual([]);
-      expect(rig.bytesReceived).toBeLessThanOrEqual(calm.bytesReceived + 4 * WRITE_BYTES);
+      expect(await fixture.get(cap)).toEqual(FILE);
+      expect(fixture.reservations.filter((server) => server !== 's3')).toEqual([]);
+      expect(fixture.bytesReceived).toBeLessThanOrEqual(calm.bytesReceived + 4 * WRITE_BYTES);
     }
   },
 );

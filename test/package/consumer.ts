@@ -51,8 +51,8 @@ export class Consumer {
   }
 
   /** A new empty directory, and a way to run commands there with a home of their own. */
-  desk() {
-    const directory = mkdtempSync(join(this.directory, 'desk-'));
+  fixture() {
+    const directory = mkdtempSync(join(this.directory, 'fixture-'));
     const PATH = [join(this.directory, 'node_modules/.bin'), process.env.PATH].join(delimiter);
     const env = { PATH, WAYBILL_HOME: `${directory}.home` };
     return { directory, run: (...command) => run(directory, command, env) };

@@ -36,40 +36,40 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
   }, 1_800_000);
 
   async function deskWithFile() {
-    const desk = consumer.desk();
-    await desk.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
-    writeFileSync(join(desk.directory, 'file'), randomBytes(40 * 2 ** 20));
-    copyFileSync('test/package/embedder.ts', join(desk.directory, 'embedder.ts'));
-    await consumer.compile(desk.directory, ['embedder.ts']);
-    await expect(desk.run('node', 'embedder.js', 'die', 'file')).rejects.toMatchObject({
+    const fixture = consumer.fixture();
+    await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
+    writeFileSync(join(fixture.directory, 'file'), randomBytes(40 * 2 ** 20));
+    copyFileSync('test/package/embedder.ts', join(fixture.directory, 'embedder.ts'));
+    await consumer.compile(fixture.directory, ['embedder.ts']);
+    await expect(fixture.run('node', 'embedder.js', 'die', 'file')).rejects.toMatchObject({
       signal: 'SIGKILL',
     });
-    return desk;
+    return fixture;
   }
 
   test('a strict TypeScript program uploads, resumes and restores, with workers', async () => {
-    const desk = await deskWithFile();
-    const said = JSON.parse(await desk.run('node', 'embedder.js', 'finish', 'copy'));
+    const fixture = await deskWithFile();
+    const said = JSON.parse(await fixture.run('node', 'embedder.js', 'finish', 'copy'));
     expect(said).toMatchObject({ resumed: true, happiness: 3, replays: true, reports: true });
     expect(said.loaded).toEqual(['function', 'function']);
     expect(said.workers).toBeGreaterThanOrEqual(2);
-    await desk.run('cmp', 'file', 'copy');
+    await fixture.run('cmp', 'file', 'copy');
   });
 
   test('the command resumes, restores and uploads', async () => {
-    const desk = await deskWithFile();
-    const { cap, bytesSent } = JSON.parse(await desk.run('waybill', 'resume', '--json'));
+    const fixture = await deskWithFile();
+    const { cap, bytesSent } = JSON.parse(await fixture.run('waybill', 'resume', '--json'));
     expect(bytesSent).toBeLessThan(31 * 2 ** 20);
-    await desk.run('waybill', 'get', cap, 'copy');
-    await desk.run('cmp', 'file', 'copy');
-    expect(await desk.run('waybill', 'put', 'embedder.ts')).toMatch(/^URI:CHK:\S+\n$/);
+    await fixture.run('waybill', 'get', cap, 'copy');
+    await fixture.run('cmp', 'file', 'copy');
+    expect(await fixture.run('waybill', 'put', 'embedder.ts')).toMatch(/^URI:CHK:\S+\n$/);
   });
 });
 
 test('waybill/placement loads no native code', async () => {
   const program = "console.log(Object.keys(await import('waybill/placement')).join())";
   const output = await packed
-    .desk()
+    .fixture()
     .run('node', '--no-addons', '--input-type=module', '-e', program);
   expect(output).toContain('planPlacement');
 });
@@ -97,20 +97,20 @@ describe.each(PAGES)('$path', ({ path, text, commands, programs }) => {
 
   if (commands.length + programs.length === 0) return;
   test('has commands and programs that work', async () => {
-    const desk = packed.desk();
-    await desk.run('bash', '-euo', 'pipefail', '-c', commands.join(''));
+    const fixture = packed.fixture();
+    await fixture.run('bash', '-euo', 'pipefail', '-c', commands.join(''));
     const names = programs.map((program, index) => {
-      writeFileSync(join(desk.directory, `example-${index}.ts`), program);
+      writeFileSync(join(fixture.directory, `example-${index}.ts`), program);
       return `example-${index}`;
     });
     if (names.length > 0)
       await packed.compile(
-        desk.directory,
+        fixture.directory,
         names.map((name) => `${name}.ts`),
       );
     for (const name of names) {
-      const lines = (await desk.run('node', `${name}.js`)).split('\n');
-      const promised = promisedLines(readFileSync(join(desk.directory, `${name}.ts`), 'utf8'));
+      const lines = (await fixture.run('node', `${name}.js`)).split('\n');
+      const promised = promisedLines(readFileSync(join(fixture.directory, `${name}.ts`), 'utf8'));
       expect(lines).toEqual(expect.arrayContaining(promised));
     }
   });

@@ -6,7 +6,7 @@ import { seededRandom } from '../support/virtual-clock.js';
 import * as oracle from './oracle.js';
 
 const SCALE = Number(process.env.PLACEMENT_SCALE ?? 1);
-const MOST_PLANS = 5_000;
+const MAX_PLANS = 5_000;
 
 /** Grids that are small enough to search, with what `extras` adds to each server and to the whole. */
 function* grids(seed, count, { server = () => ({}), whole = () => ({}) } = {}) {
@@ -22,7 +22,7 @@ function* grids(seed, count, { server = () => ({}), whole = () => ({}) } = {}) {
       return { id: `s${index}`, writable: draw.chance(0.65), shares, ...server(draw, shares) };
     });
     const input = { total, servers, ...whole(draw, total) };
-    if (servers.reduce((n, s) => n * oracle.giftsFor(s, input).length, 1) > MOST_PLANS) continue;
+    if (servers.reduce((n, s) => n * oracle.giftsFor(s, input).length, 1) > MAX_PLANS) continue;
     made++;
     yield input;
   }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { describeEntry } from '../../src/postmortem/index.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { collect, FILE, finish, halfway, historyOf, SMALL_TERMS, uploadTo } from './uploads.js';
 
 const numbers = (requests) => requests.map(({ request }) => request).sort((a, b) => a - b);
@@ -38,8 +38,8 @@ describe('the log', () => {
   });
 
   test('filters by server, type and time', async () => {
-    const { rig, upload, log } = await halfway();
-    await rig.run(upload.result);
+    const { fixture, upload, log } = await halfway();
+    await fixture.run(upload.result);
     const all = await log();
     expect(all.map(({ seq }) => seq)).toEqual(all.map((_, index) => index + 1));
 
@@ -66,14 +66,14 @@ describe('the log', () => {
   );
 
   test('shows what a crash left unanswered, before and after the resume', async () => {
-    const { rig, id, waybill, log } = await halfway();
+    const { fixture, id, waybill, log } = await halfway();
     expect(flaggedIn(await log())).toEqual([]);
     waybill.kill();
-    const lost = numbers(neverAnswered(await rig.events(id)));
+    const lost = numbers(neverAnswered(await fixture.events(id)));
     expect(lost).toHaveLength(4);
     expect(numbers(flaggedIn(await log()))).toEqual(lost);
 
-    await finish(rig);
+    await finish(fixture);
     const entries = await log();
     expect(numbers(flaggedIn(entries))).toEqual(lost);
     expect(numbers(entries.find(({ type }) => type === 'resumed').unanswered)).toEqual(lost);
@@ -91,11 +91,11 @@ describe('the log', () => {
   });
 
   test('stops following when the process dies, or the reader aborts', async () => {
-    const { rig, waybill, log } = await halfway();
+    const { fixture, waybill, log } = await halfway();
     const controller = new AbortController();
-    rig.clock.after(1000, () => controller.abort());
+    fixture.clock.after(1000, () => controller.abort());
     const first = await log({ follow: true, signal: controller.signal });
-    rig.clock.after(3000, waybill.kill);
+    fixture.clock.after(3000, waybill.kill);
     const second = await log({ follow: true });
     expect(second.length).toBeGreaterThan(first.length);
     expect(second.at(-1).state).toBe('transfer');
@@ -116,59 +116,62 @@ describe('a long history', () => {
   }
 
   async function crashedLate(sizeBytes) {
-    const rig = new Rig({ servers: 4, terms: { ...SMALL_TERMS, timeoutMs: 1000 } });
-    const waybill = rig.open({ limit: 60_000 });
-    const upload = await rig.start(waybill, content(sizeBytes));
-    await rig.until(upload, 0.95);
+    const fixture = new SimulatedFixture({
+      servers: 4,
+      terms: { ...SMALL_TERMS, timeoutMs: 1000 },
+    });
+    const waybill = fixture.open({ limit: 60_000 });
+    const upload = await fixture.start(waybill, content(sizeBytes));
+    await fixture.until(upload, 0.95);
     waybill.kill();
-    return { rig, id: upload.id, length: (await rig.events(upload.id)).length };
+    return { fixture, id: upload.id, length: (await fixture.events(upload.id)).length };
   }
 
   test('costs a resume no more than a short one, and is logged in pages', async () => {
     const [short, long] = [await crashedLate(500_000), await crashedLate(2_400_000)];
     expect(long.length).toBeGreaterThan(Math.max(2000, 4 * short.length));
-    for (const { rig } of [short, long]) {
+    for (const { fixture } of [short, long]) {
       const reads = [];
-      expect(await finish(rig, counting(reads))).toMatchObject({ state: 'succeed' });
+      expect(await finish(fixture, counting(reads))).toMatchObject({ state: 'succeed' });
       expect(reads.reduce((sum, events) => sum + events)).toBeLessThan(550);
     }
 
     const reads = [];
-    const log = long.rig.open(counting(reads)).history.log(long.id)[Symbol.asyncIterator]();
-    await long.rig.run(log.next());
+    const log = long.fixture.open(counting(reads)).history.log(long.id)[Symbol.asyncIterator]();
+    await long.fixture.run(log.next());
     expect(reads).toEqual([1000]);
-    const rest = await long.rig.run(collect(log));
+    const rest = await long.fixture.run(collect(log));
     expect(Math.max(...reads)).toBe(1000);
-    const events = await long.rig.events(long.id);
+    const events = await long.fixture.events(long.id);
     expect(rest).toHaveLength(events.length - 1);
     expect(numbers(flaggedIn(rest))).toEqual(numbers(neverAnswered(events)));
   });
 });
 
 test('prune drops the events of old finished uploads, and keeps results and totals', async () => {
-  const rig = new Rig({ servers: 4, terms: SMALL_TERMS });
-  const old = await rig.put(FILE);
-  const dead = rig.open({ limit: 10_000 });
-  const unfinished = await rig.start(dead, content(100_000, 2), {}, 'unfinished');
-  await rig.until(unfinished, 0.5);
+  const fixture = new SimulatedFixture({ servers: 4, terms: SMALL_TERMS });
+  const old = await fixture.put(FILE);
+  const dead = fixture.open({ limit: 10_000 });
+  const unfinished = await fixture.start(dead, content(100_000, 2), {}, 'unfinished');
+  await fixture.until(unfinished, 0.5);
   dead.kill();
-  await rig.clock.pass(1000);
-  const cutOff = rig.clock.now();
-  const recent = await rig.put(content(1000, 3));
+  await fixture.clock.pass(1000);
+  const cutOff = fixture.clock.now();
+  const recent = await fixture.put(content(1000, 3));
 
-  const waybill = rig.open();
-  const totals = await rig.run(collect(waybill.history.servers()));
+  const waybill = fixture.open();
+  const totals = await fixture.run(collect(waybill.history.servers()));
   expect(totals.map(({ server }) => server).sort()).toEqual(['s0', 's1', 's2', 's3']);
-  const history = historyOf(rig, old.id);
+  const history = historyOf(fixture, old.id);
   const events = (await history.log()).length;
   expect(await history.prune(new Date(cutOff))).toEqual({ uploads: 1, events });
 
-  expect(await rig.run(waybill.status(old.id))).toMatchObject({ cap: old.cap, pruned: true });
-  expect(await rig.run(collect(waybill.history.servers()))).toEqual(totals);
+  expect(await fixture.run(waybill.status(old.id))).toMatchObject({ cap: old.cap, pruned: true });
+  expect(await fixture.run(collect(waybill.history.servers()))).toEqual(totals);
   for (const use of ['log', 'replay', 'export', 'report']) {
     await expect(history[use]()).rejects.toMatchObject({ code: 'PRUNED' });
   }
-  expect(await historyOf(rig, recent.id).replay()).toMatchObject({ ok: true });
-  expect(await finish(rig)).toMatchObject({ id: unfinished.id, state: 'succeed' });
+  expect(await historyOf(fixture, recent.id).replay()).toMatchObject({ ok: true });
+  expect(await finish(fixture)).toMatchObject({ id: unfinished.id, state: 'succeed' });
   await expect(history.prune('yesterday')).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
 });

@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { replayExport, reportExport } from '../../src/postmortem/index.js';
-import { Rig } from '../support/rig.js';
+import { SimulatedFixture } from '../support/simulated-fixture.js';
 import { replayText, seal, streamOf, unseal } from './exports.js';
 import { FILE, finish, historyOf, saying, SMALL_TERMS, uploadTo } from './uploads.js';
 
@@ -17,7 +17,7 @@ beforeAll(async () => {
 test('an export is ASCII, holds every event, and follows the documented chain', async () => {
   expect(text).toMatch(/^[ -~\n]+$/);
   const [header, ...rest] = unseal(text);
-  const events = await upload.rig.events(upload.id);
+  const events = await upload.fixture.events(upload.id);
   expect(header).toMatchObject({ format: 'waybill-export', version: 1, id: upload.id });
   expect(rest.pop()).toEqual({ end: true, events: events.length });
   expect(rest.map(({ seq, state, event }) => ({ seq, state, ...event }))).toEqual(events);
@@ -89,21 +89,24 @@ test('an anonymized export names nothing, even inside messages, and still replay
     id: `nas.${town}.example`,
     zone: ['uplands', 'tidewater', 'sierra'][index % 3],
   }));
-  const rig = new Rig({ servers, terms: { ...SMALL_TERMS, rules: { surviveZoneLoss: 1 } } });
-  const waybill = rig.open({ limit: 10_000 });
-  const upload = await rig.start(waybill, FILE, { label: '/home/marguerite/divorce.pdf' });
-  await rig.until(upload, 0.3);
+  const fixture = new SimulatedFixture({
+    servers,
+    terms: { ...SMALL_TERMS, rules: { surviveZoneLoss: 1 } },
+  });
+  const waybill = fixture.open({ limit: 10_000 });
+  const upload = await fixture.start(waybill, FILE, { label: '/home/marguerite/divorce.pdf' });
+  await fixture.until(upload, 0.3);
   const words =
     'connect ECONNREFUSED 127.0.0.77:9443 (EVELYN) at /mnt/quarry for nas.zurich.example';
-  rig.server(rig.reservations[0]).fault = saying(words);
-  await rig.until(upload, 0.6);
+  fixture.server(fixture.reservations[0]).fault = saying(words);
+  await fixture.until(upload, 0.6);
   waybill.kill();
   const unreadable = () => Promise.reject(new Error('EACCES: /home/marguerite'));
-  await finish(rig, { sources: { memory: unreadable } });
-  const { state, storageIndex } = await finish(rig);
+  await finish(fixture, { sources: { memory: unreadable } });
+  const { state, storageIndex } = await finish(fixture);
   expect(state).toBe('succeed');
 
-  const history = historyOf(rig, upload.id);
+  const history = historyOf(fixture, upload.id);
   const [open, masked] = [await history.export(), await history.export({ anonymize: true })];
   const report = await history.report({ anonymize: true });
   const names = 'zurich yonkers xanten walvis verdun uplands tidewater sierra marguerite divorce';
@@ -118,14 +121,14 @@ test('an anonymized export names nothing, even inside messages, and still replay
 
 test('a repair is explained, and anonymized, as an upload is', async () => {
   const servers = ['zurich', 'yonkers', 'xanten', 'walvis'].map((id) => ({ id }));
-  const rig = new Rig({ servers, terms: SMALL_TERMS });
-  const { cap } = await rig.put(FILE);
-  const { memory } = rig.server('zurich');
+  const fixture = new SimulatedFixture({ servers, terms: SMALL_TERMS });
+  const { cap } = await fixture.put(FILE);
+  const { memory } = fixture.server('zurich');
   memory.corrupt(memory.holdings()[0], 5000);
   memory.readOnly = true;
-  const { id } = await rig.run(rig.open().health.repair(cap, { verify: true }));
+  const { id } = await fixture.run(fixture.open().health.repair(cap, { verify: true }));
 
-  const history = historyOf(rig, id);
+  const history = historyOf(fixture, id);
   expect(await history.explain()).toMatchObject({
     verdict: 'degraded',
     servers: [{ server: 'zurich' }],

@@ -1,7 +1,7 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { defaultPolicy } from '../../src/placement/decide.js';
 import { describeReplay, Replayer } from '../../src/postmortem/index.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { eventfulUpload, FILE, historyOf, SMALL_TERMS, uploadTo } from './uploads.js';
 
 const BACKWARDS = {
@@ -14,7 +14,7 @@ describe('replay', () => {
   let upload, events;
   beforeAll(async () => {
     upload = await eventfulUpload(300_000);
-    events = await upload.rig.events(upload.id);
+    events = await upload.fixture.events(upload.id);
   });
 
   function replayChanged(index, change) {
@@ -26,7 +26,7 @@ describe('replay', () => {
   }
 
   test('agrees with an eventful upload, and asks no server', async () => {
-    for (const server of upload.rig.servers) server.fault = () => expect.unreachable();
+    for (const server of upload.fixture.servers) server.fault = () => expect.unreachable();
     const decisions = events.filter(({ type }) => type === 'planned').length;
     expect(decisions).toBeGreaterThan(3);
     expect(await upload.replay()).toMatchObject({
@@ -79,21 +79,21 @@ describe('replay', () => {
 });
 
 test('a file that fits in its cap replays and reports', async () => {
-  const rig = new Rig();
-  const history = historyOf(rig, (await rig.put(content(10))).id);
+  const fixture = new SimulatedFixture();
+  const history = historyOf(fixture, (await fixture.put(content(10))).id);
   expect(await history.replay()).toMatchObject({ ok: true, decisions: 0, state: 'succeed' });
   expect(await history.report()).toContain('The file fits in its cap');
 });
 
 test("a caller's own policy is checked where it is given, and named where it is not", async () => {
-  const rig = new Rig({ servers: 6, terms: SMALL_TERMS });
+  const fixture = new SimulatedFixture({ servers: 6, terms: SMALL_TERMS });
   const own = { policy: BACKWARDS, terms: { policy: BACKWARDS.name } };
-  const { id } = await rig.put(FILE, rig.open(own));
+  const { id } = await fixture.put(FILE, fixture.open(own));
   const unchecked = [{ policy: 'backwards', decisions: 1 }];
-  expect(await historyOf(rig, id).replay()).toMatchObject({ ok: true, unchecked });
-  expect(await historyOf(rig, id, own).replay()).toMatchObject({ ok: true, unchecked: [] });
+  expect(await historyOf(fixture, id).replay()).toMatchObject({ ok: true, unchecked });
+  expect(await historyOf(fixture, id, own).replay()).toMatchObject({ ok: true, unchecked: [] });
   const policy = { ...defaultPolicy, name: 'backwards' };
-  expect((await historyOf(rig, id).replay({ policy })).divergence.kind).toBe('decision');
+  expect((await historyOf(fixture, id).replay({ policy })).divergence.kind).toBe('decision');
 });
 
 describe('what if', () => {

@@ -10,8 +10,8 @@ import { encode, Tagged } from 'cborg';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { initHome, openWaybill } from '../../dist/src/index.js';
 import { describeEntry, describeReplay } from '../../dist/src/postmortem/index.js';
-import { startStandIn, SWISSNUM } from '../storage/tahoe-stand-in.js';
-import { content } from '../support/rig.js';
+import { startStandIn, SWISSNUM } from '../storage/tahoe/stand-in.js';
+import { content } from '../support/simulated-fixture.js';
 import { base32, leaksIn, spellingsOf, unbase32 } from './spellings.js';
 import { collect } from './uploads.js';
 

@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { describeReplay } from '../../src/postmortem/index.js';
 import { faultPreset } from '../../src/testing/index.js';
-import { Rig } from '../support/rig.js';
+import { SimulatedFixture } from '../support/simulated-fixture.js';
 import { FILE, finish, historyOf, SMALL_TERMS } from './uploads.js';
 
 const engine = vi.hoisted(() => ({ changed: false }));
@@ -19,16 +19,18 @@ vi.mock('../../src/placement/plan-placement.js', async (importOriginal) => {
 });
 
 test('a changed tie-break is caught where it first matters, and strands no upload', async () => {
-  const rig = new Rig({ servers: 6, terms: SMALL_TERMS });
-  const waybill = rig.open({ limit: 10_000 });
-  const upload = await rig.start(waybill, FILE);
-  await rig.until(upload, 0.2);
-  const spares = rig.servers.filter(({ id }) => !rig.reservations.includes(id)).map(({ id }) => id);
-  rig.server(rig.reservations[0]).fault = faultPreset('broken', 'permanent');
-  await rig.until(upload, 0.6);
+  const fixture = new SimulatedFixture({ servers: 6, terms: SMALL_TERMS });
+  const waybill = fixture.open({ limit: 10_000 });
+  const upload = await fixture.start(waybill, FILE);
+  await fixture.until(upload, 0.2);
+  const spares = fixture.servers
+    .filter(({ id }) => !fixture.reservations.includes(id))
+    .map(({ id }) => id);
+  fixture.server(fixture.reservations[0]).fault = faultPreset('broken', 'permanent');
+  await fixture.until(upload, 0.6);
   waybill.kill();
 
-  const history = historyOf(rig, upload.id);
+  const history = historyOf(fixture, upload.id);
   expect(await history.replay()).toMatchObject({ ok: true, state: 'transfer' });
   const plans = await history.log({ type: 'planned' });
   const spareIn = ({ uploads }) => uploads.find(({ server }) => spares.includes(server))?.server;
@@ -47,8 +49,8 @@ test('a changed tie-break is caught where it first matters, and strands no uploa
   expect(await history.replay({ to: seq - 1 })).toMatchObject({ ok: true });
   expect(await history.report()).toContain(`It diverges at event ${seq}.`);
 
-  const resumed = await finish(rig);
+  const resumed = await finish(fixture);
   expect(resumed).toMatchObject({ id: upload.id, state: 'succeed', happiness: 4 });
   expect(resumed.bytesSent).toBeLessThan(resumed.plannedBytes / 2);
-  expect(await rig.get(resumed.cap)).toEqual(FILE);
+  expect(await fixture.get(resumed.cap)).toEqual(FILE);
 });

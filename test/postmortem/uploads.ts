@@ -1,6 +1,6 @@
 import { StorageError } from '../../src/storage/storage-error.js';
 import { faultPreset } from '../../src/testing/index.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 
 export const FILE = content(200_000);
 export const SMALL_TERMS = { needed: 2, happy: 3, total: 4 };
@@ -22,17 +22,17 @@ export function saying(message, fault = 'permanent') {
 }
 
 /** One upload's history, as another process sees it. */
-export function historyOf(rig, id, blueprint) {
-  const { history } = rig.open(blueprint);
+export function historyOf(fixture, id, blueprint) {
+  const { history } = fixture.open(blueprint);
   return {
-    rig,
+    fixture,
     id,
-    log: (options) => rig.run(collect(history.log(id, options))),
-    replay: (options) => rig.run(history.replay(id, options)),
-    explain: () => rig.run(history.explain(id)),
-    export: async (options) => (await rig.run(collect(history.export(id, options)))).join(''),
-    report: (options) => rig.run(history.report(id, options)),
-    prune: (before = rig.clock.now() + 1) => rig.run(history.prune({ before })),
+    log: (options) => fixture.run(collect(history.log(id, options))),
+    replay: (options) => fixture.run(history.replay(id, options)),
+    explain: () => fixture.run(history.explain(id)),
+    export: async (options) => (await fixture.run(collect(history.export(id, options)))).join(''),
+    report: (options) => fixture.run(history.report(id, options)),
+    prune: (before = fixture.clock.now() + 1) => fixture.run(history.prune({ before })),
   };
 }
 
@@ -42,25 +42,25 @@ export async function uploadTo(modes, terms = {}, label = 'file') {
     id: 'abcdefghij'[index],
     ...(typeof mode === 'string' ? { fault: faultPreset(mode) } : mode),
   }));
-  const rig = new Rig({ servers, terms: { ...SMALL_TERMS, ...terms } });
-  const upload = await rig.start(rig.open(), FILE, { label });
-  await rig.run(upload.outcome);
-  return historyOf(rig, upload.id);
+  const fixture = new SimulatedFixture({ servers, terms: { ...SMALL_TERMS, ...terms } });
+  const upload = await fixture.start(fixture.open(), FILE, { label });
+  await fixture.run(upload.outcome);
+  return historyOf(fixture, upload.id);
 }
 
 /** An upload that is half sent, with a write open to each server. */
 export async function halfway(blueprint = {}) {
-  const rig = new Rig({ servers: 4, terms: SMALL_TERMS });
-  const waybill = rig.open({ limit: 10_000, ...blueprint });
-  const upload = await rig.start(waybill, FILE);
-  await rig.until(upload, 0.5);
-  await rig.clock.pass(100);
-  return { waybill, upload, ...historyOf(rig, upload.id) };
+  const fixture = new SimulatedFixture({ servers: 4, terms: SMALL_TERMS });
+  const waybill = fixture.open({ limit: 10_000, ...blueprint });
+  const upload = await fixture.start(waybill, FILE);
+  await fixture.until(upload, 0.5);
+  await fixture.clock.pass(100);
+  return { waybill, upload, ...historyOf(fixture, upload.id) };
 }
 
-export async function finish(rig, blueprint) {
-  const [resumed] = await rig.run(rig.open(blueprint).resume());
-  return rig.run(resumed.outcome);
+export async function finish(fixture, blueprint) {
+  const [resumed] = await fixture.run(fixture.open(blueprint).resume());
+  return fixture.run(resumed.outcome);
 }
 
 /** An upload that fails, in which the label, a server's name and its words are all hostile. */
@@ -75,38 +75,38 @@ const TOWNS = 'attic basel cellar dublin ghent lyon malmo office oslo porto riga
  * process crashes, and another server dies when no spare is left.
  */
 export async function eventfulUpload(sizeBytes = 900_000, serverOptions = {}) {
-  const rig = new Rig({ servers: TOWNS.map((id) => ({ id, ...serverOptions })) });
+  const fixture = new SimulatedFixture({ servers: TOWNS.map((id) => ({ id, ...serverOptions })) });
   const working = (server) => {
     const slowness = 1 + (TOWNS.indexOf(server.id) % 11) / 12;
     return ({ method, length }) => {
       const delayMs = method === 'append' ? (length / sizeBytes) * 110_000 : 260;
-      return { type: 'delay', delayMs: delayMs * slowness * (0.8 + 0.4 * rig.clock.random()) };
+      return { type: 'delay', delayMs: delayMs * slowness * (0.8 + 0.4 * fixture.clock.random()) };
     };
   };
-  for (const server of rig.servers) server.fault = working(server);
-  rig.server('cellar').memory.readOnly = true;
+  for (const server of fixture.servers) server.fault = working(server);
+  fixture.server('cellar').memory.readOnly = true;
   const blueprint = { terms: { timeoutMs: 6_000 } };
-  const waybill = rig.open(blueprint);
+  const waybill = fixture.open(blueprint);
   const label = '/srv/backups/ledger-2029.tar.zst';
-  const upload = await rig.start(waybill, content(sizeBytes), { label });
+  const upload = await fixture.start(waybill, content(sizeBytes), { label });
 
-  await rig.until(upload, 0.12);
-  const [flaky, dying, last] = ['dublin', 'lyon', 'riga'].map((id) => rig.server(id));
+  await fixture.until(upload, 0.12);
+  const [flaky, dying, last] = ['dublin', 'lyon', 'riga'].map((id) => fixture.server(id));
   flaky.fault = () => {
     flaky.fault = working(flaky);
     saying('The connection was reset (ECONNRESET).', 'transient')();
   };
-  await rig.until(upload, 0.22);
+  await fixture.until(upload, 0.22);
   dying.fault = () => ({ type: 'hang' });
-  await rig.until(upload, 0.5);
-  await rig.clock.pass(700);
+  await fixture.until(upload, 0.5);
+  await fixture.clock.pass(700);
   waybill.kill();
-  await rig.clock.pass(11 * 60_000);
+  await fixture.clock.pass(11 * 60_000);
 
-  const [resumed] = await rig.run(rig.open(blueprint).resume());
-  await rig.until(resumed, 0.7);
+  const [resumed] = await fixture.run(fixture.open(blueprint).resume());
+  await fixture.until(resumed, 0.7);
   const full = saying('Its disk is full (ENOSPC).', 'full');
   last.fault = (request) => (request.method === 'append' ? full : working(last))(request);
-  await rig.run(resumed.outcome);
-  return { flaky: flaky.id, dying: dying.id, last: last.id, ...historyOf(rig, upload.id) };
+  await fixture.run(resumed.outcome);
+  return { flaky: flaky.id, dying: dying.id, last: last.id, ...historyOf(fixture, upload.id) };
 }

@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { faultPreset } from '../../src/testing/index.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { FILE, finish, halfway, historyOf, SMALL_TERMS, uploadTo } from './uploads.js';
 
 const W = 'writable';
@@ -43,14 +43,17 @@ describe('a failed upload', () => {
   });
 
   test('names the servers that crowd on one share', async () => {
-    const rig = new Rig({ servers: [...'abcd'].map((id) => ({ id })), terms: SMALL_TERMS });
-    const { storageIndex } = await rig.put(FILE);
-    for (const { id, memory } of rig.servers) {
+    const fixture = new SimulatedFixture({
+      servers: [...'abcd'].map((id) => ({ id })),
+      terms: SMALL_TERMS,
+    });
+    const { storageIndex } = await fixture.put(FILE);
+    for (const { id, memory } of fixture.servers) {
       for (const share of memory.sharesOf(storageIndex)) memory.delete({ storageIndex, share });
       if (id !== 'a') memory.plant({ storageIndex, share: 0 }, content(10));
       memory.readOnly = id !== 'a';
     }
-    const { cause, remedy } = await historyOf(rig, (await rig.put(FILE)).id).explain();
+    const { cause, remedy } = await historyOf(fixture, (await fixture.put(FILE)).id).explain();
     expect(cause).toMatch(/[bcd], [bcd] and [bcd] hold only share 0 and take no more/);
     expect(remedy).toMatch(/^Make room on [bcd], or add one more writable server\./);
   });
@@ -68,9 +71,9 @@ describe('a failed upload', () => {
   });
 
   test('blames no server for a changed source', async () => {
-    const { rig, waybill, explain } = await halfway();
+    const { fixture, waybill, explain } = await halfway();
     waybill.kill();
-    await rig.put(FILE.subarray(1));
+    await fixture.put(FILE.subarray(1));
     expect(await explain()).toEqual({
       verdict: 'failed',
       cause: expect.stringContaining('source changed'),
@@ -101,23 +104,23 @@ test('a success below full happiness is degraded, also after pruning', async () 
 });
 
 test('an upload that paused for an outage succeeds once its remedy is followed', async () => {
-  const { rig, upload, explain } = await halfway();
-  for (const id of ['s0', 's1']) rig.server(id).fault = faultPreset('hung');
-  await rig.run(upload.outcome);
+  const { fixture, upload, explain } = await halfway();
+  for (const id of ['s0', 's1']) fixture.server(id).fault = faultPreset('hung');
+  await fixture.run(upload.outcome);
   const { verdict, remedy } = await explain();
   expect(verdict).toBe('paused');
   expect(remedy).toMatch(/^Get one of s[01] and s[01] working, or add one .* Then resume it\.$/);
-  rig.server('s1').fault = undefined;
-  expect(await finish(rig)).toMatchObject({ state: 'succeed' });
+  fixture.server('s1').fault = undefined;
+  expect(await finish(fixture)).toMatchObject({ state: 'succeed' });
 });
 
 test('an upload that no server troubled says how it stands', async () => {
-  const { rig, id, waybill, explain } = await halfway();
+  const { fixture, id, waybill, explain } = await halfway();
   expect(await explain()).toEqual({ verdict: 'running', cause: null, remedy: null, servers: [] });
   waybill.kill();
   expect(await explain()).toMatchObject({ verdict: 'interrupted', remedy: 'Resume it.' });
-  await rig.run(rig.open().pause(id));
+  await fixture.run(fixture.open().pause(id));
   expect(await explain()).toMatchObject({ verdict: 'paused', remedy: 'Resume it.' });
-  await rig.run(rig.open().cancel(id));
+  await fixture.run(fixture.open().cancel(id));
   expect(await explain()).toMatchObject({ verdict: 'cancelled', remedy: null });
 });

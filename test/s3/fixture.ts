@@ -7,7 +7,7 @@ import { fileURLToPath } from 'node:url';
 import { afterAll, beforeAll, onTestFinished } from 'vitest';
 import { openWaybill } from '../../dist/src/index.js';
 import { s3Server } from '../../src/storage/s3/s3-server.js';
-import { Trial } from '../../src/testing/conformance/trial.js';
+import { ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { startRadosgw } from '../support/radosgw.js';
 import { createBucket } from '../support/s3-bucket.js';
 import { startS3Proxy } from '../support/s3-proxy.js';
@@ -29,7 +29,7 @@ export function useRadosgw() {
         return server;
       };
       const server = connect();
-      const [small, large] = [new Trial(server, 'small'), new Trial(server, 'large')];
+      const [small, large] = [new ShareFixture(server, 'small'), new ShareFixture(server, 'large')];
       /** The operations since it was last called. */
       const operations = () => proxy.log.splice(0).map(({ operation }) => operation);
       return { bucket, proxy, entry, connect, server, small, large, operations };

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Trial } from '../../src/testing/conformance/trial.js';
+import { ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { s3Error } from '../support/s3-proxy.js';
 import { MIB, useRadosgw } from './fixture.js';
 
@@ -199,7 +199,7 @@ test('credentials that may not delete objects can still upload and release', asy
 
 test('more parts at once than memory has room for all arrive intact', async () => {
   const { server } = await s3.bucket();
-  const trials = Array.from({ length: 14 }, () => new Trial(server, 'large'));
+  const trials = Array.from({ length: 14 }, () => new ShareFixture(server, 'large'));
   await Promise.all(trials.map((trial) => trial.begin(0, 0)));
   for (const step of [0, 1, 2]) await Promise.all(trials.map((trial) => trial.append(0, step)));
   for (const trial of trials) await trial.assertStored(0);

@@ -9,7 +9,7 @@ import { createServer } from 'node:tls';
 import { inspect } from 'node:util';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { addServer, initHome } from '../../dist/src/index.js';
-import { patient, Trial } from '../../src/testing/conformance/trial.js';
+import { patient, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { s3Error } from '../support/s3-proxy.js';
 import { MIB, scratch, startPut, useRadosgw } from './fixture.js';
 
@@ -56,7 +56,7 @@ test('a profile signs requests', async () => {
   vi.stubEnv('AWS_SHARED_CREDENTIALS_FILE', at('keys'));
   vi.stubEnv('AWS_CONFIG_FILE', at('none'));
   const server = connect({ profile: 'b', accessKeyEnv: undefined, secretKeyEnv: undefined });
-  await new Trial(server, 'small').finish(0);
+  await new ShareFixture(server, 'small').finish(0);
 });
 
 test('a missing bucket is an error of every request, and never an empty one', async () => {
@@ -138,7 +138,7 @@ test.each(["my backups/été (1)+2 & it's*", '100%25/a=b;c~'])(
   'the prefix %s is kept',
   async (prefix) => {
     const { bucket, connect } = await s3.bucket();
-    const trial = new Trial(connect({ url: `s3://${bucket.name}/${prefix}` }), 'large');
+    const trial = new ShareFixture(connect({ url: `s3://${bucket.name}/${prefix}` }), 'large');
     await trial.begin(0, 1);
     await trial.finish(0);
     const keys = (await bucket.keys()).map((key) => key.replace('&apos;', "'"));
@@ -154,7 +154,7 @@ test('a bucket can be addressed by its host name', async () => {
       done(null, [{ address: '127.0.0.1', family: 4 }]),
     );
   const server = connect({ endpoint: `http://s3.test:${s3.ceph.port}`, pathStyle: false });
-  await new Trial(server, 'large').finish(0);
+  await new ShareFixture(server, 'large').finish(0);
   expect(lookup.mock.calls[0][0]).toBe(`${bucket.name}.s3.test`);
   expect(await bucket.keys()).toHaveLength(1);
 });
@@ -203,7 +203,7 @@ test('a request does not queue behind many slow ones', async () => {
 
 test('a refusal that comes while a part is still being sent is heard', async () => {
   const { bucket, connect } = await s3.bucket();
-  const trial = new Trial(connect(bucket.options()), 'large');
+  const trial = new ShareFixture(connect(bucket.options()), 'large');
   for (let round = 0; round < 10; round++) {
     await trial.begin(0, 0);
     vi.stubEnv('TEST_S3_KEY', 'wrong');

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { Replayer } from '../../src/postmortem/replay/replayer.js';
 import { happinessOf, maskOf, meetsEveryDemand } from '../placement/oracle.js';
 import { WELL } from './scenario.js';
-import { isRivals } from './tempers.js';
+import { isRivals } from './fault-profiles.js';
 
 /** Holds a finished run to every promise. What is true is read from the servers themselves. */
 export async function checkRun(run) {
@@ -13,9 +13,9 @@ export async function checkRun(run) {
   checkReplay(run);
 }
 
-function checkSuccessIsTrue({ rig, file, scenario, status, reportedCap }) {
+function checkSuccessIsTrue({ fixture, file, scenario, status, reportedCap }) {
   const { storageIndex } = file;
-  for (const { id, memory } of rig.servers) {
+  for (const { id, memory } of fixture.servers) {
     for (const share of memory.sharesOf(storageIndex)) {
       const isRight =
         Buffer.compare(memory.bytesOf({ storageIndex, share }), file.shares[share]) === 0;
@@ -24,11 +24,11 @@ function checkSuccessIsTrue({ rig, file, scenario, status, reportedCap }) {
   }
   if (status.state !== 'succeed') return assert.equal(status.cap, null);
   assert.deepEqual([status.cap, reportedCap ?? file.cap], [file.cap, file.cap]);
-  const masks = rig.servers.map(({ memory }) => maskOf(memory.sharesOf(storageIndex)));
+  const masks = fixture.servers.map(({ memory }) => maskOf(memory.sharesOf(storageIndex)));
   const demands = { ...scenario.terms, servers: scenario.servers };
   assert(meetsEveryDemand(demands, masks), 'false success: the servers do not bear it out');
   for (const { id, shares } of status.holders) {
-    const held = rig.server(id).memory.sharesOf(storageIndex);
+    const held = fixture.server(id).memory.sharesOf(storageIndex);
     assert(
       shares.every((share) => held.includes(share)),
       `false success: ${id} lacks a share`,
@@ -50,11 +50,11 @@ function checkWellServersSuffice({ scenario: { servers, terms }, status, ownPaus
   assert(status.happiness >= reachable, `happiness ${status.happiness} is below ${reachable}`);
 }
 
-async function checkNothingIsReserved({ rig, traffic, lostCommits, events, status }) {
+async function checkNothingIsReserved({ fixture, traffic, lostCommits, events, status }) {
   const forgotten = lostCommits
     .flatMap(({ batch }) => batch.events.flatMap(({ event }) => event.requests ?? []))
     .filter(({ op }) => op === 'allocate');
-  for (const { id, memory } of rig.servers) {
+  for (const { id, memory } of fixture.servers) {
     for (const reservation of memory.reservations()) {
       const { share } = reservation;
       const isExcused =

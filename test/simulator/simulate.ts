@@ -1,16 +1,16 @@
 import Database from 'better-sqlite3';
 import { WaybillError } from '../../src/errors.js';
 import { Recorder } from '../../src/orchestrator/recorder.js';
-import { content, Rig } from '../support/rig.js';
+import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { checkRun } from './checks.js';
 import { drawScenario } from './scenario.js';
-import { temperOf } from './tempers.js';
+import { temperOf } from './fault-profiles.js';
 
 /** An upload that pauses so many times of its own accord is then cancelled. */
-const MOST_PAUSES = 2;
+const MAX_PAUSES = 2;
 /** No process may take so many time-outs, or so many commits. */
-const MOST_TIMEOUTS = 400;
-const MOST_COMMITS = 3000;
+const MAX_TIMEOUTS = 400;
+const MAX_COMMITS = 3000;
 const NEVER = new Promise(() => {});
 
 /** The state of the orchestrator's own chart when it made each batch. */
@@ -33,7 +33,7 @@ export async function simulate(seed) {
   } catch (error) {
     throw Object.assign(new Error(`Seed ${seed}: ${error.message}`, { cause: error }), { run });
   } finally {
-    run.rig.db.close();
+    run.fixture.db.close();
   }
 }
 
@@ -43,9 +43,12 @@ const references = new Map();
 async function referenceFor({ size, terms: { needed, total, segmentSize } }) {
   const key = [size, needed, total].join();
   if (!references.has(key)) {
-    const rig = new Rig({ servers: 1, terms: { needed, total, segmentSize, happy: 1 } });
-    const { cap, storageIndex } = await rig.put(content(size));
-    const [{ memory }] = rig.servers;
+    const fixture = new SimulatedFixture({
+      servers: 1,
+      terms: { needed, total, segmentSize, happy: 1 },
+    });
+    const { cap, storageIndex } = await fixture.put(content(size));
+    const [{ memory }] = fixture.servers;
     const shares = memory.holdings().map((name) => memory.bytesOf(name));
     references.set(key, { cap, storageIndex, shares, total, shareBytes: shares[0].length });
   }
@@ -66,13 +69,13 @@ class Simulation {
   constructor(scenario, file) {
     const { seed, terms, servers } = scenario;
     Object.assign(this, { scenario, file });
-    this.rig = new Rig({ seed, terms, servers });
-    this.rig.files.set('file', content(scenario.size));
+    this.fixture = new SimulatedFixture({ seed, terms, servers });
+    this.fixture.files.set('file', content(scenario.size));
     for (const spec of servers) {
-      const server = this.rig.server(spec.id);
+      const server = this.fixture.server(spec.id);
       const { storageIndex, shares } = file;
       for (const share of spec.holds) server.memory.plant({ storageIndex, share }, shares[share]);
-      const temper = temperOf(spec, server.memory, this.rig.clock, terms, file);
+      const temper = temperOf(spec, server.memory, this.fixture.clock, terms, file);
       this.traffic.set(spec.id, { seen: 0, committed: 0, strays: new Set() });
       server.fault = (request) => this.#watch(spec.id, request, temper(request));
     }
@@ -80,35 +83,38 @@ class Simulation {
 
   /** Starts one process after another until the upload is finished. */
   async play() {
-    const { rig, scenario } = this;
+    const { fixture, scenario } = this;
     const mishaps = [...scenario.mishaps];
     let goesOnBy = 'put';
     while (!['succeed', 'fail', 'cancel'].includes(this.commits.at(-1)?.live.state)) {
       const mishap = mishaps.shift();
-      await rig.clock.run(this.#live(mishap, goesOnBy), MOST_TIMEOUTS * scenario.terms.timeoutMs);
+      await fixture.clock.run(
+        this.#live(mishap, goesOnBy),
+        MAX_TIMEOUTS * scenario.terms.timeoutMs,
+      );
       this.#process++;
-      await rig.clock.pass(mishap?.downMs ?? 1000);
-      if (mishap?.restartsServers) for (const { memory } of rig.servers) memory.restart();
+      await fixture.clock.pass(mishap?.downMs ?? 1000);
+      if (mishap?.restartsServers) for (const { memory } of fixture.servers) memory.restart();
       goesOnBy = mishap?.goesOnBy ?? 'resume';
     }
     // Whatever is still on the wire arrives.
-    await rig.clock.pass(4 * scenario.terms.timeoutMs);
-    const reader = rig.open();
-    this.status = await rig.run(reader.status(this.id));
-    this.events = await rig.events(this.id);
+    await fixture.clock.pass(4 * scenario.terms.timeoutMs);
+    const reader = fixture.open();
+    this.status = await fixture.run(reader.status(this.id));
+    this.events = await fixture.events(this.id);
   }
 
   /** The life of one process. */
   async #live(mishap, goesOnBy) {
     const life = { mishap, commits: 0, struck: false };
     const death = new Promise((resolve) => (life.die = resolve));
-    life.waybill = this.rig.open({ wrapJournal: (journal) => this.#wrap(journal, life) });
+    life.waybill = this.fixture.open({ wrapJournal: (journal) => this.#wrap(journal, life) });
     await Promise.race([death, this.#work(life, goesOnBy)]);
     life.over = true;
     life.waybill.kill();
     if (life.survives) {
-      this.rig.db.close();
-      this.rig.db = new Database(life.survives.image);
+      this.fixture.db.close();
+      this.fixture.db = new Database(life.survives.image);
       this.lostCommits.push(...this.commits.splice(life.survives.commits));
     }
   }
@@ -118,7 +124,7 @@ class Simulation {
     const expected = (error) => {
       if (!life.struck || !['JOURNAL_FAILED', 'CLOSED', 'PAUSED'].includes(error.code)) throw error;
     };
-    if (this.ownPauses > MOST_PAUSES) {
+    if (this.ownPauses > MAX_PAUSES) {
       this.cancelled = true;
       return waybill.cancel(this.id).catch(expected);
     }
@@ -136,10 +142,10 @@ class Simulation {
   #wrap(journal, life) {
     const { mishap } = life;
     const append = async (id, batch) => {
-      if (++life.commits > MOST_COMMITS) throw new Error('the upload does not end');
+      if (++life.commits > MAX_COMMITS) throw new Error('the upload does not end');
       const isDue = life.commits === mishap?.commit;
       if (isDue && mishap.kind === 'power-cut') {
-        life.saved = { image: this.rig.db.serialize(), commits: this.commits.length };
+        life.saved = { image: this.fixture.db.serialize(), commits: this.commits.length };
       }
       const strikes =
         mishap?.kind === 'power-cut' ? life.commits === mishap.commit + mishap.lostCommits : isDue;
@@ -150,7 +156,7 @@ class Simulation {
       await journal.append(id, batch);
       this.#note(batch);
       if (strikes && mishap.afterMs === 0) this.#strike(life);
-      else if (strikes) this.rig.clock.after(mishap.afterMs, () => this.#strike(life));
+      else if (strikes) this.fixture.clock.after(mishap.afterMs, () => this.#strike(life));
       if (life.over) return NEVER;
     };
     return { ...journal, append };
@@ -187,7 +193,7 @@ class Simulation {
       const sender = this.#process;
       const isHopeless =
         fault.type === 'twice' || fault.delayMs >= (this.scenario.terms.timeoutMs * 4) / 3;
-      this.rig.clock.after(fault.delayMs, () => {
+      this.fixture.clock.after(fault.delayMs, () => {
         if (isHopeless || sender !== this.#process)
           for (const share of shares) traffic.strays.add(share);
       });

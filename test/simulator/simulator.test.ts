@@ -1,11 +1,11 @@
 import { afterEach, expect, test, vi } from 'vitest';
 import * as dueRequests from '../../src/machine/due-requests.js';
-import * as performing from '../../src/orchestrator/perform.js';
+import * as performing from '../../src/orchestrator/call-server.js';
 import { Recorder } from '../../src/orchestrator/recorder.js';
 import { simulate } from './simulate.js';
 
 const QUICK_SEEDS = 100;
-const { perform } = performing;
+const { callServer: callServer } = performing;
 const { dueAborts } = dueRequests;
 const { record } = Recorder.prototype;
 
@@ -35,8 +35,8 @@ test('a seed gives the same run each time', async () => {
 
 /** Makes the orchestrator misread one kind of answer. */
 function misread(change) {
-  vi.spyOn(performing, 'perform').mockImplementation(async (...args) => {
-    const outcome = await perform(...args);
+  vi.spyOn(performing, 'callServer').mockImplementation(async (...args) => {
+    const outcome = await callServer(...args);
     return { ...outcome, reply: { ...outcome.reply, ...change(outcome.reply) } };
   });
 }

@@ -3,8 +3,8 @@ import { expect, test } from 'vitest';
 import { toBase32 } from '../../src/format/base32.js';
 import { getTree, putTree, walkTree } from '../../src/tree/index.js';
 import { describeTree } from '../support/describe-tree.js';
-import { content } from '../support/rig.js';
-import { collect, rejection, LiveRig } from '../support/live-rig.js';
+import { content } from '../support/simulated-fixture.js';
+import { collect, rejection, RealTimeFixture } from '../support/real-time-fixture.js';
 
 const literal = (text) => `URI:LIT:${toBase32(Buffer.from(text))}`;
 const netstring = (text) => `${Buffer.byteLength(text)}:${text},`;
@@ -28,18 +28,18 @@ async function stored(waybill, entries) {
 
 /** A workshop with a directory beside the target, which must stay as it is. */
 async function withNeighbour() {
-  const rig = new LiveRig();
-  rig.write('outside/precious', 'untouched');
-  const before = describeTree(rig.at('outside'));
+  const fixture = new RealTimeFixture();
+  fixture.write('outside/precious', 'untouched');
+  const before = describeTree(fixture.at('outside'));
   const expectContained = () => {
-    expect(describeTree(rig.at('outside'))).toEqual(before);
-    expect(fs.readdirSync(rig.root).sort()).toEqual(['out', 'outside']);
+    expect(describeTree(fixture.at('outside'))).toEqual(before);
+    expect(fs.readdirSync(fixture.root).sort()).toEqual(['out', 'outside']);
   };
-  return { rig, expectContained, waybill: await rig.open({ journal: undefined }) };
+  return { fixture, expectContained, waybill: await fixture.open({ journal: undefined }) };
 }
 
 test('the metadata of `tahoe backup` is restored, and nonsense in its place is not', async () => {
-  const rig = new LiveRig();
+  const fixture = new RealTimeFixture();
   const backup = (mode) => ({ ctime: 1.5, mtime: 1600000000.25, st_mode: mode, st_uid: 7 });
   const cap = inline([
     ['dir', inline([['file', literal('hello'), backup(0o100640)]]), backup(0o42750)],
@@ -47,19 +47,27 @@ test('the metadata of `tahoe backup` is restored, and nonsense in its place is n
     ['setuid', literal('x'), backup(0o106755)],
   ]);
 
-  expect((await getTree(await rig.open(), cap, rig.at('out'))).skipped).toEqual([]);
+  expect((await getTree(await fixture.open(), cap, fixture.at('out'))).skipped).toEqual([]);
 
-  const stats = (path) => fs.statSync(rig.at(`out/${path}`));
+  const stats = (path) => fs.statSync(fixture.at(`out/${path}`));
   expect(stats('dir')).toMatchObject({ mode: 0o42750 });
   expect(stats('dir/file')).toMatchObject({ mode: 0o100640, size: 5 });
   expect(stats('dir/file').mtime).toEqual(new Date(1600000000250));
-  expect(stats('odd').mode).toBe(fs.statSync(rig.write('plain', '')).mode);
+  expect(stats('odd').mode).toBe(fs.statSync(fixture.write('plain', '')).mode);
   expect(stats('setuid').mode).toBe(0o100755);
 });
 
 test('a name that is a path is refused, with all below it', async () => {
-  const { rig, waybill, expectContained } = await withNeighbour();
-  const paths = ['..', '.', '', '../outside/precious', rig.at('outside/precious'), 'a/b', 'a\0b'];
+  const { fixture, waybill, expectContained } = await withNeighbour();
+  const paths = [
+    '..',
+    '.',
+    '',
+    '../outside/precious',
+    fixture.at('outside/precious'),
+    'a/b',
+    'a\0b',
+  ];
   const below = inline([['precious', literal('lost')]]);
   const cap = inline([
     ...paths.map((path) => [path, path.length < 3 ? below : literal('lost')]),
@@ -67,15 +75,15 @@ test('a name that is a path is refused, with all below it', async () => {
     ['fine', literal('fine')],
   ]);
 
-  const { skipped } = await getTree(waybill, cap, rig.at('out'));
+  const { skipped } = await getTree(waybill, cap, fixture.at('out'));
 
   expect(skipped.map(({ code }) => code)).toEqual(Array(14).fill('INVALID_DIRECTORY'));
-  expect(fs.readdirSync(rig.at('out'))).toEqual(['fine']);
+  expect(fs.readdirSync(fixture.at('out'))).toEqual(['fine']);
   expectContained();
 });
 
 test('a name that comes twice cannot lead through a link, and is reported', async () => {
-  const { rig, waybill, expectContained } = await withNeighbour();
+  const { fixture, waybill, expectContained } = await withNeighbour();
   const below = inline([['precious', literal('lost')]]);
   const cap = inline([
     ['a', literal('../outside'), LINK],
@@ -86,7 +94,7 @@ test('a name that comes twice cannot lead through a link, and is reported', asyn
     ['c2', literal('lost'), named('c')],
   ]);
 
-  const { skipped } = await getTree(waybill, cap, rig.at('out'));
+  const { skipped } = await getTree(waybill, cap, fixture.at('out'));
 
   expect(skipped.map(({ path }) => path)).toEqual(['a', 'b', 'c']);
   expectContained();
@@ -94,17 +102,17 @@ test('a name that comes twice cannot lead through a link, and is reported', asyn
     ['a', literal('../outside'), LINK],
     ['a', below],
   ]);
-  await rejection(getTree(waybill, twice, rig.at('out')), 'INVALID_DIRECTORY');
+  await rejection(getTree(waybill, twice, fixture.at('out')), 'INVALID_DIRECTORY');
 });
 
 test('links that are in the target already are replaced or refused, never followed', async () => {
-  const { rig, waybill, expectContained } = await withNeighbour();
-  rig.write('out/mine', 'mine');
-  rig.write('out/full/mine', 'mine');
-  fs.chmodSync(rig.at('out'), 0o711);
-  fs.symlinkSync('../outside', rig.at('out/dir'));
-  fs.symlinkSync('../outside/precious', rig.at('out/file'));
-  fs.linkSync(rig.at('outside/precious'), rig.at('out/hard'));
+  const { fixture, waybill, expectContained } = await withNeighbour();
+  fixture.write('out/mine', 'mine');
+  fixture.write('out/full/mine', 'mine');
+  fs.chmodSync(fixture.at('out'), 0o711);
+  fs.symlinkSync('../outside', fixture.at('out/dir'));
+  fs.symlinkSync('../outside/precious', fixture.at('out/file'));
+  fs.linkSync(fixture.at('outside/precious'), fixture.at('out/hard'));
   const cap = inline([
     ['dir', inline([['precious', literal('lost')]]), { st_mode: 0o777, mtime: 1 }],
     ['file', literal('new'), { st_mode: 0o777, waybill: { parent: { st_mode: 0o777 } } }],
@@ -112,21 +120,21 @@ test('links that are in the target already are replaced or refused, never follow
     ['hard', literal('new'), { mtime: 1 }],
   ]);
 
-  const { skipped } = await getTree(waybill, cap, rig.at('out'));
+  const { skipped } = await getTree(waybill, cap, fixture.at('out'));
 
   expect(skipped.map(({ path }) => path).sort()).toEqual(['dir', 'full']);
-  expect(fs.readFileSync(rig.at('out/file'), 'utf8')).toBe('new');
-  expect(fs.readdirSync(rig.at('out')).sort()).toEqual(['dir', 'file', 'full', 'hard', 'mine']);
-  expect(fs.statSync(rig.at('out')).mode & 0o777).toBe(0o711);
+  expect(fs.readFileSync(fixture.at('out/file'), 'utf8')).toBe('new');
+  expect(fs.readdirSync(fixture.at('out')).sort()).toEqual(['dir', 'file', 'full', 'hard', 'mine']);
+  expect(fs.statSync(fixture.at('out')).mode & 0o777).toBe(0o711);
   expectContained();
 });
 
 test('what is lost or unreadable spoils only itself, and leaves no partial file', async () => {
-  const rig = new LiveRig();
-  const waybill = await rig.open();
+  const fixture = new RealTimeFixture();
+  const waybill = await fixture.open();
   const lostFile = (await (await waybill.put({ bytes: content(100) })).result).cap;
   const lostDirectory = await stored(waybill, [['x'.repeat(60), literal('x')]]);
-  for (const memory of rig.memories) for (const held of memory.holdings()) memory.delete(held);
+  for (const memory of fixture.memories) for (const held of memory.holdings()) memory.delete(held);
   const cap = inline([
     ['garbled', `URI:DIR2-LIT:${toBase32(Buffer.from('no netstring'))}`],
     ['good', literal('good')],
@@ -137,7 +145,7 @@ test('what is lost or unreadable spoils only itself, and leaves no partial file'
     ['x'.repeat(300), literal('x')],
   ]);
 
-  const { skipped } = await getTree(waybill, cap, rig.at('out'));
+  const { skipped } = await getTree(waybill, cap, fixture.at('out'));
 
   expect(skipped.map(({ path, code }) => `${path.slice(0, 14)} ${code}`).sort()).toEqual([
     'garbled INVALID_DIRECTORY',
@@ -147,16 +155,16 @@ test('what is lost or unreadable spoils only itself, and leaves no partial file'
     'null-link OUTPUT_FAILED',
     'xxxxxxxxxxxxxx OUTPUT_FAILED',
   ]);
-  expect(fs.readdirSync(rig.at('out'))).toEqual(['good']);
+  expect(fs.readdirSync(fixture.at('out'))).toEqual(['good']);
   const faulty = (await collect(walkTree(waybill, cap))).filter(({ error }) => error);
   expect(faulty.map(({ path }) => path)).toEqual(['garbled', 'lost-directory', 'mutable']);
-  await rejection(getTree(waybill, lostDirectory, rig.at('never')), 'UNRECOVERABLE');
-  expect(fs.existsSync(rig.at('never'))).toBe(false);
+  await rejection(getTree(waybill, lostDirectory, fixture.at('never')), 'UNRECOVERABLE');
+  expect(fs.existsSync(fixture.at('never'))).toBe(false);
 });
 
 test('a few directories that unfold to billions are refused before anything is written', async () => {
-  const rig = new LiveRig();
-  const waybill = await rig.open();
+  const fixture = new RealTimeFixture();
+  const waybill = await fixture.open();
   let cap = literal('x');
   for (let level = 0; level < 10; level++) {
     cap = await stored(
@@ -164,40 +172,40 @@ test('a few directories that unfold to billions are refused before anything is w
       [...'0123456789'].map((name) => [name, cap]),
     );
   }
-  const error = await rejection(getTree(waybill, cap, rig.at('out')), 'INVALID_DIRECTORY');
+  const error = await rejection(getTree(waybill, cap, fixture.at('out')), 'INVALID_DIRECTORY');
   expect(error.message).toContain('10000000 entries');
   await rejection(collect(walkTree(waybill, cap)), 'INVALID_DIRECTORY');
-  expect(fs.existsSync(rig.at('out'))).toBe(false);
+  expect(fs.existsSync(fixture.at('out'))).toBe(false);
 });
 
 test('the limits on size hold exactly, and a claimed size is not downloaded', async () => {
-  const rig = new LiveRig();
-  const waybill = await rig.open();
+  const fixture = new RealTimeFixture();
+  const waybill = await fixture.open();
   const twice = inline([['file', literal('12345')]]);
   const cap = inline([
     ['a', twice],
     ['b', twice],
   ]);
-  const get = (options) => getTree(waybill, cap, rig.at('out'), options);
+  const get = (options) => getTree(waybill, cap, fixture.at('out'), options);
   await rejection(get({ maxEntries: 3 }), 'INVALID_DIRECTORY');
   await rejection(get({ maxBytes: 9 }), 'INVALID_DIRECTORY');
   expect(await get({ maxEntries: 4, maxBytes: 10 })).toMatchObject({ files: 2, bytes: 10 });
   const vast = `URI:DIR2-CHK:${'a'.repeat(26)}:${'a'.repeat(52)}:2:3:${2 ** 28 + 1}`;
-  await rejection(getTree(waybill, vast, rig.at('out')), 'INVALID_DIRECTORY');
-  expect(rig.requests).toEqual([]);
+  await rejection(getTree(waybill, vast, fixture.at('out')), 'INVALID_DIRECTORY');
+  expect(fixture.requests).toEqual([]);
 });
 
 test('an aborted restore leaves no partial file', async () => {
-  const rig = new LiveRig();
-  rig.write('in/file', content(100));
-  const waybill = await rig.open();
-  const { cap } = await putTree(waybill, rig.at('in'));
+  const fixture = new RealTimeFixture();
+  fixture.write('in/file', content(100));
+  const waybill = await fixture.open();
+  const { cap } = await putTree(waybill, fixture.at('in'));
   const stop = new AbortController();
-  rig.fault = () => {
-    if (!fs.existsSync(rig.at('out'))) return undefined;
+  fixture.fault = () => {
+    if (!fs.existsSync(fixture.at('out'))) return undefined;
     stop.abort();
     return { type: 'hang' };
   };
-  await rejection(getTree(waybill, cap, rig.at('out'), { signal: stop.signal }), 'ABORTED');
-  expect(fs.readdirSync(rig.at('out'))).toEqual([]);
+  await rejection(getTree(waybill, cap, fixture.at('out'), { signal: stop.signal }), 'ABORTED');
+  expect(fs.readdirSync(fixture.at('out'))).toEqual([]);
 });

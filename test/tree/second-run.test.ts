@@ -2,61 +2,61 @@ import * as fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryServer } from '../../src/testing/index.js';
 import { getTree, putTree } from '../../src/tree/index.js';
-import { outlastGrain } from '../../src/tree/source-files.js';
+import { waitForTimestampTick } from '../../src/tree/source-files.js';
 import { describeTree } from '../support/describe-tree.js';
-import { content } from '../support/rig.js';
-import { collect, rejection, LiveRig } from '../support/live-rig.js';
+import { content } from '../support/simulated-fixture.js';
+import { collect, rejection, RealTimeFixture } from '../support/real-time-fixture.js';
 
 const FILES = ['a/b/one', 'a/two', 'c/three'];
 const EVERYTHING = ['.', 'a', 'a/b', 'a/b/one', 'a/two', 'c', 'c/three'];
 
 function planted(serverOptions?) {
-  const rig = new LiveRig(serverOptions);
-  FILES.forEach((path, index) => rig.write(`in/${path}`, content(200, index)));
-  return rig;
+  const fixture = new RealTimeFixture(serverOptions);
+  FILES.forEach((path, index) => fixture.write(`in/${path}`, content(200, index)));
+  return fixture;
 }
 
 /** Stores `in`, and sorts the paths by what was done with them. */
-async function run(rig, waybill, options = {}) {
+async function run(fixture, waybill, options = {}) {
   const paths = { stored: [], confirmed: [], unchanged: [] };
   const onEntry = ({ path, action }) => paths[action].push(path);
-  const result = await putTree(waybill, rig.at('in'), { onEntry, ...options });
+  const result = await putTree(waybill, fixture.at('in'), { onEntry, ...options });
   for (const list of Object.values(paths)) list.sort();
   return { ...result, ...paths };
 }
 
-async function expectRestored(rig, waybill, cap) {
-  await getTree(waybill, cap, rig.at('out'));
-  expect(describeTree(rig.at('out'))).toEqual(describeTree(rig.at('in')));
+async function expectRestored(fixture, waybill, cap) {
+  await getTree(waybill, cap, fixture.at('out'));
+  expect(describeTree(fixture.at('out'))).toEqual(describeTree(fixture.at('in')));
 }
 
 test('a second run reads nothing, asks nothing, and says how old its word is', async () => {
-  const rig = planted();
-  rig.write('in/tiny', 'x');
+  const fixture = planted();
+  fixture.write('in/tiny', 'x');
   const before = Date.now();
-  const first = await run(rig, await rig.open());
-  const [between, requests] = [Date.now(), rig.requests.length];
+  const first = await run(fixture, await fixture.open());
+  const [between, requests] = [Date.now(), fixture.requests.length];
 
-  const second = await run(rig, await rig.open());
+  const second = await run(fixture, await fixture.open());
 
   expect(second).toMatchObject({ cap: first.cap, stored: [], unchangedFiles: 4, happiness: 3 });
-  expect(rig.requests).toHaveLength(requests);
+  expect(fixture.requests).toHaveLength(requests);
   expect(second.confirmedAt).toBeGreaterThanOrEqual(before);
   expect(second.confirmedAt).toBeLessThanOrEqual(between);
 });
 
 test('an edit that keeps the size and the time stores the file and its parents only', async () => {
-  const rig = planted();
-  const waybill = await rig.open();
-  fs.utimesSync(rig.at('in/a/b/one'), 5, 5);
-  await run(rig, waybill);
-  fs.utimesSync(rig.write('in/a/b/one', content(200, 9)), 5, 5);
+  const fixture = planted();
+  const waybill = await fixture.open();
+  fs.utimesSync(fixture.at('in/a/b/one'), 5, 5);
+  await run(fixture, waybill);
+  fs.utimesSync(fixture.write('in/a/b/one', content(200, 9)), 5, 5);
 
-  const { stored, cap } = await run(rig, waybill);
+  const { stored, cap } = await run(fixture, waybill);
 
   expect(stored).toEqual(['.', 'a', 'a/b', 'a/b/one']);
   expect(await waybill.counts()).toEqual({ succeed: 7 + 4 });
-  await expectRestored(rig, waybill, cap);
+  await expectRestored(fixture, waybill, cap);
 });
 
 test.each([
@@ -67,85 +67,91 @@ test.each([
   vi.useFakeTimers({ now });
   onTestFinished(() => void vi.useRealTimers());
   const stats = { ctimeMs: BigInt(ctimeMs), ctimeNs: BigInt(ctimeMs) * 1_000_000n };
-  await Promise.all([outlastGrain(stats, new AbortController().signal), vi.runAllTimersAsync()]);
+  await Promise.all([
+    waitForTimestampTick(stats, new AbortController().signal),
+    vi.runAllTimersAsync(),
+  ]);
   expect(Date.now() - now).toBe(waitMs);
 });
 
 test('a file that is written to while it is stored is named, and read again next time', async () => {
-  const rig = new LiveRig();
-  rig.write('in/log', content(200));
-  rig.fault = () => {
-    fs.appendFileSync(rig.at('in/log'), 'more');
-    rig.fault = undefined;
+  const fixture = new RealTimeFixture();
+  fixture.write('in/log', content(200));
+  fixture.fault = () => {
+    fs.appendFileSync(fixture.at('in/log'), 'more');
+    fixture.fault = undefined;
   };
-  const waybill = await rig.open();
-  expect(await run(rig, waybill)).toMatchObject({ changedWhileRead: ['log'], skippedCount: 0 });
-  const second = await run(rig, waybill);
+  const waybill = await fixture.open();
+  expect(await run(fixture, waybill)).toMatchObject({ changedWhileRead: ['log'], skippedCount: 0 });
+  const second = await run(fixture, waybill);
   expect(second).toMatchObject({ stored: ['.', 'log'], changedWhileRead: [] });
-  await expectRestored(rig, waybill, second.cap);
+  await expectRestored(fixture, waybill, second.cap);
 });
 
 test('an old word is confirmed, leases are renewed, and only what was lost is sent', async () => {
-  const rig = planted();
-  const waybill = await rig.open();
-  const first = await run(rig, waybill);
+  const fixture = planted();
+  const waybill = await fixture.open();
+  const first = await run(fixture, waybill);
   const uploads = await collect(waybill.uploads());
   const indexOf = (name) => uploads.find(({ label }) => label.endsWith(name)).storageIndex;
-  const [server] = rig.memories;
+  const [server] = fixture.memories;
   const shareOf = (name) => server.holdings().find((held) => held.storageIndex === indexOf(name));
   server.delete(shareOf('two'));
   const leaseEnd = server.leaseEndOf(shareOf('one'));
   vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 8 * 86_400_000, shouldAdvanceTime: true });
   onTestFinished(() => void vi.useRealTimers());
 
-  const second = await run(rig, waybill);
+  const second = await run(fixture, waybill);
 
   expect(second).toMatchObject({ cap: first.cap, stored: ['a/two'], unchanged: [] });
   expect(second.confirmedAt).toBe(null);
   expect(shareOf('two')).toBeDefined();
   expect(server.leaseEndOf(shareOf('one'))).toBeGreaterThan(leaseEnd + 7 * 86_400_000);
-  expect((await run(rig, waybill)).unchanged).toEqual(EVERYTHING);
-  expect((await run(rig, waybill, { confirmAfterMs: 0 })).confirmed).toEqual(EVERYTHING);
+  expect((await run(fixture, waybill)).unchanged).toEqual(EVERYTHING);
+  expect((await run(fixture, waybill, { confirmAfterMs: 0 })).confirmed).toEqual(EVERYTHING);
 });
 
 test('a change of grid or terms is never answered from memory', async () => {
-  const rig = planted();
-  const { cap } = await run(rig, await rig.open());
+  const fixture = planted();
+  const { cap } = await run(fixture, await fixture.open());
 
-  rig.memories.push(new MemoryServer({ identity: 'added' }));
-  expect((await run(rig, await rig.open())).confirmed).toEqual(EVERYTHING);
+  fixture.memories.push(new MemoryServer({ identity: 'added' }));
+  expect((await run(fixture, await fixture.open())).confirmed).toEqual(EVERYTHING);
   const shares = { needed: 2, happy: 2, total: 3 };
-  expect((await run(rig, await rig.open({ shares }))).confirmed).toEqual(EVERYTHING);
+  expect((await run(fixture, await fixture.open({ shares }))).confirmed).toEqual(EVERYTHING);
 
-  rig.memories = ['x', 'y', 'z'].map((identity) => new MemoryServer({ identity }));
-  const moved = await rig.open();
-  expect(await run(rig, moved)).toMatchObject({ cap, stored: EVERYTHING });
-  await expectRestored(rig, moved, cap);
+  fixture.memories = ['x', 'y', 'z'].map((identity) => new MemoryServer({ identity }));
+  const moved = await fixture.open();
+  expect(await run(fixture, moved)).toMatchObject({ cap, stored: EVERYTHING });
+  await expectRestored(fixture, moved, cap);
 
-  const recoded = await run(rig, await rig.open({ shares: { needed: 1, happy: 3, total: 3 } }));
+  const recoded = await run(
+    fixture,
+    await fixture.open({ shares: { needed: 1, happy: 3, total: 3 } }),
+  );
   expect(recoded.stored).toEqual(EVERYTHING);
   expect(recoded.cap).toMatch(/:1:3:\d+$/);
 });
 
 test('a file that the servers have no room for costs the cap, but not the other files', async () => {
-  const rig = planted({ capacityBytes: 50_000 });
-  rig.write('in/a/huge', content(200_000));
-  const waybill = await rig.open();
+  const fixture = planted({ capacityBytes: 50_000 });
+  fixture.write('in/a/huge', content(200_000));
+  const waybill = await fixture.open();
 
-  const error = await rejection(run(rig, waybill), 'UNHAPPY');
+  const error = await rejection(run(fixture, waybill), 'UNHAPPY');
 
-  expect(error.upload.label).toBe(rig.at('in/a/huge'));
-  expect((await run(rig, waybill, { exclude: ['huge'] })).stored).toEqual(['.', 'a']);
+  expect(error.upload.label).toBe(fixture.at('in/a/huge'));
+  expect((await run(fixture, waybill, { exclude: ['huge'] })).stored).toEqual(['.', 'a']);
 });
 
 test('a grid that is down ends the run early, and blames no file', async () => {
-  const rig = new LiveRig();
-  for (let index = 0; index < 400; index++) rig.write(`in/${index}`, `${index}`.padEnd(60));
-  rig.fault = () => ({ type: 'fail', fault: 'permanent' });
-  const waybill = await rig.open();
+  const fixture = new RealTimeFixture();
+  for (let index = 0; index < 400; index++) fixture.write(`in/${index}`, `${index}`.padEnd(60));
+  fixture.fault = () => ({ type: 'fail', fault: 'permanent' });
+  const waybill = await fixture.open();
   const onSkip = vi.fn();
 
-  await rejection(run(rig, waybill, { onSkip }), 'UNHAPPY');
+  await rejection(run(fixture, waybill, { onSkip }), 'UNHAPPY');
 
   expect(onSkip).not.toHaveBeenCalled();
   const uploads = await collect(waybill.uploads());
@@ -154,10 +160,10 @@ test('a grid that is down ends the run early, and blames no file', async () => {
 });
 
 test('a paused upload means no cap', async () => {
-  const rig = new LiveRig();
-  rig.write('in/only', content(200));
-  const waybill = await rig.open();
-  const [hung, running] = [rig.hangWrites(), rejection(run(rig, waybill), 'PAUSED')];
+  const fixture = new RealTimeFixture();
+  fixture.write('in/only', content(200));
+  const waybill = await fixture.open();
+  const [hung, running] = [fixture.hangWrites(), rejection(run(fixture, waybill), 'PAUSED')];
   await hung;
   const [{ id }] = await collect(waybill.uploads());
   await waybill.pause(id);
@@ -165,26 +171,26 @@ test('a paused upload means no cap', async () => {
 });
 
 test('an interrupted run goes on, and gives up only its own uploads of what has changed', async () => {
-  const rig = planted();
+  const fixture = planted();
   const stop = new AbortController();
-  const first = await rig.open();
-  const hung = rig.hangWrites(4);
+  const first = await fixture.open();
+  const hung = fixture.hangWrites(4);
   const other = await first.put({ bytes: content(500) });
-  const running = rejection(run(rig, first, { signal: stop.signal }), 'ABORTED');
+  const running = rejection(run(fixture, first, { signal: stop.signal }), 'ABORTED');
   await hung;
   stop.abort();
   await running;
   await other.cancel();
-  const bystander = await first.put({ path: rig.at('in/a/two') });
+  const bystander = await first.put({ path: fixture.at('in/a/two') });
   await first.close();
-  rig.fault = undefined;
-  rig.write('in/a/b/one', content(200, 9));
-  fs.rmSync(rig.at('in/c/three'));
+  fixture.fault = undefined;
+  fixture.write('in/a/b/one', content(200, 9));
+  fs.rmSync(fixture.at('in/c/three'));
 
-  const second = await rig.open();
-  const { cap } = await run(rig, second);
+  const second = await fixture.open();
+  const { cap } = await run(fixture, second);
 
-  await expectRestored(rig, second, cap);
+  await expectRestored(fixture, second, cap);
   const uploads = (await collect(second.uploads())).filter(({ id }) => id !== bystander.id);
   const statesOf = (name) => uploads.filter((u) => u.label.endsWith(name)).map((u) => u.state);
   expect(['one', 'two', 'three'].map(statesOf)).toEqual([
@@ -192,17 +198,17 @@ test('an interrupted run goes on, and gives up only its own uploads of what has 
     ['succeed'],
     ['cancel'],
   ]);
-  expect(rig.reservations).toEqual([]);
+  expect(fixture.reservations).toEqual([]);
   expect((await second.status(bystander.id)).finishNumber).toBe(null);
 });
 
 test('small files overlap, and the walk waits for them', async () => {
-  const rig = new LiveRig();
-  for (let index = 0; index < 130; index++) rig.write(`in/${index}`, `${index}`.padEnd(60));
-  const waybill = await rig.open();
+  const fixture = new RealTimeFixture();
+  for (let index = 0; index < 130; index++) fixture.write(`in/${index}`, `${index}`.padEnd(60));
+  const waybill = await fixture.open();
   const stop = new AbortController();
-  const hung = rig.hangWrites(16);
-  const running = run(rig, waybill, { signal: stop.signal });
+  const hung = fixture.hangWrites(16);
+  const running = run(fixture, waybill, { signal: stop.signal });
   await hung;
   await expect
     .poll(async () => (await collect(waybill.uploads())).length, { timeout: 30_000 })
@@ -213,12 +219,12 @@ test('small files overlap, and the walk waits for them', async () => {
 });
 
 test('callbacks that throw harm nothing', async () => {
-  const rig = planted();
-  const waybill = await rig.open();
+  const fixture = planted();
+  const waybill = await fixture.open();
   const onProgress = vi.fn(() => Promise.reject(new Error('mine')));
   const onEntry = () => JSON.parse('{');
-  const { cap } = await putTree(waybill, rig.at('in'), { onEntry, onProgress });
+  const { cap } = await putTree(waybill, fixture.at('in'), { onEntry, onProgress });
   expect(onProgress.mock.lastCall[0]).toMatchObject({ files: 3, directories: 4, bytes: 600 });
-  await getTree(waybill, cap, rig.at('out'), { onProgress });
+  await getTree(waybill, cap, fixture.at('out'), { onProgress });
   expect(onProgress.mock.lastCall[0]).toMatchObject({ files: 3, bytes: 600, totalBytes: 600 });
 });

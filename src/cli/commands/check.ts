@@ -2,7 +2,13 @@ import { Option, type Command } from 'commander';
 import type { FileHealth, Waybill } from '../../index.js';
 import { CAP_HELP, examples, readCap } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { checkScope, patrol, tellOfDraining, type Duty, type PatrolFlags } from '../patrol.js';
+import {
+  checkScope,
+  runHealthCommand,
+  tellOfDraining,
+  type HealthCommand,
+  type HealthFlags,
+} from '../health-command.js';
 import { holdingLines, verdictLine } from '../print/health.js';
 import { problemLines, problemRecord } from '../print/problem.js';
 import type { Session } from '../session.js';
@@ -13,7 +19,7 @@ import {
   type PacingFlags,
 } from '../shared-options.js';
 
-interface Flags extends PatrolFlags, PacingFlags {
+interface Flags extends HealthFlags, PacingFlags {
   readonly verify?: boolean;
   readonly verifyCap?: boolean;
 }
@@ -42,7 +48,7 @@ async function check(session: Session, cap: string | undefined, flags: Flags): P
     return printVerifyCaps(session, waybill, await readCap(cap, session.io), flags);
   }
   const { verify } = flags;
-  const duty: Duty<FileHealth> = {
+  const duty: HealthCommand<FileHealth> = {
     verb: verify ? 'Verifying' : 'Checking',
     goodWord: 'healthy',
     one: (file) => waybill.health.check(file, { verify, signal: session.signal }),
@@ -52,7 +58,7 @@ async function check(session: Session, cap: string | undefined, flags: Flags): P
     headline: (health) => [verdictLine(health)],
     details: holdingLines,
   };
-  const code = await patrol(session, waybill, duty, cap, flags);
+  const code = await runHealthCommand(session, waybill, duty, cap, flags);
   if (flags.all) await tellOfDraining(session, waybill, verify);
   return code;
 }

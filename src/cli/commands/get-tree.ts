@@ -1,7 +1,7 @@
 import { getTree, type GetTreeOptions } from '../../tree/index.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemRecord } from '../print/problem.js';
-import type { Stride } from '../print/progress-bar.js';
+import type { ProgressState } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
 import { contentsOf, skippedLine } from '../print/tree.js';
 import { fractionOf } from '../print/upload-meter.js';
@@ -17,7 +17,7 @@ export async function restoreTree(
 ): Promise<ExitCode> {
   const { output, signal } = session;
   const waybill = await session.open(pacingOf(flags));
-  let stride: Stride = { verb: 'Listing', subject: out, fraction: null };
+  let stride: ProgressState = { verb: 'Listing', subject: out, fraction: null };
   const options: GetTreeOptions = {
     ...{ ...limitsOf(flags), signal },
     onSkip(entry) {

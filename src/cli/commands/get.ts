@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
 import { parseSize, type GetOptions } from '../../index.js';
-import { formatBytes } from '../../phrases.js';
+import { formatBytes } from '../../base/format-text.js';
 import { badUsage, CAP_HELP, examples, parsePath, readCap, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import type { Stride } from '../print/progress-bar.js';
+import type { ProgressState } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
 import { fractionOf } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
@@ -69,7 +69,7 @@ async function restoreFile(
   const { output, signal } = session;
   const isPiped = out === STANDARD_STREAM;
   const waybill = await session.open(pacingOf(flags));
-  let stride: Stride = { verb: 'Finding shares', subject: out, fraction: null };
+  let stride: ProgressState = { verb: 'Finding shares', subject: out, fraction: null };
   const options: GetOptions = {
     ...{ offset: flags.offset, length: flags.length, signal },
     onProgress(progress) {

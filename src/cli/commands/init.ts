@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { initHome, parseSize } from '../../index.js';
-import { counted } from '../../phrases.js';
+import { pluralize } from '../../base/format-text.js';
 import { collect, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { facts, table, toned } from '../print/text.js';
@@ -42,7 +42,7 @@ async function init({ home, output }: Session, flags: Flags): Promise<ExitCode> 
     [toned('good', created ? 'Made ' : 'Updated '), `the home ${home}`],
     ...facts({
       shares: `any ${shares.needed} of ${shares.total} restore a file`,
-      happy: `at least ${counted(shares.happy, 'server')} must hold a share each`,
+      happy: `at least ${pluralize(shares.happy, 'server')} must hold a share each`,
       servers: String(servers.length),
     }),
     ...table(

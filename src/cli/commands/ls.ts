@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { Waybill } from '../../index.js';
-import { formatBytes } from '../../phrases.js';
+import { formatBytes } from '../../base/format-text.js';
 import { listDirectory, walkTree, type WalkedEntry } from '../../tree/index.js';
 import { CAP_HELP, examples, readCap } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';

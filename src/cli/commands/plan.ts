@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import type { PlanPreview } from '../../index.js';
-import { counted, formatBytes, shareRuns } from '../../phrases.js';
+import { pluralize, formatBytes, shareRuns } from '../../base/format-text.js';
 import { examples, parsePath } from '../arguments.js';
 import { exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { byServer, conditionOf, problemLines, problemRecord } from '../print/problem.js';
@@ -51,7 +51,7 @@ function planLines(path: string, preview: PlanPreview, happy: number): Line[] {
     const cells = [shareRuns(shares) || '-', toned('strong', shareRuns(sent) || '-')];
     return [server, conditionOf(condition), ...cells, message];
   });
-  const work = `${counted(uploads.length, 'share')} (${formatBytes(uploads.length * shareBytes)})`;
+  const work = `${pluralize(uploads.length, 'share')} (${formatBytes(uploads.length * shareBytes)})`;
   return [
     `${path}: would send ${work}, for happiness ${happiness} (${happy} wanted).`,
     '',

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { counted } from '../../phrases.js';
+import { pluralize } from '../../base/format-text.js';
 import { examples, parseTime } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { unlessInterrupted } from '../interruption.js';
@@ -28,7 +28,7 @@ async function prune(session: Session, { before }: Flags): Promise<ExitCode> {
     { uploads, events },
     uploads === 0
       ? 'There is nothing to prune from before then.'
-      : `Dropped ${counted(events, 'event')} of ${counted(uploads, 'upload')}. Their caps and results stay.`,
+      : `Dropped ${pluralize(events, 'event')} of ${pluralize(uploads, 'upload')}. Their caps and results stay.`,
   );
   return EXIT.done;
 }

@@ -1,11 +1,11 @@
 import { asWaybillError } from '../../errors.js';
 import { UploadError, type Waybill } from '../../index.js';
-import { counted, formatBytes } from '../../phrases.js';
+import { pluralize, formatBytes } from '../../base/format-text.js';
 import { putTree, type PutTreeOptions, type PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { problemLines } from '../print/problem.js';
-import type { Stride } from '../print/progress-bar.js';
+import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
 import { contentsOf, skippedLine } from '../print/tree.js';
 import { unstoredRecord } from '../print/upload.js';
@@ -25,7 +25,7 @@ export async function storeTree(
   { exclude, confirmAfter: confirmAfterMs }: TreeFlags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
-  let stride: Stride = { verb: 'Storing', subject: path, fraction: null };
+  let stride: ProgressState = { verb: 'Storing', subject: path, fraction: null };
   const options: PutTreeOptions = {
     ...{ exclude, confirmAfterMs, signal },
     onEntry(entry) {
@@ -38,7 +38,7 @@ export async function storeTree(
       output.tell(skippedLine(entry));
     },
     onProgress({ files, bytes, bytesSent }) {
-      const subject = `${counted(files, 'file')}, ${formatBytes(bytes)}`;
+      const subject = `${pluralize(files, 'file')}, ${formatBytes(bytes)}`;
       stride = { ...stride, subject, movedBytes: bytesSent };
     },
   };
@@ -81,7 +81,7 @@ function summaryLines(path: string, result: PutTreeResult): Line[] {
   const when = confirmedAt === null ? 'just now' : `on ${timeFromNow(confirmedAt)} or since`;
   if (unchangedFiles > 0) {
     lines.push(
-      `  ${counted(unchangedFiles, 'file')} unchanged, last confirmed on this grid ${when}.`,
+      `  ${pluralize(unchangedFiles, 'file')} unchanged, last confirmed on this grid ${when}.`,
     );
   }
   return lines;

@@ -1,9 +1,14 @@
 import type { Command } from 'commander';
 import type { RenewalResult } from '../../index.js';
-import { counted } from '../../phrases.js';
+import { pluralize } from '../../base/format-text.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { checkScope, patrol, type Duty, type PatrolFlags } from '../patrol.js';
+import {
+  checkScope,
+  runHealthCommand,
+  type HealthCommand,
+  type HealthFlags,
+} from '../health-command.js';
 import { verdictLine } from '../print/health.js';
 import { toned, type Line } from '../print/text.js';
 import { timeFromNow } from '../print/times.js';
@@ -15,7 +20,7 @@ import {
   type PacingFlags,
 } from '../shared-options.js';
 
-type Flags = PatrolFlags & PacingFlags;
+type Flags = HealthFlags & PacingFlags;
 
 export function define(command: Command, session: Session): void {
   command
@@ -35,7 +40,7 @@ export function define(command: Command, session: Session): void {
 async function renew(session: Session, cap: string | undefined, flags: Flags): Promise<ExitCode> {
   checkScope(cap, { all: cap === undefined, ...flags });
   const waybill = await session.open(pacingOf(flags));
-  const duty: Duty<RenewalResult> = {
+  const duty: HealthCommand<RenewalResult> = {
     verb: 'Renewing',
     goodWord: 'renewed, or in need of no lease',
     one: (file) => waybill.health.renew(file, { signal: session.signal }),
@@ -49,7 +54,7 @@ async function renew(session: Session, cap: string | undefined, flags: Flags): P
     ],
     details: () => [],
   };
-  return patrol(session, waybill, duty, cap, flags);
+  return runHealthCommand(session, waybill, duty, cap, flags);
 }
 
 function codeOf({ renewed, recoverable }: RenewalResult): ExitCode {
@@ -62,6 +67,6 @@ function leaseLine({ renewed, renewedOn, failed, expiresAt }: RenewalResult): Li
     return 'No server lets its shares expire: there is no lease to renew.';
   const failures = failed.length > 0 ? `, and failed on ${failed.length}` : '';
   const until = expiresAt === null ? '' : ` The first lease ends on ${timeFromNow(expiresAt)}.`;
-  const extent = `on ${counted(renewedOn.length, 'server')}${failures}.`;
+  const extent = `on ${pluralize(renewedOn.length, 'server')}${failures}.`;
   return [toned(renewed ? 'good' : 'warn', 'Renewed '), extent, until];
 }

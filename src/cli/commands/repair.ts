@@ -1,9 +1,15 @@
 import type { Command } from 'commander';
 import type { Progress, RepairResult } from '../../index.js';
-import { counted, formatBytes } from '../../phrases.js';
+import { pluralize, formatBytes } from '../../base/format-text.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
-import { checkScope, patrol, tellOfDraining, type Duty, type PatrolFlags } from '../patrol.js';
+import {
+  checkScope,
+  runHealthCommand,
+  tellOfDraining,
+  type HealthCommand,
+  type HealthFlags,
+} from '../health-command.js';
 import { holdingLines, verdictLine } from '../print/health.js';
 import { toned, type Line } from '../print/text.js';
 import { strideOf } from '../print/upload-meter.js';
@@ -15,7 +21,7 @@ import {
   type PacingFlags,
 } from '../shared-options.js';
 
-interface Flags extends PatrolFlags, PacingFlags {
+interface Flags extends HealthFlags, PacingFlags {
   readonly verify?: boolean;
 }
 
@@ -42,7 +48,7 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
   let latest: Progress | undefined;
   waybill.on('progress', (progress) => (latest = progress));
   waybill.on('result', () => (latest = undefined));
-  const duty: Duty<RepairResult> = {
+  const duty: HealthCommand<RepairResult> = {
     verb: 'Repairing',
     goodWord: 'healthy',
     one: (file) => waybill.health.repair(file, { verify, signal: session.signal }),
@@ -53,7 +59,7 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
     details: holdingLines,
     measure: () => (latest ? strideOf('', latest) : null),
   };
-  const code = await patrol(session, waybill, duty, cap, flags);
+  const code = await runHealthCommand(session, waybill, duty, cap, flags);
   if (flags.all) await tellOfDraining(session, waybill, verify);
   return code;
 }
@@ -65,8 +71,8 @@ function codeOf({ healthy, paused, error }: RepairResult): ExitCode {
 
 function workLine({ id, placed, removed, bytesSent, before, happiness }: RepairResult): Line {
   if (placed.length + removed.length + bytesSent === 0) return 'Nothing was sent or changed.';
-  const work = [`${counted(placed.length, 'share')} (sent ${formatBytes(bytesSent)})`];
-  if (removed.length > 0) work.push(`removed ${counted(removed.length, 'corrupt share')}`);
+  const work = [`${pluralize(placed.length, 'share')} (sent ${formatBytes(bytesSent)})`];
+  if (removed.length > 0) work.push(`removed ${pluralize(removed.length, 'corrupt share')}`);
   const gain = `happiness was ${before.happiness}, and is ${happiness}.`;
   return [
     toned('good', 'Placed '),

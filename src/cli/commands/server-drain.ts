@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { drainServer } from '../../index.js';
 import { examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { askAboutRemoval } from '../patrol.js';
+import { askAboutRemoval } from '../health-command.js';
 import { removalLine } from '../print/health.js';
 import { toned } from '../print/text.js';
 import type { Session } from '../session.js';

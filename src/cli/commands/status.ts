@@ -13,7 +13,7 @@ import type { Session } from '../session.js';
 
 /** However long the queue is, `status` answers at once. */
 const USUAL_COUNT = { text: 20, json: 1000 };
-const ROWS_AT_A_TIME = 1000;
+const ROWS_PER_STEP = 1000;
 const GROUPS = new Map<string, readonly UploadState[]>([
   ['unfinished', UNFINISHED_STATES],
   ['paused', ['pause']],
@@ -81,7 +81,7 @@ async function list({ output }: Session, waybill: Waybill, flags: Flags): Promis
   let rows: UploadStatus[] = [];
   for await (const upload of found?.slice(-last) ?? waybill.uploads({ states })) {
     if (output.isJson) output.record(uploadRecord(await withCurrentLease(waybill, upload)));
-    if (rows.push(upload) < ROWS_AT_A_TIME) continue;
+    if (rows.push(upload) < ROWS_PER_STEP) continue;
     output.print(...uploadTable(rows));
     rows = [];
     if (!(await output.isWanted())) return;

@@ -1,7 +1,7 @@
 import { messageOf, systemCodeOf } from '../../errors.js';
 import { WaybillError } from '../../index.js';
 import { unlessInterrupted } from '../interruption.js';
-import type { Outlet } from './outlet.js';
+import type { SafeStream } from './safe-stream.js';
 import { ProgressBar } from './progress-bar.js';
 import { render, toned, type Line } from './text.js';
 
@@ -9,13 +9,13 @@ import { render, toned, type Line } from './text.js';
 export class Output {
   readonly isJson: boolean;
   readonly progress: ProgressBar;
-  readonly #stdout: Outlet;
-  readonly #stderr: Outlet;
+  readonly #stdout: SafeStream;
+  readonly #stderr: SafeStream;
   readonly #signal: AbortSignal;
-  #results: Outlet;
+  #results: SafeStream;
 
   constructor(
-    { stdout, stderr }: Record<'stdout' | 'stderr', Outlet>,
+    { stdout, stderr }: Record<'stdout' | 'stderr', SafeStream>,
     isJson: boolean,
     signal: AbortSignal,
   ) {
@@ -92,7 +92,7 @@ export class Output {
     throw new WaybillError('OUTPUT_FAILED', problem, { cause });
   }
 
-  #write(outlet: Outlet, lines: readonly Line[]): void {
+  #write(outlet: SafeStream, lines: readonly Line[]): void {
     if (lines.length === 0) return;
     this.progress.clear();
     outlet.write(lines.map((line) => `${render(line, outlet.hasColour)}\n`).join(''));

@@ -1,5 +1,5 @@
 import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
-import { shareRuns, sharesNamed } from '../../phrases.js';
+import { shareRuns, formatShares } from '../../base/format-text.js';
 import { facts, table, toned, type Line, type Span } from './text.js';
 
 /** A cap or a server's URL that was typed in the wrong place comes back inside the message. */
@@ -32,7 +32,7 @@ export function shortfallLines(problem: UploadProblem): Line[] {
     ...facts({
       reason: reason ?? null,
       happiness: `${happiness} reached, ${happy} wanted`,
-      homeless: homeless.length > 0 ? sharesNamed(homeless) : 'none',
+      homeless: homeless.length > 0 ? formatShares(homeless) : 'none',
     }),
     ...(servers.length > 0 ? ['', ...serverTable(servers)] : []),
   ];

@@ -1,18 +1,18 @@
-import { formatBytes, formatDuration } from '../../phrases.js';
-import type { Outlet } from './outlet.js';
+import { formatBytes, formatDuration } from '../../base/format-text.js';
+import type { SafeStream } from './safe-stream.js';
 import { render, toned, type Span } from './text.js';
 
 const REDRAW_MS = 100;
 /** The rate and the time left follow the last ten seconds. */
 const SAMPLES = 100;
-const SHORTEST_SPAN_MS = 500;
+const MIN_SPAN_MS = 500;
 const BAR_COLUMNS = { least: 8, most: 30 };
 /** The verb, the percentage, the rate and the time left. */
 const FIGURE_COLUMNS = 44;
 const CLEAR_LINE = '\r\x1b[K';
 
 /** How far some work has got. */
-export interface Stride {
+export interface ProgressState {
   /** Such as "Sending". A new verb starts the estimates afresh. */
   readonly verb: string;
   readonly subject: string;
@@ -22,15 +22,15 @@ export interface Stride {
   readonly movedBytes?: number;
 }
 
-type Sample = Stride & { readonly timeMs: number };
+type Sample = ProgressState & { readonly timeMs: number };
 
 /** One line on a terminal, drawn again in place. Anywhere else it prints nothing. */
 export class ProgressBar {
-  readonly #outlet: Outlet;
+  readonly #outlet: SafeStream;
   #samples: Sample[] = [];
   #isDrawn = false;
 
-  constructor(outlet: Outlet) {
+  constructor(outlet: SafeStream) {
     this.#outlet = outlet;
   }
 
@@ -39,7 +39,7 @@ export class ProgressBar {
   }
 
   /** Draws what `measure` says until the work ends, so that a stall shows as a falling rate. */
-  async during<T>(work: Promise<T>, measure: () => Stride | null): Promise<T> {
+  async during<T>(work: Promise<T>, measure: () => ProgressState | null): Promise<T> {
     if (!this.isVisible) return work;
     const timer = setInterval(() => this.#draw(measure()), REDRAW_MS);
     try {
@@ -56,7 +56,7 @@ export class ProgressBar {
     this.#isDrawn = false;
   }
 
-  #draw(stride: Stride | null): void {
+  #draw(stride: ProgressState | null): void {
     if (!stride) return;
     const now = { ...stride, timeMs: performance.now() };
     const isComparable = ({ verb, fraction }: Sample): boolean =>
@@ -83,14 +83,14 @@ export function progressLine(then: Sample, now: Sample, columns: number): Span[]
 
 function rateOf(then: Sample, now: Sample): string | null {
   const spanMs = now.timeMs - then.timeMs;
-  if (now.movedBytes === undefined || spanMs < SHORTEST_SPAN_MS) return null;
+  if (now.movedBytes === undefined || spanMs < MIN_SPAN_MS) return null;
   const bytes = Math.max(0, now.movedBytes - (then.movedBytes ?? 0));
   return `${formatBytes(Math.round((bytes * 1000) / spanMs))}/s`;
 }
 
 function timeLeft(then: Sample, now: Sample): string | null {
   const spanMs = now.timeMs - then.timeMs;
-  if (now.fraction === null || then.fraction === null || spanMs < SHORTEST_SPAN_MS) return null;
+  if (now.fraction === null || then.fraction === null || spanMs < MIN_SPAN_MS) return null;
   if (now.fraction <= then.fraction) return null;
   const leftMs = ((1 - now.fraction) * spanMs) / (now.fraction - then.fraction);
   return `${formatDuration(Math.max(1, Math.ceil(leftMs / 1000)) * 1000)} left`;

@@ -1,5 +1,5 @@
 import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
-import { counted, formatBytes, shareRuns, sharesNamed } from '../../phrases.js';
+import { pluralize, formatBytes, shareRuns, formatShares } from '../../base/format-text.js';
 import { byServer, serverTable } from './problem.js';
 import { facts, table, toned, type Line } from './text.js';
 import { happinessOf, looseEnds, stateOf } from './upload.js';
@@ -32,7 +32,7 @@ export function countsLine(counts: Partial<Record<UploadState, number>>): Line {
   const parts = Object.entries({ stored, unfinished, paused, failed, cancelled })
     .filter(([, count]) => count > 0)
     .map(([name, count]) => `${count} ${name}`);
-  return `${counted(total, 'upload')}: ${parts.join(', ')}.`;
+  return `${pluralize(total, 'upload')}: ${parts.join(', ')}.`;
 }
 
 export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseStatus): Line[] {
@@ -47,7 +47,7 @@ export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseSta
   const more = unrenewedFiles - unrenewed.length;
   return [
     ...lines,
-    toned('warn', `The last renewal of ${counted(unrenewedFiles, 'file')} failed:`),
+    toned('warn', `The last renewal of ${pluralize(unrenewedFiles, 'file')} failed:`),
     ...table(rows, { indent: '  ' }),
     ...(more > 0 ? [`  and ${more} more`] : []),
   ];
@@ -69,7 +69,7 @@ export function statusLines(upload: UploadStatus, explanation: Explanation): Lin
       id,
       size: size === null ? null : formatBytes(size),
       happiness: storageIndex === null ? null : `${error?.happiness ?? happiness}${wanted}`,
-      homeless: error?.homeless?.length ? sharesNamed(error.homeless) : null,
+      homeless: error?.homeless?.length ? formatShares(error.homeless) : null,
       begun: timeFromNow(upload.createdAt),
       updated: timeFromNow(upload.updatedAt),
       'first lease ends': leaseExpiresAt === null ? null : timeFromNow(leaseExpiresAt),

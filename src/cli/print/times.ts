@@ -1,4 +1,4 @@
-import { formatDuration } from '../../phrases.js';
+import { formatDuration } from '../../base/format-text.js';
 
 /** Local time, to the minute. */
 export function localTime(ms: number): string {

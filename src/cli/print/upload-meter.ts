@@ -1,5 +1,5 @@
 import type { Progress, UploadState, Waybill } from '../../index.js';
-import type { Stride } from './progress-bar.js';
+import type { ProgressState } from './progress-bar.js';
 
 const WAITS: Partial<Record<UploadState, string>> = {
   query: 'Asking the servers',
@@ -48,7 +48,7 @@ export class UploadMeter {
   }
 
   /** One upload shows its key pass too. Of many, only the sending is measured. */
-  measure(name: string, count: number): Stride {
+  measure(name: string, count: number): ProgressState {
     const running = [...this.#latest.values()];
     if (count === 1) {
       const verb = running[0]?.phase === 'send' ? undefined : this.#wait;
@@ -69,7 +69,7 @@ export class UploadMeter {
   }
 }
 
-export function strideOf(subject: string, progress: Progress | undefined): Stride {
+export function strideOf(subject: string, progress: Progress | undefined): ProgressState {
   if (!progress) return { verb: 'Preparing', subject, fraction: null };
   const fraction = fractionOf(progress);
   return progress.phase === 'read'

@@ -1,4 +1,4 @@
-import { counted, formatBytes } from '../../phrases.js';
+import { pluralize, formatBytes } from '../../base/format-text.js';
 import type { UploadOutcome, UploadProblem, UploadStatus } from '../../index.js';
 import { problemLines, problemRecord } from './problem.js';
 import { toned, type Line, type Span } from './text.js';
@@ -35,7 +35,7 @@ export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
   const subject = `${name} (${formatBytes(size ?? 0)})`;
   if (outcome.storageIndex === null) return [[verb, `${subject} inside its cap.`]];
   const sent = bytesSent > 0 ? `sent ${formatBytes(bytesSent)}` : 'nothing had to be sent';
-  const spread = `on ${counted(holders.length, 'server')}: happiness ${happiness}, ${sent}.`;
+  const spread = `on ${pluralize(holders.length, 'server')}: happiness ${happiness}, ${sent}.`;
   return [[verb, `${subject} ${spread}`, toned('faint', ` [${id}]`)]];
 }
 

@@ -21,7 +21,7 @@ export interface ErasureCode {
   decode(blocks: readonly Block[], pieces: readonly Uint8Array[]): void;
 }
 
-const MOST_SHARES = 256;
+const MAX_SHARES = 256;
 
 /**
  * @example
@@ -34,7 +34,7 @@ export function createErasureCode(needed: number, total: number): ErasureCode {
   if (![needed, total].every(Number.isInteger) || needed < 1 || needed > total) {
     throw misuse(`whole numbers with 1 ≤ needed ≤ total, not ${needed} of ${total}`);
   }
-  if (total > MOST_SHARES) throw misuse(`at most ${MOST_SHARES} shares, not ${total}`);
+  if (total > MAX_SHARES) throw misuse(`at most ${MAX_SHARES} shares, not ${total}`);
 
   const encoding = new Polynomial(Array.from({ length: needed }, (_, share) => share));
   let decoding = encoding;

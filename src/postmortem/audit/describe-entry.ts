@@ -1,6 +1,6 @@
 import type { Answered, Planned, Prepared, Requested, SentRequest } from '../../machine/events.js';
 import type { Success } from '../../machine/requests.js';
-import { counted, formatBytes, formatDuration, sharesNamed } from '../../phrases.js';
+import { pluralize, formatBytes, formatDuration, formatShares } from '../../base/format-text.js';
 import type { Placement, Verdict } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
 import type { LogEntry } from './log-entry.js';
@@ -68,7 +68,7 @@ function rawLines(entry: LogEntry): string[] {
       return ['somebody asked to give it up'];
     case 'resumed': {
       if (entry.previousState === 'pause') return ['taken up after a pause'];
-      const lost = counted(entry.unanswered?.length ?? 0, 'request');
+      const lost = pluralize(entry.unanswered?.length ?? 0, 'request');
       return [`taken up after a crash, which left ${lost} unanswered`];
     }
   }
@@ -87,12 +87,12 @@ function tellRequested({ goal, label, terms, corrupt, unusable = [] }: Requested
 function tellPrepared({ size, storageIndex, shareBytes, servers }: Prepared): string {
   if (storageIndex === null) return `${formatBytes(size)}, which fit in the cap itself`;
   const shares = `${formatBytes(size)} in shares of ${formatBytes(shareBytes)}`;
-  return `${shares}, storage index ${storageIndex}, ${counted(servers.length, 'server')}`;
+  return `${shares}, storage index ${storageIndex}, ${pluralize(servers.length, 'server')}`;
 }
 
 function tellPlan({ policy, input, decision }: Planned): string[] {
   const writable = input.servers.filter((server) => server.writable).length;
-  const basis = `${counted(input.servers.length, 'server')}, ${writable} writable`;
+  const basis = `${pluralize(input.servers.length, 'server')}, ${writable} writable`;
   const { uploads } = decision;
   return [
     `${describeVerdict(decision)}, from ${basis} (policy ${policy.name} ${policy.version})`,
@@ -125,10 +125,10 @@ function tellSuccess(reply: Success): string {
       if (reply.roomBytes === null) return 'no known limit to its room';
       return reply.roomBytes === 0 ? 'no room' : `room for ${formatBytes(reply.roomBytes)}`;
     case 'list':
-      return `holds ${sharesNamed(reply.shares)}`;
+      return `holds ${formatShares(reply.shares)}`;
     case 'allocate': {
-      const held = reply.alreadyHave.length > 0 ? `, holds ${sharesNamed(reply.alreadyHave)}` : '';
-      return `granted ${sharesNamed(reply.allocated)}${held}`;
+      const held = reply.alreadyHave.length > 0 ? `, holds ${formatShares(reply.alreadyHave)}` : '';
+      return `granted ${formatShares(reply.allocated)}${held}`;
     }
     case 'probe':
       if (reply.found === 'ours') return `has the first ${formatBytes(reply.offset)}`;
@@ -148,7 +148,7 @@ function tellSuccess(reply: Success): string {
 }
 
 function subjectOf(sent: SentRequest): string {
-  if ('shares' in sent) return ` ${sharesNamed(sent.shares)}`;
+  if ('shares' in sent) return ` ${formatShares(sent.shares)}`;
   if ('length' in sent)
     return ` share ${sent.share}, ${formatBytes(sent.length)} at ${sent.offset}`;
   return 'share' in sent ? ` share ${sent.share}` : '';

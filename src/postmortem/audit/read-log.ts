@@ -1,4 +1,4 @@
-import { sleep, type Clock } from '../../clock.js';
+import { sleep, type Clock } from '../../base/clock.js';
 import type { Journal, UploadRecord } from '../../journal/journal.js';
 import { readPages, recordingOf } from '../recording.js';
 import { EntryMaker, type LogEntry } from './log-entry.js';
@@ -23,7 +23,7 @@ export async function* readLog(
   const isStopped = (): boolean => stop.aborted;
   let record = await journal.find(id);
   const entries = new EntryMaker();
-  const scout = new Scout(journal, record, closing);
+  const scout = new Lookahead(journal, record, closing);
 
   for (let after = 0; ;) {
     for await (const page of readPages(journal, record, after, closing)) {
@@ -43,7 +43,7 @@ export async function* readLog(
 }
 
 /** Reads ahead of the log, just far enough to know how each request ended, and keeps no events. */
-class Scout {
+class Lookahead {
   readonly #record: UploadRecord;
   readonly #pages;
   readonly #entries = new EntryMaker();

@@ -4,11 +4,11 @@ import type { RecordedEvent } from '../../machine/events.js';
 
 /* The shapes of machine/events.ts, with bounds that lie above real use. */
 
-const MOST_SHARES = 256;
-const MOST_SERVERS = 1_024;
-const MOST_LISTED = 16_384;
-const LONGEST_NAME = 1_024;
-const LONGEST_TEXT = 65_536;
+const MAX_SHARES = 256;
+const MAX_SERVERS = 1_024;
+const MAX_LISTED = 16_384;
+const MAX_NAME = 1_024;
+const MAX_TEXT = 65_536;
 const LAST_DATE_MS = 8.64e15;
 
 /** The length is checked first, so that a long list of bad items costs nothing. */
@@ -24,16 +24,16 @@ const object = z.strictObject;
 const whole = z.int().min(0);
 const amount = z.number().min(0);
 const time = z.number().min(-LAST_DATE_MS).max(LAST_DATE_MS);
-const name = z.string().max(LONGEST_NAME);
-const text = z.string().max(LONGEST_TEXT);
+const name = z.string().max(MAX_NAME);
+const text = z.string().max(MAX_TEXT);
 const flag = z.boolean().optional();
 const jitter = z.number().min(0).max(1);
-const shareCount = z.int().min(1).max(MOST_SHARES);
-const share = whole.max(MOST_SHARES - 1);
-const shares = listOf(share, MOST_SHARES);
+const shareCount = z.int().min(1).max(MAX_SHARES);
+const share = whole.max(MAX_SHARES - 1);
+const shares = listOf(share, MAX_SHARES);
 /** A server may claim shares that cannot exist. The chart passes over them. */
-const claimed = listOf(whole, MOST_LISTED);
-const placements = listOf(object({ server: name, share }), MOST_LISTED);
+const claimed = listOf(whole, MAX_LISTED);
+const placements = listOf(object({ server: name, share }), MAX_LISTED);
 /** Later versions add codes, and the chart passes on any that it does not know. */
 const errorCode = z.custom<ErrorCode>(
   (code) => typeof code === 'string' && /^\w{1,64}$/.test(code),
@@ -99,11 +99,11 @@ const answered = z.discriminatedUnion('status', [
 
 const placementServer = object({
   ...{ id: name, writable: z.boolean(), shares, barred: shares.optional(), ...role },
-  reserved: listOf(object({ share, sentBytes: whole }), MOST_SHARES).optional(),
+  reserved: listOf(object({ share, sentBytes: whole }), MAX_SHARES).optional(),
 });
 const input = object({
   ...{ total: shareCount, needed: shareCount.optional(), happy: shareCount.optional() },
-  ...{ rules: rules.optional(), servers: listOf(placementServer, MOST_SERVERS) },
+  ...{ rules: rules.optional(), servers: listOf(placementServer, MAX_SERVERS) },
 });
 const shortfall = z.enum([
   ...(['too-few-servers', 'not-spread', 'below-happy'] as const),
@@ -131,9 +131,9 @@ const event = z.discriminatedUnion('type', [
     size: whole,
     storageIndex: name.nullable(),
     shareBytes: whole,
-    servers: listOf(rankedServer, MOST_SERVERS),
+    servers: listOf(rankedServer, MAX_SERVERS),
   }),
-  fact('asked', { requests: listOf(request, MOST_LISTED) }),
+  fact('asked', { requests: listOf(request, MAX_LISTED) }),
   answered,
   fact('planned', { policy: object({ name, version: name }), input, decision, jitter }),
   fact('faulted', { problem: object({ code: errorCode, message: text }) }),

@@ -6,7 +6,7 @@ import { closingLine, eventLine, headerLine } from './event-schema.js';
 import { EXPORT_FORMAT, EXPORT_VERSION, ExportError, HashChain } from './export-format.js';
 import { readLines, type ExportSource, type Line } from './text-lines.js';
 
-const LONGEST_COMPLAINT = 200;
+const MAX_COMPLAINT = 200;
 
 type Header = z.output<typeof headerLine>;
 type Fields = Readonly<Record<string, unknown>>;
@@ -129,7 +129,7 @@ function validate<T>(schema: z.ZodType<T>, fields: Fields, { number }: Line): T 
   if (parsed.success) return parsed.data;
   const [issue] = parsed.error.issues;
   const complaint = `${issue?.path.join('.') ?? ''}: ${issue?.message ?? ''}`;
-  const shown = plainText(complaint.slice(0, LONGEST_COMPLAINT));
+  const shown = plainText(complaint.slice(0, MAX_COMPLAINT));
   throw new ExportError(number, `it is not what Waybill writes (${shown})`);
 }
 

@@ -7,7 +7,7 @@ import { ExportError } from './export-format.js';
 export type ExportSource = string | AsyncIterable<Uint8Array | string>;
 
 /** A plan for 1,024 servers that each hold all of 256 shares takes a quarter of this. */
-const LONGEST_LINE = 4 * 2 ** 20;
+const MAX_LINE = 4 * 2 ** 20;
 /** A caller's chunk is taken in pieces, so that its lines are not all parsed at once. */
 const PIECE_LENGTH = 64 * 1024;
 
@@ -28,7 +28,7 @@ export async function* readLines(source: ExportSource): AsyncGenerator<Line[], v
       .split(/\r\n?|\n/);
     endedInReturn = piece.endsWith('\r');
     const texts = [rest + first, ...others];
-    if (rest.length + first.length > LONGEST_LINE) {
+    if (rest.length + first.length > MAX_LINE) {
       throw new ExportError(number + 1, 'it is longer than 4 MiB, which no export has');
     }
     rest = texts.pop() ?? '';

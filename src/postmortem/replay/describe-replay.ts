@@ -1,8 +1,8 @@
-import { counted, formatBytes, sharesNamed } from '../../phrases.js';
+import { pluralize, formatBytes, formatShares } from '../../base/format-text.js';
 import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import { plainText } from '../plain-text.js';
 import type { Divergence, ReplayResult } from './replayer.js';
-import type { Standing } from './standing.js';
+import type { ReplayState } from './replay-state.js';
 import type { ChangedDecision, WhatIf } from './what-if.js';
 
 /**
@@ -14,13 +14,13 @@ export function describeReplay(
   options: { readonly standing?: boolean } = {},
 ): string[] {
   const { events, decisions, divergence, unchecked, state, standing, whatIf } = result;
-  const extent = `${counted(events, 'event')} and ${counted(decisions, 'decision')}`;
+  const extent = `${pluralize(events, 'event')} and ${pluralize(decisions, 'decision')}`;
   return [
     `Replayed ${extent}, ending in "${state}"${divergence ? '.' : ': no divergence.'}`,
     ...(divergence ? tellDivergence(divergence) : []),
     ...unchecked.map(
       ({ policy, decisions }) =>
-        `Not checked: ${counted(decisions, 'decision')} by the policy "${policy}". To check, ` +
+        `Not checked: ${pluralize(decisions, 'decision')} by the policy "${policy}". To check, ` +
         'replay from a program that passes that policy.' +
         (whatIf ? ' Where no policy is supposed, the built-in one stands in for it below.' : ''),
     ),
@@ -37,14 +37,14 @@ function tellDivergence({ seq, kind, message, recorded, replayed }: Divergence):
   ];
 }
 
-function tellStanding(standing: Standing): string[] {
+function tellStanding(standing: ReplayState): string[] {
   const { seq, time, state, happiness, storedBytes, plannedBytes, plan, error } = standing;
   const stored = `${formatBytes(storedBytes)} of ${formatBytes(plannedBytes)} stored`;
   return [
     `After event ${seq}, at ${new Date(time).toISOString()}: ${state}, happiness ${happiness}, ${stored}.`,
     ...standing.servers.map(({ server, condition, shares, message }) => {
       const quoted = message === undefined ? '' : ` (${message})`;
-      return `  ${server}: ${condition}${quoted}, holds ${sharesNamed(shares)}`;
+      return `  ${server}: ${condition}${quoted}, holds ${formatShares(shares)}`;
     }),
     ...(plan.length > 0 ? [`  plan: ${describeUploads(plan)}`] : []),
     ...standing.open.map((sent) => `  open: ${describeRequest(sent)}`),
@@ -55,7 +55,7 @@ function tellStanding(standing: Standing): string[] {
 function tellWhatIf({ supposing, changed, changes, confirmed, caveat }: WhatIf): string[] {
   const [recorded, supposed] = [confirmed.recorded, confirmed.supposed].map(describeVerdict);
   return [
-    `What if (${supposing}): ${counted(changed, 'decision')} would differ.`,
+    `What if (${supposing}): ${pluralize(changed, 'decision')} would differ.`,
     ...changes.flatMap(tellChange),
     ...(changed > changes.length ? [`  and ${changed - changes.length} more`] : []),
     `  The confirmed shares: ${[recorded, supposed].join(' ⇒ ')}`,

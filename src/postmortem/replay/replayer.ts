@@ -1,15 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../errors.js';
 import type { Planned, RecordedEvent, UploadState } from '../../machine/events.js';
-import { BLANK_UPLOAD, step, type Upload } from '../../machine/fold.js';
+import { INITIAL_SNAPSHOT, step, type MachineSnapshot } from '../../machine/fold.js';
 import { placementInput } from '../../machine/layouts.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
-import { impossibility } from './impossibility.js';
+import { impossibility } from './validate-event.js';
 import { badOption, checkReplayOptions, type ReplayOptions } from './replay-options.js';
-import { standingOf, type Standing } from './standing.js';
-import { Supposition, type WhatIf } from './what-if.js';
+import { standingOf, type ReplayState } from './replay-state.js';
+import { WhatIfRunner, type WhatIf } from './what-if.js';
 
 /** What a replay found. */
 export interface ReplayResult {
@@ -23,7 +23,7 @@ export interface ReplayResult {
   readonly unchecked: readonly { readonly policy: string; readonly decisions: number }[];
   /** The state after the last event that was folded, and all that the upload knew then. */
   readonly state: UploadState;
-  readonly standing: Standing;
+  readonly standing: ReplayState;
   /** Null unless the options suppose something. */
   readonly whatIf: WhatIf | null;
 }
@@ -51,9 +51,9 @@ export interface Divergence {
 export class Replayer {
   readonly #to: number | undefined;
   readonly #policies: readonly (PlacementPolicy | undefined)[];
-  readonly #supposition: Supposition;
+  readonly #supposition: WhatIfRunner;
   readonly #unchecked = new Map<string, number>();
-  #upload = BLANK_UPLOAD;
+  #upload = INITIAL_SNAPSHOT;
   #seq = 0;
   #time = 0;
   #decisions = 0;
@@ -65,11 +65,11 @@ export class Replayer {
     checkReplayOptions(options);
     this.#to = options.to;
     this.#policies = [options.policy, ownPolicy, defaultPolicy];
-    this.#supposition = new Supposition(options);
+    this.#supposition = new WhatIfRunner(options);
   }
 
   /** @internal */
-  get upload(): Upload {
+  get upload(): MachineSnapshot {
     return this.#upload;
   }
 
@@ -111,7 +111,7 @@ export class Replayer {
     };
   }
 
-  #step(recorded: RecordedEvent): Upload | undefined {
+  #step(recorded: RecordedEvent): MachineSnapshot | undefined {
     const { seq, event } = recorded;
     let obstacle: string | undefined;
     try {
@@ -125,7 +125,7 @@ export class Replayer {
     return undefined;
   }
 
-  #checkPlan(seq: number, planned: Planned, before: Upload): void {
+  #checkPlan(seq: number, planned: Planned, before: MachineSnapshot): void {
     this.#decisions++;
     const input = placementInput(before.context);
     if (!isSameJson(input, planned.input)) {

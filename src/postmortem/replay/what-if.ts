@@ -1,7 +1,7 @@
 import type { UploadContext } from '../../machine/context.js';
 import type { Planned } from '../../machine/events.js';
 import { placementInput } from '../../machine/layouts.js';
-import { listed } from '../../phrases.js';
+import { formatList } from '../../base/format-text.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 import type {
   Decision,
@@ -14,7 +14,7 @@ import { judge } from '../../placement/verdict.js';
 import { plainText } from '../plain-text.js';
 import { badOption, type ReplayOptions } from './replay-options.js';
 
-const MOST_CHANGES_KEPT = 1_000;
+const MAX_CHANGES_KEPT = 1_000;
 
 /** How an upload's decisions would differ under a supposition. */
 export interface WhatIf {
@@ -44,7 +44,7 @@ export interface ChangedDecision {
 }
 
 /** Runs each recorded input through the engine again, changed as the options say. */
-export class Supposition {
+export class WhatIfRunner {
   readonly #happy: number | undefined;
   readonly #without: readonly string[];
   readonly #policy: PlacementPolicy | undefined;
@@ -83,7 +83,7 @@ export class Supposition {
     if (sameVerdict && !sendsOthers) return;
 
     const change = { seq, recorded, supposed, added, dropped };
-    if (++this.#changed <= MOST_CHANGES_KEPT) this.#changes.push(change);
+    if (++this.#changed <= MAX_CHANGES_KEPT) this.#changes.push(change);
     const [wasGood, isGood] = [recorded.shortfall === null, supposed.shortfall === null];
     if (wasGood !== isGood || (isGood && sendsOthers)) this.#fork ??= change;
   }
@@ -94,7 +94,7 @@ export class Supposition {
     if (suppositions.length === 0) return null;
     if (this.#unseen.size > 0) {
       const known = context.servers.map(({ id }) => id).join(', ') || 'none';
-      const problem = `this upload never knew ${listed([...this.#unseen])}. Its servers: ${known}.`;
+      const problem = `this upload never knew ${formatList([...this.#unseen])}. Its servers: ${known}.`;
       throw badOption(plainText(problem));
     }
     const layout = placementInput(context);
@@ -111,7 +111,7 @@ export class Supposition {
   #suppositions(): string[] {
     return [
       ...(this.#happy === undefined ? [] : [`happy ${this.#happy}`]),
-      ...(this.#without.length === 0 ? [] : [`without ${listed(this.#without)}`]),
+      ...(this.#without.length === 0 ? [] : [`without ${formatList(this.#without)}`]),
       ...(this.#usesOtherPolicy && this.#policy ? [`policy ${this.#policy.name}`] : []),
     ];
   }

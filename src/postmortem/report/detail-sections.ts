@@ -1,9 +1,9 @@
-import { counted, formatBytes, formatDuration } from '../../phrases.js';
+import { pluralize, formatBytes, formatDuration } from '../../base/format-text.js';
 import type { Traffic } from './lane-recorder.js';
 import { markup, type Markup } from './markup.js';
-import type { Moment } from './moments.js';
+import type { KeyEvent } from './key-events.js';
 import type { SpanKind } from './report-data.js';
-import type { Story } from './story.js';
+import type { Story } from './timeline.js';
 
 /** So many of the first moments are listed, and as many of the last. */
 const MOMENTS_AT_EACH_END = 100;
@@ -60,12 +60,12 @@ export function boardSection({ data }: Story): Markup {
 }
 
 export function momentSection({ moments }: Story): Markup {
-  const item = ({ index, tone, text }: Moment): Markup =>
+  const item = ({ index, tone, text }: KeyEvent): Markup =>
     markup`<li class="${tone}"><a href="#${index + 1}"><span>${index + 1}</span><span>${text}</span></a></li>`;
   const first = moments.slice(0, MOMENTS_AT_EACH_END);
   const last = moments.slice(MOMENTS_AT_EACH_END).slice(-MOMENTS_AT_EACH_END);
   const omitted = moments.length - first.length - last.length;
-  const omission = markup`<li class="hint">${counted(omitted, 'more moment')}: step to them with N and P.</li>`;
+  const omission = markup`<li class="hint">${pluralize(omitted, 'more moment')}: step to them with N and P.</li>`;
   return markup`<div class="pair">
 <section class="card"><h2>What happened</h2>
 <ol id="moments">${first.map(item)}${omitted > 0 && omission}${last.map(item)}</ol>

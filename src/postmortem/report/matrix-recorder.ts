@@ -1,6 +1,6 @@
-import { BLANK_CONTEXT, type UploadContext } from '../../machine/context.js';
+import { INITIAL_CONTEXT, type UploadContext } from '../../machine/context.js';
 import { serverLines } from '../../machine/explain.js';
-import { isSound, liveSlots, type ServerView } from '../../machine/server-view.js';
+import { isReachable, liveSlots, type ServerView } from '../../machine/server-view.js';
 import { maximumMatching } from '../../placement/happiness.js';
 import type { Placement } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
@@ -12,7 +12,7 @@ const DEPARTED: Row = { condition: 'left the grid', cells: [] };
 export class MatrixRecorder {
   readonly #rows = new Map<string, TrackMaker<Row>>();
   readonly #matchings = new TrackMaker<readonly Placement[]>();
-  #last = BLANK_CONTEXT;
+  #last = INITIAL_CONTEXT;
 
   get matchings(): Track<readonly Placement[]> {
     return this.#matchings.track;
@@ -62,7 +62,7 @@ class TrackMaker<Value> {
 }
 
 function counts(server: ServerView): boolean {
-  return isSound(server) && !server.draining;
+  return isReachable(server) && !server.draining;
 }
 
 function rowOf(context: UploadContext, server: ServerView): Row {

@@ -1,12 +1,12 @@
-import { counted, formatBytes, formatDuration, formatTime } from '../../phrases.js';
-import type { Explanation } from '../why/explanation.js';
+import { pluralize, formatBytes, formatDuration, formatTime } from '../../base/format-text.js';
+import type { Explanation } from '../explain/explanation.js';
 import { markup, type Markup } from './markup.js';
-import type { Moment } from './moments.js';
-import type { Story } from './story.js';
+import type { KeyEvent } from './key-events.js';
+import type { Story } from './timeline.js';
 
 interface Headline {
   readonly title: string;
-  readonly tone: Moment['tone'];
+  readonly tone: KeyEvent['tone'];
 }
 
 const HEADLINES: Record<Explanation['verdict'], Headline> = {
@@ -50,7 +50,7 @@ function answersOf({ explanation, replay, request }: Story): (readonly [string, 
     const outcome =
       standing.storageIndex === null
         ? 'The file fits in its cap, so no server was needed.'
-        : `${counted(total, 'server')} confirmed a share each, and any ${needed} of them restore the file.`;
+        : `${pluralize(total, 'server')} confirmed a share each, and any ${needed} of them restore the file.`;
     answers.push(['Outcome', outcome]);
   }
   if (explanation?.cause) answers.push(['Cause', explanation.cause]);
@@ -83,7 +83,7 @@ function figuresOf({
   return [
     ['Happiness', `${happiness} of ${total}`, `${happy} required`],
     ['File', size === null ? 'unread' : formatBytes(size), `any ${needed} of ${total} shares`],
-    ['Working time', formatDuration(workMs), counted(gaps.length, 'break')],
+    ['Working time', formatDuration(workMs), pluralize(gaps.length, 'break')],
     [
       'Requests',
       requests.toLocaleString('en-US'),

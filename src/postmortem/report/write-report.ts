@@ -4,7 +4,7 @@ import type { Recording } from '../recording.js';
 import { boardSection, momentSection, serverSection } from './detail-sections.js';
 import { embeddedJson, markup, ownCode } from './markup.js';
 import { PAGE_SCRIPT, PAGE_STYLE } from './page.generated.js';
-import { readStory } from './story.js';
+import { readStory } from './timeline.js';
 import { headlineOf, verdictSection } from './verdict-section.js';
 
 /** One HTML document. Its policy lets a browser fetch nothing, and run no script but its own. */

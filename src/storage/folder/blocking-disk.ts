@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import { systemCodeOf } from '../../errors.js';
-import { NO_DIRECTORY_SYNC } from '../../system-calls.js';
-import { offline, sortedError } from './disk-errors.js';
+import { NO_DIRECTORY_SYNC } from '../../base/fs.js';
+import { offline, classifyError } from './disk-errors.js';
 import { fileNames, type FolderAddress } from './disk.js';
 import { INCOMING } from './partial-name.js';
 import type { DiskCalls, Step } from './script.js';
@@ -25,7 +25,7 @@ export class BlockingDisk implements DiskCalls {
     try {
       return step(this);
     } catch (error) {
-      throw sortedError(this.#address.root, error);
+      throw classifyError(this.#address.root, error);
     }
   }
 

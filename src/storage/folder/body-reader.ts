@@ -1,7 +1,7 @@
 import { paced } from '../paced.js';
 import { wrongLength } from '../request-errors.js';
 import type { Write } from '../storage-server.js';
-import type { Errand } from './errands.js';
+import type { Errand } from './request-tracker.js';
 
 /**
  * Copies a write's body into buffers of the folder's own. A lent chunk must never reach a system

@@ -1,4 +1,4 @@
-import { Gate } from '../../gate.js';
+import { Semaphore } from '../../base/semaphore.js';
 import { StorageError } from '../storage-error.js';
 import type { ChoreBatch, ChoreOutcome } from './chore-batch.js';
 import { choreThreads, type Customer } from './chore-threads.js';
@@ -7,10 +7,10 @@ import type { Directories } from './directories.js';
 import type { Disk, FolderAddress } from './disk.js';
 import { runScript } from './script.js';
 
-const MOST_IN_A_BATCH = 128;
+const MAX_IN_A_BATCH = 128;
 /** Each of these bounds the files that are open at once. */
-const MOST_STORED_IN_A_BATCH = 16;
-const MOST_STORED_HERE = 4;
+const MAX_STORED_IN_A_BATCH = 16;
+const MAX_STORED_HERE = 4;
 
 interface Queued {
   readonly chore: Chore;
@@ -24,7 +24,7 @@ interface Queued {
  */
 export class ChoreQueue implements Customer {
   readonly #waiting: Queued[] = [];
-  readonly #places = new Gate(MOST_STORED_HERE);
+  readonly #places = new Semaphore(MAX_STORED_HERE);
   #batch: Queued[] = [];
 
   constructor(
@@ -47,7 +47,7 @@ export class ChoreQueue implements Customer {
     let stores = 0;
     const beyond = this.#waiting.findIndex(
       ({ chore }, index) =>
-        index === MOST_IN_A_BATCH || (chore.kind === 'store' && ++stores > MOST_STORED_IN_A_BATCH),
+        index === MAX_IN_A_BATCH || (chore.kind === 'store' && ++stores > MAX_STORED_IN_A_BATCH),
     );
     this.#batch = this.#waiting.splice(0, beyond < 0 ? Infinity : beyond);
     return { address: this.address, chores: this.#batch.map(({ chore }) => chore) };
@@ -75,7 +75,7 @@ export class ChoreQueue implements Customer {
     const run = (): Promise<unknown> => runScript(scriptOf(chore, this.directories), this.disk);
     if (chore.kind !== 'store') return run();
     choreThreads.noteShare(this);
-    return this.#places.through(run);
+    return this.#places.run(run);
   }
 }
 

@@ -8,7 +8,7 @@ const BUSY_MS = 2000;
 const THREADS = 4;
 /** A thread that is this long over a batch may be stuck in a hung mount, so it is not counted. */
 const STUCK_MS = 1000;
-const MOST_THREADS = 16;
+const MAX_THREADS = 16;
 const IDLE_MS = 2000;
 
 /** A folder with chores to give. It has one batch under way at most, and so one thread. */
@@ -82,7 +82,7 @@ export class ChoreThreads {
       if (sinceMs === undefined) return thread;
       if (nowMs - sinceMs < STUCK_MS) working++;
     }
-    return working < THREADS && this.#threads.size < MOST_THREADS ? this.#start() : undefined;
+    return working < THREADS && this.#threads.size < MAX_THREADS ? this.#start() : undefined;
   }
 
   #submit(thread: JobThread, customer: Customer): void {
@@ -105,7 +105,7 @@ export class ChoreThreads {
     try {
       const thread: JobThread = new JobThread(this.#entry(), {
         onExit: () => this.#threads.delete(thread),
-        onStillborn: (jobs) => {
+        onStartFailed: (jobs) => {
           this.#isPossible = false;
           for (const job of jobs) job.reject(undefined);
         },

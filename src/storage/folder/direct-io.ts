@@ -5,7 +5,7 @@
  */
 import { constants } from 'node:fs';
 import { systemCodeOf } from '../../errors.js';
-import { system } from '../../system-calls.js';
+import { system } from '../../base/fs.js';
 import type { Disk } from './disk.js';
 import { runScript } from './script.js';
 import { writeFully } from './share-scripts.js';

@@ -25,7 +25,7 @@ export class Directories {
    * Syncs every entry that leads to a directory. That one exists proves nothing: its maker may have
    * been killed before it could sync.
    */
-  *secure(path: string): Script<void> {
+  *syncAncestors(path: string): Script<void> {
     for (let entry = path; entry !== '.'; entry = posix.dirname(entry)) {
       if (this.#durable.has(entry)) continue;
       const parent = posix.dirname(entry);

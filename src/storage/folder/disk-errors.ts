@@ -6,7 +6,7 @@ const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 const MISSHAPEN = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
 
 /** What the failure of a system call means for a folder. Any other error is left as it is. */
-export function sortedError(root: string, cause: unknown): unknown {
+export function classifyError(root: string, cause: unknown): unknown {
   const code = systemCodeOf(cause);
   if (code === undefined || cause instanceof StorageError) return cause;
   const what = `The folder ${root}`;

@@ -1,7 +1,7 @@
 import type { Dirent } from 'node:fs';
-import { Gate } from '../../gate.js';
-import { succeeds, syncDirectory, system, unless } from '../../system-calls.js';
-import { offline, sortedError } from './disk-errors.js';
+import { Semaphore } from '../../base/semaphore.js';
+import { succeeds, syncDirectory, system, ignoreErrorCodes } from '../../base/fs.js';
+import { offline, classifyError } from './disk-errors.js';
 import { INCOMING } from './partial-name.js';
 import type { DiskCalls } from './script.js';
 
@@ -19,7 +19,7 @@ export class Disk implements DiskCalls {
   readonly root: string;
   readonly checkMarker: () => Promise<void>;
   readonly incoming = this.shared(() => this.#filesIn(INCOMING));
-  readonly #threads = new Gate(THREADS_PER_FOLDER);
+  readonly #threads = new Semaphore(THREADS_PER_FOLDER);
   readonly #queuedSyncs = new Map<string, () => Promise<void>>();
 
   constructor({ root, marker }: FolderAddress) {
@@ -39,9 +39,9 @@ export class Disk implements DiskCalls {
   /** Runs a job that makes one system call at a time, and waits for nothing else. */
   async run<T>(job: () => Promise<T>): Promise<T> {
     try {
-      return await this.#threads.through(job);
+      return await this.#threads.run(job);
     } catch (error) {
-      throw sortedError(this.root, error);
+      throw classifyError(this.root, error);
     }
   }
 
@@ -63,7 +63,9 @@ export class Disk implements DiskCalls {
   }
 
   makeDirectory(path: string): Promise<boolean> {
-    return this.run(() => succeeds(unless(system.mkdir(this.at(path)), 'EEXIST'), 'ENOENT'));
+    return this.run(() =>
+      succeeds(ignoreErrorCodes(system.mkdir(this.at(path)), 'EEXIST'), 'ENOENT'),
+    );
   }
 
   syncDirectory(path: string): Promise<void> {
@@ -79,7 +81,7 @@ export class Disk implements DiskCalls {
   }
 
   open(path: string, flags: 'wx' | 'r+'): Promise<number | undefined> {
-    return this.run(() => unless(system.open(this.at(path), flags), 'ENOENT'));
+    return this.run(() => ignoreErrorCodes(system.open(this.at(path), flags), 'ENOENT'));
   }
 
   async write(descriptor: number, bytes: Uint8Array, position: number): Promise<number> {
@@ -107,7 +109,10 @@ export class Disk implements DiskCalls {
   }
 
   async #filesIn(path: string): Promise<string[]> {
-    const entries = await unless(system.readdir(this.at(path), { withFileTypes: true }), 'ENOENT');
+    const entries = await ignoreErrorCodes(
+      system.readdir(this.at(path), { withFileTypes: true }),
+      'ENOENT',
+    );
     return fileNames(entries ?? []);
   }
 }

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf, WaybillError } from '../../errors.js';
-import { syncDirectory, unless } from '../../system-calls.js';
+import { syncDirectory, ignoreErrorCodes } from '../../base/fs.js';
 import type { FolderAddress } from './disk.js';
 
 /**
@@ -16,9 +16,11 @@ const NOTE = "This file's name tells Waybill which folder this is. Keep it with 
 /** The identity that a folder is marked with, or undefined if it is missing or has none. */
 export async function readFolderIdentity(path: string): Promise<string | undefined> {
   const marker = join(path, MARKER);
-  const names = await unless(readdir(marker), 'ENOENT', 'ENOTDIR').catch((cause: unknown) => {
-    throw unusable(path, cause);
-  });
+  const names = await ignoreErrorCodes(readdir(marker), 'ENOENT', 'ENOTDIR').catch(
+    (cause: unknown) => {
+      throw unusable(path, cause);
+    },
+  );
   const identities = names?.filter((name) => IDENTITY.test(name)) ?? [];
   if (identities.length > 1) {
     throw new WaybillError(
@@ -64,7 +66,7 @@ async function createFolder(folder: string): Promise<void> {
   const topmost = (await mkdir(folder, { recursive: true })) ?? folder;
   for (let made = folder; made !== dirname(made); made = dirname(made)) {
     // A parent that we may enter but not read cannot be opened for syncing.
-    await unless(syncDirectory(dirname(made)), 'EACCES');
+    await ignoreErrorCodes(syncDirectory(dirname(made)), 'EACCES');
     if (made === topmost) break;
   }
 }
@@ -77,7 +79,7 @@ async function placeMarker(folder: string): Promise<void> {
     await writeFile(join(draft, identity), NOTE, { flush: true });
     await syncDirectory(draft);
     // If another process marked the folder meanwhile, its identity stands.
-    await unless(rename(draft, join(folder, MARKER)), 'ENOTEMPTY', 'EEXIST');
+    await ignoreErrorCodes(rename(draft, join(folder, MARKER)), 'ENOTEMPTY', 'EEXIST');
     await syncDirectory(folder);
   } finally {
     await rm(draft, { recursive: true, force: true });

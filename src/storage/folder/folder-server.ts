@@ -25,12 +25,12 @@ import type {
 import { ChoreQueue } from './chore-queue.js';
 import { Directories } from './directories.js';
 import { Disk } from './disk.js';
-import { type Errand, Errands } from './errands.js';
+import { type Errand, Errands } from './request-tracker.js';
 import { addressOf } from './folder-marker.js';
 import { keyOf } from './partial-name.js';
 import { Partials } from './partials.js';
 import { readShare } from './read-share.js';
-import { RoomGauge } from './room-gauge.js';
+import { FreeSpaceCache } from './free-space.js';
 import { ShareWriter } from './share-writer.js';
 
 /** Which folder to use. */
@@ -60,7 +60,7 @@ class FolderServer implements StorageServer {
   readonly #disk: Disk;
   readonly #chores: ChoreQueue;
   readonly #errands: Errands;
-  readonly #room: RoomGauge;
+  readonly #room: FreeSpaceCache;
   readonly #partials: Partials;
   readonly #writer: ShareWriter;
 
@@ -71,7 +71,7 @@ class FolderServer implements StorageServer {
     this.#disk = disk;
     this.#chores = new ChoreQueue(address, disk, directories);
     this.#errands = new Errands(disk.root);
-    this.#room = new RoomGauge(disk);
+    this.#room = new FreeSpaceCache(disk);
     this.#partials = new Partials(disk, directories);
     this.#writer = new ShareWriter(disk, directories, this.#partials, this.#chores);
     const permutationSeed = createHash('sha256').update(identity).digest();

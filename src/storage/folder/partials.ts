@@ -1,4 +1,4 @@
-import { system, unless } from '../../system-calls.js';
+import { system, ignoreErrorCodes } from '../../base/fs.js';
 import { StorageError } from '../storage-error.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { Directories } from './directories.js';
@@ -8,9 +8,9 @@ import { runScript } from './script.js';
 import { createPartial } from './share-scripts.js';
 
 /** Beyond this the oldest reservation is dropped, and its first write is told that it is gone. */
-const MOST_RESERVATIONS = 65_536;
+const MAX_RESERVATIONS = 65_536;
 /** How often to look again for a file that another writer keeps renaming. */
-const MOST_LOOKS = 16;
+const MAX_LOOKUPS = 16;
 
 /** A partial share's file, open for writing. */
 export interface OpenPartial {
@@ -50,7 +50,7 @@ export class Partials {
 
   reserve(key: string): void {
     this.#reserved.add(key);
-    if (this.#reserved.size <= MOST_RESERVATIONS) return;
+    if (this.#reserved.size <= MAX_RESERVATIONS) return;
     const [oldest = key] = this.#reserved;
     this.#reserved.delete(oldest);
   }
@@ -66,7 +66,7 @@ export class Partials {
   async open(key: string, offset: number): Promise<OpenPartial | undefined> {
     const created = offset === 0 && this.#reserved.has(key) && (await this.#create(key));
     if (created) return created;
-    for (let look = 0; look < MOST_LOOKS; look++) {
+    for (let look = 0; look < MAX_LOOKUPS; look++) {
       const name = await this.#find(key);
       if (!name || name.offset < offset) return undefined;
       const descriptor = await this.disk.open(pathOf(name), 'r+');
@@ -93,7 +93,7 @@ export class Partials {
   async release(key: string): Promise<boolean> {
     let released = this.#reserved.delete(key);
     await this.#storing.get(key);
-    for (let look = 0; look < MOST_LOOKS; look++) {
+    for (let look = 0; look < MAX_LOOKUPS; look++) {
       const names = partialsAmong(await this.disk.incoming(), key);
       if (names.length === 0) return released;
       for (const name of names) released = (await this.disk.remove(pathOf(name))) || released;
@@ -114,11 +114,13 @@ export class Partials {
   }
 
   async #find(key: string): Promise<PartialName | undefined> {
-    for (let look = 0; look < MOST_LOOKS; look++) {
+    for (let look = 0; look < MAX_LOOKUPS; look++) {
       const [name] = partialsAmong(await this.disk.incoming(), key);
       if (!name || name.offset === 0) return name;
       const path = pathOf(name);
-      const file = await this.disk.run(() => unless(system.stat(this.disk.at(path)), 'ENOENT'));
+      const file = await this.disk.run(() =>
+        ignoreErrorCodes(system.stat(this.disk.at(path)), 'ENOENT'),
+      );
       if (!file) continue;
       if (file.size >= CONTAINER_HEADER_BYTES + name.offset) return name;
       // It has lost bytes that were synced, so none of it can be trusted.
@@ -133,7 +135,7 @@ export class Partials {
     rename: (now: PartialName) => Promise<boolean>,
   ): Promise<boolean> {
     let now: PartialName | undefined = name;
-    for (let look = 0; look < MOST_LOOKS; look++) {
+    for (let look = 0; look < MAX_LOOKUPS; look++) {
       if (await rename(now)) return true;
       const names = partialsAmong(await this.disk.incoming(), name.key);
       now = names.find(({ generation }) => generation === name.generation);

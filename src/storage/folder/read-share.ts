@@ -1,5 +1,5 @@
 import { constants } from 'node:fs';
-import { system, unless } from '../../system-calls.js';
+import { system, ignoreErrorCodes } from '../../base/fs.js';
 import { CONTAINER_HEADER_BYTES, containedShareBytes } from '../share-container.js';
 import type { ByteRange } from '../storage-server.js';
 
@@ -13,7 +13,7 @@ export async function readShare(
   { offset, length }: ByteRange,
   onPiece: () => void,
 ): Promise<Uint8Array | undefined> {
-  const descriptor = await unless(system.open(path, READ_FLAGS), 'ENOENT');
+  const descriptor = await ignoreErrorCodes(system.open(path, READ_FLAGS), 'ENOENT');
   if (descriptor === undefined) return undefined;
   try {
     const header = await readUpTo(descriptor, 0, CONTAINER_HEADER_BYTES, onPiece);

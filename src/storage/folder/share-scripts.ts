@@ -32,5 +32,5 @@ export function* syncForPublishing(
   // With the bucket made first, a journalling file system commits it all in one go.
   yield* directories.make(bucket);
   yield* step((disk) => disk.syncFile(descriptor));
-  yield* directories.secure(bucket);
+  yield* directories.syncAncestors(bucket);
 }

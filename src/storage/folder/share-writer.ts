@@ -1,4 +1,4 @@
-import { Gate } from '../../gate.js';
+import { Semaphore } from '../../base/semaphore.js';
 import {
   bucketPath,
   CONTAINER_HEADER_BYTES,
@@ -11,7 +11,7 @@ import type { ChoreQueue } from './chore-queue.js';
 import { ALIGNMENT_BYTES, DirectIo } from './direct-io.js';
 import type { Directories } from './directories.js';
 import { type Disk } from './disk.js';
-import type { Errand } from './errands.js';
+import type { Errand } from './request-tracker.js';
 import { INCOMING, keyOf, pathOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
 import { runScript } from './script.js';
@@ -19,9 +19,9 @@ import { syncForPublishing } from './share-scripts.js';
 import { WriteBuffers } from './write-buffers.js';
 
 /** Writes whose body is all in hand need their file only briefly. */
-const MOST_BRIEF_FILES = 4;
+const MAX_BRIEF_FILES = 4;
 /** The shares of one file are made in step, so all 256 of them must be able to stream at once. */
-const MOST_STREAMING_FILES = 256;
+const MAX_STREAMING_FILES = 256;
 
 /** One append under way. */
 interface Job {
@@ -38,8 +38,8 @@ interface Job {
  * last bytes, of the directories that will lead to it; the rename; a sync of its new directory.
  */
 export class ShareWriter {
-  readonly #briefFiles = new Gate(MOST_BRIEF_FILES);
-  readonly #streamingFiles = new Gate(MOST_STREAMING_FILES);
+  readonly #briefFiles = new Semaphore(MAX_BRIEF_FILES);
+  readonly #streamingFiles = new Semaphore(MAX_STREAMING_FILES);
   readonly #directIo: DirectIo;
   readonly #buffers = new WriteBuffers();
 
@@ -68,7 +68,7 @@ export class ShareWriter {
       await errand.wait(this.disk.checkMarker());
       const job = { share, write, errand, body, buffer };
       const files = body.finished ? this.#briefFiles : this.#streamingFiles;
-      const file = await files.through(() => this.#store(job, filled));
+      const file = await files.run(() => this.#store(job, filled));
       errand.check();
       const outcome = file ? await this.#commit(job, file) : 'gone';
       if (outcome === 'gone') await this.disk.checkMarker();
@@ -99,7 +99,7 @@ export class ShareWriter {
       await this.#copy(job, file, filled);
       if (write.offset + write.length < share.shareBytes) {
         await this.disk.syncFile(file.descriptor);
-        await runScript(this.directories.secure(INCOMING), this.disk);
+        await runScript(this.directories.syncAncestors(INCOMING), this.disk);
       } else {
         const bucket = bucketPath(share.storageIndex);
         await runScript(syncForPublishing(this.directories, file.descriptor, bucket), this.disk);

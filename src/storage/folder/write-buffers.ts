@@ -1,10 +1,10 @@
-import { freeNow } from '../../free-now.js';
+import { releaseBuffer } from '../../base/release-buffer.js';
 import { alignedBuffer } from './direct-io.js';
 
 const LARGE_BYTES = 1024 * 1024;
 const SMALL_BYTES = 256 * 1024;
 /** Beyond so many writes at once, each gets a small buffer: the disk is kept busy all the same. */
-const MOST_LARGE = 2;
+const MAX_LARGE = 2;
 
 /** The memory through which one folder's writes pass. */
 export class WriteBuffers {
@@ -14,7 +14,7 @@ export class WriteBuffers {
   /** One that is shorter than wanted is whole pages, and begins at a page. */
   borrow(wantedBytes: number): Uint8Array {
     if (wantedBytes <= SMALL_BYTES) return Buffer.allocUnsafe(wantedBytes);
-    if (this.#largeOnLoan >= MOST_LARGE) return alignedBuffer(SMALL_BYTES);
+    if (this.#largeOnLoan >= MAX_LARGE) return alignedBuffer(SMALL_BYTES);
     this.#largeOnLoan++;
     const buffer = this.#spare ?? alignedBuffer(LARGE_BYTES);
     this.#spare = undefined;
@@ -25,6 +25,6 @@ export class WriteBuffers {
   giveBack(buffer: Uint8Array): void {
     if (buffer.length === LARGE_BYTES) this.#largeOnLoan--;
     if (buffer.length === LARGE_BYTES && !this.#spare) this.#spare = buffer;
-    else freeNow(buffer);
+    else releaseBuffer(buffer);
   }
 }

@@ -5,7 +5,7 @@ import { buffer } from 'node:stream/consumers';
 import { systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
-const LONGEST_FILE_BYTES = 4 * 2 ** 20;
+const MAX_FILE_BYTES = 4 * 2 ** 20;
 /** Settings with which a profile gets its keys from a program or over the network. */
 const INDIRECT = ['role_arn', 'credential_process', 'sso_session', 'sso_start_url'];
 
@@ -40,14 +40,14 @@ function pathOf(variable: string, name: string): string {
 async function readText(path: string): Promise<string> {
   let bytes: Buffer;
   try {
-    bytes = await buffer(createReadStream(path, { end: LONGEST_FILE_BYTES }));
+    bytes = await buffer(createReadStream(path, { end: MAX_FILE_BYTES }));
   } catch (error) {
     const code = systemCodeOf(error) ?? 'unknown';
     if (code === 'ENOENT') return '';
     const fault = code === 'EMFILE' || code === 'EIO' ? 'transient' : 'permanent';
     throw new StorageError(fault, `Cannot read ${path} (${code}). Check its permissions.`);
   }
-  if (bytes.length > LONGEST_FILE_BYTES) {
+  if (bytes.length > MAX_FILE_BYTES) {
     throw new StorageError('permanent', `${path} is too long to hold AWS profiles. Check it.`);
   }
   return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);

@@ -4,7 +4,7 @@ import { WaybillError } from '../../errors.js';
 
 const DEFAULT_REGION = 'us-east-1';
 /** Keys have up to 1,024 bytes, and this leaves room for the longest of ours. */
-const LONGEST_PREFIX_BYTES = 900;
+const MAX_PREFIX_BYTES = 900;
 const REGION_IN_HOST = /^s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\./;
 const AWS_HOST = /^s3[.-](?:[\w.-]+\.)?amazonaws\.com(\.cn)?$/;
 /** A certificate for `*.host` covers no name with a dot in it. */
@@ -65,8 +65,8 @@ function splitUrl(url: string): { name: string; prefix: string } {
   if (folders.includes('.') || folders.includes('..')) {
     throw invalid(`The prefix in the bucket ${name} has "." or ".." in it. Write it without.`);
   }
-  if (Buffer.byteLength(prefix) > LONGEST_PREFIX_BYTES) {
-    throw invalid(`The prefix in the bucket ${name} is over ${LONGEST_PREFIX_BYTES} bytes long.`);
+  if (Buffer.byteLength(prefix) > MAX_PREFIX_BYTES) {
+    throw invalid(`The prefix in the bucket ${name} is over ${MAX_PREFIX_BYTES} bytes long.`);
   }
   return { name, prefix };
 }

@@ -11,7 +11,7 @@ const XML = { 'content-type': 'application/xml' };
 const BINARY = { 'content-type': 'application/octet-stream' };
 
 /** A multipart upload. */
-export interface Upload {
+export interface MultipartUpload {
   /** Below the bucket's prefix. */
   readonly path: string;
   readonly id: string;
@@ -73,7 +73,7 @@ export class Bucket {
   }
 
   /** The unfinished uploads of one path. MinIO lists them by no shorter prefix. */
-  async listUploads(path: string, call: Call): Promise<Said<Upload[]>> {
+  async listUploads(path: string, call: Call): Promise<Said<MultipartUpload[]>> {
     const prefix = this.#prefix + path;
     const request = { purpose: 'list its multipart uploads', query: { uploads: '', prefix } };
     const { value = [], httpStatus } = await readPages(this.#client, UPLOADS, request, call);
@@ -81,7 +81,7 @@ export class Bucket {
     return { value: uploads, httpStatus };
   }
 
-  async createUpload(path: string, call: Call): Promise<Upload> {
+  async createUpload(path: string, call: Call): Promise<MultipartUpload> {
     const purpose = 'begin a multipart upload';
     const request = { purpose, method: 'POST', query: { uploads: '' }, headers: BINARY } as const;
     const reply = await this.#send(path, request, call);
@@ -90,7 +90,7 @@ export class Bucket {
 
   /** False if the upload is gone. */
   async putPart(
-    upload: Upload,
+    upload: MultipartUpload,
     number: number,
     body: CheckedBody,
     call: Call,
@@ -102,14 +102,14 @@ export class Bucket {
   }
 
   /** Undefined if the upload is gone. */
-  listParts({ path, id }: Upload, call: Call): Promise<Said<ListedPart[] | undefined>> {
+  listParts({ path, id }: MultipartUpload, call: Call): Promise<Said<ListedPart[] | undefined>> {
     const request = { purpose: 'list parts', key: this.#prefix + path, query: { uploadId: id } };
     return readPages(this.#client, PARTS, { ...request, expected: NO_UPLOAD }, call);
   }
 
   /** False if the upload is gone. */
   async completeUpload(
-    { path, id }: Upload,
+    { path, id }: MultipartUpload,
     parts: readonly ListedPart[],
     call: Call,
   ): Promise<Said<boolean>> {
@@ -129,7 +129,7 @@ export class Bucket {
     return { value: !reply.refused, httpStatus: reply.status };
   }
 
-  async abortUpload({ path, id }: Upload, call: Call): Promise<void> {
+  async abortUpload({ path, id }: MultipartUpload, call: Call): Promise<void> {
     const request = { purpose: 'abort a multipart upload', method: 'DELETE' } as const;
     await this.#send(path, { ...request, query: { uploadId: id }, expected: NO_UPLOAD }, call);
   }

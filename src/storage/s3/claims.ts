@@ -3,10 +3,10 @@ import { INCOMING, keyOf } from '../folder/partial-name.js';
 import { sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
 import type { Call, PartialShare } from '../storage-server.js';
-import type { Bucket, Upload } from './bucket.js';
+import type { Bucket, MultipartUpload } from './bucket.js';
 import type { Said } from './s3-client.js';
 
-const MOST_REMEMBERED = 4096;
+const MAX_REMEMBERED = 4096;
 const TAG_LENGTH = 24;
 
 /**
@@ -18,7 +18,7 @@ const TAG_LENGTH = 24;
 export class Claims {
   readonly #bucket: Bucket;
   /** Saves asking before each part. It is never trusted to be all that there is. */
-  readonly #remembered = new Map<string, Upload>();
+  readonly #remembered = new Map<string, MultipartUpload>();
 
   constructor(bucket: Bucket) {
     this.#bucket = bucket;
@@ -34,12 +34,12 @@ export class Claims {
   }
 
   /** The upload that was last seen to be ours. It may be gone. */
-  recall(share: PartialShare): Upload | undefined {
+  recall(share: PartialShare): MultipartUpload | undefined {
     return this.#remembered.get(keyOf(share));
   }
 
   /** Asks for our upload of a share. */
-  async find(share: PartialShare, call: Call): Promise<Said<Upload | undefined>> {
+  async find(share: PartialShare, call: Call): Promise<Said<MultipartUpload | undefined>> {
     const { value: ours, httpStatus } = await this.#survey(share, call);
     const upload = ours.find(({ id }) => id === this.recall(share)?.id) ?? ours[0];
     this.#remember(share, upload);
@@ -58,7 +58,7 @@ export class Claims {
   }
 
   /** Lists our uploads of a share, and clears away what crashes and lost replies have left. */
-  async #survey(share: PartialShare, call: Call): Promise<Said<Upload[]>> {
+  async #survey(share: PartialShare, call: Call): Promise<Said<MultipartUpload[]>> {
     const start = `${INCOMING}/${share.storageIndex}.${share.share}.`;
     // In this order, a claim that is listed without its upload has outlived it.
     const { value: endings } = await this.#bucket.listObjects(start, call);
@@ -81,7 +81,7 @@ export class Claims {
    * An upload with no claim and no part was begun by a request whose reply was lost. If it is
    * another home's, about to be claimed, that home loses nothing but the time to begin again.
    */
-  async #sweep(upload: Upload, call: Call): Promise<void> {
+  async #sweep(upload: MultipartUpload, call: Call): Promise<void> {
     const { value: parts } = await this.#bucket.listParts(upload, call);
     if (parts?.length === 0) await this.#bucket.abortUpload(upload, call);
   }
@@ -95,11 +95,11 @@ export class Claims {
     }
   }
 
-  #remember(share: PartialShare, upload: Upload | undefined): void {
+  #remember(share: PartialShare, upload: MultipartUpload | undefined): void {
     this.#remembered.delete(keyOf(share));
     if (upload) this.#remembered.set(keyOf(share), upload);
     const [oldest] = this.#remembered.keys();
-    if (oldest && this.#remembered.size > MOST_REMEMBERED) this.#remembered.delete(oldest);
+    if (oldest && this.#remembered.size > MAX_REMEMBERED) this.#remembered.delete(oldest);
   }
 }
 
@@ -108,6 +108,6 @@ function claimPath(share: PartialShare, tag: string): string {
 }
 
 /** An upload's id can be too long for the name of a file. */
-function tagOf({ id }: Upload): string {
+function tagOf({ id }: MultipartUpload): string {
   return createHash('sha256').update(id).digest('hex').slice(0, TAG_LENGTH);
 }

@@ -1,12 +1,12 @@
 import { badReply } from '../http/http-message.js';
 import type { Call } from '../storage-server.js';
-import { MOST_PARTS } from './parts.js';
+import { MAX_PARTS } from './parts.js';
 import type { Query, S3Client, S3Request, Said } from './s3-client.js';
 import { readRoot, type XmlElement } from './xml-reply.js';
 
 /** No listing that Waybill asks for is longer than that of an upload's parts. */
-const MOST_ENTRIES = MOST_PARTS;
-const MOST_PAGES = 1000;
+const MAX_ENTRIES = MAX_PARTS;
+const MAX_PAGES = 1000;
 
 /** How one of S3's paged listings is spelled. */
 export interface ListingFormat<Entry> {
@@ -69,11 +69,11 @@ export async function readPages<Entry>(
     const page = readRoot(reply, format.root);
     // A copy, because a piece of a string keeps all of its page in memory.
     entries = entries.concat(structuredClone(format.entries(page)));
-    if (entries.length > MOST_ENTRIES) throw badReply(httpStatus, 'it lists too much');
+    if (entries.length > MAX_ENTRIES) throw badReply(httpStatus, 'it lists too much');
     if (page.optionalText('IsTruncated')?.trim() !== 'true') return { value: entries, httpStatus };
 
     const next = format.next(page);
-    if (pages === MOST_PAGES || JSON.stringify(next) === JSON.stringify(marker)) {
+    if (pages === MAX_PAGES || JSON.stringify(next) === JSON.stringify(marker)) {
       throw badReply(httpStatus, 'its pages never end');
     }
     marker = next;

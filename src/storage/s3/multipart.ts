@@ -1,6 +1,6 @@
 import { StorageError } from '../storage-error.js';
 import type { Appended, Call, PartialShare, Probe } from '../storage-server.js';
-import type { Bucket, Upload } from './bucket.js';
+import type { Bucket, MultipartUpload } from './bucket.js';
 import type { Claims } from './claims.js';
 import type { ListedPart } from './listings.js';
 import { PartPlan } from './parts.js';
@@ -41,7 +41,7 @@ export class Multipart {
   }
 
   async #send(
-    upload: Upload,
+    upload: MultipartUpload,
     plan: PartPlan,
     number: number,
     body: CheckedBody,

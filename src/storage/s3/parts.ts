@@ -2,10 +2,10 @@ import { CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { ByteRange } from '../storage-server.js';
 
 const MIB = 2 ** 20;
-const SMALLEST_PART_BYTES = 5 * MIB;
-export const MOST_PARTS = 10_000;
+const MIN_PART_BYTES = 5 * MIB;
+export const MAX_PARTS = 10_000;
 /** What fits an object of 5 TiB, which is as much as most servers take. */
-export const LARGEST_SHARE_BYTES = 5 * 2 ** 40 - CONTAINER_HEADER_BYTES;
+export const MAX_SHARE_BYTES = 5 * 2 ** 40 - CONTAINER_HEADER_BYTES;
 
 /** A part, and the bytes of the share that it holds. The first also holds the container's header. */
 export interface Part extends ByteRange {
@@ -26,8 +26,8 @@ export class PartPlan {
 
   constructor(shareBytes: number) {
     this.#objectBytes = CONTAINER_HEADER_BYTES + shareBytes;
-    const fittingBytes = Math.ceil(this.#objectBytes / MOST_PARTS / MIB) * MIB;
-    this.#partBytes = Math.max(SMALLEST_PART_BYTES, fittingBytes);
+    const fittingBytes = Math.ceil(this.#objectBytes / MAX_PARTS / MIB) * MIB;
+    this.#partBytes = Math.max(MIN_PART_BYTES, fittingBytes);
     this.count = Math.ceil(this.#objectBytes / this.#partBytes);
   }
 

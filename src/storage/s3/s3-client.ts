@@ -5,13 +5,13 @@ import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-message.
 import type { Call } from '../storage-server.js';
 import type { BucketAddress } from './bucket-address.js';
 import type { Credentials, CredentialSource } from './credentials.js';
-import { errorOf, refusalIn } from './refusal.js';
+import { errorOf, refusalIn } from './s3-errors.js';
 import { MAX_XML_BYTES } from './xml-reply.js';
 
 /** Short, since each provider drops idle connections at a time of its own. */
 const IDLE_MS = 4000;
 /** A part can hold its connection for minutes, and a request that queued behind it would time out. */
-const MOST_CONNECTIONS = 512;
+const MAX_CONNECTIONS = 512;
 /** Four-digit years are all that a signature can spell. */
 const LAST_SIGNABLE_MS = Date.UTC(9000, 0);
 
@@ -66,7 +66,7 @@ export class S3Client {
       port: Number(port || (secure ? 443 : 80)),
       secure,
       idleMs: IDLE_MS,
-      maxConnections: MOST_CONNECTIONS,
+      maxConnections: MAX_CONNECTIONS,
     });
   }
 

@@ -33,7 +33,7 @@ import { Bucket } from './bucket.js';
 import { Claims } from './claims.js';
 import { type CredentialOptions, CredentialSource } from './credentials.js';
 import { Multipart } from './multipart.js';
-import { LARGEST_SHARE_BYTES, PartPlan } from './parts.js';
+import { MAX_SHARE_BYTES, PartPlan } from './parts.js';
 import { S3Client } from './s3-client.js';
 import { withStagedBody } from './staged-body.js';
 
@@ -75,7 +75,7 @@ class S3Server implements StorageServer {
   }
 
   async describe(call: Call): Promise<Description> {
-    return { roomBytes: LARGEST_SHARE_BYTES, httpStatus: await this.#bucket.ping(call) };
+    return { roomBytes: MAX_SHARE_BYTES, httpStatus: await this.#bucket.ping(call) };
   }
 
   async list(storageIndex: string, call: Call): Promise<Listing> {
@@ -154,7 +154,7 @@ class S3Server implements StorageServer {
 function planOf(share: PartialShare): PartPlan {
   sharePath(share);
   checkRange({ offset: 0, length: 1 }, share.shareBytes);
-  if (share.shareBytes > LARGEST_SHARE_BYTES) {
+  if (share.shareBytes > MAX_SHARE_BYTES) {
     throw new StorageError('full', 'A bucket takes no share of over 5 TiB. Raise shares.needed.');
   }
   return new PartPlan(share.shareBytes);

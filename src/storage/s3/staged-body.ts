@@ -3,7 +3,7 @@ import { paced } from '../paced.js';
 import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
 import type { CheckedBody } from './s3-client.js';
-import { openStage } from './stage.js';
+import { openStage } from './part-buffer.js';
 
 /**
  * Takes in a whole write, after a header, and lends it to `send`. S3 wants the checksum ahead of

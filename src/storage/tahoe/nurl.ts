@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { WaybillError } from '../../errors.js';
 
-const LONGEST_NURL = 4096;
+const MAX_NURL = 4096;
 const NURL = /^pb(?:\+([a-z0-9]{1,16}))?:\/\/([^@/]*)@([^@/]*)\/([^/?#]*)\/?(?:#(.*))?$/i;
 const TCP_HINT = /^(?:tcp:)?(?:\[([\da-f:.]+)\]|([\w.-]{1,253})):(\d{1,5})$/i;
 const HIDDEN_HINT = /^(tor|i2p):|\.(onion|i2p)(?::\d+)?$/i;
@@ -23,7 +23,7 @@ export interface Nurl {
  * address, since it holds a secret.
  */
 export function parseNurl(url: string): Nurl {
-  const match = url.length > LONGEST_NURL ? null : NURL.exec(url.trim());
+  const match = url.length > MAX_NURL ? null : NURL.exec(url.trim());
   if (!match) throw malformed('it does not have all its parts');
   const [, network, hash = '', hints = '', swissnum = '', fragment = ''] = match;
   if (network !== undefined) throw unreachable(network);

@@ -1,5 +1,5 @@
 import { toBase32 } from '../../format/base32.js';
-import { joined } from '../../joined.js';
+import { mergeObjects } from '../../base/merge-objects.js';
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
 import { paced } from '../paced.js';
 import { checkRange } from '../request-errors.js';
@@ -132,7 +132,7 @@ class TahoeServer implements StorageServer {
   async append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
     const body = { length: write.length, slices: paced(write.body, write) };
     const reply = await this.#client.send(
-      joined(writeRequest(share, write), { body, answers: [200, 201, 404] }),
+      mergeObjects(writeRequest(share, write), { body, answers: [200, 201, 404] }),
       call,
     );
     const httpStatus = reply.status;

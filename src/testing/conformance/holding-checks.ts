@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { type Checks, type ConformanceOptions, connected } from './conformance-case.js';
-import { patient, Trial } from './trial.js';
+import { patient, ShareFixture } from './share-fixture.js';
 
 /** What a server says of itself. */
 export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
@@ -14,11 +14,11 @@ export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
 
   'describes its room': async (server) => {
     const { roomBytes } = await server.describe(patient());
-    assert.ok(roomBytes === null || roomBytes >= new Trial(server, 'large').shareBytes);
+    assert.ok(roomBytes === null || roomBytes >= new ShareFixture(server, 'large').shareBytes);
   },
 
   'does nothing for a call that is abandoned already': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.store(0);
     await trial.allocate(1);
     const call = { signal: AbortSignal.abort() };
@@ -40,15 +40,15 @@ export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
 /** Listing and reading complete shares. */
 export const readingChecks: Checks = {
   'lists the complete shares of one file, ascending': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     assert.deepEqual(await trial.list(), []);
     for (const share of [10, 255, 0, 2]) await trial.store(share);
-    await new Trial(server, 'small').store(5);
+    await new ShareFixture(server, 'small').store(5);
     assert.deepEqual(await trial.list(), [0, 2, 10, 255]);
   },
 
   'reads ranges, cut at the end of the share': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.store(3);
     const end = trial.shareBytes;
     const ranges = [
@@ -68,7 +68,7 @@ export const readingChecks: Checks = {
   },
 
   'shows that a long read is alive': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await trial.store(0);
     let signs = 0;
     const call = { ...patient(), onProgress: () => (signs += 1) };
@@ -77,7 +77,7 @@ export const readingChecks: Checks = {
   },
 
   'fails for good to read a missing or partial share': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await trial.assertFails(trial.read(0, 0, 10), 'permanent');
     await trial.begin(0, 1);
     await trial.assertFails(trial.read(0, 0, 10), 'permanent');
@@ -88,7 +88,7 @@ export const readingChecks: Checks = {
 /** What becomes of complete shares. */
 export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks => ({
   'answers an allocation with the shares that it has already': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.store(1);
     for (const [uploader, wanted] of [
       [trial, 2],
@@ -104,7 +104,7 @@ export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks =>
 
   'never aborts a complete share': async (server) => {
     for (const size of ['small', 'large'] as const) {
-      const trial = new Trial(server, size);
+      const trial = new ShareFixture(server, size);
       await trial.store(0);
       assert.equal(await trial.abort(0), false);
       await trial.assertStored(0);
@@ -112,7 +112,7 @@ export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks =>
   },
 
   'renews a file only if it holds a share': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     const renew = () => server.renew(trial.storageIndex, trial.secrets, patient());
     assert.equal((await renew()).held, false);
     await trial.allocate(0);
@@ -123,7 +123,7 @@ export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks =>
   },
 
   [discardRemoves ? 'removes a discarded share' : 'keeps a discarded share']: async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.store(0);
     await trial.store(1);
     const discard = () => server.discard(trial.share(0), 'a test of discarding', patient());

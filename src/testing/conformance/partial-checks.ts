@@ -1,14 +1,14 @@
 import assert from 'node:assert/strict';
 import { StorageError } from '../../storage/storage-error.js';
 import { type Checks, type ConformanceOptions, connected } from './conformance-case.js';
-import { Trial } from './trial.js';
+import { ShareFixture } from './share-fixture.js';
 
 const NONE = { found: 'none', offset: 0 };
 
 /** Reserving room and giving it back. */
 export const reservingChecks = (size: 'small' | 'large'): Checks => ({
   [`knows nothing of a ${size} share that was never allocated`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     assert.deepEqual(await trial.probe(0), NONE);
     assert.equal(await trial.abort(0), false);
     assert.equal(await trial.append(0, 0), 'gone');
@@ -16,7 +16,7 @@ export const reservingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`finds a ${size} share once it is allocated`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     await trial.begin(0, 0);
     const { found, offset } = await trial.probe(0);
     assert.equal(found, 'ours');
@@ -26,7 +26,7 @@ export const reservingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`gives back one ${size} share, once`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     const last = trial.writes.length - 1;
     await trial.begin(1, last);
     await trial.begin(10, 0);
@@ -44,14 +44,14 @@ export const reservingChecks = (size: 'small' | 'large'): Checks => ({
 /** Going on with a share that is partly written. */
 export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'tells a new connection how far a share got': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await connected(connect, (earlier) => trial.through(earlier).begin(0, 2));
     assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(2).offset });
     await trial.finish(0);
   },
 
   'keeps progress through a repeated allocation': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await trial.begin(0, 2);
     const { alreadyHave, allocated } = await trial.allocate(0);
     assert.deepEqual(alreadyHave, []);
@@ -62,7 +62,7 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   },
 
   'keeps progress through a late repeat of an earlier write': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await trial.begin(0, 2);
     assert.equal(await trial.append(0, 1), 'partial');
     assert.equal(await trial.append(0, 0), 'partial');
@@ -71,7 +71,7 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   },
 
   'never completes a share with a hole': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await trial.begin(0, 2);
     await trial.abort(0);
     await trial.begin(0, 1);
@@ -86,7 +86,7 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
 /** Two homes that upload one share. */
 export const rivalChecks = ({ seesForeignPartials }: ConformanceOptions): Checks => ({
   'keeps a partial share from other secrets': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     const rival = trial.rival();
     await trial.begin(0, 1);
     const found = seesForeignPartials ? 'foreign' : 'none';
@@ -98,7 +98,7 @@ export const rivalChecks = ({ seesForeignPartials }: ConformanceOptions): Checks
   },
 
   'ends with a good share when two secrets want it': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     const rival = trial.rival();
     await trial.begin(0, 2);
     if (seesForeignPartials) assert.deepEqual((await rival.allocate(0)).allocated, []);

@@ -6,7 +6,7 @@ import {
   type Connect,
   connected,
 } from './conformance-case.js';
-import { lend, patient, Trial } from './trial.js';
+import { lend, patient, ShareFixture } from './share-fixture.js';
 
 /** A Tahoe-LAFS server, or a likeness of one, and the means to upset it. */
 export interface TahoeTrapOptions {
@@ -34,7 +34,7 @@ export function tahoeTrapCases(options: TahoeTrapOptions): ConformanceCase[] {
 
 const allocationTraps: Checks = {
   'answers a repeated allocation with two empty lists': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.begin(0, 0);
     for (const uploader of [trial, trial.rival()]) {
       const { alreadyHave, allocated } = await uploader.allocate(0);
@@ -46,7 +46,7 @@ const allocationTraps: Checks = {
   },
 
   'names every share that it has, asked for or not': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.store(7);
     assert.deepEqual((await trial.allocate()).alreadyHave, [7]);
   },
@@ -54,7 +54,7 @@ const allocationTraps: Checks = {
 
 const writeTraps: Checks = {
   'answers a write to a complete share as one to a lost share': async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     await trial.store(0);
     assert.equal(await trial.append(0, 0), 'gone');
     assert.equal(await trial.append(1, 0), 'gone');
@@ -62,7 +62,7 @@ const writeTraps: Checks = {
   },
 
   'refuses bytes that differ from those it has': async (server) => {
-    const trial = new Trial(server, 'large');
+    const trial = new ShareFixture(server, 'large');
     await trial.begin(0, 1);
     const body = lend(trial.content(1).subarray(0, trial.range(0).length));
     await trial.assertFails(trial.append(0, 0, { body }), 'permanent');
@@ -72,7 +72,7 @@ const writeTraps: Checks = {
 
 const grantsNothing = (state: string): Checks => ({
   [`answers an allocation with two empty lists when ${state}`]: async (server) => {
-    const trial = new Trial(server, 'small');
+    const trial = new ShareFixture(server, 'small');
     assert.equal((await server.describe(patient())).roomBytes, 0);
     const { alreadyHave, allocated } = await trial.allocate(0, 1);
     assert.deepEqual([alreadyHave, allocated], [[], []]);
@@ -82,7 +82,7 @@ const grantsNothing = (state: string): Checks => ({
 
 async function restarts({ connect, restart }: TahoeTrapOptions): Promise<void> {
   await connected(connect, async (before) => {
-    const earlier = new Trial(before, 'large');
+    const earlier = new ShareFixture(before, 'large');
     await earlier.store(0);
     await earlier.begin(1, 1);
     await restart();

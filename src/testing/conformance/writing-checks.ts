@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import type { Checks } from './conformance-case.js';
-import { lend, Trial } from './trial.js';
+import { lend, ShareFixture } from './share-fixture.js';
 
 const PROMPTLY_MS = 10_000;
 
 /** Appending, for shares of one write or of three. */
 export const writingChecks = (size: 'small' | 'large'): Checks => ({
   [`shows a ${size} share with its last byte, and no sooner`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     const grant = await trial.allocate(4);
     assert.deepEqual([grant.alreadyHave, grant.allocated], [[], [4]]);
     for (const step of trial.writes.keys()) {
@@ -20,7 +20,7 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`takes several ${size} shares at once`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     assert.deepEqual((await trial.allocate(0, 1, 2)).allocated.toSorted(), [0, 1, 2]);
     for (const step of trial.writes.keys()) {
       await Promise.all([0, 1, 2].map((share) => trial.append(share, step)));
@@ -29,7 +29,7 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`is unharmed by repeated writes of a ${size} share`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     await trial.store(0);
     for (const step of [...trial.writes.keys()].reverse()) {
       const outcome = await trial.append(0, step);
@@ -39,7 +39,7 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`asks the pace for every byte of a ${size} share`]: async (server) => {
-    const trial = new Trial(server, size);
+    const trial = new ShareFixture(server, size);
     await trial.allocate(0);
     let grantedBytes = 0;
     const pace = (wanted: number): Promise<number> => {
@@ -53,7 +53,7 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`passes on the error of a ${size} share's body, and can go on`]: async (server) => {
-    const { trial, last, half } = await beforeLastWrite(new Trial(server, size));
+    const { trial, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     const failure = new Error('The source failed.');
     async function* body(): AsyncGenerator<Uint8Array> {
       yield* lend(half);
@@ -65,14 +65,14 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
   },
 
   [`never completes a ${size} share from a short body`]: async (server) => {
-    const { trial, last, half } = await beforeLastWrite(new Trial(server, size));
+    const { trial, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     await assert.rejects(trial.append(0, last, { body: lend(half) }));
     assert.deepEqual(await trial.list(), []);
     await trial.finish(0);
   },
 
   [`gives up a stalled write of a ${size} share when told to`]: async (server) => {
-    const { trial, last, half } = await beforeLastWrite(new Trial(server, size));
+    const { trial, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     const caller = new AbortController();
     async function* body(): AsyncGenerator<Uint8Array> {
       yield* lend(half);
@@ -87,8 +87,8 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
 });
 
 async function beforeLastWrite(
-  trial: Trial,
-): Promise<{ trial: Trial; last: number; half: Uint8Array }> {
+  trial: ShareFixture,
+): Promise<{ trial: ShareFixture; last: number; half: Uint8Array }> {
   const last = trial.writes.length - 1;
   await trial.begin(0, last);
   const { offset, length } = trial.range(last);

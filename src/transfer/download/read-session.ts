@@ -1,8 +1,8 @@
-import type { Clock } from '../../clock.js';
+import type { Clock } from '../../base/clock.js';
 import { messageOf, WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
 import type { VerifyCap } from '../../format/cap.js';
-import { withDeadline } from '../../storage/deadline.js';
+import { withIdleTimeout } from '../../storage/idle-timeout.js';
 import { StorageError } from '../../storage/storage-error.js';
 import type { Call } from '../../storage/storage-server.js';
 import { TimeSlicer } from '../../workers/time-slicer.js';
@@ -74,7 +74,7 @@ export class ReadSession {
     const { clock, timeoutMs } = this;
     let sent: Call | undefined;
     try {
-      return await withDeadline({ clock, timeoutMs, signal }, (call) => {
+      return await withIdleTimeout({ clock, timeoutMs, signal }, (call) => {
         sent = call;
         const progressed = (): void => {
           call.onProgress?.();

@@ -3,18 +3,18 @@ import { createErasureCode, type ErasureCode } from '../../format/erasure/erasur
 import { type Geometry, segmentBytesAt } from '../../format/geometry.js';
 import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
-import { BlockNeed, type ProvenBlock } from './block-need.js';
+import { BlockCollector, type ProvenBlock } from './block-collector.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import { decodeSegment, type SegmentClaim } from './decode-segment.js';
-import { Gathering, type Pace } from './gathering.js';
+import { HedgedRead, type LatencyEstimate } from './hedged-read.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
 import { Scope } from './scope.js';
 import type { SegmentRun } from './segment-runs.js';
 import type { ShareCopy } from './share-copy.js';
 import { type Search, ShareFinder } from './share-finder.js';
-import type { StoredFile } from './stored-file.js';
-import { PAGE_LEAVES } from './stored-tree.js';
+import type { FileMetadata } from './file-metadata.js';
+import { PAGE_LEAVES } from './remote-merkle-tree.js';
 
 /** What a server is taken to need for a read, until one has answered. */
 const ASSUMED_READ_MS = 333;
@@ -24,15 +24,15 @@ interface Sources {
   readonly session: ReadSession;
   readonly finder: ShareFinder;
   /** Of the short reads: the extension block, and pages of hashes. */
-  readonly hashPace: Pace;
+  readonly hashPace: LatencyEstimate;
 }
 
 /** Gives any run of a file's segments as proven ciphertext, from whichever shares will serve. */
 export class SegmentReader {
   readonly #sources: Sources;
-  readonly #file: StoredFile;
+  readonly #file: FileMetadata;
   readonly #code: ErasureCode;
-  readonly #blockPace: Pace;
+  readonly #blockPace: LatencyEstimate;
   readonly #hashPages = new PromiseCache<number, Uint8Array>();
 
   /** Resolves once a share has given the extension block. Close the session to stop it. */
@@ -40,9 +40,7 @@ export class SegmentReader {
     const finder = new ShareFinder(session, search);
     const sources = { session, finder, hashPace: { typicalMs: ASSUMED_READ_MS } };
     // One share would do, but this also fetches the first bytes of those that are needed next.
-    const file = await fromAnyCopy(sources, session.cap.needed, ({ reader }) =>
-      reader.storedFile(),
-    );
+    const file = await fromAnyCopy(sources, session.cap.needed, ({ reader }) => reader.metadata());
     if (file) return new SegmentReader(sources, file);
     const reason =
       finder.copies.length > 0
@@ -51,7 +49,7 @@ export class SegmentReader {
     throw unrecoverable(sources, reason);
   }
 
-  private constructor(sources: Sources, file: StoredFile) {
+  private constructor(sources: Sources, file: FileMetadata) {
     this.#sources = sources;
     this.#file = file;
     this.#code = createErasureCode(file.geometry.needed, file.geometry.total);
@@ -90,7 +88,7 @@ export class SegmentReader {
   }
 
   async #gatherBlocks(run: SegmentRun, signal: AbortSignal): Promise<ProvenBlock[][]> {
-    const need = new BlockNeed(this.#file, run);
+    const need = new BlockCollector(this.#file, run);
     if (await this.#gather(need, signal)) return need.blocks();
     const { needed, segmentSize } = this.geometry;
     const good = needed - need.missing();
@@ -99,9 +97,9 @@ export class SegmentReader {
     throw unrecoverable(this.#sources, `it needs ${needed} good shares, and has ${good}${where}`);
   }
 
-  #gather(need: BlockNeed, signal: AbortSignal): Promise<boolean> {
+  #gather(need: BlockCollector, signal: AbortSignal): Promise<boolean> {
     const { session, finder } = this.#sources;
-    return new Gathering(session, finder, need, this.#blockPace).run(signal);
+    return new HedgedRead(session, finder, need, this.#blockPace).run(signal);
   }
 
   async #segmentHashesFrom(segment: number): Promise<Uint8Array> {
@@ -132,7 +130,7 @@ export class SegmentReader {
     signal: AbortSignal,
   ): Promise<Uint8Array[]> {
     for (const suspect of suspects) {
-      const need = new BlockNeed(this.#file, { first: segment, count: 1 }, suspect.share);
+      const need = new BlockCollector(this.#file, { first: segment, count: 1 }, suspect.share);
       if (!(await this.#gather(need, signal))) break;
       const pieces = await this.#decode(need.blocks().flat(), claim);
       if (!pieces) continue;
@@ -162,7 +160,7 @@ async function fromAnyCopy<Value>(
       value = await read(copy);
     },
   };
-  await new Gathering(session, finder, need, hashPace).run(session.signal);
+  await new HedgedRead(session, finder, need, hashPace).run(session.signal);
   return value;
 }
 

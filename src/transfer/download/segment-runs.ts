@@ -1,5 +1,5 @@
 import type { Segmentation } from '../../format/geometry.js';
-import { PAGE_LEAVES } from './stored-tree.js';
+import { PAGE_LEAVES } from './remote-merkle-tree.js';
 
 /** Consecutive segments, whose blocks come from each share in one read. */
 export interface SegmentRun {
@@ -9,8 +9,8 @@ export interface SegmentRun {
 
 /** Ciphertext in one run. Reads much below 1 MiB cost a Tahoe-LAFS server more per byte. */
 const RUN_BYTES = 4 * 1024 * 1024;
-const MOST_RUNS_AT_ONCE = 4;
-const MOST_READS_AT_ONCE = 48;
+const MAX_CONCURRENT_RUNS = 4;
+const MAX_CONCURRENT_READS = 48;
 
 /** The segments in a full run: a power of two, so that the run's hashes lie in one page. */
 export function runLength(segmentBytes: number): number {
@@ -29,7 +29,7 @@ export function* runsOver(first: number, end: number, length: number): Generator
 
 /** How many runs to have under way, within bounds on both memory and open requests. */
 export function runsAtOnce({ segmentSize, needed }: Segmentation): number {
-  const byMemory = Math.round((MOST_RUNS_AT_ONCE * RUN_BYTES) / segmentSize);
-  const byRequests = Math.max(2, Math.floor(MOST_READS_AT_ONCE / needed));
-  return Math.max(1, Math.min(MOST_RUNS_AT_ONCE, byMemory, byRequests));
+  const byMemory = Math.round((MAX_CONCURRENT_RUNS * RUN_BYTES) / segmentSize);
+  const byRequests = Math.max(2, Math.floor(MAX_CONCURRENT_READS / needed));
+  return Math.max(1, Math.min(MAX_CONCURRENT_RUNS, byMemory, byRequests));
 }

@@ -7,7 +7,7 @@ import type { Search } from './share-finder.js';
 import { ShareReader } from './share-reader.js';
 
 /** What one download has learnt of a server. */
-export interface Holder {
+export interface ServerStats {
   readonly server: ReadableServer;
   /** Its place in the file's order. */
   readonly place: number;
@@ -17,7 +17,7 @@ export interface Holder {
 
 /** One share on one server, and how it has done in this download. */
 export class ShareCopy {
-  readonly holder: Holder;
+  readonly holder: ServerStats;
   readonly share: number;
   readonly reader: ShareReader;
   /** When the server last sent anything of it. */
@@ -28,7 +28,12 @@ export class ShareCopy {
   readonly #onCorrupt: Search['onCorrupt'];
   #corruptions = 0;
 
-  constructor(session: ReadSession, holder: Holder, share: number, { partly, onCorrupt }: Search) {
+  constructor(
+    session: ReadSession,
+    holder: ServerStats,
+    share: number,
+    { partly, onCorrupt }: Search,
+  ) {
     this.#onCorrupt = onCorrupt;
     this.#session = session;
     this.holder = holder;

@@ -1,13 +1,13 @@
-import { sleep } from '../../clock.js';
+import { sleep } from '../../base/clock.js';
 import { messageOf } from '../../errors.js';
 import type { ReadableServer } from '../../storage/grid-server.js';
 import type { ReadSession } from './read-session.js';
-import { type Holder, ShareCopy } from './share-copy.js';
+import { type ServerStats, ShareCopy } from './share-copy.js';
 
-const LEAST_WAVE_SERVERS = 16;
+const MIN_WAVE_SERVERS = 16;
 /** How long the stragglers of one wave hold up the next. */
 const WAVE_PATIENCE_MS = 1000;
-const MOST_TRIES = 3;
+const MAX_TRIES = 3;
 
 /** Where to look for a file's shares. */
 export interface Search {
@@ -21,7 +21,7 @@ export interface Search {
   readonly partly: boolean;
 }
 
-interface Inquiry extends Holder {
+interface ServerQuery extends ServerStats {
   failures: number;
   /** What its listing came to, apart from the copies. */
   outcome: string | undefined;
@@ -35,8 +35,8 @@ export class ShareFinder {
   readonly listeners = new Set<() => void>();
   readonly #session: ReadSession;
   readonly #search: Search;
-  readonly #inquiries: readonly Inquiry[];
-  readonly #toAsk: Inquiry[];
+  readonly #inquiries: readonly ServerQuery[];
+  readonly #toAsk: ServerQuery[];
   #unsettled: number;
   #waveUnderWay = false;
 
@@ -58,7 +58,7 @@ export class ShareFinder {
   searchFurther(): void {
     if (this.#waveUnderWay || this.#toAsk.length === 0) return;
     this.#waveUnderWay = true;
-    const wave = this.#toAsk.splice(0, Math.max(LEAST_WAVE_SERVERS, 2 * this.#session.cap.total));
+    const wave = this.#toAsk.splice(0, Math.max(MIN_WAVE_SERVERS, 2 * this.#session.cap.total));
     let ended = false;
     const end = (): void => {
       if (ended) return;
@@ -81,7 +81,7 @@ export class ShareFinder {
     });
   }
 
-  async #ask(inquiry: Inquiry): Promise<void> {
+  async #ask(inquiry: ServerQuery): Promise<void> {
     const { storageIndex, signal } = this.#session;
     try {
       const { storage } = inquiry.server;
@@ -93,20 +93,20 @@ export class ShareFinder {
       this.#unsettled--;
     } catch (error) {
       inquiry.outcome = messageOf(error);
-      const backoffMs = this.#session.backoffMs(error, ++inquiry.failures, MOST_TRIES);
+      const backoffMs = this.#session.backoffMs(error, ++inquiry.failures, MAX_TRIES);
       if (backoffMs === undefined) this.#unsettled--;
       else void this.#askAgainAfter(inquiry, backoffMs);
     }
     this.#notify();
   }
 
-  async #askAgainAfter(inquiry: Inquiry, backoffMs: number): Promise<void> {
+  async #askAgainAfter(inquiry: ServerQuery, backoffMs: number): Promise<void> {
     await sleep(this.#session.clock, backoffMs, this.#session.signal);
     this.#toAsk.push(inquiry);
     this.#notify();
   }
 
-  #take(inquiry: Inquiry, listed: readonly number[]): void {
+  #take(inquiry: ServerQuery, listed: readonly number[]): void {
     const { avoid = [] } = this.#search;
     const avoided = avoid.filter(({ server }) => server === inquiry.server.id);
     const skipped: number[] = [];

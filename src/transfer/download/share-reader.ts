@@ -15,8 +15,8 @@ import { matchesHash } from './hash-work.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
 import type { SegmentRun } from './segment-runs.js';
-import { readStoredFile, type StoredFile } from './stored-file.js';
-import { StoredTree } from './stored-tree.js';
+import { readFileMetadata, type FileMetadata } from './file-metadata.js';
+import { RemoteMerkleTree } from './remote-merkle-tree.js';
 
 /** Up to this size, the first read of a share takes all of it, so that it is the only one. */
 const SMALL_FILE_BYTES = 2 * 1024 * 1024;
@@ -37,8 +37,8 @@ export interface ShareAccess {
 export interface OpenShare {
   /** In this share's own version. */
   readonly geometry: Geometry;
-  readonly blockTree: StoredTree;
-  readonly ciphertextTree: StoredTree;
+  readonly blockTree: RemoteMerkleTree;
+  readonly ciphertextTree: RemoteMerkleTree;
 }
 
 /**
@@ -53,7 +53,7 @@ export class ShareReader {
   readonly #access: ShareAccess;
   readonly #headBytes: number;
   readonly #bytes = new PromiseCache<'head' | 'block-root', Uint8Array>();
-  readonly #opened = new PromiseCache<StoredFile, OpenShare>();
+  readonly #opened = new PromiseCache<FileMetadata, OpenShare>();
 
   constructor(session: ReadSession, access: ShareAccess) {
     const { size, needed } = session.cap;
@@ -84,13 +84,13 @@ export class ShareReader {
     });
   }
 
-  async storedFile(): Promise<StoredFile> {
+  async metadata(): Promise<FileMetadata> {
     const { cap, signal } = this.#session;
-    return readStoredFile(cap, await this.head(), (range) => this.#upTo(range, signal));
+    return readFileMetadata(cap, await this.head(), (range) => this.#upTo(range, signal));
   }
 
   /** The file may have been learnt from another share, so a damaged header does not stop this. */
-  open(file: StoredFile): Promise<OpenShare> {
+  open(file: FileMetadata): Promise<OpenShare> {
     return this.#opened.get(file, async () => {
       const header = unpackHeader(await this.head());
       // A file that fits version 1 may be in version 2 all the same.
@@ -109,7 +109,7 @@ export class ShareReader {
 
   /** The blocks of a run of segments, with undefined in place of each that is corrupt. */
   async blocks(
-    file: StoredFile,
+    file: FileMetadata,
     { first, count }: SegmentRun,
     signal: AbortSignal,
   ): Promise<(Uint8Array | undefined)[]> {
@@ -124,18 +124,21 @@ export class ShareReader {
   }
 
   #tree(
-    file: StoredFile,
+    file: FileMetadata,
     part: 'block-tree' | 'ciphertext-tree',
     treeOffset: number,
     root: () => Promise<Uint8Array>,
-  ): StoredTree {
+  ): RemoteMerkleTree {
     const { signal, slicer } = this.#session;
     const read = (offset: number, length: number) =>
       this.#exactly({ offset: treeOffset + offset, length }, signal);
-    return new StoredTree({ part, leafCount: file.geometry.segmentCount, read, root }, slicer);
+    return new RemoteMerkleTree(
+      { part, leafCount: file.geometry.segmentCount, read, root },
+      slicer,
+    );
   }
 
-  async #blockRoot({ shareRoot }: StoredFile, { offsets, total }: Geometry): Promise<Uint8Array> {
+  async #blockRoot({ shareRoot }: FileMetadata, { offsets, total }: Geometry): Promise<Uint8Array> {
     const range = { offset: offsets.shareProof, length: offsets.extension - offsets.shareProof };
     const proof = await this.#exactly(range, this.#session.signal);
     const root = provenBlockRoot(proof, { share: this.#access.share, total, shareRoot });

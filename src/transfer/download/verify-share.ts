@@ -1,4 +1,4 @@
-import { sleep } from '../../clock.js';
+import { sleep } from '../../base/clock.js';
 import type { VerifyCap } from '../../format/cap.js';
 import { sameBytes } from '../../format/hashes.js';
 import { packHeader } from '../../format/share-header.js';
@@ -9,7 +9,7 @@ import { type ReadOptions, ReadSession } from './read-session.js';
 import { runLength, runsOver } from './segment-runs.js';
 import { ShareReader } from './share-reader.js';
 
-const MOST_TRIES = 3;
+const MAX_TRIES = 3;
 
 export interface VerifyOptions extends ReadOptions {
   readonly storage: StorageServer;
@@ -47,7 +47,7 @@ export async function verifyShare(options: VerifyOptions): Promise<ShareVerdict>
 }
 
 async function checkAll(reader: ShareReader, session: ReadSession): Promise<void> {
-  const file = await reader.storedFile();
+  const file = await reader.metadata();
   const { geometry, blockTree, ciphertextTree } = await reader.open(file);
   const header = packHeader(geometry);
   if (!sameBytes((await reader.head()).subarray(0, header.length), header)) {
@@ -82,7 +82,7 @@ async function readWithRetries(
     try {
       return (await session.request((call) => storage.read(name, range, call), signal)).bytes;
     } catch (error) {
-      const backoffMs = session.backoffMs(error, tries, MOST_TRIES);
+      const backoffMs = session.backoffMs(error, tries, MAX_TRIES);
       if (backoffMs === undefined) throw error;
       await sleep(clock, backoffMs, signal);
     }

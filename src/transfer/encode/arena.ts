@@ -1,7 +1,7 @@
-import type { Clock } from '../../clock.js';
+import type { Clock } from '../../base/clock.js';
 
 /** How much it would cost to lose what a slot holds. */
-export const Worth = {
+export const EvictionPriority = {
   /** Every reader has passed it, or is far off. */
   spent: 0,
   /** It saves work, but not a read of the source. */
@@ -11,19 +11,19 @@ export const Worth = {
   /** A reader is in the middle of it. */
   current: 3,
 } as const;
-export type Worth = (typeof Worth)[keyof typeof Worth];
+export type EvictionPriority = (typeof EvictionPriority)[keyof typeof EvictionPriority];
 
 /** What a slot is for. */
-export interface Tenant {
+export interface SlotOwner {
   readonly length: number;
-  worth(): Worth;
+  worth(): EvictionPriority;
   /** Its memory has gone to another. */
   onEvicted(): void;
 }
 
 /** A claim on part of an arena. Only the arena changes it. */
-export class Slot {
-  readonly tenant: Tenant;
+export class ArenaSlot {
+  readonly tenant: SlotOwner;
   start = 0;
   end = 0;
   pins = 0;
@@ -33,13 +33,13 @@ export class Slot {
   /** While current, it is not evicted before this time. Set when it is first unpinned. */
   safeUntilMs: number | undefined;
 
-  constructor(tenant: Tenant) {
+  constructor(tenant: SlotOwner) {
     this.tenant = tenant;
   }
 }
 
 /** Bounds the number of slots. */
-const SMALLEST_SLOT_BYTES = 256 * 1024;
+const MIN_SLOT_BYTES = 256 * 1024;
 const ALIGNMENT_BYTES = 4096;
 /** What lies unused while the arena is refilled this often belongs to a reader that has stalled. */
 const STALE_AFTER_REFILLS = 4;
@@ -56,8 +56,9 @@ export class Arena {
   readonly #clock: Clock;
   readonly #allocate: (bytes: number) => ArrayBufferLike;
   /** In order of address. */
-  readonly #slots: Slot[] = [];
-  readonly #waiting: { readonly slot: Slot; readonly resolve: (bytes: Uint8Array) => void }[] = [];
+  readonly #slots: ArenaSlot[] = [];
+  readonly #waiting: { readonly slot: ArenaSlot; readonly resolve: (bytes: Uint8Array) => void }[] =
+    [];
   #capacity: number;
   #memory: ArrayBufferLike | undefined;
   #turnover = 0;
@@ -71,7 +72,7 @@ export class Arena {
   }
 
   /** Finds room for a pinned slot, after those that asked earlier. */
-  place(slot: Slot): Promise<Uint8Array> {
+  place(slot: ArenaSlot): Promise<Uint8Array> {
     return new Promise((resolve) => {
       this.#waiting.push({ slot, resolve });
       this.#serve();
@@ -79,15 +80,15 @@ export class Arena {
   }
 
   /** Finds room for a pinned slot now, if nobody waits and nothing worth more is in the way. */
-  tryPlace(slot: Slot, mostWorth: Worth): Uint8Array | undefined {
+  tryPlace(slot: ArenaSlot, mostWorth: EvictionPriority): Uint8Array | undefined {
     return this.#waiting.length === 0 ? this.#settle(slot, mostWorth) : undefined;
   }
 
-  pin(slot: Slot): void {
+  pin(slot: ArenaSlot): void {
     slot.pins++;
   }
 
-  unpin(slot: Slot): void {
+  unpin(slot: ArenaSlot): void {
     slot.usedAt = this.#turnover;
     if (--slot.pins > 0) return;
     slot.safeUntilMs ??= this.#clock.now() + slot.tenant.length * TENURE_MS_PER_BYTE;
@@ -96,7 +97,7 @@ export class Arena {
   }
 
   /** Frees a slot as soon as it is unpinned. If it still waits for room, it never gets any. */
-  discard(slot: Slot): void {
+  discard(slot: ArenaSlot): void {
     slot.discarded = true;
     const queued = this.#waiting.findIndex((waiter) => waiter.slot === slot);
     if (queued >= 0) this.#waiting.splice(queued, 1);
@@ -109,7 +110,7 @@ export class Arena {
     this.#cancelRetry?.();
     this.#cancelRetry = undefined;
     for (let next = this.#waiting[0]; next; next = this.#waiting[0]) {
-      const bytes = this.#settle(next.slot, Worth.current);
+      const bytes = this.#settle(next.slot, EvictionPriority.current);
       if (!bytes) {
         this.#cancelRetry = this.#clock.after(RETRY_MS, () => this.#serve());
         return;
@@ -119,11 +120,11 @@ export class Arena {
     }
   }
 
-  #settle(slot: Slot, mostWorth: Worth): Uint8Array | undefined {
+  #settle(slot: ArenaSlot, mostWorth: EvictionPriority): Uint8Array | undefined {
     const { length } = slot.tenant;
     const aligned = Math.ceil(length / ALIGNMENT_BYTES) * ALIGNMENT_BYTES;
     const capacity = Math.max(this.#capacity, length);
-    const footprint = Math.min(capacity, Math.max(aligned, SMALLEST_SLOT_BYTES));
+    const footprint = Math.min(capacity, Math.max(aligned, MIN_SLOT_BYTES));
     const site = this.#cheapestSite(footprint, capacity, mostWorth);
     if (!site) return undefined;
 
@@ -142,7 +143,7 @@ export class Arena {
   #cheapestSite(
     footprint: number,
     capacity: number,
-    mostWorth: Worth,
+    mostWorth: EvictionPriority,
   ): { start: number; index: number; count: number } | undefined {
     const slots = this.#slots;
     const prices = slots.map((slot) => this.#priceOf(slot, mostWorth));
@@ -161,15 +162,15 @@ export class Arena {
     return best;
   }
 
-  #priceOf(slot: Slot, mostWorth: Worth): number {
+  #priceOf(slot: ArenaSlot, mostWorth: EvictionPriority): number {
     if (slot.pins > 0) return Infinity;
     let worth = slot.tenant.worth();
-    if (worth === Worth.current) {
+    if (worth === EvictionPriority.current) {
       // A tenure that seems longer than it can be means that the clock was set back.
       const leftMs = (slot.safeUntilMs ?? 0) - this.#clock.now();
       if (leftMs > 0 && leftMs <= slot.tenant.length * TENURE_MS_PER_BYTE + 1) return Infinity;
     } else if (this.#turnover - slot.usedAt > STALE_AFTER_REFILLS * this.#capacity) {
-      worth = Worth.spent;
+      worth = EvictionPriority.spent;
     }
     return worth > mostWorth ? Infinity : worth + slot.usedAt / (this.#turnover + 1);
   }

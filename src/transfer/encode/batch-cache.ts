@@ -1,24 +1,24 @@
 import { invariant } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
-import { Slot, Worth } from './arena.js';
+import { ArenaSlot, EvictionPriority } from './arena.js';
 import { batchAt, batchCountOf, parityShareCount } from './batch.js';
 import type { Content } from './content.js';
-import type { Convoy } from './convoy.js';
+import type { ReaderWindow } from './reader-window.js';
 import type { Halt } from './halt.js';
 import { readExactly } from './read-exactly.js';
-import type { Bench } from './workshop.js';
+import type { EncoderLease } from './encoder-resources.js';
 
 interface Entry {
-  readonly slot: Slot;
+  readonly slot: ArenaSlot;
   /** Nothing, if it was only read ahead and found no room. */
   readonly bytes: Promise<Uint8Array | undefined>;
 }
 
-interface CacheParts {
+interface CacheDeps {
   readonly geometry: Geometry;
   readonly content: Content;
-  readonly bench: Bench;
-  readonly convoy: Convoy;
+  readonly bench: EncoderLease;
+  readonly convoy: ReaderWindow;
   readonly halt: Halt;
 }
 
@@ -30,13 +30,13 @@ type Use<Result> = (bytes: Uint8Array) => Promise<Result>;
  * is a by-product of hashing that is kept while there is room: cursors can do without it.
  */
 export class BatchCache {
-  readonly #parts: CacheParts;
+  readonly #parts: CacheDeps;
   readonly #ciphertext = new Map<number, Entry>();
   readonly #parity = new Map<number, Entry>();
   /** Loads queue here before they take memory, so that a stuck source pins little of it. */
   readonly #lanes: Promise<unknown>[];
 
-  constructor(parts: CacheParts) {
+  constructor(parts: CacheDeps) {
     this.#parts = parts;
     this.#lanes = Array.from({ length: parts.content.readsAtOnce }, () => Promise.resolve());
     parts.halt.onStop(() => {
@@ -70,13 +70,18 @@ export class BatchCache {
     make: (room: Uint8Array | undefined) => Promise<Result>,
   ): Promise<Result> {
     const { geometry, bench, convoy } = this.#parts;
-    const slot = new Slot({
+    const slot = new ArenaSlot({
       length: batchAt(geometry, index).columns * parityShareCount(geometry),
-      worth: () => (convoy.worthOf(index) === Worth.spent ? Worth.spent : Worth.handy),
+      worth: () =>
+        convoy.worthOf(index) === EvictionPriority.spent
+          ? EvictionPriority.spent
+          : EvictionPriority.handy,
       onEvicted: () => this.#parity.delete(index),
     });
     const room =
-      bench.ration().parityWindow > 0 ? bench.arena.tryPlace(slot, Worth.handy) : undefined;
+      bench.ration().parityWindow > 0
+        ? bench.arena.tryPlace(slot, EvictionPriority.handy)
+        : undefined;
     if (!room) return make(undefined);
     const made = this.#pinned(slot, () => make(room));
     const bytes = made.then(() => room);
@@ -93,7 +98,7 @@ export class BatchCache {
     });
   }
 
-  async #pinned<Result>(slot: Slot, work: () => Promise<Result>): Promise<Result> {
+  async #pinned<Result>(slot: ArenaSlot, work: () => Promise<Result>): Promise<Result> {
     const { arena } = this.#parts.bench;
     arena.pin(slot);
     try {
@@ -112,7 +117,7 @@ export class BatchCache {
   #load(index: number): Entry {
     const { geometry, content, bench, convoy } = this.#parts;
     const batch = batchAt(geometry, index);
-    const slot = new Slot({
+    const slot = new ArenaSlot({
       length: batch.columns * geometry.needed,
       worth: () => convoy.worthOf(index),
       onEvicted: () => this.#ciphertext.delete(index),
@@ -121,18 +126,21 @@ export class BatchCache {
       const read = (this.#lanes.shift() ?? Promise.resolve()).then(() => this.#read(index, slot));
       this.#lanes.push(read.catch(() => undefined));
       const room = await read;
-      if (room) await content.seal(batch, room.subarray(0, batch.length), bench.inThread);
+      if (room)
+        await content.verifyAndEncrypt(batch, room.subarray(0, batch.length), bench.inThread);
       return room;
     });
     return this.#keep(this.#ciphertext, index, { slot, bytes });
   }
 
-  async #read(index: number, slot: Slot): Promise<Uint8Array | undefined> {
+  async #read(index: number, slot: ArenaSlot): Promise<Uint8Array | undefined> {
     const { geometry, content, bench, halt } = this.#parts;
     halt.throwIfStopped();
     // The load itself holds one pin. Any other is a reader's, who is waiting.
     const room =
-      slot.pins > 1 ? await bench.arena.place(slot) : bench.arena.tryPlace(slot, Worth.awaited);
+      slot.pins > 1
+        ? await bench.arena.place(slot)
+        : bench.arena.tryPlace(slot, EvictionPriority.awaited);
     if (!room) {
       this.#ciphertext.delete(index);
       return undefined;

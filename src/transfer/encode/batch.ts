@@ -2,10 +2,10 @@ import type { Segmentation } from '../../format/geometry.js';
 
 const TARGET_BYTES = 2 ** 20;
 /** Bounds the hashes that one job returns. */
-const MOST_SEGMENTS = 1024;
+const MAX_SEGMENTS = 1024;
 
 /** Consecutive whole segments: the unit that is read, checked, cached and hashed. Plain data. */
-export interface Batch {
+export interface SegmentBatch {
   readonly firstSegment: number;
   readonly segmentCount: number;
   /** Where it lies in the file. */
@@ -17,14 +17,14 @@ export interface Batch {
 }
 
 export function segmentsPerBatch(file: Segmentation): number {
-  return Math.max(1, Math.min(MOST_SEGMENTS, Math.round(TARGET_BYTES / file.segmentSize)));
+  return Math.max(1, Math.min(MAX_SEGMENTS, Math.round(TARGET_BYTES / file.segmentSize)));
 }
 
 export function batchCountOf(file: Segmentation): number {
   return Math.ceil(file.segmentCount / segmentsPerBatch(file));
 }
 
-export function batchAt(file: Segmentation, index: number): Batch {
+export function batchAt(file: Segmentation, index: number): SegmentBatch {
   const firstSegment = index * segmentsPerBatch(file);
   const segmentCount = Math.min(segmentsPerBatch(file), file.segmentCount - firstSegment);
   const position = firstSegment * file.segmentSize;

@@ -2,8 +2,8 @@ const LENT_BYTES = 8 * 2 ** 20;
 const IDLE_BYTES = 12 * 2 ** 20;
 /** With this much lying idle, a buffer that is somewhat too small beats a new one. */
 const PLENTY_BYTES = 2 * 2 ** 20;
-const LARGEST_BYTES = 512 * 1024;
-const SMALLEST_BYTES = 4 * 1024;
+const MAX_WRITE_BYTES = 512 * 1024;
+const MIN_WRITE_BYTES = 4 * 1024;
 
 /**
  * The buffers that are lent to cursors' callers and key passes. A borrower may keep one for ever,
@@ -23,8 +23,8 @@ export class ChunkPool {
 
   /** A buffer of the wanted length, or shorter. It holds leftovers. */
   borrow(wantedBytes: number): Uint8Array<ArrayBuffer> {
-    let size = LARGEST_BYTES;
-    while (size > SMALLEST_BYTES) {
+    let size = MAX_WRITE_BYTES;
+    while (size > MIN_WRITE_BYTES) {
       if (size / 2 < wantedBytes && size * this.#borrowers <= LENT_BYTES) break;
       size /= 2;
     }

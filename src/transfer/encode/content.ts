@@ -3,7 +3,7 @@ import type { Geometry } from '../../format/geometry.js';
 import { sameBytes } from '../../format/hashes.js';
 import type { ByteSource } from '../byte-source.js';
 import type { WorkerPool } from '../../workers/worker-pool.js';
-import type { Batch } from './batch.js';
+import type { SegmentBatch } from './batch.js';
 import { openFingerprints, TAG_BYTES } from './fingerprints.js';
 import type { encodeJobs } from './jobs.js';
 import { sourceChanged } from './read-exactly.js';
@@ -19,7 +19,7 @@ export interface Content {
   /** Throws if the source cannot be the right one. */
   checkSource(): void;
   /** Turns what the source gave into trusted ciphertext, in place. */
-  seal(batch: Batch, bytes: Uint8Array, inThread: boolean): Promise<void>;
+  verifyAndEncrypt(batch: SegmentBatch, bytes: Uint8Array, inThread: boolean): Promise<void>;
   /** Throws if shares that end in this extension block must not be completed. */
   checkExtension(hash: Uint8Array): void;
 }
@@ -55,7 +55,7 @@ export function plaintextContent(
         throw sourceChanged(`it had ${geometry.size} bytes, and has ${source.size}`);
       }
     },
-    async seal(batch, bytes, inThread) {
+    async verifyAndEncrypt(batch, bytes, inThread) {
       const all = openFingerprints(stored, geometry);
       const at = batch.firstSegment * TAG_BYTES;
       // Copies, because a view would take all of its buffer along to the worker.
@@ -86,7 +86,7 @@ export function ciphertextContent({ source, geometry, expectedHash }: Ciphertext
     checkSource() {
       if (source.size !== geometry.size) throw mismatch();
     },
-    seal: () => Promise.resolve(),
+    verifyAndEncrypt: () => Promise.resolve(),
     checkExtension(hash) {
       if (!sameBytes(hash, expectedHash)) throw mismatch();
     },

@@ -5,9 +5,9 @@ import { packHeader } from '../../format/share-header.js';
 import type { ShareCursor } from '../share-encoder.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { batchAt, batchCountOf, parityShareCount, piecesAt } from './batch.js';
-import type { Rider } from './convoy.js';
-import type { Digest } from './digest.js';
-import type { EncoderParts } from './encoder-parts.js';
+import type { ReaderPosition } from './reader-window.js';
+import type { HashPass } from './hash-pass.js';
+import type { EncoderDeps } from './encoder-deps.js';
 import { Halt } from './halt.js';
 import { CALL_COST, codeFor, PRODUCTS_PER_COST, STEP_COST } from './jobs.js';
 import { checkRead } from './share-range.js';
@@ -22,11 +22,11 @@ type Chunk = Uint8Array<ArrayBuffer>;
  * one holds nothing that any other cursor needs.
  */
 export class Cursor implements ShareCursor {
-  readonly #parts: EncoderParts;
-  readonly #digest: Digest;
+  readonly #parts: EncoderDeps;
+  readonly #digest: HashPass;
   readonly #share: number;
   readonly #columnsPerBatch: number;
-  readonly #rider: Rider;
+  readonly #rider: ReaderPosition;
   readonly #halt: Halt;
   #offset: number;
   #reads = 0;
@@ -34,7 +34,7 @@ export class Cursor implements ShareCursor {
   #readAheadFrom: number | undefined;
   #trailer: Uint8Array[] | undefined;
 
-  constructor(parts: EncoderParts, digest: Digest, share: number, offset: number) {
+  constructor(parts: EncoderDeps, digest: HashPass, share: number, offset: number) {
     this.#parts = parts;
     this.#digest = digest;
     this.#share = share;

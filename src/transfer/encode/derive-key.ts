@@ -7,10 +7,10 @@ import { blankFingerprints, openFingerprints, SegmentTagger, TAG_BYTES } from '.
 import { Halt } from './halt.js';
 import { CALL_COST } from './jobs.js';
 import { readExactly } from './read-exactly.js';
-import type { Workshop } from './workshop.js';
+import type { EncoderResources } from './encoder-resources.js';
 
 /** Enough that the hash, which cannot be shared among threads, never waits for a read. */
-const CHUNKS_AT_ONCE = 4;
+const CHUNK_CONCURRENCY = 4;
 
 type Chunk = Uint8Array<ArrayBuffer>;
 
@@ -32,7 +32,10 @@ export interface DerivedKey {
 }
 
 /** The key pass: one read of the whole source. */
-export async function deriveKey(workshop: Workshop, request: KeyRequest): Promise<DerivedKey> {
+export async function deriveKey(
+  workshop: EncoderResources,
+  request: KeyRequest,
+): Promise<DerivedKey> {
   const { source, encoding, signal } = request;
   const geometry = geometryOf({ size: source.size, ...encoding });
   const halt = new Halt(workshop.halt);
@@ -42,7 +45,7 @@ export async function deriveKey(workshop: Workshop, request: KeyRequest): Promis
   };
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  const leave = workshop.chunks.enrol(CHUNKS_AT_ONCE);
+  const leave = workshop.chunks.enrol(CHUNK_CONCURRENCY);
   try {
     halt.throwIfStopped();
     workshop.expect(geometry);
@@ -55,7 +58,7 @@ export async function deriveKey(workshop: Workshop, request: KeyRequest): Promis
 }
 
 async function scan(
-  { chunks, pool }: Workshop,
+  { chunks, pool }: EncoderResources,
   { source, convergence, onProgress }: KeyRequest,
   geometry: Geometry,
   halt: Halt,
@@ -63,7 +66,7 @@ async function scan(
   const reads: Promise<Chunk>[] = [];
   let askedBytes = 0;
   const nextChunk = (): Promise<Chunk> | undefined => {
-    while (reads.length < CHUNKS_AT_ONCE && askedBytes < geometry.size) {
+    while (reads.length < CHUNK_CONCURRENCY && askedBytes < geometry.size) {
       const chunk = chunks.borrow(geometry.size - askedBytes);
       const read = readExactly(source, chunk, askedBytes).then(() => chunk);
       // Its failure is met in its turn, or is of no interest.

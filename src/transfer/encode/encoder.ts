@@ -2,13 +2,13 @@ import type { Geometry } from '../../format/geometry.js';
 import type { Checkpoints, ShareCursor, ShareEncoder } from '../share-encoder.js';
 import { BatchCache } from './batch-cache.js';
 import type { Content } from './content.js';
-import { Convoy } from './convoy.js';
+import { ReaderWindow } from './reader-window.js';
 import { Cursor } from './cursor.js';
-import { Digest } from './digest.js';
-import type { EncoderParts } from './encoder-parts.js';
+import { HashPass } from './hash-pass.js';
+import type { EncoderDeps } from './encoder-deps.js';
 import { Halt } from './halt.js';
 import { checkPlace } from './share-range.js';
-import type { Workshop } from './workshop.js';
+import type { EncoderResources } from './encoder-resources.js';
 
 /**
  * Turns content into shares.
@@ -20,16 +20,21 @@ import type { Workshop } from './workshop.js';
  * keeps them close enough to pull the same ones, and the first failure stops them all.
  */
 export class Encoder implements ShareEncoder {
-  readonly #parts: EncoderParts;
-  readonly #digest: Digest;
+  readonly #parts: EncoderDeps;
+  readonly #digest: HashPass;
 
-  constructor(workshop: Workshop, geometry: Geometry, content: Content, checkpoints: Checkpoints) {
+  constructor(
+    workshop: EncoderResources,
+    geometry: Geometry,
+    content: Content,
+    checkpoints: Checkpoints,
+  ) {
     const halt = new Halt(workshop.halt);
     const bench = workshop.benchFor(geometry);
-    const convoy = new Convoy(workshop.clock, () => bench.ration());
+    const convoy = new ReaderWindow(workshop.clock, () => bench.ration());
     const cache = new BatchCache({ geometry, content, bench, convoy, halt });
     this.#parts = { workshop, bench, geometry, content, convoy, cache, halt };
-    this.#digest = new Digest(this.#parts, checkpoints);
+    this.#digest = new HashPass(this.#parts, checkpoints);
 
     halt.onStop(() => bench.leave());
     try {

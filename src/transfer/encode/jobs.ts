@@ -11,8 +11,8 @@ import {
 } from '../../format/hashes.js';
 import { merkleTreeInSteps } from '../../format/merkle-tree.js';
 import type { Work } from '../../workers/time-slicer.js';
-import { freeNow } from '../../free-now.js';
-import { type Batch, parityShareCount, piecesAt } from './batch.js';
+import { releaseBuffer } from '../../base/release-buffer.js';
+import { type SegmentBatch, parityShareCount, piecesAt } from './batch.js';
 import { type Fingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
 
 /** The cost of setting up a hash or a cipher, in the unit of `Work`. */
@@ -26,7 +26,7 @@ const SLICE_BYTES = 96 * 1024;
 
 interface Sealing {
   readonly file: Segmentation;
-  readonly batch: Batch;
+  readonly batch: SegmentBatch;
   /** Plaintext, without padding. It is encrypted in place. */
   readonly bytes: Uint8Array;
   readonly key: Uint8Array;
@@ -36,7 +36,7 @@ interface Sealing {
 
 interface Hashing {
   readonly file: Segmentation;
-  readonly batch: Batch;
+  readonly batch: SegmentBatch;
   /** With its padding. */
   readonly ciphertext: Uint8Array;
   /** Where to keep the coded blocks, share after share, if they are wanted. */
@@ -75,7 +75,7 @@ function* seal({ file, batch, bytes, key, fingerprints }: Sealing): Work<number 
       tagger.update(slice);
       const encrypted = cipher.update(slice);
       copyBytes(encrypted, slice);
-      freeNow(encrypted);
+      releaseBuffer(encrypted);
       yield slice.length + 3 * CALL_COST;
     }
     const expected = fingerprints.tags.subarray(index * TAG_BYTES, (index + 1) * TAG_BYTES);

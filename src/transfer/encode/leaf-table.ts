@@ -4,7 +4,7 @@ import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
 import type { Checkpoints } from '../share-encoder.js';
 import type { TimeSlicer, Work } from '../../workers/time-slicer.js';
-import type { Batch } from './batch.js';
+import type { SegmentBatch } from './batch.js';
 import { type LeafRun, packCheckpoint, rowBytesOf, unpackCheckpoint } from './checkpoint-record.js';
 import { CALL_COST } from './jobs.js';
 
@@ -41,7 +41,7 @@ export class LeafTable {
     }
   }
 
-  has({ firstSegment, segmentCount }: Batch): boolean {
+  has({ firstSegment, segmentCount }: SegmentBatch): boolean {
     return !this.#known.subarray(firstSegment, firstSegment + segmentCount).includes(0);
   }
 

@@ -1,4 +1,4 @@
-import { formatDuration } from '../../../phrases.js';
+import { formatDuration } from '../../../base/format-text.js';
 import type { Lane, ReportData, SpanKind } from '../report-data.js';
 import type { Axis } from './axis.js';
 import type { Strip } from './strip.js';
@@ -13,7 +13,7 @@ const BARS: readonly { kind: SpanKind; height: number; leastWidth: number }[] = 
   { kind: 'refusal', height: 16, leastWidth: 3 },
   { kind: 'error', height: 16, leastWidth: 3 },
 ];
-const LEAST_TICK_PX = 84;
+const MIN_TICK_PX = 84;
 const TICKS_MS = [1, 10, 100, 1e3, 1e4, 6e4, 6e5, 36e5, 864e5, 864e6].flatMap((unit) =>
   unit === 1e4 || unit === 6e5 ? [unit, 1.5 * unit, 3 * unit] : [unit, 2 * unit, 5 * unit],
 );
@@ -58,7 +58,7 @@ export function paintRuler(strip: Strip, axis: Axis, { times, gaps }: ReportData
   const pixelsEach = strip.width / axis.width;
   const valueOf = (index: number): number =>
     axis.even ? index + 1 : (times[index] ?? 0) - (times[0] ?? 0);
-  const least = LEAST_TICK_PX / pixelsEach;
+  const least = MIN_TICK_PX / pixelsEach;
   const rounded =
     Math.ceil(least / 10 ** Math.floor(Math.log10(least))) * 10 ** Math.floor(Math.log10(least));
   const step = Math.max(1, (axis.even ? undefined : TICKS_MS.find((ms) => ms >= least)) ?? rounded);
@@ -68,7 +68,7 @@ export function paintRuler(strip: Strip, axis: Axis, { times, gaps }: ReportData
     const end = strip.x((starts[place + 1] ?? times.length) - 1);
     const origin = axis.partOf(first) * strip.width - valueOf(first) * pixelsEach;
     const firstTick = Math.ceil(Math.max(valueOf(first), -origin / pixelsEach) / step);
-    for (let tick = 0; tick <= strip.width / LEAST_TICK_PX; tick++) {
+    for (let tick = 0; tick <= strip.width / MIN_TICK_PX; tick++) {
       const value = (firstTick + tick) * step;
       const x = Math.round(origin + value * pixelsEach);
       if (x >= end) break;

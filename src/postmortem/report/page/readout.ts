@@ -1,4 +1,4 @@
-import { formatTime } from '../../../phrases.js';
+import { formatTime } from '../../../base/format-text.js';
 import type { ReportData } from '../report-data.js';
 import { find, make } from './dom.js';
 import { clamp, valueAt } from './lookup.js';

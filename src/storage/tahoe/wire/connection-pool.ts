@@ -7,12 +7,12 @@ import type { Peer } from './pinned-socket.js';
 import { Ticket } from './ticket.js';
 
 /** Further requests wait for a connection to come free. */
-const MOST_CONNECTIONS = 32;
-const MOST_QUEUED = 64;
+const MAX_CONNECTIONS = 32;
+const MAX_QUEUED = 64;
 /** Bounds how long a request waits behind others on a slow link. */
-const MOST_QUEUED_BYTES = 512 * 1024;
+const MAX_QUEUED_BYTES = 512 * 1024;
 /** A connection that has been silent for longer may be dead, so no more queue on it. */
-const LONGEST_SILENCE_MS = 1000;
+const MAX_SILENCE_MS = 1000;
 
 /**
  * Kept-alive connections to one server. Brief requests are pipelined on one of them: a handshake
@@ -25,7 +25,7 @@ export class ConnectionPool {
   readonly #tickets = new Set<Ticket>();
   readonly #waiting = new Set<Ticket>();
   #connections: Connection[] = [];
-  #mostQueued = MOST_QUEUED;
+  #mostQueued = MAX_QUEUED;
   #closed = false;
   readonly #listener: ConnectionListener = {
     onVacancy: () => this.#dispatch(),
@@ -87,15 +87,15 @@ export class ConnectionPool {
     const connections = this.#connections;
     const queue = ticket.isBrief && connections.find((busy) => this.#mayQueue(ticket, busy));
     const found = queue || connections.find(({ tickets }) => tickets.length === 0);
-    if (found || connections.length >= MOST_CONNECTIONS) return found;
+    if (found || connections.length >= MAX_CONNECTIONS) return found;
     const made = new Connection(this.#peer, this.#listener);
     connections.push(made);
     return made;
   }
 
   #mayQueue(ticket: Ticket, { state, tickets, silentMs }: Connection): boolean {
-    if (state !== 'open' || !tickets[0]?.isBrief || silentMs > LONGEST_SILENCE_MS) return false;
+    if (state !== 'open' || !tickets[0]?.isBrief || silentMs > MAX_SILENCE_MS) return false;
     const bytes = tickets.reduce((sum, { weightBytes }) => sum + weightBytes, ticket.weightBytes);
-    return tickets.length < this.#mostQueued && bytes <= MOST_QUEUED_BYTES;
+    return tickets.length < this.#mostQueued && bytes <= MAX_QUEUED_BYTES;
   }
 }

@@ -2,7 +2,7 @@ import { badReply, type HttpReply } from '../../http/http-message.js';
 import { StorageError } from '../../storage-error.js';
 
 /** The most that may come between two bytes of content: heads, chunk sizes and trailers. */
-const MOST_FRAMING_BYTES = 16 * 1024;
+const MAX_FRAMING_BYTES = 16 * 1024;
 const LINE_FEED = 10;
 const STATUS_LINE = /^HTTP\/1\.([01]) ([1-9]\d\d)(?: [^\r]*)?$/;
 const HEADER_LINE = /^([\w!#$%&'*+.^`|~-]+):([^\r]*)$/;
@@ -77,7 +77,7 @@ export class ReplyParser {
     const lineFeed = bytes.indexOf(LINE_FEED, at);
     const end = lineFeed < 0 ? bytes.length : lineFeed + 1;
     this.#framingBytes += end - at;
-    if (this.#framingBytes > MOST_FRAMING_BYTES) throw this.#flaw('its head is too long');
+    if (this.#framingBytes > MAX_FRAMING_BYTES) throw this.#flaw('its head is too long');
     const line = this.#line + bytes.toString('latin1', at, end);
     this.#line = lineFeed < 0 ? line : '';
     if (lineFeed < 0) return end;

@@ -1,0 +1,41 @@
+import type { Command } from 'commander';
+import type { Session } from './session.js';
+
+/** A command's file: it gives the command its arguments, its help and its action. */
+export interface CommandFile {
+  define(command: Command, session: Session): void;
+}
+
+type Entry = readonly [name: string, summary: string, load: () => Promise<CommandFile>];
+
+/** The commands, by heading. Only the one that runs is loaded, and `--help` loads none. */
+export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
+  'Set up:': [
+    ['init', 'make a home, with folders or a Tahoe-LAFS grid', () => import('./commands/init.js')],
+    ['server', 'add, list, drain and remove servers', () => import('./commands/server.js')],
+  ],
+  'Store and restore:': [
+    ['put', 'upload files, and print their caps', () => import('./commands/put.js')],
+    ['get', 'restore a file or a tree from its cap', () => import('./commands/get.js')],
+    ['ls', 'list a stored directory', () => import('./commands/ls.js')],
+    ['plan', "show where a file's shares would go", () => import('./commands/plan.js')],
+  ],
+  'Steer uploads:': [
+    ['status', 'show the uploads, or explain one', () => import('./commands/status.js')],
+    ['resume', 'go on with unfinished uploads', () => import('./commands/resume.js')],
+    ['pause', 'stop an upload, and keep its progress', () => import('./commands/pause.js')],
+    ['cancel', 'give an upload up', () => import('./commands/cancel.js')],
+  ],
+  'Keep files healthy:': [
+    ['check', 'ask the servers how safe a file is', () => import('./commands/check.js')],
+    ['repair', 'rebuild lost shares, spread crowded ones', () => import('./commands/repair.js')],
+    ['renew', 'extend leases', () => import('./commands/renew.js')],
+  ],
+  'Find out what happened:': [
+    ['log', 'show each request, answer and decision', () => import('./commands/log.js')],
+    ['replay', 'run a record again, or ask what if', () => import('./commands/replay.js')],
+    ['report', 'draw an upload as one HTML page', () => import('./commands/report.js')],
+    ['export', 'write a record that is safe to send', () => import('./commands/export.js')],
+    ['prune', 'drop the events of old uploads', () => import('./commands/prune.js')],
+  ],
+};

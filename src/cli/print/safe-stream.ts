@@ -1,0 +1,48 @@
+import type { Channel, Io } from '../io.js';
+
+const USUAL_COLUMNS = 80;
+
+/** A standard stream whose failure is remembered, and never thrown at the writer. */
+export class SafeStream {
+  readonly isTerminal: boolean;
+  readonly hasColour: boolean;
+  readonly #channel: Channel;
+  #written = Promise.resolve();
+  #error: Error | undefined;
+
+  constructor(channel: Channel, env: Io['env']) {
+    this.#channel = channel;
+    this.isTerminal = channel.isTTY === true && env.TERM !== 'dumb';
+    this.hasColour = this.isTerminal && !env.NO_COLOR;
+    channel.on('error', (error) => (this.#error ??= error));
+  }
+
+  get columns(): number {
+    return this.#channel.columns || USUAL_COLUMNS;
+  }
+
+  /** Why nothing more can be written. */
+  get error(): Error | undefined {
+    return this.#error;
+  }
+
+  write(data: string | Uint8Array): void {
+    if (this.#error) return;
+    this.#written = new Promise((resolve) => {
+      this.#channel.write(data, (error) => {
+        this.#error ??= error ?? undefined;
+        resolve();
+      });
+    });
+  }
+
+  /** Stops waiting for what has been written so far. */
+  abandon(): void {
+    this.#written = Promise.resolve();
+  }
+
+  /** Resolves when all that was written has left, or has failed to. */
+  flush(): Promise<void> {
+    return this.#written;
+  }
+}

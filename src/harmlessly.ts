@@ -1,9 +1,0 @@
-/** Calls a caller's callback. What it throws is dropped: it is no reason to stop an upload. */
-export function harmlessly(call: () => unknown): void {
-  try {
-    const result = call();
-    if (result instanceof Promise) result.catch(() => undefined);
-  } catch {
-    // The callback's own business.
-  }
-}

@@ -1,0 +1,27 @@
+import type { Journal, UploadRecord } from '../../journal/journal.js';
+import { INITIAL_SNAPSHOT, step } from '../../machine/fold.js';
+import { readPages } from '../recording.js';
+import { explain, verdictOf, type Explanation } from './explanation.js';
+import { FailureContextTracker } from './failure-context.js';
+
+/** `total` is that of a stored file. Events are read only where servers are the cause. */
+export async function explainRecord(
+  journal: Journal,
+  record: UploadRecord,
+  total: number | undefined,
+  signal: AbortSignal,
+): Promise<Explanation> {
+  const outline = { ...record, total };
+  const blamesServers = verdictOf(outline) === 'degraded' || record.summary.error?.reason;
+  if (record.pruned || !blamesServers) return explain(outline);
+
+  const witness = new FailureContextTracker();
+  let upload = INITIAL_SNAPSHOT;
+  for await (const page of readPages(journal, record, 0, signal)) {
+    for (const { event } of page) {
+      upload = step(upload, event);
+      witness.observe(upload.context);
+    }
+  }
+  return explain(outline, witness.context);
+}

@@ -1,0 +1,55 @@
+import type { UploadContext } from '../../machine/context.js';
+import { FINAL_STATES, type RecordedEvent, type SentRequest } from '../../machine/events.js';
+import type { MachineSnapshot } from '../../machine/fold.js';
+
+/** Far above what the chart has open at once. The cost of a step grows with both. */
+const MAX_OPEN_PER_SERVER = 4;
+const MAX_OPEN_PER_SHARE = 32;
+
+/**
+ * Why no run could have recorded this event next, if none could. The chart trusts its events, and
+ * passes over those that it has no use for, so a replay must look first.
+ */
+export function impossibility(
+  { state, context }: MachineSnapshot,
+  lastSeq: number,
+  { seq, event }: RecordedEvent,
+): string | undefined {
+  if (seq !== lastSeq + 1) return `event ${lastSeq + 1} is due`;
+  if (FINAL_STATES.includes(state)) return 'the upload had ended';
+  if ((seq === 1) !== (event.type === 'requested')) return 'an upload is requested once, first';
+  switch (event.type) {
+    case 'prepared':
+      if (state !== 'prepare') return `the upload was in "${state}"`;
+      return new Set(event.servers.map(({ id }) => id)).size < event.servers.length
+        ? 'it names a server twice'
+        : undefined;
+    case 'planned':
+      return state === 'place' ? undefined : `the upload was in "${state}"`;
+    case 'asked':
+      return impossibleRequests(context, event.requests);
+    case 'answered': {
+      const sent = context.open.find(({ request }) => request === event.request);
+      return sent?.server === event.server && sent.op === event.op
+        ? undefined
+        : 'it answers no open request';
+    }
+    default:
+      return undefined;
+  }
+}
+
+function impossibleRequests(
+  { servers, terms, open, lastRequest }: UploadContext,
+  requests: readonly SentRequest[],
+): string | undefined {
+  const mostOpen = MAX_OPEN_PER_SERVER * servers.length + MAX_OPEN_PER_SHARE * terms.total;
+  if (open.length + requests.length > mostOpen) return 'too many requests are open';
+  for (const [index, sent] of requests.entries()) {
+    if (sent.request !== lastRequest + index + 1) return 'its requests are numbered out of turn';
+    if (!servers.some(({ id }) => id === sent.server)) return 'it asks an unknown server';
+    const shares = 'shares' in sent ? sent.shares : 'share' in sent ? [sent.share] : [];
+    if (shares.some((share) => share >= terms.total)) return 'it names a share that cannot exist';
+  }
+  return undefined;
+}

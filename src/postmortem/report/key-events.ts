@@ -1,0 +1,93 @@
+import type { Planned } from '../../machine/events.js';
+import { pluralize, formatDuration } from '../../base/format-text.js';
+import type { Placement } from '../../placement/layout.js';
+import { describeUploads, describeVerdict } from '../audit/describe-entry.js';
+import type { LogEntry } from '../audit/log-entry.js';
+import { lacking } from '../replay/what-if.js';
+import type { SpanKind } from './report-data.js';
+
+/** An event that the story of an upload turns on. Its text is untrusted. */
+export interface KeyEvent {
+  readonly index: number;
+  readonly tone: 'plain' | 'good' | 'warn' | 'bad' | 'gap';
+  readonly text: string;
+}
+
+type Telling = readonly [tone: KeyEvent['tone'], text: string];
+
+const ENDINGS: Partial<Record<LogEntry['state'], Telling>> = {
+  succeed: ['good', 'Succeeded.'],
+  fail: ['bad', 'Failed.'],
+  cancel: ['plain', 'Cancelled.'],
+  pause: ['warn', 'Paused.'],
+};
+
+/** Picks the moments out of the entries. What only repeats an earlier one is left out. */
+export class MomentFinder {
+  readonly moments: KeyEvent[] = [];
+  /** How each server last failed, until it takes bytes again. */
+  readonly #troubles = new Map<string, string>();
+  #plan: readonly Placement[] | undefined;
+  #verdict = '';
+  #time = 0;
+
+  observe(index: number, entry: LogEntry, span: SpanKind | undefined): void {
+    const ending = entry.state === entry.previousState ? undefined : ENDINGS[entry.state];
+    for (const telling of [this.#tell(entry, span), ending]) {
+      if (telling) this.moments.push({ index, tone: telling[0], text: telling[1] });
+    }
+    this.#time = entry.time;
+  }
+
+  #tell(entry: LogEntry, span: SpanKind | undefined): Telling | undefined {
+    switch (entry.type) {
+      case 'answered': {
+        const { server, op, status } = entry;
+        if (span === 'write') this.#troubles.delete(server);
+        if (span !== 'error' && span !== 'refusal') return undefined;
+        if (this.#troubles.get(server) === status) return undefined;
+        this.#troubles.set(server, status);
+        const tone = span === 'refusal' ? 'warn' : 'bad';
+        if (entry.status !== 'ok') return [tone, `${server} failed to ${op}: ${entry.message}`];
+        return [
+          tone,
+          `${server} ${span === 'refusal' ? 'granted no room' : 'lost a partial share'}.`,
+        ];
+      }
+      case 'planned':
+        return this.#tellPlan(entry);
+      case 'faulted':
+        return ['bad', entry.problem.message];
+      case 'resumed': {
+        const after = `Resumed ${formatDuration(Math.max(0, entry.time - this.#time))} later`;
+        if (entry.previousState === 'pause') return ['gap', `${after}.`];
+        const lost = pluralize(entry.unanswered?.length ?? 0, 'request');
+        return ['gap', `Crashed with ${lost} unanswered. ${after}.`];
+      }
+      default:
+        return undefined;
+    }
+  }
+
+  #tellPlan({ decision }: Planned): Telling | undefined {
+    const { uploads, happiness, shortfall } = decision;
+    const isNewVerdict = describeVerdict(decision) !== this.#verdict;
+    this.#verdict = describeVerdict(decision);
+    if (shortfall !== null) {
+      const text = `The best plan falls short, at happiness ${happiness} (${shortfall}).`;
+      return isNewVerdict ? ['warn', text] : undefined;
+    }
+    const earlier = this.#plan;
+    this.#plan = uploads;
+    if (!earlier) {
+      return [
+        'plain',
+        `Planned to send ${pluralize(uploads.length, 'share')}, for happiness ${happiness}.`,
+      ];
+    }
+    const added = lacking(uploads, earlier);
+    if (added.length === 0 && !isNewVerdict) return undefined;
+    const change = added.length === 0 ? '' : `: share ${describeUploads(added)}`;
+    return ['plain', `Planned again, for happiness ${happiness}${change}.`];
+  }
+}

@@ -1,0 +1,98 @@
+import type { Requested, UploadState } from '../../machine/events.js';
+import type { PlacementPolicy } from '../../placement/layout.js';
+import { tellEvent } from '../audit/describe-entry.js';
+import { EntryMaker, type LogEntry } from '../audit/log-entry.js';
+import { plainText } from '../plain-text.js';
+import type { Recording } from '../recording.js';
+import { Replayer, type ReplayResult } from '../replay/replayer.js';
+import { explain, type Explanation } from '../explain/explanation.js';
+import { FailureContextTracker } from '../explain/failure-context.js';
+import { LaneRecorder, type Traffic } from './lane-recorder.js';
+import { MatrixRecorder } from './matrix-recorder.js';
+import { MomentFinder, type KeyEvent } from './key-events.js';
+import type { Gap, Match, ReportData } from './report-data.js';
+
+/** All that a report shows of an upload. */
+export interface Story {
+  readonly id: string;
+  readonly anonymized: boolean;
+  readonly request: Requested | undefined;
+  /** Null if the chart could not follow the events to their end. */
+  readonly explanation: Explanation | null;
+  readonly replay: ReplayResult;
+  readonly moments: readonly KeyEvent[];
+  readonly traffic: readonly Traffic[];
+  readonly data: ReportData;
+}
+
+export async function readStory(recording: Recording, policy?: PlacementPolicy): Promise<Story> {
+  const { id, running, anonymized, pages } = recording;
+  const replayer = new Replayer({}, policy);
+  const [entries, witness] = [new EntryMaker(), new FailureContextTracker()];
+  const [chronicle, matrix] = [new TimelineBuilder(), new MatrixRecorder()];
+  for await (const page of pages) {
+    for (const recorded of page) {
+      const index = chronicle.add(entries.next(recorded));
+      if (!replayer.feed(recorded)) continue;
+      witness.observe(replayer.upload.context);
+      matrix.observe(index, replayer.upload.context);
+    }
+  }
+
+  const { request, times, texts, states, gaps, notable } = chronicle;
+  const traffic = chronicle.lanes.finish(times.length - 1, running);
+  const replay = replayer.result();
+  const { happy = 1, total = 1 } = request?.terms ?? {};
+  const { state, standing: summary } = replay;
+  const outline = { goal: witness.context.goal, state, running, summary, total };
+  const explanation = replay.events < times.length ? null : explain(outline, witness.context);
+  const data = { happy, total, times, texts, states, gaps, notable, ...board(traffic, matrix) };
+  const { moments } = chronicle.finder;
+  return { id, anonymized, request, explanation, replay, moments, traffic, data };
+}
+
+/** What the events say by themselves, without the chart. */
+class TimelineBuilder {
+  readonly times: number[] = [];
+  readonly texts: string[] = [];
+  readonly states: [number, UploadState][] = [];
+  readonly gaps: Gap[] = [];
+  readonly notable: number[] = [];
+  readonly lanes = new LaneRecorder();
+  readonly finder = new MomentFinder();
+  request: Requested | undefined;
+
+  /** Gives the entry's index. */
+  add(entry: LogEntry): number {
+    const { type, state, previousState } = entry;
+    const index = this.times.push(entry.time) - 1;
+    this.texts.push(`${type} ${tellEvent(entry).join('\n')}`);
+    if (state !== previousState) this.states.push([index, state]);
+    if (type === 'requested') this.request ??= entry;
+    if (type === 'resumed') {
+      this.gaps.push({ before: index, kind: previousState === 'pause' ? 'pause' : 'crash' });
+    }
+    const span = this.lanes.observe(index, entry);
+    this.finder.observe(index, entry, span);
+    const isMoment = this.finder.moments.at(-1)?.index === index;
+    if (isMoment || span === 'error' || span === 'refusal') this.notable.push(index);
+    return index;
+  }
+}
+
+function board(
+  traffic: readonly Traffic[],
+  matrix: MatrixRecorder,
+): Pick<ReportData, 'lanes' | 'matchings'> {
+  const laneOf = new Map(traffic.map(({ server }, lane) => [server, lane]));
+  return {
+    lanes: traffic.map(({ server, kind, spans }) => ({
+      ...{ server: plainText(server), kind: plainText(kind) },
+      ...{ spans, rows: matrix.rowsOf(server) },
+    })),
+    matchings: matrix.matchings.map(([from, pairs]) => [
+      from,
+      pairs.map(({ server, share }): Match => [laneOf.get(server) ?? -1, share]),
+    ]),
+  };
+}

@@ -1,0 +1,110 @@
+import { randomUUID } from 'node:crypto';
+import { type FileHandle, open, unlink } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { systemCodeOf } from '../../errors.js';
+import { StorageError } from '../storage-error.js';
+
+const SLAB_BYTES = 128 * 1024;
+/** 40 MiB for the whole process, however many buckets, uploads and shares there are. */
+const MAX_SLABS = 320;
+
+const spareSlabs: Uint8Array[] = [];
+let lentSlabs = 0;
+
+/** Holds the bytes of one request between their making and their sending. */
+export interface PartBuffer {
+  /** Copies the next bytes in. */
+  add(bytes: Uint8Array): Promise<void>;
+  /** All that was added. A chunk is lent until the next is asked for. */
+  chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  free(): Promise<void>;
+}
+
+/**
+ * A stage in memory while there is room, and on disk beyond that. It never waits for room: shares
+ * are encoded together, so one that waited could stall those that it waits for.
+ */
+export async function openStage(length: number): Promise<PartBuffer> {
+  const slabs = Math.ceil(length / SLAB_BYTES);
+  if (lentSlabs + slabs <= MAX_SLABS) return new MemoryStage(slabs);
+  const path = join(tmpdir(), `waybill-part-${randomUUID()}`);
+  const stage = new FileStage(await onDisk(open(path, 'wx+', 0o600)));
+  try {
+    // Without a name, it cannot outlive a crash.
+    await onDisk(unlink(path));
+  } catch (error) {
+    await stage.free();
+    throw error;
+  }
+  return stage;
+}
+
+class MemoryStage implements PartBuffer {
+  readonly #slabs: Uint8Array[];
+  #length = 0;
+
+  constructor(count: number) {
+    lentSlabs += count;
+    this.#slabs = Array.from(
+      { length: count },
+      () => spareSlabs.pop() ?? new Uint8Array(SLAB_BYTES),
+    );
+  }
+
+  add(bytes: Uint8Array): Promise<void> {
+    for (let done = 0; done < bytes.length;) {
+      const at = this.#length % SLAB_BYTES;
+      const piece = bytes.subarray(done, done + SLAB_BYTES - at);
+      this.#slabs[Math.floor(this.#length / SLAB_BYTES)]?.set(piece, at);
+      this.#length += piece.length;
+      done += piece.length;
+    }
+    return Promise.resolve();
+  }
+
+  chunks(): Uint8Array[] {
+    return this.#slabs.map((slab, index) => slab.subarray(0, this.#length - index * SLAB_BYTES));
+  }
+
+  free(): Promise<void> {
+    lentSlabs -= this.#slabs.length;
+    spareSlabs.push(...this.#slabs.splice(0));
+    return Promise.resolve();
+  }
+}
+
+class FileStage implements PartBuffer {
+  readonly #file: FileHandle;
+
+  constructor(file: FileHandle) {
+    this.#file = file;
+  }
+
+  add(bytes: Uint8Array): Promise<void> {
+    return onDisk(this.#file.appendFile(bytes));
+  }
+
+  async *chunks(): AsyncGenerator<Uint8Array> {
+    const buffer = new Uint8Array(SLAB_BYTES);
+    for (let position = 0; ;) {
+      const { bytesRead } = await onDisk(this.#file.read(buffer, 0, SLAB_BYTES, position));
+      if (bytesRead === 0) return;
+      position += bytesRead;
+      yield buffer.subarray(0, bytesRead);
+    }
+  }
+
+  free(): Promise<void> {
+    return this.#file.close().catch(() => undefined);
+  }
+}
+
+function onDisk<T>(work: Promise<T>): Promise<T> {
+  return work.catch((cause: unknown) => {
+    const message =
+      `Cannot hold a part of a share in ${tmpdir()} (${systemCodeOf(cause) ?? 'unknown'}). ` +
+      'Free some space there, or set TMPDIR.';
+    throw new StorageError('transient', message, { cause });
+  });
+}

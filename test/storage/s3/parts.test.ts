@@ -1,0 +1,98 @@
+import { createHash, randomBytes } from 'node:crypto';
+import { mkdtemp, readdir, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
+import { MAX_SHARE_BYTES, PartPlan } from '../../../src/storage/s3/parts.js';
+import { openStage } from '../../../src/storage/s3/part-buffer.js';
+import { withStagedBody } from '../../../src/storage/s3/staged-body.js';
+import { lend, patient } from '../../../src/testing/conformance/share-fixture.js';
+
+const [MIB, GIB] = [2 ** 20, 2 ** 30];
+afterEach(() => vi.unstubAllEnvs());
+
+/** Walks a share as the orchestrator does, and gives the sizes that the server would store. */
+function storedSizes(shareBytes) {
+  const plan = new PartPlan(shareBytes);
+  const sizes = [];
+  for (let offset = 0; offset < shareBytes;) {
+    const part = plan.partAt(offset);
+    const stored = part.length + (offset === 0 ? 12 : 0);
+    if (
+      part.offset !== offset ||
+      part.number !== sizes.push(stored) ||
+      part.storedBytes !== stored
+    ) {
+      throw new Error(`Part ${part.number} is out of place.`);
+    }
+    offset += part.length;
+  }
+  expect(sizes.length).toBe(plan.count);
+  return sizes;
+}
+
+test("every share is cut within S3's limits, into equal parts and a last one", () => {
+  const edges = [5 * MIB, 10 * MIB, 50_000 * MIB, 80_000 * MIB, 5 * 2 ** 40].flatMap((bytes) =>
+    [-13, -12, -11].map((off) => [Math.min(bytes + off, MAX_SHARE_BYTES)]),
+  );
+  const sizes = fc.integer({ min: 0, max: 42_000 }).map((power) => Math.floor(2 ** (power / 1000)));
+  const property = fc.property(sizes, (shareBytes) => {
+    const parts = storedSizes(shareBytes);
+    expect(parts.reduce((sum, bytes) => sum + bytes)).toBe(shareBytes + 12);
+    expect(parts.length).toBeLessThanOrEqual(10_000);
+    expect(parts.slice(0, -1).every((bytes) => bytes === parts[0] && bytes >= 5 * MIB)).toBe(true);
+    expect(parts.at(-1)).toBeLessThanOrEqual(parts[0]);
+    expect(parts[0]).toBeLessThanOrEqual(shareBytes + 12 <= 80_000 * MIB ? 8 * MIB : 5 * GIB);
+  });
+  fc.assert(property, { seed: 7, numRuns: 200, examples: edges });
+});
+
+test.each([
+  [1, 13],
+  [GIB, 5 * MIB],
+  [100 * GIB, 11 * MIB],
+  [MAX_SHARE_BYTES, 525 * MIB],
+])('the cut that unfinished uploads depend on stays: %i bytes', (shareBytes, partBytes) => {
+  expect(storedSizes(shareBytes)[0]).toBe(partBytes);
+});
+
+async function useTemporaryFolder() {
+  const folder = await mkdtemp(join(tmpdir(), 'waybill-stage-'));
+  onTestFinished(() => rm(folder, { recursive: true, force: true }));
+  vi.stubEnv('TMPDIR', folder);
+  return folder;
+}
+
+test('forty parts at once take bounded memory, leave no file, and keep their bytes', async () => {
+  const folder = await useTemporaryFolder();
+  const bytes = randomBytes(3 * MIB + 5);
+  const md5Of = (header) => createHash('md5').update(header).update(bytes).digest('base64');
+  const before = process.memoryUsage().arrayBuffers;
+  let [staged, peakBytes, release] = [0, 0, undefined];
+  const allStaged = new Promise((resolve) => (release = resolve));
+  const send = (header) => {
+    const write = { offset: 0, length: bytes.length, body: lend(bytes), pace: async (n) => n };
+    return withStagedBody(header, write, patient(), async ({ slices, md5Base64 }) => {
+      peakBytes = Math.max(peakBytes, process.memoryUsage().arrayBuffers - before);
+      if (++staged === 40) release(await readdir(folder));
+      expect(await allStaged).toEqual([]);
+      const sent = createHash('md5');
+      for await (const slice of slices) sent.update(slice);
+      expect([md5Base64, sent.digest('base64')]).toEqual(Array(2).fill(md5Of(header)));
+    });
+  };
+  await Promise.all(Array.from({ length: 40 }, (_, index) => send(Uint8Array.of(index))));
+  expect(peakBytes).toBeLessThan(48 * MIB);
+});
+
+test('a temporary folder that fails is explained, and memory comes back after any error', async () => {
+  vi.stubEnv('TMPDIR', join(await useTemporaryFolder(), 'missing'));
+  await expect(openStage(41 * MIB)).rejects.toThrow(/ENOENT.*set TMPDIR/);
+  for (const bodyBytes of [0, 30 * MIB + 1]) {
+    const write = { offset: 0, length: 30 * MIB, body: lend(new Uint8Array(bodyBytes)) };
+    const staging = withStagedBody(new Uint8Array(), write, patient(), () => expect.unreachable());
+    await expect(staging).rejects.toThrow(/did not have its/);
+  }
+  await (await openStage(40 * MIB)).free();
+});
