@@ -4,6 +4,7 @@ import typescript from 'typescript-eslint';
 
 /** Each folder of src/, and the folders that it may import. docs/architecture.md says why. */
 const MAY_IMPORT = {
+  base: [],
   placement: [],
   format: [],
   workers: [],
@@ -24,7 +25,7 @@ const CLIENTS = ['tree', 'cli'];
 
 const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
   const barred = [...Object.keys(MAY_IMPORT), 'api'].filter(
-    (other) => other !== folder && !allowed.includes(other),
+    (other) => other !== folder && other !== 'base' && !allowed.includes(other),
   );
   const patterns = [
     { regex: `^(\\.\\./)+(${barred.join('|')})/`, message: 'Imports point one way.' },

@@ -1,5 +1,6 @@
 import { createTables } from './0001-create-tables.js';
+import { indexUnreleased } from './0002-index-unreleased.js';
 import type { Migration } from './migration.js';
 
 /** In order. A journal's version is the number of these that it has had. */
-export const MIGRATIONS: readonly Migration[] = [createTables];
+export const MIGRATIONS: readonly Migration[] = [createTables, indexUnreleased];

@@ -16,6 +16,7 @@ export type ErrorCode =
   | 'INVALID_DIRECTORY'
   | 'INVALID_EXPORT'
   | 'OUTPUT_FAILED'
+  | 'RESOURCE_LIMIT'
   | 'SERVER_FAILED'
   | 'PAUSED'
   | 'CANCELLED'
@@ -60,12 +61,43 @@ export function invariant(condition: unknown, expectation: string): asserts cond
   }
 }
 
-/** Anything thrown, as a `WaybillError`. What is not one already is a bug. */
+/** Converts anything thrown. What is neither a `WaybillError` nor a resource limit is a bug. */
 export function asWaybillError(error: unknown): WaybillError {
-  if (error instanceof WaybillError) return error;
+  const known = resourceLimitError(error) ?? error;
+  if (known instanceof WaybillError) return known;
   return new WaybillError('INTERNAL', `A bug in Waybill: ${messageOf(error)}`, { cause: error });
 }
 
 export function hasCode(error: unknown, code: ErrorCode): boolean {
   return error instanceof WaybillError && error.code === code;
+}
+
+const MAX_CAUSE_DEPTH = 8;
+
+/** The system errors that mean this machine or process has run out of something. */
+const RESOURCE_LIMITS = new Map([
+  ['EMFILE', 'This process has too many open files. Raise its limit ("ulimit -n")'],
+  ['ENFILE', 'This machine has too many open files. Raise its limit, or close other programs'],
+  ['ENOMEM', 'This machine is out of memory. Close other programs'],
+  ['ENOBUFS', 'This machine is out of network buffers. Close other programs'],
+]);
+
+/**
+ * A `RESOURCE_LIMIT` error if an error, or any of its causes, says that this machine has run out
+ * of something. Such an error must not be blamed on a server or on a source file.
+ */
+export function resourceLimitError(error: unknown): WaybillError | undefined {
+  let cause = error;
+  for (let depth = 0; cause instanceof Error && depth < MAX_CAUSE_DEPTH; depth++) {
+    if (cause instanceof WaybillError && cause.code === 'RESOURCE_LIMIT') return cause;
+    const code = systemCodeOf(cause) ?? '';
+    const advice = RESOURCE_LIMITS.get(code);
+    if (advice) {
+      const message = `${advice}, or lower the concurrency, and run this again (${code}).`;
+      return new WaybillError('RESOURCE_LIMIT', message, { cause: error });
+    }
+    // A connection to a name with several addresses fails with one error for each.
+    cause = cause instanceof AggregateError ? cause.errors[0] : cause.cause;
+  }
+  return undefined;
 }

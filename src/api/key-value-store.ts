@@ -24,7 +24,7 @@ export function openNotes(workings: Runtime, name: string): Notes {
     async set(key, value) {
       checkArgument('The key of a note', key, TEXT);
       checkArgument('A note', value, JSON_VALUE);
-      return (await workings.journal()).setNote(space, key, value);
+      return (await workings.journal()).setNotes(space, [[key, value]]);
     },
   };
 }

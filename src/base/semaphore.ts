@@ -1,41 +1,43 @@
-/** Lets so many callers through at a time, in the order of their arrival. */
+import { onAbort } from './cancel-scope.js';
+
+/** Limits concurrency with a fixed number of permits, which are granted in order of arrival. */
 export class Semaphore {
   readonly #waiting = new Set<() => void>();
-  #places: number;
+  #permits: number;
 
-  constructor(places: number) {
-    this.#places = places;
+  constructor(permits: number) {
+    this.#permits = permits;
   }
 
-  /** Resolves to the function that gives the place back. It rejects if the signal aborts first. */
-  async acquirePermit(signal?: AbortSignal): Promise<() => void> {
-    await this.acquire(signal);
-    let left = false;
-    return () => {
-      if (!left) this.release();
-      left = true;
-    };
-  }
-
-  /** The same for a caller that holds very many places, and calls `leave` once for each. */
+  /** Waits for a permit. It rejects with the signal's reason if that aborts first. */
   async acquire(signal?: AbortSignal): Promise<void> {
     signal?.throwIfAborted();
-    if (this.#places > 0) this.#places--;
+    if (this.#permits > 0) this.#permits--;
     else if (!(await this.#wait(signal))) signal?.throwIfAborted();
   }
 
   readonly release = (): void => {
     const [next] = this.#waiting;
-    if (!next) this.#places++;
+    if (!next) this.#permits++;
     else {
       this.#waiting.delete(next);
       next();
     }
   };
 
-  /** Runs the work in a place of its own. */
+  /** Like `acquire`, but resolves to a release function that is safe to call more than once. */
+  async acquirePermit(signal?: AbortSignal): Promise<() => void> {
+    await this.acquire(signal);
+    let isReleased = false;
+    return () => {
+      if (!isReleased) this.release();
+      isReleased = true;
+    };
+  }
+
+  /** Holds a permit while the work runs. If one is free, the work starts synchronously. */
   async run<T>(work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
-    if (this.#places > 0 && !signal?.aborted) this.#places--;
+    if (this.#permits > 0 && !signal?.aborted) this.#permits--;
     else await this.acquire(signal);
     try {
       return await work();
@@ -44,18 +46,20 @@ export class Semaphore {
     }
   }
 
+  /** Resolves to false if the signal aborts first. */
   #wait(signal: AbortSignal | undefined): Promise<boolean> {
     return new Promise((resolve) => {
-      const admit = (): void => {
-        signal?.removeEventListener('abort', withdraw);
+      const grant = (): void => {
+        unsubscribe?.();
         resolve(true);
       };
-      const withdraw = (): void => {
-        this.#waiting.delete(admit);
-        resolve(false);
-      };
-      this.#waiting.add(admit);
-      signal?.addEventListener('abort', withdraw, { once: true });
+      this.#waiting.add(grant);
+      const unsubscribe =
+        signal &&
+        onAbort(signal, () => {
+          this.#waiting.delete(grant);
+          resolve(false);
+        });
     });
   }
 }

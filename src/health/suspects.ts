@@ -15,10 +15,10 @@ export interface Suspect extends Placement {
  * says where to look: a suspect is read again before anything is concluded.
  */
 export class Suspects {
-  readonly #notes: Pick<Journal, 'getNotes' | 'setNote'>;
+  readonly #notes: Pick<Journal, 'getNotes' | 'setNotes'>;
   readonly #storageIndex: string;
 
-  constructor(notes: Pick<Journal, 'getNotes' | 'setNote'>, storageIndex: string) {
+  constructor(notes: Pick<Journal, 'getNotes' | 'setNotes'>, storageIndex: string) {
     this.#notes = notes;
     this.#storageIndex = storageIndex;
   }
@@ -35,7 +35,7 @@ export class Suspects {
 
   /** Null clears the copy. */
   note(copy: Placement, suspicion: Suspicion | null): Promise<void> {
-    return this.#notes.setNote(NOTE_SPACE, this.#key(copy), suspicion);
+    return this.#notes.setNotes(NOTE_SPACE, [[this.#key(copy), suspicion]]);
   }
 
   /** For a reader that cannot wait. A lost note only leaves the copy for a verification to find. */

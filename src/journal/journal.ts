@@ -52,6 +52,14 @@ export interface Journal {
   /** Up to `limit` events whose `seq` is above `after`. */
   readEvents(id: string, page: { after: number; limit: number }): Promise<RecordedEvent[]>;
 
+  /**
+   * The finished uploads that left a reservation on some server. It leaves out those whose content
+   * an unfinished upload is storing, because that upload uses the same reservations.
+   */
+  listUnreleased(): Promise<UploadRecord[]>;
+  /** Takes a server off a finished upload's `unreleased` list. */
+  markReleased(id: string, server: string): Promise<void>;
+
   /** Each server's answers, added up over all uploads. Pruning leaves these alone. */
   serverRecords(): Promise<ServerRecord[]>;
 
@@ -63,15 +71,27 @@ export interface Journal {
   leaseOutlook(): Promise<LeaseOutlook>;
 
   /** Small values by key, outside any upload. `null` deletes. */
-  setNote(space: string, key: string, value: Json): Promise<void>;
+  setNotes(space: string, notes: readonly Note[]): Promise<void>;
   /** `null` for each key that has no value. */
   getNotes(space: string, keys: readonly string[]): Promise<Json[]>;
+  /** A page of notes, in the order of their keys' UTF-8 bytes. */
+  listNotes(space: string, query: NoteQuery): Promise<Note[]>;
 
   /** Drops the events of uploads that finished before a time. Their records and caps stay. */
   prune(finishedBefore: number): Promise<{ uploads: number; events: number }>;
 
   /** Commits what is pending and gives up every upload. Later calls reject with `CLOSED`. */
   close(): Promise<void>;
+}
+
+/** A key and its value. */
+export type Note = readonly [key: string, value: Json];
+
+export interface NoteQuery {
+  readonly prefix: string;
+  /** Start beyond this key. */
+  readonly after?: string;
+  readonly limit: number;
 }
 
 export type Signal = 'pause' | 'cancel';

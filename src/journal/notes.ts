@@ -1,6 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import type { Json } from '../base/json.js';
-import { kysely, statement, type Bind } from './statement.js';
+import type { Note, NoteQuery } from './journal.js';
+import { kysely, LAST_CHARACTER, pageSize, statement, type Bind } from './statement.js';
 import { isJson, parseStored } from './stored-json.js';
 import type { Tables } from './tables.js';
 
@@ -22,9 +23,32 @@ const selectNote = statement((bind: Bind<{ space: string; key: string }>) =>
     .where('key', '=', bind('key')),
 );
 
-export function setNote(db: Database, space: string, key: string, value: Json): void {
-  if (value === null) deleteNote.run(db, { space, key });
-  else replaceNote.run(db, { space, key, value: JSON.stringify(value) });
+const selectPage = statement(
+  (bind: Bind<{ space: string; from: string; after: string; to: string; limit: number }>) =>
+    kysely
+      .selectFrom('notes')
+      .select(['key', 'value'])
+      .where('space', '=', bind('space'))
+      .where('key', '>=', bind('from'))
+      .where('key', '!=', bind('after'))
+      .where('key', '<', bind('to'))
+      .orderBy('key')
+      .limit(bind('limit')),
+);
+
+export function setNotes(db: Database, space: string, notes: readonly Note[]): void {
+  for (const [key, value] of notes) {
+    if (value === null) deleteNote.run(db, { space, key });
+    else replaceNote.run(db, { space, key, value: JSON.stringify(value) });
+  }
+}
+
+export function listNotes(db: Database, space: string, query: NoteQuery): Note[] {
+  const { prefix, after = '', limit } = query;
+  const range = { from: after || prefix, after, to: prefix + LAST_CHARACTER.repeat(2) };
+  return selectPage
+    .all(db, { space, ...range, limit: pageSize(limit) })
+    .map(({ key, value }) => [key, parseStored(db, value, isJson, `a note in ${space}`)]);
 }
 
 export function getNotes(db: Database, space: string, keys: readonly string[]): Json[] {

@@ -2,6 +2,7 @@ import type { Database } from 'better-sqlite3';
 import { sql } from 'kysely';
 import { kysely, statement, type Bind } from './statement.js';
 import type { Tables } from './tables.js';
+import { HAS_UNRELEASED } from './unreleased.js';
 
 const UPLOADS_PER_STEP = 500;
 const EVENTS_PER_STEP = 5000;
@@ -10,6 +11,7 @@ const selectFinished = statement((bind: Bind<{ after: number }>) =>
   kysely
     .selectFrom('uploads')
     .select(['number', 'finish_number', 'updated_at', 'history'])
+    .select(HAS_UNRELEASED.as('hasUnreleased'))
     .where('finish_number', '>', bind('after'))
     .orderBy('finish_number')
     .limit(sql.lit(UPLOADS_PER_STEP))
@@ -49,7 +51,9 @@ export function pruneStep(db: Database, finishedBefore: number, after: number): 
   const rows = selectFinished.all(db, { after });
   let [uploads, events, next] = [0, 0, after];
   for (const { number: upload, history, ...row } of rows) {
-    if (history === 'pruning' || (history === 'kept' && row.updated_at < finishedBefore)) {
+    // The events are needed to release a reservation that is still on a server.
+    const isDue = history === 'kept' && row.updated_at < finishedBefore && !row.hasUnreleased;
+    if (history === 'pruning' || isDue) {
       events += deleteEvents.run(db, { upload, limit: EVENTS_PER_STEP - events }).changes;
       // Readers take `pruning` for `pruned`, so none of them sees half a history.
       const mayHaveMore = events === EVENTS_PER_STEP;

@@ -91,7 +91,7 @@ function count(tally: Row, answer: Answered, time: number): void {
   // A refused connection ends at once, and must not make a dead server look quick and recent.
   if (status !== 'ok' && status !== 'full' && answer.httpStatus === undefined) return;
   tally.last_answer_at = time;
-  if (op === 'append' || op === 'read') return;
+  if (op === 'append' || op === 'read' || op === 'verify') return;
   tally.timed_answers += 1;
   tally.latency_sum_ms += answer.latencyMs;
 }

@@ -8,7 +8,7 @@ import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
 import { systemLiveness, type Liveness } from './liveness.js';
 import { migrate } from './migrate.js';
-import { getNotes, setNote } from './notes.js';
+import { getNotes, listNotes, setNotes } from './notes.js';
 import { openDatabase } from './open-database.js';
 import { Owner } from './owner.js';
 import {
@@ -24,6 +24,7 @@ import { pruneStep, type PruneStep } from './prune.js';
 import { loadCheckpoints, saveCheckpoint } from './resume-data.js';
 import { serverRecords } from './server-records.js';
 import { Transactions } from './transactions.js';
+import { listUnreleased, markReleased } from './unreleased.js';
 import { countByState, findUpload, listUploads } from './upload-records.js';
 
 export interface JournalDeps {
@@ -71,12 +72,15 @@ function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () =
     list: (query) => run.read(() => listUploads(db, owner, query)),
     countByState: () => run.read(() => countByState(db)),
     readEvents: (id, page) => run.read(() => readEvents(db, id, page)),
+    listUnreleased: () => run.read(() => listUnreleased(db, owner)),
+    markReleased: (id, server) => run.write(() => markReleased(db, owner, id, server)),
     serverRecords: () => run.read(() => serverRecords(db)),
     listFiles: (page) => run.read(() => listFiles(db, page)),
     findFile: (storageIndex) => run.read(() => findFile(db, storageIndex)),
     recordLease: (storageIndex, lease) => run.write(() => recordLease(db, storageIndex, lease)),
     leaseOutlook: () => run.read(() => leaseOutlook(db)),
-    setNote: (space, key, value) => run.write(() => setNote(db, space, key, value)),
+    setNotes: (space, notes) => run.write(() => setNotes(db, space, notes)),
+    listNotes: (space, query) => run.read(() => listNotes(db, space, query)),
     getNotes: (space, keys) => run.read(() => getNotes(db, space, keys)),
     prune: (before) => pruneInSteps((after) => run.write(() => pruneStep(db, before, after))),
     close: () => run.close().finally(end),

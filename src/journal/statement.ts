@@ -25,6 +25,9 @@ export const kysely = new Kysely<Tables>({
   },
 });
 
+/** Sorts after every other character, so it ends the range of keys that have a prefix. */
+export const LAST_CHARACTER = '\u{10ffff}';
+
 /** Stands in a query for a value that is given when it runs. */
 export type Bind<Values> = <Name extends keyof Values & string>(
   name: Name,

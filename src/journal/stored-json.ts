@@ -78,6 +78,7 @@ const summary = having({
   leaseExpiresAt: orNull(number),
   unrenewed: listOf(text),
   unreleased: listOf(text),
+  missed: (value) => value === undefined || listOf(isObject)(value),
   error: orNull(problem),
 } satisfies Record<keyof UploadSummary, Check>);
 

@@ -5,10 +5,8 @@ import type { UploadState } from '../machine/events.js';
 import { unknownUpload } from './journal-errors.js';
 import type { UploadQuery, UploadRecord } from './journal.js';
 import type { Owner } from './owner.js';
-import { itemsOf, kysely, pageSize, statement, type Bind } from './statement.js';
+import { itemsOf, kysely, LAST_CHARACTER, pageSize, statement, type Bind } from './statement.js';
 import { isJson, isSummary, parseState, parseStored } from './stored-json.js';
-
-const LAST_CHARACTER = '\u{10ffff}';
 
 const records = kysely
   .selectFrom('uploads')

@@ -1,6 +1,5 @@
-import type { Decision } from '../placement/layout.js';
 import { INITIAL_CONTEXT, isPlanned, type UploadContext } from './context.js';
-import { dueAborts, owesRenewal } from './due-requests.js';
+import { dueAborts, hasPendingChecks, owesRenewal } from './due-requests.js';
 import type { Asked, Pacing, Planned, Prepared, Requested, SentRequest } from './events.js';
 import { isRecoverable } from './layouts.js';
 import { carryWait, hasPatience } from './retry-policy.js';
@@ -38,9 +37,20 @@ export function applyPrepared(context: UploadContext, event: Prepared): UploadCo
     shareBytes: event.shareBytes,
     // A repair has its cap, and checks what it rebuilds against it.
     encoded: context.goal === 'repair',
+    ...verificationAtStart(context, event),
     servers,
     departed: [...context.departed, ...gone.map(({ id }) => id)],
   };
+}
+
+/** An upload verifies corrupt shares again, because they may have been replaced meanwhile. */
+function verificationAtStart(
+  { goal, corrupt, verify: earlier }: UploadContext,
+  { verify }: Prepared,
+): Pick<UploadContext, 'verify' | 'corrupt' | 'mayDiscardEarly'> {
+  if (goal === 'repair') return { verify: verify ?? null, corrupt, mayDiscardEarly: false };
+  const depth = earlier === 'content' || corrupt.length > 0 ? 'content' : (verify ?? null);
+  return { verify: depth, corrupt: [], mayDiscardEarly: false };
 }
 
 export function applyAsked(context: UploadContext, { requests }: Asked): UploadContext {
@@ -66,24 +76,28 @@ function intend(server: ServerView, request: SentRequest): ServerView {
 /** An upload needs a plan that meets every demand. A repair does its best with any. */
 export function isWorthFollowing(
   context: UploadContext,
-  { decision, time }: Planned & { readonly time: number },
+  planned: Planned & { readonly time: number },
 ): boolean {
-  if (context.goal === 'upload') return decision.shortfall === null;
-  return isRecoverable(context) && !givesUpTooSoon(context, decision, time);
+  if (context.goal === 'upload') return planned.decision.shortfall === null;
+  return isRecoverable(context) && !givesUpTooSoon(context, planned);
 }
 
 /**
  * An empty plan ends a repair, and with it the partial shares behind an outage. Those are worth a
  * wait if the file needs them, and a pause if nobody else takes them.
  */
-function givesUpTooSoon(context: UploadContext, decision: Decision, time: number): boolean {
+function givesUpTooSoon(
+  context: UploadContext,
+  planned: Planned & { readonly time: number },
+): boolean {
+  const { decision } = planned;
   const stalled = context.servers
     .filter(mayRecover)
     .flatMap(liveSlots)
     .filter(({ offset }) => offset > 0);
   if (decision.uploads.length > 0 || stalled.length === 0) return false;
   if (stalled.some(({ share }) => decision.homeless.includes(share))) return true;
-  return decision.shortfall !== null && hasPatience(context, time);
+  return decision.shortfall !== null && hasPatience(context, planned);
 }
 
 /** A slot is needless only if the plan knew of it: one behind an outage may yet be of use. */
@@ -112,7 +126,12 @@ export function unsentShares({ plan, servers }: UploadContext): number {
 }
 
 export function isCarriedOut(context: UploadContext): boolean {
-  return context.encoded && unsentShares(context) === 0 && !context.servers.some(owesRenewal);
+  return (
+    context.encoded &&
+    unsentShares(context) === 0 &&
+    !context.servers.some(owesRenewal) &&
+    !hasPendingChecks(context)
+  );
 }
 
 export function beginRelease(context: UploadContext): UploadContext {

@@ -5,6 +5,7 @@ import { afterFailure, setBack, sharesOf } from './failures.js';
 import { noteSpeed } from './slow-servers.js';
 import type { Success } from './requests.js';
 import { addHoldings, close, dropSlots, markSlots, union, type ServerView } from './server-view.js';
+import { applyLengths, applyVerified, markUnusable, usableShares } from './verification.js';
 import { noteLoss, noteSent } from './waves.js';
 
 type Answer<Op> = Extract<Success, { op: Op }> & Answered & { readonly time: number };
@@ -27,7 +28,9 @@ export function applyAnswered(
   const next =
     answer.status === 'ok'
       ? afterSuccess(context, server, request, answer)
-      : withServer(context, afterFailure(context, server, request, answer));
+      : request.op === 'verify' && answer.status === 'permanent'
+        ? markUnusable(context, server, request.share)
+        : withServer(context, afterFailure(context, server, request, answer));
   if (request.op === 'discard') return afterDiscard(next, request, answer);
 
   const after = next.servers.find(({ id }) => id === server.id) ?? server;
@@ -46,8 +49,14 @@ function afterSuccess(
       const fits = answer.roomBytes === null || answer.roomBytes >= context.shareBytes;
       return withServer(context, { ...server, room: fits ? 'enough' : 'none' });
     }
-    case 'list':
-      return withServer(context, afterList(server, usable(context, server, answer.shares)));
+    case 'list': {
+      const listed = afterList(server, usableShares(context, server, answer.shares));
+      return applyLengths(context, listed, answer);
+    }
+    case 'verify':
+      return request.op === 'verify'
+        ? applyVerified(context, server, request, answer.intact)
+        : context;
     case 'allocate':
       return withServer(context, afterGrant(context, server, shares, answer));
     case 'probe':
@@ -59,21 +68,14 @@ function afterSuccess(
     case 'renew':
       return withServer(
         context,
-        answer.held ? { ...server, renewedAt: answer.time } : { ...server, holds: [] },
+        answer.held
+          ? { ...server, renewedAt: answer.time }
+          : { ...server, holds: [], verified: [] },
       );
     case 'read':
     case 'discard':
       return context;
   }
-}
-
-/** A server may name shares that the file does not have, or that are known to be corrupt. */
-function usable(context: UploadContext, server: ServerView, shares: readonly number[]): number[] {
-  return shares.filter(
-    (share) =>
-      share < context.terms.total &&
-      !context.corrupt.some((bad) => bad.server === server.id && bad.share === share),
-  );
 }
 
 function afterList(server: ServerView, shares: readonly number[]): ServerView {
@@ -82,7 +84,9 @@ function afterList(server: ServerView, shares: readonly number[]): ServerView {
   // The share was refused because it was about to be complete, and that is not being full.
   const closure = refused !== undefined && holds.includes(refused) ? null : server.closure;
   // Somebody else may have completed a share that we have room reserved for.
-  return { ...markSlots(server, holds, NEEDLESS), holds, closure, listed: true, outage: null };
+  const marked = markSlots(server, holds, NEEDLESS);
+  const verified = server.verified.filter((share) => holds.includes(share));
+  return { ...marked, holds, verified, closure, listed: true, outage: null };
 }
 
 function afterGrant(
@@ -92,7 +96,7 @@ function afterGrant(
   answer: Answer<'allocate'>,
 ): ServerView {
   const granted = asked.filter((share) => answer.allocated.includes(share));
-  const held = usable(context, server, answer.alreadyHave);
+  const held = usableShares(context, server, answer.alreadyHave);
   const refused = markSlots(server, asked, { status: 'refused' });
   const opened = markSlots(refused, granted, { status: 'open', offset: 0 });
   const known = addHoldings(
@@ -151,7 +155,7 @@ function afterAppend(
     return withServer(context, setBack(unfinished, 'it does not complete a share'));
   }
   const written = complete
-    ? addHoldings(server, [share])
+    ? { ...addHoldings(server, [share]), verified: union(server.verified, [share]) }
     : markSlots(server, [share], { offset: offset + length });
   const counted = { ...context, completedShares: context.completedShares + (complete ? 1 : 0) };
   return noteProgress(noteSent(counted, server, answer), noteSpeed(context, written, answer));

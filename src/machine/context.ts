@@ -1,5 +1,6 @@
 import type { Placement } from '../placement/layout.js';
 import type { SentRequest, Terms } from './events.js';
+import type { VerifyDepth } from './requests.js';
 import type { ServerView } from './server-view.js';
 import type { UploadProblem } from './summary.js';
 
@@ -20,6 +21,10 @@ export interface UploadContext {
   readonly servers: readonly ServerView[];
   /** Corrupt shares that are still on their servers. */
   readonly corrupt: readonly CorruptShare[];
+  /** How to verify shares that this process did not send. Null only for events of schema 1. */
+  readonly verify: VerifyDepth | null;
+  /** Corrupt shares may be removed before the file is safe, because nothing else makes room. */
+  readonly mayDiscardEarly: boolean;
   /** Servers that left the grid while they had a reservation. */
   readonly departed: readonly string[];
   readonly open: readonly OpenRequest[];
@@ -100,6 +105,8 @@ export const INITIAL_CONTEXT: UploadContext = {
   encoded: false,
   servers: [],
   corrupt: [],
+  verify: null,
+  mayDiscardEarly: false,
   departed: [],
   open: [],
   lastRequest: 0,

@@ -10,6 +10,7 @@ import {
   liveSlots,
   type ServerView,
 } from './server-view.js';
+import { dueVerification } from './verification.js';
 
 /**
  * The servers worth asking: the order's head as far as 2N hopeful ones, and any with a stake.
@@ -34,7 +35,7 @@ export function dueQueries(context: UploadContext): Request[] {
     if (server.room === 'unknown' && isHopeful(server) && !isAsking(context, id, 'describe')) {
       due.push({ server: id, op: 'describe' });
     }
-    if (server.listed) due.push(...dueProbes(context, server), ...dueDiscards(context, server));
+    if (server.listed) due.push(...dueProbes(context, server), ...dueChecks(context, server));
     else if (!isAsking(context, id, 'list')) due.push({ server: id, op: 'list' });
   }
   return due;
@@ -114,10 +115,28 @@ function dueProbes(context: UploadContext, server: ServerView): Request[] {
     .map(({ share }) => ({ server: server.id, op: 'probe', share }));
 }
 
-/** A corrupt share may have good blocks, so it stays unless the file is safe without it. */
+/** Whether a share has yet to be verified, or a corrupt one to be removed. */
+export function hasPendingChecks(context: UploadContext): boolean {
+  if (context.verify === null) return false;
+  return serversInReach(context)
+    .filter(isReachable)
+    .some(
+      (server) =>
+        dueChecks(context, server).length > 0 ||
+        isAsking(context, server.id, 'verify') ||
+        isAsking(context, server.id, 'discard'),
+    );
+}
+
+function dueChecks(context: UploadContext, server: ServerView): Request[] {
+  return [...dueVerification(context, server), ...dueDiscards(context, server)];
+}
+
+/** A corrupt share may have good blocks, so as a rule it stays until the file is safe without it. */
 function dueDiscards(context: UploadContext, { id }: ServerView): Request[] {
   const bad = context.corrupt.find(({ server, reported }) => server === id && !reported);
-  if (!bad || isAsking(context, id, 'discard') || !isRecoverable(context)) return [];
+  if (!bad || isAsking(context, id, 'discard') || isBusy(context, id, bad.share)) return [];
+  if (!context.mayDiscardEarly && !isRecoverable(context)) return [];
   return [{ server: id, op: 'discard', share: bad.share }];
 }
 

@@ -7,10 +7,10 @@ import type {
   PolicyName,
   ServerRole,
 } from '../placement/layout.js';
-import type { Reply, Request } from './requests.js';
+import type { Reply, Request, VerifyDepth } from './requests.js';
 
-/** The version of the shapes below, stored with every event. */
-export const EVENT_SCHEMA = 1;
+/** The version of the shapes below, stored with every event. Every schema 1 event is valid in 2. */
+export const EVENT_SCHEMA = 2;
 
 /** The states of the chart. */
 export type UploadState =
@@ -111,6 +111,8 @@ export interface Prepared {
   readonly shareBytes: number;
   /** Today's grid, in this file's order. */
   readonly servers: readonly RankedServer[];
+  /** How to verify shares that this process did not send. Schema 1 counted them unverified. */
+  readonly verify?: VerifyDepth;
 }
 
 /** A member of the grid, with what other uploads have learnt of it. */
@@ -160,11 +162,20 @@ export interface Planned {
   readonly decision: Decision;
   /** In [0, 1). It spreads the wait, if one follows. */
   readonly jitter: number;
+  /** Set if the upload belongs to a batch that has progress to lose. */
+  readonly batch?: BatchState;
+  /** The plan falls short, and would not if the corrupt shares were removed. */
+  readonly needsDiscard?: boolean;
 }
 
-/** The time that the chart was waiting for has come. */
+/** `active`: the batch waits for its servers. `stalled`: its patience has run out. */
+export type BatchState = 'active' | 'stalled';
+
+/** A wait is over, or the process has noticed that it was suspended. */
 export interface Waited {
   readonly type: 'waited';
+  /** For how long the process was not running. This time counts against no deadline. */
+  readonly suspendedMs?: number;
 }
 
 /** Every segment was read and checked, and the cap is stored. */

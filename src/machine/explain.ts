@@ -1,6 +1,7 @@
 import type { PlacementInput, Verdict } from '../placement/layout.js';
 import { describeShortfall } from '../placement/shortfall.js';
 import type { UploadContext } from './context.js';
+import { serversInReach } from './due-requests.js';
 import { isRecoverable } from './layouts.js';
 import type { ServerView } from './server-view.js';
 import type { ServerLine, UploadProblem } from './summary.js';
@@ -39,6 +40,30 @@ export function serverLines({ servers }: UploadContext): ServerLine[] {
     .map((server) => ({ server: server.id, shares: server.holds, ...conditionOf(server) }));
 }
 
+/**
+ * The servers that an upload wanted to use and could not. One without room is named only if that
+ * left happiness below the total.
+ */
+export function missedServers(context: UploadContext, happiness: number): ServerLine[] {
+  const harmless = [
+    'ok',
+    'draining',
+    ...(happiness < context.terms.total ? [] : ['full', 'read-only']),
+  ];
+  return serversInReach(context)
+    .map((server): ServerLine => {
+      const isSilent = !server.listed && server.outage === null && server.closure === null;
+      return {
+        server: server.id,
+        shares: server.holds,
+        ...(isSilent ? SILENT : conditionOf(server)),
+      };
+    })
+    .filter(({ condition }) => !harmless.includes(condition));
+}
+
+const SILENT = { condition: 'timed-out', message: 'it had not answered by the end' } as const;
+
 function conditionOf(server: ServerView): Pick<ServerLine, 'condition' | 'message'> {
   const trouble = server.outage ?? server.closure;
   if (trouble) {
@@ -47,6 +72,9 @@ function conditionOf(server: ServerView): Pick<ServerLine, 'condition' | 'messag
   }
   if (server.draining) return { condition: 'draining' };
   if (server.room === 'none') return { condition: 'read-only', message: 'it has no room' };
+  if (server.unreadable.length > 0) {
+    return { condition: 'error', message: `it cannot read share ${server.unreadable.join(', ')}` };
+  }
   if (server.foreign.length === 0) return { condition: 'ok' };
   const message = `somebody else is sending it share ${server.foreign.join(', ')}`;
   return { condition: 'ok', message };

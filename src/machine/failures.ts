@@ -1,7 +1,8 @@
 import type { OpenRequest, UploadContext } from './context.js';
-import { backOffMs } from './retry-policy.js';
+import { serverBackoffMs } from './retry-policy.js';
 import type { Failure, Request } from './requests.js';
 import { close, markSlots, type ServerView } from './server-view.js';
+import { markUnreadable } from './verification.js';
 
 /** A server that answers, but fails or loses so many writes running, is given up. */
 const MAX_SETBACKS = 4;
@@ -26,6 +27,11 @@ export function afterFailure(
       return failure.status === 'full' || failure.status === 'permanent'
         ? refuse(server, [request.share], failure)
         : doubt(context, markSlots(server, [request.share], UNSURE), request, failure);
+    case 'verify':
+      // A second error from a server that still lists the share points at the share itself.
+      return failure.status !== 'timeout' && server.setbacks > 0
+        ? markUnreadable(server, request.share)
+        : doubt(context, server, request, failure);
     case 'describe':
     case 'list':
       return doubt(context, server, request, failure);
@@ -88,7 +94,7 @@ function doubt(
   const faults = server.faults + (isNews ? 1 : 0);
   const counted = isNews && request.op !== 'list' ? setBack(server, message) : server;
   const doubted = { ...counted, faults, listed: false };
-  const delayMs = backOffMs(Math.max(0, faults - 2), jitter);
+  const delayMs = serverBackoffMs(Math.max(0, faults - 2), jitter);
 
   if (status === 'timeout') {
     const retryAt = time + Math.max(delayMs, context.terms.timeoutMs);

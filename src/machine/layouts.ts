@@ -2,6 +2,7 @@ import type { PlacementInput, PlacementServer, Verdict } from '../placement/layo
 import { judge } from '../placement/verdict.js';
 import { isPlanned, type UploadContext } from './context.js';
 import { isReachable, isWritable, liveSlots, union, type ServerView } from './server-view.js';
+import { confirmedShares } from './verification.js';
 
 /** What the engine is to plan from: every server whose word is current. */
 export function placementInput(context: UploadContext): PlacementInput {
@@ -9,7 +10,7 @@ export function placementInput(context: UploadContext): PlacementInput {
     const reserved = liveSlots(server).map(({ share, offset }) => ({ share, sentBytes: offset }));
     const corrupt = context.corrupt.filter((bad) => bad.server === server.id);
     const barred = union(
-      server.foreign,
+      [...server.foreign, ...server.unreadable],
       corrupt.map(({ share }) => share),
     );
     return {
@@ -22,7 +23,7 @@ export function placementInput(context: UploadContext): PlacementInput {
 
 /** The verdict on the complete shares that servers have confirmed. */
 export function confirmedVerdict(context: UploadContext): Verdict {
-  return judge(layoutOf(context, (server) => ({ shares: server.holds })));
+  return judge(layoutOf(context, (server) => ({ shares: confirmedShares(context, server) })));
 }
 
 /** Whether the shares held and those with room granted would be good enough. */
@@ -40,7 +41,9 @@ export function isSecured(context: UploadContext): boolean {
 
 /** Whether enough distinct shares can be read, from draining servers too, to rebuild the rest. */
 export function isRecoverable(context: UploadContext): boolean {
-  const shares = new Set(context.servers.filter(isReachable).flatMap((server) => server.holds));
+  const shares = new Set(
+    context.servers.filter(isReachable).flatMap((server) => confirmedShares(context, server)),
+  );
   return shares.size >= context.terms.needed;
 }
 

@@ -3,6 +3,7 @@ export type Request = { readonly server: string } & (
   | { readonly op: 'describe' | 'list' | 'renew' }
   | { readonly op: 'allocate'; readonly shares: readonly number[] }
   | { readonly op: 'probe' | 'abort' | 'discard'; readonly share: number }
+  | { readonly op: 'verify'; readonly share: number; readonly depth: VerifyDepth }
   | {
       readonly op: 'append' | 'read';
       readonly share: number;
@@ -11,7 +12,10 @@ export type Request = { readonly server: string } & (
     }
 );
 
-/** The kinds of request. Only a repair reads and discards. */
+/** `length` checks that a share is not cut short. `content` checks every byte against the cap. */
+export type VerifyDepth = 'length' | 'content';
+
+/** The kinds of request. Only a repair reads. */
 export type Operation = Request['op'];
 
 /** How a request ended. */
@@ -20,7 +24,12 @@ export type Reply = Success | Failure;
 /** What a server said. */
 export type Success = { readonly status: 'ok' } & (
   | { readonly op: 'describe'; readonly roomBytes: number | null }
-  | { readonly op: 'list'; readonly shares: readonly number[] }
+  | {
+      readonly op: 'list';
+      readonly shares: readonly number[];
+      readonly lengths?: readonly number[];
+    }
+  | { readonly op: 'verify'; readonly intact: boolean }
   | {
       readonly op: 'allocate';
       readonly alreadyHave: readonly number[];

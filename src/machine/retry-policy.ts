@@ -1,21 +1,25 @@
+import { backoffMs } from '../base/backoff.js';
 import type { UploadContext } from './context.js';
-import type { Problem } from './events.js';
+import type { Planned, Problem } from './events.js';
 import { isReachable, mayRecover, type ServerView } from './server-view.js';
 
-const FIRST_BACK_OFF_MS = 500;
-const MAX_BACK_OFF_MS = 30_000;
-const MAX_WAIT_MS = 8_000;
-/** An upload with nothing to lose gives its verdict soon. */
+/** Between two tries of one server. */
+const SERVER_BACKOFF = { firstMs: 500, maxMs: 30_000 };
+/** Between two plans that fall short. */
+const PLAN_BACKOFF = { firstMs: 500, maxMs: 8_000 };
+/** An upload with no progress to lose waits no longer than this before it fails. */
 const SHORT_PATIENCE_MS = 5_000;
 
-/** Doubles with each failure, and is spread over the upper half of its span. */
-export function backOffMs(failures: number, jitter: number, mostMs = MAX_BACK_OFF_MS): number {
-  const spanMs = Math.min(mostMs, FIRST_BACK_OFF_MS * 2 ** failures);
-  return Math.round((spanMs * (1 + jitter)) / 2);
+type TimedPlan = Planned & { readonly time: number };
+
+export function serverBackoffMs(retries: number, jitter: number): number {
+  return backoffMs(retries, jitter, SERVER_BACKOFF);
 }
 
-export function hasProgressToLose(context: UploadContext): boolean {
+/** Whether the upload, or the batch that it belongs to, has stored anything. */
+export function hasProgressToLose(context: UploadContext, planned?: Planned): boolean {
   return (
+    planned?.batch !== undefined ||
     context.completedShares > 0 ||
     context.servers.some((server) => server.slots.some((slot) => slot.offset > 0))
   );
@@ -25,26 +29,30 @@ export function waitingMayHelp(context: UploadContext): boolean {
   return context.servers.some(mayRecover);
 }
 
-/** Whether a fault on this machine is one to pause for, and not to give the upload up. */
+/** Whether a fault on this machine should pause the upload rather than fail it. */
 export function isTransientFault(context: UploadContext, { code }: Problem): boolean {
-  if (code === 'NOT_REGISTERED' || code === 'EMPTY_GRID') return true;
+  if (code === 'NOT_REGISTERED' || code === 'EMPTY_GRID' || code === 'RESOURCE_LIMIT') return true;
   return (code === 'SOURCE_UNREADABLE' || code === 'UNRECOVERABLE') && hasProgressToLose(context);
 }
 
-/** Patience runs from the first plan that fell short, and starts again with any progress. */
-export function hasPatience(context: UploadContext, time: number): boolean {
+/**
+ * Patience runs from the first plan that fell short, and starts again with any progress. A batch
+ * spends its patience once, and not once for each of its files.
+ */
+export function hasPatience(context: UploadContext, planned: TimedPlan): boolean {
   const { patienceMs } = context.terms;
-  const allowedMs = hasProgressToLose(context)
+  if (planned.batch === 'stalled' && !hasProgressToLose(context)) return false;
+  const allowedMs = hasProgressToLose(context, planned)
     ? patienceMs
     : Math.min(patienceMs, SHORT_PATIENCE_MS);
-  return time - (context.stuckSince ?? time) < allowedMs;
+  return planned.time - (context.stuckSince ?? planned.time) < allowedMs;
 }
 
 export function beginWait(context: UploadContext, time: number, jitter: number): UploadContext {
   return {
     ...context,
     now: time,
-    waitUntil: time + backOffMs(context.waits, jitter, MAX_WAIT_MS),
+    waitUntil: time + backoffMs(context.waits, jitter, PLAN_BACKOFF),
     waits: context.waits + 1,
     stuckSince: context.stuckSince ?? time,
   };
@@ -52,7 +60,7 @@ export function beginWait(context: UploadContext, time: number, jitter: number):
 
 /** A wait outlives a crash, but a clock that was set back does not stretch it. */
 export function carryWait(context: UploadContext, time: number): number | null {
-  return context.waitUntil === null ? null : Math.min(context.waitUntil, time + MAX_WAIT_MS);
+  return context.waitUntil === null ? null : Math.min(context.waitUntil, time + PLAN_BACKOFF.maxMs);
 }
 
 /** After a wait, every server whose trouble may pass gets another chance. */
@@ -70,10 +78,11 @@ function resetServerErrors(server: ServerView): ServerView {
   if (!mayRecover(server)) return server;
   return {
     ...server,
-    listed: isReachable(server) && server.foreign.length === 0,
+    listed: isReachable(server) && server.foreign.length + server.unreadable.length === 0,
     outage: null,
     closure: server.closure?.lasting ? server.closure : null,
     foreign: [],
+    unreadable: [],
     setbacks: 0,
     tolerated: server.tolerated || server.closure?.condition === 'slow',
   };

@@ -1,5 +1,6 @@
 import type { OpenRequest, UploadContext } from './context.js';
 import { dueAllocations, dueQueries } from './due-requests.js';
+import type { Waited } from './events.js';
 import { isSecured } from './layouts.js';
 import type { Operation } from './requests.js';
 import {
@@ -16,7 +17,14 @@ import {
  * Their requests stay open, and an answer that comes later leads to a new plan.
  */
 
-const INFORMING: readonly Operation[] = ['describe', 'list', 'probe', 'discard', 'allocate'];
+const INFORMING: readonly Operation[] = [
+  'describe',
+  'list',
+  'verify',
+  'probe',
+  'discard',
+  'allocate',
+];
 /** The grace is at least this part of a time-out, and at least twice the round so far. */
 const GRACE_TIMEOUT_PART = 1 / 5;
 
@@ -66,10 +74,26 @@ export function beginGrace(context: UploadContext): UploadContext {
 }
 
 /** Moves time on, and ends a grace that has run out. */
-export function passTime(context: UploadContext, now: number): UploadContext {
+export function passTime(
+  earlier: UploadContext,
+  { time: now, suspendedMs }: Waited & { readonly time: number },
+): UploadContext {
+  const context = suspendedMs === undefined ? earlier : skipSuspension(earlier, suspendedMs);
   if (context.graceUntil === null || now < context.graceUntil) return { ...context, now };
   const open = context.open.map((request) => ({ ...request, overdue: true }));
   return { ...context, now, open, graceUntil: null };
+}
+
+/** Time during which the process was not running uses up neither patience nor a grace. */
+function skipSuspension(context: UploadContext, suspendedMs: number): UploadContext {
+  const { stuckSince, graceUntil, roundStartedAt, waves } = context;
+  return {
+    ...context,
+    stuckSince: stuckSince === null ? null : stuckSince + suspendedMs,
+    graceUntil: graceUntil === null ? null : graceUntil + suspendedMs,
+    roundStartedAt: roundStartedAt + suspendedMs,
+    waves: { ...waves, measuredSince: waves.measuredSince + suspendedMs },
+  };
 }
 
 /** Before giving up: ask every server, even those remembered as dead, and wait for each. */

@@ -10,6 +10,10 @@ export interface ServerView extends RankedServer {
   readonly holds: readonly number[];
   /** Shares completed since it was last asked for a list, which that list may lack. */
   readonly fresh: readonly number[];
+  /** Those of `holds` that this process has sent or verified. */
+  readonly verified: readonly number[];
+  /** Shares that it lists but fails to give. They do not count until a wait has passed. */
+  readonly unreadable: readonly number[];
   /** Shares that somebody else is sending to it. */
   readonly foreign: readonly number[];
   readonly slots: readonly ShareReservation[];
@@ -86,6 +90,8 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
     listed: false,
     holds,
     fresh: [],
+    verified: [],
+    unreadable: [],
     foreign: [],
     slots: slots.map((slot) => ({
       ...slot,
@@ -132,7 +138,7 @@ export function holdsOrReserves(server: ServerView): boolean {
 /** Whether its trouble may pass. */
 export function mayRecover(server: ServerView): boolean {
   if (server.outage) return server.outage.retryAt !== null;
-  return server.foreign.length > 0 || server.closure?.lasting === false;
+  return server.foreign.length + server.unreadable.length > 0 || server.closure?.lasting === false;
 }
 
 /** The slots that may still become shares. */

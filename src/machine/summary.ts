@@ -18,6 +18,8 @@ export interface UploadSummary {
   readonly unrenewed: readonly string[];
   /** Servers that could not be reached to give a reservation back. */
   readonly unreleased: readonly string[];
+  /** Of a successful upload: the servers that could not be used. Absent if there were none. */
+  readonly missed?: readonly ServerLine[];
   /** Why it failed, paused or was cancelled. */
   readonly error: UploadProblem | null;
 }

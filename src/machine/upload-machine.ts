@@ -10,7 +10,7 @@ import * as patience from './retry-policy.js';
 import * as rounds from './rounds.js';
 
 /** Raise this whenever the context's shape or meaning changes: stored snapshots are then unused. */
-export const CHART_VERSION = 1;
+export const CHART_VERSION = 2;
 
 type EventOf<Type> = Extract<UploadEvent, { type: Type }>;
 interface Step {
@@ -44,13 +44,18 @@ const chart = setup({
     heardEnough: always(rounds.heardEnough),
     planIsGood: on('planned', course.isWorthFollowing),
     someUnheard: always((context) => !rounds.isQueried(rounds.askEveryone(context))),
+    discardWouldHelp: on(
+      'planned',
+      ({ mayDiscardEarly }, { needsDiscard }) => needsDiscard === true && !mayDiscardEarly,
+    ),
     worthWaiting: on(
       'planned',
-      (context, { time }) =>
-        patience.waitingMayHelp(context) && patience.hasPatience(context, time),
+      (context, event) => patience.waitingMayHelp(context) && patience.hasPatience(context, event),
     ),
-    worthResuming: always(
-      (context) => patience.waitingMayHelp(context) && patience.hasProgressToLose(context),
+    worthResuming: on(
+      'planned',
+      (context, event) =>
+        patience.waitingMayHelp(context) && patience.hasProgressToLose(context, event),
     ),
     allocationsUpsetPlan: always((context) => context.stale && rounds.isAllocated(context)),
     roomIsSecured: always((context) => rounds.isAllocated(context) && isSecured(context)),
@@ -83,10 +88,11 @@ const chart = setup({
     takeUp: assign(
       on('resumed', (context, event) => course.applyResumed(context, event.time, event.pacing)),
     ),
-    passTime: assign(on('waited', (context, { time }) => rounds.passTime(context, time))),
+    passTime: assign(on('waited', rounds.passTime)),
     beginRound: assign(always(rounds.beginRound)),
     beginGrace: assign(always(rounds.beginGrace)),
     askEveryone: assign(always(rounds.askEveryone)),
+    allowEarlyDiscard: assign({ mayDiscardEarly: true }),
     adoptPlan: assign(on('planned', course.adoptPlan)),
     beginWait: assign(
       on('planned', (context, { time, jitter }) => patience.beginWait(context, time, jitter)),
@@ -172,6 +178,7 @@ export const uploadMachine = chart.createMachine({
         planned: [
           { guard: 'planIsGood', target: 'allocate', actions: 'adoptPlan' },
           { guard: 'someUnheard', target: 'query', actions: 'askEveryone' },
+          { guard: 'discardWouldHelp', target: 'query', actions: 'allowEarlyDiscard' },
           { guard: 'worthWaiting', target: 'retry', actions: 'beginWait' },
           { guard: 'worthResuming', target: 'pause', actions: 'noteOutage' },
           { target: 'release', actions: 'toFailOnPlan' },

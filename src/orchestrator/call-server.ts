@@ -23,7 +23,7 @@ export interface CallResult {
 export async function callServer(
   storage: StorageServer,
   subject: RequestTarget,
-  request: Request,
+  request: Exclude<Request, { op: 'verify' }>,
   call: Call & { readonly write?: Write },
 ): Promise<CallResult> {
   const { storageIndex, shareBytes } = subject;

@@ -55,6 +55,7 @@ export class InFlightRequest {
       },
       ...(body && request.op === 'append' && { write: this.#write(request, body, deadline) }),
     };
+    if (request.op === 'verify') return;
     callServer(server.storage, subject, request, call).then(
       ({ reply, httpStatus, bytes }) => this.#report(reply, httpStatus, true, bytes),
       (error: unknown) => this.#fail(classify(error)),

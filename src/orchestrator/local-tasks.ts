@@ -1,10 +1,10 @@
 import { WaybillError } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
 import type { UploadContext } from '../machine/context.js';
-import type { Planned, Prepared, RankedServer } from '../machine/events.js';
+import type { BatchState, Planned, Prepared, RankedServer } from '../machine/events.js';
 import { placementInput } from '../machine/layouts.js';
 import { decide, defaultPolicy } from '../placement/decide.js';
-import type { PlacementPolicy } from '../placement/layout.js';
+import type { PlacementInput, PlacementPolicy } from '../placement/layout.js';
 import type { Preparation } from './job.js';
 import type { ServerStatusCache } from './server-status-cache.js';
 import type { Services } from './services.js';
@@ -35,16 +35,41 @@ export function preparedEvent(
 }
 
 /** The `planned` event: what the engine was given, and what it decided. */
-export function plannedEvent(services: Services, context: UploadContext): Planned {
+export function plannedEvent(
+  services: Services,
+  context: UploadContext,
+  batch?: BatchState,
+): Planned {
   const policy = policyNamed(context.terms.policy, services.policy);
   const input = placementInput(context);
+  const decision = decide(input, policy);
+  const needsDiscard = decision.shortfall !== null && discardWouldHelp(context, input, policy);
   return {
     type: 'planned',
     policy: { name: policy.name, version: policy.version },
     input,
-    decision: decide(input, policy),
+    decision,
     jitter: Math.floor(services.clock.random() * 1000) / 1000,
+    ...(batch && { batch }),
+    ...(needsDiscard && { needsDiscard }),
   };
+}
+
+/** Whether an upload would have a good plan if the servers no longer held its corrupt shares. */
+function discardWouldHelp(
+  { goal, corrupt }: UploadContext,
+  input: PlacementInput,
+  policy: PlacementPolicy,
+): boolean {
+  const removable = corrupt.filter(({ reported }) => !reported);
+  if (goal !== 'upload' || removable.length === 0) return false;
+  const servers = input.servers.map((server) => ({
+    ...server,
+    barred: server.barred?.filter(
+      (share) => !removable.some((bad) => bad.server === server.id && bad.share === share),
+    ),
+  }));
+  return decide({ ...input, servers }, policy).shortfall === null;
 }
 
 function policyNamed(name: string | undefined, own: PlacementPolicy | undefined): PlacementPolicy {

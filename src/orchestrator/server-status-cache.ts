@@ -11,7 +11,7 @@ const ROOM_MARGIN = 1000;
 /** A server that fails faster than this is not remembered: asking it again costs nothing. */
 const COSTLY_MS = 1_000;
 
-type Notes = Pick<Journal, 'getNotes' | 'setNote'>;
+type Notes = Pick<Journal, 'getNotes' | 'setNotes'>;
 
 /** What one upload learns of a server and the next can use: that it has room, or is silent. */
 export class ServerStatusCache {
@@ -79,7 +79,8 @@ export class ServerStatusCache {
 
   #store(id: string, until: number | null): void {
     const identity = this.#servers.find((server) => server.id === id)?.storage.traits.identity;
-    if (identity !== undefined) this.#notes.setNote(NOTE_SPACE, identity, until).catch(ignoreLoss);
+    if (identity !== undefined)
+      this.#notes.setNotes(NOTE_SPACE, [[identity, until]]).catch(ignoreLoss);
   }
 }
 

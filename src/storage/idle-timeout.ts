@@ -1,52 +1,61 @@
+import { CancelScope } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
-import type { Call } from './storage-server.js';
+import { RunningTime } from '../base/running-time.js';
 import { StorageError } from './storage-error.js';
+import type { Call } from './storage-server.js';
 
-/** Runs out when a request has shown no progress for a while. */
+/**
+ * Expires when a request has made no progress for `timeoutMs`. Time during which the process was
+ * not running does not count.
+ */
 export class IdleTimeout {
   readonly #clock: Clock;
+  readonly #time: RunningTime;
   readonly #timeoutMs: number;
   readonly #onExpiry: () => void;
+  readonly #unwatch: () => void;
   #progressAt: number;
-  #excuses = 0;
+  #suspensions = 0;
   #cancelTimer: () => void;
 
   constructor(clock: Clock, timeoutMs: number, onExpiry: () => void) {
     this.#clock = clock;
+    this.#time = RunningTime.of(clock);
     this.#timeoutMs = timeoutMs;
     this.#onExpiry = onExpiry;
-    this.#progressAt = clock.now();
+    this.#unwatch = this.#time.watch();
+    this.#progressAt = this.#time.now();
     this.#cancelTimer = clock.after(timeoutMs, () => this.#check());
   }
 
   progress(): void {
-    this.#progressAt = this.#clock.now();
+    this.#progressAt = this.#time.now();
   }
 
-  /** Stops the clock while the request waits for us, which is no fault of the server's. */
+  /** Stops the time-out while the request waits for this process, and not for the server. */
   async suspendDuring<T>(wait: Promise<T>): Promise<T> {
-    this.#excuses++;
+    this.#suspensions++;
     try {
       return await wait;
     } finally {
-      this.#excuses--;
+      this.#suspensions--;
       this.progress();
     }
   }
 
   cancel(): void {
     this.#cancelTimer();
+    this.#unwatch();
   }
 
   #check(): void {
-    const quietMs = this.#excuses > 0 ? 0 : this.#clock.now() - this.#progressAt;
-    if (quietMs >= this.#timeoutMs) this.#onExpiry();
-    else {
-      // A wall clock that was set back must not stretch the wait.
-      if (quietMs < 0) this.progress();
-      const leftMs = this.#timeoutMs - Math.max(0, quietMs);
-      this.#cancelTimer = this.#clock.after(leftMs, () => this.#check());
+    const idleMs = this.#suspensions > 0 ? 0 : this.#time.now() - this.#progressAt;
+    if (idleMs < this.#timeoutMs) {
+      this.#cancelTimer = this.#clock.after(this.#timeoutMs - idleMs, () => this.#check());
+      return;
     }
+    this.#unwatch();
+    this.#onExpiry();
   }
 }
 
@@ -54,32 +63,40 @@ export function timeoutMessage(timeoutMs: number): string {
   return `no progress for ${timeoutMs / 1000} s`;
 }
 
-/** Makes one request under a deadline. It ends on time even if the back end cannot stop. */
-export function withIdleTimeout<T>(
-  limits: { readonly clock: Clock; readonly timeoutMs: number; readonly signal?: AbortSignal },
+/** A request that made no progress for too long. */
+export class TimeoutError extends StorageError {
+  constructor(timeoutMs: number) {
+    super('transient', timeoutMessage(timeoutMs));
+  }
+}
+
+/** The limits of one request. */
+export interface RequestLimits {
+  readonly clock: Clock;
+  /** How long the request may go without progress. */
+  readonly timeoutMs: number;
+  readonly signal?: AbortSignal;
+}
+
+/**
+ * Sends one request. It rejects with a `TimeoutError`, or with the signal's reason, even if the
+ * back end ignores its own signal.
+ */
+export async function withIdleTimeout<T>(
+  { clock, timeoutMs, signal }: RequestLimits,
   request: (call: Call) => Promise<T>,
 ): Promise<T> {
-  const { clock, timeoutMs, signal } = limits;
-  return new Promise((resolve, reject) => {
-    const controller = new AbortController();
-    const giveUp = (reason: string): void => {
-      finish();
-      reject(new StorageError('transient', reason));
-      controller.abort();
-    };
-    const onAbort = (): void => giveUp('the request was stopped');
-    const deadline = new IdleTimeout(clock, timeoutMs, () => giveUp(timeoutMessage(timeoutMs)));
-    const finish = (): void => {
-      deadline.cancel();
-      signal?.removeEventListener('abort', onAbort);
-    };
-    if (signal?.aborted) {
-      onAbort();
-      return;
-    }
-    signal?.addEventListener('abort', onAbort);
-    const ask = async (): Promise<T> =>
-      request({ signal: controller.signal, onProgress: () => deadline.progress() });
-    ask().finally(finish).then(resolve, reject);
-  });
+  signal?.throwIfAborted();
+  const scope = new CancelScope(signal);
+  const timeout = new IdleTimeout(clock, timeoutMs, () =>
+    scope.cancel(new TimeoutError(timeoutMs)),
+  );
+  try {
+    return await scope.race(
+      request({ signal: scope.signal, onProgress: () => timeout.progress() }),
+    );
+  } finally {
+    timeout.cancel();
+    scope.cancel();
+  }
 }

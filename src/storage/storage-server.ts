@@ -131,6 +131,11 @@ export interface Description extends Answer {
 /** The answer to `list`. */
 export interface Listing extends Answer {
   readonly shares: readonly number[];
+  /**
+   * How many bytes `read` would give of each of `shares`, in the same order. Give it where that
+   * costs no further request. Without it, Waybill reads the end of a share to check its length.
+   */
+  readonly lengths?: readonly number[];
 }
 
 /** The answer to `allocate`. */

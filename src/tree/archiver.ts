@@ -4,7 +4,7 @@ import { WaybillError } from '../errors.js';
 import { mergeObjects } from '../base/merge-objects.js';
 import type { FileCacheEntry } from './file-cache.js';
 import { literal, type ContentStore, type StoreResult } from './content-store.js';
-import type { Crew } from './crew.js';
+import type { TaskGroup } from '../base/task-group.js';
 import type { Exclusions } from './exclusions.js';
 import { TREE_LIMITS } from './limits.js';
 import { packListing, type NewChild } from './listing.js';
@@ -29,14 +29,14 @@ type Outcome = NewChild | 'skipped' | 'refused';
 type Started = { readonly done: Promise<Outcome> };
 
 export interface ArchiverDeps {
-  readonly crew: Crew;
+  readonly tasks: TaskGroup;
   readonly store: ContentStore;
   readonly exclusions: Exclusions;
   readonly report: PutReport;
 }
 
 /**
- * Walks a directory on disk, depth first, no faster than the crew can store what it finds. Each
+ * Walks a directory on disk, depth first, no faster than the tasks can store what it finds. Each
  * directory is stored once its entries are, while the walk goes on.
  */
 export class Archiver {
@@ -54,7 +54,7 @@ export class Archiver {
 
   async #startChildren(parent: SourceEntry): Promise<Promise<Outcome>[]> {
     const { location, depth } = parent;
-    const { crew, store, exclusions } = this.#parts;
+    const { tasks, store, exclusions } = this.#parts;
     if (depth > TREE_LIMITS.depth) {
       const problem = `${quote(location)} is deeper than the limit of ${TREE_LIMITS.depth} levels.`;
       throw new WaybillError('INVALID_DIRECTORY', problem);
@@ -63,7 +63,7 @@ export class Archiver {
     const names = (await reading(location, readdir(location, 'latin1'))).sort();
     const outcomes = [];
     for (let first = 0; first < names.length; first += BATCH_ENTRIES) {
-      throwIfAborted(crew.signal);
+      throwIfAborted(tasks.signal);
       const places = names.slice(first, first + BATCH_ENTRIES).map((name) => placeIn(parent, name));
       const locations = places.map((place) => place.location);
       const looks = locations.map(lstatSource);
@@ -95,20 +95,20 @@ export class Archiver {
     looking: Promise<BigIntStats>,
     known?: FileCacheEntry,
   ): Promise<Started> {
-    const { crew, report } = this.#parts;
+    const { tasks, report } = this.#parts;
     const failed = (error: unknown): Outcome => {
-      throwIfAborted(crew.signal);
+      throwIfAborted(tasks.signal);
       return report.failed(place.path, error);
     };
     try {
       const stats = await looking;
       if (!stats.isDirectory()) {
-        return await crew.start(() => this.#storeLeaf(place, stats, known).catch(failed));
+        return await tasks.start(() => this.#storeLeaf(place, stats, known).catch(failed));
       }
       const outcomes = await this.#startChildren(place);
       const toChild = (receipt: StoreResult | null): Outcome =>
         receipt ? childOf(place, stats, receipt) : 'refused';
-      return await crew.start(() =>
+      return await tasks.start(() =>
         this.#storeDirectory(place, stats, outcomes).then(toChild, failed),
       );
     } catch (error) {

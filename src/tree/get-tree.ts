@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import type { Waybill } from '../index.js';
-import { Crew } from './crew.js';
+import { TaskGroup } from '../base/task-group.js';
 import type { GetTreeOptions } from './options.js';
 import { Restorer } from './restorer.js';
 import type { GetTreeResult } from './results.js';
 import { StoredTree } from './stored-tree.js';
-import { checkDirectory } from './tree-errors.js';
+import { checkDirectory, completeTasks } from './tree-errors.js';
 
 const FILE_CONCURRENCY = 12;
 
@@ -26,13 +26,13 @@ export async function getTree(
   options: GetTreeOptions = {},
 ): Promise<GetTreeResult> {
   checkDirectory(directory);
-  const crew = new Crew(FILE_CONCURRENCY, options.signal);
-  const tree = new StoredTree(waybill, cap, { ...options, signal: crew.signal });
+  const tasks = new TaskGroup(FILE_CONCURRENCY, options.signal);
+  const tree = new StoredTree(waybill, cap, { ...options, signal: tasks.signal });
   try {
-    const { result } = await crew.lead(async () => {
+    const { result } = await completeTasks(tasks, options.signal, async () => {
       await tree.listRoot();
       const { bytes } = await tree.measure();
-      const restorer = new Restorer(waybill, crew, bytes, options);
+      const restorer = new Restorer(waybill, tasks, bytes, options);
       await restorer.restore(tree.walk(), Buffer.from(resolve(directory)));
       return restorer;
     });

@@ -3,13 +3,13 @@ import { invariant, WaybillError } from '../errors.js';
 import type { Waybill } from '../index.js';
 import { Archiver } from './archiver.js';
 import { ContentStore } from './content-store.js';
-import { Crew } from './crew.js';
+import { TaskGroup } from '../base/task-group.js';
 import { openExclusions } from './exclusions.js';
 import type { PutTreeOptions } from './options.js';
 import { PutReport } from './put-report.js';
 import type { PutTreeResult } from './results.js';
 import { lstatSource, reading } from './source-files.js';
-import { checkAmount, checkDirectory, quote } from './tree-errors.js';
+import { checkAmount, checkDirectory, completeTasks, quote } from './tree-errors.js';
 
 /** Enough to keep Waybill's queue fed. It decides how many of them run. */
 const ENTRY_CONCURRENCY = 96;
@@ -44,12 +44,12 @@ export async function putTree(
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
 
-  const crew = new Crew(ENTRY_CONCURRENCY, options.signal);
+  const tasks = new TaskGroup(ENTRY_CONCURRENCY, options.signal);
   const report = new PutReport(options);
   const onSent = (bytes: number): void => report.sent(bytes);
-  const store = new ContentStore(waybill, { root, confirmAfterMs, signal: crew.signal, onSent });
-  const archiver = new Archiver({ crew, store, exclusions, report });
-  const receipt = await crew.lead(() => archiver.archive(root, stats));
+  const store = new ContentStore(waybill, { root, confirmAfterMs, signal: tasks.signal, onSent });
+  const archiver = new Archiver({ tasks, store, exclusions, report });
+  const receipt = await completeTasks(tasks, options.signal, () => archiver.archive(root, stats));
   if (report.refusal) throw report.refusal;
   invariant(receipt, 'a tree that no server refused to have a cap');
   await store.cancelLeftovers();

@@ -1,7 +1,7 @@
 import { systemCodeOf, WaybillError } from '../errors.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import type { Waybill } from '../index.js';
-import type { Crew } from './crew.js';
+import type { TaskGroup } from '../base/task-group.js';
 import { foldName, isSafeName, pathOnDisk } from './names.js';
 import type { GetTreeOptions } from './options.js';
 import type { GetTreeResult } from './results.js';
@@ -29,15 +29,15 @@ interface OpenDirectory {
 /** Writes the entries of a walk to disk. Files overlap; directories are made in order. */
 export class Restorer {
   readonly #waybill: Waybill;
-  readonly #crew: Crew;
+  readonly #tasks: TaskGroup;
   readonly #tally: TreeStats;
   readonly #report: () => void;
   readonly #open: OpenDirectory[] = [];
   #bytesUnderWay = 0;
 
-  constructor(waybill: Waybill, crew: Crew, totalBytes: number, options: GetTreeOptions) {
+  constructor(waybill: Waybill, tasks: TaskGroup, totalBytes: number, options: GetTreeOptions) {
     this.#waybill = waybill;
-    this.#crew = crew;
+    this.#tasks = tasks;
     this.#tally = new TreeStats(options.onSkip);
     this.#report = () => {
       const { counts } = this.#tally;
@@ -46,7 +46,7 @@ export class Restorer {
     };
   }
 
-  /** Final once the crew has finished. */
+  /** Final once the tasks has finished. */
   get result(): GetTreeResult {
     return { ...this.#tally.counts, skipped: this.#tally.skipped };
   }
@@ -77,7 +77,7 @@ export class Restorer {
       this.#tally.skip(visit.path, refusal);
     } else if (visit.entry.type !== 'directory') {
       const write = () => this.#attempt(visit, location, () => this.#write(visit, parent.location));
-      parent.writes.push((await this.#crew.start(write)).done);
+      parent.writes.push((await this.#tasks.start(write)).done);
     } else if (
       await this.#attempt(visit, location, () => target.makeDirectory(location, visit.entry))
     ) {
@@ -92,7 +92,7 @@ export class Restorer {
         await target.finishDirectory(location, visit.entry);
         this.#tally.add('directory');
       };
-      const { done } = await this.#crew.start(async () => {
+      const { done } = await this.#tasks.start(async () => {
         await Promise.all(writes);
         await this.#attempt(visit, location, finish);
       });
@@ -115,7 +115,7 @@ export class Restorer {
       count(progress);
       this.#report();
     };
-    const { signal } = this.#crew;
+    const { signal } = this.#tasks;
     const content = () => this.#waybill.getStream(entry.cap, { signal, onProgress });
     await target.writeFile(directory, name, content, entry).finally(() => count({ bytes: 0 }));
     this.#tally.add('file', entry.size ?? 0);

@@ -1,8 +1,22 @@
-import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import type { TaskGroup } from '../base/task-group.js';
+import { asWaybillError, messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import { showName } from './names.js';
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortedError();
+}
+
+/** Runs the tasks of one call on a tree. It rejects with `ABORTED` if the caller's signal aborts. */
+export async function completeTasks<T>(
+  tasks: TaskGroup,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  try {
+    return await tasks.complete(work);
+  } catch (error) {
+    throw signal?.aborted && error === signal.reason ? abortedError() : asWaybillError(error);
+  }
 }
 
 export function abortedError(): WaybillError {

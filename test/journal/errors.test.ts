@@ -125,7 +125,7 @@ test.each([
   ["update uploads set metadata = ''", 'JOURNAL_CORRUPT'],
   ["update secrets set locator = 'hunter2'", 'JOURNAL_CORRUPT'],
   ['drop table snapshots', 'JOURNAL_CORRUPT'],
-  ['update events set schema = 2', 'JOURNAL_TOO_NEW'],
+  ['update events set schema = 3', 'JOURNAL_TOO_NEW'],
 ])('after "%s", a claim gives %s', async (damage, code) => {
   const { db, open } = sharedDatabase();
   const journal = open();

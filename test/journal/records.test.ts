@@ -173,11 +173,11 @@ test('each stored file has a lease, and a repair keeps its label', async () => {
 
 test('notes are kept by space and key', async () => {
   const { journal } = await journalWith();
-  await journal.setNote('one', 'a', { n: [1] });
-  await journal.setNote('one', 'b', false);
-  await journal.setNote('two', 'c', 2);
+  await journal.setNotes('one', [['a', { n: [1] }]]);
+  await journal.setNotes('one', [['b', false]]);
+  await journal.setNotes('two', [['c', 2]]);
   expect(await journal.getNotes('one', ['b', 'c', 'a'])).toEqual([false, null, { n: [1] }]);
-  await journal.setNote('one', 'a', null);
+  await journal.setNotes('one', [['a', null]]);
   expect(await journal.getNotes('one', ['a'])).toEqual([null]);
 });
 
@@ -191,7 +191,7 @@ test('pruning keeps results, works in steps, and frees pages for reuse', async (
   const pages = db.pragma('page_count', { simple: true });
 
   const pruning = journal.prune(50_000);
-  await journal.setNote('in the commit', 'of the first step', 1);
+  await journal.setNotes('in the commit', [['of the first step', 1]]);
   expect(db.prepare('select count(*) from events').pluck().get()).toBe(12_005 - 5000);
   expect(await journal.readEvents('long', ALL)).toEqual([]);
   expect(await pruning).toEqual({ uploads: 2, events: 12_002 });

@@ -45,6 +45,18 @@ const STORIES = {
     'prepare query place transfer succeed',
     (scene) => expect(scene.asked('append')).toEqual([]),
   ],
+  'corrupt shares that leave no room for good ones are removed first': [
+    () => {
+      const held = new Set([0, 1, 2]);
+      const rotten = ({ op, share }) => {
+        if (op === 'discard') held.delete(share);
+        return op === 'list' ? { shares: [...held], lengths: [...held].map(() => 0) } : undefined;
+      };
+      return new MachineDriver({ a: rotten, b: null }).runTo();
+    },
+    'prepare query place query place allocate transfer succeed',
+    (scene) => expect(scene.asked('discard')).toEqual(['a:0', 'a:1', 'a:2']),
+  ],
   'a refusal, once it is repeated, leads to a plan without that server': [
     () =>
       new MachineDriver({

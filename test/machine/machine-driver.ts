@@ -8,7 +8,7 @@ export const SILENT = Symbol('no answer');
 const SERVICES = { clock: { random: () => 0 } };
 
 /**
- * Plays the orchestrator to the chart, with no I/O: a 2-of-3 file, happy at 2, in shares of two
+ * Drives the state machine as the orchestrator would, with no I/O: a 2-of-3 file, happy at 2, in shares of two
  * writes. Each server is a function that may override the answer of an empty, healthy server.
  */
 export class MachineDriver {
@@ -59,6 +59,7 @@ export class MachineDriver {
         size: 200,
         storageIndex: 'x',
         shareBytes: 100,
+        verify: 'length',
         servers,
       });
     }
@@ -89,6 +90,8 @@ export class MachineDriver {
       probe: { found: 'none', offset: 0 },
       append: { outcome: sent.offset === 0 ? 'partial' : 'complete', bytes: 50 },
       abort: { released: true },
+      verify: { intact: true },
+      discard: { removed: true },
     };
     return { status: 'ok', ...healthy[sent.op], ...override };
   }

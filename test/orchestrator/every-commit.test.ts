@@ -7,7 +7,7 @@ const WRITE_BYTES = 1024;
 const NEVER = new Promise(() => {});
 
 /** An upload with a refusal and a replacement in it, so that it passes through every working state. */
-function eventfulRig() {
+function eventfulFixture() {
   const modes = ['writable', 'full', 'writable', 'write-fails', 'writable', 'writable'];
   return new SimulatedFixture({
     terms: { needed: 2, happy: 4, total: 4, segmentSize: 2048 },
@@ -45,7 +45,7 @@ async function putUntil(fixture, fatalCommit, moment) {
 test.each(['before', 'after'])(
   'a crash just %s each commit resumes to the right cap',
   async (moment) => {
-    const calm = eventfulRig();
+    const calm = eventfulFixture();
     const { id, cap, commits } = await putUntil(calm, Infinity);
     const states = new Set((await calm.events(id)).map(({ state }) => state));
     expect([...states]).toEqual(
@@ -53,7 +53,7 @@ test.each(['before', 'after'])(
     );
 
     for (let commit = 1; commit <= commits; commit++) {
-      const fixture = eventfulRig();
+      const fixture = eventfulFixture();
       expect(await putUntil(fixture, commit, moment)).toEqual({ commits: commit });
       const waybill = fixture.open();
       const resumed = await fixture.run(waybill.resume());

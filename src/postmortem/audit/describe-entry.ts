@@ -57,7 +57,9 @@ function rawLines(entry: LogEntry): string[] {
     case 'planned':
       return tellPlan(entry);
     case 'waited':
-      return ['the wait is over'];
+      return entry.suspendedMs === undefined
+        ? ['the wait is over']
+        : [`the process was not running for ${formatDuration(entry.suspendedMs)}`];
     case 'encoded':
       return ['the whole source is read and checked, and the cap is stored'];
     case 'faulted':
@@ -126,6 +128,8 @@ function tellSuccess(reply: Success): string {
       return reply.roomBytes === 0 ? 'no room' : `room for ${formatBytes(reply.roomBytes)}`;
     case 'list':
       return `holds ${formatShares(reply.shares)}`;
+    case 'verify':
+      return reply.intact ? 'intact' : 'corrupt';
     case 'allocate': {
       const held = reply.alreadyHave.length > 0 ? `, holds ${formatShares(reply.alreadyHave)}` : '';
       return `granted ${formatShares(reply.allocated)}${held}`;
@@ -149,6 +153,7 @@ function tellSuccess(reply: Success): string {
 
 function subjectOf(sent: SentRequest): string {
   if ('shares' in sent) return ` ${formatShares(sent.shares)}`;
+  if ('depth' in sent) return ` the ${sent.depth} of share ${sent.share}`;
   if ('length' in sent)
     return ` share ${sent.share}, ${formatBytes(sent.length)} at ${sent.offset}`;
   return 'share' in sent ? ` share ${sent.share}` : '';

@@ -38,6 +38,7 @@ const placements = listOf(object({ server: name, share }), MAX_LISTED);
 const errorCode = z.custom<ErrorCode>(
   (code) => typeof code === 'string' && /^\w{1,64}$/.test(code),
 );
+const depth = z.enum(['length', 'content']);
 const role = { zone: name.optional(), preferred: flag, draining: flag };
 
 const rules = object({
@@ -63,6 +64,7 @@ const request = z.discriminatedUnion('op', [
   object({ ...sent, op: z.enum(['describe', 'list', 'renew']) }),
   object({ ...sent, op: z.literal('allocate'), shares }),
   object({ ...sent, op: z.enum(['probe', 'abort', 'discard']), share }),
+  object({ ...sent, op: z.literal('verify'), share, depth }),
   object({ ...sent, op: z.enum(['append', 'read']), share, offset: whole, length: whole }),
 ]);
 
@@ -76,7 +78,8 @@ function success<Op extends string, Fields extends z.ZodRawShape>(op: Op, fields
 const answered = z.discriminatedUnion('status', [
   z.discriminatedUnion('op', [
     success('describe', { roomBytes: z.number().nullable() }),
-    success('list', { shares: claimed }),
+    success('list', { shares: claimed, lengths: claimed.optional() }),
+    success('verify', { intact: z.boolean() }),
     success('allocate', { alreadyHave: claimed, allocated: claimed }),
     success('probe', { found: z.enum(['ours', 'foreign', 'none']), offset: whole }),
     success('append', { outcome: z.enum(['partial', 'complete', 'gone']), bytes: whole }),
@@ -90,7 +93,7 @@ const answered = z.discriminatedUnion('status', [
     status: z.enum(['transient', 'full', 'permanent', 'timeout', 'abandoned']),
     op: z.enum([
       ...(['describe', 'list', 'allocate', 'probe', 'append'] as const),
-      ...(['abort', 'renew', 'discard', 'read'] as const),
+      ...(['abort', 'renew', 'discard', 'read', 'verify'] as const),
     ]),
     message: text,
     jitter,
@@ -132,13 +135,21 @@ const event = z.discriminatedUnion('type', [
     storageIndex: name.nullable(),
     shareBytes: whole,
     servers: listOf(rankedServer, MAX_SERVERS),
+    verify: depth.optional(),
   }),
   fact('asked', { requests: listOf(request, MAX_LISTED) }),
   answered,
-  fact('planned', { policy: object({ name, version: name }), input, decision, jitter }),
+  fact('planned', {
+    policy: object({ name, version: name }),
+    input,
+    decision,
+    jitter,
+    batch: z.enum(['active', 'stalled']).optional(),
+    needsDiscard: flag,
+  }),
   fact('faulted', { problem: object({ code: errorCode, message: text }) }),
   fact('resumed', { pacing: object(pacing) }),
-  fact('waited', {}),
+  fact('waited', { suspendedMs: amount.optional() }),
   fact('encoded', {}),
   fact('paused', {}),
   fact('cancelled', {}),

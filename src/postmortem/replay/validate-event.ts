@@ -3,7 +3,7 @@ import { FINAL_STATES, type RecordedEvent, type SentRequest } from '../../machin
 import type { MachineSnapshot } from '../../machine/fold.js';
 
 /** Far above what the chart has open at once. The cost of a step grows with both. */
-const MAX_OPEN_PER_SERVER = 4;
+const MAX_OPEN_PER_SERVER = 5;
 const MAX_OPEN_PER_SHARE = 32;
 
 /**

@@ -2,7 +2,7 @@ import type { Clock } from '../../base/clock.js';
 import { messageOf, WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
 import type { VerifyCap } from '../../format/cap.js';
-import { withIdleTimeout } from '../../storage/idle-timeout.js';
+import { TimeoutError, withIdleTimeout } from '../../storage/idle-timeout.js';
 import { StorageError } from '../../storage/storage-error.js';
 import type { Call } from '../../storage/storage-server.js';
 import { TimeSlicer } from '../../workers/time-slicer.js';
@@ -72,10 +72,8 @@ export class ReadSession {
     onProgress?: () => void,
   ): Promise<Answer> {
     const { clock, timeoutMs } = this;
-    let sent: Call | undefined;
     try {
       return await withIdleTimeout({ clock, timeoutMs, signal }, (call) => {
-        sent = call;
         const progressed = (): void => {
           call.onProgress?.();
           onProgress?.();
@@ -84,7 +82,7 @@ export class ReadSession {
       });
     } catch (error) {
       if (signal.aborted) throw this.stopped();
-      if (sent?.signal.aborted) throw new StalledError('transient', messageOf(error));
+      if (error instanceof TimeoutError) throw new StalledError('transient', messageOf(error));
       if (error instanceof StorageError) throw error;
       throw new StorageError('permanent', messageOf(error), { cause: error });
     }

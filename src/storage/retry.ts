@@ -1,0 +1,65 @@
+/* The retry policy of requests that are not journalled: downloads, checks and renewals. */
+import { backoffMs } from '../base/backoff.js';
+import { sleep } from '../base/clock.js';
+import { messageOf, resourceLimitError } from '../errors.js';
+import { TimeoutError, withIdleTimeout, type RequestLimits } from './idle-timeout.js';
+import { StorageError } from './storage-error.js';
+import type { Call } from './storage-server.js';
+
+const FIRST_BACKOFF_MS = 250;
+const MAX_TRIES = 3;
+/** A time-out is costly to repeat. */
+const MAX_TRIES_AFTER_TIMEOUT = 2;
+/** Other requests of this process free descriptors and memory as they end, so waiting helps. */
+const MAX_TRIES_AT_RESOURCE_LIMIT = 8;
+const MAX_BACKOFF_MS = 2_000;
+
+/**
+ * Sends a request once, under its time-out. It rejects with the signal's reason, with
+ * `RESOURCE_LIMIT` if this machine is at fault, and otherwise with a `StorageError`.
+ */
+export async function requestOnce<T>(
+  limits: RequestLimits,
+  request: (call: Call) => Promise<T>,
+): Promise<T> {
+  try {
+    return await withIdleTimeout(limits, request);
+  } catch (error) {
+    limits.signal?.throwIfAborted();
+    const local = resourceLimitError(error);
+    if (local) throw local;
+    if (error instanceof StorageError) throw error;
+    throw new StorageError('transient', messageOf(error), { cause: error });
+  }
+}
+
+/** How long to wait after a request's nth failure, or undefined if it should not be tried again. */
+export function retryDelayMs(
+  { clock, timeoutMs }: RequestLimits,
+  error: unknown,
+  failures: number,
+): number | undefined {
+  if (failures >= maxTries(error)) return undefined;
+  const range = { firstMs: FIRST_BACKOFF_MS, maxMs: Math.min(MAX_BACKOFF_MS, timeoutMs) };
+  return backoffMs(failures - 1, clock.random(), range);
+}
+
+/** Repeats work that is harmless to repeat, for as long as `retryDelayMs` allows. */
+export async function withRetries<T>(limits: RequestLimits, work: () => Promise<T>): Promise<T> {
+  for (let failures = 1; ; failures++) {
+    try {
+      return await work();
+    } catch (error) {
+      const delayMs = retryDelayMs(limits, error, failures);
+      if (delayMs === undefined) throw error;
+      await sleep(limits.clock, delayMs, limits.signal);
+      limits.signal?.throwIfAborted();
+    }
+  }
+}
+
+function maxTries(error: unknown): number {
+  if (resourceLimitError(error)) return MAX_TRIES_AT_RESOURCE_LIMIT;
+  if (error instanceof TimeoutError) return MAX_TRIES_AFTER_TIMEOUT;
+  return error instanceof StorageError && error.fault === 'transient' ? MAX_TRIES : 1;
+}
