@@ -11,14 +11,18 @@ export function seededRandom(seed) {
   };
 }
 
-/** A clock whose time moves only inside `run`, from one timer straight to the next. */
+/** With no timer left, `run` waits this long in real time for I/O before it reports a deadlock. */
+const MAX_REAL_WAIT_MS = 20_000;
+
+/** A clock whose time moves only inside `run` and `pass`, from one timer straight to the next. */
 export class VirtualClock {
-  #now = Date.UTC(2030, 0, 1);
+  #now;
   /** Latest first. Timers of one instant fire in the order in which they were set. */
   #timers = [];
 
-  constructor(seed = 1) {
+  constructor(seed = 1, startMs = Date.UTC(2030, 0, 1)) {
     this.random = seededRandom(seed);
+    this.#now = startMs;
   }
 
   get pendingTimers() {
@@ -38,25 +42,43 @@ export class VirtualClock {
     };
   }
 
-  /** Runs timers until the promise settles. It throws if that takes longer than the limit. */
+  /** Resolves after a delay. It does not move the time: use it inside `run`. */
+  sleep(delayMs) {
+    return new Promise((resolve) => this.after(delayMs, resolve));
+  }
+
+  /** Fires timers until the promise settles. It throws if that takes longer than the limit. */
   async run(promise, limitMs = 24 * 3_600_000) {
     const end = this.#now + limitMs;
     let settled = false;
+    let idleSince;
     const settle = () => (settled = true);
     promise.then(settle, settle);
     for (await flushPromises(); !settled; await flushPromises()) {
-      // With no timer set, the promise can only be waiting for real I/O.
-      const timer = this.#timers.pop();
-      if (!timer) continue;
-      if (timer.at > end) throw new Error(`Still running after ${limitMs} ms of virtual time.`);
-      this.#now = timer.at;
-      timer.callback();
+      if (this.#timers.length > 0) {
+        idleSince = undefined;
+        if (!this.#fireNext(end)) throw new Error(`Still running after ${limitMs} virtual ms.`);
+      } else if (performance.now() - (idleSince ??= performance.now()) > MAX_REAL_WAIT_MS) {
+        throw new Error('Deadlock: no timer is left.');
+      }
     }
     return promise;
   }
 
-  /** Lets so much time pass. */
-  pass(delayMs) {
-    return this.run(new Promise((resolve) => this.after(delayMs, resolve)), delayMs);
+  /** Moves the time forward, and fires every timer that is due by then. */
+  async pass(delayMs) {
+    const end = this.#now + delayMs;
+    do await flushPromises();
+    while (this.#fireNext(end));
+    this.#now = end;
+  }
+
+  /** Returns false if no timer is due by `end`. */
+  #fireNext(end) {
+    if (!(this.#timers.at(-1)?.at <= end)) return false;
+    const { at, callback } = this.#timers.pop();
+    this.#now = at;
+    callback();
+    return true;
   }
 }

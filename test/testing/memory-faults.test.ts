@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
 import { patient, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { faultPreset, MemoryServer, withFaults } from '../../src/testing/index.js';
-import { manualClock } from './memory-clock.js';
+import { VirtualClock } from '../support/virtual-clock.js';
 
 /** Share 0 is allocated, and every request of `faulty` suffers the fault. */
 async function setUp(fault) {
-  const clock = manualClock();
+  const clock = new VirtualClock(1, 0);
   const server = new MemoryServer({ identity: 'a', clock });
   const direct = new ShareFixture(server, 'small');
   await direct.allocate(0);
@@ -35,18 +35,18 @@ test.each([{ type: 'hang' }, { type: 'delay', delayMs: 2000 }])(
   async (fault) => {
     const { clock, server, caller, append } = await setUp(fault);
     const write = append();
-    await clock.advance(1000);
+    await clock.pass(1000);
     expect(write.state).toBe('pending');
     caller.abort();
-    await clock.advance(0);
-    expect([write.state, server.bytesReceived, clock.timers.size]).toEqual(['transient', 0, 0]);
+    await clock.pass(0);
+    expect([write.state, server.bytesReceived, clock.pendingTimers]).toEqual(['transient', 0, 0]);
   },
 );
 
 test('a delayed request is answered on time', async () => {
   const { clock, append } = await setUp({ type: 'delay', delayMs: 2000 });
   const write = append();
-  await clock.advance(2000);
+  await clock.pass(2000);
   expect(write.state).toBe('complete');
 });
 
@@ -54,15 +54,15 @@ test('writes and reads trickle, and show that they are alive', async () => {
   const fault = { type: 'trickle', sliceBytes: 1000, intervalMs: 10 };
   const { clock, server, faulty, append } = await setUp(fault);
   const write = append();
-  await clock.advance(39);
+  await clock.pass(39);
   expect([write.state, server.bytesReceived]).toEqual(['pending', 3000]);
-  await clock.advance(1);
+  await clock.pass(1);
   expect(write.state).toBe('complete');
 
   const signs = [];
   const call = { ...patient(), onProgress: () => signs.push(clock.now()) };
   const read = watch(faulty.server.read(faulty.share(0), { offset: 0, length: 2500 }, call));
-  await clock.advance(30);
+  await clock.pass(30);
   expect(signs).toEqual([50, 60, 70]);
   expect(read.state.bytes).toHaveLength(2500);
 });
@@ -73,7 +73,7 @@ test.each([
 ])('a lost reply (hang: %s) hides a finished share', async (hang, state) => {
   const { clock, direct, append } = await setUp({ type: 'lose-reply', hang });
   const write = append();
-  await clock.advance(1000);
+  await clock.pass(1000);
   expect(write.state).toBe(state);
   await direct.assertStored(0);
 });
@@ -88,10 +88,10 @@ test.each([
     answerAnyway,
   });
   const write = append();
-  await clock.advance(49);
+  await clock.pass(49);
   caller.abort();
   expect(await direct.list()).toEqual([]);
-  await clock.advance(1);
+  await clock.pass(1);
   expect(write.state).toBe(state);
   await direct.assertStored(0);
 });
@@ -108,7 +108,7 @@ test('a stray copy of an allocation arrives after its abort', async () => {
   const { clock, direct, faulty } = await setUp({ type: 'twice', delayMs: 50 });
   expect((await faulty.allocate(1)).allocated).toEqual([1]);
   await direct.abort(1);
-  await clock.advance(50);
+  await clock.pass(50);
   expect((await direct.probe(1)).found).toBe('ours');
 });
 
@@ -132,6 +132,6 @@ test.each([
     ...[1, 2].map((share) => trial.allocate(share).then(({ allocated }) => allocated)),
     trial.append(1, 0),
   ].map(watch);
-  await clock.advance(0);
+  await clock.pass(0);
   expect(answers.map(({ state }) => state)).toEqual(expected);
 });

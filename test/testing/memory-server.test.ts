@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
 import { patient, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { MemoryServer } from '../../src/testing/index.js';
-import { manualClock } from './memory-clock.js';
+import { VirtualClock } from '../support/virtual-clock.js';
 
 const MINUTE_MS = 60_000;
 const DAY_MS = 24 * 60 * MINUTE_MS;
 
 function setUp(options = {}, size = 'small') {
-  const clock = manualClock();
+  const clock = new VirtualClock(1, 0);
   const server = new MemoryServer({ identity: 'a', clock, ...options });
   return { clock, server, trial: new ShareFixture(server, size) };
 }
@@ -28,14 +28,14 @@ test('reservations use up room that describe still claims', async () => {
 test('a partial share lasts 30 minutes from its last write or probe', async () => {
   const { clock, server, trial } = setUp({}, 'large');
   await trial.begin(0, 0);
-  await clock.advance(29 * MINUTE_MS);
+  await clock.pass(29 * MINUTE_MS);
   await trial.append(0, 0);
-  await clock.advance(29 * MINUTE_MS);
+  await clock.pass(29 * MINUTE_MS);
   await trial.probe(0);
-  await clock.advance(30 * MINUTE_MS - 1);
+  await clock.pass(30 * MINUTE_MS - 1);
   const { storageIndex, shareBytes } = trial;
   expect(server.reservations()).toEqual([{ storageIndex, share: 0, shareBytes, offset: 70_001 }]);
-  await clock.advance(1);
+  await clock.pass(1);
   expect(server.reservations()).toEqual([]);
   expect(await trial.append(0, 1)).toBe('gone');
 });
@@ -52,15 +52,15 @@ test('a write that fills the last hole completes the share', async () => {
 test('leases are renewed by renew and by any allocation, and otherwise end', async () => {
   const { clock, server, trial } = setUp();
   await trial.store(0);
-  await clock.advance(30 * DAY_MS);
+  await clock.pass(30 * DAY_MS);
   await trial.allocate();
   expect(server.leaseEndOf(trial.share(0))).toBe(61 * DAY_MS);
-  await clock.advance(30 * DAY_MS);
+  await clock.pass(30 * DAY_MS);
   await server.renew(trial.storageIndex, trial.secrets, patient());
-  await clock.advance(31 * DAY_MS - 1);
+  await clock.pass(31 * DAY_MS - 1);
   server.expireLeases();
   expect(await trial.list()).toEqual([0]);
-  await clock.advance(1);
+  await clock.pass(1);
   server.expireLeases();
   expect(server.holdings()).toEqual([]);
 });

@@ -1,15 +1,15 @@
 import { describe, expect, test } from 'vitest';
 import { Codec } from '../../../src/transfer/codec.js';
 import { collect, countingSource, KIB, MIB, noise, prepare, readShares } from './encoding.js';
-import { VirtualClock } from './virtual-clock.js';
+import { VirtualClock } from '../../support/virtual-clock.js';
 
 /** Runs a scene in virtual time, where a deadlock is an error, and checks that no timer is left. */
 async function simulate(seed, scene) {
-  const clock = new VirtualClock(seed);
+  const clock = new VirtualClock(seed, 0);
   const codec = new Codec({ clock, threads: false });
   await clock.run(scene(codec, clock));
   await codec.close();
-  expect(clock.timers).toEqual([]);
+  expect(clock.pendingTimers).toBe(0);
 }
 
 /** A file, and its shares as read in the plain way that the vectors check. */
