@@ -7,7 +7,7 @@ export type Fault =
   | { readonly type: 'fail'; readonly fault: StorageFault }
   /** It never reaches the server, and ends only when it is abandoned. */
   | { readonly type: 'hang' }
-  /** It waits before it sets out, and never does if it is abandoned first. */
+  /** It is sent after a delay, unless it is abandoned first. */
   | { readonly type: 'delay'; readonly delayMs: number }
   /** The bytes of an `append` or a `read` move slowly. Other requests wait one interval. */
   | { readonly type: 'trickle'; readonly sliceBytes: number; readonly intervalMs: number }
@@ -29,7 +29,7 @@ export type Fault =
 /** Picks the fault of a request, or none. It is called once for each, in order. */
 export type DecideFault = (request: StorageRequest) => Fault | undefined;
 
-/** Common ways for a server to be unwell. */
+/** Common ways for a server to fail. */
 export type FaultMode =
   | 'writable'
   | 'readonly'

@@ -4,6 +4,29 @@
  *
  * @packageDocumentation
  */
+export type { Clock } from '../base/clock.js';
+export type { StorageFault } from '../storage/storage-error.js';
+export type {
+  Aborted,
+  Allocation,
+  Answer,
+  Appended,
+  ByteRange,
+  Call,
+  Description,
+  Discarded,
+  Grant,
+  Listing,
+  PartialShare,
+  Probe,
+  Renewal,
+  ServerSecrets,
+  ServerTraits,
+  ShareBytes,
+  ShareName,
+  StorageServer,
+  Write,
+} from '../storage/storage-server.js';
 export type {
   ConformanceCase,
   ConformanceOptions,
@@ -12,6 +35,7 @@ export type {
 export { conformanceCases } from './conformance/conformance-cases.js';
 export { tahoeTrapCases, type TahoeTrapOptions } from './conformance/tahoe-trap-cases.js';
 export { type DecideFault, type Fault, type FaultMode, faultPreset } from './faults.js';
+export type { MemoryPartial } from './memory-partial.js';
 export { type CorruptionReport, MemoryServer, type MemoryServerOptions } from './memory-server.js';
 export type { MemoryStore, MemoryStoreOptions, Reservation } from './memory-store.js';
 export type { RequestMethod, StorageRequest } from './storage-request.js';

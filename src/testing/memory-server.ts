@@ -31,6 +31,8 @@ export interface MemoryServerOptions extends MemoryStoreOptions {
   readonly identity: string;
   /** Makes `discard` remove a share, as a folder does. By default it only takes a report. */
   readonly discardRemoves?: boolean;
+  /** Makes `list` give the length of each share, as a folder and a bucket do. */
+  readonly listsLengths?: boolean;
   /** Demands this length of every write but the last, as S3 does. */
   readonly fixedWriteBytes?: number;
 }
@@ -86,9 +88,12 @@ export class MemoryServer extends MemoryStore implements StorageServer {
   }
 
   list(storageIndex: string, call: Call): Promise<Listing> {
-    return this.#answer({ method: 'list', storageIndex }, call, () => ({
-      shares: this.sharesOf(storageIndex),
-    }));
+    return this.#answer({ method: 'list', storageIndex }, call, () => {
+      const shares = this.sharesOf(storageIndex);
+      if (!this.#options.listsLengths) return { shares };
+      const lengths = shares.map((share) => this.stored({ storageIndex, share })?.length ?? 0);
+      return { shares, lengths };
+    });
   }
 
   allocate({ shares, ...file }: Allocation, call: Call): Promise<Grant> {

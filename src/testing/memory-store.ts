@@ -26,8 +26,8 @@ export interface Reservation extends ShareName {
   readonly offset: number;
 }
 
-interface Held extends ShareName {
-  readonly bytes: Uint8Array;
+interface StoredShare extends ShareName {
+  bytes: Uint8Array;
   leaseEndsAtMs: number;
 }
 
@@ -41,7 +41,7 @@ export class MemoryStore {
   readonly #clock: Clock;
   readonly #leaseMs: number;
   readonly #partialIdleMs: number;
-  readonly #files = new Map<string, Map<number, Held>>();
+  readonly #files = new Map<string, Map<number, StoredShare>>();
   readonly #partials = new Map<string, MemoryPartial>();
   #heldBytes = 0;
 
@@ -113,6 +113,26 @@ export class MemoryStore {
     bytes[offset < 0 ? bytes.length + offset : offset] = byte ^ 0xff;
   }
 
+  /** Cuts a complete share short, as a crash or a full disk can. It is still listed. */
+  truncate(name: ShareName, length: number): void {
+    const held = this.#held(name);
+    if (!held || !Number.isInteger(length) || length < 0 || length >= held.bytes.length) {
+      throw new WaybillError(
+        'INVALID_ARGUMENT',
+        `Share ${name.share} cannot be cut to ${length} bytes. Store a longer share first.`,
+      );
+    }
+    this.#heldBytes -= held.bytes.length - length;
+    held.bytes = held.bytes.slice(0, length);
+  }
+
+  /** Loses every share, complete or partial, as a server does whose disk is replaced. */
+  wipe(): void {
+    this.#files.clear();
+    this.#partials.clear();
+    this.#heldBytes = 0;
+  }
+
   /** Loses every partial share, as a Tahoe server does when it restarts. */
   restart(): void {
     this.#partials.clear();
@@ -129,7 +149,7 @@ export class MemoryStore {
     return this.#held(name)?.bytes;
   }
 
-  /** The room that `describe` tells of. Like Tahoe's, it overlooks what is only reserved. */
+  /** The room that `describe` reports. Like Tahoe-LAFS, it does not subtract reservations. */
   protected advertisedBytes(): number {
     return this.readOnly ? 0 : Math.max(0, this.capacityBytes - this.#heldBytes);
   }
@@ -168,17 +188,17 @@ export class MemoryStore {
     }
   }
 
-  #held({ storageIndex, share }: ShareName): Held | undefined {
+  #held({ storageIndex, share }: ShareName): StoredShare | undefined {
     return this.#files.get(storageIndex)?.get(share);
   }
 
-  #allHeld(): Held[] {
+  #allHeld(): StoredShare[] {
     return [...this.#files.values()].flatMap((file) => [...file.values()]);
   }
 
   #keep({ storageIndex, share }: ShareName, bytes: Uint8Array): void {
     this.delete({ storageIndex, share });
-    const file = this.#files.get(storageIndex) ?? new Map<number, Held>();
+    const file = this.#files.get(storageIndex) ?? new Map<number, StoredShare>();
     const leaseEndsAtMs = this.#clock.now() + this.#leaseMs;
     this.#files.set(storageIndex, file.set(share, { storageIndex, share, bytes, leaseEndsAtMs }));
     this.#heldBytes += bytes.length;

@@ -1,7 +1,7 @@
 import { paced } from '../storage/paced.js';
 import type { Write } from '../storage/storage-server.js';
 import { copyWholeBody } from '../storage/whole-body.js';
-import { unlessAbandoned } from './abandonment.js';
+import { unlessAbandoned } from './unless-abandoned.js';
 
 /** Takes in a copy of a write's whole body, at its pace. */
 export async function receiveBody(

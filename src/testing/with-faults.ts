@@ -2,7 +2,7 @@ import { type Clock, sleep, systemClock } from '../base/clock.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../storage/storage-server.js';
 import { abandoned } from '../storage/request-errors.js';
-import { unlessAbandoned } from './abandonment.js';
+import { unlessAbandoned } from './unless-abandoned.js';
 import type { DecideFault, Fault } from './faults.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type StorageRequest } from './storage-request.js';
@@ -10,10 +10,10 @@ import { shareRequest, type StorageRequest } from './storage-request.js';
 type Send<T> = (call: Call) => Promise<T>;
 type Trickle = Extract<Fault, { type: 'trickle' }>;
 
-/** A request, and the ways of sending it that only some methods have. */
-interface Exchange<T> {
+/** The ways to send one request. Every method has `send`, and only some have the others. */
+interface Senders<T> {
   readonly send: Send<T>;
-  /** Takes all that it needs from the caller, so that it can be sent later, or again. */
+  /** Copies the request's body, and returns a function that can send it later or repeatedly. */
   readonly capture?: Send<Send<T>>;
   readonly trickle?: (pace: Trickle, call: Call) => Promise<T>;
   readonly withoutRoom?: Send<T>;
@@ -21,7 +21,7 @@ interface Exchange<T> {
 
 /**
  * Puts an unreliable network in front of any server. It uses promises and the clock alone, so a
- * simulator can run it. A request that is under way late is still carried out after `close`.
+ * simulator can run it. A `late` request is still carried out after `close`.
  *
  * @example
  * ```ts
@@ -35,10 +35,10 @@ export function withFaults(
   decide: DecideFault,
   clock: Clock = systemClock,
 ): StorageServer {
-  const ask = async <T>(request: StorageRequest, call: Call, exchange: Exchange<T>): Promise<T> => {
+  const ask = async <T>(request: StorageRequest, call: Call, senders: Senders<T>): Promise<T> => {
     if (call.signal.aborted) throw abandoned(call.signal);
     const fault = decide(request);
-    return fault ? suffer(fault, exchange, call, clock) : exchange.send(call);
+    return fault ? applyFault(fault, senders, call, clock) : senders.send(call);
   };
 
   return {
@@ -65,7 +65,7 @@ export function withFaults(
       ask(
         shareRequest('append', share, write),
         call,
-        writing(write, (sent, on) => server.append(share, sent, on), clock),
+        appendSenders(write, (sent, on) => server.append(share, sent, on), clock),
       ),
     abort: (share, call) =>
       ask(shareRequest('abort', share), call, { send: (on) => server.abort(share, on) }),
@@ -73,7 +73,7 @@ export function withFaults(
       ask(
         shareRequest('read', share, range),
         call,
-        reading((on) => server.read(share, range, on), clock),
+        readSenders((on) => server.read(share, range, on), clock),
       ),
     renew: (storageIndex, secrets, call) =>
       ask({ method: 'renew', storageIndex }, call, {
@@ -87,13 +87,13 @@ export function withFaults(
   };
 }
 
-async function suffer<T>(
+async function applyFault<T>(
   fault: Fault,
-  exchange: Exchange<T>,
+  senders: Senders<T>,
   call: Call,
   clock: Clock,
 ): Promise<T> {
-  const { send, capture = () => Promise.resolve(send) } = exchange;
+  const { send, capture = () => Promise.resolve(send) } = senders;
   switch (fault.type) {
     case 'fail':
       throw new StorageError(fault.fault, `The server failed on purpose (${fault.fault}).`);
@@ -103,11 +103,11 @@ async function suffer<T>(
       await wait(clock, fault.delayMs, call);
       return send(call);
     case 'trickle':
-      if (exchange.trickle) return exchange.trickle(fault, call);
+      if (senders.trickle) return senders.trickle(fault, call);
       await wait(clock, fault.intervalMs, call);
       return send(call);
     case 'lose-reply':
-      await send(call).catch(unlessFromServer);
+      await send(call).catch(ignoreStorageError);
       if (fault.hang) return hang(call);
       throw new StorageError('transient', 'The reply was lost on purpose.');
     case 'late': {
@@ -118,21 +118,21 @@ async function suffer<T>(
     }
     case 'twice': {
       const resend = await capture(call);
-      if (fault.delayMs === undefined) await resend(call).catch(unlessFromServer);
-      // Nobody waits for the stray copy, so its failure has nowhere to go.
+      if (fault.delayMs === undefined) await resend(call).catch(ignoreStorageError);
+      // Nobody waits for the duplicate, so its failure is ignored.
       else sendLater(resend, fault.delayMs, clock).catch(() => undefined);
       return resend(call);
     }
     case 'no-room':
-      return (exchange.withoutRoom ?? send)(call);
+      return (senders.withoutRoom ?? send)(call);
   }
 }
 
-function writing<T>(
+function appendSenders<T>(
   write: Write,
   append: (write: Write, call: Call) => Promise<T>,
   clock: Clock,
-): Exchange<T> {
+): Senders<T> {
   const { offset, length } = write;
   return {
     send: (call) => append(write, call),
@@ -154,7 +154,7 @@ function writing<T>(
   };
 }
 
-function reading<T extends { bytes: Uint8Array }>(send: Send<T>, clock: Clock): Exchange<T> {
+function readSenders<T extends { bytes: Uint8Array }>(send: Send<T>, clock: Clock): Senders<T> {
   return {
     send,
     async trickle({ sliceBytes, intervalMs }, call) {
@@ -182,7 +182,7 @@ function hang({ signal }: Call): Promise<never> {
   return unlessAbandoned(new Promise<never>(() => undefined), signal);
 }
 
-/** A refusal is a reply like any other, and can be lost. An error of the caller's body cannot. */
-function unlessFromServer(error: unknown): void {
+/** A server's error is a reply, and can be lost. An error from the caller's body is rethrown. */
+function ignoreStorageError(error: unknown): void {
   if (!(error instanceof StorageError)) throw error;
 }

@@ -32,6 +32,22 @@ const DEFECTS = [
       list: async (index) => ({ shares: real.sharesOf(index).sort() }),
     }),
   ],
+  ...Object.entries({
+    'lists lengths that include a header': (lengths) => lengths.map((length) => length + 12),
+    'lists lengths that are a byte short': (lengths) => lengths.map((length) => length - 1),
+    'lists lengths in another order': (lengths) => lengths.reverse(),
+    'lists too few lengths': (lengths) => lengths.slice(0, 1),
+  }).map(([defect, distort]) => [
+    defect,
+    /lists lengths/,
+    (real) => ({
+      async list(storageIndex) {
+        const shares = real.sharesOf(storageIndex);
+        const lengths = shares.map((share) => real.bytesOf({ storageIndex, share }).length);
+        return { shares, lengths: distort(lengths) };
+      },
+    }),
+  ]),
   [
     'resets progress on allocation',
     /repeated allocation/,

@@ -22,8 +22,13 @@ describe('a memory server', () => {
   for (const { name, run } of cases) test(name, run);
 });
 
-describe('a memory server with fixed writes that removes bad shares', () => {
-  const server = new MemoryServer({ identity: 'a', fixedWriteBytes: 4096, discardRemoves: true });
+describe('a memory server with fixed writes that lists lengths and removes bad shares', () => {
+  const server = new MemoryServer({
+    identity: 'a',
+    fixedWriteBytes: 4096,
+    discardRemoves: true,
+    listsLengths: true,
+  });
   const cases = conformanceCases({ ...likeTahoe, discardRemoves: true, connect: () => server });
   for (const { name, run } of cases) test(name, run);
 });

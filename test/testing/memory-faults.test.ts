@@ -125,12 +125,12 @@ test.each([
 ])('the preset %s', async (mode, expected) => {
   const { clock, server, direct } = await setUp(undefined);
   await direct.store(9);
-  const trial = direct.through(withFaults(server, faultPreset(mode), clock));
+  const fixture = direct.through(withFaults(server, faultPreset(mode), clock));
   const answers = [
-    trial.server.describe(patient()).then(({ roomBytes }) => roomBytes),
-    trial.list(),
-    ...[1, 2].map((share) => trial.allocate(share).then(({ allocated }) => allocated)),
-    trial.append(1, 0),
+    fixture.server.describe(patient()).then(({ roomBytes }) => roomBytes),
+    fixture.list(),
+    ...[1, 2].map((share) => fixture.allocate(share).then(({ allocated }) => allocated)),
+    fixture.append(1, 0),
   ].map(watch);
   await clock.pass(0);
   expect(answers.map(({ state }) => state)).toEqual(expected);

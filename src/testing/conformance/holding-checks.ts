@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { type Checks, type ConformanceOptions, connected } from './conformance-case.js';
 import { patient, ShareFixture } from './share-fixture.js';
 
-/** What a server says of itself. */
+/** A server's traits and its free room. */
 export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'has the same traits on every connection': ({ traits }) =>
     connected(connect, (again) => {
@@ -18,39 +18,55 @@ export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
   },
 
   'does nothing for a call that is abandoned already': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.store(0);
-    await trial.allocate(1);
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.store(0);
+    await fixture.allocate(1);
     const call = { signal: AbortSignal.abort() };
-    const { storageIndex, secrets } = trial;
+    const { storageIndex, secrets } = fixture;
     await assert.rejects(server.describe(call));
     await assert.rejects(server.list(storageIndex, call));
-    await assert.rejects(server.allocate({ ...trial.share(2), shares: [2] }, call));
-    await assert.rejects(server.probe(trial.share(1), call));
-    await assert.rejects(trial.append(1, 0, {}, call));
-    await assert.rejects(server.abort(trial.share(1), call));
-    await assert.rejects(server.read(trial.share(0), trial.range(0), call));
+    await assert.rejects(server.allocate({ ...fixture.share(2), shares: [2] }, call));
+    await assert.rejects(server.probe(fixture.share(1), call));
+    await assert.rejects(fixture.append(1, 0, {}, call));
+    await assert.rejects(server.abort(fixture.share(1), call));
+    await assert.rejects(server.read(fixture.share(0), fixture.range(0), call));
     await assert.rejects(server.renew(storageIndex, secrets, call));
-    await assert.rejects(server.discard(trial.share(0), 'a test', call));
-    assert.deepEqual(await trial.list(), [0]);
-    await trial.finish(1);
+    await assert.rejects(server.discard(fixture.share(0), 'a test', call));
+    assert.deepEqual(await fixture.list(), [0]);
+    await fixture.finish(1);
   },
 });
 
 /** Listing and reading complete shares. */
 export const readingChecks: Checks = {
   'lists the complete shares of one file, ascending': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    assert.deepEqual(await trial.list(), []);
-    for (const share of [10, 255, 0, 2]) await trial.store(share);
+    const fixture = new ShareFixture(server, 'small');
+    assert.deepEqual(await fixture.list(), []);
+    for (const share of [10, 255, 0, 2]) await fixture.store(share);
     await new ShareFixture(server, 'small').store(5);
-    assert.deepEqual(await trial.list(), [0, 2, 10, 255]);
+    assert.deepEqual(await fixture.list(), [0, 2, 10, 255]);
+  },
+
+  'lists lengths that agree with reads, if it lists any': async (server) => {
+    const small = new ShareFixture(server, 'small');
+    await small.store(10);
+    if ((await server.list(small.storageIndex, patient())).lengths === undefined) return;
+    // Two lengths show whether they are in the order of the shares.
+    await new ShareFixture(server, 'large', small.storageIndex).store(2);
+    const { shares, lengths = [] } = await server.list(small.storageIndex, patient());
+    assert.deepEqual(shares, [2, 10]);
+    assert.equal(lengths.length, shares.length, 'there is not one length for each share');
+    for (const [index, share] of shares.entries()) {
+      const length = lengths[index] ?? 0;
+      const end = await small.read(share, Math.max(0, length - 1), 100);
+      assert.equal(end.length, 1, `share ${share} does not end at its listed length, ${length}`);
+    }
   },
 
   'reads ranges, cut at the end of the share': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.store(3);
-    const end = trial.shareBytes;
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.store(3);
+    const end = fixture.shareBytes;
     const ranges = [
       [0, 1],
       [1, 35],
@@ -62,76 +78,76 @@ export const readingChecks: Checks = {
       [end + 999, 10],
     ] as const;
     for (const [offset, length] of ranges) {
-      const expected = trial.content(3).subarray(offset, offset + length);
-      assert.ok(expected.equals(await trial.read(3, offset, length)), `${length} at ${offset}`);
+      const expected = fixture.content(3).subarray(offset, offset + length);
+      assert.ok(expected.equals(await fixture.read(3, offset, length)), `${length} at ${offset}`);
     }
   },
 
   'shows that a long read is alive': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await trial.store(0);
+    const fixture = new ShareFixture(server, 'large');
+    await fixture.store(0);
     let signs = 0;
     const call = { ...patient(), onProgress: () => (signs += 1) };
-    await server.read(trial.share(0), { offset: 0, length: trial.shareBytes }, call);
+    await server.read(fixture.share(0), { offset: 0, length: fixture.shareBytes }, call);
     assert.ok(signs > 0, 'onProgress was never called');
   },
 
   'fails for good to read a missing or partial share': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await trial.assertFails(trial.read(0, 0, 10), 'permanent');
-    await trial.begin(0, 1);
-    await trial.assertFails(trial.read(0, 0, 10), 'permanent');
-    await trial.abort(0);
+    const fixture = new ShareFixture(server, 'large');
+    await fixture.assertFails(fixture.read(0, 0, 10), 'permanent');
+    await fixture.begin(0, 1);
+    await fixture.assertFails(fixture.read(0, 0, 10), 'permanent');
+    await fixture.abort(0);
   },
 };
 
-/** What becomes of complete shares. */
+/** What allocate, abort, renew and discard do to complete shares. */
 export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks => ({
   'answers an allocation with the shares that it has already': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.store(1);
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.store(1);
     for (const [uploader, wanted] of [
-      [trial, 2],
-      [trial.rival(), 3],
+      [fixture, 2],
+      [fixture.rival(), 3],
     ] as const) {
       const { alreadyHave, allocated } = await uploader.allocate(1, wanted);
       assert.deepEqual([alreadyHave, allocated], [[1], [wanted]]);
       await uploader.abort(wanted);
     }
-    assert.deepEqual((await trial.allocate()).allocated, []);
-    await trial.assertStored(1);
+    assert.deepEqual((await fixture.allocate()).allocated, []);
+    await fixture.assertStored(1);
   },
 
   'never aborts a complete share': async (server) => {
     for (const size of ['small', 'large'] as const) {
-      const trial = new ShareFixture(server, size);
-      await trial.store(0);
-      assert.equal(await trial.abort(0), false);
-      await trial.assertStored(0);
+      const fixture = new ShareFixture(server, size);
+      await fixture.store(0);
+      assert.equal(await fixture.abort(0), false);
+      await fixture.assertStored(0);
     }
   },
 
   'renews a file only if it holds a share': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    const renew = () => server.renew(trial.storageIndex, trial.secrets, patient());
+    const fixture = new ShareFixture(server, 'small');
+    const renew = () => server.renew(fixture.storageIndex, fixture.secrets, patient());
     assert.equal((await renew()).held, false);
-    await trial.allocate(0);
+    await fixture.allocate(0);
     assert.equal((await renew()).held, false);
-    await trial.append(0, 0);
+    await fixture.append(0, 0);
     assert.equal((await renew()).held, true);
-    await trial.assertStored(0);
+    await fixture.assertStored(0);
   },
 
   [discardRemoves ? 'removes a discarded share' : 'keeps a discarded share']: async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.store(0);
-    await trial.store(1);
-    const discard = () => server.discard(trial.share(0), 'a test of discarding', patient());
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.store(0);
+    await fixture.store(1);
+    const discard = () => server.discard(fixture.share(0), 'a test of discarding', patient());
     assert.equal((await discard()).removed, discardRemoves);
     assert.equal((await discard()).removed, discardRemoves);
-    assert.deepEqual(await trial.list(), discardRemoves ? [1] : [0, 1]);
-    if (discardRemoves) await trial.store(0);
-    await trial.assertStored(0);
-    await trial.assertStored(1);
+    assert.deepEqual(await fixture.list(), discardRemoves ? [1] : [0, 1]);
+    if (discardRemoves) await fixture.store(0);
+    await fixture.assertStored(0);
+    await fixture.assertStored(1);
   },
 });

@@ -8,105 +8,105 @@ const NONE = { found: 'none', offset: 0 };
 /** Reserving room and giving it back. */
 export const reservingChecks = (size: 'small' | 'large'): Checks => ({
   [`knows nothing of a ${size} share that was never allocated`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    assert.deepEqual(await trial.probe(0), NONE);
-    assert.equal(await trial.abort(0), false);
-    assert.equal(await trial.append(0, 0), 'gone');
-    assert.deepEqual(await trial.list(), []);
+    const fixture = new ShareFixture(server, size);
+    assert.deepEqual(await fixture.probe(0), NONE);
+    assert.equal(await fixture.abort(0), false);
+    assert.equal(await fixture.append(0, 0), 'gone');
+    assert.deepEqual(await fixture.list(), []);
   },
 
   [`finds a ${size} share once it is allocated`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    await trial.begin(0, 0);
-    const { found, offset } = await trial.probe(0);
+    const fixture = new ShareFixture(server, size);
+    await fixture.begin(0, 0);
+    const { found, offset } = await fixture.probe(0);
     assert.equal(found, 'ours');
     // A back end may probe by writing the first byte, which is always zero.
     assert.ok(offset <= 1, `an empty share is at offset ${offset}`);
-    await trial.finish(0);
+    await fixture.finish(0);
   },
 
   [`gives back one ${size} share, once`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    const last = trial.writes.length - 1;
-    await trial.begin(1, last);
-    await trial.begin(10, 0);
-    assert.equal(await trial.abort(1), true);
-    assert.equal(await trial.abort(1), false);
-    assert.deepEqual(await trial.probe(1), NONE);
-    assert.equal(await trial.append(1, last), 'gone');
-    assert.deepEqual(await trial.list(), []);
-    assert.equal(await trial.abort(10), true);
-    await trial.store(1);
-    await trial.assertStored(1);
+    const fixture = new ShareFixture(server, size);
+    const last = fixture.writes.length - 1;
+    await fixture.begin(1, last);
+    await fixture.begin(10, 0);
+    assert.equal(await fixture.abort(1), true);
+    assert.equal(await fixture.abort(1), false);
+    assert.deepEqual(await fixture.probe(1), NONE);
+    assert.equal(await fixture.append(1, last), 'gone');
+    assert.deepEqual(await fixture.list(), []);
+    assert.equal(await fixture.abort(10), true);
+    await fixture.store(1);
+    await fixture.assertStored(1);
   },
 });
 
-/** Going on with a share that is partly written. */
+/** Resuming a share that is partly written. */
 export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'tells a new connection how far a share got': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await connected(connect, (earlier) => trial.through(earlier).begin(0, 2));
-    assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(2).offset });
-    await trial.finish(0);
+    const fixture = new ShareFixture(server, 'large');
+    await connected(connect, (earlier) => fixture.through(earlier).begin(0, 2));
+    assert.deepEqual(await fixture.probe(0), { found: 'ours', offset: fixture.range(2).offset });
+    await fixture.finish(0);
   },
 
   'keeps progress through a repeated allocation': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await trial.begin(0, 2);
-    const { alreadyHave, allocated } = await trial.allocate(0);
+    const fixture = new ShareFixture(server, 'large');
+    await fixture.begin(0, 2);
+    const { alreadyHave, allocated } = await fixture.allocate(0);
     assert.deepEqual(alreadyHave, []);
     // A caller that is granted a share starts at 0, so that must work as well.
-    if (allocated.includes(0)) assert.equal(await trial.append(0, 0), 'partial');
-    assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(2).offset });
-    await trial.finish(0);
+    if (allocated.includes(0)) assert.equal(await fixture.append(0, 0), 'partial');
+    assert.deepEqual(await fixture.probe(0), { found: 'ours', offset: fixture.range(2).offset });
+    await fixture.finish(0);
   },
 
   'keeps progress through a late repeat of an earlier write': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await trial.begin(0, 2);
-    assert.equal(await trial.append(0, 1), 'partial');
-    assert.equal(await trial.append(0, 0), 'partial');
-    assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(2).offset });
-    await trial.finish(0);
+    const fixture = new ShareFixture(server, 'large');
+    await fixture.begin(0, 2);
+    assert.equal(await fixture.append(0, 1), 'partial');
+    assert.equal(await fixture.append(0, 0), 'partial');
+    assert.deepEqual(await fixture.probe(0), { found: 'ours', offset: fixture.range(2).offset });
+    await fixture.finish(0);
   },
 
   'never completes a share with a hole': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await trial.begin(0, 2);
-    await trial.abort(0);
-    await trial.begin(0, 1);
-    assert.notEqual(await trial.append(0, 2).catch(refused), 'complete');
-    assert.deepEqual(await trial.list(), []);
-    const { offset } = await trial.probe(0);
-    assert.ok(offset <= trial.range(1).offset, 'the probe passed over a hole');
-    await trial.abort(0);
+    const fixture = new ShareFixture(server, 'large');
+    await fixture.begin(0, 2);
+    await fixture.abort(0);
+    await fixture.begin(0, 1);
+    assert.notEqual(await fixture.append(0, 2).catch(refused), 'complete');
+    assert.deepEqual(await fixture.list(), []);
+    const { offset } = await fixture.probe(0);
+    assert.ok(offset <= fixture.range(1).offset, 'the probe passed over a hole');
+    await fixture.abort(0);
   },
 });
 
 /** Two homes that upload one share. */
 export const rivalChecks = ({ seesForeignPartials }: ConformanceOptions): Checks => ({
   'keeps a partial share from other secrets': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    const rival = trial.rival();
-    await trial.begin(0, 1);
+    const fixture = new ShareFixture(server, 'large');
+    const rival = fixture.rival();
+    await fixture.begin(0, 1);
     const found = seesForeignPartials ? 'foreign' : 'none';
     assert.deepEqual(await rival.probe(0), { found, offset: 0 });
     assert.equal(await rival.abort(0), false);
     assert.equal(await rival.append(0, 1).catch(refused), 'gone');
-    assert.deepEqual(await trial.probe(0), { found: 'ours', offset: trial.range(1).offset });
-    await trial.finish(0);
+    assert.deepEqual(await fixture.probe(0), { found: 'ours', offset: fixture.range(1).offset });
+    await fixture.finish(0);
   },
 
   'ends with a good share when two secrets want it': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    const rival = trial.rival();
-    await trial.begin(0, 2);
+    const fixture = new ShareFixture(server, 'large');
+    const rival = fixture.rival();
+    await fixture.begin(0, 2);
     if (seesForeignPartials) assert.deepEqual((await rival.allocate(0)).allocated, []);
     else await rival.store(0);
-    assert.notEqual(await trial.append(0, 2), 'partial');
-    await trial.abort(0);
+    assert.notEqual(await fixture.append(0, 2), 'partial');
+    await fixture.abort(0);
     await rival.abort(0);
-    await trial.assertStored(0);
+    await fixture.assertStored(0);
   },
 });
 

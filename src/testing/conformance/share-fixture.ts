@@ -22,7 +22,7 @@ const BASE32 = 'abcdefghijklmnopqrstuvwxyz234567';
 /** A call that is never abandoned. */
 export const patient = (): Call => ({ signal: new AbortController().signal });
 
-/** One uploader's dealings with one server about one file that no server has seen. */
+/** Sends one uploader's requests to one server, for a file with a new random storage index. */
 export class ShareFixture {
   readonly shareBytes: number;
   /** The writes that make up a share: one if it is small, three if it is large. */
@@ -152,7 +152,7 @@ export class ShareFixture {
   }
 }
 
-/** Yields bytes through one buffer, and spoils it as soon as the next chunk is asked for. */
+/** Yields bytes through one buffer, and overwrites it as soon as the next chunk is asked for. */
 export async function* lend(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
   const buffer = new Uint8Array(CHUNK_BYTES);
   for (let offset = 0; offset < bytes.length; offset += CHUNK_BYTES) {

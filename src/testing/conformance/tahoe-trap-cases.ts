@@ -8,7 +8,7 @@ import {
 } from './conformance-case.js';
 import { lend, patient, ShareFixture } from './share-fixture.js';
 
-/** A Tahoe-LAFS server, or a likeness of one, and the means to upset it. */
+/** How to reach and restart a Tahoe-LAFS server, or an imitation of one. */
 export interface TahoeTrapOptions {
   readonly connect: Connect;
   /** Restarts the server that `connect` reaches, and resolves once it answers again. */
@@ -21,7 +21,7 @@ export interface TahoeTrapOptions {
 
 /**
  * Tests of the awkward answers of a Tahoe-LAFS server, beyond `conformanceCases`. The real server
- * and `MemoryServer` both pass them, which keeps the likeness true. Run them one at a time.
+ * and `MemoryServer` both pass them, so the imitation is accurate. Run them one at a time.
  */
 export function tahoeTrapCases(options: TahoeTrapOptions): ConformanceCase[] {
   return [
@@ -34,49 +34,49 @@ export function tahoeTrapCases(options: TahoeTrapOptions): ConformanceCase[] {
 
 const allocationTraps: Checks = {
   'answers a repeated allocation with two empty lists': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.begin(0, 0);
-    for (const uploader of [trial, trial.rival()]) {
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.begin(0, 0);
+    for (const uploader of [fixture, fixture.rival()]) {
       const { alreadyHave, allocated } = await uploader.allocate(0);
       assert.deepEqual([alreadyHave, allocated], [[], []]);
     }
-    assert.equal((await trial.probe(0)).found, 'ours');
-    assert.equal((await trial.rival().probe(0)).found, 'foreign');
-    await trial.abort(0);
+    assert.equal((await fixture.probe(0)).found, 'ours');
+    assert.equal((await fixture.rival().probe(0)).found, 'foreign');
+    await fixture.abort(0);
   },
 
   'names every share that it has, asked for or not': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.store(7);
-    assert.deepEqual((await trial.allocate()).alreadyHave, [7]);
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.store(7);
+    assert.deepEqual((await fixture.allocate()).alreadyHave, [7]);
   },
 };
 
 const writeTraps: Checks = {
   'answers a write to a complete share as one to a lost share': async (server) => {
-    const trial = new ShareFixture(server, 'small');
-    await trial.store(0);
-    assert.equal(await trial.append(0, 0), 'gone');
-    assert.equal(await trial.append(1, 0), 'gone');
-    assert.deepEqual(await trial.list(), [0]);
+    const fixture = new ShareFixture(server, 'small');
+    await fixture.store(0);
+    assert.equal(await fixture.append(0, 0), 'gone');
+    assert.equal(await fixture.append(1, 0), 'gone');
+    assert.deepEqual(await fixture.list(), [0]);
   },
 
   'refuses bytes that differ from those it has': async (server) => {
-    const trial = new ShareFixture(server, 'large');
-    await trial.begin(0, 1);
-    const body = lend(trial.content(1).subarray(0, trial.range(0).length));
-    await trial.assertFails(trial.append(0, 0, { body }), 'permanent');
-    await trial.finish(0);
+    const fixture = new ShareFixture(server, 'large');
+    await fixture.begin(0, 1);
+    const body = lend(fixture.content(1).subarray(0, fixture.range(0).length));
+    await fixture.assertFails(fixture.append(0, 0, { body }), 'permanent');
+    await fixture.finish(0);
   },
 };
 
 const grantsNothing = (state: string): Checks => ({
   [`answers an allocation with two empty lists when ${state}`]: async (server) => {
-    const trial = new ShareFixture(server, 'small');
+    const fixture = new ShareFixture(server, 'small');
     assert.equal((await server.describe(patient())).roomBytes, 0);
-    const { alreadyHave, allocated } = await trial.allocate(0, 1);
+    const { alreadyHave, allocated } = await fixture.allocate(0, 1);
     assert.deepEqual([alreadyHave, allocated], [[], []]);
-    assert.equal((await trial.probe(0)).found, 'none');
+    assert.equal((await fixture.probe(0)).found, 'none');
   },
 });
 
@@ -87,11 +87,11 @@ async function restarts({ connect, restart }: TahoeTrapOptions): Promise<void> {
     await earlier.begin(1, 1);
     await restart();
     await connected(connect, async (after) => {
-      const trial = earlier.through(after);
-      assert.deepEqual(await trial.probe(1), { found: 'none', offset: 0 });
-      assert.equal(await trial.append(1, 1), 'gone');
-      await trial.assertStored(0);
-      await trial.finish(1);
+      const fixture = earlier.through(after);
+      assert.deepEqual(await fixture.probe(1), { found: 'none', offset: 0 });
+      assert.equal(await fixture.append(1, 1), 'gone');
+      await fixture.assertStored(0);
+      await fixture.finish(1);
     });
   });
 }

@@ -7,92 +7,96 @@ const PROMPTLY_MS = 10_000;
 /** Appending, for shares of one write or of three. */
 export const writingChecks = (size: 'small' | 'large'): Checks => ({
   [`shows a ${size} share with its last byte, and no sooner`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    const grant = await trial.allocate(4);
+    const fixture = new ShareFixture(server, size);
+    const grant = await fixture.allocate(4);
     assert.deepEqual([grant.alreadyHave, grant.allocated], [[], [4]]);
-    for (const step of trial.writes.keys()) {
-      assert.deepEqual(await trial.list(), []);
-      const last = step === trial.writes.length - 1;
-      assert.equal(await trial.append(4, step), last ? 'complete' : 'partial');
+    for (const step of fixture.writes.keys()) {
+      assert.deepEqual(await fixture.list(), []);
+      const last = step === fixture.writes.length - 1;
+      assert.equal(await fixture.append(4, step), last ? 'complete' : 'partial');
     }
-    await trial.assertStored(4);
-    assert.deepEqual(await trial.probe(4), { found: 'none', offset: 0 });
+    await fixture.assertStored(4);
+    assert.deepEqual(await fixture.probe(4), { found: 'none', offset: 0 });
   },
 
   [`takes several ${size} shares at once`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    assert.deepEqual((await trial.allocate(0, 1, 2)).allocated.toSorted(), [0, 1, 2]);
-    for (const step of trial.writes.keys()) {
-      await Promise.all([0, 1, 2].map((share) => trial.append(share, step)));
+    const fixture = new ShareFixture(server, size);
+    assert.deepEqual((await fixture.allocate(0, 1, 2)).allocated.toSorted(), [0, 1, 2]);
+    for (const step of fixture.writes.keys()) {
+      await Promise.all([0, 1, 2].map((share) => fixture.append(share, step)));
     }
-    for (const share of [0, 1, 2]) await trial.assertStored(share);
+    for (const share of [0, 1, 2]) await fixture.assertStored(share);
   },
 
   [`is unharmed by repeated writes of a ${size} share`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    await trial.store(0);
-    for (const step of [...trial.writes.keys()].reverse()) {
-      const outcome = await trial.append(0, step);
+    const fixture = new ShareFixture(server, size);
+    await fixture.store(0);
+    for (const step of [...fixture.writes.keys()].reverse()) {
+      const outcome = await fixture.append(0, step);
       assert.ok(outcome !== 'partial', 'a complete share became partial');
     }
-    await trial.assertStored(0);
+    await fixture.assertStored(0);
   },
 
   [`asks the pace for every byte of a ${size} share`]: async (server) => {
-    const trial = new ShareFixture(server, size);
-    await trial.allocate(0);
+    const fixture = new ShareFixture(server, size);
+    await fixture.allocate(0);
     let grantedBytes = 0;
     const pace = (wanted: number): Promise<number> => {
       const granted = Math.ceil(wanted * 0.9);
       grantedBytes += granted;
       return Promise.resolve(granted);
     };
-    for (const step of trial.writes.keys()) await trial.append(0, step, { pace });
-    assert.ok(grantedBytes >= trial.shareBytes, 'bytes were sent that the pace did not allow');
-    await trial.assertStored(0);
+    for (const step of fixture.writes.keys()) await fixture.append(0, step, { pace });
+    assert.ok(grantedBytes >= fixture.shareBytes, 'bytes were sent that the pace did not allow');
+    await fixture.assertStored(0);
   },
 
   [`passes on the error of a ${size} share's body, and can go on`]: async (server) => {
-    const { trial, last, half } = await beforeLastWrite(new ShareFixture(server, size));
+    const { fixture, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     const failure = new Error('The source failed.');
     async function* body(): AsyncGenerator<Uint8Array> {
       yield* lend(half);
       throw failure;
     }
-    await assert.rejects(trial.append(0, last, { body: body() }), (error) => error === failure);
-    assert.deepEqual(await trial.list(), []);
-    await trial.finish(0);
+    await assert.rejects(fixture.append(0, last, { body: body() }), (error) => error === failure);
+    assert.deepEqual(await fixture.list(), []);
+    await fixture.finish(0);
   },
 
   [`never completes a ${size} share from a short body`]: async (server) => {
-    const { trial, last, half } = await beforeLastWrite(new ShareFixture(server, size));
-    await assert.rejects(trial.append(0, last, { body: lend(half) }));
-    assert.deepEqual(await trial.list(), []);
-    await trial.finish(0);
+    const { fixture, last, half } = await beforeLastWrite(new ShareFixture(server, size));
+    await assert.rejects(fixture.append(0, last, { body: lend(half) }));
+    assert.deepEqual(await fixture.list(), []);
+    await fixture.finish(0);
   },
 
   [`gives up a stalled write of a ${size} share when told to`]: async (server) => {
-    const { trial, last, half } = await beforeLastWrite(new ShareFixture(server, size));
+    const { fixture, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     const caller = new AbortController();
     async function* body(): AsyncGenerator<Uint8Array> {
       yield* lend(half);
       caller.abort();
       await new Promise(() => undefined);
     }
-    const write = trial.append(0, last, { body: body() }, { signal: caller.signal });
+    const write = fixture.append(0, last, { body: body() }, { signal: caller.signal });
     await promptly(assert.rejects(write));
-    assert.deepEqual(await trial.list(), []);
-    await promptly(trial.finish(0));
+    assert.deepEqual(await fixture.list(), []);
+    await promptly(fixture.finish(0));
   },
 });
 
 async function beforeLastWrite(
-  trial: ShareFixture,
-): Promise<{ trial: ShareFixture; last: number; half: Uint8Array }> {
-  const last = trial.writes.length - 1;
-  await trial.begin(0, last);
-  const { offset, length } = trial.range(last);
-  return { trial, last, half: trial.content(0).subarray(offset, offset + Math.floor(length / 2)) };
+  fixture: ShareFixture,
+): Promise<{ fixture: ShareFixture; last: number; half: Uint8Array }> {
+  const last = fixture.writes.length - 1;
+  await fixture.begin(0, last);
+  const { offset, length } = fixture.range(last);
+  return {
+    fixture,
+    last,
+    half: fixture.content(0).subarray(offset, offset + Math.floor(length / 2)),
+  };
 }
 
 async function promptly(work: Promise<void>): Promise<void> {
