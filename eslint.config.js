@@ -9,15 +9,15 @@ const MAY_IMPORT = {
   format: [],
   workers: [],
   machine: ['placement'],
-  journal: ['machine'],
+  journal: ['machine', 'placement'],
   storage: ['format', 'workers'],
   transfer: ['format', 'storage', 'workers'],
   config: ['format', 'placement', 'storage'],
-  health: ['format', 'placement', 'storage', 'transfer', 'journal'],
+  health: ['format', 'placement', 'storage', 'transfer', 'journal', 'orchestrator'],
   postmortem: ['machine', 'placement', 'journal'],
   orchestrator: ['placement', 'format', 'machine', 'journal', 'storage', 'transfer'],
   testing: ['storage'],
-  tree: ['format'],
+  tree: ['format', 'storage', 'workers'],
   cli: ['tree', 'postmortem', 'placement'],
 };
 /** These two reach the rest through the public API, src/index.ts. Nothing else may import it. */

@@ -5,14 +5,14 @@
  * @packageDocumentation
  */
 export { openWaybill } from './api/open-waybill.js';
-export type { HealthOptions, SweepOptions } from './api/health-inspection.js';
+export type { HealthOptions, HealthSession, SweepOptions } from './api/health-session.js';
 export type { Health } from './api/health.js';
-export type { ExportOptions, History } from './api/history.js';
+export type { ExportOptions, History as History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
-export type { Notes } from './api/key-value-store.js';
+export type { ListNotesOptions, Notes } from './api/notes.js';
 export type { WaybillOptions } from './api/options.js';
 export type { PlanPreview } from './api/planning.js';
-export type { PutOptions, PutRequest, PutSource, SourceOpener } from './api/put-request.js';
+export type { PutOptions, PutRequest, PutSource, SourceOpener } from './orchestrator/put-request.js';
 export type { GetOptions } from './api/get.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
@@ -37,7 +37,7 @@ export type {
   RepairResult,
   ServerFailure,
 } from './health/results.js';
-export type { Lease, ServerRecord } from './journal/journal.js';
+export type { Lease, Note, ServerRecord } from './journal/journal.js';
 export type { Json } from './base/json.js';
 export { UNFINISHED_STATES, type Terms, type UploadState } from './machine/events.js';
 export type { ServerLine, UploadProblem } from './machine/summary.js';

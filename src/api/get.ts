@@ -1,20 +1,15 @@
 import { Readable } from 'node:stream';
-import { WaybillError } from '../errors.js';
+import * as z from 'zod/mini';
+import { CancelScope } from '../base/cancel-scope.js';
+import { toBase32 } from '../format/base32.js';
+import type { Placement } from '../placement/layout.js';
+import { hasCode, WaybillError } from '../errors.js';
 import { parseCap, type ChkCap, type LiteralCap } from '../format/cap.js';
 import { storageIndexOf } from '../format/hashes.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
-import {
-  checkArgument,
-  checkFields,
-  fields,
-  FUNCTION,
-  rule,
-  SIGNAL,
-  TEXT,
-  wholeFrom,
-} from './field-rules.js';
-import { writeAtomically } from './output-file.js';
+import { FUNCTION, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
+import { writeOutputFile } from '../transfer/output-file.js';
 import type { Runtime } from './runtime.js';
 
 /** What to read of a file, and who watches. */
@@ -27,40 +22,33 @@ export interface GetOptions {
   readonly onProgress?: (progress: { readonly bytes: number; readonly totalBytes: number }) => void;
 }
 
-const STRING = rule('a string', (value) => typeof value === 'string');
-const OPTIONS = fields({
-  offset: wholeFrom(0),
-  length: wholeFrom(0),
-  signal: SIGNAL,
-  onProgress: FUNCTION,
-});
+const CAP = z.string('a string');
+const OPTIONS = optionsOf({ offset: wholeNumber(0), length: wholeNumber(0), signal: SIGNAL, onProgress: FUNCTION });
 
 export async function getToFile(
-  workings: Runtime,
+  runtime: Runtime,
   text: string,
   path: string,
   options: GetOptions,
 ): Promise<{ bytes: number }> {
   const cap = readableCap(text, options);
-  checkArgument('The path to write', path, TEXT);
+  validate('The path to write', path, TEXT);
   if (cap.kind.startsWith('DIR2')) {
     const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
-  const bytes = await workings.operate(options.signal, (signal) =>
-    writeAtomically(path, plaintext(workings, cap, { ...options, signal })),
+  const bytes = await runtime.run(
+    (signal) => writeOutputFile(path, plaintext(runtime, cap, { ...options, signal })),
+    options.signal,
   );
   return { bytes };
 }
 
-export function getStream(workings: Runtime, text: string, options: GetOptions): Readable {
-  workings.requireOpen();
+export function getStream(runtime: Runtime, text: string, options: GetOptions): Readable {
+  runtime.requireOpen();
   const cap = readableCap(text, options);
-  const destroyed = new AbortController();
-  const abort = (): void => destroyed.abort();
-  const signal = AbortSignal.any([destroyed.signal, ...(options.signal ? [options.signal] : [])]);
-  const chunks = plaintext(workings, cap, { ...options, signal });
-  workings.closing.addEventListener('abort', abort);
+  const scope = new CancelScope(runtime.scope.signal, options.signal);
+  const chunks = plaintext(runtime, cap, { ...options, signal: scope.signal });
   return new Readable({
     read() {
       chunks.next().then(
@@ -69,8 +57,7 @@ export function getStream(workings: Runtime, text: string, options: GetOptions):
       );
     },
     destroy(error, done) {
-      workings.closing.removeEventListener('abort', abort);
-      abort();
+      scope.cancel();
       const finish = (): void => done(error);
       chunks.return().then(finish, finish);
     },
@@ -78,8 +65,8 @@ export function getStream(workings: Runtime, text: string, options: GetOptions):
 }
 
 function readableCap(text: string, options: GetOptions): ChkCap | LiteralCap {
-  checkArgument('A cap', text, STRING);
-  checkFields('the options of get', options, OPTIONS);
+  validate('A cap', text, CAP);
+  validate('the options of get', options, OPTIONS);
   const cap = parseCap(text);
   if ('storageIndex' in cap) {
     const problem = 'This is a verify cap: it can check and repair its file, but not read it.';
@@ -89,7 +76,7 @@ function readableCap(text: string, options: GetOptions): ChkCap | LiteralCap {
 }
 
 async function* plaintext(
-  { services: { grid, clock, pacing } }: Runtime,
+  runtime: Runtime,
   cap: ChkCap | LiteralCap,
   { offset = 0, length, signal, onProgress }: GetOptions,
 ): AsyncGenerator<Uint8Array, void> {
@@ -98,15 +85,30 @@ async function* plaintext(
     if (bytes.length > 0) yield bytes;
     return;
   }
+  const { grid, clock, pacing } = runtime.services;
   grid.requireServers();
-  yield* downloadPlaintext({
-    cap,
-    servers: grid.order(storageIndexOf(cap.key)),
-    range: { offset, length },
-    clock,
-    timeoutMs: pacing.timeoutMs,
-    signal,
-    onProgress: ({ doneBytes, totalBytes }) =>
-      callIgnoringErrors(() => onProgress?.({ bytes: doneBytes, totalBytes })),
-  });
+  const storageIndex = storageIndexOf(cap.key);
+  const report = (copies: readonly Placement[]): void => {
+    const recording = runtime.tryDamageRecords((records) =>
+      records.report(toBase32(storageIndex), copies),
+    );
+    void runtime.scope.track(recording);
+  };
+  try {
+    yield* downloadPlaintext({
+      cap,
+      servers: grid.order(storageIndex),
+      range: { offset, length },
+      clock,
+      timeoutMs: pacing.timeoutMs,
+      signal,
+      onProgress: ({ doneBytes, totalBytes }) =>
+        callIgnoringErrors(() => onProgress?.({ bytes: doneBytes, totalBytes })),
+      onCorrupt: (copy) => report([copy]),
+      onMissing: () => report([]),
+    });
+  } catch (error) {
+    if (hasCode(error, 'UNRECOVERABLE')) report([]);
+    throw error;
+  }
 }

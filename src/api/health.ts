@@ -1,9 +1,9 @@
-import { hasCode } from '../errors.js';
+import { toBase32 } from '../format/base32.js';
 import { formatCap } from '../format/cap.js';
-import { assess, literalHealth } from '../health/assess.js';
+import { byExpiry, checkFiles, rankByRisk } from '../health/rank-files.js';
 import { judgeRemoval } from '../health/removal.js';
-import { literalRenewal, renewFile } from '../health/renew.js';
-import { literalRepair, repairFile } from '../health/repair.js';
+import { renewFile } from '../health/renew.js';
+import { repairFile } from '../health/repair.js';
 import type {
   FileHealth,
   FileOutcome,
@@ -12,20 +12,17 @@ import type {
   RenewalResult,
   RepairResult,
 } from '../health/results.js';
-import { surveyFile } from '../health/survey.js';
-import { byExpiry, checkFiles, rankByRisk } from '../health/rank-files.js';
+import type { Sweep } from '../health/sweep.js';
+import { DamageRecords } from '../journal/damage-records.js';
 import type { Journal, Lease } from '../journal/journal.js';
 import { UNFINISHED_STATES } from '../machine/events.js';
 import {
-  inspecting,
-  onFile,
-  openSweep,
-  storedFileOf,
-  sweeping,
+  HealthSessionImpl,
+  parseVerifyCap,
   type HealthOptions,
+  type HealthSession,
   type SweepOptions,
-} from './health-inspection.js';
-import { openRepairer } from './health-repairer.js';
+} from './health-session.js';
 import { listUploads } from './listing.js';
 import type { Runtime } from './runtime.js';
 
@@ -36,7 +33,8 @@ import type { Runtime } from './runtime.js';
  */
 export interface Health {
   /**
-   * Asks every server what it holds of a file. It changes nothing, and needs no journal.
+   * Asks every server what it holds of a file. It changes nothing on the servers. It records what
+   * it finds in the journal if it can, and works without one.
    *
    * @example
    * ```ts
@@ -51,17 +49,21 @@ export interface Health {
    */
   repair(cap: string, options?: HealthOptions): Promise<RepairResult>;
   /** Extends the leases of a file's shares, whoever uploaded them. */
-  renew(cap: string, options?: Pick<HealthOptions, 'signal'>): Promise<RenewalResult>;
+  renew(cap: string, options?: HealthOptions): Promise<RenewalResult>;
+  /** Opens a session for many calls of those three. Close it afterwards. */
+  session(options?: HealthOptions): HealthSession;
 
   /** Checks every file that the journal knows, and gives the most endangered first. */
   checkAll(options?: SweepOptions): AsyncIterable<FileOutcome<FileHealth>>;
   /** Repairs them, the most endangered first. No repair is begun where there is nothing to gain. */
   repairAll(options?: SweepOptions): AsyncIterable<FileOutcome<RepairResult>>;
   /** Renews them, the soonest to expire first. */
-  renewAll(options?: Pick<HealthOptions, 'signal'>): AsyncIterable<FileOutcome<RenewalResult>>;
+  renewAll(options?: HealthOptions): AsyncIterable<FileOutcome<RenewalResult>>;
 
   /** The cap that can check, repair and renew a file, but not read it. Null for a literal cap. */
   verifyCap(cap: string): string | null;
+  /** Whether each file was unhealthy at the last check, repair, renewal or restore. No server is asked. */
+  knownUnhealthy(caps: readonly string[]): Promise<boolean[]>;
   /** The next expiry, and the renewals that failed. */
   leases(): Promise<LeaseStatus>;
   /** One file's leases since their last renewal. Null if the journal does not know the file. */
@@ -70,64 +72,80 @@ export interface Health {
   checkRemoval(server: string, options?: SweepOptions): Promise<RemovalVerdict>;
 }
 
-export function openHealth(workings: Runtime): Health {
-  const secret = (): Uint8Array => workings.services.secrets().secret;
-  return {
-    check: (text, options = {}) =>
-      onFile(workings, text, options, literalHealth, async (inspector, cap) =>
-        assess(inspector.grid, cap, await surveyFile(inspector, cap, options.verify)),
-      ),
-    repair: (text, options = {}) =>
-      onFile(workings, text, options, literalRepair, async (inspector, cap) => {
-        const manner = { verify: options.verify ?? false, skipIfNoGain: false };
-        return repairFile(inspector, await openRepairer(workings), cap, manner);
-      }),
-    renew: (text, options = {}) =>
-      onFile(workings, text, options, literalRenewal, async (inspector, cap) =>
-        renewFile(inspector, { secret: secret(), journal: await journalIfAny(workings) }, cap),
-      ),
+export function openHealth(runtime: Runtime): Health {
+  async function inSession<Result>(
+    options: SweepOptions,
+    work: (session: HealthSessionImpl) => Promise<Result>,
+  ): Promise<Result> {
+    const session = new HealthSessionImpl(runtime, options);
+    try {
+      return await work(session);
+    } finally {
+      await session.close();
+    }
+  }
 
-    checkAll: (options = {}) =>
-      sweeping(workings, options, (sweep) => checkFiles(sweep, options.verify ?? false)),
+  /** A caller that stops reading stops the work, and the repairs under way pause. */
+  async function* inSweep<Outcome>(
+    options: SweepOptions,
+    work: (sweep: Sweep, session: HealthSessionImpl) => AsyncIterable<Outcome>,
+  ): AsyncGenerator<Outcome, void> {
+    const session = new HealthSessionImpl(runtime, options);
+    try {
+      yield* work(await session.sweep(), session);
+    } finally {
+      await session.close();
+    }
+  }
+
+  return {
+    check: (cap, options = {}) => inSession(options, (session) => session.check(cap)),
+    repair: (cap, options = {}) => inSession(options, (session) => session.repair(cap)),
+    renew: (cap, options = {}) => inSession(options, (session) => session.renew(cap)),
+    session: (options = {}) => new HealthSessionImpl(runtime, options),
+
+    checkAll: (options = {}) => inSweep(options, (sweep, { depth }) => checkFiles(sweep, depth)),
     repairAll: (options = {}) =>
-      sweeping(workings, options, async function* (sweep) {
-        const repairer = await openRepairer(workings);
-        const manner = { verify: options.verify ?? false, skipIfNoGain: true };
-        const files = await rankByRisk(sweep, false);
-        yield* sweep.over(files, (cap) => repairFile(sweep.inspector, repairer, cap, manner));
+      inSweep(options, async function* (sweep, session) {
+        const repairer = await session.repairer();
+        const repairOptions = { verify: session.depth === 'content', skipIfNoGain: true };
+        const [files] = await Promise.all([
+          rankByRisk(sweep, 'listing'),
+          (await runtime.uploader()).releaseReservations(sweep.client.signal),
+        ]);
+        yield* sweep.over(files, (cap) => repairFile(sweep.client, repairer, cap, repairOptions));
       }),
     renewAll: (options = {}) =>
-      sweeping(workings, options, async function* (sweep) {
-        const tenant = { secret: secret(), journal: sweep.journal };
-        yield* sweep.over(await byExpiry(sweep), (cap) => renewFile(sweep.inspector, tenant, cap));
+      inSweep(options, async function* (sweep, { depth }) {
+        const owner = { secret: runtime.services.secrets().secret, journal: sweep.journal };
+        yield* sweep.over(await byExpiry(sweep), (cap) => renewFile(sweep.client, owner, cap, depth));
       }),
 
     verifyCap(text) {
-      const cap = storedFileOf(text);
+      const cap = parseVerifyCap(text);
       return cap ? formatCap(cap) : null;
     },
-    leases: async () => leaseStatus(await workings.journal()),
+    async knownUnhealthy(caps) {
+      const records = new DamageRecords(await runtime.journal());
+      if (!(await records.hasUnhealthyFiles())) return caps.map(() => false);
+      const indexes = caps.map((cap) => parseVerifyCap(cap)?.storageIndex ?? new Uint8Array());
+      return records.areUnhealthy(indexes.map(toBase32));
+    },
+    leases: async () => leaseStatus(await runtime.journal()),
     leaseOf: async (storageIndex) =>
-      (await (await workings.journal()).findFile(storageIndex))?.lease ?? null,
+      (await (await runtime.journal()).findFile(storageIndex))?.lease ?? null,
     checkRemoval: (server, options = {}) =>
-      inspecting(workings, options, async (inspector) => {
-        const uploadIsRunning = await isUploadRunning(workings);
-        const question = { server, verify: options.verify ?? false, uploadIsRunning };
-        return judgeRemoval(await openSweep(workings, inspector, options), question);
+      inSession(options, async (session) => {
+        // A verdict that lets the user remove a server must not rest on a share that is cut short.
+        const depth = session.depth === 'content' ? 'content' : 'length';
+        const uploadIsRunning = await isUploadRunning(runtime);
+        return judgeRemoval(await session.sweep(), { server, depth, uploadIsRunning });
       }),
   };
 }
 
-/** Waybill can be opened with servers and secrets alone. */
-function journalIfAny(workings: Runtime): Promise<Journal | undefined> {
-  return workings.journal().catch((error: unknown) => {
-    if (hasCode(error, 'INVALID_ARGUMENT')) return undefined;
-    throw error;
-  });
-}
-
-async function isUploadRunning(workings: Runtime): Promise<boolean> {
-  for await (const { running } of listUploads(workings, { states: UNFINISHED_STATES })) {
+async function isUploadRunning(runtime: Runtime): Promise<boolean> {
+  for await (const { running } of listUploads(runtime, { states: UNFINISHED_STATES })) {
     if (running) return true;
   }
   return false;

@@ -8,7 +8,7 @@ import type { ReplayOptions } from '../postmortem/replay/replay-options.js';
 import type { ReplayResult } from '../postmortem/replay/replayer.js';
 import type { Runtime } from './runtime.js';
 
-/** How much of an upload to give away. */
+/** What to leave out of an export or a report. */
 export interface ExportOptions {
   /** Replaces the label, server and zone names, the storage index and all free text. */
   readonly anonymize?: boolean;
@@ -32,7 +32,7 @@ export interface History {
   log(id: string, options?: LogOptions): AsyncIterable<LogEntry>;
   /** Each server's answers, added up over all uploads, pruned ones too. */
   servers(): AsyncIterable<ServerRecord>;
-  /** Folds the events through today's chart and engine, and compares. */
+  /** Folds the events through today's state machine and placement engine, and compares. */
   replay(id: string, options?: ReplayOptions): Promise<ReplayResult>;
   /** Why an upload failed, paused or fell short of full happiness, and the smallest remedy. */
   explain(id: string): Promise<Explanation>;
@@ -52,23 +52,24 @@ export interface History {
 }
 
 /** Each part is loaded when it is first used, so that an upload pays for none of them. */
-export function openHistory(workings: Runtime): History {
-  const { closing, blueprint } = workings;
+export function openHistory(runtime: Runtime): History {
+  const { settings } = runtime;
+  const closing = runtime.scope.signal;
   return {
     async *log(id, options = {}) {
       const { readLog } = await import('../postmortem/audit/read-log.js');
-      const journal = await workings.journal();
-      yield* readLog({ journal, clock: blueprint.clock, closing }, id, options);
+      const journal = await runtime.journal();
+      yield* readLog({ journal, clock: settings.clock, closing }, id, options);
     },
 
     async *servers() {
-      yield* await (await workings.journal()).serverRecords();
+      yield* await (await runtime.journal()).serverRecords();
     },
 
     async replay(id, options = {}) {
       const { Replayer } = await import('../postmortem/replay/replayer.js');
-      const replayer = new Replayer(options, blueprint.policy);
-      for await (const page of (await openRecording(workings, id)).pages) {
+      const replayer = new Replayer(options, settings.policy);
+      for await (const page of (await openRecording(runtime, id)).pages) {
         if (!page.every((recorded) => replayer.feed(recorded))) break;
       }
       return replayer.result();
@@ -76,36 +77,36 @@ export function openHistory(workings: Runtime): History {
 
     async explain(id) {
       const { explainRecord } = await import('../postmortem/explain/explain-record.js');
-      const journal = await workings.journal();
+      const journal = await runtime.journal();
       const record = await journal.find(id);
       return explainRecord(journal, record, await totalOf(journal, record), closing);
     },
 
     async *export(id, options) {
       const { writeExport } = await import('../postmortem/export/write-export.js');
-      yield* writeExport(await openRecording(workings, id, options));
+      yield* writeExport(await openRecording(runtime, id, options));
     },
 
     async report(id, options) {
       const { writeReport } = await import('../postmortem/report/write-report.js');
-      return writeReport(await openRecording(workings, id, options), blueprint.policy);
+      return writeReport(await openRecording(runtime, id, options), settings.policy);
     },
 
     async prune({ before }) {
       const { checkTime } = await import('../postmortem/audit/log-filter.js');
       const time = checkTime('before', before);
-      return (await workings.journal()).prune(time);
+      return (await runtime.journal()).prune(time);
     },
   };
 }
 
 async function openRecording(
-  workings: Runtime,
+  runtime: Runtime,
   id: string,
   options: ExportOptions = {},
 ): Promise<Recording> {
-  const journal = await workings.journal();
-  const recording = recordingOf(journal, await journal.find(id), workings.closing);
+  const journal = await runtime.journal();
+  const recording = recordingOf(journal, await journal.find(id), runtime.scope.signal);
   if (!options.anonymize) return recording;
   return (await import('../postmortem/export/anonymize.js')).anonymize(recording);
 }

@@ -1,10 +1,12 @@
 import type { UploadState } from '../machine/events.js';
 import { uploadMachine } from '../machine/upload-machine.js';
 import { statusOf, type UploadStatus } from '../orchestrator/upload-status.js';
-import { checkFields, fields, rule, wholeFrom } from './field-rules.js';
+import * as z from 'zod/mini';
+import { optionsOf, validate, wholeNumber } from '../base/validate.js';
 import type { Runtime } from './runtime.js';
 
 const PAGE_UPLOADS = 200;
+const STATES = 'a list of states';
 
 /** Which uploads to list. */
 export interface ListOptions {
@@ -15,22 +17,20 @@ export interface ListOptions {
   readonly after?: number;
 }
 
-const OPTIONS = fields({
-  states: rule('a list of states', (value) => Array.isArray(value) && value.every(isState)),
-  order: rule('"created", "newest" or "finished"', (value) =>
-    ['created', 'newest', 'finished'].includes(String(value)),
-  ),
-  after: wholeFrom(0),
+const OPTIONS = optionsOf({
+  states: z.array(z.enum(Object.keys(uploadMachine.states), STATES), STATES),
+  order: z.enum(['created', 'newest', 'finished'], '"created", "newest" or "finished"'),
+  after: wholeNumber(0),
 });
 
 export async function* listUploads(
-  workings: Runtime,
+  runtime: Runtime,
   options: ListOptions,
 ): AsyncGenerator<UploadStatus, void> {
-  checkFields('the options of uploads', options, OPTIONS);
+  validate('the options of uploads', options, OPTIONS);
   const { states, order = 'created' } = options;
   let { after } = options;
-  const journal = await workings.journal();
+  const journal = await runtime.journal();
   for (;;) {
     const page = await journal.list({ states, order, after, limit: PAGE_UPLOADS });
     yield* page.map(statusOf);
@@ -38,8 +38,4 @@ export async function* listUploads(
     if (!last) return;
     after = order === 'finished' ? (last.finishNumber ?? Infinity) : last.number;
   }
-}
-
-function isState(value: unknown): boolean {
-  return typeof value === 'string' && Object.hasOwn(uploadMachine.states, value);
 }

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { systemClock } from '../base/clock.js';
 import { homePaths, resolveHome } from '../config/home-paths.js';
@@ -11,9 +12,9 @@ import { openJournal } from '../journal/open-journal.js';
 import type { Terms } from '../machine/events.js';
 import type { Services } from '../orchestrator/services.js';
 import type { GridServer } from '../storage/grid-server.js';
-import { invalid } from './field-rules.js';
+import { invalidArgument } from '../base/validate.js';
 import { checkOptions, type WaybillOptions } from './options.js';
-import { Spool } from './spool.js';
+import { Spool } from '../transfer/spool.js';
 import { WaybillImpl, type Waybill } from './waybill.js';
 
 const DEFAULTS = {
@@ -68,8 +69,9 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     ownPaths: [...(homePath ? [homePath] : []), ...journalFiles, ...opened.folders],
     sources: options.sources ?? {},
     warnings: [...new Set([...opened.warnings, ...termWarnings])],
+    hasJournal: () => journal !== undefined && existsSync(journal),
     openJournal: async () => {
-      if (journal === undefined) throw invalid('This needs the option "journal", or "home".');
+      if (journal === undefined) throw invalidArgument('This needs the option "journal", or "home".');
       return openJournal({ path: journal, clock: systemClock });
     },
     closeServers: async () => {
@@ -111,7 +113,7 @@ function bytesOf(secret: Uint8Array | string | undefined, least: number): Uint8A
   if (secret === undefined) return undefined;
   const bytes = typeof secret === 'string' ? fromBase32(secret.trim().toLowerCase()) : secret;
   if (bytes && bytes.length >= least) return Uint8Array.from(bytes);
-  throw invalid(
+  throw invalidArgument(
     `A secret must be bytes or base32, and "secret" ${MIN_SECRET_BYTES} bytes or more.`,
   );
 }
@@ -132,7 +134,7 @@ function joinGrids(opened: readonly GridServer[], own: readonly GridServer[]): G
     const { identity } = server.storage.traits;
     if (byIdentity.has(identity)) continue;
     if (typeof server.id !== 'string' || ids.has(server.id)) {
-      throw invalid(`Each server needs an id of its own, unlike ${JSON.stringify(server.id)}.`);
+      throw invalidArgument(`Each server needs an id of its own, unlike ${JSON.stringify(server.id)}.`);
     }
     ids.add(server.id);
     byIdentity.set(identity, server);

@@ -1,8 +1,9 @@
 import type { ServerEntry } from '../config/server-entry.js';
 import type { PlacementPolicy, PlacementRules } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
-import { checkFields, fields, rule, TEXT, wholeFrom } from './field-rules.js';
-import type { SourceOpener } from './put-request.js';
+import * as z from 'zod/mini';
+import { expecting, FLAG, FUNCTION, invalidArgument, JSON_VALUE, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
+import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
 
 /**
  * How to open Waybill. An option outranks the home's `config.yaml`. Given `journal` or `servers`
@@ -48,51 +49,70 @@ export interface WaybillOptions {
   readonly sources?: Readonly<Record<string, SourceOpener>>;
 }
 
-export const LIMIT = rule(
-  'at least 1 byte a second, or null',
-  (value) => value === null || (Number.isFinite(value) && Number(value) >= 1),
-);
-const COUNT = wholeFrom(1);
-const SECRET = rule(
-  'bytes, or base32',
-  (value) => value instanceof Uint8Array || typeof value === 'string',
-);
+const RATE = 'at least 1 byte a second, or null';
+export const LIMIT = z.nullable(z.number(RATE).check(z.gte(1, RATE)));
+const COUNT = wholeNumber(1);
+const SECRET = z.union([z.instanceof(Uint8Array), z.string()], 'bytes, or base32');
 
-const OPTIONS = fields({
+const OPTIONS = optionsOf({
   home: TEXT,
   journal: TEXT,
-  servers: rule(
+  servers: expecting(
     'a list of URLs, entries, or servers with an "id" and a back end as "storage"',
     (value) => Array.isArray(value) && value.every(isServer),
   ),
-  secrets: fields({ convergence: SECRET, secret: SECRET }),
-  shares: fields({ needed: COUNT, happy: COUNT, total: COUNT }),
+  secrets: optionsOf({ convergence: SECRET, secret: SECRET }),
+  shares: optionsOf({ needed: COUNT, happy: COUNT, total: COUNT }),
   segmentSize: COUNT,
-  placement: fields({
-    surviveZoneLoss: wholeFrom(0),
-    restoreFromPreferred: rule('true or false', (value) => typeof value === 'boolean'),
+  placement: optionsOf({
+    surviveZoneLoss: wholeNumber(0),
+    restoreFromPreferred: FLAG,
     maxSharesPerServer: COUNT,
   }),
-  policy: rule('{ name, version, plan }, the first two being strings', isPolicy),
+  policy: z.object(
+    { name: z.string('a string'), version: z.string('a string'), plan: FUNCTION },
+    'an object with "name", "version" and "plan"',
+  ),
   timeoutMs: COUNT,
-  patienceMs: wholeFrom(0),
-  wave: rule('"auto" or a count', (v) => v === 'auto' || (Number.isInteger(v) && Number(v) > 0)),
+  patienceMs: wholeNumber(0),
+  wave: z.union([z.literal('auto'), COUNT], '"auto" or a count'),
   concurrency: COUNT,
   maxQueued: COUNT,
   limit: LIMIT,
-  sources: rule('functions by name', (value) =>
+  sources: expecting('functions by name', (value) =>
     Object.values<unknown>({ ...(value ?? {}) }).every((open) => typeof open === 'function'),
   ),
 });
 
+const SOURCES = {
+  path: TEXT,
+  bytes: z.instanceof(Uint8Array, { error: 'a Uint8Array' }),
+  stream: expecting('a stream', (value) => Symbol.asyncIterator in Object(value)),
+  source: optionsOf({ name: TEXT, ref: JSON_VALUE }),
+};
+
+const REQUEST = optionsOf({
+  ...SOURCES,
+  idempotencyKey: TEXT,
+  metadata: JSON_VALUE,
+  label: TEXT,
+  verify: FLAG,
+  patient: FLAG,
+  signal: SIGNAL,
+  onAbort: z.enum(['pause', 'cancel'], '"pause" or "cancel"'),
+});
+
 export function checkOptions(options: WaybillOptions): void {
-  checkFields('the options', options, OPTIONS);
+  validate('the options', options, OPTIONS);
 }
 
-function isPolicy(value: unknown): boolean {
-  if (typeof value !== 'object' || value === null) return false;
-  const typeOf = (key: string): string => typeof Reflect.get(value, key);
-  return ['name', 'version', 'plan'].map(typeOf).join() === 'string,string,function';
+export function checkRequest(request: PutRequest): void {
+  validate('the request of put', request, REQUEST);
+  const given = Object.entries<unknown>({ ...request }).filter(([key]) => key in SOURCES);
+  if (given.length !== 1 || given[0]?.[1] === undefined) {
+    throw invalidArgument(`put takes exactly one of ${Object.keys(SOURCES).join(', ')}.`);
+  }
+  if ('source' in request) validate('The "name" of a source', request.source.name, TEXT);
 }
 
 function isServer(value: unknown): boolean {

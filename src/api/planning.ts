@@ -19,10 +19,12 @@ export interface PlanPreview extends Plan {
 }
 
 export async function previewPlan(
-  { services, blueprint: { terms } }: Runtime,
+  runtime: Runtime,
   path: string,
   signal: AbortSignal,
 ): Promise<PlanPreview> {
+  const { services } = runtime;
+  const { terms } = runtime.settings;
   services.grid.requireServers();
   const label = resolve(path);
   const job = new UploadJob(services, {
@@ -33,7 +35,11 @@ export async function previewPlan(
     open: () => openFileSource(label),
   });
   const requested = { type: 'requested', goal: 'upload', label, terms, corrupt: [] } as const;
-  const { planned, upload } = await dryRun(services, requested, job, signal);
+  const hasBadCopies = async (storageIndex: string): Promise<boolean> => {
+    const damage = await runtime.tryDamageRecords((records) => records.find(storageIndex));
+    return damage !== undefined && damage.badCopies.length > 0;
+  };
+  const { planned, upload } = await dryRun(services, requested, job, { signal, hasBadCopies });
   const { context } = upload;
   return {
     uploads: planned?.decision.uploads ?? [],

@@ -1,20 +1,24 @@
-import { setMaxListeners } from 'node:events';
+import { CancelScope } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
+import { DamageRecords } from '../journal/damage-records.js';
 import type { Journal } from '../journal/journal.js';
 import type { Terms } from '../machine/events.js';
 import { Grid } from '../orchestrator/grid.js';
+import type { SourceOpener } from '../orchestrator/put-request.js';
 import type { SafeEmitter } from '../orchestrator/safe-emitter.js';
 import type { Services } from '../orchestrator/services.js';
 import type { UploadEvents } from '../orchestrator/upload-handle.js';
 import { closedError } from '../orchestrator/upload-queue.js';
+import { Uploader } from '../orchestrator/uploader.js';
 import { WriteSizer } from '../orchestrator/write-sizer.js';
 import type { PlacementPolicy } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { Codec } from '../transfer/codec.js';
 import { RateLimiter } from '../transfer/rate-limiter.js';
-import type { SourceOpener } from './put-request.js';
-import type { Spool } from './spool.js';
-import { Uploader } from './uploader.js';
+import type { Spool } from '../transfer/spool.js';
+
+/** After the journal has failed to open, work that can do without it waits this long to retry. */
+const JOURNAL_RETRY_MS = 10_000;
 
 /** Everything that a Waybill is made from, checked and with its defaults filled in. */
 export interface ResolvedOptions {
@@ -34,90 +38,87 @@ export interface ResolvedOptions {
   readonly sources: Readonly<Record<string, SourceOpener>>;
   readonly warnings: readonly string[];
   readonly secrets: Services['secrets'];
+  /** Whether the journal exists already. Without this function, it is taken to. */
+  hasJournal?(): boolean;
   openJournal(): Promise<Journal>;
   closeServers(): Promise<void>;
 }
 
 /** The parts behind the public API. The journal opens on first use, so `get` never needs it. */
 export class Runtime {
-  readonly blueprint: ResolvedOptions;
+  readonly settings: ResolvedOptions;
   readonly services: Services;
   readonly openers: Map<string, SourceOpener>;
-  readonly #audience: SafeEmitter<UploadEvents>;
-  readonly #closing = new AbortController();
-  readonly #operations = new Set<Promise<unknown>>();
+  /** `close` cancels it, and waits for its tasks. */
+  readonly scope = new CancelScope();
+  readonly #events: SafeEmitter<UploadEvents>;
   #journal: Promise<Journal> | undefined;
+  #journalFailedAt = -Infinity;
   #uploader: Uploader | undefined;
   #closed: Promise<void> | undefined;
 
-  constructor(blueprint: ResolvedOptions, audience: SafeEmitter<UploadEvents>) {
-    const { clock, threads, terms, policy, secrets } = blueprint;
+  constructor(settings: ResolvedOptions, events: SafeEmitter<UploadEvents>) {
+    const { clock, threads, terms, policy, secrets } = settings;
     const { timeoutMs, patienceMs, wave } = terms;
-    this.blueprint = blueprint;
-    this.openers = new Map(Object.entries(blueprint.sources));
-    this.#audience = audience;
-    setMaxListeners(0, this.#closing.signal);
+    this.settings = settings;
+    this.openers = new Map(Object.entries(settings.sources));
+    this.#events = events;
     this.services = {
       clock,
       policy,
       secrets,
       pacing: { timeoutMs, patienceMs, wave },
-      grid: new Grid(blueprint.servers),
+      grid: new Grid(settings.servers),
       codec: new Codec({ clock, threads }),
-      limiter: new RateLimiter(clock, blueprint.limit),
+      limiter: new RateLimiter(clock, settings.limit),
       sizer: new WriteSizer(clock, timeoutMs),
     };
   }
 
-  /** Aborts when `close` is called. */
-  get closing(): AbortSignal {
-    return this.#closing.signal;
-  }
-
   async journal(): Promise<Journal> {
     this.requireOpen();
-    this.#journal ??= this.blueprint.openJournal().catch((error: unknown) => {
+    this.#journal ??= this.settings.openJournal().catch((error: unknown) => {
       this.#journal = undefined;
+      this.#journalFailedAt = this.settings.clock.now();
       throw error;
     });
     return this.#journal;
   }
 
+  /**
+   * Uses the damage records for a check or a restore, which must work without a journal. It
+   * resolves to undefined if the journal is missing, damaged, locked or read-only.
+   */
+  async tryDamageRecords<T>(use: (records: DamageRecords) => Promise<T>): Promise<T | undefined> {
+    const { settings } = this;
+    const hasJustFailed = settings.clock.now() - this.#journalFailedAt < JOURNAL_RETRY_MS;
+    if (!this.#journal && (hasJustFailed || settings.hasJournal?.() === false)) return undefined;
+    try {
+      return await use(new DamageRecords(await this.journal()));
+    } catch {
+      return undefined;
+    }
+  }
+
   async uploader(): Promise<Uploader> {
     const journal = await this.journal();
     this.requireOpen();
-    const { terms, concurrency, extraPlaces, maxQueued, spool } = this.blueprint;
+    const { terms, concurrency, extraPlaces, maxQueued, spool } = this.settings;
     return (this.#uploader ??= new Uploader({
-      ...{ services: this.services, journal, audience: this.#audience },
+      ...{ services: this.services, journal, events: this.#events },
       ...{ terms, concurrency, extraPlaces, maxQueued },
       sources: { spool, openers: this.openers },
     }));
   }
 
-  /** Runs work that `close` aborts, as the caller's signal does, and then waits for. */
-  async operate<T>(
-    callerSignal: AbortSignal | undefined,
-    work: (signal: AbortSignal) => Promise<T>,
-  ): Promise<T> {
+  /** Runs work that the caller's signal or `close` aborts, and that `close` waits for. */
+  async run<T>(work: (signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
     this.requireOpen();
-    const controller = new AbortController();
-    const abort = (): void => controller.abort();
-    // Node warns of a leak when many listen to one signal, but not when each derives its own.
-    const signals = callerSignal ? [this.closing, AbortSignal.any([callerSignal])] : [this.closing];
-    for (const signal of signals) signal.addEventListener('abort', abort);
-    if (callerSignal?.aborted) abort();
-    const operation = work(controller.signal);
-    this.#operations.add(operation);
-    try {
-      return await operation;
-    } finally {
-      this.#operations.delete(operation);
-      for (const signal of signals) signal.removeEventListener('abort', abort);
-    }
+    return this.scope.run(work, signal);
   }
 
   requireOpen(): void {
-    if (this.closing.aborted) throw closedError();
+    if (this.scope.signal.aborted) throw closedError();
   }
 
   close(): Promise<void> {
@@ -125,14 +126,14 @@ export class Runtime {
   }
 
   async #close(): Promise<void> {
-    this.#closing.abort();
-    await Promise.allSettled([this.#uploader?.close(), ...this.#operations]);
+    this.scope.cancel(closedError());
+    await Promise.allSettled([this.#uploader?.close(), this.scope.join()]);
     this.services.limiter.close();
     const journal = await this.#journal?.catch(() => undefined);
     await Promise.all([
       journal?.close(),
       this.services.codec.close(),
-      this.blueprint.closeServers(),
+      this.settings.closeServers(),
     ]);
   }
 }

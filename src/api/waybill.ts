@@ -1,19 +1,21 @@
 import type { EventEmitter } from 'eventemitter3';
 import type { Readable } from 'node:stream';
+import type { Clock } from '../base/clock.js';
+import type { ReleaseResult } from '../orchestrator/release-reservations.js';
 import type { Terms, UploadState } from '../machine/events.js';
 import { SafeEmitter } from '../orchestrator/safe-emitter.js';
 import type { Upload, UploadEvents } from '../orchestrator/upload-handle.js';
 import { statusOf, type UploadOutcome, type UploadStatus } from '../orchestrator/upload-status.js';
 import type { ServerRole } from '../placement/layout.js';
-import { checkArgument, FUNCTION, TEXT } from './field-rules.js';
+import { FUNCTION, TEXT, validate } from '../base/validate.js';
 import { openHealth, type Health } from './health.js';
 import { openHistory, type History } from './history.js';
 import { listUploads, type ListOptions } from './listing.js';
-import { openNotes, type Notes } from './key-value-store.js';
-import { LIMIT } from './options.js';
+import { openNotes, type Notes } from './notes.js';
+import { checkRequest, LIMIT } from './options.js';
 import { previewPlan, type PlanPreview } from './planning.js';
-import { checkRequest, type PutRequest, type SourceOpener } from './put-request.js';
-import { holdErrors } from './read-stream.js';
+import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
+import { holdErrors } from '../transfer/read-stream.js';
 import { getStream, getToFile, type GetOptions } from './get.js';
 import { Runtime, type ResolvedOptions } from './runtime.js';
 
@@ -34,6 +36,8 @@ export interface Waybill extends EventEmitter<UploadEvents> {
   readonly terms: Terms;
   /** Where it keeps things on this machine: home, journal, spool and server folders. */
   readonly ownPaths: readonly string[];
+  /** The source of time and chance for whatever is built on this Waybill. */
+  readonly clock: Clock;
   /** Check, repair and renew. */
   readonly health: Health;
   /** Audit, replay, export and report. */
@@ -58,6 +62,11 @@ export interface Waybill extends EventEmitter<UploadEvents> {
   pause(id: string): Promise<UploadOutcome>;
   /** Gives an upload up, whichever process has it, and releases what it has reserved. */
   cancel(id: string): Promise<UploadOutcome>;
+  /**
+   * Releases what finished uploads left reserved on servers that were away at the time. `put`,
+   * `resume`, `cancel` and `health.repairAll` do this too.
+   */
+  releaseReservations(): Promise<ReleaseResult>;
   /** Shows where a file's shares would go. It changes nothing. */
   plan(path: string, options?: { readonly signal?: AbortSignal }): Promise<PlanPreview>;
 
@@ -87,19 +96,21 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
   readonly servers: readonly GridMember[];
   readonly terms: Terms;
   readonly ownPaths: readonly string[];
+  readonly clock: Clock;
   readonly health: Health;
   readonly history: History;
-  readonly #workings: Runtime;
+  readonly #runtime: Runtime;
 
-  constructor(blueprint: ResolvedOptions) {
+  constructor(options: ResolvedOptions) {
     super();
-    this.#workings = new Runtime(blueprint, this);
-    this.health = openHealth(this.#workings);
-    this.history = openHistory(this.#workings);
-    this.warnings = blueprint.warnings;
-    this.ownPaths = blueprint.ownPaths;
-    this.terms = structuredClone(blueprint.terms);
-    this.servers = blueprint.servers.map(({ storage: { traits }, ...member }) => ({
+    this.#runtime = new Runtime(options, this);
+    this.health = openHealth(this.#runtime);
+    this.history = openHistory(this.#runtime);
+    this.warnings = options.warnings;
+    this.ownPaths = options.ownPaths;
+    this.clock = options.clock;
+    this.terms = structuredClone(options.terms);
+    this.servers = options.servers.map(({ storage: { traits }, ...member }) => ({
       ...member,
       kind: traits.kind,
       identity: traits.identity,
@@ -109,67 +120,71 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
   async put(request: PutRequest): Promise<Upload> {
     checkRequest(request);
     if ('stream' in request) holdErrors(request.stream);
-    this.#workings.services.grid.requireServers();
-    return (await this.#workings.uploader()).put(request);
+    this.#runtime.services.grid.requireServers();
+    return (await this.#runtime.uploader()).put(request);
   }
 
   resume(): Promise<Upload[]>;
   resume(id: string): Promise<Upload>;
   async resume(id?: string): Promise<Upload | Upload[]> {
-    const uploader = await this.#workings.uploader();
+    const uploader = await this.#runtime.uploader();
     return id === undefined ? uploader.resumeAll() : uploader.resume(id);
   }
 
   async pause(id: string): Promise<UploadOutcome> {
-    return (await this.#workings.uploader()).stop(id, 'pause');
+    return (await this.#runtime.uploader()).stop(id, 'pause');
   }
 
   async cancel(id: string): Promise<UploadOutcome> {
-    return (await this.#workings.uploader()).stop(id, 'cancel');
+    return (await this.#runtime.uploader()).cancel(id);
+  }
+
+  async releaseReservations(): Promise<ReleaseResult> {
+    return (await this.#runtime.uploader()).releaseReservations();
   }
 
   plan(path: string, options: { readonly signal?: AbortSignal } = {}): Promise<PlanPreview> {
-    const workings = this.#workings;
-    return workings.operate(options.signal, (signal) => previewPlan(workings, path, signal));
+    const runtime = this.#runtime;
+    return runtime.run((signal) => previewPlan(runtime, path, signal), options.signal);
   }
 
   get(cap: string, path: string, options: GetOptions = {}): Promise<{ bytes: number }> {
-    return getToFile(this.#workings, cap, path, options);
+    return getToFile(this.#runtime, cap, path, options);
   }
 
   getStream(cap: string, options: GetOptions = {}): Readable {
-    return getStream(this.#workings, cap, options);
+    return getStream(this.#runtime, cap, options);
   }
 
   async status(id: string): Promise<UploadStatus> {
-    checkArgument('The id of an upload', id, TEXT);
-    return statusOf(await (await this.#workings.journal()).find(id));
+    validate('The id of an upload', id, TEXT);
+    return statusOf(await (await this.#runtime.journal()).find(id));
   }
 
   uploads(options: ListOptions = {}): AsyncIterable<UploadStatus> {
-    return listUploads(this.#workings, options);
+    return listUploads(this.#runtime, options);
   }
 
   async counts(): Promise<Partial<Record<UploadState, number>>> {
-    return (await this.#workings.journal()).countByState();
+    return (await this.#runtime.journal()).countByState();
   }
 
   notes(name: string): Notes {
-    return openNotes(this.#workings, name);
+    return openNotes(this.#runtime, name);
   }
 
   registerSource(name: string, open: SourceOpener): void {
-    checkArgument('The name of a source', name, TEXT);
-    checkArgument('The opener of a source', open, FUNCTION);
-    this.#workings.openers.set(name, open);
+    validate('The name of a source', name, TEXT);
+    validate('The opener of a source', open, FUNCTION);
+    this.#runtime.openers.set(name, open);
   }
 
   setLimit(bytesPerSecond: number | null): void {
-    checkArgument('The limit', bytesPerSecond, LIMIT);
-    this.#workings.services.limiter.setLimit(bytesPerSecond);
+    validate('The limit', bytesPerSecond, LIMIT);
+    this.#runtime.services.limiter.setLimit(bytesPerSecond);
   }
 
   close(): Promise<void> {
-    return this.#workings.close();
+    return this.#runtime.close();
   }
 }

@@ -1,10 +1,11 @@
+import { onAbort } from '../base/cancel-scope.js';
 import { asWaybillError } from '../errors.js';
-import { UploadError, type Upload, type UploadOutcome, type Waybill } from '../index.js';
+import { UploadError, type ServerLine, type Upload, type UploadOutcome, type Waybill } from '../index.js';
 import { pluralize } from '../base/format-text.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
-import { problemLines } from './print/problem.js';
+import { byServer, problemLines } from './print/problem.js';
 import type { UploadMeter } from './print/upload-meter.js';
-import { looseEnds, outcomeLines, unstoredRecord, uploadRecord } from './print/upload.js';
+import { leftoverWarnings, missedServersWarning, outcomeLines, unstoredRecord, uploadRecord } from './print/upload.js';
 import type { Session } from './session.js';
 
 /** An upload that was asked for. `upload` rejects if it could not even be recorded. */
@@ -22,25 +23,30 @@ export async function awaitUploads(
   session: Session,
   waybill: Waybill,
   meter: UploadMeter,
-  errands: readonly PendingUpload[],
+  uploads: readonly PendingUpload[],
 ): Promise<ExitCode[]> {
   const { output, signal } = session;
-  for (const { upload } of errands) upload.catch(() => undefined);
+  for (const { upload } of uploads) upload.catch(() => undefined);
   const close = (): void => void waybill.close().catch(() => undefined);
-  if (signal.aborted) close();
-  signal.addEventListener('abort', close);
+  const unsubscribe = onAbort(signal, close);
   const codes: ExitCode[] = [];
   const told = new Set<string>();
+  const missed = new Map<string, ServerLine>();
   const reportAll = async (): Promise<void> => {
-    for (const errand of errands) codes.push(await report(session, errand, told));
+    for (const pending of uploads) codes.push(await report(session, pending, told, missed));
   };
-  const name = errands[0]?.path ?? '';
-  await output.progress.during(reportAll(), () => meter.measure(name, errands.length));
-  signal.removeEventListener('abort', close);
+  const name = uploads[0]?.path ?? '';
+  await output.progress.during(reportAll(), () => meter.measure(name, uploads.length));
+  unsubscribe();
+  if (missed.size > 0) {
+    const lines = byServer([...missed.values()]);
+    output.warn(missedServersWarning(lines.map(({ server }) => server)));
+    output.tell(...lines.map(({ server, condition, message }) => `  ${server}: ${message ?? condition}`));
+  }
   return codes;
 }
 
-/** Sums many files up, and gives the one code for them. */
+/** Prints a summary of many files, and returns the exit code for all of them. */
 export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitCode {
   const count = (...wanted: ExitCode[]): number => codes.filter((c) => wanted.includes(c)).length;
   const [stored, paused] = [count(EXIT.done), count(EXIT.paused, EXIT.interrupted)];
@@ -52,18 +58,24 @@ export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitC
   return exitCodeOfAll(codes);
 }
 
-/** `told` has the errors that concern no one file, such as an empty grid. Each is told once. */
+/**
+ * Waits for one upload and reports it. `told` collects the errors that concern all files alike, such
+ * as an empty grid, so that each is printed once. `missed` collects the servers that were not used.
+ */
 async function report(
   session: Session,
   { path, upload }: PendingUpload,
   told: Set<string>,
+  missed: Map<string, ServerLine>,
 ): Promise<ExitCode> {
   const { output, signal } = session;
   let id: string | null = null;
   try {
     const handle = await upload;
     id = handle.id;
-    return reportOutcome(session, await handle.result, path);
+    const result = await handle.result;
+    for (const line of result.missed ?? []) missed.set(line.server, line);
+    return reportOutcome(session, result, path);
   } catch (thrown) {
     if (thrown instanceof UploadError) return reportOutcome(session, thrown.upload, path);
     const error = signal.aborted ? INTERRUPTED : asWaybillError(thrown);
@@ -88,7 +100,7 @@ export function reportOutcome(
   const lines = outcomeLines(outcome, path ?? label);
   if (error) output.tell(...lines);
   else output.note(...lines);
-  for (const sentence of looseEnds(outcome)) output.warn(sentence);
+  for (const sentence of leftoverWarnings(outcome)) output.warn(sentence);
   output.result({ ...uploadRecord(outcome), path }, ...(cap === null ? [] : [cap]));
   return error?.code === 'UNRECOVERABLE' ? EXIT.unhealthy : exitCodeOf(error);
 }

@@ -43,6 +43,6 @@ export function exitCodeOfAll(codes: Iterable<ExitCode>): ExitCode {
   const distinct = new Set(codes);
   const [first = EXIT.done] = distinct;
   if (distinct.size <= 1) return first;
-  const isOnlyLate = [...distinct].every((code) => code === EXIT.done || code === EXIT.paused);
-  return isOnlyLate ? EXIT.paused : EXIT.someFailed;
+  const isOnlyPaused = [...distinct].every((code) => code === EXIT.done || code === EXIT.paused);
+  return isOnlyPaused ? EXIT.paused : EXIT.someFailed;
 }

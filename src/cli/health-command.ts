@@ -1,4 +1,4 @@
-import type { FileOutcome, RemovalVerdict, SweepOptions, Waybill } from '../index.js';
+import type { FileOutcome, HealthSession, RemovalVerdict, SweepOptions, Waybill } from '../index.js';
 import { pluralize } from '../base/format-text.js';
 import { badUsage, readCap } from './arguments.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
@@ -8,7 +8,7 @@ import type { ProgressState } from './print/progress-bar.js';
 import type { Line } from './print/text.js';
 import type { Session } from './session.js';
 import type { LimitFlags } from './shared-options.js';
-import type { Visit } from './visit-tree.js';
+import type { VisitedFile } from './visit-tree.js';
 
 /** Which files to visit: one, those of a tree, or all that the journal knows. */
 export interface HealthFlags extends LimitFlags {
@@ -16,18 +16,19 @@ export interface HealthFlags extends LimitFlags {
   readonly all?: boolean;
 }
 
-/** What `check`, `repair` or `renew` does to a file, and how it tells of it. */
+/** What `check`, `repair` or `renew` does to a file, and how it prints the result. */
 export interface HealthCommand<Result extends object> {
   /** Such as "Checking". */
   readonly verb: string;
   /** What a file with exit code 0 is, such as "healthy". */
-  readonly goodWord: string;
-  one(cap: string): Promise<Result>;
+  readonly successWord: string;
+  readonly verify?: boolean | undefined;
+  one(health: HealthSession, cap: string): Promise<Result>;
   all(options: SweepOptions): AsyncIterable<FileOutcome<Result>>;
   codeOf(result: Result): ExitCode;
-  /** The verdict. Among many files, one that is not news gets none, which suits cron. */
+  /** The verdict. Among many files it is printed only for those that need attention. */
   headline(result: Result): Line[];
-  isNews(result: Result): boolean;
+  needsAttention(result: Result): boolean;
   details(result: Result): Line[];
   /** The progress of one file, where there is any to show. */
   measure?(): ProgressState | null;
@@ -44,36 +45,38 @@ export function checkScope(cap: string | undefined, { all, recursive }: HealthFl
 export async function runHealthCommand<Result extends object>(
   session: Session,
   waybill: Waybill,
-  duty: HealthCommand<Result>,
+  command: HealthCommand<Result>,
   given: string | undefined,
   flags: HealthFlags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
   if (given === undefined) {
     session.requireHome();
-    let looked: Looked | undefined;
-    const visits = duty.all({ signal, onProgress: (progress) => (looked = progress) });
-    return reportMany(session, duty, visits, () => looked);
+    let surveyed: FilesSurveyed | undefined;
+    const visits = command.all({ signal, onProgress: (progress) => (surveyed = progress) });
+    return reportMany(session, command, visits, () => surveyed);
   }
   const cap = await readCap(given, session.io);
   const verifyCap = waybill.health.verifyCap(cap);
+  // Closing the Waybill closes this too.
+  const health = waybill.health.session({ verify: command.verify, signal });
   if (flags.recursive) {
     const { visitTree } = await import('./visit-tree.js');
-    const visits = visitTree(waybill, (file) => duty.one(file), cap, flags, signal);
-    return reportMany(session, duty, visits, () => undefined);
+    const visits = visitTree(waybill, (file) => command.one(health, file), cap, flags, signal);
+    return reportMany(session, command, visits, () => undefined);
   }
-  const waiting = { verb: duty.verb, subject: '', fraction: null };
-  const result = await output.progress.during(duty.one(cap), () => duty.measure?.() ?? waiting);
+  const waiting = { verb: command.verb, subject: '', fraction: null };
+  const result = await output.progress.during(command.one(health, cap), () => command.measure?.() ?? waiting);
   output.result(
     recordOf({ verifyCap, ...result }),
-    ...duty.headline(result),
-    ...duty.details(result),
+    ...command.headline(result),
+    ...command.details(result),
   );
-  return duty.codeOf(result);
+  return command.codeOf(result);
 }
 
-/** Says of each draining server whether it can go now. */
-export async function tellOfDraining(
+/** Prints whether each draining server can be removed now. */
+export async function reportDraining(
   session: Session,
   waybill: Waybill,
   verify?: boolean,
@@ -92,22 +95,22 @@ export function askAboutRemoval(
   server: string,
   verify?: boolean,
 ): Promise<RemovalVerdict> {
-  let looked: Looked | undefined;
-  const onProgress = (progress: Looked): void => void (looked = progress);
+  let surveyed: FilesSurveyed | undefined;
+  const onProgress = (progress: FilesSurveyed): void => void (surveyed = progress);
   const asking = health.checkRemoval(server, { verify, signal, onProgress });
-  return output.progress.during(asking, () => strideOfMany('Checking', 0, looked));
+  return output.progress.during(asking, () => progressOfMany('Checking', 0, surveyed));
 }
 
-interface Looked {
+interface FilesSurveyed {
   readonly files: number;
   readonly totalFiles: number;
 }
 
 async function reportMany<Result extends object>(
   { output }: Session,
-  duty: HealthCommand<Result>,
-  visits: AsyncIterable<Visit<Result>>,
-  looked: () => Looked | undefined,
+  command: HealthCommand<Result>,
+  visits: AsyncIterable<VisitedFile<Result>>,
+  surveyed: () => FilesSurveyed | undefined,
 ): Promise<ExitCode> {
   const codes = new Set<ExitCode>();
   let [files, good] = [0, 0];
@@ -115,35 +118,35 @@ async function reportMany<Result extends object>(
     for await (const { result, error, ...file } of visits) {
       output.record(recordOf({ ...file, ...(result ?? UNKNOWN_HEALTH), ...(error && { error }) }));
       if (error) output.tell(...problemLines(error, file.label));
-      if (result && duty.isNews(result)) {
-        output.print(file.label, ...duty.headline(result).map((line) => ['  ', line].flat()));
+      if (result && command.needsAttention(result)) {
+        output.print(file.label, ...command.headline(result).map((line) => ['  ', line].flat()));
       }
-      const code = result && !error ? duty.codeOf(result) : codeOfFailure(error);
+      const code = result && !error ? command.codeOf(result) : codeOfFailure(error);
       codes.add(code);
       files++;
       if (code === EXIT.done) good++;
     }
   };
-  await output.progress.during(reportAll(), () => strideOfMany(duty.verb, files, looked()));
+  await output.progress.during(reportAll(), () => progressOfMany(command.verb, files, surveyed()));
   if (files === 0) output.tell('There is no file on the servers to look after.');
-  else output.print(`${good} of ${pluralize(files, 'file')} ${duty.goodWord}.`);
+  else output.print(`${good} of ${pluralize(files, 'file')} ${command.successWord}.`);
   return codes.has(EXIT.unhealthy) ? EXIT.unhealthy : exitCodeOfAll(codes);
 }
 
 const UNKNOWN_HEALTH = { healthy: false, recoverable: null, happiness: null, corrupt: [] };
 
-function codeOfFailure(error: Visit<object>['error']): ExitCode {
+function codeOfFailure(error: VisitedFile<object>['error']): ExitCode {
   return error?.code === 'UNRECOVERABLE' ? EXIT.unhealthy : exitCodeOf(error);
 }
 
-function recordOf(fields: object & { readonly error?: Visit<object>['error'] }): object {
+function recordOf(fields: object & { readonly error?: VisitedFile<object>['error'] }): object {
   return { ...fields, error: fields.error ? problemRecord(fields.error) : null };
 }
 
-function strideOfMany(verb: string, reported: number, looked: Looked | undefined): ProgressState {
-  if (!looked) return { verb, subject: pluralize(reported, 'file'), fraction: null };
-  const { totalFiles } = looked;
-  const [phase, files] = reported > 0 ? [verb, reported] : ['Surveying', looked.files];
+function progressOfMany(verb: string, reported: number, surveyed: FilesSurveyed | undefined): ProgressState {
+  if (!surveyed) return { verb, subject: pluralize(reported, 'file'), fraction: null };
+  const { totalFiles } = surveyed;
+  const [phase, files] = reported > 0 ? [verb, reported] : ['Surveying', surveyed.files];
   return {
     verb: phase,
     subject: `${files} of ${totalFiles} files`,

@@ -1,7 +1,7 @@
 import { EXIT, type ExitCode } from './exit-codes.js';
 import { unlessInterrupted } from './interruption.js';
 import { toned } from './print/text.js';
-import { looseEnds, outcomeLines, stateOf, uploadRecord } from './print/upload.js';
+import { leftoverWarnings, outcomeLines, stateOf, uploadRecord } from './print/upload.js';
 import type { Session } from './session.js';
 
 /** Pauses or cancels. An upload that had finished is left as it is, which is no failure. */
@@ -19,6 +19,6 @@ export async function stopUpload(
   if (state === 'pause') output.print(...outcomeLines(outcome, label));
   else if (state === how) output.print([toned('good', 'Cancelled '), `${label}.`]);
   else output.print([`Nothing to ${how}: ${label} has finished, as `, stateOf(outcome), '.']);
-  for (const sentence of looseEnds(outcome)) output.warn(sentence);
+  for (const sentence of leftoverWarnings(outcome)) output.warn(sentence);
   return EXIT.done;
 }

@@ -1,3 +1,4 @@
+import { pMapIterable } from 'p-map';
 import { asWaybillError } from '../errors.js';
 import type { FileOutcome, Waybill } from '../index.js';
 import { walkTree } from '../tree/index.js';
@@ -6,7 +7,7 @@ import { limitsOf, type LimitFlags } from './shared-options.js';
 const FILE_CONCURRENCY = 8;
 
 /** One file of many. A directory that cannot be listed has an error, and may have a result too. */
-export interface Visit<Result> {
+export interface VisitedFile<Result> {
   readonly label: string;
   readonly path?: string;
   readonly verifyCap: string | null;
@@ -14,37 +15,34 @@ export interface Visit<Result> {
   readonly error: FileOutcome<Result>['error'];
 }
 
-/** In the tree's order, a few at a time. Content that appears twice is visited once. */
-export async function* visitTree<Result>(
+/** Visits the stored files of a tree, in its order. Content that appears twice is visited once. */
+export function visitTree<Result>(
   waybill: Waybill,
   visit: (cap: string) => Promise<Result>,
   root: string,
   flags: LimitFlags,
   signal: AbortSignal,
-): AsyncGenerator<Visit<Result>> {
-  const seen = new Set<string | null>();
-  const underWay: Promise<Visit<Result>>[] = [];
-  for await (const entry of walkTree(waybill, root, { ...limitsOf(flags), signal })) {
-    const { path, cap, error } = entry;
-    const verifyCap = entry.type === 'unknown' ? null : waybill.health.verifyCap(cap);
-    if (!error && (verifyCap === null || seen.has(verifyCap))) continue;
-    const file = { label: path, path, verifyCap };
-    seen.add(verifyCap);
-    underWay.push(
-      verifyCap === null
-        ? Promise.resolve({ ...file, result: null, error })
-        : visit(cap).then(
-            (result) => ({ ...file, result, error }),
-            (thrown: unknown) => ({ ...file, result: null, error: asWaybillError(thrown) }),
-          ),
-    );
-    for (const due of underWay.splice(0, underWay.length - FILE_CONCURRENCY)) yield await next(due);
+): AsyncIterable<VisitedFile<Result>> {
+  async function* distinctFiles(): AsyncGenerator<Omit<VisitedFile<Result>, 'result'>> {
+    const seen = new Set<string | null>();
+    for await (const entry of walkTree(waybill, root, { ...limitsOf(flags), signal })) {
+      const { path, cap, error } = entry;
+      const verifyCap = entry.type === 'unknown' ? null : waybill.health.verifyCap(cap);
+      if (!error && (verifyCap === null || seen.has(verifyCap))) continue;
+      seen.add(verifyCap);
+      yield { label: path, path, verifyCap, error };
+    }
   }
-  for (const due of underWay) yield await next(due);
-
-  async function next(due: Promise<Visit<Result>>): Promise<Visit<Result>> {
-    await due;
-    signal.throwIfAborted();
-    return due;
-  }
+  return pMapIterable(
+    distinctFiles(),
+    async (file) => {
+      try {
+        return { ...file, result: file.verifyCap === null ? null : await visit(file.verifyCap) };
+      } catch (error) {
+        signal.throwIfAborted();
+        return { ...file, result: null, error: asWaybillError(error) };
+      }
+    },
+    { concurrency: FILE_CONCURRENCY },
+  );
 }

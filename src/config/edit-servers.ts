@@ -3,11 +3,11 @@ import { editConfig, readConfig, type ConfigEditor } from './config-file.js';
 import { checkNewServers, enrolServers, prepareServers, type Enrolment } from './enrol-servers.js';
 import { resolveHome } from './home-paths.js';
 import { ensureSecret } from './home-secrets.js';
-import { quote } from './quote.js';
+import { quote } from '../base/quote.js';
 import { parseEntry, type NamedEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';
 import type { ServerOptions } from './server-options.js';
-import { likelySpelling } from './spelling.js';
+import { likelySpelling } from '../base/spelling.js';
 
 /**
  * Adds a server to a home's grid, and makes the home if there is none. A folder is created and

@@ -1,5 +1,5 @@
 import { WaybillError } from '../errors.js';
-import { quote } from './quote.js';
+import { quote } from '../base/quote.js';
 
 const MAX_TEXT = 64;
 const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;

@@ -11,7 +11,7 @@ import {
   type ServerKind,
   type ServerOptions,
 } from './server-options.js';
-import { plainKey, unknownKey } from './spelling.js';
+import { plainKey, unknownKey } from '../base/spelling.js';
 import { at, invalid, isKeyOf, type Draft } from './values.js';
 
 const MAX_URL = 4096;

@@ -1,5 +1,5 @@
 import { WaybillError } from '../errors.js';
-import { quote } from './quote.js';
+import { quote } from '../base/quote.js';
 
 /** For each key, how its text becomes its value. A reader throws a sentence about bad text. */
 export type Readers<T> = { readonly [Key in keyof Required<T>]: (text: string) => T[Key] };

@@ -2,7 +2,7 @@ import { isAlias, isMap, isNode, isScalar, LineCounter, parseDocument, type Docu
 import type { ErrorCode } from 'yaml';
 import { messageOf } from '../errors.js';
 import { CREDENTIAL_KEY, NO_CREDENTIALS } from './server-options.js';
-import { plainKey, unknownKey } from './spelling.js';
+import { plainKey, unknownKey } from '../base/spelling.js';
 import { at, invalid, isKeyOf, type Draft, type Readers } from './values.js';
 
 const MAX_ALIASES = 1000;

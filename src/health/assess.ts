@@ -19,7 +19,7 @@ export function literalHealth(): FileHealth {
   };
 }
 
-/** The good shares on the servers that answered, with the demands on this file. */
+/** The good shares on the servers that answered, and the constraints that the file must meet. */
 export function layoutOf(
   grid: HealthGrid,
   { needed, total }: VerifyCap,

@@ -1,38 +1,39 @@
 import { assess } from './assess.js';
 import type { HealthGrid } from './grid-client.js';
 import type { FileHealth, FileOutcome } from './results.js';
-import { isUsable, surveyFile, type Copy, type Survey } from './survey.js';
+import { inspectFile } from './inspect-file.js';
+import { isUsable, type Copy, type Depth, type Survey } from './survey.js';
 import type { Sweep } from './sweep.js';
 
-/** All that is kept of each file while the rest are looked at: a few hundred bytes. */
+/** What is kept of each file until all have been surveyed: a few hundred bytes. */
 interface Ranked {
   readonly storageIndex: string;
   /** The lowest is in most danger. */
   readonly safety: number;
   /** Undefined if the look failed. */
-  readonly survey: PackedSurvey | undefined;
+  readonly survey: CompactSurvey | undefined;
 }
 
-interface PackedSurvey {
-  /** Two characters for each usable copy: its server's place in the grid, and its share. */
+interface CompactSurvey {
+  /** Two characters for each usable copy: its server's index in the grid, and its share. */
   readonly usable: string;
   readonly rest: Survey;
 }
 
-const NOTHING_AMISS: Survey = { copies: [], unreachable: [] };
+const EMPTY_SURVEY: Survey = { copies: [], unreachable: [] };
 /** Above any happiness. */
 const RANK_STEP = 512;
 
 /** Looks at every file, and lists them with the most endangered first. */
-export async function rankByRisk(sweep: Sweep, verify: boolean): Promise<Ranked[]> {
-  const { inspector } = sweep;
-  const looks = sweep.overAll(async (cap) => {
-    const survey = await surveyFile(inspector, cap, verify);
-    const safety = safetyOf(assess(inspector.grid, cap, survey));
-    return { safety, survey: pack(inspector.grid, survey) };
+export async function rankByRisk(sweep: Sweep, depth: Depth): Promise<Ranked[]> {
+  const { client } = sweep;
+  const surveys = sweep.overAll(async (cap) => {
+    const survey = await inspectFile(client, cap, depth);
+    const safety = safetyOf(assess(client.grid, cap, survey));
+    return { safety, survey: compact(client.grid, survey) };
   });
   const ranked: Ranked[] = [];
-  for await (const { storageIndex, result } of looks) {
+  for await (const { storageIndex, result } of surveys) {
     const safety = result?.safety ?? Number.MIN_SAFE_INTEGER;
     ranked.push({ storageIndex, safety, survey: result?.survey });
   }
@@ -41,14 +42,14 @@ export async function rankByRisk(sweep: Sweep, verify: boolean): Promise<Ranked[
 
 export async function* checkFiles(
   sweep: Sweep,
-  verify: boolean,
+  depth: Depth,
 ): AsyncGenerator<FileOutcome<FileHealth>, void> {
-  const { inspector } = sweep;
-  const { grid } = inspector;
-  yield* sweep.over(await rankByRisk(sweep, verify), async (cap, { survey }) =>
+  const { client } = sweep;
+  const { grid } = client;
+  yield* sweep.over(await rankByRisk(sweep, depth), async (cap, { survey }) =>
     survey
-      ? assess(grid, cap, unpack(grid, survey, verify ? 'good' : 'listed'))
-      : assess(grid, cap, await surveyFile(inspector, cap, verify)),
+      ? assess(grid, cap, expand(grid, survey, depth === 'content' ? 'good' : 'listed'))
+      : assess(grid, cap, await inspectFile(client, cap, depth)),
   );
 }
 
@@ -61,24 +62,24 @@ export async function byExpiry(sweep: Sweep): Promise<{ storageIndex: string }[]
   return files.sort((left, right) => left.expiresAt - right.expiresAt);
 }
 
-/** By the losses that it can bear, then by health, then by happiness. */
+/** Ranks by the number of servers that can be lost, then by health, then by happiness. */
 function safetyOf({ tolerableLosses, healthy, happiness }: FileHealth): number {
   return (2 * tolerableLosses + Number(healthy)) * RANK_STEP + happiness;
 }
 
-function pack({ servers }: HealthGrid, { copies, unreachable }: Survey): PackedSurvey {
+function compact({ servers }: HealthGrid, { copies, unreachable }: Survey): CompactSurvey {
   const usable = copies.filter(isUsable).map(({ server, share }) => {
-    const place = servers.findIndex(({ id }) => id === server);
-    return String.fromCharCode(place, share);
+    const index = servers.findIndex(({ id }) => id === server);
+    return String.fromCharCode(index, share);
   });
   const bad = copies.filter((copy) => !isUsable(copy));
-  const rest = bad.length + unreachable.length === 0 ? NOTHING_AMISS : { copies: bad, unreachable };
+  const rest = bad.length + unreachable.length === 0 ? EMPTY_SURVEY : { copies: bad, unreachable };
   return { usable: usable.join(''), rest };
 }
 
-function unpack(
+function expand(
   { servers }: HealthGrid,
-  { usable, rest }: PackedSurvey,
+  { usable, rest }: CompactSurvey,
   state: 'good' | 'listed',
 ): Survey {
   const copies = Array.from({ length: usable.length / 2 }, (_, index): Copy => ({

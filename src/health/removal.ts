@@ -2,35 +2,36 @@ import { WaybillError } from '../errors.js';
 import { pluralize, formatList } from '../base/format-text.js';
 import { assess } from './assess.js';
 import type { KnownFile, RemovalVerdict } from './results.js';
-import { surveyFile } from './survey.js';
+import { inspectFile } from './inspect-file.js';
+import type { Depth } from './survey.js';
 import type { Sweep } from './sweep.js';
 
 const DEPENDENT_SHOWN = 10;
 
 export interface RemovalQuestion {
   readonly server: string;
-  readonly verify: boolean;
-  /** It may yet put shares on the server, for a file that the journal does not know so far. */
+  readonly depth: Depth;
+  /** A running upload may put shares on the server, for a file that the journal does not know yet. */
   readonly uploadIsRunning: boolean;
 }
 
-/** The journal only says which files to ask about. The servers say the rest. */
+/** Asks the servers whether each file that the journal knows is healthy without one of them. */
 export async function judgeRemoval(
   sweep: Sweep,
   question: RemovalQuestion,
 ): Promise<RemovalVerdict> {
-  const { inspector } = sweep;
-  const { server, verify } = question;
-  const { servers } = inspector.grid;
+  const { client } = sweep;
+  const { server, depth } = question;
+  const { servers } = client.grid;
   const member = servers.find(({ id }) => id === server);
   if (!member) {
     const known = formatList(servers.map(({ id }) => id));
     const problem = `There is no server ${JSON.stringify(server)}. The grid has ${known}.`;
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
-  const without = { ...inspector.grid, servers: servers.filter((other) => other !== member) };
+  const without = { ...client.grid, servers: servers.filter((other) => other !== member) };
   const outcomes = sweep.overAll(async (cap) => {
-    const survey = await surveyFile(inspector, cap, verify);
+    const survey = await inspectFile(client, cap, depth);
     const mayHold = [...survey.copies, ...survey.unreachable].some((one) => one.server === server);
     return !mayHold || assess(without, cap, survey).healthy;
   });

@@ -6,9 +6,10 @@ import { deriveServerSecrets } from '../storage/server-secrets.js';
 import { assess, literalHealth } from './assess.js';
 import type { GridClient } from './grid-client.js';
 import type { RenewalResult, ServerFailure } from './results.js';
-import { surveyFile } from './survey.js';
+import { inspectFile } from './inspect-file.js';
+import type { Depth } from './survey.js';
 
-/** Whose leases they are. */
+/** The home that takes the leases. */
 export interface LeaseOwner {
   /** A server that does not know a secret adds a lease under it, so any home's will do. */
   readonly secret: Uint8Array;
@@ -21,21 +22,22 @@ export function literalRenewal(): RenewalResult {
 
 /** Renews on every holder that lets shares expire, and records the lease of a known file. */
 export async function renewFile(
-  inspector: GridClient,
+  client: GridClient,
   { secret, journal }: LeaseOwner,
   cap: VerifyCap,
+  depth: Depth,
 ): Promise<RenewalResult> {
-  const { grid } = inspector;
+  const { grid } = client;
   const storageIndex = toBase32(cap.storageIndex);
-  const health = assess(grid, cap, await surveyFile(inspector, cap));
-  const lessors = grid.servers.filter(({ storage }) => storage.traits.leaseMs !== undefined);
-  const holders = lessors.filter(({ id }) => health.holdings.some((holder) => holder.id === id));
+  const health = assess(grid, cap, await inspectFile(client, cap, depth));
+  const leasingServers = grid.servers.filter(({ storage }) => storage.traits.leaseMs !== undefined);
+  const holders = leasingServers.filter(({ id }) => health.holdings.some((holder) => holder.id === id));
 
   const now = grid.clock.now();
   const refusals = await Promise.all(
-    holders.map((server) => renewOn(inspector, server, storageIndex, secret)),
+    holders.map((server) => renewOn(client, server, storageIndex, secret)),
   );
-  const silent = health.unreachable.filter(({ server }) => lessors.some(({ id }) => id === server));
+  const silent = health.unreachable.filter(({ server }) => leasingServers.some(({ id }) => id === server));
   const failed = [...refusals.flat(), ...silent];
   const extended = holders.filter(({ id }) => !failed.some(({ server }) => server === id));
   const renewed = health.recoverable && failed.length === 0;
@@ -45,7 +47,7 @@ export async function renewFile(
   const ends = extended.map(({ storage }) => now + (storage.traits.leaseMs ?? Infinity));
   const end = Math.min(...ends, (renewed ? null : earlier?.expiresAt) ?? Infinity);
   const expiresAt = end === Infinity ? null : end;
-  const lapsed = health.recoverable ? [] : lessors.filter((server) => !holders.includes(server));
+  const lapsed = health.recoverable ? [] : leasingServers.filter((server) => !holders.includes(server));
   await journal?.recordLease(storageIndex, {
     renewedAt: renewed ? now : (earlier?.renewedAt ?? now),
     expiresAt,
@@ -55,13 +57,13 @@ export async function renewFile(
 }
 
 async function renewOn(
-  inspector: GridClient,
+  client: GridClient,
   { id, storage }: GridServer,
   storageIndex: string,
   secret: Uint8Array,
 ): Promise<ServerFailure[]> {
   const secrets = deriveServerSecrets(secret, storageIndex, storage.traits);
-  const heard = await inspector.ask(id, (call) => storage.renew(storageIndex, secrets, call));
-  if (!heard.ok) return [{ server: id, message: heard.message }];
-  return heard.answer.held ? [] : [{ server: id, message: 'it no longer has the shares' }];
+  const result = await client.ask(id, (call) => storage.renew(storageIndex, secrets, call));
+  if (!result.ok) return [{ server: id, message: result.message }];
+  return result.answer.held ? [] : [{ server: id, message: 'it no longer has the shares' }];
 }

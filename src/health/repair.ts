@@ -1,31 +1,16 @@
 import { hasCode } from '../errors.js';
 import type { VerifyCap } from '../format/cap.js';
+import { isAmong } from '../journal/damage-records.js';
+import type { RepairRequest, RepairRun } from '../orchestrator/repair-job.js';
 import type { Journal } from '../journal/journal.js';
 import type { Placement, PlacementPolicy } from '../placement/layout.js';
 import { literalHealth } from './assess.js';
 import { RepairState } from './repair-state.js';
 import type { GridClient } from './grid-client.js';
 import type { CorruptCopy, FileHealth, RepairResult } from './results.js';
-import { isAmong } from './survey.js';
 
-/** One to finish an earlier repair, one that meets corruption, and one that mends it. */
+/** One run finishes an earlier repair, one meets corruption, and one mends it. */
 const MAX_RUNS = 3;
-
-/** What the chart is asked to do. */
-export interface RepairRequest {
-  readonly cap: VerifyCap;
-  readonly happy: number;
-  readonly segmentSize: number;
-  readonly corrupt: readonly Placement[];
-  readonly unusable: readonly Placement[];
-}
-
-/** How one run of the chart ended. */
-export interface RepairRun extends Pick<RepairResult, 'bytesSent' | 'paused' | 'error'> {
-  readonly id: string;
-  /** It went on with an earlier request, and not with this one. */
-  readonly resumed: boolean;
-}
 
 /** What carries repairs out. */
 export interface Repairer {
@@ -46,29 +31,29 @@ export function literalRepair(): RepairResult {
   return resultOf(literalHealth(), [], []);
 }
 
-/** Looks at a file, runs the chart, and looks again, for as long as that brings news. */
+/** Looks at a file, runs the state machine, and surveys again, and repeats that while it finds new damage. */
 export async function repairFile(
-  inspector: GridClient,
+  client: GridClient,
   repairer: Repairer,
   cap: VerifyCap,
   { verify, skipIfNoGain }: RepairOptions,
 ): Promise<RepairResult> {
-  const file = new RepairState(inspector, repairer.journal, cap, verify);
+  const file = new RepairState(client, repairer.journal, cap, verify);
   await file.refresh();
   const before = file.health;
-  const looks: FileHealth[] = [];
+  const surveys: FileHealth[] = [];
   const runs: RepairRun[] = [];
 
   let isDue = before.recoverable && (!skipIfNoGain || (await file.mayGain(repairer.policy)));
   for (let count = 0; isDue && count < MAX_RUNS; count++) {
-    const run = await runOnce(file, repairer, cap, inspector.signal);
-    inspector.signal.throwIfAborted();
+    const run = await runOnce(file, repairer, cap, client.signal);
+    client.signal.throwIfAborted();
     if (run) runs.push(run);
     if (!run || run.error?.code === 'UNRECOVERABLE') file.enableFullVerify();
-    else if (!run.resumed && ranItsCourse(run)) await file.markHandled();
+    else if (!run.resumed && ranToEnd(run)) await file.markHandled();
     await file.refresh();
-    looks.push(file.health);
-    const hasNews = !run || (ranItsCourse(run) && (run.resumed || file.hasNewDamage));
+    surveys.push(file.health);
+    const hasNews = !run || (ranToEnd(run) && (run.resumed || file.hasNewDamage));
     isDue = hasNews && file.health.recoverable && (await file.mayGain(repairer.policy));
   }
 
@@ -77,7 +62,7 @@ export async function repairFile(
     await repairer.cancel(last.id);
     runs.splice(-1, 1, { ...last, paused: false, error: null });
   }
-  return resultOf(before, looks, runs);
+  return resultOf(before, surveys, runs);
 }
 
 /** Undefined if not one share gives the file's geometry. */
@@ -96,7 +81,7 @@ async function runOnce(
 }
 
 /** It was not paused, cancelled or stopped by a fault. */
-function ranItsCourse({ error }: RepairRun): boolean {
+function ranToEnd({ error }: RepairRun): boolean {
   return error === null || error.code === 'UNHAPPY';
 }
 
@@ -107,12 +92,12 @@ function isLostForGood({ recoverable, unreachable, unreadable }: FileHealth): bo
 
 function resultOf(
   before: FileHealth,
-  looks: readonly FileHealth[],
+  surveys: readonly FileHealth[],
   runs: readonly RepairRun[],
 ): RepairResult {
-  const after = looks.at(-1) ?? before;
+  const after = surveys.at(-1) ?? before;
   const last = runs.at(-1);
-  const removed = removedCopies([before, ...looks], after);
+  const removed = removedCopies([before, ...surveys], after);
   const isNew = (copy: Placement): boolean =>
     isAmong(removed, copy) || (answered(before, copy) && !isAmong(copiesOf(before), copy));
   return {
@@ -127,15 +112,15 @@ function resultOf(
   };
 }
 
-function removedCopies(looks: readonly FileHealth[], after: FileHealth): CorruptCopy[] {
+function removedCopies(surveys: readonly FileHealth[], after: FileHealth): CorruptCopy[] {
   const remaining = [...after.corrupt, ...after.unreadable];
-  return looks
+  return surveys
     .flatMap(({ corrupt }) => corrupt)
     .filter((copy, index, all) => !isAmong(all.slice(0, index), copy))
     .filter((copy) => answered(after, copy) && !isAmong(remaining, copy));
 }
 
-/** On the state of the shares, the last look outranks the run. */
+/** The last survey, and not the run's own result, decides whether the file is healthy. */
 function errorOf(after: FileHealth, run: RepairRun | undefined): RepairResult['error'] {
   if (run?.paused) {
     const advice = 'The repair is paused with its progress kept. Repair again to go on.';
@@ -144,7 +129,7 @@ function errorOf(after: FileHealth, run: RepairRun | undefined): RepairResult['e
   if (!after.recoverable) {
     return { code: 'UNRECOVERABLE', message: `${after.message} Nothing could be repaired.` };
   }
-  if (run && !ranItsCourse(run)) return run.error;
+  if (run && !ranToEnd(run)) return run.error;
   if (after.healthy) return null;
   const advice = 'Repair it again when more servers can take shares.';
   return { code: 'UNHAPPY', message: `${after.message} ${advice}` };

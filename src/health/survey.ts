@@ -1,14 +1,20 @@
+import { CancelScope } from '../base/cancel-scope.js';
 import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
+import { geometryOf } from '../format/geometry.js';
+import { PACK_SEGMENT_SIZE } from '../format/pack.js';
+import { isAmong } from '../journal/damage-records.js';
 import { isShareOf } from '../placement/check-input.js';
 import type { Placement } from '../placement/layout.js';
-import { Scope } from '../transfer/download/scope.js';
+import type { Listing } from '../storage/storage-server.js';
 import { verifyShare, type ShareVerdict } from '../transfer/download/verify-share.js';
 import type { GridClient } from './grid-client.js';
 import type { ServerFailure } from './results.js';
 
-/** A share on a server. It is `listed` until it has been read. */
-export type Copy = Placement & (ShareVerdict | { readonly state: 'listed' });
+/** A share on a server. It is `listed` unless all of it has been read, or it was found bad. */
+export type Copy = Placement & { readonly length?: number } & (
+    ShareVerdict | { readonly state: 'listed' }
+  );
 
 /** What the servers said of one file. */
 export interface Survey {
@@ -16,62 +22,78 @@ export interface Survey {
   readonly unreachable: readonly ServerFailure[];
 }
 
+/**
+ * How closely to look at each share.
+ * - `listing`: check its length only where the listing gives it.
+ * - `length`: check its length, with a short read where the listing does not give it.
+ * - `content`: check every byte.
+ */
+export type Depth = 'listing' | 'length' | 'content';
+
 export function isUsable({ state }: Copy): boolean {
   return state === 'listed' || state === 'good';
 }
 
-export function isAmong(copies: readonly Placement[], { server, share }: Placement): boolean {
-  return copies.some((copy) => copy.share === share && copy.server === server);
-}
-
-/** Asks every server for its shares, and with `verify` reads them all. */
-export async function surveyFile(
-  inspector: GridClient,
-  cap: VerifyCap,
-  verify = false,
-): Promise<Survey> {
+/** Asks every server for its shares of a file. */
+export async function listCopies(client: GridClient, cap: VerifyCap): Promise<Survey> {
   const storageIndex = toBase32(cap.storageIndex);
   const listings = await Promise.all(
-    inspector.grid.servers.map(async ({ id, storage }) => ({
+    client.grid.servers.map(async ({ id, storage }) => ({
       server: id,
-      heard: await inspector.ask(id, (call) => storage.list(storageIndex, call)),
+      result: await client.ask(id, (call) => storage.list(storageIndex, call)),
     })),
   );
-  const survey: Survey = {
-    copies: listings.flatMap(({ server, heard }) =>
-      [...new Set(heard.ok ? heard.answer.shares : [])]
-        .filter((share) => isShareOf(cap.total, share))
-        .map((share): Copy => ({ server, share, state: 'listed' })),
+  return {
+    copies: listings.flatMap(({ server, result }) =>
+      result.ok ? copiesIn(server, result.answer, cap) : [],
     ),
-    unreachable: listings.flatMap(({ server, heard }) =>
-      heard.ok ? [] : [{ server, message: heard.message }],
+    unreachable: listings.flatMap(({ server, result }) =>
+      result.ok ? [] : [{ server, message: result.message }],
     ),
   };
-  return verify ? verifyCopies(inspector, cap, survey) : survey;
 }
 
-/** Reads the chosen copies, unless they have been read. */
+/** Looks at the copies that are only listed so far. `suspects` are read whole at any depth. */
 export async function verifyCopies(
-  inspector: GridClient,
+  client: GridClient,
   verifyCap: VerifyCap,
   { copies, unreachable }: Survey,
-  isChosen: (copy: Copy) => boolean = () => true,
+  { depth, suspects = [] }: { readonly depth: Depth; readonly suspects?: readonly Placement[] },
 ): Promise<Survey> {
-  const { clock, timeoutMs, servers } = inspector.grid;
-  const scope = new Scope(inspector.signal);
+  const { clock, timeoutMs, servers, segmentSize } = client.grid;
+  // A cap does not give the segment size. A share of another length is read to find out.
+  const usualLengths = [segmentSize, PACK_SEGMENT_SIZE].map(
+    (size) => geometryOf({ ...verifyCap, segmentSize: size }).shareBytes,
+  );
+  const scope = new CancelScope(client.signal);
   const { signal } = scope;
   const verify = async (copy: Copy): Promise<Copy> => {
+    const { share, length } = copy;
     const storage = servers.find(({ id }) => id === copy.server)?.storage;
-    if (!storage || copy.state !== 'listed' || !isChosen(copy)) return copy;
-    const options = { clock, timeoutMs, signal, storage, verifyCap, share: copy.share };
-    return { ...copy, ...(await inspector.readers.run(() => verifyShare(options), signal)) };
+    if (!storage || copy.state !== 'listed') return copy;
+    const readsAll = depth === 'content' || isAmong(suspects, copy);
+    const passes = length === undefined ? depth === 'listing' : usualLengths.includes(length);
+    if (passes && !readsAll) return copy;
+    const options = {
+      ...{ clock, timeoutMs, signal, storage, verifyCap, share },
+      depth: readsAll ? ('content' as const) : ('length' as const),
+      expectedBytes: length === undefined ? usualLengths[0] : undefined,
+    };
+    const verdict = await client.readers.run(() => verifyShare(options), signal);
+    return verdict.state === 'good' && !readsAll ? copy : { ...copy, ...verdict };
   };
   try {
     return { copies: await Promise.all(copies.map(verify)), unreachable };
   } catch (error) {
-    inspector.signal.throwIfAborted();
+    client.signal.throwIfAborted();
     throw error;
   } finally {
-    scope.stop();
+    scope.cancel();
   }
+}
+
+function copiesIn(server: string, { shares, lengths }: Listing, { total }: VerifyCap): Copy[] {
+  return [...new Set(shares)]
+    .filter((share) => isShareOf(total, share))
+    .map((share) => ({ server, share, state: 'listed', length: lengths?.[shares.indexOf(share)] }));
 }

@@ -1,13 +1,14 @@
+import { pMapIterable } from 'p-map';
+import type { CancelScope } from '../base/cancel-scope.js';
 import { asWaybillError, invariant } from '../errors.js';
 import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
-import { Semaphore } from '../base/semaphore.js';
 import type { FileRecord, Journal } from '../journal/journal.js';
 import type { GridClient } from './grid-client.js';
 import type { FileOutcome } from './results.js';
 
 const PAGE_FILES = 200;
-/** So many files may be begun or done while an earlier one has yet to be given. */
-const LOOK_AHEAD_FILES = 256;
+/** The most results that are buffered to keep the output in order. */
+const MAX_BUFFERED_RESULTS = 256;
 
 export interface SweepProgress {
   readonly files: number;
@@ -15,31 +16,30 @@ export interface SweepProgress {
 }
 
 export interface SweepDeps {
-  readonly inspector: GridClient;
+  readonly client: GridClient;
+  /** Tracks the work on each file. Its signal is the client's. */
+  readonly scope: CancelScope;
   readonly journal: Journal;
   readonly concurrency: number;
   onProgress(progress: SweepProgress): void;
 }
 
-/** Works through the journal's files, so many at a time. One file's error never stops the rest. */
+/** Works through the journal's files concurrently. One file's error never stops the rest. */
 export class Sweep {
-  readonly inspector: GridClient;
+  readonly client: GridClient;
   readonly journal: Journal;
-  readonly #parts: SweepDeps;
-  readonly #places: Semaphore;
-  readonly #underWay = new Set<Promise<unknown>>();
+  readonly #deps: SweepDeps;
 
-  constructor(parts: SweepDeps) {
-    this.inspector = parts.inspector;
-    this.journal = parts.journal;
-    this.#parts = parts;
-    this.#places = new Semaphore(parts.concurrency);
+  constructor(deps: SweepDeps) {
+    this.client = deps.client;
+    this.journal = deps.journal;
+    this.#deps = deps;
   }
 
-  /** By storage index. */
+  /** Every file, by storage index. */
   async *files(): AsyncGenerator<FileRecord, void> {
     for (let after = ''; ;) {
-      this.inspector.signal.throwIfAborted();
+      this.client.signal.throwIfAborted();
       const page = await this.journal.listFiles({ after, limit: PAGE_FILES });
       yield* page;
       const last = page[PAGE_FILES - 1];
@@ -54,8 +54,8 @@ export class Sweep {
   ): AsyncGenerator<FileOutcome<Result>, void> {
     const totalFiles = (await this.journal.leaseOutlook()).files;
     let files = 0;
-    for await (const outcome of this.#inOrder(this.files(), (file) => this.#try(file, work))) {
-      this.#parts.onProgress({ files: ++files, totalFiles: Math.max(files, totalFiles) });
+    for await (const outcome of this.#map(this.files(), (file) => this.#try(file, work))) {
+      this.#deps.onProgress({ files: ++files, totalFiles: Math.max(files, totalFiles) });
       yield outcome;
     }
   }
@@ -65,36 +65,26 @@ export class Sweep {
     entries: Iterable<Entry>,
     work: (cap: VerifyCap, entry: Entry) => Promise<Result>,
   ): AsyncGenerator<FileOutcome<Result>, void> {
-    return this.#inOrder(entries, async (entry) => {
+    return this.#map(entries, async (entry) => {
       const file = await this.journal.findFile(entry.storageIndex);
       invariant(file, 'the journal never to forget a file');
       return this.#try(file, (cap) => work(cap, entry));
     });
   }
 
-  /** Call this once the inspector's signal has aborted. */
-  async settle(): Promise<void> {
-    await Promise.allSettled(this.#underWay);
-  }
-
-  async *#inOrder<Item, Outcome>(
+  async *#map<Item, Result>(
     items: Iterable<Item> | AsyncIterable<Item>,
-    work: (item: Item) => Promise<Outcome>,
-  ): AsyncGenerator<Outcome, void> {
-    const { signal } = this.inspector;
-    const queue: Promise<Outcome>[] = [];
-    for await (const item of items) {
-      const outcome = this.#places.run(() => work(item), signal);
-      const forget = (): void => void this.#underWay.delete(outcome);
-      this.#underWay.add(outcome);
-      outcome.then(forget, forget);
-      queue.push(outcome);
-      for (const first of queue.splice(0, queue.length - LOOK_AHEAD_FILES)) yield await first;
-      signal.throwIfAborted();
-    }
-    for (const outcome of queue) {
-      signal.throwIfAborted();
-      yield await outcome;
+    work: (item: Item) => Promise<FileOutcome<Result>>,
+  ): AsyncGenerator<FileOutcome<Result>, void> {
+    const { scope, concurrency } = this.#deps;
+    const limits = { concurrency, backpressure: Math.max(concurrency, MAX_BUFFERED_RESULTS) };
+    const start = (item: Item): Promise<FileOutcome<Result>> => {
+      scope.signal.throwIfAborted();
+      return scope.track(work(item));
+    };
+    for await (const outcome of pMapIterable(items, start, limits)) {
+      scope.signal.throwIfAborted();
+      yield outcome;
     }
   }
 
@@ -108,7 +98,7 @@ export class Sweep {
       invariant(cap, 'a known file to have a verify cap');
       return { ...file, result: await work(cap), error: null };
     } catch (error) {
-      this.inspector.signal.throwIfAborted();
+      this.client.signal.throwIfAborted();
       const { code, message } = asWaybillError(error);
       return { ...file, result: null, error: { code, message } };
     }

@@ -16,12 +16,12 @@ import { wavesAfterBreak } from './waves.js';
 
 /* The steps of an upload's main course: from its request, through each plan, to its release. */
 
-export function applyRequested({ goal, terms, corrupt, unusable = [] }: Requested): UploadContext {
+export function applyRequested({ goal, terms, corrupt, unusable = [], verify }: Requested): UploadContext {
   const bad = [
     ...corrupt.map(({ server, share }) => ({ server, share, reported: false })),
     ...unusable.map(({ server, share }) => ({ server, share, reported: true })),
   ];
-  return { ...INITIAL_CONTEXT, goal, terms, corrupt: bad };
+  return { ...INITIAL_CONTEXT, goal, terms, corrupt: bad, verify: verify ? 'content' : null };
 }
 
 export function applyPrepared(context: UploadContext, event: Prepared): UploadContext {

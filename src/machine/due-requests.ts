@@ -1,7 +1,7 @@
 import { isPlanned, type UploadContext } from './context.js';
 import { MAX_CLEANUP_FAILURES, sharesOf } from './failures.js';
 import { isRecoverable } from './layouts.js';
-import type { Operation, Request } from './requests.js';
+import type { Operation, ServerRequest } from './requests.js';
 import {
   holdsOrReserves,
   isHopeful,
@@ -27,8 +27,8 @@ export function serversInReach(context: UploadContext): readonly ServerView[] {
 }
 
 /** What must be asked, and is not being asked, to know where the servers in reach stand. */
-export function dueQueries(context: UploadContext): Request[] {
-  const due: Request[] = [];
+export function dueQueries(context: UploadContext): ServerRequest[] {
+  const due: ServerRequest[] = [];
   for (const server of serversInReach(context)) {
     if (server.outage) continue;
     const { id } = server;
@@ -52,7 +52,7 @@ export function serversToRetry(context: UploadContext): { server: string; retryA
 }
 
 /** One request a server, for the planned shares that have no slot. */
-export function dueAllocations(context: UploadContext): Request[] {
+export function dueAllocations(context: UploadContext): ServerRequest[] {
   return context.servers.filter(isWritable).flatMap((server) => {
     const shares = unallocated(context, server).filter((s) => !isBusy(context, server.id, s));
     return shares.length === 0 ? [] : [{ server: server.id, op: 'allocate', shares }];
@@ -71,7 +71,7 @@ export function owesRenewal(server: ServerView): boolean {
 }
 
 /** An allocation renews too, so a server that gets one needs no other request. */
-export function dueRenewals(context: UploadContext, allocations: readonly Request[]): Request[] {
+export function dueRenewals(context: UploadContext, allocations: readonly ServerRequest[]): ServerRequest[] {
   return context.servers
     .filter(owesRenewal)
     .filter(({ id }) => !allocations.some(({ server }) => server === id))
@@ -80,12 +80,12 @@ export function dueRenewals(context: UploadContext, allocations: readonly Reques
 }
 
 /** The needless slots of these servers. An abort never overtakes a request on its slot. */
-export function dueAborts(context: UploadContext, servers: readonly ServerView[]): Request[] {
+export function dueAborts(context: UploadContext, servers: readonly ServerView[]): ServerRequest[] {
   return servers.flatMap(({ id, slots }) =>
     slots
       .filter((slot) => slot.status === 'needless' && slot.abortFailures < MAX_CLEANUP_FAILURES)
       .filter(({ share }) => !isBusy(context, id, share))
-      .map(({ share }): Request => ({ server: id, op: 'abort', share })),
+      .map(({ share }): ServerRequest => ({ server: id, op: 'abort', share })),
   );
 }
 
@@ -108,7 +108,7 @@ function unallocated(context: UploadContext, server: ServerView): number[] {
     .map(({ share }) => share);
 }
 
-function dueProbes(context: UploadContext, server: ServerView): Request[] {
+function dueProbes(context: UploadContext, server: ServerView): ServerRequest[] {
   return liveSlots(server)
     .filter(({ status }) => status === 'unsure' || status === 'refused')
     .filter(({ share }) => !isBusy(context, server.id, share))
@@ -128,12 +128,12 @@ export function hasPendingChecks(context: UploadContext): boolean {
     );
 }
 
-function dueChecks(context: UploadContext, server: ServerView): Request[] {
+function dueChecks(context: UploadContext, server: ServerView): ServerRequest[] {
   return [...dueVerification(context, server), ...dueDiscards(context, server)];
 }
 
 /** A corrupt share may have good blocks, so as a rule it stays until the file is safe without it. */
-function dueDiscards(context: UploadContext, { id }: ServerView): Request[] {
+function dueDiscards(context: UploadContext, { id }: ServerView): ServerRequest[] {
   const bad = context.corrupt.find(({ server, reported }) => server === id && !reported);
   if (!bad || isAsking(context, id, 'discard') || isBusy(context, id, bad.share)) return [];
   if (!context.mayDiscardEarly && !isRecoverable(context)) return [];

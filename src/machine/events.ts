@@ -7,7 +7,7 @@ import type {
   PolicyName,
   ServerRole,
 } from '../placement/layout.js';
-import type { Reply, Request, VerifyDepth } from './requests.js';
+import type { Reply, ServerRequest, VerifyDepth } from './requests.js';
 
 /** The version of the shapes below, stored with every event. Every schema 1 event is valid in 2. */
 export const EVENT_SCHEMA = 2;
@@ -100,6 +100,8 @@ export interface Requested {
   readonly corrupt: readonly Placement[];
   /** Shares that do not count either, but are left alone, such as those that cannot be read. */
   readonly unusable?: readonly Placement[];
+  /** The content of every share that is already on a server is to be verified. */
+  readonly verify?: boolean;
 }
 
 /** The source is open and its key is known. Each process that runs the upload records one. */
@@ -134,7 +136,7 @@ export interface Asked {
 }
 
 /** A request with its number. */
-export type SentRequest = Request & {
+export type SentRequest = ServerRequest & {
   /** Counts from 1 within an upload. */
   readonly request: number;
   /** 1, and one more for each failure of this server since it last made progress. */

@@ -1,6 +1,6 @@
 import type { OpenRequest, UploadContext } from './context.js';
 import { serverBackoffMs } from './retry-policy.js';
-import type { Failure, Request } from './requests.js';
+import type { Failure, ServerRequest } from './requests.js';
 import { close, markSlots, type ServerView } from './server-view.js';
 import { markUnreadable } from './verification.js';
 
@@ -63,7 +63,7 @@ export function hasTimedOut(server: ServerView): boolean {
 }
 
 /** The shares whose slots a request acts on. */
-export function sharesOf(request: Request): readonly number[] {
+export function sharesOf(request: ServerRequest): readonly number[] {
   if (request.op === 'allocate') return request.shares;
   const onSlot = request.op === 'append' || request.op === 'probe' || request.op === 'abort';
   return onSlot ? [request.share] : [];

@@ -14,7 +14,7 @@ import {
 import type { SentRequest } from './events.js';
 import { hasTimedOut, sharesOf } from './failures.js';
 import type { MachineSnapshot } from './fold.js';
-import type { Request } from './requests.js';
+import type { ServerRequest } from './requests.js';
 import { isReachable } from './server-view.js';
 import { currentWave } from './waves.js';
 
@@ -22,7 +22,7 @@ import { currentWave } from './waves.js';
 export interface PendingWork {
   /** Work on this machine. */
   readonly task: 'prepare' | 'plan' | 'encode' | null;
-  readonly requests: readonly Request[];
+  readonly requests: readonly ServerRequest[];
   /** Writes to begin. Their length is the sender's choice. */
   readonly writes: readonly DueWrite[];
   /** The shares that are advancing, whether or not a write is open. */
@@ -75,7 +75,7 @@ export function pendingWork({ state, context }: MachineSnapshot): PendingWork {
 /** Gives requests their numbers and deadlines, for an `asked` event. */
 export function numberRequests(
   context: UploadContext,
-  requests: readonly Request[],
+  requests: readonly ServerRequest[],
 ): SentRequest[] {
   const { timeoutMs } = context.terms;
   return requests.map((request, index) => {
@@ -94,13 +94,13 @@ export function lateReplyGraceMs(timeoutMs: number): number {
   return Math.ceil(timeoutMs / 3);
 }
 
-function reservations(context: UploadContext): Request[] {
+function reservations(context: UploadContext): ServerRequest[] {
   const allocations = dueAllocations(context);
   return [...allocations, ...dueRenewals(context, allocations)];
 }
 
 /** What goes on in every working state: learning, sending, and giving back what is needless. */
-function upkeep(context: UploadContext, own: Request[], deadline: number | null): PendingWork {
+function upkeep(context: UploadContext, own: ServerRequest[], deadline: number | null): PendingWork {
   // A needless slot that is wanted again is taken up, for an abort could undo its allocation.
   const aborts = dueAborts(context, context.servers.filter(isReachable)).filter(
     (abort) => !own.some((other) => isOnSameSlot(other, abort)),
@@ -131,6 +131,6 @@ function release(context: UploadContext): PendingWork {
   return { ...NOTHING, requests: dueAborts(context, context.servers), abandon };
 }
 
-function isOnSameSlot(left: Request, right: Request): boolean {
+function isOnSameSlot(left: ServerRequest, right: ServerRequest): boolean {
   return left.server === right.server && sharesOf(left).some((s) => sharesOf(right).includes(s));
 }

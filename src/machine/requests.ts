@@ -1,5 +1,5 @@
 /** Something to ask of a server. */
-export type Request = { readonly server: string } & (
+export type ServerRequest = { readonly server: string } & (
   | { readonly op: 'describe' | 'list' | 'renew' }
   | { readonly op: 'allocate'; readonly shares: readonly number[] }
   | { readonly op: 'probe' | 'abort' | 'discard'; readonly share: number }
@@ -16,7 +16,7 @@ export type Request = { readonly server: string } & (
 export type VerifyDepth = 'length' | 'content';
 
 /** The kinds of request. Only a repair reads. */
-export type Operation = Request['op'];
+export type Operation = ServerRequest['op'];
 
 /** How a request ended. */
 export type Reply = Success | Failure;

@@ -3,7 +3,7 @@
  * counts towards success only after it has been verified, by its length or by its content.
  */
 import { withServer, type OpenRequest, type UploadContext } from './context.js';
-import type { Request } from './requests.js';
+import type { ServerRequest } from './requests.js';
 import { markSlots, union, type ServerView } from './server-view.js';
 
 /** The shares of a server that count towards success. */
@@ -27,7 +27,7 @@ export function usableShares(
 }
 
 /** The next verification to send to a server. It gets one at a time. */
-export function dueVerification(context: UploadContext, server: ServerView): Request[] {
+export function dueVerification(context: UploadContext, server: ServerView): ServerRequest[] {
   const { verify: depth, open } = context;
   const share = server.holds.find((held) => !server.verified.includes(held));
   if (depth === null || share === undefined) return [];

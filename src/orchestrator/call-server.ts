@@ -1,5 +1,7 @@
 import { invariant, messageOf } from '../errors.js';
-import type { Failure, Request, Success } from '../machine/requests.js';
+import type { VerifyCap } from '../format/cap.js';
+import type { Failure, ServerRequest, Success } from '../machine/requests.js';
+import { isCount } from '../storage/request-errors.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, ServerSecrets, StorageServer, Write } from '../storage/storage-server.js';
 
@@ -10,28 +12,29 @@ export interface RequestTarget {
   readonly storageIndex: string;
   readonly shareBytes: number;
   secrets(): ServerSecrets;
+  verifyCap(): Promise<VerifyCap>;
 }
 
-/** What a server said: for the journal, and the bytes of a read, which are not. */
+/** A server's reply, which goes into the journal, and the bytes of a read, which do not. */
 export interface CallResult {
   readonly reply: Success;
   readonly httpStatus: number | undefined;
   readonly bytes?: Uint8Array;
 }
 
-/** Puts one request to a server. Only the fields named here reach the journal. */
+/** Sends one request to a server. Only the fields named here reach the journal. */
 export async function callServer(
   storage: StorageServer,
-  subject: RequestTarget,
-  request: Exclude<Request, { op: 'verify' }>,
+  target: RequestTarget,
+  request: Exclude<ServerRequest, { op: 'verify' }>,
   call: Call & { readonly write?: Write },
 ): Promise<CallResult> {
-  const { storageIndex, shareBytes } = subject;
+  const { storageIndex, shareBytes } = target;
   const partial = (share: number) => ({
     storageIndex,
     share,
     shareBytes,
-    secrets: subject.secrets(),
+    secrets: target.secrets(),
   });
   const status = 'ok';
   const { op } = request;
@@ -41,12 +44,14 @@ export async function callServer(
       return { reply: { status, op, roomBytes }, httpStatus };
     }
     case 'list': {
-      const { shares, httpStatus } = await storage.list(storageIndex, call);
-      return { reply: { status, op, shares: [...shares] }, httpStatus };
+      const { shares, lengths, httpStatus } = await storage.list(storageIndex, call);
+      const reply = { status, op, shares: [...shares] } as const;
+      const hasLengths = shares.length > 0 && lengths?.length === shares.length && lengths.every(isCount);
+      return { reply: hasLengths ? { ...reply, lengths: [...lengths] } : reply, httpStatus };
     }
     case 'allocate': {
       const { shares } = request;
-      const allocation = { storageIndex, shares, shareBytes, secrets: subject.secrets() };
+      const allocation = { storageIndex, shares, shareBytes, secrets: target.secrets() };
       const grant = await storage.allocate(allocation, call);
       const [alreadyHave, allocated] = [[...grant.alreadyHave], [...grant.allocated]];
       return { reply: { status, op, alreadyHave, allocated }, httpStatus: grant.httpStatus };
@@ -76,7 +81,7 @@ export async function callServer(
       return { reply: { status, op, released }, httpStatus };
     }
     case 'renew': {
-      const { held, httpStatus } = await storage.renew(storageIndex, subject.secrets(), call);
+      const { held, httpStatus } = await storage.renew(storageIndex, target.secrets(), call);
       return { reply: { status, op, held }, httpStatus };
     }
     case 'discard': {
@@ -93,7 +98,7 @@ export async function callServer(
   }
 }
 
-/** An error that a back end did not sort is taken as one that may pass. */
+/** An error that a back end did not classify counts as transient. */
 export function classify(error: unknown): Pick<Failure, 'status' | 'message'> & {
   readonly httpStatus?: number;
 } {

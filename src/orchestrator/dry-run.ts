@@ -1,3 +1,4 @@
+import { onAbort } from '../base/cancel-scope.js';
 import { WaybillError } from '../errors.js';
 import type { Planned, Requested } from '../machine/events.js';
 import { INITIAL_SNAPSHOT, step, type MachineSnapshot } from '../machine/fold.js';
@@ -12,14 +13,14 @@ export interface DryRunResult {
 }
 
 /**
- * Runs the real chart with no journal, as far as its first plan. Nothing is done before it is
+ * Runs the real state machine with no journal, as far as its first plan. Nothing is done before it is
  * committed, so refusing the commit of that plan leaves the servers as they were.
  */
 export async function dryRun(
   services: Services,
   requested: Requested,
   job: Job,
-  signal?: AbortSignal,
+  { signal, hasBadCopies }: { readonly signal: AbortSignal } & Pick<LoopHost, 'hasBadCopies'>,
 ): Promise<DryRunResult> {
   let upload = step(INITIAL_SNAPSHOT, { ...requested, time: services.clock.now() });
   let planned: Planned | undefined;
@@ -35,18 +36,20 @@ export async function dryRun(
     },
     admit: () => Promise.resolve(undefined),
     lock: () => Promise.resolve(),
+    hasBadCopies,
+    batchState: () => undefined,
     committed: () => undefined,
     onRead: () => undefined,
   };
   const run = new UploadLoop(services, host, job, { upload, seq: 1 });
   const stop = (): void => run.stop('pause');
-  signal?.addEventListener('abort', stop);
+  const unsubscribe = onAbort(signal, stop);
   try {
     await run.run();
   } catch (error) {
     if (!planned) throw error;
   } finally {
-    signal?.removeEventListener('abort', stop);
+    unsubscribe();
   }
   if (planned || upload.state === 'succeed') return { planned, upload };
   const { code, message } = upload.context.problem ?? STOPPED;

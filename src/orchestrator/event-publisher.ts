@@ -10,13 +10,13 @@ export type EventSink = Pick<EventEmitter<UploadEvents>, 'emit'>;
 /** Tells listeners what one upload has committed. */
 export class EventPublisher {
   readonly #id: string;
-  readonly #audiences: readonly EventSink[];
+  readonly #sinks: readonly EventSink[];
   #state: UploadState | undefined;
   #bytesSent = 0;
 
-  constructor(id: string, audiences: readonly EventSink[]) {
+  constructor(id: string, sinks: readonly EventSink[]) {
     this.#id = id;
-    this.#audiences = audiences;
+    this.#sinks = sinks;
   }
 
   get bytesSent(): number {
@@ -51,6 +51,6 @@ export class EventPublisher {
     name: Name,
     ...args: EventEmitter.EventArgs<UploadEvents, Name>
   ): void {
-    for (const audience of this.#audiences) audience.emit(name, ...args);
+    for (const sink of this.#sinks) sink.emit(name, ...args);
   }
 }

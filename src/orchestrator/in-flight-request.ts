@@ -2,27 +2,31 @@ import type { Answered, SentRequest } from '../machine/events.js';
 import { lateReplyGraceMs } from '../machine/pending-work.js';
 import type { Failure, Reply } from '../machine/requests.js';
 import { IdleTimeout, timeoutMessage } from '../storage/idle-timeout.js';
-import type { Write } from '../storage/storage-server.js';
-import { classify, callServer, type RequestTarget } from './call-server.js';
+import { RunningTime } from '../base/running-time.js';
+import { resourceLimitError } from '../errors.js';
+import { StorageError } from '../storage/storage-error.js';
+import { verifyContent, verifyLength } from './verify-request.js';
+import type { Call, StorageServer, Write } from '../storage/storage-server.js';
+import { classify, callServer, type CallResult, type RequestTarget } from './call-server.js';
 import type { Services } from './services.js';
 
-/** Where an exchange reports. */
+/** Where a request reports. */
 export interface RequestListener {
   /** `last` is false for the time-out of an allocation, which a late answer follows. */
   answered(answer: Answered, last: boolean, bytes?: Uint8Array): void;
   /** More of a long answer has arrived. */
   progressed(): void;
-  /** The bytes of a write could not be made. The server is not at fault. */
-  bodyFailed(error: unknown): void;
+  /** The request failed on this machine: its source is unreadable, say. The server is not at fault. */
+  localFault(error: unknown): void;
 }
 
-/** One request, from its intent to its answer: sent under its deadline, and reported exactly once. */
+/** One request, from its intent to its answer: sent under its timeout, and reported exactly once. */
 export class InFlightRequest {
   readonly request: SentRequest;
   readonly #services: Services;
   readonly #listener: RequestListener;
   readonly #controller = new AbortController();
-  #deadline: IdleTimeout | undefined;
+  #timeout: IdleTimeout | undefined;
   #sentAt: number | undefined;
   #timedOut = false;
   #over = false;
@@ -34,45 +38,74 @@ export class InFlightRequest {
   }
 
   /** Call this once the intent is durable. `body` gives the bytes of a write. */
-  send(subject: RequestTarget, body?: () => AsyncIterable<Uint8Array>): void {
+  send(target: RequestTarget, body?: () => AsyncIterable<Uint8Array>): void {
     if (this.#over) return;
     const { clock, grid } = this.#services;
     const { request } = this;
-    this.#sentAt = clock.now();
+    this.#sentAt = RunningTime.of(clock).now();
     const server = grid.find(request.server);
     if (!server) {
       this.#fail({ status: 'permanent', message: 'it has left the grid' });
       return;
     }
 
-    const deadline = new IdleTimeout(clock, request.timeoutMs, () => this.#expire());
-    this.#deadline = deadline;
+    const timeout = new IdleTimeout(clock, request.timeoutMs, () => this.#expire());
+    this.#timeout = timeout;
     const call = {
       signal: this.#controller.signal,
       onProgress: () => {
-        deadline.progress();
+        timeout.progress();
         this.#listener.progressed();
       },
-      ...(body && request.op === 'append' && { write: this.#write(request, body, deadline) }),
+      ...(body && request.op === 'append' && { write: this.#write(request, body, timeout) }),
     };
-    if (request.op === 'verify') return;
-    callServer(server.storage, subject, request, call).then(
+    this.#call(server.storage, target, call, timeout).then(
       ({ reply, httpStatus, bytes }) => this.#report(reply, httpStatus, true, bytes),
-      (error: unknown) => this.#fail(classify(error)),
+      (error: unknown) => {
+        // An abort is not held up by a local limit: it fails, and its reservation is released later.
+        const local = request.op === 'abort' ? undefined : resourceLimitError(error);
+        if (local) this.#failLocally(local);
+        else this.#fail(classify(error));
+      },
     );
   }
 
-  /** Stops waiting, and says so. */
+  /** Stops waiting, and reports the request as abandoned. */
   abandon(): void {
     this.#fail({ status: 'abandoned', message: 'the upload stopped waiting for it' });
     this.#controller.abort();
   }
 
-  /** Stops without a word, for when nothing more can be recorded. */
+  /** Stops without reporting anything, because nothing more can be recorded. */
   drop(): void {
     this.#over = true;
-    this.#deadline?.cancel();
+    this.#timeout?.cancel();
     this.#controller.abort();
+  }
+
+  async #call(
+    storage: StorageServer,
+    target: RequestTarget,
+    call: Call,
+    timeout: IdleTimeout,
+  ): Promise<CallResult> {
+    const { request } = this;
+    if (request.op !== 'verify') return callServer(storage, target, request, call);
+    const { share, depth, timeoutMs } = request;
+    if (depth === 'length') return verifyLength(storage, target, share, call);
+    try {
+      const verifyCap = await timeout.suspendDuring(target.verifyCap());
+      const limits = { clock: this.#services.clock, timeoutMs };
+      return await verifyContent(storage, { verifyCap, share }, limits, call);
+    } catch (error) {
+      if (!(error instanceof StorageError)) this.#failLocally(error);
+      throw error;
+    }
+  }
+
+  #failLocally(error: unknown): void {
+    if (!this.#over) this.#listener.localFault(error);
+    this.abandon();
   }
 
   #expire(): void {
@@ -81,48 +114,47 @@ export class InFlightRequest {
       return;
     }
     const { op, timeoutMs } = this.request;
-    const lingers = op === 'allocate';
-    if (lingers) {
+    const awaitsLateGrant = op === 'allocate';
+    if (awaitsLateGrant) {
       const { clock } = this.#services;
-      this.#deadline = new IdleTimeout(clock, lateReplyGraceMs(timeoutMs), () => this.#expire());
+      this.#timeout = new IdleTimeout(clock, lateReplyGraceMs(timeoutMs), () => this.#expire());
     }
-    this.#fail({ status: 'timeout', message: timeoutMessage(timeoutMs) }, !lingers);
+    this.#fail({ status: 'timeout', message: timeoutMessage(timeoutMs) }, !awaitsLateGrant);
     this.#timedOut = true;
-    if (!lingers) this.#controller.abort();
+    if (!awaitsLateGrant) this.#controller.abort();
   }
 
   #write(
     { server, offset, length }: Extract<SentRequest, { offset: number }>,
     body: () => AsyncIterable<Uint8Array>,
-    deadline: IdleTimeout,
+    timeout: IdleTimeout,
   ): Write {
     const { limiter, sizer } = this.#services;
     const { signal } = this.#controller;
     return {
       offset,
       length,
-      body: this.#watch(body, deadline),
+      body: this.#watch(body, timeout),
       pace: (wanted) =>
-        deadline.suspendDuring(limiter.take(Math.min(wanted, sizer.sliceBytes(server)), signal)),
+        timeout.suspendDuring(limiter.take(Math.min(wanted, sizer.sliceBytes(server)), signal)),
     };
   }
 
   async *#watch(
     body: () => AsyncIterable<Uint8Array>,
-    deadline: IdleTimeout,
+    timeout: IdleTimeout,
   ): AsyncGenerator<Uint8Array> {
     try {
       // The cursor may be a later write's by now.
       this.#controller.signal.throwIfAborted();
       const chunks = body()[Symbol.asyncIterator]();
       for (;;) {
-        const next = await deadline.suspendDuring(chunks.next());
+        const next = await timeout.suspendDuring(chunks.next());
         if (next.done) return;
         yield next.value;
       }
     } catch (error) {
-      if (!this.#over) this.#listener.bodyFailed(error);
-      this.abandon();
+      this.#failLocally(error);
       throw error;
     }
   }
@@ -139,8 +171,8 @@ export class InFlightRequest {
   #report(reply: Reply, httpStatus: number | undefined, last: boolean, bytes?: Uint8Array): void {
     if (this.#over) return;
     this.#over = last;
-    if (last) this.#deadline?.cancel();
-    const now = this.#services.clock.now();
+    if (last) this.#timeout?.cancel();
+    const now = RunningTime.of(this.#services.clock).now();
     const { server, request, attempt } = this.request;
     const answer: Answered = {
       type: 'answered',

@@ -1,5 +1,6 @@
+import type { VerifyCap } from '../format/cap.js';
 import type { UploadSecrets } from '../journal/journal.js';
-import type { Request } from '../machine/requests.js';
+import type { ServerRequest } from '../machine/requests.js';
 import type { Call } from '../storage/storage-server.js';
 import type { ShareEncoder } from '../transfer/share-encoder.js';
 
@@ -8,6 +9,8 @@ export interface Job {
   prepare(run: JobHost): Promise<Preparation>;
   /** After `prepare`. Always the same encoder. */
   encoder(): ShareEncoder;
+  /** After `prepare`. It may have to encode the whole source. */
+  verifyCap(): Promise<VerifyCap>;
   /** Checks the whole source, and gives the caps. */
   seal(): Promise<UploadSecrets>;
   /** Call this once the host's signal has aborted. */
@@ -22,16 +25,16 @@ export interface Preparation {
   readonly secrets?: UploadSecrets;
 }
 
-/** What a job may ask of the run that it serves. */
+/** What a job may ask of the loop that runs it. */
 export interface JobHost {
   readonly signal: AbortSignal;
   /** Waits until the process has room for a file of this size. */
   admit(size: number): Promise<void>;
   onRead(bytes: number, size: number): void;
-  /** The good shares that a server has told the chart of. */
+  /** The good shares that a server has listed. */
   holdings(server: string): readonly number[];
-  /** Reads from a share, on the record. */
+  /** Reads from a share. The request and its answer are journalled. */
   read(request: ReadRequest, call: Call): Promise<Uint8Array>;
 }
 
-export type ReadRequest = Extract<Request, { offset: number }> & { readonly op: 'read' };
+export type ReadRequest = Extract<ServerRequest, { offset: number }> & { readonly op: 'read' };

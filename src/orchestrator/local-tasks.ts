@@ -2,6 +2,7 @@ import { WaybillError } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
 import type { UploadContext } from '../machine/context.js';
 import type { BatchState, Planned, Prepared, RankedServer } from '../machine/events.js';
+import type { VerifyDepth } from '../machine/requests.js';
 import { placementInput } from '../machine/layouts.js';
 import { decide, defaultPolicy } from '../placement/decide.js';
 import type { PlacementInput, PlacementPolicy } from '../placement/layout.js';
@@ -13,7 +14,8 @@ import type { Services } from './services.js';
 export function preparedEvent(
   { grid }: Services,
   { size, storageIndex, shareBytes }: Preparation,
-  memory: Pick<ServerStatusCache, 'recall'> | undefined,
+  statuses: Pick<ServerStatusCache, 'recall'> | undefined,
+  verify: VerifyDepth,
 ): Prepared {
   if (!storageIndex) return { type: 'prepared', size, storageIndex, shareBytes, servers: [] };
   grid.requireServers();
@@ -28,10 +30,10 @@ export function preparedEvent(
       ...(draining && { draining }),
       ...(leaseMs !== undefined && { leaseMs }),
       ...(partialIdleMs !== undefined && { partialIdleMs }),
-      ...memory?.recall(id, shareBytes),
+      ...statuses?.recall(id, shareBytes),
     };
   });
-  return { type: 'prepared', size, storageIndex: toBase32(storageIndex), shareBytes, servers };
+  return { type: 'prepared', size, storageIndex: toBase32(storageIndex), shareBytes, servers, verify };
 }
 
 /** The `planned` event: what the engine was given, and what it decided. */

@@ -1,5 +1,5 @@
 import { invariant, WaybillError } from '../errors.js';
-import { formatCap, LITERAL_MAX_BYTES, verifyCapOf, type ChkCap } from '../format/cap.js';
+import { formatCap, LITERAL_MAX_BYTES, verifyCapOf, type ChkCap, type VerifyCap } from '../format/cap.js';
 import { geometryOf, type Geometry } from '../format/geometry.js';
 import { storageIndexOf } from '../format/hashes.js';
 import type { UploadSecrets } from '../journal/journal.js';
@@ -19,7 +19,7 @@ export interface UploadJobOptions {
   open(): Promise<ByteSource>;
 }
 
-interface Keyed {
+interface KeyedSource {
   readonly source: ByteSource;
   readonly geometry: Geometry;
   readonly key: Uint8Array;
@@ -29,22 +29,22 @@ interface Keyed {
 /** Makes shares from plaintext. */
 export class UploadJob implements Job {
   readonly #services: Services;
-  readonly #order: UploadJobOptions;
+  readonly #options: UploadJobOptions;
   #source: Promise<ByteSource> | undefined;
-  #keyed: Keyed | undefined;
+  #keyed: KeyedSource | undefined;
   #encoder: ShareEncoder | undefined;
 
-  constructor(services: Services, order: UploadJobOptions) {
+  constructor(services: Services, options: UploadJobOptions) {
     this.#services = services;
-    this.#order = order;
+    this.#options = options;
   }
 
   async prepare(host: JobHost): Promise<Preparation> {
-    const { terms, secrets } = this.#order;
-    this.#source = this.#order.open();
+    const { terms, secrets } = this.#options;
+    this.#source = this.#options.open();
     const source = await this.#source;
     const { size } = source;
-    if (size !== (this.#order.size ?? size)) throw changed();
+    if (size !== (this.#options.size ?? size)) throw changed();
     if (size <= LITERAL_MAX_BYTES) {
       const cap = formatCap({ kind: 'LIT', data: await readWhole(source) });
       return { size, storageIndex: null, shareBytes: 0, secrets: { cap } };
@@ -75,20 +75,28 @@ export class UploadJob implements Job {
 
   encoder(): ShareEncoder {
     invariant(this.#keyed, 'the key to be known before shares are made');
-    const { checkpoints } = this.#order;
+    const { checkpoints } = this.#options;
     return (this.#encoder ??= this.#services.codec.encodePlaintext({
       checkpoints,
       ...this.#keyed,
     }));
   }
 
+  async verifyCap(): Promise<VerifyCap> {
+    return verifyCapOf(await this.#cap());
+  }
+
   async seal(): Promise<UploadSecrets> {
+    const cap = await this.#cap();
+    return { cap: formatCap(cap), verifyCap: formatCap(verifyCapOf(cap)) };
+  }
+
+  async #cap(): Promise<ChkCap> {
     const extensionHash = await this.encoder().finish();
     invariant(this.#keyed, 'the key to be known before the cap');
     const { key, geometry } = this.#keyed;
     const { needed, total, size } = geometry;
-    const cap: ChkCap = { kind: 'CHK', key, extensionHash, needed, total, size };
-    return { cap: formatCap(cap), verifyCap: formatCap(verifyCapOf(cap)) };
+    return { kind: 'CHK', key, extensionHash, needed, total, size };
   }
 
   async close(): Promise<void> {

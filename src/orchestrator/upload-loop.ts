@@ -1,8 +1,9 @@
 import { sleep } from '../base/clock.js';
+import { RunningTime } from '../base/running-time.js';
 import { toBase32 } from '../format/base32.js';
-import { invariant, messageOf, WaybillError } from '../errors.js';
+import { invariant, messageOf, resourceLimitError, WaybillError } from '../errors.js';
 import type { Batch, Signal, UploadSecrets } from '../journal/journal.js';
-import { FINAL_STATES, type EventBody, type RecordedEvent } from '../machine/events.js';
+import { FINAL_STATES, type BatchState, type EventBody, type RecordedEvent } from '../machine/events.js';
 import type { MachineSnapshot } from '../machine/fold.js';
 import { pendingWork, type PendingWork } from '../machine/pending-work.js';
 import type { Crowd } from './crowd.js';
@@ -13,25 +14,27 @@ import type { ServerStatusCache } from './server-status-cache.js';
 import type { Services } from './services.js';
 import { RequestDispatcher } from './request-dispatcher.js';
 
-/** The chart waits for the outside world after a handful of steps. More means that it loops. */
+/** The state machine needs outside input after a few steps. More than this means that it loops. */
 const MAX_STEPS_PER_TURN = 100;
 /** Answers that nothing depends on yet wait so long for the rest of their round's commit. */
 const GATHER_MS = 50;
 const CROWD_GATHER_MS = 250;
 
-/** A run's ties to the journal, to the other runs, and to whoever watches it. */
+/** What a loop needs of the journal, of the other uploads, and of its listeners. */
 export interface LoopHost {
-  readonly memory?: ServerStatusCache;
+  readonly statuses?: ServerStatusCache;
   commit(batch: Batch): Promise<void>;
   /** Waits for room. Resolves to the crowd that the upload has joined, if any. */
   admit(size: number, signal: AbortSignal): Promise<Crowd | undefined>;
   lock(storageIndex: string, signal: AbortSignal): Promise<void>;
+  hasBadCopies(storageIndex: string): Promise<boolean>;
+  batchState(): BatchState | undefined;
   committed(events: readonly RecordedEvent[], upload: MachineSnapshot): void;
   onRead(bytes: number, size: number): void;
 }
 
 /**
- * Carries one upload on until it ends or pauses. Each turn asks the chart what is owed, commits
+ * Runs one upload until it ends or pauses. Each turn asks the state machine for pending work, commits
  * that together with the answers since the last turn, then acts, then notifies.
  */
 export class UploadLoop {
@@ -39,13 +42,15 @@ export class UploadLoop {
   readonly #host: LoopHost;
   readonly #job: Job;
   readonly #recorder: Recorder;
-  readonly #switchboard: RequestDispatcher;
+  readonly #dispatcher: RequestDispatcher;
   readonly #stopped = new AbortController();
   /** What to do once the events recorded so far are durable. */
-  #acts: (() => void)[] = [];
+  #afterCommit: (() => void)[] = [];
   readonly #begun = new Set<PendingWork['task']>();
   #wake: (() => void) | undefined;
   #woken = false;
+  readonly #time: RunningTime;
+  #skippedMs: number;
   #crowd: Crowd | undefined;
   /** Of the last answer. */
   #latencyMs = 0;
@@ -54,16 +59,19 @@ export class UploadLoop {
     this.#services = services;
     this.#host = host;
     this.#job = job;
+    this.#time = RunningTime.of(services.clock);
+    this.#skippedMs = this.#time.skippedMs;
     this.#recorder = new Recorder(services.clock, position);
-    this.#switchboard = new RequestDispatcher(services, () => job.encoder(), {
+    this.#dispatcher = new RequestDispatcher(services, job, {
       answered: (answer, deliver) => {
-        host.memory?.observe(answer);
+        host.statuses?.observe(answer);
         this.#latencyMs = answer.latencyMs;
         this.#crowd?.observe(answer);
-        if (deliver) this.#acts.push(deliver);
+        if (deliver) this.#afterCommit.push(deliver);
+        this.#recordSuspension();
         this.#record(answer);
       },
-      bodyFailed: (error) => this.#fault(error),
+      localFault: (error) => this.#fault(error),
     });
     // An upload that only has its request has nothing to take up.
     if (position.seq > 1) this.#record({ type: 'resumed', pacing: services.pacing });
@@ -71,6 +79,7 @@ export class UploadLoop {
 
   /** Resolves to the paused or finished upload. It rejects if the journal refuses a commit. */
   async run(): Promise<MachineSnapshot> {
+    const unwatch = this.#time.watch();
     try {
       for (;;) {
         const wakeAt = this.#settle();
@@ -80,22 +89,23 @@ export class UploadLoop {
           await this.#idle(Math.min(wakeAt ?? Infinity, this.#services.clock.now() + gatherMs));
           continue;
         }
-        const [batch, acts, upload] = [this.#recorder.takeBatch(), this.#acts, this.#upload];
-        this.#acts = [];
+        const [batch, actions, upload] = [this.#recorder.takeBatch(), this.#afterCommit, this.#upload];
+        this.#afterCommit = [];
         if (batch) await this.#host.commit(batch);
-        for (const act of acts) act();
+        for (const action of actions) action();
         if (batch) this.#host.committed(batch.events, upload);
-        if (isAtRest(upload)) return upload;
+        if (hasStopped(upload)) return upload;
         await this.#idle(wakeAt);
       }
     } finally {
+      unwatch();
       this.#stopped.abort();
-      this.#switchboard.close();
+      this.#dispatcher.close();
       await this.#job.close();
     }
   }
 
-  /** It has no effect once the upload is at rest. */
+  /** It has no effect once the upload has paused or finished. */
   stop(signal: Signal): void {
     this.#record({ type: signal === 'pause' ? 'paused' : 'cancelled' });
   }
@@ -106,49 +116,63 @@ export class UploadLoop {
 
   #gatherMs(): number {
     const since = this.#recorder.onlyAnswersSince;
-    if (since === null || this.#acts.length > 0 || isAtRest(this.#upload)) return 0;
+    if (since === null || this.#afterCommit.length > 0 || hasStopped(this.#upload)) return 0;
     const waitedMs = this.#services.clock.now() - since;
     return waitedMs < 0 ? 0 : (this.#crowd?.isLarge ? CROWD_GATHER_MS : GATHER_MS) - waitedMs;
   }
 
-  #record(fact: EventBody, secrets?: UploadSecrets): void {
+  #record(event: EventBody, secrets?: UploadSecrets): void {
     const { state } = this.#upload;
-    const isOver = state === 'pause' ? !PASS_A_PAUSE.includes(fact.type) : isAtRest(this.#upload);
+    const isOver = state === 'pause' ? !ACCEPTED_WHILE_PAUSED.includes(event.type) : hasStopped(this.#upload);
     if (isOver || this.#stopped.signal.aborted) return;
-    this.#recorder.record(fact, secrets);
-    this.#nudge();
+    this.#recorder.record(event, secrets);
+    this.#notify();
   }
 
-  #fault(error: unknown): void {
+  /** Tells the state machine of any time for which the process has not been running. */
+  #recordSuspension(): void {
+    const { skippedMs } = this.#time;
+    const suspendedMs = skippedMs - this.#skippedMs;
+    this.#skippedMs = skippedMs;
+    if (suspendedMs > 0 && this.#upload.state !== 'prepare') {
+      this.#record({ type: 'waited', suspendedMs });
+    }
+  }
+
+  #fault(thrown: unknown): void {
+    const error = resourceLimitError(thrown) ?? thrown;
     const code = error instanceof WaybillError ? error.code : 'SOURCE_UNREADABLE';
     this.#record({ type: 'faulted', problem: { code, message: messageOf(error) } });
   }
 
-  /** Records all that is owed and needs no waiting. Returns when the chart wants to be woken. */
+  /** Records all pending work that needs no waiting. Returns the time at which to wake, if any. */
   #settle(): number | null {
+    this.#recordSuspension();
     for (let steps = 0; steps < MAX_STEPS_PER_TURN; steps++) {
       const { state, context } = this.#upload;
       // Nothing can be recorded after the batch that pauses, so its requests end in it.
-      if (state === 'pause') this.#switchboard.abandon();
+      if (state === 'pause') this.#dispatcher.abandon();
       const work = pendingWork(this.#upload);
-      const unwanted = [...work.abandon, ...this.#switchboard.reads.unwanted];
-      if (unwanted.length > 0) this.#switchboard.abandon(unwanted);
+      const unwanted = [...work.abandon, ...this.#dispatcher.reads.unwanted];
+      if (unwanted.length > 0) this.#dispatcher.abandon(unwanted);
       else if (work.task === 'plan') this.#plan();
       else if (work.wakeAt !== null && work.wakeAt <= this.#services.clock.now()) {
         this.#record({ type: 'waited' });
       } else {
-        const requests = this.#switchboard.open(context, work);
+        const requests = this.#dispatcher.open(context, work);
         if (requests.length === 0) return this.#begin(work);
         this.#record({ type: 'asked', requests });
-        this.#acts.push(() => this.#switchboard.send(context, requests));
+        this.#afterCommit.push(() => this.#dispatcher.send(context, requests));
       }
     }
-    throw new WaybillError('INTERNAL', 'A bug in Waybill: the chart does not come to rest.');
+    throw new WaybillError('INTERNAL', 'A bug in Waybill: the state machine loops.');
   }
 
   #plan(): void {
+    const { context } = this.#upload;
+    const batch = context.goal === 'upload' ? this.#host.batchState() : undefined;
     try {
-      this.#record(plannedEvent(this.#services, this.#upload.context));
+      this.#record(plannedEvent(this.#services, context, batch));
     } catch (error) {
       this.#fault(error);
     }
@@ -156,30 +180,33 @@ export class UploadLoop {
 
   #begin(work: PendingWork): number | null {
     const { task, wakeAt } = work;
-    this.#switchboard.keepStreams(work);
+    this.#dispatcher.keepStreams(work);
     if (task !== null && !this.#begun.has(task)) {
       this.#begun.add(task);
-      this.#acts.push(() => {
-        if (isAtRest(this.#upload) || this.#upload.state === 'release') return;
+      this.#afterCommit.push(() => {
+        if (hasStopped(this.#upload) || this.#upload.state === 'release') return;
         (task === 'prepare' ? this.#prepare() : this.#encode()).catch((error: unknown) =>
           this.#fault(error),
         );
       });
     }
-    const isWaiting = wakeAt !== null || !this.#switchboard.isIdle || task !== null;
-    invariant(isWaiting || isAtRest(this.#upload), 'a live upload to be waiting for something');
+    const isWaiting = wakeAt !== null || !this.#dispatcher.isIdle || task !== null;
+    invariant(isWaiting || hasStopped(this.#upload), 'a live upload to be waiting for something');
     return wakeAt;
   }
 
   async #prepare(): Promise<void> {
-    const { memory } = this.#host;
-    const [preparation] = await Promise.all([this.#job.prepare(this.#jobHost()), memory?.load()]);
-    // A repair wants the truth about every server, not what was last heard.
-    const recall = this.#upload.context.goal === 'upload' ? memory : undefined;
-    const { storageIndex } = preparation;
-    if (storageIndex) await this.#host.lock(toBase32(storageIndex), this.#stopped.signal);
+    const { statuses } = this.#host;
+    const [preparation] = await Promise.all([this.#job.prepare(this.#jobHost()), statuses?.load()]);
+    const storageIndex = preparation.storageIndex && toBase32(preparation.storageIndex);
+    const isUpload = this.#upload.context.goal === 'upload';
+    if (storageIndex) await this.#host.lock(storageIndex, this.#stopped.signal);
+    // A repair has just verified the bad copies on record, and asks every server afresh.
+    const hasBadCopies = isUpload && storageIndex && (await this.#host.hasBadCopies(storageIndex));
     if (this.#upload.state !== 'prepare') return;
-    this.#record(preparedEvent(this.#services, preparation, recall), preparation.secrets);
+    const verify = hasBadCopies ? 'content' : 'length';
+    const event = preparedEvent(this.#services, preparation, isUpload ? statuses : undefined, verify);
+    this.#record(event, preparation.secrets);
   }
 
   async #encode(): Promise<void> {
@@ -194,18 +221,18 @@ export class UploadLoop {
       onRead: (bytes, size) => this.#host.onRead(bytes, size),
       holdings: (server) => this.#upload.context.servers.find((s) => s.id === server)?.holds ?? [],
       read: (request, call) => {
-        this.#nudge();
-        return this.#switchboard.reads.add(request, call);
+        this.#notify();
+        return this.#dispatcher.reads.add(request, call);
       },
     };
   }
 
-  #nudge(): void {
+  #notify(): void {
     this.#woken = true;
     this.#wake?.();
   }
 
-  /** Waits for news or the chart's time, then lets what else is ready join the same turn. */
+  /** Waits for an event or for `wakeAt`, then lets whatever else is ready join the same turn. */
   async #idle(wakeAt: number | null): Promise<void> {
     const { clock } = this.#services;
     if (!this.#woken) {
@@ -220,8 +247,8 @@ export class UploadLoop {
   }
 }
 
-const PASS_A_PAUSE: readonly EventBody['type'][] = ['answered', 'resumed'];
+const ACCEPTED_WHILE_PAUSED: readonly EventBody['type'][] = ['answered', 'resumed'];
 
-function isAtRest({ state }: MachineSnapshot): boolean {
+function hasStopped({ state }: MachineSnapshot): boolean {
   return state === 'pause' || FINAL_STATES.includes(state);
 }

@@ -9,36 +9,40 @@ import type { RunControl, UploadRunner } from './upload-runner.js';
 import { statusOf, type UploadOutcome } from './upload-status.js';
 
 const POLL_MS = 250;
-/** Beyond the concurrency, so that a pause or a cancel never waits for a transfer. */
-const URGENT_PLACES = 64;
+/** Extra room for pauses and cancels, so that they never wait for a transfer. */
+const URGENT_CONCURRENCY = 64;
 
 export interface QueueDeps {
   readonly clock: Clock;
   readonly journal: Journal;
   readonly runner: UploadRunner;
   readonly admission: Pick<Admission, 'places'>;
-  /** Hears the events of every upload. */
-  readonly audience: EventSink;
+  /** Receives the events of every upload. */
+  readonly events: EventSink;
   /** Called before the handle settles. */
-  tidy(outcome: UploadOutcome, secrets: UploadSecrets): Promise<void>;
+  cleanUp(outcome: UploadOutcome, secrets: UploadSecrets): Promise<void>;
 }
 
-interface Active extends RunControl {
+interface ActiveUpload extends RunControl {
   readonly handle: UploadHandle;
   readonly startedAt: number;
 }
 
-/** The uploads that this process has taken on. So many run at a time; the rest wait in order. */
+/** The uploads of this process. A limited number run at once, and the rest wait in order. */
 export class UploadQueue implements Stopper {
-  readonly #parts: QueueDeps;
+  readonly #deps: QueueDeps;
   readonly #waiting = new Map<string, UploadHandle>();
   readonly #urgent = new Map<string, { handle: UploadHandle; signal: Signal | null }>();
-  readonly #active = new Map<string, Active>();
+  readonly #active = new Map<string, ActiveUpload>();
   readonly #closing = new AbortController();
+  /** The uploads that hit a resource limit and wait to run again, with their counts so far. */
+  readonly #requeued = new Map<string, EventPublisher>();
+  /** Lowered at a resource limit, until the queue is empty. */
+  #maxActive = Infinity;
   #cancelPoll: (() => void) | null = null;
 
-  constructor(parts: QueueDeps) {
-    this.#parts = parts;
+  constructor(deps: QueueDeps) {
+    this.#deps = deps;
   }
 
   /** When this process began to run the upload, if it is running. */
@@ -46,16 +50,17 @@ export class UploadQueue implements Stopper {
     return this.#active.get(id)?.startedAt;
   }
 
-  /** Takes an upload on, or gives its handle if it has it. */
-  add(id: string): UploadHandle {
+  /** Queues an upload, or returns its handle if it is queued already. */
+  add(id: string, { patient = false } = {}): UploadHandle {
     if (this.#closing.signal.aborted) throw closedError();
+    if (patient) this.#deps.runner.batch.addPatient(id);
     let handle = this.#find(id);
     if (!handle) this.#waiting.set(id, (handle = new UploadHandle(id, this)));
     this.#fill();
     return handle;
   }
 
-  /** The same for an upload that needs no transfer: it is finished, or is to be stopped. */
+  /** Like `add`, but skips the line, for an upload that is finished or is only to be stopped. */
   addUrgent(id: string, signal: Signal | null): UploadHandle {
     if (this.#closing.signal.aborted) throw closedError();
     const handle = this.#find(id) ?? new UploadHandle(id, this);
@@ -92,17 +97,17 @@ export class UploadQueue implements Stopper {
   }
 
   #fill(): void {
-    const { places } = this.#parts.admission;
+    const limit = Math.min(this.#deps.admission.places, this.#maxActive);
     for (const [id, { handle, signal }] of this.#urgent) {
-      if (this.#active.size >= places + URGENT_PLACES) return;
+      if (this.#active.size >= limit + URGENT_CONCURRENCY) return;
       this.#urgent.delete(id);
       this.#launch(handle, signal);
     }
-    if (this.#active.size >= places) return;
+    if (this.#active.size >= limit) return;
     for (const [id, handle] of this.#waiting) {
       this.#waiting.delete(id);
       this.#launch(handle, null);
-      if (this.#active.size >= places) return;
+      if (this.#active.size >= limit) return;
     }
   }
 
@@ -114,16 +119,21 @@ export class UploadQueue implements Stopper {
   }
 
   #launch(handle: UploadHandle, signal: Signal | null): void {
-    const { clock, audience } = this.#parts;
-    const active: Active = { handle, startedAt: clock.now(), signal, run: null };
-    this.#active.set(handle.id, active);
+    const { clock, events } = this.#deps;
+    const { id } = handle;
+    const active: ActiveUpload = { handle, startedAt: clock.now(), signal, run: null };
+    const isAlone = this.#maxActive === 1 && this.#active.size === 0;
+    const publisher = this.#requeued.get(id) ?? new EventPublisher(id, [handle, events]);
+    this.#requeued.delete(id);
+    this.#active.set(id, active);
     this.#cancelPoll ??= clock.after(POLL_MS, () => void this.#poll());
-    const announcer = new EventPublisher(handle.id, [handle, audience]);
-    this.#carryOn(active, announcer).then(
+    this.#run(active, publisher).then(
       (outcome) => {
+        const hitLimit = outcome.state === 'pause' && outcome.error?.code === 'RESOURCE_LIMIT';
+        if (hitLimit && !isAlone && !active.signal && !this.#closing.signal.aborted) return this.#requeue(handle, publisher);
         this.#retire(handle);
         handle.end(outcome);
-        announcer.emit('result', outcome);
+        publisher.emit('result', outcome);
       },
       (error: unknown) => {
         this.#retire(handle);
@@ -132,9 +142,18 @@ export class UploadQueue implements Stopper {
     );
   }
 
+  /** The process ran out of descriptors or memory, so it halves its concurrency and tries again. */
+  #requeue(handle: UploadHandle, publisher: EventPublisher): void {
+    this.#maxActive = Math.min(this.#maxActive, Math.max(1, Math.floor(this.#active.size / 2)));
+    this.#active.delete(handle.id);
+    this.#requeued.set(handle.id, publisher);
+    this.#waiting.set(handle.id, handle);
+    this.#fill();
+  }
+
   /** While another live process has the upload, this one watches, and passes signals on. */
-  async #carryOn(active: Active, announcer: EventPublisher): Promise<UploadOutcome> {
-    const { clock, journal, runner } = this.#parts;
+  async #run(active: ActiveUpload, publisher: EventPublisher): Promise<UploadOutcome> {
+    const { clock, journal, runner } = this.#deps;
     const { id } = active.handle;
     const closing = this.#closing.signal;
     const isBusy = (error: unknown): null => {
@@ -147,28 +166,32 @@ export class UploadQueue implements Stopper {
       await sleep(clock, POLL_MS, closing);
       claim = await journal.claim(id).catch(isBusy);
     }
-    await runner.run(claim, active, announcer);
+    await runner.run(claim, active, publisher);
     const outcome = mergeObjects(statusOf(await journal.find(id)), {
-      bytesSent: announcer.bytesSent,
+      bytesSent: publisher.bytesSent,
     });
-    await this.#parts.tidy(outcome, claim.secrets);
+    await this.#deps.cleanUp(outcome, claim.secrets);
     return outcome;
   }
 
   #retire({ id }: UploadHandle): void {
+    const { batch } = this.#deps.runner;
     this.#active.delete(id);
+    batch.remove(id);
     this.#fill();
     if (this.#active.size === 0) {
+      batch.reset();
+      this.#maxActive = Infinity;
       this.#cancelPoll?.();
       this.#cancelPoll = null;
     }
   }
 
-  /** Shows other processes that this one lives, and obeys what they ask. */
+  /** Sends this owner's heartbeat, and picks up pauses and cancels from other processes. */
   async #poll(): Promise<void> {
-    this.#cancelPoll = this.#parts.clock.after(POLL_MS, () => void this.#poll());
+    this.#cancelPoll = this.#deps.clock.after(POLL_MS, () => void this.#poll());
     // A journal in trouble stops each upload at its next commit.
-    for (const { id, signal } of await this.#parts.journal.poll().catch(() => [])) {
+    for (const { id, signal } of await this.#deps.journal.poll().catch(() => [])) {
       if (this.#find(id) && !this.#closing.signal.aborted) this.addUrgent(id, signal);
     }
   }

@@ -5,6 +5,9 @@ import { FINAL_STATES } from '../machine/events.js';
 import type { Checkpoints } from '../transfer/share-encoder.js';
 import type { Admission, Permit } from './admission.js';
 import type { EventPublisher } from './event-publisher.js';
+import { DamageRecords } from '../journal/damage-records.js';
+import { BatchTracker } from './batch-tracker.js';
+import { DamageTracker } from './damage-tracker.js';
 import type { Job } from './job.js';
 import { restore } from './recorder.js';
 import { ServerStatusCache } from './server-status-cache.js';
@@ -16,7 +19,7 @@ const LOCK_RETRY_MS = 50;
 /** Makes the job of a claimed upload. */
 export type JobFactory = (claim: Claim, context: UploadContext, checkpoints: Checkpoints) => Job;
 
-/** How the queue steers a run that may not have begun yet. */
+/** Lets the queue pause or cancel an upload, even before its loop has started. */
 export interface RunControl {
   signal: Signal | null;
   run: UploadLoop | null;
@@ -24,68 +27,76 @@ export interface RunControl {
 
 /** Runs a claimed upload from where its events end. */
 export class UploadRunner {
+  readonly batch = new BatchTracker();
   readonly #services: Services;
   readonly #journal: Journal;
   readonly #makeJob: JobFactory;
-  readonly #memory: ServerStatusCache;
+  readonly #statuses: ServerStatusCache;
   readonly #admission: Admission;
 
   constructor(services: Services, journal: Journal, makeJob: JobFactory, admission: Admission) {
     this.#services = services;
     this.#journal = journal;
     this.#makeJob = makeJob;
-    this.#memory = new ServerStatusCache(services.clock, journal, services.grid.servers);
+    this.#statuses = new ServerStatusCache(services.clock, journal, services.grid.servers);
     this.#admission = admission;
   }
 
   /** Resolves when the upload is finished or paused. */
-  async run(claim: Claim, steering: RunControl, announcer: EventPublisher): Promise<void> {
+  async run(claim: Claim, control: RunControl, publisher: EventPublisher): Promise<void> {
     const journal = this.#journal;
     const { id, state } = claim.record;
     if (FINAL_STATES.includes(state)) return;
-    if (claim.signal === 'cancel') steering.signal = 'cancel';
-    if (steering.signal === 'pause' && state === 'pause') return journal.disown(id);
+    if (claim.signal === 'cancel') control.signal = 'cancel';
+    if (control.signal === 'pause' && state === 'pause') return journal.disown(id);
 
-    const places: Permit[] = [];
+    const permits: Permit[] = [];
+    const damage = new DamageTracker(new DamageRecords(journal));
     try {
       const position = await restore(journal, claim);
       const job = this.#makeJob(claim, position.upload.context, this.#checkpoints(id));
-      const run = new UploadLoop(this.#services, this.#host(id, announcer, places), job, position);
-      steering.run = run;
-      if (steering.signal) run.stop(steering.signal);
-      await run.run();
+      const run = new UploadLoop(this.#services, this.#host(id, publisher, permits, damage), job, position);
+      control.run = run;
+      if (control.signal) run.stop(control.signal);
+      await damage.finish(await run.run());
     } catch (error) {
       // If this fails too, the upload is free once this owner closes or dies.
       await journal.disown(id).catch(() => undefined);
       throw error;
     } finally {
-      steering.run = null;
-      for (const place of places) place.leave();
+      control.run = null;
+      for (const permit of permits) permit.leave();
     }
   }
 
-  #host(id: string, announcer: EventPublisher, places: Permit[]): LoopHost {
+  #host(id: string, publisher: EventPublisher, permits: Permit[], damage: DamageTracker): LoopHost {
     const journal = this.#journal;
     return {
-      memory: this.#memory,
+      statuses: this.#statuses,
       commit: (batch) => journal.append(id, batch),
       admit: async (size, signal) => {
-        const place = await this.#admission.admit(size, signal);
-        if (signal.aborted) place.leave();
-        else places.push(place);
-        return place.crowd;
+        const permit = await this.#admission.admit(size, signal);
+        if (signal.aborted) permit.leave();
+        else permits.push(permit);
+        return permit.crowd;
       },
       lock: async (storageIndex, signal) => {
         while (!signal.aborted && !(await journal.lockContent(id, storageIndex))) {
           await sleep(this.#services.clock, LOCK_RETRY_MS, signal);
         }
       },
-      committed: (events, upload) => announcer.committed(events, upload),
-      onRead: (bytes, size) => announcer.progress('read', bytes, size),
+      hasBadCopies: (storageIndex) => damage.hasBadCopies(storageIndex),
+      batchState: () => this.batch.stateFor(id),
+      committed: (events, upload) => {
+        this.batch.observe(id, events);
+        damage.observe(upload.context);
+        publisher.committed(events, upload);
+      },
+      onRead: (bytes, size) => publisher.progress('read', bytes, size),
     };
   }
 
-  /** Checkpoints only spare work, so one that cannot be read or written is done without. */
+  /** Checkpoints only save work, so a failure to read or write one is ignored. */
   #checkpoints(id: string): Checkpoints {
     return {
       load: () => this.#journal.loadCheckpoints(id).catch(() => []),

@@ -1,9 +1,13 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
-import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import { messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
 import { copyBytes } from '../format/erasure/copy-bytes.js';
 import { system } from '../base/fs.js';
 import type { ByteSource } from './byte-source.js';
+
+const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
+/** Some virtual files never end, and would fill the spool's disk. */
+const MAX_VIRTUAL_FILE_BYTES = 2 ** 30;
 
 /** Opens a regular file, or a link to one. Its size is fixed now. The caller closes it. */
 export async function openFileSource(path: string): Promise<ByteSource> {
@@ -12,9 +16,10 @@ export async function openFileSource(path: string): Promise<ByteSource> {
     // Look first, because merely opening a device or a pipe can disturb it. In case the path is
     // swapped meanwhile, open without blocking and look again.
     requireFile(path, await system.stat(path));
-    handle = await open(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    handle = await open(path, READ_FLAGS);
     const stats = await handle.stat();
     requireFile(path, stats);
+    if (await hasWrongSize(handle, stats)) throw wrongSize(path, stats);
     return fileSource(path, handle, stats.size);
   } catch (error) {
     await handle?.close();
@@ -22,8 +27,11 @@ export async function openFileSource(path: string): Promise<ByteSource> {
   }
 }
 
-/** Fails as `openFileSource` would. As a rule it need not open the file to tell. */
-export async function checkFileSource(path: string): Promise<Stats> {
+/**
+ * Fails if a file is missing or unreadable, as a rule without opening it. `isVirtual` is true for a
+ * file whose size is not that of its content, as in /proc. Read that with `readVirtualFile`.
+ */
+export async function checkFileSource(path: string): Promise<{ stats: Stats; isVirtual: boolean }> {
   try {
     const [stats, isReadable] = await Promise.all([
       system.stat(path),
@@ -33,11 +41,42 @@ export async function checkFileSource(path: string): Promise<Stats> {
       ),
     ]);
     requireFile(path, stats);
-    if (!isReadable) await (await openFileSource(path)).close?.();
-    return stats;
+    if (isReadable && stats.size > 0 && stats.blocks > 0) return { stats, isVirtual: false };
+    const handle = await open(path, READ_FLAGS);
+    return { stats, isVirtual: await hasWrongSize(handle, stats).finally(() => handle.close()) };
   } catch (error) {
     throw explain(path, error);
   }
+}
+
+/** Reads a file to its end, whatever size it reports. */
+export async function* readVirtualFile(path: string): AsyncGenerator<Uint8Array> {
+  let bytes = 0;
+  try {
+    const stream: AsyncIterable<Buffer> = (await open(path, READ_FLAGS)).createReadStream();
+    for await (const chunk of stream) {
+      bytes += chunk.length;
+      if (bytes > MAX_VIRTUAL_FILE_BYTES) throw wrongSize(path, await system.stat(path));
+      yield chunk;
+    }
+  } catch (error) {
+    throw explain(path, error);
+  }
+}
+
+/** Whether the content ends elsewhere than the size says, though the file is not being resized. */
+async function hasWrongSize(handle: FileHandle, { size }: Stats): Promise<boolean> {
+  const position = Math.max(0, size - 1);
+  const { bytesRead } = await handle.read(Buffer.alloc(8), 0, 8, position);
+  return position + bytesRead !== size && (await handle.stat()).size === size;
+}
+
+function wrongSize(path: string, { size }: Stats): WaybillError {
+  return new WaybillError(
+    'SOURCE_UNREADABLE',
+    `${JSON.stringify(path)} reports a size of ${size} bytes, which is not that of its content. ` +
+      'Pass it as a stream: "waybill put - < FILE".',
+  );
 }
 
 /** Content that is in memory. It is not copied, so leave it alone until the upload ends. */
@@ -76,6 +115,8 @@ function requireFile(path: string, stats: Stats): void {
 
 function explain(path: string, cause: unknown): WaybillError {
   if (cause instanceof WaybillError) return cause;
+  const local = resourceLimitError(cause);
+  if (local) return local;
   const name = JSON.stringify(path);
   const code = systemCodeOf(cause);
   if (code === 'ENOENT' || code === 'ENOTDIR') {

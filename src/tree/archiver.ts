@@ -9,8 +9,10 @@ import type { Exclusions } from './exclusions.js';
 import { TREE_LIMITS } from './limits.js';
 import { packListing, type NewChild } from './listing.js';
 import { pathInTree, pathOnDisk, ROOT_PATH, showName } from './names.js';
+import type { Clock } from '../base/clock.js';
+import { parentDeviceOf, type MountPoints } from './mount-points.js';
 import type { PutReport } from './put-report.js';
-import { attributesOf, lstatSource, reading } from './source-files.js';
+import { attributesOf, lstatSource, reading, retryAtLimit } from './source-files.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
 /** So many entries of a directory are looked at together. */
@@ -22,6 +24,7 @@ interface SourceEntry {
   readonly location: Buffer;
   readonly path: string;
   readonly depth: number;
+  readonly parentDevice: bigint;
 }
 
 /** A directory can do without an entry that was `skipped`, but not one that the grid `refused`. */
@@ -33,6 +36,8 @@ export interface ArchiverDeps {
   readonly store: ContentStore;
   readonly exclusions: Exclusions;
   readonly report: PutReport;
+  readonly mounts: MountPoints;
+  readonly clock: Clock;
 }
 
 /**
@@ -48,23 +53,24 @@ export class Archiver {
 
   /** The receipt of the root, or null if the grid refused a part of the tree. */
   async archive(location: Buffer, stats: BigIntStats): Promise<StoreResult | null> {
-    const root = { name: Buffer.alloc(0), location, path: ROOT_PATH, depth: 0 };
-    return this.#storeDirectory(root, stats, await this.#startChildren(root));
+    const root = { name: Buffer.alloc(0), location, path: ROOT_PATH, depth: 0, parentDevice: await parentDeviceOf(location) };
+    return this.#storeDirectory(root, stats, await this.#startChildren(root, stats));
   }
 
-  async #startChildren(parent: SourceEntry): Promise<Promise<Outcome>[]> {
+  async #startChildren(parent: SourceEntry, { dev }: BigIntStats): Promise<Promise<Outcome>[]> {
     const { location, depth } = parent;
-    const { tasks, store, exclusions } = this.#parts;
+    const { tasks, store, exclusions, mounts, clock } = this.#parts;
     if (depth > TREE_LIMITS.depth) {
       const problem = `${quote(location)} is deeper than the limit of ${TREE_LIMITS.depth} levels.`;
       throw new WaybillError('INVALID_DIRECTORY', problem);
     }
     // One character a byte: such strings sort as the bytes do, and take less room than buffers.
-    const names = (await reading(location, readdir(location, 'latin1'))).sort();
+    const names = (await retryAtLimit(clock, () => reading(location, readdir(location, 'latin1')))).sort();
+    if (names.length > 0) mounts.observe(location, dev, parent.parentDevice);
     const outcomes = [];
     for (let first = 0; first < names.length; first += BATCH_ENTRIES) {
       throwIfAborted(tasks.signal);
-      const places = names.slice(first, first + BATCH_ENTRIES).map((name) => placeIn(parent, name));
+      const places = names.slice(first, first + BATCH_ENTRIES).map((name) => placeIn(parent, dev, name));
       const locations = places.map((place) => place.location);
       const looks = locations.map(lstatSource);
       const [known] = await Promise.all([
@@ -105,7 +111,7 @@ export class Archiver {
       if (!stats.isDirectory()) {
         return await tasks.start(() => this.#storeLeaf(place, stats, known).catch(failed));
       }
-      const outcomes = await this.#startChildren(place);
+      const outcomes = await this.#startChildren(place, stats);
       const toChild = (receipt: StoreResult | null): Outcome =>
         receipt ? childOf(place, stats, receipt) : 'refused';
       return await tasks.start(() =>
@@ -154,10 +160,10 @@ export class Archiver {
   }
 }
 
-function placeIn(parent: SourceEntry, latin1Name: string): SourceEntry {
+function placeIn(parent: SourceEntry, parentDevice: bigint, latin1Name: string): SourceEntry {
   const name = Buffer.from(latin1Name, 'latin1');
   const location = pathOnDisk(parent.location, name);
-  return { name, location, path: pathInTree(parent.path, showName(name)), depth: parent.depth + 1 };
+  return { name, location, path: pathInTree(parent.path, showName(name)), depth: parent.depth + 1, parentDevice };
 }
 
 function childOf({ name }: SourceEntry, stats: BigIntStats, { cap }: StoreResult): NewChild {

@@ -5,9 +5,11 @@ import { formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
 import { UNFINISHED_STATES, type PutSource, type Waybill } from '../index.js';
 import type { Json } from '../base/json.js';
 import { FileCache, digestOf, stampOf, type FileCacheEntry } from './file-cache.js';
+import type { Confirmer } from './confirmer.js';
+import type { PutReport } from './put-report.js';
 import { showName } from './names.js';
 import type { StoredEntry } from './results.js';
-import { lstatSource, waitForTimestampTick, readChunks, readUpTo } from './source-files.js';
+import { lstatSource, waitForTimestampTick, readChunks, readUpTo, retryAtLimit } from './source-files.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
 const ATTEMPTS_PER_FILE = 3;
@@ -26,9 +28,10 @@ export interface FileResult {
 export interface StoreTerms {
   /** Marks this tree's uploads in the journal. */
   readonly root: Buffer;
-  readonly confirmAfterMs: number;
+  readonly confirmer: Confirmer;
+  readonly report: PutReport;
+  readonly verify: boolean;
   readonly signal: AbortSignal;
-  onSent(bytes: number): void;
 }
 
 /** Gets files and directories onto the grid, with as little reading and sending as is safe. */
@@ -37,6 +40,8 @@ export class ContentStore {
   readonly #waybill: Waybill;
   readonly #terms: StoreTerms;
   readonly #tree: string;
+  readonly #unrenewed = new Set<string>();
+  #hasProgress = false;
 
   constructor(waybill: Waybill, terms: StoreTerms) {
     this.catalogue = new FileCache(waybill);
@@ -92,33 +97,33 @@ export class ContentStore {
     known: FileCacheEntry | undefined,
   ): Promise<StoreResult | null> {
     if (known?.stamp !== stamp) return null;
-    const { cap, happiness } = known;
-    const { confirmAfterMs, signal } = this.#terms;
-    const confirmedAt = happiness === null ? null : known.confirmedAt;
-    const earlier = { cap, happiness, confirmedAt, id: null, bytesSent: 0 };
-    const ageMs = Date.now() - known.confirmedAt;
-    const isRecent = known.isOnThisGrid && ageMs >= 0 && ageMs < confirmAfterMs;
-    if (happiness === null || isRecent) return { ...earlier, action: 'unchanged' };
+    const { cap, happiness, confirmedAt } = known;
+    const earlier = { cap, id: null, bytesSent: 0, action: 'unchanged' } as const;
+    if (happiness === null) return { ...earlier, happiness, confirmedAt: null };
+    const { confirmer } = this.#terms;
+    this.#hasProgress = true;
+    if (confirmer.isTrusted({ ...known, happiness })) return { ...earlier, happiness, confirmedAt };
 
-    const health = await this.#waybill.health.renew(cap, { signal });
-    if (!health.healthy) return null;
-    const confirmation = { happiness: health.happiness, confirmedAt: Date.now() };
-    const receipt: StoreResult = { ...earlier, ...confirmation, action: 'confirmed' };
-    await this.#keep(path, stamp, receipt);
-    return receipt;
+    const now = await confirmer.confirm({ ...known, happiness });
+    if (!now) return null;
+    const { isComplete, ...confirmation } = now;
+    const result: StoreResult = { ...earlier, ...confirmation, action: 'confirmed' };
+    await this.#keep(path, stamp, isComplete ? result : { ...result, confirmedAt: 0 });
+    return result;
   }
 
   async #readAndStore(path: Buffer): Promise<FileResult> {
     const stats = requireFile(path, await lstatSource(path));
     const stamp = stampOf(stats);
-    await waitForTimestampTick(stats, this.#terms.signal);
-    const content = stats.size <= LITERAL_MAX_BYTES && (await readUpTo(path, LITERAL_MAX_BYTES));
+    await waitForTimestampTick(this.#waybill.clock, stats, this.#terms.signal);
+    const content = stats.size <= LITERAL_MAX_BYTES && (await retryAtLimit(this.#waybill.clock, () => readUpTo(path, LITERAL_MAX_BYTES)));
     const receipt = content
       ? literal('LIT', content)
       : await this.#upload(sourceAt(path), showName(path), stamp);
     const after = await lstatSource(path).catch(() => undefined);
     const changedWhileRead = after !== undefined && stampOf(requireFile(path, after)) !== stamp;
-    if (!changedWhileRead) await this.#keep(path, stamp, receipt);
+    // The times of a file that misreports its size say nothing of its content either.
+    if (!changedWhileRead && contentBytes(receipt.cap) === Number(stats.size)) await this.#keep(path, stamp, receipt);
     return { receipt, stats, changedWhileRead };
   }
 
@@ -127,30 +132,41 @@ export class ContentStore {
    * keeps a file that was edited since a crash from being finished with its old content.
    */
   async #upload(source: PutSource, label: string, stamp: string): Promise<StoreResult> {
-    const { signal } = this.#terms;
+    const { signal, verify, report } = this.#terms;
     throwIfAborted(signal);
     const metadata = { waybillTree: this.#tree, stamp };
-    const upload = await this.#waybill.put({ label, metadata, signal, ...source });
+    const upload = await this.#waybill.put({ label, metadata, signal, verify, patient: this.#hasProgress, ...source });
     let counted = 0;
     const count = ({ bytesSent }: { bytesSent: number }): void => {
-      if (bytesSent > counted) this.#terms.onSent(bytesSent - counted);
+      if (bytesSent > counted) report.sent(bytesSent - counted);
       counted = bytesSent;
     };
     const result = await upload.on('progress', count).result;
     count(result);
-    const { id, cap, bytesSent, happiness, storageIndex, updatedAt } = result;
+    const { id, cap, bytesSent, happiness, storageIndex, updatedAt, unrenewed, missed = [] } = result;
+    this.#hasProgress ||= storageIndex !== null;
+    report.missed(missed.map(({ server }) => server));
+    report.unrenewed(unrenewed);
+    if (unrenewed.length > 0) this.#unrenewed.add(id);
     return storageIndex === null
       ? { id, cap, bytesSent, happiness: null, confirmedAt: null, action: 'stored' }
       : { id, cap, bytesSent, happiness, confirmedAt: updatedAt, action: 'stored' };
   }
 
-  #keep(path: Buffer, stamp: string, { cap, happiness, confirmedAt }: StoreResult): Promise<void> {
+  #keep(path: Buffer, stamp: string, result: StoreResult): Promise<void> {
+    const { id, cap, happiness } = result;
+    const confirmedAt = id !== null && this.#unrenewed.delete(id) ? 0 : result.confirmedAt;
     return this.catalogue.keep(path, { stamp, cap, happiness, confirmedAt: confirmedAt ?? 0 });
   }
 
   #isOfTree(metadata: Json): boolean {
     return new Map(Object.entries(metadata ?? {})).get('waybillTree') === this.#tree;
   }
+}
+
+function contentBytes(text: string): number {
+  const cap = parseCap(text);
+  return 'data' in cap ? cap.data.length : cap.size;
 }
 
 /** Content that its cap holds whole. */

@@ -1,5 +1,6 @@
 import { buffer } from 'node:stream/consumers';
 import { WaybillError } from '../errors.js';
+import { CancelScope } from '../base/cancel-scope.js';
 import { parseCap } from '../format/cap.js';
 import { Semaphore } from '../base/semaphore.js';
 import type { Waybill } from '../index.js';
@@ -16,15 +17,14 @@ const OVERHEAD_BYTES = 512;
 /** Downloads the directories of a tree, a few at a time. */
 export class DirectoryReader {
   readonly #waybill: Waybill;
-  readonly #closing = new AbortController();
-  readonly #signal: AbortSignal;
+  readonly #scope: CancelScope;
   readonly #reads = new Semaphore(READ_CONCURRENCY);
   readonly #kept = new Map<string, Promise<Uint8Array>>();
   #keptBytes = 0;
 
   constructor(waybill: Waybill, signal: AbortSignal | undefined) {
     this.#waybill = waybill;
-    this.#signal = AbortSignal.any([this.#closing.signal, ...(signal ? [signal] : [])]);
+    this.#scope = new CancelScope(signal);
   }
 
   /** `heldBytes` is the size of the directories above it. */
@@ -56,11 +56,11 @@ export class DirectoryReader {
 
   /** Stops what is being read ahead. */
   close(): void {
-    this.#closing.abort();
+    this.#scope.cancel();
   }
 
   #download(cap: string): Promise<Uint8Array> {
-    const signal = this.#signal;
+    const { signal } = this.#scope;
     return this.#reads.run(() => buffer(this.#waybill.getStream(cap, { signal })));
   }
 }

@@ -3,6 +3,8 @@ import type { BigIntStats } from 'node:fs';
 import type { Notes, Waybill } from '../index.js';
 import type { Json } from '../base/json.js';
 
+import { pathOnDisk } from './names.js';
+
 /** What an earlier run stored from a path. */
 export interface FileCacheEntry {
   /** Differs if the content may. */
@@ -34,6 +36,18 @@ export class FileCache {
   /** What was stored in another encoding counts as unknown. */
   async find(paths: readonly Buffer[]): Promise<(FileCacheEntry | undefined)[]> {
     return (await this.#notes.get(paths.map(keyOf))).map((note) => this.#parse(note));
+  }
+
+  /** Every entry at or below a directory, a page at a time. */
+  async *pagesBelow(root: Buffer): AsyncGenerator<FileCacheEntry[], void> {
+    const [own] = await this.find([root]);
+    if (own) yield [own];
+    const prefix = keyOf(pathOnDisk(root, Buffer.alloc(0)));
+    let page = await this.#notes.list({ prefix });
+    while (page.length > 0) {
+      yield page.flatMap(([, note]) => this.#parse(note) ?? []);
+      page = await this.#notes.list({ prefix, after: page.at(-1)?.[0] });
+    }
   }
 
   keep(path: Buffer, known: Omit<FileCacheEntry, 'isOnThisGrid'>): Promise<void> {

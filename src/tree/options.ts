@@ -6,6 +6,10 @@ export interface PutTreeOptions {
   readonly exclude?: readonly string[];
   /** An unchanged file is confirmed with the servers again after this long, by default 7 days. */
   readonly confirmAfterMs?: number;
+  /** Read and check every share that the run relies on, and store again what is bad. */
+  readonly verify?: boolean;
+  /** Store a directory that was a mount point at the last run and is now bare, and warn of none. */
+  readonly allowEmpty?: boolean;
   /** Pauses the uploads, and rejects with `ABORTED` once they have stopped. */
   readonly signal?: AbortSignal;
   /** Hears of each file, link and directory once it is stored. The root comes last. */

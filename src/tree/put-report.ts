@@ -22,6 +22,8 @@ export class PutReport {
   readonly #tally: TreeStats;
   readonly #leftOut: string[] = [];
   readonly #changedWhileRead: string[] = [];
+  readonly #missedServers = new Set<string>();
+  readonly #unrenewed = new Set<string>();
   #excludedCount = 0;
   #unchangedFiles = 0;
   #bytesSent = 0;
@@ -58,7 +60,7 @@ export class PutReport {
       this.#announce();
       return 'skipped';
     }
-    if (!(error instanceof UploadError)) throw error;
+    if (!(error instanceof UploadError) || error.code === 'RESOURCE_LIMIT') throw error;
     this.#refusal ??= error;
     if (++this.#refusalsInARow >= MAX_CONSECUTIVE_REFUSALS) throw this.#refusal;
     return 'refused';
@@ -67,6 +69,14 @@ export class PutReport {
   sent(bytes: number): void {
     this.#bytesSent += bytes;
     this.#announce();
+  }
+
+  missed(servers: readonly string[]): void {
+    for (const server of servers) this.#missedServers.add(server);
+  }
+
+  unrenewed(servers: readonly string[]): void {
+    for (const server of servers) this.#unrenewed.add(server);
   }
 
   excluded(): void {
@@ -81,7 +91,7 @@ export class PutReport {
     if (this.#changedWhileRead.length < MAX_LISTED) this.#changedWhileRead.push(path);
   }
 
-  result({ cap, id }: StoreResult): PutTreeResult {
+  result({ cap, id }: StoreResult, goneEmpty: readonly string[]): PutTreeResult {
     return {
       cap,
       id,
@@ -91,6 +101,9 @@ export class PutReport {
       skipped: this.#tally.skipped,
       excludedCount: this.#excludedCount,
       leftOut: this.#leftOut,
+      goneEmpty,
+      missedServers: [...this.#missedServers].sort(),
+      unrenewed: [...this.#unrenewed].sort(),
       changedWhileRead: this.#changedWhileRead,
     };
   }

@@ -2,6 +2,8 @@ import { realpath } from 'node:fs/promises';
 import { invariant, WaybillError } from '../errors.js';
 import type { Waybill } from '../index.js';
 import { Archiver } from './archiver.js';
+import { Confirmer } from './confirmer.js';
+import { MountPoints } from './mount-points.js';
 import { ContentStore } from './content-store.js';
 import { TaskGroup } from '../base/task-group.js';
 import { openExclusions } from './exclusions.js';
@@ -33,7 +35,7 @@ export async function putTree(
   directory: string,
   options: PutTreeOptions = {},
 ): Promise<PutTreeResult> {
-  const { confirmAfterMs = CONFIRM_AFTER_MS } = options;
+  const { confirmAfterMs = CONFIRM_AFTER_MS, verify = false, allowEmpty = false } = options;
   checkDirectory(directory);
   checkAmount('confirmAfterMs', confirmAfterMs);
   const exclusions = await openExclusions(waybill.ownPaths, options.exclude);
@@ -45,13 +47,26 @@ export async function putTree(
   }
 
   const tasks = new TaskGroup(ENTRY_CONCURRENCY, options.signal);
+  const { signal } = tasks;
   const report = new PutReport(options);
-  const onSent = (bytes: number): void => report.sent(bytes);
-  const store = new ContentStore(waybill, { root, confirmAfterMs, signal: tasks.signal, onSent });
-  const archiver = new Archiver({ tasks, store, exclusions, report });
-  const receipt = await completeTasks(tasks, options.signal, () => archiver.archive(root, stats));
+  const mounts = new MountPoints(waybill, root);
+  const confirmer = new Confirmer(waybill, report, { confirmAfterMs, verify, signal });
+  const store = new ContentStore(waybill, { root, confirmer, report, verify, signal });
+  const archiver = new Archiver({ tasks, store, exclusions, report, mounts, clock: waybill.clock });
+  const receipt = await completeTasks(tasks, options.signal, async () => {
+    let isCached = false;
+    for await (const page of store.catalogue.pagesBelow(root)) {
+      isCached = true;
+      await confirmer.consider(
+        page.flatMap(({ happiness, ...file }) => (happiness === null ? [] : { ...file, happiness })),
+      );
+    }
+    await mounts.check({ allowEmpty, isCached });
+    await confirmer.checkSample();
+    return archiver.archive(root, stats);
+  }).finally(() => confirmer.close());
   if (report.refusal) throw report.refusal;
   invariant(receipt, 'a tree that no server refused to have a cap');
-  await store.cancelLeftovers();
-  return report.result(receipt);
+  await Promise.all([store.cancelLeftovers(), mounts.save()]);
+  return report.result(receipt, mounts.goneEmpty);
 }

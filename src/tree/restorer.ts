@@ -7,6 +7,7 @@ import type { GetTreeOptions } from './options.js';
 import type { GetTreeResult } from './results.js';
 import { isLocalFault, type Visit } from './stored-tree.js';
 import { TreeStats } from './stats.js';
+import { retryAtLimit } from './source-files.js';
 import * as target from './target.js';
 import { writeError } from './tree-errors.js';
 
@@ -124,7 +125,7 @@ export class Restorer {
   /** False if the entry was skipped. It throws what would spoil every other entry too. */
   async #attempt(visit: Visit, location: Buffer, work: () => Promise<void>): Promise<boolean> {
     try {
-      await work();
+      await retryAtLimit(this.#waybill.clock, work);
       return true;
     } catch (cause) {
       const error = writeError(location, cause);

@@ -96,6 +96,12 @@ export interface PutTreeResult extends PutTreeProgress, GetTreeResult {
   readonly excludedCount: number;
   /** Waybill's own home, journal and server folders, where they lie in the tree. */
   readonly leftOut: readonly string[];
+  /** The root (`.`) or inner mount points that had entries at the last run, and are empty or unmounted. */
+  readonly goneEmpty: readonly string[];
+  /** The servers that could not be reached or used. */
+  readonly missedServers: readonly string[];
+  /** The servers that failed to renew a lease. The next run tries again. */
+  readonly unrenewed: readonly string[];
   /** Files that were stored, but written to meanwhile (the first 10,000). They may be torn. */
   readonly changedWhileRead: readonly string[];
 }

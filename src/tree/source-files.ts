@@ -1,6 +1,7 @@
 import { constants, type BigIntStats } from 'node:fs';
 import { lstat, open } from 'node:fs/promises';
-import { sleep, systemClock } from '../base/clock.js';
+import { sleep, type Clock } from '../base/clock.js';
+import { withRetries } from '../storage/retry.js';
 import type { Attributes } from './listing.js';
 import { readError } from './tree-errors.js';
 
@@ -13,6 +14,11 @@ const READ_FLAGS = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBL
 /** Runs a system call on a path, and names the path in its error. */
 export function reading<T>(path: Buffer, call: Promise<T>): Promise<T> {
   return call.catch((error: unknown) => Promise.reject(readError(path, error)));
+}
+
+/** Repeats a read that ran out of descriptors or memory, which the uploads free as they end. */
+export function retryAtLimit<T>(clock: Clock, read: () => Promise<T>): Promise<T> {
+  return withRetries({ clock, timeoutMs: Infinity }, read);
 }
 
 export function lstatSource(path: Buffer): Promise<BigIntStats> {
@@ -28,12 +34,13 @@ export function attributesOf({ mtimeNs, mode }: BigIntStats): Attributes {
  * last change, it could change again and look the same to every later run.
  */
 export async function waitForTimestampTick(
+  clock: Clock,
   { ctimeNs, ctimeMs }: BigIntStats,
   signal: AbortSignal,
 ): Promise<void> {
   const grainMs = ctimeNs % 1_000_000_000n === 0n ? COARSE_GRAIN_MS : FINE_GRAIN_MS;
-  const waitMs = Math.min(grainMs, Number(ctimeMs) + grainMs - systemClock.now());
-  if (waitMs > 0) await sleep(systemClock, waitMs, signal);
+  const waitMs = Math.min(grainMs, Number(ctimeMs) + grainMs - clock.now());
+  if (waitMs > 0) await sleep(clock, waitMs, signal);
 }
 
 /** The content of a file, or undefined if it is longer than so many bytes. */

@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs/promises';
 import { systemCodeOf } from '../errors.js';
 import { syncDirectory, ignoreErrorCodes } from '../base/fs.js';
+import { replaceFile, writeChunks } from '../base/atomic-file.js';
 import { pathOnDisk } from './names.js';
 import type { TreeEntry } from './results.js';
 
@@ -45,10 +45,10 @@ export function writeFile(
   content: () => AsyncIterable<Uint8Array>,
   { mode, mtimeMs }: Attributes,
 ): Promise<void> {
-  return replace(directory, name, async (partial) => {
+  return replaceFile(pathOnDisk(directory, name), async (partial) => {
     const file = await fs.open(partial, 'wx', mode === null ? 0o666 : 0o600);
     try {
-      for await (const chunk of content()) await file.writeFile(chunk);
+      await writeChunks(file, content(), { syncEarly: true });
       if (mode !== null) await file.chmod(mode & FILE_BITS);
       if (mtimeMs !== null) await file.utimes(new Date(), seconds(mtimeMs));
       await file.sync();
@@ -64,7 +64,7 @@ export function writeLink(
   target: Buffer,
   { mtimeMs }: Attributes,
 ): Promise<void> {
-  return replace(directory, name, async (partial) => {
+  return replaceFile(pathOnDisk(directory, name), async (partial) => {
     await fs.symlink(target, partial);
     if (mtimeMs !== null) await fs.lutimes(partial, new Date(), seconds(mtimeMs));
   });
@@ -76,22 +76,6 @@ export async function isSameEntry(left: Buffer, right: Buffer): Promise<boolean>
     [left, right].map((path) => fs.lstat(path, { bigint: true }).catch(() => undefined)),
   );
   return one !== undefined && one.ino === other?.ino && one.dev === other.dev;
-}
-
-async function replace(
-  directory: Buffer,
-  name: Buffer,
-  make: (partial: Buffer) => Promise<void>,
-): Promise<void> {
-  const partialName = Buffer.from(`.waybill-${randomBytes(6).toString('hex')}.part`);
-  const partial = pathOnDisk(directory, partialName);
-  try {
-    await make(partial);
-    await fs.rename(partial, pathOnDisk(directory, name));
-  } catch (error) {
-    await fs.unlink(partial).catch(() => undefined);
-    throw error;
-  }
 }
 
 /**

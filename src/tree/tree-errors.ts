@@ -1,5 +1,5 @@
 import type { TaskGroup } from '../base/task-group.js';
-import { asWaybillError, messageOf, systemCodeOf, WaybillError } from '../errors.js';
+import { asWaybillError, messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
 import { showName } from './names.js';
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
@@ -36,7 +36,7 @@ export function checkDirectory(directory: unknown): void {
 
 /** Names the place where a system call failed to read. */
 export function readError(path: Buffer, cause: unknown): WaybillError {
-  if (cause instanceof WaybillError) return cause;
+  if (cause instanceof WaybillError || resourceLimitError(cause)) return asWaybillError(cause);
   const name = quote(path);
   if (['ENOENT', 'ENOTDIR'].includes(systemCodeOf(cause) ?? '')) {
     return new WaybillError('SOURCE_NOT_FOUND', `There is nothing at ${name}.`, { cause });
@@ -47,7 +47,7 @@ export function readError(path: Buffer, cause: unknown): WaybillError {
 
 /** The same for a write. */
 export function writeError(path: Buffer, cause: unknown): WaybillError {
-  if (cause instanceof WaybillError) return cause;
+  if (cause instanceof WaybillError || resourceLimitError(cause)) return asWaybillError(cause);
   const problem = `Cannot write ${quote(path)}: ${reasonOf(cause)}.`;
   return new WaybillError('OUTPUT_FAILED', problem, { cause });
 }

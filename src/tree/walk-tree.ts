@@ -9,8 +9,12 @@ export async function listDirectory(
   cap: string,
   options: Pick<ReadTreeOptions, 'signal'> = {},
 ): Promise<TreeEntry[]> {
-  const { children } = await new StoredTree(waybill, cap, options).listRoot();
-  return children.map(({ entry }) => entry);
+  const tree = new StoredTree(waybill, cap, options);
+  try {
+    return (await tree.listRoot()).children.map(({ entry }) => entry);
+  } finally {
+    tree.close();
+  }
 }
 
 /**

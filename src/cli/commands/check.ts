@@ -5,7 +5,7 @@ import { EXIT, type ExitCode } from '../exit-codes.js';
 import {
   checkScope,
   runHealthCommand,
-  tellOfDraining,
+  reportDraining,
   type HealthCommand,
   type HealthFlags,
 } from '../health-command.js';
@@ -48,18 +48,19 @@ async function check(session: Session, cap: string | undefined, flags: Flags): P
     return printVerifyCaps(session, waybill, await readCap(cap, session.io), flags);
   }
   const { verify } = flags;
-  const duty: HealthCommand<FileHealth> = {
+  const command: HealthCommand<FileHealth> = {
     verb: verify ? 'Verifying' : 'Checking',
-    goodWord: 'healthy',
-    one: (file) => waybill.health.check(file, { verify, signal: session.signal }),
+    successWord: 'healthy',
+    verify,
+    one: (health, file) => health.check(file),
     all: (options) => waybill.health.checkAll({ ...options, verify }),
     codeOf: ({ healthy }) => (healthy ? EXIT.done : EXIT.unhealthy),
-    isNews: ({ healthy, corrupt }) => !healthy || corrupt.length > 0,
+    needsAttention: ({ healthy, corrupt }) => !healthy || corrupt.length > 0,
     headline: (health) => [verdictLine(health)],
     details: holdingLines,
   };
-  const code = await runHealthCommand(session, waybill, duty, cap, flags);
-  if (flags.all) await tellOfDraining(session, waybill, verify);
+  const code = await runHealthCommand(session, waybill, command, cap, flags);
+  if (flags.all) await reportDraining(session, waybill, verify);
   return code;
 }
 

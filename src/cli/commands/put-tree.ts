@@ -1,6 +1,7 @@
+import { join } from 'node:path';
 import { asWaybillError } from '../../errors.js';
 import { UploadError, type Waybill } from '../../index.js';
-import { pluralize, formatBytes } from '../../base/format-text.js';
+import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
 import { putTree, type PutTreeOptions, type PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
@@ -8,13 +9,15 @@ import { problemLines } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
 import { contentsOf, skippedLine } from '../print/tree.js';
-import { unstoredRecord } from '../print/upload.js';
+import { missedServersWarning, unstoredRecord } from '../print/upload.js';
 import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
 
 export interface TreeFlags {
   readonly exclude?: string[];
   readonly confirmAfter?: number;
+  readonly verify?: boolean;
+  readonly allowEmpty?: boolean;
 }
 
 /** `put -r` of one directory. */
@@ -22,12 +25,12 @@ export async function storeTree(
   session: Session,
   waybill: Waybill,
   path: string,
-  { exclude, confirmAfter: confirmAfterMs }: TreeFlags,
+  { exclude, confirmAfter: confirmAfterMs, verify, allowEmpty }: TreeFlags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
-  let stride: ProgressState = { verb: 'Storing', subject: path, fraction: null };
+  let progress: ProgressState = { verb: 'Storing', subject: path, fraction: null };
   const options: PutTreeOptions = {
-    ...{ exclude, confirmAfterMs, signal },
+    ...{ exclude, confirmAfterMs, verify, allowEmpty, signal },
     onEntry(entry) {
       const askedNoServer = entry.action === 'unchanged' || entry.happiness === null;
       if (entry.path === '.' || askedNoServer) return;
@@ -39,11 +42,11 @@ export async function storeTree(
     },
     onProgress({ files, bytes, bytesSent }) {
       const subject = `${pluralize(files, 'file')}, ${formatBytes(bytes)}`;
-      stride = { ...stride, subject, movedBytes: bytesSent };
+      progress = { ...progress, subject, movedBytes: bytesSent };
     },
   };
   try {
-    const result = await output.progress.during(putTree(waybill, path, options), () => stride);
+    const result = await output.progress.during(putTree(waybill, path, options), () => progress);
     return reportTree(session, path, result);
   } catch (thrown) {
     if (thrown instanceof UploadError) {
@@ -64,7 +67,17 @@ function reportTree({ output }: Session, path: string, result: PutTreeResult): E
   for (const torn of changedWhileRead) {
     output.warn(`${torn} changed while it was read, so its copy may be torn.`);
   }
+  for (const empty of result.goneEmpty) {
+    output.warn(
+      `${join(path, empty)} had files at the last run, and is now empty or not mounted. ` +
+        'This cap lacks them. If that is intended, --allow-empty ends this warning.',
+    );
+  }
   output.note(...summaryLines(path, result));
+  if (result.missedServers.length > 0) output.warn(missedServersWarning(result.missedServers));
+  if (result.unrenewed.length > 0) {
+    output.warn(`Leases were not renewed on ${formatList(result.unrenewed)}. The next run tries again.`);
+  }
   if (skippedCount > 0) output.warn(`The tree lacks what was skipped: ${skippedCount} in all.`);
   output.result({ ...result, state: 'succeed', type: 'tree', path, error: null }, cap);
   return skippedCount > 0 ? EXIT.someFailed : EXIT.done;

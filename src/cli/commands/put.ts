@@ -23,6 +23,10 @@ interface Flags extends PacingFlags, ShareFlags, TreeFlags {
   readonly label?: string;
 }
 
+const EMPTY_INPUT =
+  'Standard input was empty, so this cap holds nothing. If the command before the pipe failed, ' +
+  '"set -o pipefail" makes the shell report that.';
+
 export function define(command: Command, session: Session): void {
   command
     .description(
@@ -37,6 +41,8 @@ export function define(command: Command, session: Session): void {
       'with -r: confirm unchanged files again (default: 7d)',
       parseDuration,
     )
+    .option('--allow-empty', 'with -r: store a directory whose disk is no longer mounted')
+    .option('--verify', 'read every share that is on the servers already, and replace bad ones')
     .option('--trial', 'use ten folders inside the home as the grid')
     .option('--label <name>', 'what to call the upload in "status" (default: its path)');
   addPacingOptions(addShareOptions(command))
@@ -46,7 +52,7 @@ export function define(command: Command, session: Session): void {
         'waybill put --trial photo.jpg',
         'waybill put --limit 2MiB/s *.iso',
         "waybill put -r ~/work --exclude node_modules --exclude '*.tmp'",
-        'pg_dump shop | waybill put --label shop.sql -',
+        'set -o pipefail; pg_dump shop | waybill put --label shop.sql -',
       ),
     )
     .action(session.action(put));
@@ -57,17 +63,17 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   if (paths.filter((path) => path === STANDARD_STREAM).length > 1) {
     throw badUsage('Standard input can be read only once. Give "-" once.');
   }
-  if (!flags.recursive && (flags.exclude ?? flags.confirmAfter) !== undefined) {
-    throw badUsage('--exclude and --confirm-after apply to a tree. Add -r.');
+  if (!flags.recursive && (flags.exclude ?? flags.confirmAfter ?? flags.allowEmpty) !== undefined) {
+    throw badUsage('--exclude, --confirm-after and --allow-empty apply to a tree. Add -r.');
   }
   const waybill = await openFor(session, flags);
   const meter = new UploadMeter(waybill);
   const putFiles = (files: readonly string[]): Promise<ExitCode[]> => {
-    const errands = files.map((path) => ({
+    const uploads = files.map((path) => ({
       path,
-      upload: begin(session, waybill, meter, path, flags),
+      upload: startUpload(session, waybill, meter, path, flags),
     }));
-    return awaitUploads(session, waybill, meter, errands);
+    return awaitUploads(session, waybill, meter, uploads);
   };
   if (!flags.recursive) return conclude(session, await putFiles(paths));
 
@@ -75,7 +81,7 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   let codes: ExitCode[] = [];
   let files: string[] = [];
   for (const path of paths) {
-    if (path === STANDARD_STREAM || !(await lookAt(path))?.isDirectory()) files.push(path);
+    if (path === STANDARD_STREAM || !(await statOrUndefined(path))?.isDirectory()) files.push(path);
     else {
       codes = codes.concat(await putFiles(files), await storeTree(session, waybill, path, flags));
       files = [];
@@ -95,24 +101,26 @@ async function openFor(session: Session, flags: Flags): Promise<Waybill> {
   return session.open(options);
 }
 
-async function begin(
+async function startUpload(
   { io, output, signal }: Session,
   waybill: Waybill,
   meter: UploadMeter,
   path: string,
-  { label }: Flags,
+  { label, verify }: Flags,
 ): Promise<Upload> {
   if (path === STANDARD_STREAM) {
-    return waybill.put({ stream: io.stdin(), label: label ?? '(standard input)', signal });
+    const upload = await waybill.put({ stream: io.stdin(), label: label ?? '(standard input)', verify, signal });
+    upload.result.then(({ size }) => size === 0 && output.warn(EMPTY_INPUT)).catch(() => undefined);
+    return upload;
   }
-  const upload = await waybill.put({ path, label });
+  const upload = await waybill.put({ path, label, verify });
   if (output.progress.isVisible) {
-    await meter.expect(upload.id, (await lookAt(path))?.size ?? 0);
+    await meter.expect(upload.id, (await statOrUndefined(path))?.size ?? 0);
   }
   return upload;
 }
 
 /** The library reports what is wrong with a path. */
-function lookAt(path: string): Promise<Stats | undefined> {
+function statOrUndefined(path: string): Promise<Stats | undefined> {
   return stat(path).catch(() => undefined);
 }

@@ -40,13 +40,13 @@ export function define(command: Command, session: Session): void {
 async function renew(session: Session, cap: string | undefined, flags: Flags): Promise<ExitCode> {
   checkScope(cap, { all: cap === undefined, ...flags });
   const waybill = await session.open(pacingOf(flags));
-  const duty: HealthCommand<RenewalResult> = {
+  const command: HealthCommand<RenewalResult> = {
     verb: 'Renewing',
-    goodWord: 'renewed, or in need of no lease',
-    one: (file) => waybill.health.renew(file, { signal: session.signal }),
+    successWord: 'renewed, or in need of no lease',
+    one: (health, file) => health.renew(file),
     all: (options) => waybill.health.renewAll(options),
     codeOf,
-    isNews: ({ renewed, healthy }) => !renewed || !healthy,
+    needsAttention: ({ renewed, healthy }) => !renewed || !healthy,
     headline: (result) => [
       ...(result.recoverable ? [leaseLine(result)] : []),
       ...result.failed.map(({ server, message }) => [toned('bad', `${server}: `), message]),
@@ -54,7 +54,7 @@ async function renew(session: Session, cap: string | undefined, flags: Flags): P
     ],
     details: () => [],
   };
-  return runHealthCommand(session, waybill, duty, cap, flags);
+  return runHealthCommand(session, waybill, command, cap, flags);
 }
 
 function codeOf({ renewed, recoverable }: RenewalResult): ExitCode {

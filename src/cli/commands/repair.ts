@@ -6,7 +6,7 @@ import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import {
   checkScope,
   runHealthCommand,
-  tellOfDraining,
+  reportDraining,
   type HealthCommand,
   type HealthFlags,
 } from '../health-command.js';
@@ -48,19 +48,20 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
   let latest: Progress | undefined;
   waybill.on('progress', (progress) => (latest = progress));
   waybill.on('result', () => (latest = undefined));
-  const duty: HealthCommand<RepairResult> = {
+  const command: HealthCommand<RepairResult> = {
     verb: 'Repairing',
-    goodWord: 'healthy',
-    one: (file) => waybill.health.repair(file, { verify, signal: session.signal }),
+    successWord: 'healthy',
+    verify,
+    one: (health, file) => health.repair(file),
     all: (options) => waybill.health.repairAll({ ...options, verify }),
     codeOf,
-    isNews: ({ healthy, placed, removed }) => !healthy || placed.length + removed.length > 0,
+    needsAttention: ({ healthy, placed, removed }) => !healthy || placed.length + removed.length > 0,
     headline: (result) => [workLine(result), verdictLine(result), ...obstacleLines(result)],
     details: holdingLines,
     measure: () => (latest ? strideOf('', latest) : null),
   };
-  const code = await runHealthCommand(session, waybill, duty, cap, flags);
-  if (flags.all) await tellOfDraining(session, waybill, verify);
+  const code = await runHealthCommand(session, waybill, command, cap, flags);
+  if (flags.all) await reportDraining(session, waybill, verify);
   return code;
 }
 

@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { formatList } from '../../base/format-text.js';
 import { examples, ID_HELP } from '../arguments.js';
 import { awaitUploads, conclude } from '../await-uploads.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
@@ -31,9 +32,14 @@ async function resume(
   session.requireHome();
   const waybill = await session.openGrid(pacingOf(flags));
   const meter = new UploadMeter(waybill);
+  const releasing = id === undefined ? waybill.releaseReservations() : undefined;
+  releasing?.catch(() => undefined);
   const uploads = id === undefined ? await waybill.resume() : [await waybill.resume(id)];
   if (uploads.length === 0) output.tell('There is nothing to resume.');
   if (output.progress.isVisible) await Promise.all(uploads.map(({ id }) => meter.expect(id)));
-  const errands = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
-  return conclude(session, await awaitUploads(session, waybill, meter, errands));
+  const pending = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
+  const codes = await awaitUploads(session, waybill, meter, pending);
+  const released = session.signal.aborted ? [] : ((await releasing)?.released ?? []);
+  if (released.length > 0) output.note(`Released what was left reserved on ${formatList(released)}.`);
+  return conclude(session, codes);
 }

@@ -2,7 +2,7 @@ import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../
 import { pluralize, formatBytes, shareRuns, formatShares } from '../../base/format-text.js';
 import { byServer, serverTable } from './problem.js';
 import { facts, table, toned, type Line } from './text.js';
-import { happinessOf, looseEnds, stateOf } from './upload.js';
+import { happinessOf, leftoverWarnings, stateOf } from './upload.js';
 import { localTime, timeFromNow } from './times.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
@@ -73,7 +73,7 @@ export function statusLines(upload: UploadStatus, explanation: Explanation): Lin
       begun: timeFromNow(upload.createdAt),
       updated: timeFromNow(upload.updatedAt),
       'first lease ends': leaseExpiresAt === null ? null : timeFromNow(leaseExpiresAt),
-      'loose ends': looseEnds(upload).join(' ') || null,
+      'loose ends': leftoverWarnings(upload).join(' ') || null,
       events: upload.pruned ? 'pruned' : `waybill log ${id}`,
       cap: upload.cap,
     }),

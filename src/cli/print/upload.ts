@@ -1,4 +1,4 @@
-import { pluralize, formatBytes } from '../../base/format-text.js';
+import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
 import type { UploadOutcome, UploadProblem, UploadStatus } from '../../index.js';
 import { problemLines, problemRecord } from './problem.js';
 import { toned, type Line, type Span } from './text.js';
@@ -13,7 +13,7 @@ export function uploadRecord(upload: UploadStatus | UploadOutcome): object {
   };
 }
 
-/** The same for a source that no upload was recorded for. */
+/** The `--json` record of a source for which no upload was recorded. */
 export function unstoredRecord(problem: UploadProblem): object {
   const state = problem.code === 'ABORTED' ? 'pause' : 'fail';
   return { id: null, state, cap: null, happiness: 0, bytesSent: 0, error: problemRecord(problem) };
@@ -22,7 +22,7 @@ export function unstoredRecord(problem: UploadProblem): object {
 /** How an upload ended, or stopped. */
 export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
   const { id, state, error, goal, size, happiness, holders, bytesSent } = outcome;
-  if (state === 'pause' && error?.servers === undefined) {
+  if (state === 'pause' && error?.code === 'PAUSED' && error.servers === undefined) {
     const kept = outcome.plannedBytes > 0 ? ` at ${percentStored(outcome)}` : '';
     return [[toned('warn', 'Paused '), `${name}${kept}. To go on: waybill resume ${id}`]];
   }
@@ -40,14 +40,23 @@ export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
 }
 
 /** What is left to put right after an upload has ended. */
-export function looseEnds({ unrenewed, unreleased }: UploadStatus): string[] {
+export function leftoverWarnings({ unrenewed, unreleased }: UploadStatus): string[] {
   return [
     unrenewed.length > 0 && `Leases were not renewed on ${unrenewed.join(', ')}.`,
-    unreleased.length > 0 && `Reservations could not be given back to ${unreleased.join(', ')}.`,
+    unreleased.length > 0 && `Reservations remain on ${unreleased.join(', ')}. A later put, resume or repair --all frees them.`,
   ].filter((sentence) => sentence !== false);
 }
 
-/** Of the confirmed shares. An unhappy upload has the best that its servers offered. */
+/** Names the servers that a successful upload had to do without, and the remedy. */
+export function missedServersWarning(servers: readonly string[]): string {
+  const [they, are] = servers.length === 1 ? ['it', 'is'] : ['they', 'are'];
+  return (
+    `${formatList(servers)} could not be used, so fewer servers may hold the shares than could. ` +
+    `"waybill server list" shows the grid. When ${they} ${are} back, run "waybill repair --all".`
+  );
+}
+
+/** The happiness of the confirmed shares. An unhappy upload has the best that its servers offered. */
 export function happinessOf({ happiness, error }: UploadStatus): number {
   return error?.code === 'UNHAPPY' ? (error.happiness ?? happiness) : happiness;
 }

@@ -129,6 +129,7 @@ const event = z.discriminatedUnion('type', [
     terms,
     corrupt: placements,
     unusable: placements.optional(),
+    verify: flag,
   }),
   fact('prepared', {
     size: whole,

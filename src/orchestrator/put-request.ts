@@ -1,15 +1,5 @@
 import type { Json } from '../base/json.js';
 import type { ByteSource } from '../transfer/byte-source.js';
-import {
-  checkArgument,
-  checkFields,
-  fields,
-  invalid,
-  JSON_VALUE,
-  rule,
-  SIGNAL,
-  TEXT,
-} from './field-rules.js';
 
 /** What to upload, and how to know it again. */
 export type PutRequest = PutSource & PutOptions;
@@ -32,6 +22,13 @@ export interface PutOptions {
   readonly metadata?: Json;
   /** The upload's name in listings and events. A path's default is the path. */
   readonly label?: string;
+  /** Read and check every share that is already on the servers, and replace those that are bad. */
+  readonly verify?: boolean;
+  /**
+   * If too few servers are left, wait for `patienceMs` and then pause, even with nothing sent yet.
+   * Set it for a part of a larger job. Uploads that are queued together get this by themselves.
+   */
+  readonly patient?: boolean;
   readonly signal?: AbortSignal;
   /** What the signal does once the upload is durable. The default, `pause`, loses nothing. */
   readonly onAbort?: 'pause' | 'cancel';
@@ -39,28 +36,3 @@ export interface PutOptions {
 
 /** Opens a source of your own. It is called again by each process that resumes the upload. */
 export type SourceOpener = (ref: Json) => ByteSource | Promise<ByteSource>;
-
-const SOURCES = {
-  path: TEXT,
-  bytes: rule('a Uint8Array', (value) => value instanceof Uint8Array),
-  stream: rule('a stream', (value) => Symbol.asyncIterator in Object(value)),
-  source: fields({ name: TEXT, ref: JSON_VALUE }),
-};
-
-const REQUEST = fields({
-  ...SOURCES,
-  idempotencyKey: TEXT,
-  metadata: JSON_VALUE,
-  label: TEXT,
-  signal: SIGNAL,
-  onAbort: rule('"pause" or "cancel"', (value) => value === 'pause' || value === 'cancel'),
-});
-
-export function checkRequest(request: PutRequest): void {
-  checkFields('the request of put', request, REQUEST);
-  const given = Object.entries<unknown>({ ...request }).filter(([key]) => key in SOURCES);
-  if (given.length !== 1 || given[0]?.[1] === undefined) {
-    throw invalid(`put takes exactly one of ${Object.keys(SOURCES).join(', ')}.`);
-  }
-  if ('source' in request) checkArgument('The "name" of a source', request.source.name, TEXT);
-}

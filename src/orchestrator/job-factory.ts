@@ -1,17 +1,17 @@
 import { messageOf, WaybillError } from '../errors.js';
-import { Suspects } from '../health/suspects.js';
+import { DamageRecords } from '../journal/damage-records.js';
 import type { Journal, UploadSecrets } from '../journal/journal.js';
 import type { Json } from '../base/json.js';
-import { RepairJob } from '../orchestrator/repair-job.js';
-import type { Services } from '../orchestrator/services.js';
-import { UploadJob } from '../orchestrator/upload-job.js';
-import type { JobFactory } from '../orchestrator/upload-runner.js';
+import { RepairJob } from './repair-job.js';
+import type { Services } from './services.js';
+import { UploadJob } from './upload-job.js';
+import type { JobFactory } from './upload-runner.js';
 import type { ByteSource } from '../transfer/byte-source.js';
 import { bytesSource, openFileSource } from '../transfer/sources.js';
 import type { SourceOpener } from './put-request.js';
-import type { Spool } from './spool.js';
+import type { Spool } from '../transfer/spool.js';
 
-/** How a later process finds an upload's source. It is stored, so its shapes are for ever. */
+/** How a later process finds an upload's source. It is stored, so these shapes must stay readable. */
 export type Locator =
   | { readonly kind: 'path'; readonly path: string }
   | { readonly kind: 'spool' }
@@ -31,7 +31,9 @@ export function jobFactory(services: Services, sources: Sources, journal: Journa
         verifyCap: secrets.verifyCap ?? '',
         terms,
         checkpoints,
-        onCorrupt: (storageIndex, copy) => new Suspects(journal, storageIndex).report(copy),
+        onCorrupt: (storageIndex, copy) => 
+          // A record that is lost only leaves the copy for a verification to find.
+          void new DamageRecords(journal).report(storageIndex, [copy]).catch(() => undefined),
       });
     }
     const open = (): Promise<ByteSource> => openSource(sources, record.id, secrets);
