@@ -12,11 +12,22 @@ export type { ListOptions } from './api/listing.js';
 export type { ListNotesOptions, Notes } from './api/notes.js';
 export type { WaybillOptions } from './api/options.js';
 export type { PlanPreview } from './api/planning.js';
-export type { PutOptions, PutRequest, PutSource, SourceOpener } from './orchestrator/put-request.js';
+export type {
+  PutOptions,
+  PutRequest,
+  PutSource,
+  SourceOpener,
+} from './orchestrator/put-request.js';
 export type { GetOptions } from './api/get.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
-export { addServer, drainServer, removeServer } from './config/edit-servers.js';
+export {
+  addServer,
+  drainServer,
+  removeServer,
+  replaceServer,
+  type ReplaceServerResult,
+} from './config/edit-servers.js';
 export { resolveHome } from './config/home-paths.js';
 export { initHome, type InitOptions, type InitResult } from './config/init-home.js';
 export { initTrial } from './config/init-trial.js';

@@ -1,13 +1,11 @@
 import { Readable } from 'node:stream';
 import * as z from 'zod/mini';
 import { CancelScope } from '../base/cancel-scope.js';
-import { toBase32 } from '../format/base32.js';
-import type { Placement } from '../placement/layout.js';
 import { hasCode, WaybillError } from '../errors.js';
 import { parseCap, type ChkCap, type LiteralCap } from '../format/cap.js';
-import { storageIndexOf } from '../format/hashes.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
+import { MAX_CACHED_RANGE_BYTES } from '../transfer/download/range-reader.js';
 import { FUNCTION, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
 import { writeOutputFile } from '../transfer/output-file.js';
 import type { Runtime } from './runtime.js';
@@ -23,7 +21,12 @@ export interface GetOptions {
 }
 
 const CAP = z.string('a string');
-const OPTIONS = optionsOf({ offset: wholeNumber(0), length: wholeNumber(0), signal: SIGNAL, onProgress: FUNCTION });
+const OPTIONS = optionsOf({
+  offset: wholeNumber(0),
+  length: wholeNumber(0),
+  signal: SIGNAL,
+  onProgress: FUNCTION,
+});
 
 export async function getToFile(
   runtime: Runtime,
@@ -78,7 +81,7 @@ function readableCap(text: string, options: GetOptions): ChkCap | LiteralCap {
 async function* plaintext(
   runtime: Runtime,
   cap: ChkCap | LiteralCap,
-  { offset = 0, length, signal, onProgress }: GetOptions,
+  { offset = 0, length, signal, onProgress }: GetOptions & { readonly signal: AbortSignal },
 ): AsyncGenerator<Uint8Array, void> {
   if ('data' in cap) {
     const bytes = cap.data.subarray(offset, length === undefined ? undefined : offset + length);
@@ -87,28 +90,29 @@ async function* plaintext(
   }
   const { grid, clock, pacing } = runtime.services;
   grid.requireServers();
-  const storageIndex = storageIndexOf(cap.key);
-  const report = (copies: readonly Placement[]): void => {
-    const recording = runtime.tryDamageRecords((records) =>
-      records.report(toBase32(storageIndex), copies),
-    );
-    void runtime.scope.track(recording);
-  };
+  const search = runtime.shareSearch(cap);
+  const report = (bytes: number, totalBytes: number): void =>
+    callIgnoringErrors(() => onProgress?.({ bytes, totalBytes }));
+  const rangeBytes = Math.max(0, Math.min(length ?? Infinity, cap.size - offset));
   try {
+    if (rangeBytes > 0 && rangeBytes < cap.size && rangeBytes <= MAX_CACHED_RANGE_BYTES) {
+      const range = { offset, length: rangeBytes };
+      // The caller gets a copy, so that it cannot change the cache.
+      yield Buffer.from(await runtime.ranges.read(cap, range, signal));
+      report(rangeBytes, rangeBytes);
+      return;
+    }
     yield* downloadPlaintext({
+      ...search,
       cap,
-      servers: grid.order(storageIndex),
       range: { offset, length },
       clock,
       timeoutMs: pacing.timeoutMs,
       signal,
-      onProgress: ({ doneBytes, totalBytes }) =>
-        callIgnoringErrors(() => onProgress?.({ bytes: doneBytes, totalBytes })),
-      onCorrupt: (copy) => report([copy]),
-      onMissing: () => report([]),
+      onProgress: ({ doneBytes, totalBytes }) => report(doneBytes, totalBytes),
     });
   } catch (error) {
-    if (hasCode(error, 'UNRECOVERABLE')) report([]);
+    if (hasCode(error, 'UNRECOVERABLE')) search.onMissing();
     throw error;
   }
 }

@@ -47,7 +47,12 @@ export interface HealthSession {
   close(): Promise<void>;
 }
 
-const OPTIONS = optionsOf({ verify: FLAG, checkLengths: FLAG, signal: SIGNAL, onProgress: FUNCTION });
+const OPTIONS = optionsOf({
+  verify: FLAG,
+  checkLengths: FLAG,
+  signal: SIGNAL,
+  onProgress: FUNCTION,
+});
 const CAP = z.string('a string');
 
 /** Undefined for a cap that holds its content. */
@@ -72,7 +77,10 @@ export class HealthSessionImpl implements HealthSession {
     this.#options = options;
     this.#scope = new CancelScope(runtime.scope.signal);
     if (options.signal) {
-      onAbort(this.#scope.signal, onAbort(options.signal, () => this.#stop()));
+      onAbort(
+        this.#scope.signal,
+        onAbort(options.signal, () => this.#stop()),
+      );
     }
     this.depth = options.verify ? 'content' : options.checkLengths ? 'length' : 'listing';
     this.client = new GridClient(
@@ -102,7 +110,12 @@ export class HealthSessionImpl implements HealthSession {
   renew(text: string): Promise<RenewalResult> {
     return this.#onFile(text, literalRenewal, async (cap) => {
       const { secret } = this.#runtime.services.secrets();
-      return renewFile(this.client, { secret, journal: await this.#journalIfAny() }, cap, this.depth);
+      return renewFile(
+        this.client,
+        { secret, journal: await this.#journalIfAny() },
+        cap,
+        this.depth,
+      );
     });
   }
 
@@ -115,7 +128,10 @@ export class HealthSessionImpl implements HealthSession {
   async repairer(): Promise<Repairer> {
     const { services } = this.#runtime;
     services.secrets();
-    const [journal, uploader] = await Promise.all([this.#runtime.journal(), this.#runtime.uploader()]);
+    const [journal, uploader] = await Promise.all([
+      this.#runtime.journal(),
+      this.#runtime.uploader(),
+    ]);
     return {
       journal,
       policy: services.policy ?? defaultPolicy,

@@ -118,7 +118,9 @@ export function openHealth(runtime: Runtime): Health {
     renewAll: (options = {}) =>
       inSweep(options, async function* (sweep, { depth }) {
         const owner = { secret: runtime.services.secrets().secret, journal: sweep.journal };
-        yield* sweep.over(await byExpiry(sweep), (cap) => renewFile(sweep.client, owner, cap, depth));
+        yield* sweep.over(await byExpiry(sweep), (cap) =>
+          renewFile(sweep.client, owner, cap, depth),
+        );
       }),
 
     verifyCap(text) {

@@ -71,7 +71,8 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     warnings: [...new Set([...opened.warnings, ...termWarnings])],
     hasJournal: () => journal !== undefined && existsSync(journal),
     openJournal: async () => {
-      if (journal === undefined) throw invalidArgument('This needs the option "journal", or "home".');
+      if (journal === undefined)
+        throw invalidArgument('This needs the option "journal", or "home".');
       return openJournal({ path: journal, clock: systemClock });
     },
     closeServers: async () => {
@@ -134,7 +135,9 @@ function joinGrids(opened: readonly GridServer[], own: readonly GridServer[]): G
     const { identity } = server.storage.traits;
     if (byIdentity.has(identity)) continue;
     if (typeof server.id !== 'string' || ids.has(server.id)) {
-      throw invalidArgument(`Each server needs an id of its own, unlike ${JSON.stringify(server.id)}.`);
+      throw invalidArgument(
+        `Each server needs an id of its own, unlike ${JSON.stringify(server.id)}.`,
+      );
     }
     ids.add(server.id);
     byIdentity.set(identity, server);

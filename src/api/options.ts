@@ -2,7 +2,18 @@ import type { ServerEntry } from '../config/server-entry.js';
 import type { PlacementPolicy, PlacementRules } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
 import * as z from 'zod/mini';
-import { expecting, FLAG, FUNCTION, invalidArgument, JSON_VALUE, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
+import {
+  expecting,
+  FLAG,
+  FUNCTION,
+  invalidArgument,
+  JSON_VALUE,
+  optionsOf,
+  SIGNAL,
+  TEXT,
+  validate,
+  wholeNumber,
+} from '../base/validate.js';
 import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
 
 /**

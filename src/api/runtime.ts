@@ -1,5 +1,8 @@
 import { CancelScope } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
+import { toBase32 } from '../format/base32.js';
+import type { ChkCap } from '../format/cap.js';
+import { storageIndexOf } from '../format/hashes.js';
 import { DamageRecords } from '../journal/damage-records.js';
 import type { Journal } from '../journal/journal.js';
 import type { Terms } from '../machine/events.js';
@@ -11,9 +14,11 @@ import type { UploadEvents } from '../orchestrator/upload-handle.js';
 import { closedError } from '../orchestrator/upload-queue.js';
 import { Uploader } from '../orchestrator/uploader.js';
 import { WriteSizer } from '../orchestrator/write-sizer.js';
-import type { PlacementPolicy } from '../placement/layout.js';
+import type { Placement, PlacementPolicy } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { Codec } from '../transfer/codec.js';
+import { RangeReader } from '../transfer/download/range-reader.js';
+import type { ShareSearch } from '../transfer/download/share-search.js';
 import { RateLimiter } from '../transfer/rate-limiter.js';
 import type { Spool } from '../transfer/spool.js';
 
@@ -51,6 +56,7 @@ export class Runtime {
   readonly openers: Map<string, SourceOpener>;
   /** `close` cancels it, and waits for its tasks. */
   readonly scope = new CancelScope();
+  readonly ranges: RangeReader;
   readonly #events: SafeEmitter<UploadEvents>;
   #journal: Promise<Journal> | undefined;
   #journalFailedAt = -Infinity;
@@ -63,6 +69,12 @@ export class Runtime {
     this.settings = settings;
     this.openers = new Map(Object.entries(settings.sources));
     this.#events = events;
+    this.ranges = new RangeReader({
+      clock,
+      timeoutMs,
+      signal: this.scope.signal,
+      searchFor: (cap) => this.shareSearch(cap),
+    });
     this.services = {
       clock,
       policy,
@@ -109,6 +121,20 @@ export class Runtime {
       ...{ terms, concurrency, extraPlaces, maxQueued },
       sources: { spool, openers: this.openers },
     }));
+  }
+
+  /** Where to look for a file's shares. What the search finds wrong goes to the damage records. */
+  shareSearch(cap: ChkCap): Required<Pick<ShareSearch, 'servers' | 'onCorrupt' | 'onMissing'>> {
+    const storageIndex = storageIndexOf(cap.key);
+    const report = (copies: readonly Placement[]): void =>
+      void this.scope.track(
+        this.tryDamageRecords((records) => records.report(toBase32(storageIndex), copies)),
+      );
+    return {
+      servers: this.services.grid.order(storageIndex),
+      onCorrupt: (copy) => report([copy]),
+      onMissing: () => report([]),
+    };
   }
 
   /** Runs work that the caller's signal or `close` aborts, and that `close` waits for. */

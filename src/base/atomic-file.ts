@@ -14,7 +14,10 @@ export async function replaceFile<T>(
   create: (temporaryPath: Buffer) => Promise<T>,
 ): Promise<T> {
   const target = Buffer.from(path);
-  const directory = target.subarray(0, Math.max(target.lastIndexOf('/'), target.lastIndexOf(sep)) + 1);
+  const directory = target.subarray(
+    0,
+    Math.max(target.lastIndexOf('/'), target.lastIndexOf(sep)) + 1,
+  );
   const name = `.waybill-${randomBytes(6).toString('hex')}.part`;
   const temporaryPath = Buffer.concat([directory, Buffer.from(name)]);
   try {

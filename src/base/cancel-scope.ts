@@ -32,27 +32,32 @@ function notifySubscribers(this: AbortSignal): void {
 
 /**
  * A unit of work that can be cancelled, and whose tasks can be waited for. It is cancelled when any
- * of its parent signals aborts, with that signal's reason. Always call `cancel` when the work ends:
- * that detaches the scope from its parents.
+ * of its parent signals aborts, with that signal's reason. When the work ends, always call
+ * `cancel` or `detach`, or the parents keep the scope alive.
  */
 export class CancelScope {
   readonly #controller = new AbortController();
   readonly signal: AbortSignal = this.#controller.signal;
-  readonly #detach: (() => void)[] = [];
+  readonly #subscriptions: (() => void)[] = [];
   readonly #tasks = new Set<Promise<unknown>>();
 
   constructor(...parents: readonly (AbortSignal | undefined)[]) {
     setMaxListeners(0, this.signal);
     for (const parent of parents) {
       if (!parent || this.signal.aborted) continue;
-      this.#detach.push(onAbort(parent, () => this.cancel(parent.reason)));
+      this.#subscriptions.push(onAbort(parent, () => this.cancel(parent.reason)));
     }
   }
 
   /** Aborts the signal. The first reason stands. The default is cheap: it has no stack trace. */
   cancel(reason: unknown = 'cancelled'): void {
-    for (const detach of this.#detach.splice(0)) detach();
+    this.detach();
     this.#controller.abort(reason);
+  }
+
+  /** Stops following the parent signals. */
+  detach(): void {
+    for (const unsubscribe of this.#subscriptions.splice(0)) unsubscribe();
   }
 
   /** Settles as the promise does, or rejects with the reason as soon as the scope is cancelled. */

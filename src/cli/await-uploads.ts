@@ -1,11 +1,23 @@
 import { onAbort } from '../base/cancel-scope.js';
 import { asWaybillError } from '../errors.js';
-import { UploadError, type ServerLine, type Upload, type UploadOutcome, type Waybill } from '../index.js';
+import {
+  UploadError,
+  type ServerLine,
+  type Upload,
+  type UploadOutcome,
+  type Waybill,
+} from '../index.js';
 import { pluralize } from '../base/format-text.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
 import { byServer, problemLines } from './print/problem.js';
 import type { UploadMeter } from './print/upload-meter.js';
-import { leftoverWarnings, missedServersWarning, outcomeLines, unstoredRecord, uploadRecord } from './print/upload.js';
+import {
+  leftoverWarnings,
+  missedServersWarning,
+  outcomeLines,
+  unstoredRecord,
+  uploadRecord,
+} from './print/upload.js';
 import type { Session } from './session.js';
 
 /** An upload that was asked for. `upload` rejects if it could not even be recorded. */
@@ -41,7 +53,9 @@ export async function awaitUploads(
   if (missed.size > 0) {
     const lines = byServer([...missed.values()]);
     output.warn(missedServersWarning(lines.map(({ server }) => server)));
-    output.tell(...lines.map(({ server, condition, message }) => `  ${server}: ${message ?? condition}`));
+    output.tell(
+      ...lines.map(({ server, condition, message }) => `  ${server}: ${message ?? condition}`),
+    );
   }
   return codes;
 }

@@ -8,7 +8,6 @@ const { output } = await build({
   input: {
     waybill: 'dist/src/cli/main.js',
     'journal-worker': 'dist/src/journal/journal-worker.js',
-    'folder-worker': 'dist/src/storage/folder/folder-worker.js',
     'encode-worker': 'dist/src/transfer/encode/encode-worker.js',
   },
   platform: 'node',

@@ -1,4 +1,10 @@
-import type { FileOutcome, HealthSession, RemovalVerdict, SweepOptions, Waybill } from '../index.js';
+import type {
+  FileOutcome,
+  HealthSession,
+  RemovalVerdict,
+  SweepOptions,
+  Waybill,
+} from '../index.js';
 import { pluralize } from '../base/format-text.js';
 import { badUsage, readCap } from './arguments.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
@@ -66,7 +72,10 @@ export async function runHealthCommand<Result extends object>(
     return reportMany(session, command, visits, () => undefined);
   }
   const waiting = { verb: command.verb, subject: '', fraction: null };
-  const result = await output.progress.during(command.one(health, cap), () => command.measure?.() ?? waiting);
+  const result = await output.progress.during(
+    command.one(health, cap),
+    () => command.measure?.() ?? waiting,
+  );
   output.result(
     recordOf({ verifyCap, ...result }),
     ...command.headline(result),
@@ -143,7 +152,11 @@ function recordOf(fields: object & { readonly error?: VisitedFile<object>['error
   return { ...fields, error: fields.error ? problemRecord(fields.error) : null };
 }
 
-function progressOfMany(verb: string, reported: number, surveyed: FilesSurveyed | undefined): ProgressState {
+function progressOfMany(
+  verb: string,
+  reported: number,
+  surveyed: FilesSurveyed | undefined,
+): ProgressState {
   if (!surveyed) return { verb, subject: pluralize(reported, 'file'), fraction: null };
   const { totalFiles } = surveyed;
   const [phase, files] = reported > 0 ? [verb, reported] : ['Surveying', surveyed.files];

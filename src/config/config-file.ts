@@ -57,13 +57,13 @@ export class ConfigEditor {
     servers.add(mapOf(fields));
   }
 
-  setFlag(index: number, key: string, value: boolean): void {
+  setOption(index: number, key: string, value: string | boolean): void {
     const { items } = this.servers();
     const item = items[index];
     const server = isScalar(item) ? expand(item) : item;
     if (!isMap(server)) throw this.tooInvolved();
     items[index] = server;
-    server.set(key, String(value));
+    server.set(key, typeof value === 'string' ? scalarOf(value) : String(value));
   }
 
   /** The comment above the server stays, since it may head several. */

@@ -1,6 +1,18 @@
+import { existsSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
+import { dirname } from 'node:path';
 import { invariant, WaybillError } from '../errors.js';
 import { editConfig, readConfig, type ConfigEditor } from './config-file.js';
-import { checkNewServers, enrolServers, prepareServers, type Enrolment } from './enrol-servers.js';
+import { sharedDeviceWarnings } from './folder-probes.js';
+import { invalid } from './values.js';
+import {
+  checkFolder,
+  checkNewServers,
+  enrolServers,
+  prepareServers,
+  urlOf,
+  type Enrolment,
+} from './enrol-servers.js';
 import { resolveHome } from './home-paths.js';
 import { ensureSecret } from './home-secrets.js';
 import { quote } from '../base/quote.js';
@@ -34,6 +46,71 @@ export async function addServer(
   return enrolment;
 }
 
+/** The result of replacing a server's disk. */
+export interface ReplaceServerResult {
+  readonly server: ServerListing;
+  /** False if the folder has the server's own disk. */
+  readonly replaced: boolean;
+  readonly warnings: readonly string[];
+}
+
+/**
+ * Gives a folder server a new disk, at its old path or at another. The folder must exist, and is
+ * marked if it has no marker. The server keeps its id and options. Repair afterwards.
+ */
+export async function replaceServer(
+  home: string,
+  id: string,
+  path?: string,
+): Promise<ReplaceServerResult> {
+  const { markFolder, readFolderIdentity } = await import('../storage/folder/folder-marker.js');
+  const listed = (await readConfig(resolveHome(home)))?.entries ?? [];
+  const old = findServer(listed, id);
+  const folder = path === undefined ? old : parseEntry(path, '.');
+  if (old.kind !== 'folder' || folder.kind !== 'folder') {
+    throw invalid('Only a folder can be replaced. Use "waybill server add" and "server remove".');
+  }
+  // A mount point may vanish with its disk. Making it again would put the shares on the wrong disk.
+  if (!existsSync(folder.address) && !(await isMountPoint(dirname(folder.address)))) {
+    throw invalid(`There is no folder ${folder.location}. Mount the new disk, and make it.`);
+  }
+  await checkFolder(folder.address);
+  const found = await readFolderIdentity(folder.address);
+  const owner = listed.find(
+    (other) =>
+      other.id !== id &&
+      (other.address === folder.address ||
+        (found !== undefined && other.options.identity === found)),
+  );
+  if (owner) {
+    throw invalid(`${folder.location} belongs to the server "${owner.id}". Nothing was changed.`);
+  }
+  const identity = await markFolder(folder.address);
+  await editServer(home, id, (editor, index, entry) => {
+    if (entry.address !== folder.address) {
+      editor.setOption(index, 'url', urlOf(folder));
+      // The old URL's query may have held them.
+      for (const [key, value] of Object.entries({ ...entry.options, id })) {
+        editor.setOption(index, key, value);
+      }
+    }
+    if (entry.options.identity !== identity) editor.setOption(index, 'identity', identity);
+  });
+  const entries = (await readConfig(resolveHome(home)))?.entries ?? [];
+  return {
+    server: listingOf(findServer(entries, id)),
+    replaced: identity !== old.options.identity || folder.address !== old.address,
+    warnings: await sharedDeviceWarnings(entries),
+  };
+}
+
+async function isMountPoint(path: string): Promise<boolean> {
+  const [own, parent] = await Promise.all(
+    [path, dirname(path)].map((directory) => stat(directory).catch(() => undefined)),
+  );
+  return own !== undefined && own.dev !== parent?.dev;
+}
+
 /** Takes a server out of the config. Its shares stay where they are. */
 export function removeServer(home: string, id: string): Promise<ServerListing> {
   return editServer(home, id, (editor, index) => editor.removeServer(index));
@@ -46,7 +123,8 @@ export async function drainServer(
   draining = true,
 ): Promise<ServerListing> {
   const server = await editServer(home, id, (editor, index, entry) => {
-    if (draining !== (entry.options.draining ?? false)) editor.setFlag(index, 'draining', draining);
+    if (draining !== (entry.options.draining ?? false))
+      editor.setOption(index, 'draining', draining);
   });
   return { ...server, draining };
 }

@@ -2,12 +2,13 @@ import { stat } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
 import { systemCodeOf } from '../errors.js';
 import type { ConfigEditor } from './config-file.js';
+import { probeIdentity } from './folder-probes.js';
 import { identityOf } from './open-storage.js';
 import { nameEntry, type NamedEntry, type ParsedEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';
 import { invalid } from './values.js';
 
-/** What came of offering a server to a grid. */
+/** The result of adding a server to a grid. */
 export interface Enrolment {
   readonly server: ServerListing;
   /** False if the grid had it already. `server` is then the entry that it had. */
@@ -19,6 +20,7 @@ export interface Enrolment {
 export interface Candidate {
   readonly entry: ParsedEntry;
   readonly identity: string;
+  readonly warnings: readonly string[];
 }
 
 /** Refuses what would be refused later, before anything has been created. */
@@ -44,7 +46,8 @@ export async function prepareServers(
   const candidates: Candidate[] = [];
   for (const given of entries) {
     const entry = given.kind === 'folder' ? await withIdentity(given, listed) : given;
-    candidates.push({ entry, identity: await identityOf(entry) });
+    const warnings = await lostDiskWarnings(entry, listed);
+    candidates.push({ entry, identity: await identityOf(entry), warnings });
   }
   return candidates;
 }
@@ -62,9 +65,14 @@ export async function enrolServers(
       .map(async (entry) => ({ entry, identity: await identityOf(entry) })),
   );
   const grid = [...listed];
-  return candidates.map(({ entry, identity }) => {
+  return candidates.map(({ entry, identity, warnings }) => {
     const same = known.find((member) => member.identity === identity)?.entry;
-    if (same) return { server: listingOf(same), added: false, warnings: differences(same, entry) };
+    if (same)
+      return {
+        server: listingOf(same),
+        added: false,
+        warnings: [...warnings, ...differences(same, entry)],
+      };
     const namesake = grid.find(({ id }) => id === entry.options.id);
     if (namesake) throw idTaken(namesake.id, namesake);
     const named = nameEntry(entry, new Set(grid.map(({ id }) => id)));
@@ -75,7 +83,7 @@ export async function enrolServers(
   });
 }
 
-async function checkFolder(path: string): Promise<void> {
+export async function checkFolder(path: string): Promise<void> {
   const stats = await stat(path).catch((error: unknown) => systemCodeOf(error));
   if (stats === 'ENOENT' || (typeof stats === 'object' && stats.isDirectory())) return;
   throw invalid(`Cannot use ${path} as a folder server. Name a directory that you can write to.`);
@@ -91,8 +99,23 @@ async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
   return { ...entry, options: { ...entry.options, identity } };
 }
 
+/** Names the remedy for a folder that is listed already, and does not hold a disk of the grid. */
+async function lostDiskWarnings(
+  entry: ParsedEntry,
+  listed: readonly NamedEntry[],
+): Promise<string[]> {
+  const same = listed.find(({ address }) => address === entry.address);
+  if (entry.kind !== 'folder' || same?.options.identity === undefined) return [];
+  const found = await probeIdentity(entry.address);
+  if (found !== undefined && listed.some(({ options }) => options.identity === found)) return [];
+  return [
+    `The disk of "${same.id}" is not at ${same.location}, so that server is offline. Mount it. If ` +
+      `this is a new disk in place of a lost one, run "waybill server replace ${same.id}".`,
+  ];
+}
+
 /** A question mark in a path could be read as the start of options. */
-function urlOf({ kind, address }: ParsedEntry): string {
+export function urlOf({ kind, address }: ParsedEntry): string {
   return kind === 'folder' && /\?|\s$/.test(address) ? pathToFileURL(address).href : address;
 }
 

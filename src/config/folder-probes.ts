@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { systemClock } from '../base/clock.js';
 import type { NamedEntry } from './server-entry.js';
 
-/** Long enough for a sleeping disk to spin up would be too long to wait for a dead one. */
+/** A sleeping disk may take longer to spin up, but every command would wait that long for a dead one. */
 const IDENTITY_WAIT_MS = 3_000;
 const DEVICE_WAIT_MS = 300;
 
@@ -13,6 +13,23 @@ export async function probeIdentity(path: string): Promise<string | undefined> {
   const { readFolderIdentity } = await import('../storage/folder/folder-marker.js');
   const identity = await within(IDENTITY_WAIT_MS, readFolderIdentity(path));
   return identity === STALLED ? undefined : identity;
+}
+
+/**
+ * The identities of many folders, by path. They are read one at a time, and no further than the
+ * first stall, because each stalled read ties up one of Node's few threads.
+ */
+export async function probeIdentities(
+  paths: readonly string[],
+): Promise<{ found: Map<string, string>; hasStalled: boolean }> {
+  const { readFolderIdentity } = await import('../storage/folder/folder-marker.js');
+  const found = new Map<string, string>();
+  for (const path of paths) {
+    const identity = await within(DEVICE_WAIT_MS, readFolderIdentity(path));
+    if (identity === STALLED) return { found, hasStalled: true };
+    if (identity !== undefined) found.set(path, identity);
+  }
+  return { found, hasStalled: false };
 }
 
 /** A warning for each device that several folder servers are on. */
@@ -38,7 +55,7 @@ export async function sharedDeviceWarnings(entries: readonly NamedEntry[]): Prom
 /** Undefined if the work fails. */
 function within<T>(waitMs: number, work: Promise<T>): Promise<T | undefined | typeof STALLED> {
   return new Promise((resolve) => {
-    // After a busy spell the timer is due first, though the answer is waiting too.
+    // If the event loop was blocked, the timer fires before a result that is ready. So wait a turn.
     const cancel = systemClock.after(waitMs, () => systemClock.after(0, () => resolve(STALLED)));
     void work
       .catch(() => undefined)

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { editConfig, readConfig } from './config-file.js';
 import { checkNewServers, enrolServers, prepareServers } from './enrol-servers.js';
 import { homePaths, resolveHome, resolvePath } from './home-paths.js';
@@ -60,10 +61,10 @@ export async function initHome(options: InitOptions = {}): Promise<InitResult> {
   const secretWarnings = await ensureSecrets(home, node, before !== undefined);
   const enrolments = await editConfig(home, (editor, config) => {
     settle(home, wanted, config);
-    if (isBlank(config)) {
+    if (isBlank(config) || mayRefit(home, wanted, config)) {
       editor.set('shares', { needed: shares.needed, happy: shares.happy, total: shares.total });
-      editor.set('segmentSize', sizeText(segmentSize));
     }
+    if (isBlank(config)) editor.set('segmentSize', sizeText(segmentSize));
     return enrolServers(editor, config.entries, candidates);
   });
 
@@ -74,7 +75,7 @@ export async function initHome(options: InitOptions = {}): Promise<InitResult> {
     ...secretWarnings,
     ...enrolments.flatMap((enrolment) => enrolment.warnings),
     ...(await sharedDeviceWarnings(grid)),
-    ...tooFewServers(grid.length, shares),
+    ...tooFewServers(home, grid.length, shares),
   ];
   return { home, created: !before, shares, segmentSize, servers: grid.map(listingOf), warnings };
 }
@@ -87,11 +88,14 @@ function wantedParameters(options: InitOptions, node: TahoeNode | undefined): Pa
   return { needed, happy, total, segmentSize: options.segmentSize ?? node?.segmentSize };
 }
 
-/** The parameters that the home will have. They decide caps, so `init` never changes them. */
+/** The parameters that the home will have. They decide caps, so `init` changes none in a home in use. */
 function settle(home: string, wanted: Partial<Parameters>, config: Config | undefined): Parameters {
   const given =
     config && !isBlank(config)
-      ? { ...config.settings.shares, segmentSize: config.settings.segmentSize }
+      ? {
+          ...(mayRefit(home, wanted, config) ? wanted : config.settings.shares),
+          segmentSize: config.settings.segmentSize,
+        }
       : wanted;
   const settled = {
     ...completeShares(given),
@@ -105,6 +109,19 @@ function settle(home: string, wanted: Partial<Parameters>, config: Config | unde
     `${homePaths(home).config} exists already, and its "${clash}" is ${settled[clash]}, not ` +
       `${String(wanted[clash])}. Nothing was changed. Edit that file, or choose another home.`,
   );
+}
+
+/** A grid with too few servers has stored nothing, so it can be given share counts that fit it. */
+function mayRefit(
+  home: string,
+  wanted: Partial<Parameters>,
+  { settings, entries }: Config,
+): boolean {
+  const { needed, happy, total } = wanted;
+  const isTooSmall =
+    entries.length > 0 && entries.length < completeShares(settings.shares ?? {}).happy;
+  const fits = needed !== undefined && total !== undefined && (happy ?? Infinity) <= entries.length;
+  return isTooSmall && fits && !existsSync(homePaths(home).journal);
 }
 
 function isBlank({ settings, entries }: Config): boolean {
@@ -131,11 +148,15 @@ async function ensureSecrets(home: string, node: TahoeNode | undefined, hadConfi
   return warnings;
 }
 
-function tooFewServers(servers: number, { happy }: Shares): string[] {
+function tooFewServers(home: string, servers: number, { happy }: Shares): string[] {
   if (servers === 0 || servers >= happy) return [];
+  // One share on each server, of which about a third can be lost.
+  const needed = Math.max(1, servers - Math.ceil(servers / 3));
   return [
     `"happy" is ${happy}, and the grid has only ${servers} of the ${happy} servers that this ` +
-      'needs, so uploads will fail. Add more with "waybill server add", or lower it in the config.',
+      'needs, so uploads will fail. Add more with "waybill server add". These options fit the grid ' +
+      `as it is: --needed ${needed} --happy ${servers} --total ${servers}. Until the first upload, ` +
+      `"waybill init" takes them. After it, set them as "shares" in ${homePaths(home).config}.`,
   ];
 }
 

@@ -1,5 +1,6 @@
 import type { GridServer } from '../storage/grid-server.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
+import { locateFolders } from './locate-folders.js';
 import { isUnmarked, openStorage } from './open-storage.js';
 import {
   checkIds,
@@ -29,10 +30,11 @@ export async function openServers(
   return openEntries(entries);
 }
 
-export async function openEntries(entries: readonly NamedEntry[]): Promise<OpenedServers> {
+export async function openEntries(listed: readonly NamedEntry[]): Promise<OpenedServers> {
+  const { entries, hasStalled, ...located } = await locateFolders(listed);
   const opened = await Promise.all(entries.map(open));
   const byIdentity = new Map<string, (typeof opened)[number]>();
-  const warnings: string[] = [];
+  const warnings = [...located.warnings];
   for (const member of opened) {
     const { entry, storage } = member;
     const first = byIdentity.get(storage.traits.identity)?.entry;
@@ -53,10 +55,11 @@ export async function openEntries(entries: readonly NamedEntry[]): Promise<Opene
     }
   }
   const members = [...byIdentity.values()];
-  warnings.push(...(await sharedDeviceWarnings(members.map(({ entry }) => entry))));
+  if (!hasStalled)
+    warnings.push(...(await sharedDeviceWarnings(members.map(({ entry }) => entry))));
   return {
     servers: members.map(({ entry, storage }) => ({ id: entry.id, storage, ...roleOf(entry) })),
-    folders: entries.flatMap(({ kind, address }) => (kind === 'folder' ? [address] : [])),
+    folders: listed.flatMap(({ kind, address }) => (kind === 'folder' ? [address] : [])),
     warnings,
   };
 }

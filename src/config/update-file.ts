@@ -25,7 +25,7 @@ export async function updateFile(
     // A link, into a repository of dotfiles say, stays a link.
     const target = (await ignoreErrorCodes(realpath(path), 'ENOENT')) ?? path;
     const lock = `${target}.lock`;
-    for (const giveUpAt = Date.now() + PATIENCE_MS; Date.now() < giveUpAt;) {
+    for (const giveUpAt = systemClock.now() + PATIENCE_MS; systemClock.now() < giveUpAt;) {
       const draft = await takeLock(lock);
       if (draft !== undefined && (await replace(target, draft, revise))) return;
       await breakIfStale(lock);
@@ -45,14 +45,14 @@ export async function updateFile(
 /** The path of this holder's draft, or undefined if another has the lock. */
 async function takeLock(lock: string): Promise<string | undefined> {
   const name = randomUUID();
-  const bid = join(dirname(lock), `.${basename(lock)}-${name}`);
-  await mkdir(bid, { mode: 0o700 });
+  const candidate = join(dirname(lock), `.${basename(lock)}-${name}`);
+  await mkdir(candidate, { mode: 0o700 });
   try {
-    await writeFile(join(bid, name), '', { mode: 0o600 });
-    const renamed = rename(bid, lock).then(() => join(lock, name));
+    await writeFile(join(candidate, name), '', { mode: 0o600 });
+    const renamed = rename(candidate, lock).then(() => join(lock, name));
     return await ignoreErrorCodes(renamed, 'ENOTEMPTY', 'EEXIST', 'EPERM');
   } finally {
-    await rm(bid, { recursive: true, force: true });
+    await rm(candidate, { recursive: true, force: true });
   }
 }
 
@@ -81,7 +81,7 @@ async function replace(
 async function breakIfStale(lock: string): Promise<void> {
   for (const name of (await ignoreErrorCodes(readdir(lock), 'ENOENT')) ?? []) {
     const stats = await ignoreErrorCodes(stat(join(lock, name)), 'ENOENT');
-    if (stats && Math.abs(Date.now() - stats.mtimeMs) > STALE_LOCK_MS) {
+    if (stats && Math.abs(systemClock.now() - stats.mtimeMs) > STALE_LOCK_MS) {
       await rm(join(lock, name), { force: true });
     }
   }

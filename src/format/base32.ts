@@ -2,16 +2,21 @@ const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567';
 
 /** RFC 4648 base32 as Tahoe-LAFS spells it: lower case, and unpadded. */
 export function toBase32(bytes: Uint8Array): string {
-  let text = '';
+  // A string that is built by appending takes some 30 bytes for each character until it is read.
+  const text = Buffer.allocUnsafe(Math.ceil((bytes.length * 8) / 5));
+  let filled = 0;
   let pending = 0;
   let pendingBits = 0;
   for (const byte of bytes) {
-    pending = ((pending & 0xff) << 8) | byte;
-    for (pendingBits += 8; pendingBits >= 5; pendingBits -= 5) {
-      text += ALPHABET.charAt((pending >> (pendingBits - 5)) & 31);
+    pending = ((pending & 0xf) << 8) | byte;
+    pendingBits += 8;
+    while (pendingBits >= 5) {
+      pendingBits -= 5;
+      text[filled++] = ALPHABET.charCodeAt((pending >> pendingBits) & 31);
     }
   }
-  return pendingBits > 0 ? text + ALPHABET.charAt((pending << (5 - pendingBits)) & 31) : text;
+  if (pendingBits > 0) text[filled] = ALPHABET.charCodeAt((pending << (5 - pendingBits)) & 31);
+  return text.toString('latin1');
 }
 
 /** The bytes that `toBase32` spells as this text, or undefined if there are none. */

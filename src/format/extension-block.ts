@@ -1,4 +1,4 @@
-import type { Encoding, Segmentation } from './geometry.js';
+import type { Encoding, Segmentation } from './segmentation.js';
 import { HASH_BYTES, sameBytes } from './hashes.js';
 import { netstring, readNetstring } from './netstring.js';
 

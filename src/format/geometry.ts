@@ -3,6 +3,7 @@ import { mergeObjects } from '../base/merge-objects.js';
 import { packExtension } from './extension-block.js';
 import { HASH_BYTES } from './hashes.js';
 import { proofNodes, treeBytes } from './merkle-tree.js';
+import type { Encoding, Segmentation } from './segmentation.js';
 
 export const MAX_SHARES = 256;
 /** A segment is decoded whole, so this bounds the memory that a file can demand of its reader. */
@@ -15,23 +16,6 @@ export type ShareVersion = 1 | 2;
 /** The width of a header's sizes and offsets, and of the extension block's length. */
 export const WORD_BYTES = { 1: 4, 2: 8 } as const;
 export const HEADER_BYTES = { 1: 36, 2: 68 } as const;
-
-/** All that decides the shape of a file's shares. */
-export interface Encoding {
-  readonly size: number;
-  readonly needed: number;
-  readonly total: number;
-  readonly segmentSize: number;
-}
-
-/** How a file is cut up. Its `segmentSize` is the one in use, a multiple of `needed`. */
-export interface Segmentation extends Encoding {
-  readonly segmentCount: number;
-  readonly blockBytes: number;
-  /** The last segment, without its padding. */
-  readonly tailBytes: number;
-  readonly tailBlockBytes: number;
-}
 
 /** Where each part of a share starts. */
 export interface ShareOffsets {

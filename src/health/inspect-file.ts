@@ -6,7 +6,11 @@ import type { GridClient } from './grid-client.js';
 import { isUsable, listCopies, verifyCopies, type Depth, type Survey } from './survey.js';
 
 /** Looks at a file's shares, reads again those on record as bad, and records what it finds. */
-export async function inspectFile(client: GridClient, cap: VerifyCap, depth: Depth): Promise<Survey> {
+export async function inspectFile(
+  client: GridClient,
+  cap: VerifyCap,
+  depth: Depth,
+): Promise<Survey> {
   const [listed, known] = await Promise.all([listCopies(client, cap), findDamage(client, cap)]);
   const survey = await verifyCopies(client, cap, listed, { depth, suspects: known.badCopies });
   await recordDamage(client, cap, known, survey);

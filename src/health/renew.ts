@@ -31,13 +31,17 @@ export async function renewFile(
   const storageIndex = toBase32(cap.storageIndex);
   const health = assess(grid, cap, await inspectFile(client, cap, depth));
   const leasingServers = grid.servers.filter(({ storage }) => storage.traits.leaseMs !== undefined);
-  const holders = leasingServers.filter(({ id }) => health.holdings.some((holder) => holder.id === id));
+  const holders = leasingServers.filter(({ id }) =>
+    health.holdings.some((holder) => holder.id === id),
+  );
 
   const now = grid.clock.now();
   const refusals = await Promise.all(
     holders.map((server) => renewOn(client, server, storageIndex, secret)),
   );
-  const silent = health.unreachable.filter(({ server }) => leasingServers.some(({ id }) => id === server));
+  const silent = health.unreachable.filter(({ server }) =>
+    leasingServers.some(({ id }) => id === server),
+  );
   const failed = [...refusals.flat(), ...silent];
   const extended = holders.filter(({ id }) => !failed.some(({ server }) => server === id));
   const renewed = health.recoverable && failed.length === 0;
@@ -47,7 +51,9 @@ export async function renewFile(
   const ends = extended.map(({ storage }) => now + (storage.traits.leaseMs ?? Infinity));
   const end = Math.min(...ends, (renewed ? null : earlier?.expiresAt) ?? Infinity);
   const expiresAt = end === Infinity ? null : end;
-  const lapsed = health.recoverable ? [] : leasingServers.filter((server) => !holders.includes(server));
+  const lapsed = health.recoverable
+    ? []
+    : leasingServers.filter((server) => !holders.includes(server));
   await journal?.recordLease(storageIndex, {
     renewedAt: renewed ? now : (earlier?.renewedAt ?? now),
     expiresAt,

@@ -45,7 +45,11 @@ export function setNotes(db: Database, space: string, notes: readonly Note[]): v
 
 export function listNotes(db: Database, space: string, query: NoteQuery): Note[] {
   const { prefix, after = '', limit } = query;
-  const range = { from: after > prefix ? after : prefix, after, to: prefix + LAST_CHARACTER.repeat(2) };
+  const range = {
+    from: after > prefix ? after : prefix,
+    after,
+    to: prefix + LAST_CHARACTER.repeat(2),
+  };
   return selectPage
     .all(db, { space, ...range, limit: pageSize(limit) })
     .map(({ key, value }) => [key, parseStored(db, value, isJson, `a note in ${space}`)]);

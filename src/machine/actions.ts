@@ -16,7 +16,13 @@ import { wavesAfterBreak } from './waves.js';
 
 /* The steps of an upload's main course: from its request, through each plan, to its release. */
 
-export function applyRequested({ goal, terms, corrupt, unusable = [], verify }: Requested): UploadContext {
+export function applyRequested({
+  goal,
+  terms,
+  corrupt,
+  unusable = [],
+  verify,
+}: Requested): UploadContext {
   const bad = [
     ...corrupt.map(({ server, share }) => ({ server, share, reported: false })),
     ...unusable.map(({ server, share }) => ({ server, share, reported: true })),

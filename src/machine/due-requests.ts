@@ -71,7 +71,10 @@ export function owesRenewal(server: ServerView): boolean {
 }
 
 /** An allocation renews too, so a server that gets one needs no other request. */
-export function dueRenewals(context: UploadContext, allocations: readonly ServerRequest[]): ServerRequest[] {
+export function dueRenewals(
+  context: UploadContext,
+  allocations: readonly ServerRequest[],
+): ServerRequest[] {
   return context.servers
     .filter(owesRenewal)
     .filter(({ id }) => !allocations.some(({ server }) => server === id))

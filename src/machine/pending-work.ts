@@ -100,7 +100,11 @@ function reservations(context: UploadContext): ServerRequest[] {
 }
 
 /** What goes on in every working state: learning, sending, and giving back what is needless. */
-function upkeep(context: UploadContext, own: ServerRequest[], deadline: number | null): PendingWork {
+function upkeep(
+  context: UploadContext,
+  own: ServerRequest[],
+  deadline: number | null,
+): PendingWork {
   // A needless slot that is wanted again is taken up, for an abort could undo its allocation.
   const aborts = dueAborts(context, context.servers.filter(isReachable)).filter(
     (abort) => !own.some((other) => isOnSameSlot(other, abort)),

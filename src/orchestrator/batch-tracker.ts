@@ -23,7 +23,8 @@ export class BatchTracker {
 
   observe(id: string, events: readonly RecordedEvent[]): void {
     for (const { state, event } of events) {
-      const hasWritten = event.type === 'answered' && event.status === 'ok' && event.op === 'append';
+      const hasWritten =
+        event.type === 'answered' && event.status === 'ok' && event.op === 'append';
       // A file that fits in its cap succeeds without any server.
       if (hasWritten || (state === 'succeed' && event.type !== 'prepared')) {
         if (this.#progressed.size < 2) this.#progressed.add(id);

@@ -46,7 +46,8 @@ export async function callServer(
     case 'list': {
       const { shares, lengths, httpStatus } = await storage.list(storageIndex, call);
       const reply = { status, op, shares: [...shares] } as const;
-      const hasLengths = shares.length > 0 && lengths?.length === shares.length && lengths.every(isCount);
+      const hasLengths =
+        shares.length > 0 && lengths?.length === shares.length && lengths.every(isCount);
       return { reply: hasLengths ? { ...reply, lengths: [...lengths] } : reply, httpStatus };
     }
     case 'allocate': {

@@ -31,7 +31,7 @@ export function jobFactory(services: Services, sources: Sources, journal: Journa
         verifyCap: secrets.verifyCap ?? '',
         terms,
         checkpoints,
-        onCorrupt: (storageIndex, copy) => 
+        onCorrupt: (storageIndex, copy) =>
           // A record that is lost only leaves the copy for a verification to find.
           void new DamageRecords(journal).report(storageIndex, [copy]).catch(() => undefined),
       });

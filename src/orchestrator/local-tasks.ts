@@ -33,7 +33,14 @@ export function preparedEvent(
       ...statuses?.recall(id, shareBytes),
     };
   });
-  return { type: 'prepared', size, storageIndex: toBase32(storageIndex), shareBytes, servers, verify };
+  return {
+    type: 'prepared',
+    size,
+    storageIndex: toBase32(storageIndex),
+    shareBytes,
+    servers,
+    verify,
+  };
 }
 
 /** The `planned` event: what the engine was given, and what it decided. */

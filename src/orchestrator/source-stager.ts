@@ -40,9 +40,18 @@ export class SourceStager {
     { id, secret, signal }: { id: string; secret: Uint8Array; signal: AbortSignal },
   ): Promise<StagedSource> {
     const spool = async (label: string, chunks: Chunks): Promise<StagedSource> => {
-      const { content, digest } = await this.#sources.spool.store(id, readStream(chunks, signal), secret);
+      const { content, digest } = await this.#sources.spool.store(
+        id,
+        readStream(chunks, signal),
+        secret,
+      );
       const locator: Locator = { kind: 'spool' };
-      return { label, secrets: content ? { content } : { locator }, identity: digest, changedAt: 0 };
+      return {
+        label,
+        secrets: content ? { content } : { locator },
+        identity: digest,
+        changedAt: 0,
+      };
     };
     return this.#permits.run(async () => {
       if ('bytes' in source) return spool('(bytes)', pieces(source.bytes));

@@ -1,5 +1,11 @@
 import { invariant, WaybillError } from '../errors.js';
-import { formatCap, LITERAL_MAX_BYTES, verifyCapOf, type ChkCap, type VerifyCap } from '../format/cap.js';
+import {
+  formatCap,
+  LITERAL_MAX_BYTES,
+  verifyCapOf,
+  type ChkCap,
+  type VerifyCap,
+} from '../format/cap.js';
 import { geometryOf, type Geometry } from '../format/geometry.js';
 import { storageIndexOf } from '../format/hashes.js';
 import type { UploadSecrets } from '../journal/journal.js';

@@ -3,7 +3,12 @@ import { RunningTime } from '../base/running-time.js';
 import { toBase32 } from '../format/base32.js';
 import { invariant, messageOf, resourceLimitError, WaybillError } from '../errors.js';
 import type { Batch, Signal, UploadSecrets } from '../journal/journal.js';
-import { FINAL_STATES, type BatchState, type EventBody, type RecordedEvent } from '../machine/events.js';
+import {
+  FINAL_STATES,
+  type BatchState,
+  type EventBody,
+  type RecordedEvent,
+} from '../machine/events.js';
 import type { MachineSnapshot } from '../machine/fold.js';
 import { pendingWork, type PendingWork } from '../machine/pending-work.js';
 import type { Crowd } from './crowd.js';
@@ -89,7 +94,11 @@ export class UploadLoop {
           await this.#idle(Math.min(wakeAt ?? Infinity, this.#services.clock.now() + gatherMs));
           continue;
         }
-        const [batch, actions, upload] = [this.#recorder.takeBatch(), this.#afterCommit, this.#upload];
+        const [batch, actions, upload] = [
+          this.#recorder.takeBatch(),
+          this.#afterCommit,
+          this.#upload,
+        ];
         this.#afterCommit = [];
         if (batch) await this.#host.commit(batch);
         for (const action of actions) action();
@@ -123,7 +132,8 @@ export class UploadLoop {
 
   #record(event: EventBody, secrets?: UploadSecrets): void {
     const { state } = this.#upload;
-    const isOver = state === 'pause' ? !ACCEPTED_WHILE_PAUSED.includes(event.type) : hasStopped(this.#upload);
+    const isOver =
+      state === 'pause' ? !ACCEPTED_WHILE_PAUSED.includes(event.type) : hasStopped(this.#upload);
     if (isOver || this.#stopped.signal.aborted) return;
     this.#recorder.record(event, secrets);
     this.#notify();
@@ -205,7 +215,12 @@ export class UploadLoop {
     const hasBadCopies = isUpload && storageIndex && (await this.#host.hasBadCopies(storageIndex));
     if (this.#upload.state !== 'prepare') return;
     const verify = hasBadCopies ? 'content' : 'length';
-    const event = preparedEvent(this.#services, preparation, isUpload ? statuses : undefined, verify);
+    const event = preparedEvent(
+      this.#services,
+      preparation,
+      isUpload ? statuses : undefined,
+      verify,
+    );
     this.#record(event, preparation.secrets);
   }
 

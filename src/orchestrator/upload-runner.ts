@@ -55,7 +55,12 @@ export class UploadRunner {
     try {
       const position = await restore(journal, claim);
       const job = this.#makeJob(claim, position.upload.context, this.#checkpoints(id));
-      const run = new UploadLoop(this.#services, this.#host(id, publisher, permits, damage), job, position);
+      const run = new UploadLoop(
+        this.#services,
+        this.#host(id, publisher, permits, damage),
+        job,
+        position,
+      );
       control.run = run;
       if (control.signal) run.stop(control.signal);
       await damage.finish(await run.run());

@@ -65,7 +65,12 @@ export class Uploader {
     this.#queue = new UploadQueue({
       clock: services.clock,
       journal,
-      runner: new UploadRunner(services, journal, jobFactory(services, sources, journal), admission),
+      runner: new UploadRunner(
+        services,
+        journal,
+        jobFactory(services, sources, journal),
+        admission,
+      ),
       admission,
       events,
       cleanUp: async ({ id, state }, secrets) => {

@@ -11,8 +11,8 @@ const MAX_TRIES = 3;
 /** A time-out is costly to repeat. */
 const MAX_TRIES_AFTER_TIMEOUT = 2;
 /** Other requests of this process free descriptors and memory as they end, so waiting helps. */
-const MAX_TRIES_AT_RESOURCE_LIMIT = 8;
-const MAX_BACKOFF_MS = 2_000;
+const MAX_TRIES_AT_RESOURCE_LIMIT = 7;
+const MAX_BACKOFF_MS = 4_000;
 
 /**
  * Sends a request once, under its time-out. It rejects with the signal's reason, with
@@ -38,8 +38,9 @@ export function retryDelayMs(
   { clock, timeoutMs }: RequestLimits,
   error: unknown,
   failures: number,
+  maxTransientTries = MAX_TRIES,
 ): number | undefined {
-  if (failures >= maxTries(error)) return undefined;
+  if (failures >= maxTries(error, maxTransientTries)) return undefined;
   const range = { firstMs: FIRST_BACKOFF_MS, maxMs: Math.min(MAX_BACKOFF_MS, timeoutMs) };
   return backoffMs(failures - 1, clock.random(), range);
 }
@@ -58,8 +59,8 @@ export async function withRetries<T>(limits: RequestLimits, work: () => Promise<
   }
 }
 
-function maxTries(error: unknown): number {
+function maxTries(error: unknown, maxTransientTries: number): number {
   if (resourceLimitError(error)) return MAX_TRIES_AT_RESOURCE_LIMIT;
   if (error instanceof TimeoutError) return MAX_TRIES_AFTER_TIMEOUT;
-  return error instanceof StorageError && error.fault === 'transient' ? MAX_TRIES : 1;
+  return error instanceof StorageError && error.fault === 'transient' ? maxTransientTries : 1;
 }

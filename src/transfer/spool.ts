@@ -1,7 +1,7 @@
 import { createHmac } from 'node:crypto';
 import { mkdir, open, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { messageOf, WaybillError } from '../errors.js';
+import { messageOf, resourceLimitError, WaybillError } from '../errors.js';
 import { syncDirectory } from '../base/fs.js';
 
 /** Content up to this size is kept in the journal, which spares it a file and two syncs. */
@@ -50,7 +50,8 @@ export class Spool {
       await this.#write(id, Buffer.concat(head), next);
     } catch (error) {
       await Promise.allSettled([this.remove(id), iterator.return?.()]);
-      if (error instanceof WaybillError) throw error;
+      const limit = resourceLimitError(error);
+      if (limit ?? !(error instanceof Error && 'syscall' in error)) throw limit ?? error;
       const problem = `The stream could not be kept in ${this.#folder}: ${messageOf(error)}.`;
       throw new WaybillError('OUTPUT_FAILED', problem, { cause: error });
     }

@@ -53,7 +53,13 @@ export class Archiver {
 
   /** The receipt of the root, or null if the grid refused a part of the tree. */
   async archive(location: Buffer, stats: BigIntStats): Promise<StoreResult | null> {
-    const root = { name: Buffer.alloc(0), location, path: ROOT_PATH, depth: 0, parentDevice: await parentDeviceOf(location) };
+    const root = {
+      name: Buffer.alloc(0),
+      location,
+      path: ROOT_PATH,
+      depth: 0,
+      parentDevice: await parentDeviceOf(location),
+    };
     return this.#storeDirectory(root, stats, await this.#startChildren(root, stats));
   }
 
@@ -65,12 +71,16 @@ export class Archiver {
       throw new WaybillError('INVALID_DIRECTORY', problem);
     }
     // One character a byte: such strings sort as the bytes do, and take less room than buffers.
-    const names = (await retryAtLimit(clock, () => reading(location, readdir(location, 'latin1')))).sort();
+    const names = (
+      await retryAtLimit(clock, () => reading(location, readdir(location, 'latin1')))
+    ).sort();
     if (names.length > 0) mounts.observe(location, dev, parent.parentDevice);
     const outcomes = [];
     for (let first = 0; first < names.length; first += BATCH_ENTRIES) {
       throwIfAborted(tasks.signal);
-      const places = names.slice(first, first + BATCH_ENTRIES).map((name) => placeIn(parent, dev, name));
+      const places = names
+        .slice(first, first + BATCH_ENTRIES)
+        .map((name) => placeIn(parent, dev, name));
       const locations = places.map((place) => place.location);
       const looks = locations.map(lstatSource);
       const [known] = await Promise.all([
@@ -163,7 +173,13 @@ export class Archiver {
 function placeIn(parent: SourceEntry, parentDevice: bigint, latin1Name: string): SourceEntry {
   const name = Buffer.from(latin1Name, 'latin1');
   const location = pathOnDisk(parent.location, name);
-  return { name, location, path: pathInTree(parent.path, showName(name)), depth: parent.depth + 1, parentDevice };
+  return {
+    name,
+    location,
+    path: pathInTree(parent.path, showName(name)),
+    depth: parent.depth + 1,
+    parentDevice,
+  };
 }
 
 function childOf({ name }: SourceEntry, stats: BigIntStats, { cap }: StoreResult): NewChild {

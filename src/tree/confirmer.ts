@@ -85,7 +85,11 @@ export class Confirmer {
     if (!healthy && !isSafeForNow) return null;
     this.#report.unrenewed(result.failed.map(({ server }) => server));
     const isComplete = result.renewed && (healthy || file.confirmedAt > 0);
-    return { happiness, confirmedAt: healthy ? this.#waybill.clock.now() : file.confirmedAt, isComplete };
+    return {
+      happiness,
+      confirmedAt: healthy ? this.#waybill.clock.now() : file.confirmedAt,
+      isComplete,
+    };
   }
 
   close(): Promise<void> {

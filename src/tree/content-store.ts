@@ -9,7 +9,13 @@ import type { Confirmer } from './confirmer.js';
 import type { PutReport } from './put-report.js';
 import { showName } from './names.js';
 import type { StoredEntry } from './results.js';
-import { lstatSource, waitForTimestampTick, readChunks, readUpTo, retryAtLimit } from './source-files.js';
+import {
+  lstatSource,
+  waitForTimestampTick,
+  readChunks,
+  readUpTo,
+  retryAtLimit,
+} from './source-files.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
 const ATTEMPTS_PER_FILE = 3;
@@ -116,14 +122,17 @@ export class ContentStore {
     const stats = requireFile(path, await lstatSource(path));
     const stamp = stampOf(stats);
     await waitForTimestampTick(this.#waybill.clock, stats, this.#terms.signal);
-    const content = stats.size <= LITERAL_MAX_BYTES && (await retryAtLimit(this.#waybill.clock, () => readUpTo(path, LITERAL_MAX_BYTES)));
+    const content =
+      stats.size <= LITERAL_MAX_BYTES &&
+      (await retryAtLimit(this.#waybill.clock, () => readUpTo(path, LITERAL_MAX_BYTES)));
     const receipt = content
       ? literal('LIT', content)
       : await this.#upload(sourceAt(path), showName(path), stamp);
     const after = await lstatSource(path).catch(() => undefined);
     const changedWhileRead = after !== undefined && stampOf(requireFile(path, after)) !== stamp;
     // The times of a file that misreports its size say nothing of its content either.
-    if (!changedWhileRead && contentBytes(receipt.cap) === Number(stats.size)) await this.#keep(path, stamp, receipt);
+    if (!changedWhileRead && contentBytes(receipt.cap) === Number(stats.size))
+      await this.#keep(path, stamp, receipt);
     return { receipt, stats, changedWhileRead };
   }
 
@@ -135,7 +144,14 @@ export class ContentStore {
     const { signal, verify, report } = this.#terms;
     throwIfAborted(signal);
     const metadata = { waybillTree: this.#tree, stamp };
-    const upload = await this.#waybill.put({ label, metadata, signal, verify, patient: this.#hasProgress, ...source });
+    const upload = await this.#waybill.put({
+      label,
+      metadata,
+      signal,
+      verify,
+      patient: this.#hasProgress,
+      ...source,
+    });
     let counted = 0;
     const count = ({ bytesSent }: { bytesSent: number }): void => {
       if (bytesSent > counted) report.sent(bytesSent - counted);
@@ -143,7 +159,16 @@ export class ContentStore {
     };
     const result = await upload.on('progress', count).result;
     count(result);
-    const { id, cap, bytesSent, happiness, storageIndex, updatedAt, unrenewed, missed = [] } = result;
+    const {
+      id,
+      cap,
+      bytesSent,
+      happiness,
+      storageIndex,
+      updatedAt,
+      unrenewed,
+      missed = [],
+    } = result;
     this.#hasProgress ||= storageIndex !== null;
     report.missed(missed.map(({ server }) => server));
     report.unrenewed(unrenewed);

@@ -58,7 +58,9 @@ export async function putTree(
     for await (const page of store.catalogue.pagesBelow(root)) {
       isCached = true;
       await confirmer.consider(
-        page.flatMap(({ happiness, ...file }) => (happiness === null ? [] : { ...file, happiness })),
+        page.flatMap(({ happiness, ...file }) =>
+          happiness === null ? [] : { ...file, happiness },
+        ),
       );
     }
     await mounts.check({ allowEmpty, isCached });

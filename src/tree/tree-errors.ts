@@ -1,5 +1,11 @@
 import type { TaskGroup } from '../base/task-group.js';
-import { asWaybillError, messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
+import {
+  asWaybillError,
+  messageOf,
+  resourceLimitError,
+  systemCodeOf,
+  WaybillError,
+} from '../errors.js';
 import { showName } from './names.js';
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {

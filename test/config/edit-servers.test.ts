@@ -108,7 +108,10 @@ test('the same server is recognised, and an unmounted one is not made afresh', a
   for (const url of [at('a'), nurl(), 's3://bucket/x?profile=p']) await addServer(home, url);
   const before = read();
   renameSync(at('a'), at('moved'));
-  expect(await addServer(home, at('a'))).toMatchObject({ added: false, warnings: [] });
+  expect(await addServer(home, at('a'))).toMatchObject({
+    added: false,
+    warnings: [expect.stringContaining('waybill server replace a')],
+  });
   expect(existsSync(at('a'))).toBe(false);
   expect(await addServer(home, `${at('moved')}?zone=z`)).toMatchObject({
     added: false,

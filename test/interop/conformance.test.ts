@@ -29,7 +29,7 @@ const cases = [
 ];
 for (const { name, run } of cases) test(name, run);
 
-test('refusals in a pipeline leave the replies around them in place', async () => {
+test('each of many concurrent requests gets its own reply, refusals among them', async () => {
   const proxy = await startProxy({ port: grid.servers[0].port });
   const server = tahoeServer({ url: grid.servers[0].nurlVia(proxy.port) });
   onTestFinished(() => server.close().then(() => proxy.stop()));

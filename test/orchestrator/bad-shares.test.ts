@@ -18,8 +18,10 @@ async function put(fixture, options = {}) {
 }
 
 function expectThreeGoodShares(fixture) {
-  expect(fixture.intact.flat().sort()).toEqual([0, 1, 2]);
-  expect(fixture.intact.every((shares) => shares.length === 1)).toBe(true);
+  // Each server can be matched with a good share of its own.
+  const [a, b, c] = fixture.intact;
+  expect(new Set([...a, ...b, ...c])).toEqual(new Set([0, 1, 2]));
+  expect(a.some((x) => b.some((y) => c.some((z) => new Set([x, y, z]).size === 3)))).toBe(true);
 }
 
 describe.each([
@@ -40,7 +42,7 @@ describe.each([
     const fixture = await spread(options);
     truncate(fixture, 2, -1);
     expect(await fixture.repair()).toMatchObject({ healthy: true, before: { healthy: false } });
-    expect(fixture.intact.flat().sort()).toEqual([0, 1, 2]);
+    expectThreeGoodShares(fixture);
   });
 
   test('a check finds one by the listing, or when asked to', async () => {
@@ -76,7 +78,7 @@ test.each([
   expect(await put(fixture)).toMatchObject({ state: 'succeed', happiness: 3 });
 
   expectThreeGoodShares(fixture);
-  expect(await fixture.check()).toMatchObject({ healthy: true, corrupt: [], verified: false });
+  expect(await fixture.check()).toMatchObject({ healthy: true, verified: false });
   expect(await fixture.run(fixture.open().health.knownUnhealthy([fixture.cap]))).toEqual([false]);
 });
 
@@ -103,7 +105,7 @@ test('a copy on record as bad is read again, and kept if it has been replaced', 
 
 test('the only place for a share is cleared to make room for a good copy', async () => {
   const terms = { needed: 1, happy: 1, total: 1 };
-  const fixture = await HealthFixture.arrange([{ shares: [0], removesCorrupt: true }], { terms });
+  const fixture = await HealthFixture.arrange([{ shares: [0], discardRemoves: true }], { terms });
   fixture.spoil(0);
   expect(await put(fixture, { verify: true })).toMatchObject({ state: 'succeed' });
   expect(fixture.intact).toEqual([[0]]);
@@ -140,7 +142,10 @@ test('a check works when the journal cannot be opened or written', async () => {
   const fixture = await spread();
   fixture.spoil(1);
   const refuse = () => Promise.reject(new Error('read-only'));
-  const broken = [{ openJournal: refuse }, { wrapJournal: (all) => ({ ...all, setNotes: refuse }) }];
+  const broken = [
+    { openJournal: refuse },
+    { wrapJournal: (all) => ({ ...all, setNotes: refuse }) },
+  ];
   for (const options of broken) {
     const checking = fixture.open(options).health.check(fixture.cap, { verify: true });
     expect(await fixture.run(checking)).toMatchObject({ corrupt: [{ share: 1 }] });

@@ -72,7 +72,9 @@ test.each(['pause', 'crash'])(
     fixture.servers[2].fault = ({ method }) =>
       method === 'allocate' ? { type: 'fail', fault: 'permanent' } : undefined;
     const failing = await fixture.start(first, content(5000));
-    await fixture.run(new Promise((done) => failing.on('state', (s) => s.state === 'release' && done(s))));
+    await fixture.run(
+      new Promise((done) => failing.on('state', (s) => s.state === 'release' && done(s))),
+    );
     if (how === 'crash') first.kill();
     else await fixture.run(failing.pause());
     expect(fixture.reservations).toEqual(['s0', 's1']);
@@ -113,7 +115,9 @@ describe('a process that is suspended', () => {
 
     const events = await fixture.events(upload.id);
     const answers = events.filter(({ type }) => type === 'answered');
-    expect(answers.filter(({ status, latencyMs }) => status !== 'ok' || latencyMs > 60_000)).toEqual([]);
+    expect(
+      answers.filter(({ status, latencyMs }) => status !== 'ok' || latencyMs > 60_000),
+    ).toEqual([]);
     expect(events.filter(({ suspendedMs }) => suspendedMs > 3_599_000).length).toBeGreaterThan(5);
   });
 
@@ -221,7 +225,9 @@ describe('a reservation on a server that was away at a cancel', () => {
   test('is left to a paused upload of the same content, which has taken it over', async () => {
     const { fixture } = await stranded();
     setFault(fixture, () => LATENCY);
-    const waybill = fixture.open({ wrapJournal: (all) => ({ ...all, listUnreleased: async () => [] }) });
+    const waybill = fixture.open({
+      wrapJournal: (all) => ({ ...all, listUnreleased: async () => [] }),
+    });
     const again = await fixture.start(waybill, content(50_000));
     await fixture.until(again, 0.5);
     await fixture.run(again.pause());

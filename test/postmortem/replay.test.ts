@@ -63,7 +63,10 @@ describe('replay', () => {
   test('finds a plan whose input the answers before it do not give', () => {
     const index = events.findIndex(({ op }) => op === 'list');
     const { seq } = events.find(({ type }) => type === 'planned');
-    expect(replayChanged(index, { shares: [3] }).divergence).toMatchObject({ seq, kind: 'input' });
+    expect(replayChanged(index, { shares: [3], lengths: [2 ** 30] }).divergence).toMatchObject({
+      seq,
+      kind: 'input',
+    });
   });
 
   test.each([

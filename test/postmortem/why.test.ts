@@ -42,15 +42,17 @@ describe('a failed upload', () => {
     }
   });
 
-  test('names the servers that crowd on one share', async () => {
+  test('names the servers that all hold the same share', async () => {
     const fixture = new SimulatedFixture({
       servers: [...'abcd'].map((id) => ({ id })),
       terms: SMALL_TERMS,
     });
     const { storageIndex } = await fixture.put(FILE);
+    const name = { storageIndex, share: 0 };
+    const bytes = fixture.servers.map(({ memory }) => memory.bytesOf(name)).find(Boolean);
     for (const { id, memory } of fixture.servers) {
       for (const share of memory.sharesOf(storageIndex)) memory.delete({ storageIndex, share });
-      if (id !== 'a') memory.plant({ storageIndex, share: 0 }, content(10));
+      if (id !== 'a') memory.plant(name, bytes);
       memory.readOnly = id !== 'a';
     }
     const { cause, remedy } = await historyOf(fixture, (await fixture.put(FILE)).id).explain();

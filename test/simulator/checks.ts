@@ -96,10 +96,12 @@ function checkReplay({ events, commits }) {
   assert.equal(live.size, 0, 'the folded state never reaches the live one');
 }
 
-/** Two at once could reach the server in either order. */
+/** Two changes at once could reach the server in either order. */
 function checkOneRequestASlot(open) {
-  const slots = open.flatMap(({ server, share, shares = [share] }) =>
-    shares.filter((number) => number !== undefined).map((number) => `${server}:${number}`),
-  );
+  const slots = open
+    .filter(({ op }) => op !== 'verify')
+    .flatMap(({ server, share, shares = [share] }) =>
+      shares.filter((number) => number !== undefined).map((number) => `${server}:${number}`),
+    );
   assert.equal(new Set(slots).size, slots.length, `two requests race on one slot: ${slots}`);
 }

@@ -8,6 +8,8 @@ import { promisify } from 'node:util';
 
 const run = promisify(execFile);
 const REQUIREMENTS = fileURLToPath(new URL('tahoe-requirements.txt', import.meta.url));
+/** Replaces the pinned Twisted. Releases up to 24.3.0 reorder the replies to pipelined requests. */
+const { TWISTED } = process.env;
 const CACHE = fileURLToPath(new URL('../../.cache', import.meta.url));
 
 /**
@@ -18,7 +20,9 @@ const CACHE = fileURLToPath(new URL('../../.cache', import.meta.url));
  * do. So a race needs no lock, and an interrupted install is never used.
  */
 export async function installTahoe() {
-  const pins = createHash('sha256').update(await readFile(REQUIREMENTS));
+  const pins = createHash('sha256')
+    .update(await readFile(REQUIREMENTS))
+    .update(TWISTED ?? '');
   const link = join(CACHE, `tahoe-${pins.digest('hex').slice(0, 12)}`);
   const command = join(link, 'bin', 'tahoe');
   if (existsSync(command)) return command;
@@ -29,6 +33,7 @@ export async function installTahoe() {
     await run(process.env.PYTHON ?? 'python3', ['-m', 'venv', environment]);
     const pip = join(environment, 'bin', 'pip');
     await run(pip, ['install', '--quiet', '--no-deps', '--requirement', REQUIREMENTS]);
+    if (TWISTED) await run(pip, ['install', '--quiet', '--no-deps', `Twisted==${TWISTED}`]);
     await run(join(environment, 'bin', 'tahoe'), ['--version']);
     await symlink(basename(environment), link);
   } catch (cause) {

@@ -2,6 +2,7 @@ import * as fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryServer } from '../../src/testing/index.js';
 import { getTree, putTree } from '../../src/tree/index.js';
+import { systemClock } from '../../src/base/clock.js';
 import { waitForTimestampTick } from '../../src/tree/source-files.js';
 import { describeTree } from '../support/describe-tree.js';
 import { content } from '../support/simulated-fixture.js';
@@ -30,17 +31,18 @@ async function expectRestored(fixture, waybill, cap) {
   expect(describeTree(fixture.at('out'))).toEqual(describeTree(fixture.at('in')));
 }
 
-test('a second run reads nothing, asks nothing, and says how old its word is', async () => {
+test('a second run reads nothing, sends nothing, and says when the servers last confirmed it', async () => {
   const fixture = planted();
   fixture.write('in/tiny', 'x');
   const before = Date.now();
   const first = await run(fixture, await fixture.open());
-  const [between, requests] = [Date.now(), fixture.requests.length];
+  const changes = () => fixture.requests.filter(({ method }) => !/list|read/.test(method));
+  const [between, requests] = [Date.now(), changes().length];
 
   const second = await run(fixture, await fixture.open());
 
   expect(second).toMatchObject({ cap: first.cap, stored: [], unchangedFiles: 4, happiness: 3 });
-  expect(fixture.requests).toHaveLength(requests);
+  expect(changes()).toHaveLength(requests);
   expect(second.confirmedAt).toBeGreaterThanOrEqual(before);
   expect(second.confirmedAt).toBeLessThanOrEqual(between);
 });
@@ -68,7 +70,7 @@ test.each([
   onTestFinished(() => void vi.useRealTimers());
   const stats = { ctimeMs: BigInt(ctimeMs), ctimeNs: BigInt(ctimeMs) * 1_000_000n };
   await Promise.all([
-    waitForTimestampTick(stats, new AbortController().signal),
+    waitForTimestampTick(systemClock, stats, new AbortController().signal),
     vi.runAllTimersAsync(),
   ]);
   expect(Date.now() - now).toBe(waitMs);

@@ -3,7 +3,7 @@ import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemRecord } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
-import { contentsOf, skippedLine } from '../print/tree.js';
+import { contentsOf, skippedLines } from '../print/tree.js';
 import { fractionOf } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
 import { limitsOf, pacingOf, type LimitFlags, type PacingFlags } from '../shared-options.js';
@@ -22,7 +22,7 @@ export async function restoreTree(
     ...{ ...limitsOf(flags), signal },
     onSkip(entry) {
       output.record({ ok: false, path: entry.path, error: problemRecord(entry) });
-      output.tell(skippedLine(entry));
+      output.tell(...skippedLines(entry));
     },
     onProgress(progress) {
       const fraction = fractionOf(progress);

@@ -8,7 +8,7 @@ import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { problemLines } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
-import { contentsOf, skippedLine } from '../print/tree.js';
+import { contentsOf, skippedLines } from '../print/tree.js';
 import { missedServersWarning, unstoredRecord } from '../print/upload.js';
 import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
@@ -38,7 +38,7 @@ export async function storeTree(
     },
     onSkip(entry) {
       output.record({ ...unstoredRecord(entry), path: entry.path });
-      output.tell(skippedLine(entry));
+      output.tell(...skippedLines(entry));
     },
     onProgress({ files, bytes, bytesSent }) {
       const subject = `${pluralize(files, 'file')}, ${formatBytes(bytes)}`;
@@ -76,7 +76,9 @@ function reportTree({ output }: Session, path: string, result: PutTreeResult): E
   output.note(...summaryLines(path, result));
   if (result.missedServers.length > 0) output.warn(missedServersWarning(result.missedServers));
   if (result.unrenewed.length > 0) {
-    output.warn(`Leases were not renewed on ${formatList(result.unrenewed)}. The next run tries again.`);
+    output.warn(
+      `Leases were not renewed on ${formatList(result.unrenewed)}. The next run tries again.`,
+    );
   }
   if (skippedCount > 0) output.warn(`The tree lacks what was skipped: ${skippedCount} in all.`);
   output.result({ ...result, state: 'succeed', type: 'tree', path, error: null }, cap);

@@ -109,7 +109,12 @@ async function startUpload(
   { label, verify }: Flags,
 ): Promise<Upload> {
   if (path === STANDARD_STREAM) {
-    const upload = await waybill.put({ stream: io.stdin(), label: label ?? '(standard input)', verify, signal });
+    const upload = await waybill.put({
+      stream: io.stdin(),
+      label: label ?? '(standard input)',
+      verify,
+      signal,
+    });
     upload.result.then(({ size }) => size === 0 && output.warn(EMPTY_INPUT)).catch(() => undefined);
     return upload;
   }

@@ -11,7 +11,7 @@ import {
   type HealthFlags,
 } from '../health-command.js';
 import { holdingLines, verdictLine } from '../print/health.js';
-import { toned, type Line } from '../print/text.js';
+import { messageLines, toned, type Line } from '../print/text.js';
 import { strideOf } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
 import {
@@ -55,7 +55,8 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
     one: (health, file) => health.repair(file),
     all: (options) => waybill.health.repairAll({ ...options, verify }),
     codeOf,
-    needsAttention: ({ healthy, placed, removed }) => !healthy || placed.length + removed.length > 0,
+    needsAttention: ({ healthy, placed, removed }) =>
+      !healthy || placed.length + removed.length > 0,
     headline: (result) => [workLine(result), verdictLine(result), ...obstacleLines(result)],
     details: holdingLines,
     measure: () => (latest ? strideOf('', latest) : null),
@@ -84,5 +85,5 @@ function workLine({ id, placed, removed, bytesSent, before, happiness }: RepairR
 
 /** The error may begin with the verdict, which has just been printed. */
 function obstacleLines({ error, message }: RepairResult): Line[] {
-  return error ? [error.message.replace(message, '').trim()] : [];
+  return error ? messageLines([], error.message.replace(message, '').trim()) : [];
 }

@@ -40,6 +40,7 @@ async function resume(
   const pending = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
   const codes = await awaitUploads(session, waybill, meter, pending);
   const released = session.signal.aborted ? [] : ((await releasing)?.released ?? []);
-  if (released.length > 0) output.note(`Released what was left reserved on ${formatList(released)}.`);
+  if (released.length > 0)
+    output.note(`Released what was left reserved on ${formatList(released)}.`);
   return conclude(session, codes);
 }

@@ -5,6 +5,7 @@ import * as add from './server-add.js';
 import * as drain from './server-drain.js';
 import * as list from './server-list.js';
 import * as remove from './server-remove.js';
+import * as replace from './server-replace.js';
 
 export function define(command: Command, session: Session): void {
   command
@@ -13,5 +14,9 @@ export function define(command: Command, session: Session): void {
   add.define(command.command('add').summary('add a folder, a Tahoe server or a bucket'), session);
   list.define(command.command('list').summary('show the servers and their records'), session);
   drain.define(command.command('drain').summary('begin to move data off a server'), session);
+  replace.define(
+    command.command('replace').summary('put a new disk in place of a lost one'),
+    session,
+  );
   remove.define(command.command('remove').summary('take a server out of the grid'), session);
 }

@@ -1,6 +1,6 @@
 import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
 import { shareRuns, formatShares } from '../../base/format-text.js';
-import { facts, table, toned, type Line, type Span } from './text.js';
+import { facts, messageLines, table, toned, type Line, type Span } from './text.js';
 
 /** A cap or a server's URL that was typed in the wrong place comes back inside the message. */
 const SECRETS =
@@ -15,13 +15,8 @@ export function problemRecord(given: UploadProblem): object {
 /** A problem in full. `subject` names the file, for a message that does not. */
 export function problemLines(given: UploadProblem, subject?: string): Line[] {
   const problem = unwrap(given);
-  const [first = '', ...rest] = withoutSecrets(problem.message).split('\n');
-  const named = subject === undefined ? first : `${withoutSecrets(subject)}: ${first}`;
-  return [
-    [headingOf(problem), named],
-    ...rest.map((line) => `  ${line.trim()}`),
-    ...shortfallLines(problem),
-  ];
+  const head = [headingOf(problem), subject === undefined ? '' : `${withoutSecrets(subject)}: `];
+  return [...messageLines(head, withoutSecrets(problem.message)), ...shortfallLines(problem)];
 }
 
 /** The figures and the servers behind an unhappy upload. */

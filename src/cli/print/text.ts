@@ -11,6 +11,15 @@ export function toned(tone: Tone, text: string): Span {
   return { text, tone };
 }
 
+/**
+ * One of Waybill's own messages as lines, with the later ones indented. Names and servers' text in
+ * such a message are quoted already, so its line ends are its own.
+ */
+export function messageLines(head: Line, message: string): Line[] {
+  const [first = '', ...rest] = message.split('\n');
+  return [[...spansOf(head), first], ...rest.map((line) => `  ${line.trim()}`)];
+}
+
 export function spansOf(line: Line): Span[] {
   return [line].flat();
 }

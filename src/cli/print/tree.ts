@@ -1,6 +1,6 @@
 import { pluralize, formatBytes } from '../../base/format-text.js';
 import type { SkippedEntry, TreeCounts } from '../../tree/index.js';
-import { toned, type Line } from './text.js';
+import { messageLines, toned, type Line } from './text.js';
 
 /** Such as "12 files (3 MiB) and 1 link in 4 folders". */
 export function contentsOf({ files, symlinks, directories, bytes }: TreeCounts): string {
@@ -8,6 +8,6 @@ export function contentsOf({ files, symlinks, directories, bytes }: TreeCounts):
   return `${pluralize(files, 'file')} (${formatBytes(bytes)})${links} in ${pluralize(directories, 'folder')}`;
 }
 
-export function skippedLine({ path, message }: SkippedEntry): Line {
-  return [toned('bad', 'skipped: '), `${path}: ${message}`];
+export function skippedLines({ path, message }: SkippedEntry): Line[] {
+  return messageLines([toned('bad', 'skipped: '), `${path}: `], message);
 }

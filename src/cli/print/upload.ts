@@ -43,7 +43,8 @@ export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
 export function leftoverWarnings({ unrenewed, unreleased }: UploadStatus): string[] {
   return [
     unrenewed.length > 0 && `Leases were not renewed on ${unrenewed.join(', ')}.`,
-    unreleased.length > 0 && `Reservations remain on ${unreleased.join(', ')}. A later put, resume or repair --all frees them.`,
+    unreleased.length > 0 &&
+      `Reservations remain on ${unreleased.join(', ')}. A later put, resume or repair --all frees them.`,
   ].filter((sentence) => sentence !== false);
 }
 

@@ -63,7 +63,7 @@ function rawLines(entry: LogEntry): string[] {
     case 'encoded':
       return ['the whole source is read and checked, and the cap is stored'];
     case 'faulted':
-      return [`${entry.problem.code}: ${entry.problem.message}`];
+      return `${entry.problem.code}: ${entry.problem.message}`.split(OWN_LINE_END);
     case 'paused':
       return ['somebody asked for a pause'];
     case 'cancelled':
@@ -101,6 +101,9 @@ function tellPlan({ policy, input, decision }: Planned): string[] {
     uploads.length === 0 ? 'nothing to send' : `shares to send: ${describeUploads(uploads)}`,
   ];
 }
+
+/** Waybill indents the later lines of its own messages. They stay indented, so none can pass for an entry. */
+const OWN_LINE_END = /\n(?= {2})/;
 
 const FAILURES = {
   transient: 'failed',

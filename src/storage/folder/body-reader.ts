@@ -1,7 +1,7 @@
+import { unlessAborted } from '../../base/cancel-scope.js';
 import { paced } from '../paced.js';
 import { wrongLength } from '../request-errors.js';
 import type { Write } from '../storage-server.js';
-import type { Errand } from './request-tracker.js';
 
 /**
  * Copies a write's body into buffers of the folder's own. A lent chunk must never reach a system
@@ -14,7 +14,7 @@ export class BodyReader {
 
   constructor(
     private readonly write: Write,
-    private readonly errand: Errand,
+    private readonly signal: AbortSignal,
   ) {
     this.#slices = paced(write.body, write);
     this.#leftBytes = write.length;
@@ -29,7 +29,7 @@ export class BodyReader {
     const wanted = Math.min(buffer.length, this.#leftBytes);
     for (let filled = 0; filled < wanted;) {
       if (this.#slice.length === 0 && !(await this.#pull())) throw wrongLength(this.write.length);
-      this.errand.check();
+      this.signal.throwIfAborted();
       const piece = this.#slice.subarray(0, wanted - filled);
       buffer.set(piece, filled);
       this.#slice = this.#slice.subarray(piece.length);
@@ -41,14 +41,14 @@ export class BodyReader {
     return wanted;
   }
 
-  /** Lets the body tidy up. A stalled one would never answer, so this does not wait for it. */
+  /** Lets the body clean up. This does not wait for it, because a stalled body never answers. */
   stop(): void {
     this.#slices.return(undefined).catch(() => undefined);
   }
 
   async #pull(): Promise<boolean> {
-    this.errand.check();
-    const next = await this.errand.wait(this.#slices.next());
+    this.signal.throwIfAborted();
+    const next = await unlessAborted(this.#slices.next(), this.signal);
     if (!next.done) this.#slice = next.value;
     return !next.done;
   }

@@ -6,9 +6,7 @@
 import { constants } from 'node:fs';
 import { systemCodeOf } from '../../errors.js';
 import { system } from '../../base/fs.js';
-import type { Disk } from './disk.js';
-import { runScript } from './script.js';
-import { writeFully } from './share-scripts.js';
+import type { FolderIo } from './folder-io.js';
 
 /** Direct writes begin and end at multiples of this, in the file and in memory. */
 export const ALIGNMENT_BYTES = 4096;
@@ -25,18 +23,18 @@ export function alignedBuffer(bytes: number): Uint8Array {
 export class DirectIo {
   #isUsable: boolean | undefined = process.platform === 'linux' ? undefined : false;
 
-  constructor(private readonly disk: Disk) {}
+  constructor(private readonly io: FolderIo) {}
 
   /** A second descriptor of an open file, if direct writes can be had. */
   async open(path: string): Promise<number | undefined> {
-    const { disk } = this;
+    const { io } = this;
     try {
       this.#isUsable ??= LOCAL_FILE_SYSTEMS.includes(
-        (await disk.run(() => system.statfs(disk.root))).type,
+        (await io.run(() => system.statfs(io.root))).type,
       );
       if (!this.#isUsable) return undefined;
       const flags = constants.O_WRONLY | constants.O_DIRECT;
-      return await disk.run(() => system.open(disk.at(path), flags));
+      return await io.run(() => system.open(io.absolute(path), flags));
     } catch {
       // The ordinary descriptor meets whatever is really wrong.
       return undefined;
@@ -51,7 +49,7 @@ export class DirectIo {
   ): Promise<void> {
     const { usual, direct } = descriptors;
     const put = (descriptor: number, from: number, to: number): Promise<void> =>
-      runScript(writeFully(descriptor, bytes.subarray(from, to), position + from), this.disk);
+      this.io.write(descriptor, bytes.subarray(from, to), position + from);
     const start = (ALIGNMENT_BYTES - (position % ALIGNMENT_BYTES)) % ALIGNMENT_BYTES;
     const end = bytes.length - ((position + bytes.length) % ALIGNMENT_BYTES);
     if (direct === undefined || !this.#isUsable || end <= start) return put(usual, 0, bytes.length);

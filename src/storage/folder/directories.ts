@@ -1,35 +1,36 @@
 import { posix } from 'node:path';
-import { type Script, step } from './script.js';
+import type { FolderIo } from './folder-io.js';
 
 /** Makes the directories inside a folder when they are first needed. It never makes the folder. */
 export class Directories {
-  /** Those whose own entry is known to be synced: `shares` and its 1,025 children at most. */
+  /** The directories whose own entry is known to be synced: `shares` and its children. */
   readonly #durable = new Set<string>();
 
+  constructor(private readonly io: FolderIo) {}
+
   /** Makes a directory and those above it. Their entries are not yet durable. */
-  *make(path: string): Script<void> {
+  async make(path: string): Promise<void> {
     const parent = posix.dirname(path);
-    const mkdir = () => step((disk) => disk.makeDirectory(path));
     this.#durable.delete(path);
     if (parent === '.') {
-      // Everything else fails for want of `shares`, so only this could land on a bare mount point.
-      yield* step((disk) => disk.checkMarker());
+      // `shares` is the only thing that could be created on a bare mount point.
+      await this.io.checkMarker();
     } else {
-      if (this.#durable.has(parent) && (yield* mkdir())) return;
-      yield* this.make(parent);
+      if (this.#durable.has(parent) && (await this.io.makeDirectory(path))) return;
+      await this.make(parent);
     }
-    yield* mkdir();
+    await this.io.makeDirectory(path);
   }
 
   /**
-   * Syncs every entry that leads to a directory. That one exists proves nothing: its maker may have
-   * been killed before it could sync.
+   * Syncs every entry that leads to a directory. A directory that exists may still not be durable,
+   * because the process that made it may have been killed before it could sync.
    */
-  *syncAncestors(path: string): Script<void> {
+  async syncAncestors(path: string): Promise<void> {
     for (let entry = path; entry !== '.'; entry = posix.dirname(entry)) {
       if (this.#durable.has(entry)) continue;
       const parent = posix.dirname(entry);
-      yield* step((disk) => disk.syncDirectory(parent));
+      await this.io.syncDirectory(parent);
       if (!parent.includes('/')) this.#durable.add(entry);
     }
   }

@@ -3,7 +3,7 @@ import { mkdir, readdir, rename, rm, writeFile } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf, WaybillError } from '../../errors.js';
 import { syncDirectory, ignoreErrorCodes } from '../../base/fs.js';
-import type { FolderAddress } from './disk.js';
+import type { FolderAddress } from './folder-io.js';
 
 /**
  * The marker is a directory with one file, whose name is the identity. So one system call checks

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { systemClock, type Clock } from '../../base/clock.js';
 import { checkRange } from '../request-errors.js';
 import { bucketPath, sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
@@ -22,12 +23,12 @@ import type {
   StorageServer,
   Write,
 } from '../storage-server.js';
-import { ChoreQueue } from './chore-queue.js';
 import { Directories } from './directories.js';
-import { Disk } from './disk.js';
-import { type Errand, Errands } from './request-tracker.js';
+import { FolderIo } from './folder-io.js';
 import { addressOf } from './folder-marker.js';
-import { keyOf } from './partial-name.js';
+import { FolderRequests } from './folder-requests.js';
+import { listShares } from './list-shares.js';
+import { keyOf, partialsAmong } from './partial-name.js';
 import { Partials } from './partials.js';
 import { readShare } from './read-share.js';
 import { FreeSpaceCache } from './free-space.js';
@@ -38,6 +39,8 @@ export interface FolderServerOptions {
   readonly path: string;
   /** What `markFolder` returned. While the folder does not carry it, the server is offline. */
   readonly identity: string;
+  /** For tests. By default, the system's clock. */
+  readonly clock?: Clock;
 }
 
 /**
@@ -57,59 +60,58 @@ export function folderServer(options: FolderServerOptions): StorageServer {
 
 class FolderServer implements StorageServer {
   readonly traits: ServerTraits;
-  readonly #disk: Disk;
-  readonly #chores: ChoreQueue;
-  readonly #errands: Errands;
-  readonly #room: FreeSpaceCache;
+  readonly #io: FolderIo;
+  readonly #requests: FolderRequests;
+  readonly #freeSpace: FreeSpaceCache;
   readonly #partials: Partials;
   readonly #writer: ShareWriter;
 
-  constructor({ path, identity }: FolderServerOptions) {
-    const address = addressOf(path, identity);
-    const disk = new Disk(address);
-    const directories = new Directories();
-    this.#disk = disk;
-    this.#chores = new ChoreQueue(address, disk, directories);
-    this.#errands = new Errands(disk.root);
-    this.#room = new FreeSpaceCache(disk);
-    this.#partials = new Partials(disk, directories);
-    this.#writer = new ShareWriter(disk, directories, this.#partials, this.#chores);
+  constructor({ path, identity, clock = systemClock }: FolderServerOptions) {
+    const io = new FolderIo(addressOf(path, identity));
+    const directories = new Directories(io);
+    this.#io = io;
+    this.#requests = new FolderRequests(io.root, clock);
+    this.#freeSpace = new FreeSpaceCache(io, clock);
+    this.#partials = new Partials(io, directories);
+    this.#writer = new ShareWriter(io, directories, this.#partials);
     const permutationSeed = createHash('sha256').update(identity).digest();
     this.traits = { kind: 'folder', identity, permutationSeed };
   }
 
   describe(call: Call): Promise<Description> {
     return this.#whenMounted(call, async () => {
-      const roomBytes = await this.#room.measure();
+      const roomBytes = await this.#freeSpace.measure();
       return { roomBytes: roomBytes === Infinity ? null : roomBytes };
     });
   }
 
   list(storageIndex: string, call: Call): Promise<Listing> {
-    return this.#errands.run(call.signal, async () => ({ shares: await this.#list(storageIndex) }));
+    return this.#whenMounted(call, async () => {
+      const listing = await listShares(this.#io, storageIndex);
+      // A disk that is too damaged to sync must still list its shares for a restore.
+      await this.#makeDurable(storageIndex, listing).catch(() => undefined);
+      return listing;
+    });
   }
 
   allocate(request: Allocation, call: Call): Promise<Grant> {
-    return this.#errands.run(call.signal, async (errand) => {
+    return this.#whenMounted(call, async (signal) => {
       const { storageIndex, shareBytes, secrets } = request;
       const asked = [...new Set(request.shares)].map((share) => ({
         share,
         key: checkedKey({ storageIndex, share, shareBytes, secrets }),
       }));
-      const { shares: alreadyHave, begun } = await this.#chores.do({
-        kind: 'survey',
-        bucket: bucketPath(storageIndex),
-        keys: asked.map(({ key }) => key),
-      });
-      const isBegun = (key: string): boolean =>
-        begun.includes(key) || this.#partials.isStoring(key);
+      const listing = await listShares(this.#io, storageIndex);
+      await this.#makeDurable(storageIndex, listing);
+      const incoming = await this.#io.incoming();
       const wanted = asked.filter(
-        ({ share, key }) => !alreadyHave.includes(share) && !isBegun(key),
+        ({ share, key }) =>
+          !listing.shares.includes(share) && partialsAmong(incoming, key).length === 0,
       );
-      const granted = wanted.slice(0, await this.#room.fitting(wanted.length, shareBytes));
-      errand.check();
+      const granted = wanted.slice(0, await this.#freeSpace.fitting(wanted.length, shareBytes));
+      signal.throwIfAborted();
       for (const { key } of granted) this.#partials.reserve(key);
-      return { alreadyHave, allocated: granted.map(({ share }) => share) };
+      return { alreadyHave: listing.shares, allocated: granted.map(({ share }) => share) };
     });
   }
 
@@ -121,10 +123,10 @@ class FolderServer implements StorageServer {
   }
 
   append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
-    return this.#errands.run(call.signal, async (errand) => {
+    return this.#requests.run(call.signal, async (signal) => {
       checkShare(share);
       checkRange(write, share.shareBytes);
-      return { outcome: await this.#writer.append(share, write, errand) };
+      return { outcome: await this.#writer.append(share, write, signal) };
     });
   }
 
@@ -135,52 +137,50 @@ class FolderServer implements StorageServer {
   }
 
   read(name: ShareName, range: ByteRange, call: Call): Promise<ShareBytes> {
-    return this.#whenMounted(call, async (errand) => {
+    return this.#whenMounted(call, async (signal) => {
       checkRange(range);
-      const path = this.#disk.at(sharePath(name));
-      const bytes = await this.#disk.run(() =>
+      const path = this.#io.absolute(sharePath(name));
+      const bytes = await this.#io.run(() =>
         readShare(path, range, () => {
-          errand.check();
+          signal.throwIfAborted();
           call.onProgress?.();
         }),
       );
       if (bytes) return { bytes };
-      await this.#disk.checkMarker();
-      const message = `Share ${name.share} of ${name.storageIndex} is not in ${this.#disk.root}.`;
+      await this.#io.checkMarker();
+      const message = `Share ${name.share} of ${name.storageIndex} is not in ${this.#io.root}.`;
       throw new StorageError('permanent', message);
     });
   }
 
-  renew(storageIndex: string, _secrets: ServerSecrets, call: Call): Promise<Renewal> {
-    return this.#errands.run(call.signal, async () => ({
-      held: (await this.#list(storageIndex)).length > 0,
-    }));
+  async renew(storageIndex: string, _secrets: ServerSecrets, call: Call): Promise<Renewal> {
+    return { held: (await this.list(storageIndex, call)).shares.length > 0 };
   }
 
   discard(name: ShareName, _reason: string, call: Call): Promise<Discarded> {
     return this.#whenMounted(call, async () => {
-      if (await this.#disk.remove(sharePath(name))) {
-        await this.#disk.syncDirectory(bucketPath(name.storageIndex));
+      if (await this.#io.remove(sharePath(name))) {
+        await this.#io.syncDirectory(bucketPath(name.storageIndex));
       }
       return { removed: true };
     });
   }
 
-  async close(): Promise<void> {
-    await this.#errands.close();
-    await this.#chores.close();
+  close(): Promise<void> {
+    return this.#requests.close();
   }
 
-  #whenMounted<T>(call: Call, work: (errand: Errand) => Promise<T>): Promise<T> {
-    return this.#errands.run(call.signal, async (errand) => {
-      await this.#disk.checkMarker();
-      errand.check();
-      return work(errand);
+  #whenMounted<T>(call: Call, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    return this.#requests.run(call.signal, async (signal) => {
+      await this.#io.checkMarker();
+      signal.throwIfAborted();
+      return work(signal);
     });
   }
 
-  #list(storageIndex: string): Promise<number[]> {
-    return this.#chores.do({ kind: 'list', bucket: bucketPath(storageIndex) });
+  /** A writer that was killed just after its rename leaves a share that a power cut could undo. */
+  async #makeDurable(storageIndex: string, { shares }: Listing): Promise<void> {
+    if (shares.length > 0) await this.#io.syncDirectory(bucketPath(storageIndex));
   }
 }
 

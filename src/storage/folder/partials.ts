@@ -2,10 +2,14 @@ import { system, ignoreErrorCodes } from '../../base/fs.js';
 import { StorageError } from '../storage-error.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { Directories } from './directories.js';
-import { type Disk } from './disk.js';
-import { newPartialName, type PartialName, partialsAmong, pathOf } from './partial-name.js';
-import { runScript } from './script.js';
-import { createPartial } from './share-scripts.js';
+import type { FolderIo } from './folder-io.js';
+import {
+  INCOMING,
+  newPartialName,
+  type PartialName,
+  partialsAmong,
+  pathOf,
+} from './partial-name.js';
 
 /** Beyond this the oldest reservation is dropped, and its first write is told that it is gone. */
 const MAX_RESERVATIONS = 65_536;
@@ -17,36 +21,17 @@ export interface OpenPartial {
   readonly name: PartialName;
   readonly descriptor: number;
   /** Whether this writer created it. */
-  readonly fresh: boolean;
+  readonly isNew: boolean;
 }
 
 /** A folder's shares in progress. One has no file until its first write. */
 export class Partials {
   readonly #reserved = new Set<string>();
-  /** Whole shares that are being stored in one go. */
-  readonly #storing = new Map<string, Promise<unknown>>();
 
   constructor(
-    private readonly disk: Disk,
+    private readonly io: FolderIo,
     private readonly directories: Directories,
   ) {}
-
-  /** Whether a share is being stored in one go, with or without a file yet. */
-  isStoring(key: string): boolean {
-    return this.#storing.has(key);
-  }
-
-  /**
-   * Hands a share's reservation to a store that cannot be stopped, if there is one to hand over.
-   * Whoever asks after that share meanwhile waits for the outcome.
-   */
-  spend<T>(key: string, store: () => Promise<T>): Promise<T> | undefined {
-    if (this.#storing.has(key) || !this.#reserved.delete(key)) return undefined;
-    const storing = store();
-    const forget = (): boolean => this.#storing.delete(key);
-    this.#storing.set(key, storing.then(forget, forget));
-    return storing;
-  }
 
   reserve(key: string): void {
     this.#reserved.add(key);
@@ -57,7 +42,6 @@ export class Partials {
 
   /** How far a share has durably got, or undefined if it is not in progress. */
   async offsetOf(key: string): Promise<number | undefined> {
-    await this.#storing.get(key);
     const reserved = this.#reserved.has(key);
     return (await this.#find(key))?.offset ?? (reserved ? 0 : undefined);
   }
@@ -66,86 +50,92 @@ export class Partials {
   async open(key: string, offset: number): Promise<OpenPartial | undefined> {
     const created = offset === 0 && this.#reserved.has(key) && (await this.#create(key));
     if (created) return created;
-    for (let look = 0; look < MAX_LOOKUPS; look++) {
+    for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
       const name = await this.#find(key);
       if (!name || name.offset < offset) return undefined;
-      const descriptor = await this.disk.open(pathOf(name), 'r+');
-      if (descriptor !== undefined) return { name, descriptor, fresh: false };
+      const descriptor = await this.io.open(pathOf(name), 'r+');
+      if (descriptor !== undefined) return { name, descriptor, isNew: false };
     }
-    throw this.#contended();
+    throw this.#contentionError();
   }
 
   /** Records that a file is synced up to an offset. False if the file is gone. */
   async advance(name: PartialName, offset: number): Promise<boolean> {
-    return this.#follow(
+    return this.#retryRename(
       name,
-      async (now) =>
-        now.offset >= offset || this.disk.move(pathOf(now), pathOf({ ...now, offset })),
+      async (now) => now.offset >= offset || this.io.move(pathOf(now), pathOf({ ...now, offset })),
     );
   }
 
   /** Moves a whole and synced file to its place among the shares. False if it is gone. */
   publish(name: PartialName, path: string): Promise<boolean> {
-    return this.#follow(name, (now) => this.disk.move(pathOf(now), path));
+    return this.#retryRename(name, (now) => this.io.move(pathOf(now), path));
   }
 
   /** Drops a reservation and its files. Returns whether there was anything to drop. */
   async release(key: string): Promise<boolean> {
     let released = this.#reserved.delete(key);
-    await this.#storing.get(key);
-    for (let look = 0; look < MAX_LOOKUPS; look++) {
-      const names = partialsAmong(await this.disk.incoming(), key);
+    for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
+      const names = partialsAmong(await this.io.incoming(), key);
       if (names.length === 0) return released;
-      for (const name of names) released = (await this.disk.remove(pathOf(name))) || released;
+      for (const name of names) released = (await this.io.remove(pathOf(name))) || released;
     }
-    throw this.#contended();
+    throw this.#contentionError();
   }
 
   async #create(key: string): Promise<OpenPartial | undefined> {
     const name = newPartialName(key);
-    const descriptor = await runScript(createPartial(this.directories, pathOf(name)), this.disk);
+    const descriptor = await this.#createFile(pathOf(name));
     if (descriptor === undefined) return undefined;
-    if (this.#reserved.delete(key)) return { name, descriptor, fresh: true };
+    if (this.#reserved.delete(key)) return { name, descriptor, isNew: true };
 
     // An abort or another write took the reservation while the file was being made.
-    await this.disk.close(descriptor);
-    await this.disk.remove(pathOf(name));
+    await this.io.close(descriptor);
+    await this.io.remove(pathOf(name));
     return undefined;
   }
 
+  /** Resolves to undefined if the directory of partial shares vanishes again at once. */
+  async #createFile(path: string): Promise<number | undefined> {
+    const descriptor = await this.io.open(path, 'wx');
+    if (descriptor !== undefined) return descriptor;
+    await this.directories.make(INCOMING);
+    return this.io.open(path, 'wx');
+  }
+
   async #find(key: string): Promise<PartialName | undefined> {
-    for (let look = 0; look < MAX_LOOKUPS; look++) {
-      const [name] = partialsAmong(await this.disk.incoming(), key);
+    for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
+      const [name] = partialsAmong(await this.io.incoming(), key);
       if (!name || name.offset === 0) return name;
       const path = pathOf(name);
-      const file = await this.disk.run(() =>
-        ignoreErrorCodes(system.stat(this.disk.at(path)), 'ENOENT'),
+      const file = await this.io.run(() =>
+        ignoreErrorCodes(system.stat(this.io.absolute(path)), 'ENOENT'),
       );
       if (!file) continue;
       if (file.size >= CONTAINER_HEADER_BYTES + name.offset) return name;
       // It has lost bytes that were synced, so none of it can be trusted.
-      await this.disk.remove(path);
+      await this.io.remove(path);
     }
-    throw this.#contended();
+    throw this.#contentionError();
   }
 
   /** Tries a rename, and again under each new name that other writers have given the same file. */
-  async #follow(
+  async #retryRename(
     name: PartialName,
     rename: (now: PartialName) => Promise<boolean>,
   ): Promise<boolean> {
     let now: PartialName | undefined = name;
-    for (let look = 0; look < MAX_LOOKUPS; look++) {
+    for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
       if (await rename(now)) return true;
-      const names = partialsAmong(await this.disk.incoming(), name.key);
+      const names = partialsAmong(await this.io.incoming(), name.key);
       now = names.find(({ generation }) => generation === name.generation);
       if (!now) return false;
     }
-    throw this.#contended();
+    throw this.#contentionError();
   }
 
-  #contended(): StorageError {
-    const message = `Something else keeps changing a partial share in ${this.disk.root}. Try again.`;
+  #contentionError(): StorageError {
+    const message = `Something else keeps changing a partial share in ${this.io.root}. Try again.`;
     return new StorageError('transient', message);
   }
 }

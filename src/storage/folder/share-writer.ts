@@ -1,3 +1,4 @@
+import { unlessAborted } from '../../base/cancel-scope.js';
 import { Semaphore } from '../../base/semaphore.js';
 import {
   bucketPath,
@@ -7,29 +8,25 @@ import {
 } from '../share-container.js';
 import type { Appended, PartialShare, Write } from '../storage-server.js';
 import { BodyReader } from './body-reader.js';
-import type { ChoreQueue } from './chore-queue.js';
 import { ALIGNMENT_BYTES, DirectIo } from './direct-io.js';
 import type { Directories } from './directories.js';
-import { type Disk } from './disk.js';
-import type { Errand } from './request-tracker.js';
+import type { FolderIo } from './folder-io.js';
 import { INCOMING, keyOf, pathOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
-import { runScript } from './script.js';
-import { syncForPublishing } from './share-scripts.js';
 import { WriteBuffers } from './write-buffers.js';
 
-/** Writes whose body is all in hand need their file only briefly. */
-const MAX_BRIEF_FILES = 4;
+/** Writes whose whole body fits in one buffer take turns, so that few files are open at once. */
+const MAX_BUFFERED_WRITES = 4;
 /** The shares of one file are made in step, so all 256 of them must be able to stream at once. */
-const MAX_STREAMING_FILES = 256;
+const MAX_STREAMING_WRITES = 256;
 
 /** One append under way. */
-interface Job {
+interface Append {
   readonly share: PartialShare;
   readonly write: Write;
-  readonly errand: Errand;
+  readonly signal: AbortSignal;
   readonly body: BodyReader;
-  /** A window on the file, which begins at a page. */
+  /** Holds the next bytes of the file. Its first byte belongs at a page boundary. */
   readonly buffer: Uint8Array;
 }
 
@@ -38,40 +35,37 @@ interface Job {
  * last bytes, of the directories that will lead to it; the rename; a sync of its new directory.
  */
 export class ShareWriter {
-  readonly #briefFiles = new Semaphore(MAX_BRIEF_FILES);
-  readonly #streamingFiles = new Semaphore(MAX_STREAMING_FILES);
+  readonly #bufferedWrites = new Semaphore(MAX_BUFFERED_WRITES);
+  readonly #streamingWrites = new Semaphore(MAX_STREAMING_WRITES);
   readonly #directIo: DirectIo;
   readonly #buffers = new WriteBuffers();
 
   constructor(
-    private readonly disk: Disk,
+    private readonly io: FolderIo,
     private readonly directories: Directories,
     private readonly partials: Partials,
-    private readonly chores: ChoreQueue,
   ) {
-    this.#directIo = new DirectIo(disk);
+    this.#directIo = new DirectIo(io);
   }
 
-  async append(share: PartialShare, write: Write, errand: Errand): Promise<Appended['outcome']> {
-    const body = new BodyReader(write, errand);
-    const buffer = this.#buffers.borrow(leadOf(write) + write.length);
+  async append(
+    share: PartialShare,
+    write: Write,
+    signal: AbortSignal,
+  ): Promise<Appended['outcome']> {
+    const body = new BodyReader(write, signal);
+    const buffer = this.#buffers.borrow(pageOffsetOf(write) + write.length);
     try {
-      const filled = await body.fill(buffer.subarray(leadOf(write)));
+      const filled = await body.fill(buffer.subarray(pageOffsetOf(write)));
       if (write.offset === 0) buffer.set(containerHeader(share.shareBytes));
-      errand.check();
-      // A share that is all in hand, in a buffer of just its size, is a single chore.
-      const isWhole =
-        filled === share.shareBytes && buffer.length === CONTAINER_HEADER_BYTES + filled;
-      const storing = isWhole ? this.#storeWhole(share, buffer) : undefined;
-      if (storing) return await storing;
-
-      await errand.wait(this.disk.checkMarker());
-      const job = { share, write, errand, body, buffer };
-      const files = body.finished ? this.#briefFiles : this.#streamingFiles;
-      const file = await files.run(() => this.#store(job, filled));
-      errand.check();
-      const outcome = file ? await this.#commit(job, file) : 'gone';
-      if (outcome === 'gone') await this.disk.checkMarker();
+      signal.throwIfAborted();
+      await unlessAborted(this.io.checkMarker(), signal);
+      const append = { share, write, signal, body, buffer };
+      const slots = body.finished ? this.#bufferedWrites : this.#streamingWrites;
+      const file = await slots.run(() => this.#store(append, filled));
+      signal.throwIfAborted();
+      const outcome = file ? await this.#commit(append, file) : 'gone';
+      if (outcome === 'gone') await this.io.checkMarker();
       return outcome;
     } finally {
       body.stop();
@@ -79,47 +73,40 @@ export class ShareWriter {
     }
   }
 
-  #storeWhole(
-    share: PartialShare,
-    container: Uint8Array,
-  ): Promise<Appended['outcome']> | undefined {
-    const key = keyOf(share);
-    return this.partials.spend(key, () =>
-      this.chores.do({ kind: 'store', key, path: sharePath(share), container }),
-    );
-  }
-
   /** Writes and syncs the body. Returns the file, closed, or undefined if there is none. */
-  async #store(job: Job, filled: number): Promise<OpenPartial | undefined> {
-    const { share, write, errand } = job;
-    errand.check();
+  async #store(append: Append, filled: number): Promise<OpenPartial | undefined> {
+    const { share, write, signal } = append;
+    signal.throwIfAborted();
     const file = await this.partials.open(keyOf(share), write.offset);
     if (!file) return undefined;
     try {
-      await this.#copy(job, file, filled);
+      await this.#copy(append, file, filled);
       if (write.offset + write.length < share.shareBytes) {
-        await this.disk.syncFile(file.descriptor);
-        await runScript(this.directories.syncAncestors(INCOMING), this.disk);
+        await this.io.syncFile(file.descriptor);
+        await this.directories.syncAncestors(INCOMING);
       } else {
         const bucket = bucketPath(share.storageIndex);
-        await runScript(syncForPublishing(this.directories, file.descriptor, bucket), this.disk);
+        // With the directory made first, a journalling file system commits both in one sync.
+        await this.directories.make(bucket);
+        await this.io.syncFile(file.descriptor);
+        await this.directories.syncAncestors(bucket);
       }
     } finally {
-      await this.disk.close(file.descriptor);
+      await this.io.close(file.descriptor);
     }
     return file;
   }
 
-  async #copy(job: Job, file: OpenPartial, firstFilled: number): Promise<void> {
-    const { write, errand, body, buffer } = job;
+  async #copy(append: Append, file: OpenPartial, firstFilled: number): Promise<void> {
+    const { write, signal, body, buffer } = append;
     const usual = file.descriptor;
     const direct = body.finished ? undefined : await this.#directIo.open(pathOf(file.name));
     // Bytes that are synced are never written again, and the header goes with the first byte.
     const from = Math.max(write.offset, file.name.offset);
     const firstPosition = from === 0 ? 0 : CONTAINER_HEADER_BYTES + from;
-    let bufferPosition = CONTAINER_HEADER_BYTES + write.offset - leadOf(write);
+    let bufferPosition = CONTAINER_HEADER_BYTES + write.offset - pageOffsetOf(write);
     const store = async (end: number): Promise<void> => {
-      errand.check();
+      signal.throwIfAborted();
       const start = Math.min(end, Math.max(0, firstPosition - bufferPosition));
       await this.#directIo.write(
         { usual, direct },
@@ -129,7 +116,7 @@ export class ShareWriter {
       bufferPosition += end;
     };
     try {
-      await store(leadOf(write) + firstFilled);
+      await store(pageOffsetOf(write) + firstFilled);
       if (body.finished) return;
       for (let done = firstFilled; done < write.length;) {
         const filled = await body.fill(buffer);
@@ -137,28 +124,28 @@ export class ShareWriter {
         done += filled;
       }
     } finally {
-      if (direct !== undefined) await this.disk.close(direct);
+      if (direct !== undefined) await this.io.close(direct);
     }
-    // A long body leaves time enough to change the disk.
-    await this.disk.checkMarker();
+    // The disk may have been changed while a long body was written.
+    await this.io.checkMarker();
   }
 
-  async #commit({ share, write }: Job, file: OpenPartial): Promise<Appended['outcome']> {
+  async #commit({ share, write }: Append, file: OpenPartial): Promise<Appended['outcome']> {
     const end = write.offset + write.length;
     if (end < share.shareBytes) {
       if (!(await this.partials.advance(file.name, end))) return 'gone';
-      await this.disk.syncDirectory(INCOMING);
+      await this.io.syncDirectory(INCOMING);
       return 'partial';
     }
     if (!(await this.partials.publish(file.name, sharePath(share)))) return 'gone';
-    await this.disk.syncDirectory(bucketPath(share.storageIndex));
+    await this.io.syncDirectory(bucketPath(share.storageIndex));
     // Two processes that began the share at the same moment have made a file each.
-    if (!file.fresh) await this.partials.release(file.name.key);
+    if (!file.isNew) await this.partials.release(file.name.key);
     return 'complete';
   }
 }
 
 /** How far into a page of its file a write begins. */
-function leadOf({ offset }: Write): number {
+function pageOffsetOf({ offset }: Write): number {
   return (CONTAINER_HEADER_BYTES + offset) % ALIGNMENT_BYTES;
 }

@@ -1,5 +1,6 @@
 import http from 'node:http';
 import https from 'node:https';
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { abandoned } from '../request-errors.js';
 import { HttpExchange } from './http-exchange.js';
 import {
@@ -9,6 +10,7 @@ import {
   type HttpReply,
   type HttpRequest,
 } from './http-message.js';
+import { PinnedAgent } from './pinned-agent.js';
 
 /** Where a server listens, and how to treat it. */
 export interface Origin {
@@ -16,63 +18,73 @@ export interface Origin {
   readonly host: string;
   readonly port: number;
   readonly secure: boolean;
-  /** When to drop an idle connection: before the server would, or a request could cross its FIN. */
+  /** Pins the server's public key, in place of checking its certificate. It needs `secure`. */
+  readonly keyHash?: Uint8Array;
+  /** Idle connections are dropped after this. It must be less than the server's own limit. */
   readonly idleMs: number;
   /** Further requests wait for a connection to come free. */
   readonly maxConnections: number;
 }
 
-/** Kept-alive connections to one server. Idle ones never keep the process alive. */
+/**
+ * Keep-alive connections to one server. Idle ones never keep the process alive. A connection has
+ * one request at a time: servers on Twisted 24.3 or older answer pipelined requests out of order.
+ */
 export class HttpClient {
   readonly #origin: Origin;
   readonly #agent: http.Agent;
-  readonly #exchanges = new Set<HttpExchange>();
-  #closed = false;
+  readonly #scope = new CancelScope();
 
   constructor(origin: Origin) {
-    const { secure, idleMs } = origin;
-    this.#origin = origin;
-    this.#agent = new (secure ? https.Agent : http.Agent)({
+    const { secure, keyHash, idleMs, maxConnections } = origin;
+    const options = {
       keepAlive: true,
-      maxSockets: origin.maxConnections,
+      maxSockets: maxConnections,
       timeout: idleMs,
       noDelay: true,
       autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS,
-    });
+    };
+    this.#origin = origin;
+    if (keyHash) this.#agent = new PinnedAgent(options, keyHash);
+    else this.#agent = secure ? new https.Agent(options) : new http.Agent(options);
   }
 
-  /** Sends one request, once. Any status is a reply; it follows no redirect. */
+  /** Sends one request, once. Any status counts as a reply, and no redirect is followed. */
   async send(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
     this.checkWanted(signal);
+    const agent = this.#agent;
     const { host, port, secure } = this.#origin;
     const { method, path } = request;
     const length = contentLengthOf(request);
     const headers =
       length === undefined ? request.headers : { ...request.headers, 'content-length': length };
-    const options = { agent: this.#agent, host, port, method, path, headers };
-    const outgoing = (secure ? https : http).request(options);
+    const outgoing = (secure ? https : http).request({ agent, host, port, method, path, headers });
 
+    // Node writes nothing, not even the headers, until the exchange begins to send.
     const exchange = new HttpExchange(outgoing, request);
-    const abandon = (): void => exchange.fail(abandoned(signal));
-    signal.addEventListener('abort', abandon);
-    this.#exchanges.add(exchange);
+    outgoing.on('socket', (socket) => {
+      if (!(agent instanceof PinnedAgent)) return exchange.send();
+      agent.verifyKey(socket, (error) => (error ? exchange.fail(error) : exchange.send()));
+    });
+    const unsubscribers = [
+      onAbort(signal, () => exchange.fail(abandoned(signal))),
+      onAbort(this.#scope.signal, () => exchange.fail(closedConnections())),
+    ];
     try {
       return await exchange.reply;
     } finally {
-      this.#exchanges.delete(exchange);
-      signal.removeEventListener('abort', abandon);
+      for (const unsubscribe of unsubscribers) unsubscribe();
     }
   }
 
   /** Throws if a call was given up, or comes after `close`. */
   checkWanted(signal: AbortSignal): void {
     if (signal.aborted) throw abandoned(signal);
-    if (this.#closed) throw closedConnections();
+    if (this.#scope.signal.aborted) throw closedConnections();
   }
 
   close(): void {
-    this.#closed = true;
-    for (const exchange of this.#exchanges) exchange.fail(closedConnections());
+    this.#scope.cancel();
     this.#agent.destroy();
   }
 }

@@ -21,7 +21,7 @@ export class HttpExchange {
   #wakeWriter: () => void = () => undefined;
   #sending: Promise<void> = Promise.resolve();
   #httpStatus: number | undefined;
-  #over = false;
+  #isOver = false;
 
   constructor(outgoing: ClientRequest, request: HttpRequest) {
     this.#outgoing = outgoing;
@@ -30,30 +30,30 @@ export class HttpExchange {
       this.#resolve = resolve;
       this.#reject = reject;
     });
-    outgoing.on('error', (error) => this.#broke(error));
+    outgoing.on('error', (error) => this.#onConnectionError(error));
     outgoing.on('response', (incoming) => this.#receive(incoming));
     outgoing.on('close', () => {
-      if (this.#httpStatus === undefined) this.#broke(undefined);
+      if (this.#httpStatus === undefined) this.#onConnectionError(undefined);
     });
-    outgoing.on('socket', () => this.#send());
   }
 
   /** Ends the exchange, and its connection with it. */
   fail(error: unknown): void {
-    if (this.#over) return;
+    if (this.#isOver) return;
     this.#end();
     this.#outgoing.destroy();
     this.#reject(error);
   }
 
   #end(): void {
-    this.#over = true;
+    this.#isOver = true;
     this.#wakeWriter();
   }
 
-  #send(): void {
+  /** Call this once the request has a connection that can be trusted. */
+  send(): void {
     const { body } = this.#request;
-    if (this.#over) return;
+    if (this.#isOver) return;
     if (body === undefined || body instanceof Uint8Array) this.#outgoing.end(body);
     else this.#sending = this.#stream(body).catch((error: unknown) => this.fail(error));
   }
@@ -70,14 +70,14 @@ export class HttpExchange {
 
   /** Resolves once the socket has done with the slice, to whether to go on. */
   async #write(slice: Uint8Array, last: boolean): Promise<boolean> {
-    if (this.#over) return false;
+    if (this.#isOver) return false;
     await new Promise<void>((resolve) => {
       this.#wakeWriter = resolve;
       // A failed write is followed by the request's error, or by the refusal that caused it.
       this.#outgoing.write(slice, (error) => error ?? resolve());
       if (last) this.#outgoing.end();
     });
-    return !this.#over;
+    return !this.#isOver;
   }
 
   #receive(incoming: IncomingMessage): void {
@@ -87,13 +87,13 @@ export class HttpExchange {
     const whole = (): HttpReply => ({ status, headers: headersOf(incoming), body: body.bytes() });
 
     this.#httpStatus = status;
-    incoming.on('error', (error) => this.#broke(error));
+    incoming.on('error', (error) => this.#onConnectionError(error));
     if (succeeded && !this.#outgoing.writableEnded) {
       this.fail(earlyReply(status));
       return;
     }
     incoming.on('data', (chunk: Uint8Array) => {
-      if (this.#over) return;
+      if (this.#isOver) return;
       const fits = body.add(chunk);
       if (succeeded && fits) this.#request.onProgress?.();
       else if (succeeded) this.fail(longReply(status, this.#request));
@@ -106,13 +106,13 @@ export class HttpExchange {
   }
 
   #answer(reply: HttpReply, keepConnection: boolean): void {
-    if (this.#over) return;
+    if (this.#isOver) return;
     this.#end();
     if (!keepConnection) this.#outgoing.destroy();
     this.#resolve(reply);
   }
 
-  #broke(error: Error | undefined): void {
+  #onConnectionError(error: Error | undefined): void {
     this.fail(brokenConnection(this.#outgoing.host, error, this.#httpStatus));
   }
 }

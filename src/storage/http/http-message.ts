@@ -38,7 +38,7 @@ export function contentLengthOf({ method, body }: HttpRequest): number | undefin
   return body?.length ?? (method === 'POST' || method === 'PUT' ? 0 : undefined);
 }
 
-/** A reply that cannot be believed. What the request did is unknown, so asking again may help. */
+/** A malformed reply. The request's outcome is unknown, so the error is transient. */
 export function badReply(httpStatus: number, flaw: string): StorageError {
   const message = `The server's reply (HTTP ${httpStatus}) makes no sense: ${flaw}.`;
   return new StorageError('transient', message, { httpStatus });
@@ -60,7 +60,8 @@ export function brokenConnection(host: string, error: unknown, httpStatus?: numb
     ? `The certificate of ${host} is not trusted (${code}). For an authority of your own, set ` +
       'NODE_EXTRA_CA_CERTS.'
     : `The connection to ${host} failed (${code}).`;
-  return new StorageError(untrusted ? 'permanent' : 'transient', message, { httpStatus });
+  const cause = Object.assign(new Error(code), { code });
+  return new StorageError(untrusted ? 'permanent' : 'transient', message, { httpStatus, cause });
 }
 
 export function closedConnections(): StorageError {

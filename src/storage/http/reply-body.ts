@@ -1,8 +1,8 @@
 import { type HttpRequest, isSuccess } from './http-message.js';
 
-/** The rest of a refusal's text is not read. */
+/** No more than this is read of an error reply. */
 const MAX_REFUSAL_BYTES = 16 * 1024;
-const EAGER_BYTES = 16 * 2 ** 20;
+const PREALLOCATED_BYTES = 16 * 2 ** 20;
 const SMALL_BYTES = 4096;
 
 /**
@@ -35,7 +35,9 @@ export class ReplyBody {
   /** Most replies are one small chunk. The others are reads, which fill their limit. */
   #grow(length: number): void {
     const small = this.#length === 0 && length <= SMALL_BYTES;
-    const size = small ? length : Math.min(this.#maxBytes, Math.max(EAGER_BYTES, 2 * length));
+    const size = small
+      ? length
+      : Math.min(this.#maxBytes, Math.max(PREALLOCATED_BYTES, 2 * length));
     const grown = small
       ? new Uint8Array(size)
       : new Uint8Array(Buffer.allocUnsafeSlow(size).buffer);

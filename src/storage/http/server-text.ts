@@ -1,15 +1,15 @@
 import { toBase32 } from '../../format/base32.js';
 
 const QUOTED_CHARACTERS = 120;
-/** So many characters in a row of a secret are hidden, since an echo may be cut or wrapped. */
-const TELLING_CHARACTERS = 8;
+/** Any run of this many characters of a secret is hidden, since a server may echo only a part. */
+const MIN_HIDDEN_CHARACTERS = 8;
 
 /** A secret as it was given: text such as a password, or bytes. */
 export type Secret = string | Uint8Array;
 
-/** A server's words, fit for an error: one short line, with none of the secrets that it knows. */
-export function quoteServerText(said: string | Uint8Array, secrets: readonly Secret[]): string {
-  const line = (typeof said === 'string' ? said : textOf(said))
+/** Makes a server's text safe for an error message: one short line, with the secrets hidden. */
+export function quoteServerText(text: string | Uint8Array, secrets: readonly Secret[]): string {
+  const line = (typeof text === 'string' ? text : textOf(text))
     .slice(0, 16 * QUOTED_CHARACTERS)
     .replace(/[\p{C}\s]+/gu, ' ')
     .trim();
@@ -17,7 +17,7 @@ export function quoteServerText(said: string | Uint8Array, secrets: readonly Sec
   return shown.length > QUOTED_CHARACTERS ? `${shown.slice(0, QUOTED_CHARACTERS)}…` : shown;
 }
 
-/** Bytes that are no text are not quoted at all, for they may be a raw secret. */
+/** Bytes that are not UTF-8 are not quoted at all, because they may be a raw secret. */
 function textOf(bytes: Uint8Array): string {
   try {
     return new TextDecoder('utf-8', { fatal: true }).decode(bytes, { stream: true });
@@ -54,7 +54,7 @@ function hide(line: string, spellings: readonly string[]): string {
   const folded = foldCase(line);
   const hidden = new Uint8Array(line.length);
   for (const spelling of spellings.map(foldCase)) {
-    const width = Math.min(TELLING_CHARACTERS, spelling.length);
+    const width = Math.min(MIN_HIDDEN_CHARACTERS, spelling.length);
     for (let at = 0; at + width <= folded.length; at++) {
       if (spelling.includes(folded.slice(at, at + width))) hidden.fill(1, at, at + width);
     }

@@ -2,7 +2,7 @@ import { createReadStream } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { systemCodeOf } from '../../errors.js';
+import { resourceLimitError, systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
 const MAX_FILE_BYTES = 4 * 2 ** 20;
@@ -44,7 +44,9 @@ async function readText(path: string): Promise<string> {
   } catch (error) {
     const code = systemCodeOf(error) ?? 'unknown';
     if (code === 'ENOENT') return '';
-    const fault = code === 'EMFILE' || code === 'EIO' ? 'transient' : 'permanent';
+    const local = resourceLimitError(error);
+    if (local) throw local;
+    const fault = code === 'EIO' ? 'transient' : 'permanent';
     throw new StorageError(fault, `Cannot read ${path} (${code}). Check its permissions.`);
   }
   if (bytes.length > MAX_FILE_BYTES) {

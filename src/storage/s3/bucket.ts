@@ -1,8 +1,15 @@
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
 import { badReply, type HttpReply } from '../http/http-message.js';
 import type { ByteRange, Call } from '../storage-server.js';
-import { type ListedPart, OBJECTS, PARTS, readPages, UPLOADS } from './listings.js';
-import type { CheckedBody, S3Client, S3Request, Said } from './s3-client.js';
+import {
+  type ListedObject,
+  type ListedPart,
+  OBJECTS,
+  PARTS,
+  readPages,
+  UPLOADS,
+} from './listings.js';
+import type { CheckedBody, S3Client, S3Request, S3Result } from './s3-client.js';
 import { escapeXml, readRoot } from './xml-reply.js';
 
 /** Some servers have the second for an upload that they do not know. */
@@ -36,12 +43,14 @@ export class Bucket {
   }
 
   /** How the paths that begin with `start` go on. */
-  async listObjects(start: string, call: Call): Promise<Said<string[]>> {
+  async listObjects(start: string, call: Call): Promise<S3Result<ListedObject[]>> {
     const prefix = this.#prefix + start;
     const request = { purpose: 'list its objects', query: { 'list-type': '2', prefix } };
     const { value = [], httpStatus } = await readPages(this.#client, OBJECTS, request, call);
-    const keys = value.filter((key) => key.startsWith(prefix));
-    return { value: keys.map((key) => key.slice(prefix.length)), httpStatus };
+    const objects = value
+      .filter(({ key }) => key.startsWith(prefix))
+      .map(({ key, storedBytes }) => ({ key: key.slice(prefix.length), storedBytes }));
+    return { value: objects, httpStatus };
   }
 
   async putObject(path: string, body: CheckedBody | '', call: Call): Promise<number> {
@@ -50,7 +59,7 @@ export class Bucket {
   }
 
   /** The bytes of a range, cut at the object's end. */
-  async getRange(path: string, range: ByteRange, call: Call): Promise<Said<Uint8Array>> {
+  async getRange(path: string, range: ByteRange, call: Call): Promise<S3Result<Uint8Array>> {
     const reply = await this.#send(
       path,
       {
@@ -73,7 +82,7 @@ export class Bucket {
   }
 
   /** The unfinished uploads of one path. MinIO lists them by no shorter prefix. */
-  async listUploads(path: string, call: Call): Promise<Said<MultipartUpload[]>> {
+  async listUploads(path: string, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const prefix = this.#prefix + path;
     const request = { purpose: 'list its multipart uploads', query: { uploads: '', prefix } };
     const { value = [], httpStatus } = await readPages(this.#client, UPLOADS, request, call);
@@ -94,7 +103,7 @@ export class Bucket {
     number: number,
     body: CheckedBody,
     call: Call,
-  ): Promise<Said<boolean>> {
+  ): Promise<S3Result<boolean>> {
     const query = { partNumber: String(number), uploadId: upload.id };
     const request = { purpose: 'store a part', method: 'PUT', query, body } as const;
     const reply = await this.#send(upload.path, { ...request, expected: NO_UPLOAD }, call);
@@ -102,7 +111,10 @@ export class Bucket {
   }
 
   /** Undefined if the upload is gone. */
-  listParts({ path, id }: MultipartUpload, call: Call): Promise<Said<ListedPart[] | undefined>> {
+  listParts(
+    { path, id }: MultipartUpload,
+    call: Call,
+  ): Promise<S3Result<ListedPart[] | undefined>> {
     const request = { purpose: 'list parts', key: this.#prefix + path, query: { uploadId: id } };
     return readPages(this.#client, PARTS, { ...request, expected: NO_UPLOAD }, call);
   }
@@ -112,7 +124,7 @@ export class Bucket {
     { path, id }: MultipartUpload,
     parts: readonly ListedPart[],
     call: Call,
-  ): Promise<Said<boolean>> {
+  ): Promise<S3Result<boolean>> {
     const request = { purpose: 'complete a multipart upload', method: 'POST' } as const;
     const reply = await this.#send(
       path,

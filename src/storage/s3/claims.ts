@@ -4,7 +4,7 @@ import { sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
 import type { Call, PartialShare } from '../storage-server.js';
 import type { Bucket, MultipartUpload } from './bucket.js';
-import type { Said } from './s3-client.js';
+import type { S3Result } from './s3-client.js';
 
 const MAX_REMEMBERED = 4096;
 const TAG_LENGTH = 24;
@@ -39,7 +39,7 @@ export class Claims {
   }
 
   /** Asks for our upload of a share. */
-  async find(share: PartialShare, call: Call): Promise<Said<MultipartUpload | undefined>> {
+  async find(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload | undefined>> {
     const { value: ours, httpStatus } = await this.#survey(share, call);
     const upload = ours.find(({ id }) => id === this.recall(share)?.id) ?? ours[0];
     this.#remember(share, upload);
@@ -47,7 +47,7 @@ export class Claims {
   }
 
   /** Aborts every upload of ours. Returns whether there was one. */
-  async release(share: PartialShare, call: Call): Promise<Said<boolean>> {
+  async release(share: PartialShare, call: Call): Promise<S3Result<boolean>> {
     this.#remember(share, undefined);
     const { value: ours, httpStatus } = await this.#survey(share, call);
     for (const upload of ours) {
@@ -58,10 +58,11 @@ export class Claims {
   }
 
   /** Lists our uploads of a share, and clears away what crashes and lost replies have left. */
-  async #survey(share: PartialShare, call: Call): Promise<Said<MultipartUpload[]>> {
+  async #survey(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const start = `${INCOMING}/${share.storageIndex}.${share.share}.`;
     // In this order, a claim that is listed without its upload has outlived it.
-    const { value: endings } = await this.#bucket.listObjects(start, call);
+    const { value: objects } = await this.#bucket.listObjects(start, call);
+    const endings = objects.map(({ key }) => key);
     const { value: uploads, httpStatus } = await this.#bucket.listUploads(sharePath(share), call);
 
     const claims = endings.map((ending) => ({

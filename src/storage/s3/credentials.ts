@@ -1,3 +1,4 @@
+import { systemClock } from '../../base/clock.js';
 import { StorageError } from '../storage-error.js';
 import { readProfile } from './aws-profile.js';
 
@@ -32,9 +33,11 @@ export class CredentialSource {
   async get(): Promise<Credentials> {
     const { profile } = this.#options;
     if (profile === undefined) return fromEnvironment(this.#options);
-    const now = performance.now();
-    if (!this.#profile || now - this.#profile.readAt > FRESH_MS) {
+    const now = systemClock.now();
+    if (!this.#profile || Math.abs(now - this.#profile.readAt) > FRESH_MS) {
       this.#profile = { keys: fromProfile(profile), readAt: now };
+      // A failure is not kept, because it may pass.
+      this.#profile.keys.catch(() => (this.#profile = undefined));
     }
     return this.#profile.keys;
   }

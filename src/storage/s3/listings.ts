@@ -1,7 +1,7 @@
 import { badReply } from '../http/http-message.js';
 import type { Call } from '../storage-server.js';
 import { MAX_PARTS } from './parts.js';
-import type { Query, S3Client, S3Request, Said } from './s3-client.js';
+import type { Query, S3Client, S3Request, S3Result } from './s3-client.js';
 import { readRoot, type XmlElement } from './xml-reply.js';
 
 /** No listing that Waybill asks for is longer than that of an upload's parts. */
@@ -16,15 +16,24 @@ export interface ListingFormat<Entry> {
   next(page: XmlElement): Query;
 }
 
+export interface ListedObject {
+  readonly key: string;
+  readonly storedBytes: number | undefined;
+}
+
 export interface ListedPart {
   readonly number: number;
   readonly storedBytes: number;
   readonly etag: string;
 }
 
-export const OBJECTS: ListingFormat<string> = {
+export const OBJECTS: ListingFormat<ListedObject> = {
   root: 'ListBucketResult',
-  entries: (page) => page.children('Contents').map((object) => object.token('Key')),
+  entries: (page) =>
+    page.children('Contents').map((object) => ({
+      key: object.token('Key'),
+      storedBytes: object.optionalText('Size') === undefined ? undefined : object.count('Size'),
+    })),
   next: (page) => ({ 'continuation-token': page.token('NextContinuationToken') }),
 };
 
@@ -57,7 +66,7 @@ export async function readPages<Entry>(
   format: ListingFormat<Entry>,
   request: Omit<S3Request, 'method'>,
   call: Call,
-): Promise<Said<Entry[] | undefined>> {
+): Promise<S3Result<Entry[] | undefined>> {
   let entries: Entry[] = [];
   let marker: Query = {};
   for (let pages = 1; ; pages++) {

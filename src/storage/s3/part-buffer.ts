@@ -2,8 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { systemCodeOf } from '../../errors.js';
-import { StorageError } from '../storage-error.js';
+import { resourceLimitError, systemCodeOf, WaybillError } from '../../errors.js';
 
 const SLAB_BYTES = 128 * 1024;
 /** 40 MiB for the whole process, however many buckets, uploads and shares there are. */
@@ -22,25 +21,25 @@ export interface PartBuffer {
 }
 
 /**
- * A stage in memory while there is room, and on disk beyond that. It never waits for room: shares
- * are encoded together, so one that waited could stall those that it waits for.
+ * A buffer in memory while there is room, and on disk beyond that. It never waits for memory:
+ * a file's shares are encoded together, so waiting could deadlock them.
  */
-export async function openStage(length: number): Promise<PartBuffer> {
+export async function openPartBuffer(length: number): Promise<PartBuffer> {
   const slabs = Math.ceil(length / SLAB_BYTES);
-  if (lentSlabs + slabs <= MAX_SLABS) return new MemoryStage(slabs);
+  if (lentSlabs + slabs <= MAX_SLABS) return new MemoryPartBuffer(slabs);
   const path = join(tmpdir(), `waybill-part-${randomUUID()}`);
-  const stage = new FileStage(await onDisk(open(path, 'wx+', 0o600)));
+  const buffer = new FilePartBuffer(await onDisk(open(path, 'wx+', 0o600)));
   try {
     // Without a name, it cannot outlive a crash.
     await onDisk(unlink(path));
   } catch (error) {
-    await stage.free();
+    await buffer.free();
     throw error;
   }
-  return stage;
+  return buffer;
 }
 
-class MemoryStage implements PartBuffer {
+class MemoryPartBuffer implements PartBuffer {
   readonly #slabs: Uint8Array[];
   #length = 0;
 
@@ -74,7 +73,7 @@ class MemoryStage implements PartBuffer {
   }
 }
 
-class FileStage implements PartBuffer {
+class FilePartBuffer implements PartBuffer {
   readonly #file: FileHandle;
 
   constructor(file: FileHandle) {
@@ -105,6 +104,6 @@ function onDisk<T>(work: Promise<T>): Promise<T> {
     const message =
       `Cannot hold a part of a share in ${tmpdir()} (${systemCodeOf(cause) ?? 'unknown'}). ` +
       'Free some space there, or set TMPDIR.';
-    throw new StorageError('transient', message, { cause });
+    throw resourceLimitError(cause) ?? new WaybillError('RESOURCE_LIMIT', message, { cause });
   });
 }

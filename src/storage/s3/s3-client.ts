@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import aws4 from 'aws4';
+import { systemClock } from '../../base/clock.js';
 import { HttpClient } from '../http/http-client.js';
 import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-message.js';
 import type { Call } from '../storage-server.js';
@@ -43,7 +44,7 @@ export interface S3Reply extends HttpReply {
 }
 
 /** What S3 said, and with which status. */
-export interface Said<T> {
+export interface S3Result<T> {
   readonly value: T;
   readonly httpStatus: number;
 }
@@ -107,7 +108,9 @@ export class S3Client {
       ...request.headers,
       ...digestHeaders(body),
       host: url.host,
-      'x-amz-date': new Date(Date.now() + this.#skewMs).toISOString().replace(/[:-]|\.\d+/g, ''),
+      'x-amz-date': new Date(systemClock.now() + this.#skewMs)
+        .toISOString()
+        .replace(/[:-]|\.\d+/g, ''),
     };
     const signed = aws4.sign({ service: 's3', region, method, path, headers }, credentials);
     return {
@@ -121,7 +124,7 @@ export class S3Client {
 
   #adoptClock({ headers }: HttpReply): void {
     const serverMs = Date.parse(headers.date ?? '');
-    if (serverMs > 0 && serverMs < LAST_SIGNABLE_MS) this.#skewMs = serverMs - Date.now();
+    if (serverMs > 0 && serverMs < LAST_SIGNABLE_MS) this.#skewMs = serverMs - systemClock.now();
   }
 }
 

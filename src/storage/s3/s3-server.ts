@@ -80,9 +80,13 @@ class S3Server implements StorageServer {
 
   async list(storageIndex: string, call: Call): Promise<Listing> {
     const start = `${bucketPath(storageIndex)}/`;
-    const { value: names, httpStatus } = await this.#bucket.listObjects(start, call);
-    const shares = new Set(names.flatMap((name) => shareNumberOf(name) ?? []));
-    return { shares: [...shares].sort((a, b) => a - b), httpStatus };
+    const { value: objects, httpStatus } = await this.#bucket.listObjects(start, call);
+    const sizes = new Map(objects.map(({ key, storedBytes }) => [shareNumberOf(key), storedBytes]));
+    const shares = [...sizes.keys()].filter((share) => share !== undefined).sort((a, b) => a - b);
+    const lengths = shares
+      .flatMap((share) => sizes.get(share) ?? [])
+      .map((storedBytes) => Math.max(0, storedBytes - CONTAINER_HEADER_BYTES));
+    return { shares, httpStatus, ...(lengths.length === shares.length && { lengths }) };
   }
 
   async allocate({ shares, ...file }: Allocation, call: Call): Promise<Grant> {

@@ -3,7 +3,7 @@ import { paced } from '../paced.js';
 import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
 import type { CheckedBody } from './s3-client.js';
-import { openStage } from './part-buffer.js';
+import { openPartBuffer } from './part-buffer.js';
 
 /**
  * Takes in a whole write, after a header, and lends it to `send`. S3 wants the checksum ahead of
@@ -16,7 +16,7 @@ export async function withStagedBody<T>(
   send: (body: CheckedBody) => Promise<T>,
 ): Promise<T> {
   const length = header.length + write.length;
-  const stage = await openStage(length);
+  const stage = await openPartBuffer(length);
   try {
     await stage.add(header);
     const md5 = createHash('md5').update(header);

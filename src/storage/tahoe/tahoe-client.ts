@@ -1,3 +1,4 @@
+import { HttpClient } from '../http/http-client.js';
 import { badReply, type HttpReply, type HttpRequest } from '../http/http-message.js';
 import { quoteServerText } from '../http/server-text.js';
 import { faultOfStatus } from '../http/status-fault.js';
@@ -5,7 +6,10 @@ import { StorageError } from '../storage-error.js';
 import type { Call, ServerSecrets } from '../storage-server.js';
 import { MAX_MESSAGE_BYTES } from './messages.js';
 import type { Nurl } from './nurl.js';
-import { ConnectionPool } from './wire/connection-pool.js';
+
+/** The server hangs up after 60 idle seconds. */
+const IDLE_MS = 45_000;
+const MAX_CONNECTIONS = 32;
 
 const SECRET_KINDS = {
   upload: 'upload-secret',
@@ -30,19 +34,26 @@ export interface TahoeRequest
 
 /** Sends authorised requests to one server, and turns its refusals into errors. */
 export class TahoeClient {
-  readonly #connections: ConnectionPool;
+  readonly #http: HttpClient;
   readonly #swissnum: string;
   readonly #authorization: string;
 
   constructor({ host, port, keyHash, swissnum }: Nurl) {
-    this.#connections = new ConnectionPool({ host, port, keyHash });
+    this.#http = new HttpClient({
+      host,
+      port,
+      keyHash,
+      secure: true,
+      idleMs: IDLE_MS,
+      maxConnections: MAX_CONNECTIONS,
+    });
     this.#swissnum = swissnum;
     this.#authorization = `Tahoe-LAFS ${base64(swissnum)}`;
   }
 
   async send(request: TahoeRequest, call: Call): Promise<HttpReply> {
     const { method, body, dataBytes } = request;
-    const reply = await this.#connections.send(
+    const reply = await this.#http.send(
       {
         method,
         path: `/storage/v1/${request.path}`,
@@ -52,14 +63,14 @@ export class TahoeClient {
         // A message is short, so a server that trickles one earns no more time by it.
         onProgress: dataBytes === undefined ? undefined : call.onProgress,
       },
-      call,
+      call.signal,
     );
     if (request.answers.includes(reply.status) && !refusesSwissnum(reply)) return reply;
-    throw this.#refusal(request, reply);
+    throw this.#toError(request, reply);
   }
 
   close(): void {
-    this.#connections.close();
+    this.#http.close();
   }
 
   #headersOf({ headers, secrets }: TahoeRequest): HttpRequest['headers'] {
@@ -75,12 +86,12 @@ export class TahoeClient {
     };
   }
 
-  #refusal({ purpose, secrets }: TahoeRequest, reply: HttpReply): StorageError {
+  #toError({ purpose, secrets }: TahoeRequest, reply: HttpReply): StorageError {
     const httpStatus = reply.status;
     if (httpStatus < 300) return badReply(httpStatus, `that is no answer when asked to ${purpose}`);
     const known = secrets ? [secrets.of.upload, secrets.of.leaseRenew, secrets.of.leaseCancel] : [];
-    const said = quoteServerText(reply.body, [this.#swissnum, ...known]);
-    const detail = said === '' ? `HTTP ${httpStatus}` : `HTTP ${httpStatus}: ${said}`;
+    const quoted = quoteServerText(reply.body, [this.#swissnum, ...known]);
+    const detail = quoted === '' ? `HTTP ${httpStatus}` : `HTTP ${httpStatus}: ${quoted}`;
     const message = `The server refused to ${purpose} (${detail}).${explain(reply)}`;
     return new StorageError(faultOfStatus(httpStatus), message, { httpStatus });
   }

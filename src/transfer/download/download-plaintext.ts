@@ -4,11 +4,13 @@ import { type Cipher, cipherAt } from '../../format/cipher.js';
 import type { ReadableServer } from '../../storage/grid-server.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
-import { type ReadOptions, ReadSession } from './read-session.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
+import { ReadSession } from './read-session.js';
+import type { DamageListener } from './share-search.js';
 import { SegmentReader } from './segment-reader.js';
-import { runLength, runsAtOnce, runsOver } from './segment-runs.js';
+import { runLength, runConcurrency, runsOver } from './segment-runs.js';
 
-export interface DownloadOptions extends ReadOptions {
+export interface DownloadOptions extends RequestLimits, DamageListener {
   /** In the file's order. */
   readonly servers: readonly ReadableServer[];
   readonly cap: ChkCap;
@@ -24,13 +26,18 @@ export interface DownloadOptions extends ReadOptions {
  * and all stop when it ends.
  */
 export async function* downloadPlaintext(options: DownloadOptions): AsyncGenerator<Uint8Array> {
-  const { cap, servers, onProgress } = options;
+  const { cap, servers, onProgress, onCorrupt, onMissing } = options;
   const { start, end } = boundsOf(options);
   if (start >= end) return;
   const totalBytes = end - start;
   const session = new ReadSession(verifyCapOf(cap), options);
   try {
-    const reader = await SegmentReader.open(session, { servers, partly: totalBytes < cap.size });
+    const reader = await SegmentReader.open(session, {
+      servers,
+      onCorrupt,
+      onMissing,
+      partly: totalBytes < cap.size,
+    });
     const cipher = cipherAt(cap.key, start);
     let doneBytes = 0;
     for await (const piece of ciphertextBetween(reader, start, end, session.signal)) {
@@ -42,7 +49,7 @@ export async function* downloadPlaintext(options: DownloadOptions): AsyncGenerat
       }
     }
   } catch (error) {
-    session.throwIfOver();
+    session.throwIfStopped();
     throw error;
   } finally {
     session.close();
@@ -69,24 +76,24 @@ async function* ciphertextBetween(
   const { segmentSize } = reader.geometry;
   const first = Math.floor(start / segmentSize);
   const runs = runsOver(first, Math.ceil(end / segmentSize), runLength(segmentSize));
-  const underWay: Promise<Uint8Array[]>[] = [];
+  const inFlight: Promise<Uint8Array[]>[] = [];
   const readAhead = (count: number): void => {
-    while (underWay.length < count) {
+    while (inFlight.length < count) {
       const run = runs.next();
       if (run.done) return;
       const pieces = reader.read(run.value, signal);
       // A failure is met in its turn, unless the consumer has left by then.
       pieces.catch(() => undefined);
-      underWay.push(pieces);
+      inFlight.push(pieces);
     }
   };
 
   // The first run goes alone: it shows which servers to use, and how long a run should take.
   readAhead(1);
   let position = first * segmentSize;
-  for (let next = underWay.shift(); next; next = underWay.shift()) {
+  for (let next = inFlight.shift(); next; next = inFlight.shift()) {
     const pieces = await next;
-    readAhead(runsAtOnce(reader.geometry));
+    readAhead(runConcurrency(reader.geometry));
     for (const piece of pieces) {
       yield piece.subarray(Math.max(0, start - position), Math.max(0, end - position));
       position += piece.length;

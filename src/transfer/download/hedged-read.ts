@@ -1,101 +1,102 @@
+import { retryDelayMs } from '../../storage/retry.js';
 import { StorageError } from '../../storage/storage-error.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import type { ReadSession } from './read-session.js';
-import { Scope } from './scope.js';
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { ShareCopy } from './share-copy.js';
 import type { ShareFinder } from './share-finder.js';
 
 /** A read is overdue after this many times what such a read takes a healthy server. */
-const PATIENCE_FACTOR = 3;
-const MIN_PATIENCE_MS = 500;
+const HEDGE_FACTOR = 3;
+const MIN_HEDGE_DELAY_MS = 500;
 const MAX_TRIES = 6;
 
-/** Something that can be had from shares, and from more than one choice of them. */
+/** Data to be read from shares, where several choices of shares would do. */
 export interface ReadGoal {
-  /** How many more shares to read from. Zero once the need is met. */
+  /** How many more shares to read from. Zero once the goal is met. */
   missing(): number;
   wants(copy: ShareCopy): boolean;
   /** Reads from a copy, and keeps whatever proves good. */
   readFrom(copy: ShareCopy, signal: AbortSignal): Promise<void>;
 }
 
-/** How long the quickest server took over the latest need of some kind. */
+/** How long the quickest server took for the latest read of one kind. */
 export interface LatencyEstimate {
   typicalMs: number;
 }
 
 interface Attempt {
   readonly copy: ShareCopy;
-  readonly scope: Scope;
+  readonly scope: CancelScope;
   readonly startedAt: number;
-  /** It runs on, and may yet win, but is not counted on. */
+  /** It keeps running and may still finish first, but another read has been started. */
   overdue: boolean;
 }
 
 /**
- * Meets one need from the best copies. A read that fails is replaced, and one that is overdue is
+ * Reads one goal from the best copies. A read that fails is replaced, and one that is overdue is
  * raced by another. Slowness is judged against other servers, never against a fixed speed.
  */
 export class HedgedRead {
   readonly #session: ReadSession;
   readonly #finder: ShareFinder;
-  readonly #need: ReadGoal;
-  readonly #pace: LatencyEstimate;
+  readonly #goal: ReadGoal;
+  readonly #latency: LatencyEstimate;
   readonly #running = new Set<Attempt>();
   /** `againAt` is infinite for a copy that is being read, or has nothing more to give. */
   readonly #tried = new Map<ShareCopy, { tries: number; againAt: number }>();
   /** The time that the latest successful read took. */
   #successMs: number | undefined;
-  #scouts = 0;
-  #nextScoutAt = -Infinity;
+  #hedges = 0;
+  #nextHedgeAt = -Infinity;
   #fatal: { error: unknown } | undefined;
   #wake: () => void = () => undefined;
 
-  constructor(session: ReadSession, finder: ShareFinder, need: ReadGoal, pace: LatencyEstimate) {
+  constructor(session: ReadSession, finder: ShareFinder, goal: ReadGoal, latency: LatencyEstimate) {
     this.#session = session;
     this.#finder = finder;
-    this.#need = need;
-    this.#pace = pace;
+    this.#goal = goal;
+    this.#latency = latency;
   }
 
-  /** Resolves to whether the need was met. If it was not, nothing is left to try. */
+  /** Resolves to whether the goal was met. If it was not, nothing is left to try. */
   async run(signal: AbortSignal): Promise<boolean> {
     const wake = (): void => this.#wake();
     this.#finder.listeners.add(wake);
-    signal.addEventListener('abort', wake);
+    const unsubscribe = onAbort(signal, wake);
     try {
       while (!signal.aborted) {
         if (this.#fatal) throw this.#fatal.error;
-        if (this.#need.missing() <= 0) {
-          this.#blameOvertaken();
+        if (this.#goal.missing() <= 0) {
+          this.#penalizeOvertaken();
           return true;
         }
-        const now = this.#session.clock.now();
+        const now = this.#session.now();
         this.#markOverdue(now);
         const retryAt = this.#startEnough(now, signal);
         if (this.#running.size === 0 && retryAt === Infinity && this.#finder.exhausted)
           return false;
         await this.#sleep(Math.min(retryAt, this.#nextDueAt()) - now);
       }
-      throw this.#session.stopped();
+      throw this.#session.stoppedError();
     } finally {
       this.#finder.listeners.delete(wake);
-      signal.removeEventListener('abort', wake);
-      for (const { scope } of this.#running) scope.stop();
+      unsubscribe();
+      for (const { scope } of this.#running) scope.cancel();
     }
   }
 
-  /** Starts reads until enough are in good time. If it can't, it says when a retry falls due. */
+  /** Starts reads until enough are running and not overdue. Returns when the next retry is due. */
   #startEnough(now: number, signal: AbortSignal): number {
     const counted = new Set<number>();
     for (const { copy, overdue } of this.#running) {
-      if (!overdue && this.#need.wants(copy)) counted.add(copy.share);
+      if (!overdue && this.#goal.wants(copy)) counted.add(copy.share);
     }
-    const missing = this.#need.missing();
+    const missing = this.#goal.missing();
     if (counted.size >= missing) return Infinity;
     const triesOf = (copy: ShareCopy): number => this.#tried.get(copy)?.tries ?? 0;
     const candidates = this.#finder.copies
-      .filter((copy) => this.#tried.get(copy)?.againAt !== Infinity && this.#need.wants(copy))
+      .filter((copy) => this.#tried.get(copy)?.againAt !== Infinity && this.#goal.wants(copy))
       .sort((left, right) => triesOf(left) - triesOf(right) || ShareCopy.compare(left, right));
     let retryAt = Infinity;
     for (const copy of candidates) {
@@ -105,7 +106,7 @@ export class HedgedRead {
         retryAt = Math.min(retryAt, againAt);
         continue;
       }
-      void this.#attempt({ copy, scope: new Scope(signal), startedAt: now, overdue: false });
+      void this.#attempt({ copy, scope: new CancelScope(signal), startedAt: now, overdue: false });
       if (counted.add(copy.share).size >= missing) return Infinity;
     }
     this.#finder.searchFurther();
@@ -114,52 +115,52 @@ export class HedgedRead {
 
   async #attempt(attempt: Attempt): Promise<void> {
     const { copy, scope, startedAt } = attempt;
-    const { clock } = this.#session;
+    const session = this.#session;
     const tries = (this.#tried.get(copy)?.tries ?? 0) + 1;
     this.#tried.set(copy, { tries, againAt: Infinity });
     this.#running.add(attempt);
     try {
-      await this.#need.readFrom(copy, scope.signal);
+      await this.#goal.readFrom(copy, scope.signal);
       if (scope.signal.aborted) return;
-      const tookMs = clock.now() - startedAt;
-      if (this.#successMs === undefined) this.#pace.typicalMs = tookMs;
+      const tookMs = session.now() - startedAt;
+      if (this.#successMs === undefined) this.#latency.typicalMs = tookMs;
       this.#successMs = tookMs;
     } catch (error) {
       if (scope.signal.aborted) return;
       if (error instanceof StorageError || error instanceof CorruptShareError) copy.failed(error);
       else this.#fatal = { error };
-      const backoffMs = this.#session.backoffMs(error, tries, MAX_TRIES) ?? Infinity;
-      this.#tried.set(copy, { tries, againAt: clock.now() + backoffMs });
+      const backoffMs = retryDelayMs(session, error, tries, MAX_TRIES) ?? Infinity;
+      this.#tried.set(copy, { tries, againAt: session.now() + backoffMs });
     } finally {
       this.#running.delete(attempt);
-      scope.stop();
+      scope.cancel();
       this.#wake();
     }
   }
 
   /**
-   * While no read has succeeded and bytes keep coming, the slow link may be ours, and more reads
-   * would only crowd it. So then one scout at a time is sent, ever more seldom.
+   * While no read has succeeded and bytes keep coming, our own link may be the slow one, and more
+   * reads would only congest it. So then one extra read at a time is started, at doubling intervals.
    */
   #markOverdue(now: number): void {
     for (const attempt of this.#running) {
       if (attempt.overdue || now < this.#dueAt(attempt)) continue;
       attempt.overdue = true;
       if (this.#successMs === undefined && now < this.#silentAt(attempt)) {
-        const gapMs = this.#patienceMs() * 2 ** ++this.#scouts;
-        this.#nextScoutAt = now + Math.min(gapMs, this.#session.timeoutMs);
+        const gapMs = this.#hedgeDelayMs() * 2 ** ++this.#hedges;
+        this.#nextHedgeAt = now + Math.min(gapMs, this.#session.timeoutMs);
       }
     }
   }
 
   #dueAt(attempt: Attempt): number {
-    const lateAt = attempt.startedAt + this.#patienceMs();
+    const lateAt = attempt.startedAt + this.#hedgeDelayMs();
     if (this.#successMs !== undefined) return lateAt;
-    return Math.min(this.#silentAt(attempt), Math.max(lateAt, this.#nextScoutAt));
+    return Math.min(this.#silentAt(attempt), Math.max(lateAt, this.#nextHedgeAt));
   }
 
   #silentAt({ copy, startedAt }: Attempt): number {
-    return Math.max(startedAt, copy.heardAt) + this.#patienceMs();
+    return Math.max(startedAt, copy.progressAt) + this.#hedgeDelayMs();
   }
 
   #nextDueAt(): number {
@@ -167,15 +168,15 @@ export class HedgedRead {
     return Math.min(...inTime.map((attempt) => this.#dueAt(attempt)));
   }
 
-  #patienceMs(): number {
-    return Math.max(MIN_PATIENCE_MS, PATIENCE_FACTOR * this.#pace.typicalMs);
+  #hedgeDelayMs(): number {
+    return Math.max(MIN_HEDGE_DELAY_MS, HEDGE_FACTOR * this.#latency.typicalMs);
   }
 
-  /** Only a read that another beat by far counts against its server. */
-  #blameOvertaken(): void {
-    const now = this.#session.clock.now();
+  /** A read counts against its server only if another was more than twice as fast. */
+  #penalizeOvertaken(): void {
+    const now = this.#session.now();
     for (const { copy, overdue, startedAt } of this.#running) {
-      if (overdue && now - startedAt > 2 * (this.#successMs ?? Infinity)) copy.holder.strikes++;
+      if (overdue && now - startedAt > 2 * (this.#successMs ?? Infinity)) copy.stats.penalties++;
     }
   }
 

@@ -4,16 +4,17 @@ import type { Geometry } from '../../format/geometry.js';
 import type { ByteSource } from '../byte-source.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
-import { type ReadOptions, ReadSession } from './read-session.js';
-import { Scope } from './scope.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
+import { ReadSession } from './read-session.js';
+import { CancelScope } from '../../base/cancel-scope.js';
 import { SegmentReader } from './segment-reader.js';
-import { runLength, runsAtOnce } from './segment-runs.js';
-import type { Search } from './share-finder.js';
+import { runLength, runConcurrency } from './segment-runs.js';
+import type { ShareSearch } from './share-search.js';
 
 /** How many readers, at different positions, get their read-ahead without spoiling another's. */
 const POSITIONS = 3;
 
-export interface CiphertextOptions extends ReadOptions, Omit<Search, 'partly'> {
+export interface CiphertextOptions extends RequestLimits, Omit<ShareSearch, 'partly'> {
   readonly verifyCap: VerifyCap;
 }
 
@@ -41,7 +42,7 @@ export async function openCiphertext(options: CiphertextOptions): Promise<Cipher
 
 interface CachedRun {
   readonly pieces: Promise<Uint8Array[]>;
-  readonly scope: Scope;
+  readonly scope: CancelScope;
   readers: number;
   /** The lowest is evicted first. Zero once it has been read to its end. */
   recency: number;
@@ -64,11 +65,11 @@ class CiphertextSource implements ByteSource {
     this.#reader = reader;
     this.#runLength = runLength(segmentSize);
     this.#runBytes = this.#runLength * segmentSize;
-    this.#runsAhead = Math.floor(runsAtOnce(reader.geometry) / 2);
+    this.#runsAhead = Math.floor(runConcurrency(reader.geometry) / 2);
   }
 
   async read(into: Uint8Array, position: number): Promise<number> {
-    this.#session.throwIfOver();
+    this.#session.throwIfStopped();
     if (!Number.isSafeInteger(position) || position < 0) {
       throw new WaybillError('INVALID_ARGUMENT', `There is no position ${position} in a file.`);
     }
@@ -84,7 +85,7 @@ class CiphertextSource implements ByteSource {
       if (offset + count === this.#runBytes) run.recency = 0;
       return count;
     } catch (error) {
-      this.#session.throwIfOver();
+      this.#session.throwIfStopped();
       throw error;
     } finally {
       run.readers--;
@@ -111,13 +112,13 @@ class CiphertextSource implements ByteSource {
   #fetch(index: number): CachedRun {
     const first = index * this.#runLength;
     const count = Math.min(this.#runLength, this.#reader.geometry.segmentCount - first);
-    const scope = new Scope(this.#session.signal);
+    const scope = new CancelScope(this.#session.signal);
     const pieces = this.#reader.read({ first, count }, scope.signal);
     const run = { pieces, scope, readers: 0, recency: 0 };
     this.#cache.set(index, run);
     void pieces
       .catch(() => this.#cache.get(index) === run && this.#cache.delete(index))
-      .finally(() => scope.stop());
+      .finally(() => scope.cancel());
     return run;
   }
 
@@ -127,7 +128,7 @@ class CiphertextSource implements ByteSource {
     const idle = [...this.#cache].filter(([, run]) => run.readers === 0);
     idle.sort(([, left], [, right]) => left.recency - right.recency);
     for (const [index, run] of idle.slice(0, excess)) {
-      run.scope.stop();
+      run.scope.cancel();
       this.#cache.delete(index);
     }
   }

@@ -1,61 +1,52 @@
-import type { Clock } from '../../base/clock.js';
-import { messageOf, WaybillError } from '../../errors.js';
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
+import { sleep, type Clock } from '../../base/clock.js';
+import { RunningTime } from '../../base/running-time.js';
+import { hasCode, WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
 import type { VerifyCap } from '../../format/cap.js';
-import { TimeoutError, withIdleTimeout } from '../../storage/idle-timeout.js';
-import { StorageError } from '../../storage/storage-error.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
+import { requestOnce, retryDelayMs } from '../../storage/retry.js';
 import type { Call } from '../../storage/storage-server.js';
 import { TimeSlicer } from '../../workers/time-slicer.js';
-import { Scope } from './scope.js';
 
-/** What every way of reading from servers is given. */
-export interface ReadOptions {
-  readonly clock: Clock;
-  /** How long a request may go without progress. */
-  readonly timeoutMs: number;
-  readonly signal?: AbortSignal;
-}
-
-/** A request that went without progress for too long. */
-class StalledError extends StorageError {}
-
-const FIRST_BACKOFF_MS = 200;
-
-/** One reading of one file: its requests, its share of the thread, and the end of both. */
-export class ReadSession {
+/** One reading of one file. Closing it stops its requests, timers and computation. */
+export class ReadSession implements RequestLimits {
   readonly cap: VerifyCap;
   readonly storageIndex: string;
   readonly clock: Clock;
   readonly timeoutMs: number;
   readonly slicer: TimeSlicer;
   readonly signal: AbortSignal;
-  readonly #scope: Scope;
+  readonly #scope: CancelScope;
   readonly #callerSignal: AbortSignal | undefined;
 
-  constructor(cap: VerifyCap, { clock, timeoutMs, signal }: ReadOptions) {
+  constructor(cap: VerifyCap, { clock, timeoutMs, signal }: RequestLimits) {
     this.cap = cap;
     this.storageIndex = toBase32(cap.storageIndex);
     this.clock = clock;
     this.timeoutMs = timeoutMs;
     this.slicer = new TimeSlicer(clock);
     this.#callerSignal = signal;
-    // Node warns of a leak when many downloads listen to one signal, but not when they derive one.
-    this.#scope = new Scope(signal && AbortSignal.any([signal]));
+    this.#scope = new CancelScope(signal);
     this.signal = this.#scope.signal;
-    this.signal.addEventListener('abort', () => this.slicer.close());
+    onAbort(this.signal, () => this.slicer.close());
   }
 
-  /** Stops every request and timer. */
+  /** The time by which servers are judged. It leaves out any suspension during a request. */
+  now(): number {
+    return RunningTime.of(this.clock).now();
+  }
+
   close(): void {
-    this.#scope.stop();
+    this.#scope.cancel();
   }
 
-  /** Once the session is over, this error explains whatever else went wrong. */
-  throwIfOver(): void {
-    if (this.signal.aborted) throw this.stopped();
+  /** After the session has stopped, this error takes the place of whatever else went wrong. */
+  throwIfStopped(): void {
+    if (this.signal.aborted) throw this.stoppedError();
   }
 
-  stopped(): WaybillError {
+  stoppedError(): WaybillError {
     const cause: unknown = this.#callerSignal?.reason;
     return this.#callerSignal?.aborted
       ? new WaybillError('ABORTED', `Reading ${this.storageIndex} was aborted.`, { cause })
@@ -63,39 +54,32 @@ export class ReadSession {
   }
 
   /**
-   * Sends a request, and gives up on it when it stalls or the signal aborts, whether or not the
-   * back end lets go. Whatever the back end throws comes out as a `StorageError`.
+   * Sends a request under its time-out. A `StorageError` is left to the caller, who may have another
+   * server to ask. A local resource limit is waited out here, for a while.
    */
   async request<Answer>(
     send: (call: Call) => Promise<Answer>,
     signal: AbortSignal,
     onProgress?: () => void,
   ): Promise<Answer> {
-    const { clock, timeoutMs } = this;
-    try {
-      return await withIdleTimeout({ clock, timeoutMs, signal }, (call) => {
-        const progressed = (): void => {
+    const limits = { clock: this.clock, timeoutMs: this.timeoutMs, signal };
+    const sendWatched = (call: Call): Promise<Answer> =>
+      send({
+        signal: call.signal,
+        onProgress() {
           call.onProgress?.();
           onProgress?.();
-        };
-        return send({ signal: call.signal, onProgress: progressed });
+        },
       });
-    } catch (error) {
-      if (signal.aborted) throw this.stopped();
-      if (error instanceof TimeoutError) throw new StalledError('transient', messageOf(error));
-      if (error instanceof StorageError) throw error;
-      throw new StorageError('permanent', messageOf(error), { cause: error });
+    for (let failures = 1; ; failures++) {
+      try {
+        return await requestOnce(limits, sendWatched);
+      } catch (error) {
+        if (signal.aborted) throw this.stoppedError();
+        const delayMs = hasCode(error, 'RESOURCE_LIMIT') && retryDelayMs(limits, error, failures);
+        if (typeof delayMs !== 'number') throw error;
+        await sleep(this.clock, delayMs, signal);
+      }
     }
-  }
-
-  /**
-   * How long to wait before trying again after the nth failure, or undefined if that is no use. A
-   * stall has had a long wait already, so it is given one more try only.
-   */
-  backoffMs(error: unknown, failures: number, mostTries: number): number | undefined {
-    if (!(error instanceof StorageError) || error.fault !== 'transient') return undefined;
-    if (failures >= (error instanceof StalledError ? 2 : mostTries)) return undefined;
-    const longestMs = Math.min(FIRST_BACKOFF_MS * 2 ** (failures - 1), this.timeoutMs);
-    return longestMs * (1 - this.clock.random() / 4);
   }
 }

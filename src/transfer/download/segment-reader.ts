@@ -9,10 +9,11 @@ import { decodeSegment, type SegmentClaim } from './decode-segment.js';
 import { HedgedRead, type LatencyEstimate } from './hedged-read.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
-import { Scope } from './scope.js';
+import { CancelScope } from '../../base/cancel-scope.js';
 import type { SegmentRun } from './segment-runs.js';
 import type { ShareCopy } from './share-copy.js';
-import { type Search, ShareFinder } from './share-finder.js';
+import { ShareFinder } from './share-finder.js';
+import type { ShareSearch } from './share-search.js';
 import type { FileMetadata } from './file-metadata.js';
 import { PAGE_LEAVES } from './remote-merkle-tree.js';
 
@@ -20,40 +21,40 @@ import { PAGE_LEAVES } from './remote-merkle-tree.js';
 const ASSUMED_READ_MS = 333;
 
 /** The grid, as one download sees it. */
-interface Sources {
+interface ReadContext {
   readonly session: ReadSession;
   readonly finder: ShareFinder;
   /** Of the short reads: the extension block, and pages of hashes. */
-  readonly hashPace: LatencyEstimate;
+  readonly hashLatency: LatencyEstimate;
 }
 
-/** Gives any run of a file's segments as proven ciphertext, from whichever shares will serve. */
+/** Gives any run of a file's segments as verified ciphertext, from whichever shares are good. */
 export class SegmentReader {
-  readonly #sources: Sources;
+  readonly #context: ReadContext;
   readonly #file: FileMetadata;
   readonly #code: ErasureCode;
-  readonly #blockPace: LatencyEstimate;
+  readonly #blockLatency: LatencyEstimate;
   readonly #hashPages = new PromiseCache<number, Uint8Array>();
 
   /** Resolves once a share has given the extension block. Close the session to stop it. */
-  static async open(session: ReadSession, search: Search): Promise<SegmentReader> {
+  static async open(session: ReadSession, search: ShareSearch): Promise<SegmentReader> {
     const finder = new ShareFinder(session, search);
-    const sources = { session, finder, hashPace: { typicalMs: ASSUMED_READ_MS } };
+    const context = { session, finder, hashLatency: { typicalMs: ASSUMED_READ_MS } };
     // One share would do, but this also fetches the first bytes of those that are needed next.
-    const file = await fromAnyCopy(sources, session.cap.needed, ({ reader }) => reader.metadata());
-    if (file) return new SegmentReader(sources, file);
+    const file = await fromAnyCopy(context, session.cap.needed, ({ reader }) => reader.metadata());
+    if (file) return new SegmentReader(context, file);
     const reason =
       finder.copies.length > 0
         ? 'no share can be read and matches the cap'
         : 'no shares were found';
-    throw unrecoverable(sources, reason);
+    throw unrecoverable(context, reason);
   }
 
-  private constructor(sources: Sources, file: FileMetadata) {
-    this.#sources = sources;
+  private constructor(context: ReadContext, file: FileMetadata) {
+    this.#context = context;
     this.#file = file;
     this.#code = createErasureCode(file.geometry.needed, file.geometry.total);
-    this.#blockPace = { typicalMs: Math.max(ASSUMED_READ_MS, sources.hashPace.typicalMs) };
+    this.#blockLatency = { typicalMs: Math.max(ASSUMED_READ_MS, context.hashLatency.typicalMs) };
   }
 
   get geometry(): Geometry {
@@ -62,13 +63,18 @@ export class SegmentReader {
 
   /** The ciphertext of a run, in pieces. The signal must abort when the session's does. */
   async read(run: SegmentRun, signal: AbortSignal): Promise<Uint8Array[]> {
-    const scope = new Scope(signal);
+    return (await this.readSegments(run, signal)).flat();
+  }
+
+  /** Like `read`, with the pieces of each segment apart. */
+  async readSegments(run: SegmentRun, signal: AbortSignal): Promise<Uint8Array[][]> {
+    const scope = new CancelScope(signal);
     try {
       const [segments, hashes] = await Promise.all([
-        this.#gatherBlocks(run, scope.signal),
+        this.#collectBlocks(run, scope.signal),
         this.#segmentHashesFrom(run.first),
       ]);
-      const pieces: Uint8Array[] = [];
+      const pieces: Uint8Array[][] = [];
       for (const [index, blocks] of segments.entries()) {
         const segment = run.first + index;
         const claim = {
@@ -76,47 +82,47 @@ export class SegmentReader {
           hash: hashAt(hashes, index),
         };
         const decoded = await this.#decode(blocks, claim);
-        pieces.push(...(decoded ?? (await this.#decodeOtherwise(segment, blocks, claim, signal))));
+        pieces.push(decoded ?? (await this.#decodeOtherwise(segment, blocks, claim, signal)));
       }
       return pieces;
     } catch (error) {
-      this.#sources.session.throwIfOver();
+      this.#context.session.throwIfStopped();
       throw error;
     } finally {
-      scope.stop();
+      scope.cancel();
     }
   }
 
-  async #gatherBlocks(run: SegmentRun, signal: AbortSignal): Promise<ProvenBlock[][]> {
-    const need = new BlockCollector(this.#file, run);
-    if (await this.#gather(need, signal)) return need.blocks();
+  async #collectBlocks(run: SegmentRun, signal: AbortSignal): Promise<ProvenBlock[][]> {
+    const goal = new BlockCollector(this.#file, run);
+    if (await this.#collect(goal, signal)) return goal.blocks();
     const { needed, segmentSize } = this.geometry;
-    const good = needed - need.missing();
-    const segment = run.first + need.blocks().findIndex(({ length }) => length === good);
+    const good = needed - goal.missing();
+    const segment = run.first + goal.blocks().findIndex(({ length }) => length === good);
     const where = segment > 0 ? ` at byte ${segment * segmentSize}` : '';
-    throw unrecoverable(this.#sources, `it needs ${needed} good shares, and has ${good}${where}`);
+    throw unrecoverable(this.#context, `it needs ${needed} good shares, and has ${good}${where}`);
   }
 
-  #gather(need: BlockCollector, signal: AbortSignal): Promise<boolean> {
-    const { session, finder } = this.#sources;
-    return new HedgedRead(session, finder, need, this.#blockPace).run(signal);
+  #collect(goal: BlockCollector, signal: AbortSignal): Promise<boolean> {
+    const { session, finder } = this.#context;
+    return new HedgedRead(session, finder, goal, this.#blockLatency).run(signal);
   }
 
   async #segmentHashesFrom(segment: number): Promise<Uint8Array> {
     const pageStart = segment - (segment % PAGE_LEAVES);
     const page = await this.#hashPages.get(pageStart, async () => {
-      const hashes = await fromAnyCopy(this.#sources, 1, async ({ reader }) => {
+      const hashes = await fromAnyCopy(this.#context, 1, async ({ reader }) => {
         const { ciphertextTree } = await reader.open(this.#file);
         return ciphertextTree.leavesFrom(pageStart);
       });
-      if (!hashes) throw unrecoverable(this.#sources, 'no share gives its ciphertext hash tree');
+      if (!hashes) throw unrecoverable(this.#context, 'no share gives its ciphertext hash tree');
       return hashes;
     });
     return page.subarray((segment - pageStart) * HASH_BYTES);
   }
 
   #decode(blocks: readonly ProvenBlock[], claim: SegmentClaim): Promise<Uint8Array[] | undefined> {
-    return this.#sources.session.slicer.run(decodeSegment(this.#code, blocks, claim));
+    return this.#context.session.slicer.run(decodeSegment(this.#code, blocks, claim));
   }
 
   /**
@@ -130,16 +136,16 @@ export class SegmentReader {
     signal: AbortSignal,
   ): Promise<Uint8Array[]> {
     for (const suspect of suspects) {
-      const need = new BlockCollector(this.#file, { first: segment, count: 1 }, suspect.share);
-      if (!(await this.#gather(need, signal))) break;
-      const pieces = await this.#decode(need.blocks().flat(), claim);
+      const goal = new BlockCollector(this.#file, { first: segment, count: 1 }, suspect.share);
+      if (!(await this.#collect(goal, signal))) break;
+      const pieces = await this.#decode(goal.blocks().flat(), claim);
       if (!pieces) continue;
       suspect.copy.failed(new CorruptShareError('block'));
       return pieces;
     }
     const offset = segment * this.geometry.segmentSize;
     throw unrecoverable(
-      this.#sources,
+      this.#context,
       `its shares contradict each other at byte ${offset}, so it was uploaded wrongly`,
       'Upload it again from its source.',
     );
@@ -148,27 +154,28 @@ export class SegmentReader {
 
 /** Gets something that every share has, asking `width` of them at a time. */
 async function fromAnyCopy<Value>(
-  { session, finder, hashPace }: Sources,
+  { session, finder, hashLatency }: ReadContext,
   width: number,
   read: (copy: ShareCopy) => Promise<Value>,
 ): Promise<Value | undefined> {
   let value: Value | undefined;
-  const need = {
+  const goal = {
     missing: () => (value === undefined ? width : 0),
     wants: () => true,
     async readFrom(copy: ShareCopy) {
       value = await read(copy);
     },
   };
-  await new HedgedRead(session, finder, need, hashPace).run(session.signal);
+  await new HedgedRead(session, finder, goal, hashLatency).run(session.signal);
   return value;
 }
 
 function unrecoverable(
-  { session, finder }: Sources,
+  { session, finder }: ReadContext,
   reason: string,
   advice = 'Check the cap, and that the servers which hold its shares are listed and online.',
 ): WaybillError {
+  if (finder.localFault) return finder.localFault;
   const summary = `The file ${session.storageIndex} cannot be restored: ${reason}. ${advice}`;
   return new WaybillError('UNRECOVERABLE', [summary, ...finder.report()].join('\n  '));
 }

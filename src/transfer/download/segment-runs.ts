@@ -1,4 +1,4 @@
-import type { Segmentation } from '../../format/geometry.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import { PAGE_LEAVES } from './remote-merkle-tree.js';
 
 /** Consecutive segments, whose blocks come from each share in one read. */
@@ -28,7 +28,7 @@ export function* runsOver(first: number, end: number, length: number): Generator
 }
 
 /** How many runs to have under way, within bounds on both memory and open requests. */
-export function runsAtOnce({ segmentSize, needed }: Segmentation): number {
+export function runConcurrency({ segmentSize, needed }: Segmentation): number {
   const byMemory = Math.round((MAX_CONCURRENT_RUNS * RUN_BYTES) / segmentSize);
   const byRequests = Math.max(2, Math.floor(MAX_CONCURRENT_READS / needed));
   return Math.max(1, Math.min(MAX_CONCURRENT_RUNS, byMemory, byRequests));

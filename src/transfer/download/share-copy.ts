@@ -3,7 +3,7 @@ import type { ReadableServer } from '../../storage/grid-server.js';
 import type { ByteRange } from '../../storage/storage-server.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import type { ReadSession } from './read-session.js';
-import type { Search } from './share-finder.js';
+import type { ShareSearch } from './share-search.js';
 import { ShareReader } from './share-reader.js';
 
 /** What one download has learnt of a server. */
@@ -11,42 +11,42 @@ export interface ServerStats {
   readonly server: ReadableServer;
   /** Its place in the file's order. */
   readonly place: number;
-  /** Errors, and reads that others overtook. They put it behind the rest, and never rule it out. */
-  strikes: number;
+  /** Counts errors and reads that others overtook. It is then read last, but never ruled out. */
+  penalties: number;
 }
 
 /** One share on one server, and how it has done in this download. */
 export class ShareCopy {
-  readonly holder: ServerStats;
+  readonly stats: ServerStats;
   readonly share: number;
   readonly reader: ShareReader;
   /** When the server last sent anything of it. */
-  heardAt = -Infinity;
+  progressAt = -Infinity;
   /** The last thing that went wrong. */
-  trouble: string | undefined;
+  lastError: string | undefined;
   readonly #session: ReadSession;
-  readonly #onCorrupt: Search['onCorrupt'];
+  readonly #onCorrupt: ShareSearch['onCorrupt'];
   #corruptions = 0;
 
   constructor(
     session: ReadSession,
-    holder: ServerStats,
+    stats: ServerStats,
     share: number,
-    { partly, onCorrupt }: Search,
+    { partly, onCorrupt }: ShareSearch,
   ) {
     this.#onCorrupt = onCorrupt;
     this.#session = session;
-    this.holder = holder;
+    this.stats = stats;
     this.share = share;
     const read = (range: ByteRange, signal: AbortSignal) => this.#read(range, signal);
     this.reader = new ShareReader(session, { share, partly, read });
   }
 
   failed(error: unknown): void {
-    this.trouble = messageOf(error);
-    if (!(error instanceof CorruptShareError)) this.holder.strikes++;
+    this.lastError = messageOf(error);
+    if (!(error instanceof CorruptShareError)) this.stats.penalties++;
     else if (this.#corruptions++ === 0) {
-      this.#onCorrupt?.({ server: this.holder.server.id, share: this.share });
+      this.#onCorrupt?.({ server: this.stats.server.id, share: this.share });
     }
   }
 
@@ -57,10 +57,10 @@ export class ShareCopy {
   }
 
   #rank(): number[] {
-    const { server, place, strikes } = this.holder;
+    const { server, place, penalties } = this.stats;
     const distance = ['read', 'reading', 'unread'].indexOf(this.reader.headState);
     return [
-      strikes + this.#corruptions,
+      penalties + this.#corruptions,
       this.reader.readsWhole ? distance : 0,
       Number(server.draining === true),
       Number(server.preferred !== true),
@@ -72,14 +72,14 @@ export class ShareCopy {
   }
 
   async #read(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
-    const { storageIndex, clock } = this.#session;
-    const heard = (): void => void (this.heardAt = clock.now());
+    const { storageIndex } = this.#session;
+    const onProgress = (): void => void (this.progressAt = this.#session.now());
     const { bytes } = await this.#session.request(
-      (call) => this.holder.server.storage.read({ storageIndex, share: this.share }, range, call),
+      (call) => this.stats.server.storage.read({ storageIndex, share: this.share }, range, call),
       signal,
-      heard,
+      onProgress,
     );
-    heard();
+    onProgress();
     return bytes;
   }
 }

@@ -1,29 +1,17 @@
 import { sleep } from '../../base/clock.js';
-import { messageOf } from '../../errors.js';
-import type { ReadableServer } from '../../storage/grid-server.js';
+import { retryDelayMs } from '../../storage/retry.js';
+import type { ShareSearch } from './share-search.js';
+import { hasCode, messageOf, resourceLimitError, type WaybillError } from '../../errors.js';
 import type { ReadSession } from './read-session.js';
 import { type ServerStats, ShareCopy } from './share-copy.js';
 
 const MIN_WAVE_SERVERS = 16;
-/** How long the stragglers of one wave hold up the next. */
+/** The next wave of servers is asked after this long, even if some of this wave have not answered. */
 const WAVE_PATIENCE_MS = 1000;
-const MAX_TRIES = 3;
-
-/** Where to look for a file's shares. */
-export interface Search {
-  /** In the file's order. */
-  readonly servers: readonly ReadableServer[];
-  /** Copies that are known to be bad. */
-  readonly avoid?: readonly { readonly server: string; readonly share: number }[];
-  /** Hears once of each copy that proves corrupt. */
-  readonly onCorrupt?: (copy: { readonly server: string; readonly share: number }) => void;
-  /** Whether only a part of the file is wanted. */
-  readonly partly: boolean;
-}
 
 interface ServerQuery extends ServerStats {
   failures: number;
-  /** What its listing came to, apart from the copies. */
+  /** A note on its listing, for the error message. */
   outcome: string | undefined;
   readonly copies: ShareCopy[];
 }
@@ -33,21 +21,23 @@ export class ShareFinder {
   readonly copies: ShareCopy[] = [];
   /** Called whenever there may be new copies, or cause to call `searchFurther` again. */
   readonly listeners = new Set<() => void>();
+  /** Set if a server could not be asked because this machine is at a limit. */
+  localFault: WaybillError | undefined;
   readonly #session: ReadSession;
-  readonly #search: Search;
-  readonly #inquiries: readonly ServerQuery[];
+  readonly #search: ShareSearch;
+  readonly #queries: readonly ServerQuery[];
   readonly #toAsk: ServerQuery[];
   #unsettled: number;
   #waveUnderWay = false;
 
-  constructor(session: ReadSession, search: Search) {
+  constructor(session: ReadSession, search: ShareSearch) {
     this.#session = session;
     this.#search = search;
-    this.#inquiries = search.servers.map((server, place) => {
-      return { server, place, strikes: 0, failures: 0, outcome: 'was not asked', copies: [] };
+    this.#queries = search.servers.map((server, place) => {
+      return { server, place, penalties: 0, failures: 0, outcome: 'was not asked', copies: [] };
     });
-    this.#toAsk = [...this.#inquiries];
-    this.#unsettled = this.#inquiries.length;
+    this.#toAsk = [...this.#queries];
+    this.#unsettled = this.#queries.length;
   }
 
   /** Whether every server has given its last answer. */
@@ -68,55 +58,62 @@ export class ShareFinder {
       this.#notify();
     };
     const cancelTimer = this.#session.clock.after(WAVE_PATIENCE_MS, end);
-    void Promise.all(wave.map((inquiry) => this.#ask(inquiry))).then(end);
+    void Promise.all(wave.map((query) => this.#ask(query))).then(end);
   }
 
   /** A line for each server, on what it holds and what went wrong. */
   report(): string[] {
-    return this.#inquiries.map(({ server, outcome, copies }) => {
-      const notes = copies.map(({ share, trouble }) => `share ${share}: ${trouble ?? 'found'}`);
+    return this.#queries.map(({ server, outcome, copies }) => {
+      const notes = copies.map(({ share, lastError }) => `share ${share}: ${lastError ?? 'found'}`);
       if (outcome !== undefined) notes.push(outcome);
       const text = notes.map((note) => note.replace(/\.$/, '')).join('; ') || 'has no shares';
       return `${server.id}: ${text}`.replace(/\p{Cc}+/gu, ' ');
     });
   }
 
-  async #ask(inquiry: ServerQuery): Promise<void> {
+  async #ask(query: ServerQuery): Promise<void> {
     const { storageIndex, signal } = this.#session;
     try {
-      const { storage } = inquiry.server;
+      const { storage } = query.server;
       const listing = await this.#session.request(
         (call) => storage.list(storageIndex, call),
         signal,
       );
-      this.#take(inquiry, listing.shares);
+      this.#take(query, listing.shares);
       this.#unsettled--;
     } catch (error) {
-      inquiry.outcome = messageOf(error);
-      const backoffMs = this.#session.backoffMs(error, ++inquiry.failures, MAX_TRIES);
+      query.outcome = messageOf(error);
+      const backoffMs = hasCode(error, 'RESOURCE_LIMIT')
+        ? undefined
+        : retryDelayMs(this.#session, error, ++query.failures);
+      this.localFault ??= resourceLimitError(error);
       if (backoffMs === undefined) this.#unsettled--;
-      else void this.#askAgainAfter(inquiry, backoffMs);
+      else void this.#askAgainAfter(query, backoffMs);
+    }
+    if (this.exhausted && !signal.aborted && !this.localFault) {
+      const shares = new Set(this.copies.map(({ share }) => share));
+      if (shares.size < this.#session.cap.total) this.#search.onMissing?.();
     }
     this.#notify();
   }
 
-  async #askAgainAfter(inquiry: ServerQuery, backoffMs: number): Promise<void> {
+  async #askAgainAfter(query: ServerQuery, backoffMs: number): Promise<void> {
     await sleep(this.#session.clock, backoffMs, this.#session.signal);
-    this.#toAsk.push(inquiry);
+    this.#toAsk.push(query);
     this.#notify();
   }
 
-  #take(inquiry: ServerQuery, listed: readonly number[]): void {
+  #take(query: ServerQuery, listed: readonly number[]): void {
     const { avoid = [] } = this.#search;
-    const avoided = avoid.filter(({ server }) => server === inquiry.server.id);
+    const avoided = avoid.filter(({ server }) => server === query.server.id);
     const skipped: number[] = [];
     for (const share of new Set(listed)) {
       if (!Number.isInteger(share) || share < 0 || share >= this.#session.cap.total) continue;
       if (avoided.some((copy) => copy.share === share)) skipped.push(share);
-      else inquiry.copies.push(new ShareCopy(this.#session, inquiry, share, this.#search));
+      else query.copies.push(new ShareCopy(this.#session, query, share, this.#search));
     }
-    this.copies.push(...inquiry.copies);
-    inquiry.outcome =
+    this.copies.push(...query.copies);
+    query.outcome =
       skipped.map((share) => `share ${share}: known to be bad`).join('; ') || undefined;
   }
 

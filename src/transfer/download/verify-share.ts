@@ -1,27 +1,33 @@
-import { sleep } from '../../base/clock.js';
+import { withRetries } from '../../storage/retry.js';
 import type { VerifyCap } from '../../format/cap.js';
 import { sameBytes } from '../../format/hashes.js';
 import { packHeader } from '../../format/share-header.js';
 import { StorageError } from '../../storage/storage-error.js';
 import type { ByteRange, StorageServer } from '../../storage/storage-server.js';
 import { CorruptShareError, type SharePart } from './corrupt-share-error.js';
-import { type ReadOptions, ReadSession } from './read-session.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
+import { ReadSession } from './read-session.js';
 import { runLength, runsOver } from './segment-runs.js';
 import { ShareReader } from './share-reader.js';
 
-const MAX_TRIES = 3;
-
-export interface VerifyOptions extends ReadOptions {
-  readonly storage: StorageServer;
+export interface VerifyOptions extends RequestLimits {
+  readonly storage: Pick<StorageServer, 'read'>;
   readonly verifyCap: VerifyCap;
   readonly share: number;
+  /** `length` checks only the extension block, which is the last part of a share. */
+  readonly depth?: 'length' | 'content';
+  /** With `length`: a share of exactly this many bytes passes with one short read. */
+  readonly expectedBytes?: number | undefined;
+  /** False sends each read only once. */
+  readonly retry?: boolean;
+  readonly onProgress?: (() => void) | undefined;
 }
 
-/** `unreadable` says nothing of the share: its server failed. */
+/** `unreadable` says nothing of the share itself: its server failed. */
 export type ShareVerdict =
   | { readonly state: 'good' }
   | { readonly state: 'corrupt'; readonly part: SharePart; readonly message: string }
-  | { readonly state: 'unreadable'; readonly message: string };
+  | { readonly state: 'unreadable'; readonly message: string; readonly error: StorageError };
 
 /**
  * Reads and checks all of a share but its unused run of zeros. It rejects only when aborted, or
@@ -29,16 +35,22 @@ export type ShareVerdict =
  */
 export async function verifyShare(options: VerifyOptions): Promise<ShareVerdict> {
   const session = new ReadSession(options.verifyCap, options);
-  const read = (range: ByteRange) => readWithRetries(session, options, range);
+  const { share, depth = 'content', expectedBytes } = options;
+  const read = (range: ByteRange) => readRange(session, options, range);
+  const reader = new ShareReader(session, { share, partly: depth === 'length', read });
   try {
-    await checkAll(
-      new ShareReader(session, { share: options.share, partly: false, read }),
-      session,
-    );
+    if (depth === 'content') await checkAll(reader, session);
+    else if (
+      !expectedBytes ||
+      (await read({ offset: expectedBytes - 1, length: 2 })).length !== 1
+    ) {
+      await reader.metadata();
+    }
     return { state: 'good' };
   } catch (error) {
-    session.throwIfOver();
-    if (error instanceof StorageError) return { state: 'unreadable', message: error.message };
+    session.throwIfStopped();
+    if (error instanceof StorageError)
+      return { state: 'unreadable', message: error.message, error };
     if (!(error instanceof CorruptShareError)) throw error;
     return { state: 'corrupt', part: error.part, message: error.message };
   } finally {
@@ -56,10 +68,10 @@ async function checkAll(reader: ShareReader, session: ReadSession): Promise<void
   await blockTree.verifyAll();
   await ciphertextTree.verifyAll();
 
-  // Each read sets out while the one before is still under way.
+  // Each read starts while the one before is still running.
   let previous: Promise<void> | undefined;
   for (const run of runsOver(0, geometry.segmentCount, runLength(geometry.blockBytes))) {
-    const current = reader.blocks(file, run, session.signal).then(demandAll);
+    const current = reader.blocks(file, run, session.signal).then(requireAll);
     current.catch(() => undefined);
     await previous;
     previous = current;
@@ -67,24 +79,19 @@ async function checkAll(reader: ShareReader, session: ReadSession): Promise<void
   await previous;
 }
 
-function demandAll(blocks: readonly (Uint8Array | undefined)[]): void {
+function requireAll(blocks: readonly (Uint8Array | undefined)[]): void {
   if (blocks.includes(undefined)) throw new CorruptShareError('block');
 }
 
-async function readWithRetries(
+async function readRange(
   session: ReadSession,
-  { storage, share }: VerifyOptions,
+  { storage, share, retry = true, onProgress }: VerifyOptions,
   range: ByteRange,
 ): Promise<Uint8Array> {
-  const { storageIndex, clock, signal } = session;
-  const name = { storageIndex, share };
-  for (let tries = 1; ; tries++) {
-    try {
-      return (await session.request((call) => storage.read(name, range, call), signal)).bytes;
-    } catch (error) {
-      const backoffMs = session.backoffMs(error, tries, MAX_TRIES);
-      if (backoffMs === undefined) throw error;
-      await sleep(clock, backoffMs, signal);
-    }
-  }
+  const name = { storageIndex: session.storageIndex, share };
+  const read = () =>
+    session.request((call) => storage.read(name, range, call), session.signal, onProgress);
+  const { bytes } = await (retry ? withRetries(session, read) : read());
+  onProgress?.();
+  return bytes;
 }

@@ -1,4 +1,4 @@
-import type { Segmentation } from '../../format/geometry.js';
+import type { Segmentation } from '../../format/segmentation.js';
 
 const TARGET_BYTES = 2 ** 20;
 /** Bounds the hashes that one job returns. */

@@ -1,5 +1,6 @@
 import { WaybillError } from '../../errors.js';
-import { type Encoding, type Geometry, geometryOf } from '../../format/geometry.js';
+import { type Geometry, geometryOf } from '../../format/geometry.js';
+import type { Encoding } from '../../format/segmentation.js';
 import { type Hasher, keyHasher } from '../../format/hashes.js';
 import type { ByteSource } from '../byte-source.js';
 import type { Work } from '../../workers/time-slicer.js';

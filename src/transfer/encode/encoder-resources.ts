@@ -1,5 +1,5 @@
 import type { Clock } from '../../base/clock.js';
-import type { Segmentation } from '../../format/geometry.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import { WorkerPool } from '../../workers/worker-pool.js';
 import { Arena } from './arena.js';
 import { batchAt, batchCountOf, parityShareCount } from './batch.js';

@@ -6,7 +6,7 @@
 // nonce. The key is random and never leaves the journal, so no edit can be made to match a tag.
 import { type CipherGCM, createCipheriv, randomFillSync } from 'node:crypto';
 import { WaybillError } from '../../errors.js';
-import type { Segmentation } from '../../format/geometry.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import { sourceChanged } from './read-exactly.js';
 
 export const TAG_BYTES = 16;

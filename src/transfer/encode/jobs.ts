@@ -1,7 +1,8 @@
 import { cipherAt } from '../../format/cipher.js';
 import { copyBytes } from '../../format/erasure/copy-bytes.js';
 import { createErasureCode, type ErasureCode } from '../../format/erasure/erasure-code.js';
-import { blockBytesAt, type Segmentation } from '../../format/geometry.js';
+import { blockBytesAt } from '../../format/geometry.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import {
   blockHasher,
   HASH_BYTES,

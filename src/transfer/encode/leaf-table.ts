@@ -1,5 +1,5 @@
 import { invariant } from '../../errors.js';
-import type { Segmentation } from '../../format/geometry.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
 import type { Checkpoints } from '../share-encoder.js';

@@ -1,13 +1,13 @@
 // node child.js MODE PATH IDENTITY: a folder's user in a process of its own.
 import { folderServer } from '../../../dist/src/storage/folder/folder-server.js';
 import { system } from '../../../dist/src/base/fs.js';
-import { patient, Trial } from '../../../dist/src/testing/conformance/share-fixture.js';
+import { patient, ShareFixture } from '../../../dist/src/testing/conformance/share-fixture.js';
 
 const NOBODY = 65534;
 const [mode, path, identity, storageIndex, fatalCall] = process.argv.slice(2);
 const server = folderServer({ path, identity });
 const secrets = { upload: Buffer.alloc(32, 7) };
-const trial = new Trial(server, 'large', storageIndex, secrets);
+const trial = new ShareFixture(server, 'large', storageIndex, secrets);
 
 if (mode === 'unprivileged') {
   if (process.getuid() === 0) process.setuid(NOBODY);

@@ -244,15 +244,17 @@ describe('a disk in trouble', () => {
 test('few files are open at once, and none after close', async () => {
   const { server, trial } = await newFolder();
   const descriptors = fs.readdirSync('/dev/fd');
-  let [open, most] = [0, 0];
-  intercept(async (name, [, flags], proceed) => {
+  const writing = new Set();
+  let most = 0;
+  intercept(async (name, [descriptor, flags], proceed) => {
     const result = await proceed();
-    if (name === 'open' && ['wx', 'r+'].includes(flags)) most = Math.max(most, ++open);
-    if (name === 'close') open--;
+    if (name === 'open' && ['wx', 'r+'].includes(flags)) writing.add(result);
+    if (name === 'close') writing.delete(descriptor);
+    most = Math.max(most, writing.size);
     return result;
   });
   await Promise.all(Array.from({ length: 24 }, (_, share) => trial.store(share)));
-  expect(open).toBe(0);
+  expect(writing.size).toBe(0);
   expect(most).toBeLessThanOrEqual(4);
 
   const large = sized(trial, 2 * MIB);
@@ -262,7 +264,7 @@ test('few files are open at once, and none after close', async () => {
     await new Promise(() => undefined);
   }
   const write = trial.assertFails(large.append(99, 0, { body: stalled() }), 'transient');
-  await eventually(() => open).toBe(1);
+  await eventually(() => writing.size).toBe(1);
   await server.close();
   expect(fs.readdirSync('/dev/fd')).toEqual(descriptors);
   await write;

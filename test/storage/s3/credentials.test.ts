@@ -97,7 +97,7 @@ test.each([
 });
 
 test('keys that are rotated in a profile are taken up', async () => {
-  vi.useFakeTimers({ toFake: ['performance'] });
+  vi.useFakeTimers({ toFake: ['Date'] });
   const source = new CredentialSource({ profile: 'p' });
   await write('credentials', `[p]\n${KEYS}`);
   await source.get();

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_SHARE_BYTES, PartPlan } from '../../../src/storage/s3/parts.js';
-import { openStage } from '../../../src/storage/s3/part-buffer.js';
+import { openPartBuffer } from '../../../src/storage/s3/part-buffer.js';
 import { withStagedBody } from '../../../src/storage/s3/staged-body.js';
 import { lend, patient } from '../../../src/testing/conformance/share-fixture.js';
 
@@ -88,11 +88,11 @@ test('forty parts at once take bounded memory, leave no file, and keep their byt
 
 test('a temporary folder that fails is explained, and memory comes back after any error', async () => {
   vi.stubEnv('TMPDIR', join(await useTemporaryFolder(), 'missing'));
-  await expect(openStage(41 * MIB)).rejects.toThrow(/ENOENT.*set TMPDIR/);
+  await expect(openPartBuffer(41 * MIB)).rejects.toThrow(/ENOENT.*set TMPDIR/);
   for (const bodyBytes of [0, 30 * MIB + 1]) {
     const write = { offset: 0, length: 30 * MIB, body: lend(new Uint8Array(bodyBytes)) };
     const staging = withStagedBody(new Uint8Array(), write, patient(), () => expect.unreachable());
     await expect(staging).rejects.toThrow(/did not have its/);
   }
-  await (await openStage(40 * MIB)).free();
+  await (await openPartBuffer(40 * MIB)).free();
 });

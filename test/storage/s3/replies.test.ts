@@ -23,7 +23,11 @@ async function read(format, pageAt) {
 }
 
 const SAMPLES = [
-  [OBJECTS, page(OBJECTS, '<Contents><Key> a&amp;lt;&#xe9; </Key></Contents>'), [' a&lt;é ']],
+  [
+    OBJECTS,
+    page(OBJECTS, '<Contents><Key> a&amp;lt;&#xe9; </Key><Size>7</Size></Contents>'),
+    [{ key: ' a&lt;é ', storedBytes: 7 }],
+  ],
   [
     UPLOADS,
     page(UPLOADS, '<Upload><Key>007</Key><UploadId>1e3</UploadId></Upload>'),
@@ -108,7 +112,7 @@ test.each(SAMPLES.slice(0, 3))(
   'a damaged listing gives sound entries or a typed error: case %#',
   async (format, text, [sound]) => {
     const shapeOf = (entry) =>
-      typeof entry === 'string' ? 'string' : Object.values(entry).map((v) => typeof v);
+      typeof entry === 'string' ? 'string' : Object.values(entry).map((v) => typeof (v ?? 0));
     const property = fc.asyncProperty(damaged(text), async (reply) => {
       const outcome = await read(format, reply).catch((error) => error);
       if (Array.isArray(outcome))

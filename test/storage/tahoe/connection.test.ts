@@ -116,3 +116,36 @@ test('a name that would change the path is never sent', async () => {
   await expect(storage.abort(trial.share('0/..'), patient())).rejects.toThrow(/share number/);
   expect(standIn.connections).toBe(0);
 });
+
+test('requests never share a connection at once, so replies cannot change places', async () => {
+  const waiting = [];
+  standIn.answer = (response, { url }) => {
+    const share = Number(/immutable\/a+([2-7])/.exec(url)[1]);
+    if (waiting.push({ response, share }) < 6) return;
+    expect(new Set(waiting.map((one) => one.response.socket)).size).toBe(6);
+    for (const one of waiting.reverse()) one.response.end(Buffer.of(0xd9, 1, 2, 0x81, one.share));
+  };
+  const shares = [2, 3, 4, 5, 6, 7];
+  const listings = shares.map((share) => storage.list('a'.repeat(25) + share, patient()));
+  expect((await Promise.all(listings)).flatMap((listing) => listing.shares)).toEqual(shares);
+});
+
+test('a stalled write holds up no other request', async () => {
+  async function* stalled() {
+    yield Buffer.alloc(1);
+    await new Promise(() => undefined);
+  }
+  trial.append(0, 0, { body: stalled() }).catch(() => undefined);
+  expect((await list()).shares).toEqual([]);
+});
+
+test('requests beyond the limit of connections wait their turn', async () => {
+  await Promise.all(Array.from({ length: 40 }, () => list()));
+  expect(standIn.connections).toBeLessThanOrEqual(32);
+  expect(standIn.requests).toHaveLength(40);
+});
+
+test('a server is reached by name too', async () => {
+  storage = tahoeServer({ url: standIn.url.replace('127.0.0.1', 'localhost') });
+  expect((await list()).shares).toEqual([]);
+});

@@ -1,19 +1,21 @@
-import { messageOf, systemCodeOf } from '../../errors.js';
+import { messageOf, resourceLimitError, systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
 export const FORBIDDEN = ['EACCES', 'EPERM', 'EROFS'];
 const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
-const MISSHAPEN = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
+const BAD_PATH = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
 
 /** What the failure of a system call means for a folder. Any other error is left as it is. */
 export function classifyError(root: string, cause: unknown): unknown {
   const code = systemCodeOf(cause);
   if (code === undefined || cause instanceof StorageError) return cause;
+  const limit = resourceLimitError(cause);
+  if (limit) return new StorageError('transient', limit.message, { cause });
   const what = `The folder ${root}`;
   if (FULL.includes(code)) {
     return new StorageError('full', `${what} has no room (${code}). Free some space.`, { cause });
   }
-  if (FORBIDDEN.includes(code) || MISSHAPEN.includes(code)) {
+  if (FORBIDDEN.includes(code) || BAD_PATH.includes(code)) {
     const message = `${what} refused: ${messageOf(cause)}. Check its permissions and contents.`;
     return new StorageError('permanent', message, { cause });
   }
@@ -24,8 +26,9 @@ export function classifyError(root: string, cause: unknown): unknown {
 export function offline(root: string, cause: unknown): StorageError {
   return new StorageError(
     'transient',
-    `The folder ${root} is offline: its identity marker is missing, unreadable or that of ` +
-      'another folder. Mount its disk.',
+    resourceLimitError(cause)?.message ??
+      `The folder ${root} is offline: its identity marker is missing, unreadable or that of ` +
+        'another folder. Mount its disk. If a new disk has replaced it, run "waybill server replace".',
     { cause },
   );
 }

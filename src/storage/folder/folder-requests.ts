@@ -1,0 +1,55 @@
+import { CancelScope } from '../../base/cancel-scope.js';
+import { sleep, type Clock } from '../../base/clock.js';
+import { abandoned } from '../request-errors.js';
+import { StorageError } from '../storage-error.js';
+
+/** A folder takes no more requests while this many abandoned ones are still stuck in it. */
+const MAX_STUCK_REQUESTS = 256;
+/** A system call cannot be cancelled, so `close` waits no longer than this for a hung mount. */
+const CLOSE_TIMEOUT_MS = 2000;
+
+/** Runs a folder's requests. A caller who gives up returns at once, while the request winds down. */
+export class FolderRequests {
+  readonly #scope = new CancelScope();
+  #stuck = 0;
+
+  constructor(
+    private readonly root: string,
+    private readonly clock: Clock,
+  ) {}
+
+  async run<T>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    this.#throwIfStopped(signal);
+    if (this.#stuck >= MAX_STUCK_REQUESTS) {
+      throw new StorageError('transient', `The folder ${this.root} has hung. Check its mount.`);
+    }
+    const request = new CancelScope(this.#scope.signal, signal);
+    const task = this.#scope.track(work(request.signal));
+    try {
+      return await request.race(task);
+    } catch (error) {
+      if (!request.signal.aborted) throw error;
+      this.#stuck++;
+      void Promise.allSettled([task]).then(() => this.#stuck--);
+      this.#throwIfStopped(signal);
+      throw error;
+    } finally {
+      request.detach();
+    }
+  }
+
+  /** Abandons every request, and waits until they have closed their files. */
+  async close(): Promise<void> {
+    this.#scope.cancel();
+    const waiting = new CancelScope();
+    void this.#scope.join().then(() => waiting.cancel());
+    await sleep(this.clock, CLOSE_TIMEOUT_MS, waiting.signal);
+  }
+
+  #throwIfStopped(signal: AbortSignal): void {
+    if (signal.aborted) throw abandoned(signal);
+    if (this.#scope.signal.aborted) {
+      throw new StorageError('transient', `The folder ${this.root} was closed. Open it again.`);
+    }
+  }
+}

@@ -1,0 +1,66 @@
+import { createHash } from 'node:crypto';
+import https from 'node:https';
+import type { Duplex } from 'node:stream';
+import { createSecureContext, DEFAULT_CIPHERS, TLSSocket } from 'node:tls';
+import type { SecureContext } from 'node:tls';
+import { StorageError } from '../storage-error.js';
+
+/** AES-128 comes first: it costs both ends least, and is the strength of the shares themselves. */
+const CIPHERS = `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`;
+
+/** All pinned connections share it. It has no certificate authorities, which are slow to load. */
+let sharedContext: SecureContext | undefined;
+
+/**
+ * An agent that trusts one public key, whatever the certificate's name, dates and issuer. It resumes
+ * no TLS session, because a resumed session shows no key. Send nothing on one of its sockets before
+ * `verifyKey` has passed.
+ */
+export class PinnedAgent extends https.Agent {
+  readonly #keyHash: Uint8Array;
+  readonly #verified = new WeakSet<Duplex>();
+
+  /** `keyHash` is the SHA-256 of the certificate's SubjectPublicKeyInfo. */
+  constructor(options: https.AgentOptions, keyHash: Uint8Array) {
+    sharedContext ??= createSecureContext({ ca: [], ciphers: CIPHERS });
+    super({
+      ...options,
+      secureContext: sharedContext,
+      rejectUnauthorized: false,
+      maxCachedSessions: 0,
+    });
+    this.#keyHash = keyHash;
+  }
+
+  /** Calls back once the handshake is over, with an error if the server has another key. */
+  verifyKey(socket: Duplex, done: (error?: StorageError) => void): void {
+    if (this.#verified.has(socket)) return done();
+    if (!(socket instanceof TLSSocket)) return done(wrongKey());
+    const check = (): void => {
+      if (!hasKey(socket, this.#keyHash)) return done(wrongKey());
+      this.#verified.add(socket);
+      done();
+    };
+    if (socket.getPeerFinished()) check();
+    else socket.once('secureConnect', check);
+  }
+}
+
+function hasKey(socket: TLSSocket, keyHash: Uint8Array): boolean {
+  try {
+    const key = socket.getPeerX509Certificate()?.publicKey;
+    if (!key) return false;
+    const subjectPublicKeyInfo = key.export({ type: 'spki', format: 'der' });
+    return createHash('sha256').update(subjectPublicKeyInfo).digest().equals(keyHash);
+  } catch {
+    return false;
+  }
+}
+
+function wrongKey(): StorageError {
+  return new StorageError(
+    'permanent',
+    "The server's key is not the one in its address, so nothing was sent to it. If the server " +
+      'was replaced, get its new address from its operator.',
+  );
+}

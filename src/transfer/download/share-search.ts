@@ -1,0 +1,25 @@
+import type { ReadableServer } from '../../storage/grid-server.js';
+
+/** One share on one server. */
+export interface CopyName {
+  readonly server: string;
+  readonly share: number;
+}
+
+/** Callbacks for the damage that a download meets on its way. */
+export interface DamageListener {
+  /** Called once for each copy that proves corrupt. */
+  readonly onCorrupt?: ((copy: CopyName) => void) | undefined;
+  /** Called if all servers have been asked, and some share is on none of them. */
+  readonly onMissing?: (() => void) | undefined;
+}
+
+/** Where to look for a file's shares. */
+export interface ShareSearch extends DamageListener {
+  /** In the file's order. */
+  readonly servers: readonly ReadableServer[];
+  /** Copies that are known to be bad. */
+  readonly avoid?: readonly CopyName[] | undefined;
+  /** Whether only a part of the file is wanted. */
+  readonly partly: boolean;
+}
