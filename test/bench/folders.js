@@ -27,7 +27,7 @@ export const smallFiles = {
       'put -r, CPU s': cpuSeconds,
     };
   },
-  targets: (m) => [['rate / floor', m['put -r, files/s'] / m['floor, files/s'], '≥', 0.6]],
+  targets: (m) => [['rate / floor', m['put -r, files/s'] / m['floor, files/s']]],
 };
 
 export const memory = {

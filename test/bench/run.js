@@ -51,22 +51,32 @@ try {
   for (const scratch of litter) scratch.remove();
 }
 
+/**
+ * Each ratio is worked out within one run, whose two sides met the same load on the machine. The
+ * ratio of two medians could pair a fast run of one side with a slow run of the other.
+ */
 function report(name, runs) {
-  const medians = {};
   console.log(`\n${name}`);
   for (const key of Object.keys(runs[0])) {
-    const all = runs.map((run) => run[key]);
-    medians[key] = all.toSorted((a, b) => a - b)[all.length >> 1];
-    console.log(
-      `  ${key.padEnd(36)}${short(medians[key]).padStart(9)}   of ${all.map(short).join(', ')}`,
-    );
+    console.log(`  ${key.padEnd(36)}${summary(runs.map((run) => run[key]))}`);
   }
-  for (const [what, value, relation, target] of BENCHMARKS[name].targets(medians)) {
-    const verdict = (relation === '≥' ? value >= target : value <= target) ? 'met' : 'MISSED';
-    console.log(
-      `  → ${what.padEnd(34)}${short(value).padStart(9)}   ${relation} ${target}: ${verdict}`,
-    );
+  // A row is [what, value, relation, target]. A figure with no target has only the first two.
+  const rowsByRun = runs.map((run) => BENCHMARKS[name].targets(run));
+  for (const [row, [what, , relation, target]] of rowsByRun[0].entries()) {
+    const values = rowsByRun.map((rows) => rows[row][1]);
+    const isMet = relation === '≥' ? median(values) >= target : median(values) <= target;
+    const verdict = relation ? `   ${relation} ${target}: ${isMet ? 'met' : 'MISSED'}` : '';
+    console.log(`  → ${what.padEnd(34)}${summary(values)}${verdict}`);
   }
+}
+
+function summary(values) {
+  return `${short(median(values)).padStart(9)}   of ${values.map(short).join(', ')}`;
+}
+
+function median(values) {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
 function short(value) {

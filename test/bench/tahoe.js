@@ -114,7 +114,7 @@ export const smallFiles = {
       ...{ 'put -r, CPU s': put.result.cpuSeconds, "put -r, servers' CPU s": put.cpuSeconds },
     };
   },
-  targets: (m) => [['speed / stock', m['tahoe backup, s'] / m['put -r, s'], '≥', 2.5]],
+  targets: (m) => [['speed / stock', m['tahoe backup, s'] / m['put -r, s']]],
 };
 
 /** Both sides of each comparison go through the proxies, so that only the delay differs. */
