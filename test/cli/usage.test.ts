@@ -8,7 +8,7 @@ import { emptyFixture, gridFixture } from './cli-fixture.js';
 
 const COMMANDS = [
   ...Object.values(COMMAND_TABLE).flatMap((entries) => entries.map(([name]) => name)),
-  ...['add', 'list', 'drain', 'remove'].map((name) => `server ${name}`),
+  ...['add', 'list', 'replace', 'drain', 'remove'].map((name) => `server ${name}`),
 ];
 const MANUAL = readFileSync(new URL('../../docs/cli.md', import.meta.url), 'utf8');
 
