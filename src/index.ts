@@ -7,7 +7,7 @@
 export { openWaybill } from './api/open-waybill.js';
 export type { HealthOptions, HealthSession, SweepOptions } from './api/health-session.js';
 export type { Health } from './api/health.js';
-export type { ExportOptions, History as History } from './api/history.js';
+export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
 export type { ListNotesOptions, Notes } from './api/notes.js';
 export type { WaybillOptions } from './api/options.js';
@@ -18,6 +18,7 @@ export type {
   PutSource,
   SourceOpener,
 } from './orchestrator/put-request.js';
+export type { ReleaseResult } from './orchestrator/release-reservations.js';
 export type { GetOptions } from './api/get.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
@@ -30,11 +31,13 @@ export {
 } from './config/edit-servers.js';
 export { resolveHome } from './config/home-paths.js';
 export { initHome, type InitOptions, type InitResult } from './config/init-home.js';
-export { initTrial } from './config/init-trial.js';
+export { initTrial, type TrialResult } from './config/init-trial.js';
+export type { AddServerResult } from './config/new-servers.js';
 export { parseDuration, parseRate, parseSize } from './config/quantities.js';
 export type { ServerEntry } from './config/server-entry.js';
 export { listServers, type ServerListing } from './config/server-listing.js';
-export type { ServerOptions } from './config/server-options.js';
+export type { ServerKind, ServerOptions } from './config/server-options.js';
+export type { Shares } from './config/shares.js';
 
 export { WaybillError, type ErrorCode } from './errors.js';
 export type {
@@ -49,9 +52,40 @@ export type {
   ServerFailure,
 } from './health/results.js';
 export type { Lease, Note, ServerRecord } from './journal/journal.js';
-export type { Json } from './base/json.js';
-export { UNFINISHED_STATES, type Terms, type UploadState } from './machine/events.js';
-export type { ServerLine, UploadProblem } from './machine/summary.js';
+export type { Clock } from './base/clock.js';
+export type { Json, JsonObject } from './base/json.js';
+export { UNFINISHED_STATES } from './machine/events.js';
+export type {
+  Answered,
+  Asked,
+  BatchState,
+  Cancelled,
+  Encoded,
+  EventBody,
+  Faulted,
+  Pacing,
+  Paused,
+  Planned,
+  Prepared,
+  Problem,
+  RankedServer,
+  Requested,
+  Resumed,
+  SentRequest,
+  Terms,
+  UploadEvent,
+  UploadState,
+  Waited,
+} from './machine/events.js';
+export type {
+  Failure,
+  Operation,
+  Reply,
+  ServerRequest,
+  Success,
+  VerifyDepth,
+} from './machine/requests.js';
+export type { ServerLine, UploadProblem, UploadSummary } from './machine/summary.js';
 export type {
   Progress,
   ServerResponse,
@@ -66,17 +100,36 @@ export {
   type UploadStatus,
 } from './orchestrator/upload-status.js';
 
+export type {
+  Decision,
+  Holder,
+  Placement,
+  PlacementInput,
+  PlacementPolicy,
+  PlacementRules,
+  PlacementServer,
+  Plan,
+  PolicyName,
+  Reservation,
+  ServerRole,
+  Shortfall,
+  Verdict,
+} from './placement/layout.js';
+
 export type { LogEntry } from './postmortem/audit/log-entry.js';
 export type { LogOptions } from './postmortem/audit/log-filter.js';
 export type { Explanation } from './postmortem/explain/explanation.js';
 export type { ReplayOptions } from './postmortem/replay/replay-options.js';
-export type { ReplayResult } from './postmortem/replay/replayer.js';
+export type { ReplayState as Standing } from './postmortem/replay/replay-state.js';
+export type { Divergence, ReplayResult } from './postmortem/replay/replayer.js';
+export type { ChangedDecision, WhatIf } from './postmortem/replay/what-if.js';
 
 export type { GridServer } from './storage/grid-server.js';
-export { StorageError } from './storage/storage-error.js';
+export { StorageError, type StorageFault } from './storage/storage-error.js';
 export type {
   Aborted,
   Allocation,
+  Answer,
   Appended,
   ByteRange,
   Call,
@@ -95,3 +148,4 @@ export type {
   Write,
 } from './storage/storage-server.js';
 export type { ByteSource } from './transfer/byte-source.js';
+export type { SharePart } from './transfer/download/corrupt-share-error.js';

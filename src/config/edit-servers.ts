@@ -8,11 +8,11 @@ import { invalid } from './values.js';
 import {
   checkFolder,
   checkNewServers,
-  enrolServers,
+  addPreparedServers,
   prepareServers,
   urlOf,
-  type Enrolment,
-} from './enrol-servers.js';
+  type AddServerResult,
+} from './new-servers.js';
 import { resolveHome } from './home-paths.js';
 import { ensureSecret } from './home-secrets.js';
 import { quote } from '../base/quote.js';
@@ -29,7 +29,7 @@ export async function addServer(
   home: string,
   url: string,
   options: ServerOptions = {},
-): Promise<Enrolment> {
+): Promise<AddServerResult> {
   const path = resolveHome(home);
   const entries = [parseEntry({ ...options, url }, '.')];
   const config = await readConfig(path);
@@ -39,11 +39,11 @@ export async function addServer(
     await ensureSecret(path, 'convergence');
     await ensureSecret(path, 'secret');
   }
-  const [enrolment] = await editConfig(path, (editor, { entries: listed }) =>
-    enrolServers(editor, listed, candidates),
+  const [result] = await editConfig(path, (editor, { entries: listed }) =>
+    addPreparedServers(editor, listed, candidates),
   );
-  invariant(enrolment, 'an enrolment for each candidate');
-  return enrolment;
+  invariant(result, 'a result for each server');
+  return result;
 }
 
 /** The result of replacing a server's disk. */

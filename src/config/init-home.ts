@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { editConfig, readConfig } from './config-file.js';
-import { checkNewServers, enrolServers, prepareServers } from './enrol-servers.js';
+import { checkNewServers, addPreparedServers, prepareServers } from './new-servers.js';
 import { homePaths, resolveHome, resolvePath } from './home-paths.js';
 import { COST_OF_LOSS, ensureSecret, readSecret, secretPath } from './home-secrets.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
@@ -59,13 +59,13 @@ export async function initHome(options: InitOptions = {}): Promise<InitResult> {
   const candidates = await prepareServers(entries, before?.entries ?? []);
   // The config comes last, so a home that has one has had its secrets.
   const secretWarnings = await ensureSecrets(home, node, before !== undefined);
-  const enrolments = await editConfig(home, (editor, config) => {
+  const results = await editConfig(home, (editor, config) => {
     settle(home, wanted, config);
     if (isBlank(config) || mayRefit(home, wanted, config)) {
       editor.set('shares', { needed: shares.needed, happy: shares.happy, total: shares.total });
     }
     if (isBlank(config)) editor.set('segmentSize', sizeText(segmentSize));
-    return enrolServers(editor, config.entries, candidates);
+    return addPreparedServers(editor, config.entries, candidates);
   });
 
   const grid = (await readConfig(home))?.entries ?? [];
@@ -73,7 +73,7 @@ export async function initHome(options: InitOptions = {}): Promise<InitResult> {
     ...checkShares(shares),
     ...(node?.warnings ?? []),
     ...secretWarnings,
-    ...enrolments.flatMap((enrolment) => enrolment.warnings),
+    ...results.flatMap((result) => result.warnings),
     ...(await sharedDeviceWarnings(grid)),
     ...tooFewServers(home, grid.length, shares),
   ];

@@ -9,7 +9,7 @@ import { listingOf, type ServerListing } from './server-listing.js';
 import { invalid } from './values.js';
 
 /** The result of adding a server to a grid. */
-export interface Enrolment {
+export interface AddServerResult {
   readonly server: ServerListing;
   /** False if the grid had it already. `server` is then the entry that it had. */
   readonly added: boolean;
@@ -53,11 +53,11 @@ export async function prepareServers(
 }
 
 /** Adds those candidates that the config does not list yet. */
-export async function enrolServers(
+export async function addPreparedServers(
   editor: ConfigEditor,
   listed: readonly NamedEntry[],
   candidates: readonly Candidate[],
-): Promise<Enrolment[]> {
+): Promise<AddServerResult[]> {
   const kinds = new Set(candidates.map(({ entry }) => entry.kind));
   const known = await Promise.all(
     listed
