@@ -9,7 +9,7 @@ const MAY_IMPORT = {
   format: [],
   workers: [],
   machine: ['placement'],
-  journal: ['machine', 'placement'],
+  journal: ['machine', 'placement', 'workers'],
   storage: ['format', 'workers'],
   transfer: ['format', 'storage', 'workers'],
   config: ['format', 'placement', 'storage'],

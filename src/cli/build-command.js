@@ -1,10 +1,10 @@
-// Bundles the compiled command into dist/bin, which halves its start-up: most of that is the
-// finding and loading of hundreds of modules. The library is not bundled.
+// Bundles the compiled command into dist/bin, which halves its start-up: most of that time goes
+// into finding and loading hundreds of modules. The library is not bundled.
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 
 const { output } = await build({
-  // A worker's file is looked for beside the code that starts it.
+  // Each worker's entry file must be in the same folder as the code that starts it.
   input: {
     waybill: 'dist/src/cli/main.js',
     'journal-worker': 'dist/src/journal/journal-worker.js',

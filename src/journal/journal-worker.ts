@@ -1,48 +1,30 @@
-import { parentPort, workerData, type MessagePort } from 'node:worker_threads';
+// The entry file of the journal's thread. The first call is `open`, with the database's path. Each
+// later call names a method of the journal. threaded-journal.ts matches the inputs to the names.
 import { systemClock } from '../base/clock.js';
 import { invariant } from '../errors.js';
+import { serveCalls } from '../workers/serve-calls.js';
 import { journalError } from './journal-errors.js';
+import type { Journal } from './journal.js';
 import { openJournalFile } from './sqlite-journal.js';
-import {
-  OPENING,
-  type AnswerMessage,
-  type Arguments,
-  type CallMessage,
-  type Method,
-  type PackedCall,
-  unpackCall,
-} from './worker-messages.js';
+import { type Method, type PackedAppend, unpackAppend } from './worker-messages.js';
 
-type Methods = { [M in Method]: (...args: Arguments[M]) => Promise<unknown> };
+let path = '';
+let journal: Journal | undefined;
 
-function dispatch<M extends Method>(journal: Methods, { method, args }: CallMessage<M>) {
-  return journal[method](...args);
+async function handle(name: string, input: unknown): Promise<unknown> {
+  if (name === 'open') {
+    path = input as string;
+    journal = await openJournalFile(path, { clock: systemClock });
+    return undefined;
+  }
+  invariant(journal, 'the journal to be open');
+  if (name === 'append') return journal.append(...unpackAppend(input as PackedAppend));
+  const methods: Record<Method, (...args: never[]) => Promise<unknown>> = journal;
+  return methods[name as Method](...(input as never[]));
 }
 
-function serve(port: MessagePort, path: string): void {
-  // The answers of one commit go back in one message, and wake the other thread once.
-  const answers: AnswerMessage[] = [];
-  const send = (message: AnswerMessage): void => {
-    if (answers.push(message) === 1) process.nextTick(() => port.postMessage(answers.splice(0)));
-  };
-  const answer = (call: number, outcome: Promise<unknown>): void => {
-    outcome.then(
-      (result) => send({ call, result }),
-      (error: unknown) => {
-        const { code, message } = journalError(path, error);
-        send({ call, error: { code, message } });
-      },
-    );
-  };
-  answer(
-    OPENING,
-    openJournalFile(path, { clock: systemClock }).then((journal) => {
-      port.on('message', (calls: PackedCall[]) => {
-        for (const call of calls.map(unpackCall)) answer(call.call, dispatch(journal, call));
-      });
-    }),
-  );
-}
-
-invariant(parentPort && typeof workerData === 'string', 'to be started as a worker, with a path');
-serve(parentPort, workerData);
+serveCalls((name, input) =>
+  handle(name, input).catch((error: unknown) => {
+    throw journalError(path, error);
+  }),
+);

@@ -1,7 +1,8 @@
-import { closeSync, existsSync, mkdirSync, openSync } from 'node:fs';
+import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { systemClock, type Clock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
+import { findEntry } from '../workers/worker-thread.js';
 import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
 import type { Liveness } from './liveness.js';
@@ -25,9 +26,10 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
   const path = resolve(options.path);
   try {
     createPrivately(path);
-    const script = thread && clock === systemClock && !liveness ? workerScript() : undefined;
-    if (script) return await openThreadedJournal(script, path);
-    // Imported only here, so that a thread that has a worker loads neither Kysely nor the addon.
+    const useThread = thread && clock === systemClock && !liveness;
+    const entry = useThread && findEntry(() => new URL('./journal-worker.js', import.meta.url));
+    if (entry) return await openThreadedJournal(entry, path);
+    // The import is dynamic so that, with a worker, this thread loads neither Kysely nor SQLite.
     const { openJournalFile } = await import('./sqlite-journal.js');
     return await openJournalFile(path, { clock, liveness });
   } catch (error) {
@@ -36,8 +38,9 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
 }
 
 /**
- * SQLite gives its log the mode of the database. An existing file must not be opened here, because
- * closing any descriptor of a file drops all of the process's locks on it.
+ * Creates the database file with access for its owner alone. SQLite gives its log the same mode.
+ * An existing file must not be opened here, because closing any descriptor of a file drops all of
+ * the process's locks on it.
  */
 function createPrivately(path: string): void {
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
@@ -46,11 +49,4 @@ function createPrivately(path: string): void {
   } catch (error) {
     if (systemCodeOf(error) !== 'EEXIST') throw error;
   }
-}
-
-/** A bundle has no such file, and a CommonJS one has no URL to look for it from. */
-function workerScript(): URL | undefined {
-  if (!URL.canParse(import.meta.url)) return undefined;
-  const script = new URL('./journal-worker.js', import.meta.url);
-  return existsSync(script) ? script : undefined;
 }

@@ -2,8 +2,8 @@ import type { Clock } from '../base/clock.js';
 import { WaybillError } from '../errors.js';
 
 /**
- * Computation that can be put down between steps. After each step it yields what the step cost,
- * as the number of bytes that SHA-256 would get through in that time; about 1 MiB at most.
+ * A computation that can be paused between steps. Each step yields its cost: the number of bytes
+ * that SHA-256 would hash in the same time. A step should cost at most about 1 MiB.
  */
 export type Work<Result> = Generator<number, Result, void>;
 
@@ -13,8 +13,8 @@ interface Task {
   reject(error: unknown): void;
 }
 
-/** A millisecond or two. It is counted, not timed, so that simulated runs repeat exactly. */
-const COST_PER_TURN = 2 * 1024 * 1024;
+/** About 1 to 2 ms of work. Cost is counted, not timed, so that simulated runs repeat exactly. */
+const MAX_COST_PER_TURN = 2 * 1024 * 1024;
 
 /** Runs work on this thread, in order, and lets the event loop turn between slices of it. */
 export class TimeSlicer {
@@ -29,7 +29,7 @@ export class TimeSlicer {
   }
 
   run<Result>(work: Work<Result>): Promise<Result> {
-    if (this.#closed) return Promise.reject(cutShortError());
+    if (this.#closed) return Promise.reject(interruptedError());
     return new Promise((resolve, reject) => {
       const step = (): number | undefined => {
         const next = work.next();
@@ -45,12 +45,12 @@ export class TimeSlicer {
   close(): void {
     this.#closed = true;
     this.#cancelTurn?.();
-    for (const task of this.#tasks.splice(0)) task.reject(cutShortError());
+    for (const task of this.#tasks.splice(0)) task.reject(interruptedError());
   }
 
   #drain(): void {
     for (let task = this.#tasks[0]; task; task = this.#tasks[0]) {
-      if (this.#spent >= COST_PER_TURN) {
+      if (this.#spent >= MAX_COST_PER_TURN) {
         this.#cancelTurn = this.#clock.after(0, () => {
           this.#spent = 0;
           this.#drain();
@@ -69,6 +69,6 @@ export class TimeSlicer {
   }
 }
 
-export function cutShortError(): WaybillError {
+export function interruptedError(): WaybillError {
   return new WaybillError('CLOSED', 'Waybill was closed before this work was done. Open it again.');
 }

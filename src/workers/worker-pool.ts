@@ -1,8 +1,9 @@
 import { availableParallelism } from 'node:os';
 import type { Clock } from '../base/clock.js';
-import { hasEntry, JobThread, type PendingJob } from './job-thread.js';
+import { messageOf, WaybillError } from '../errors.js';
 import { type JobTable, startJob } from './serve-jobs.js';
-import { cutShortError, TimeSlicer, type Work } from './time-slicer.js';
+import { interruptedError, TimeSlicer, type Work } from './time-slicer.js';
+import { findEntry, WorkerThread } from './worker-thread.js';
 
 export interface WorkerPoolOptions<Jobs extends JobTable> {
   readonly jobs: Jobs;
@@ -19,19 +20,21 @@ export interface WorkerPoolOptions<Jobs extends JobTable> {
 type ResultOf<Job extends JobTable[string]> =
   ReturnType<Job> extends Work<infer Result> ? Result : never;
 
-/** Each costs about 10 MiB, and the main thread cannot feed more. It is left a core of its own. */
+/** A thread costs about 10 MiB, and the main thread cannot keep more than two busy. */
 const MAX_THREADS = 2;
+/** Bulk data lives outside the heap. Small limits make V8 collect early. */
+const HEAP_LIMITS = { maxYoungGenerationSizeMb: 2, maxOldGenerationSizeMb: 64 };
 
 /**
- * Runs jobs on worker threads, which start when they are first needed. Where there can be none,
- * as in a bundle, it runs the same jobs on this thread in slices. Callers bound the jobs in flight.
+ * Runs jobs on worker threads, which start when they are first needed. If no thread can start,
+ * as in a bundle, it runs the jobs on this thread in slices. Callers must limit the jobs in flight.
  */
 export class WorkerPool<Jobs extends JobTable> {
-  /** For work that has to stay on this thread. */
+  /** Runs work that has to stay on this thread. */
   readonly slicer: TimeSlicer;
   readonly #options: WorkerPoolOptions<Jobs>;
-  readonly #threads = new Set<JobThread>();
-  #mostThreads: number | undefined;
+  readonly #threads = new Set<WorkerThread>();
+  #maxThreads: number | undefined;
   #closed = false;
 
   constructor(options: WorkerPoolOptions<Jobs>) {
@@ -44,23 +47,25 @@ export class WorkerPool<Jobs extends JobTable> {
     return this.#threadLimit() > 0;
   }
 
-  /** Runs a job. `inThread` is for those too small to be worth a thread's start or a message. */
+  /** Runs a job. `inThread` keeps it on this thread, for a job that is too small to send. */
   run<Name extends keyof Jobs & string>(
     name: Name,
     input: Parameters<Jobs[Name]>[0],
     options?: { readonly inThread?: boolean },
   ): Promise<ResultOf<Jobs[Name]>>;
-  run(name: string, input: unknown, { inThread = false } = {}): Promise<unknown> {
-    if (this.#closed) return Promise.reject(cutShortError());
-    return new Promise((resolve, reject) => {
-      const job = { request: { name, input }, resolve, reject };
-      const thread = inThread ? undefined : this.#leastBusy();
-      if (thread) thread.submit(job);
-      else this.#runHere(job);
-    });
+  async run(name: string, input: unknown, { inThread = false } = {}): Promise<unknown> {
+    if (this.#closed) throw interruptedError();
+    const thread = inThread ? undefined : this.#leastBusy();
+    try {
+      if (thread) return await thread.call(name, input);
+    } catch (error) {
+      // If the thread never started, the job is untouched and can run here instead.
+      if (thread?.hasStarted) throw error;
+    }
+    return this.slicer.run(startJob(this.#options.jobs, name, input));
   }
 
-  /** Starts threads ahead of so many jobs that are sure to come. */
+  /** Starts threads in advance, one for each expected job up to the limit. */
   warmUp(jobs: number): void {
     while (!this.#closed && this.#threads.size < Math.min(jobs, this.#threadLimit())) {
       this.#startThread();
@@ -71,42 +76,44 @@ export class WorkerPool<Jobs extends JobTable> {
   async close(): Promise<void> {
     this.#closed = true;
     this.slicer.close();
-    await Promise.all([...this.#threads].map((thread) => thread.stop()));
+    await Promise.all([...this.#threads].map((thread) => thread.close()));
   }
 
-  #runHere({ request, resolve, reject }: PendingJob): void {
-    this.slicer.run(startJob(this.#options.jobs, request)).then(resolve, reject);
-  }
-
-  #leastBusy(): JobThread | undefined {
-    const [best] = [...this.#threads].sort((a, b) => a.load - b.load);
-    if (best?.load === 0 || this.#threads.size >= this.#threadLimit()) return best;
+  #leastBusy(): WorkerThread | undefined {
+    const [best] = [...this.#threads].sort((a, b) => a.pendingCalls - b.pendingCalls);
+    if (best?.pendingCalls === 0 || this.#threads.size >= this.#threadLimit()) return best;
     return this.#startThread() ?? best;
   }
 
-  #startThread(): JobThread | undefined {
+  #startThread(): WorkerThread | undefined {
     try {
-      const thread: JobThread = new JobThread(this.#options.entry(), {
-        onExit: () => this.#threads.delete(thread),
-        onStartFailed: (jobs) => {
-          this.#mostThreads = 0;
-          for (const job of jobs) this.#runHere(job);
-        },
-      });
+      const entry = this.#options.entry();
+      const options = { entry, resourceLimits: HEAP_LIMITS, batchCalls: false, crashError };
+      const thread = new WorkerThread(options);
       this.#threads.add(thread);
+      void thread.exited.then(() => {
+        this.#threads.delete(thread);
+        if (!thread.hasStarted) this.#maxThreads = 0;
+      });
       return thread;
     } catch {
-      // Threads are forbidden or have run out. The jobs can do without.
-      this.#mostThreads = 0;
+      // Threads are forbidden or have run out, so all further jobs run on this thread.
+      this.#maxThreads = 0;
       return undefined;
     }
   }
 
+  /** One core is left to the main thread, unless there is only one. */
   #threadLimit(): number {
-    this.#mostThreads ??=
-      this.#options.threads !== false && hasEntry(this.#options.entry)
+    this.#maxThreads ??=
+      this.#options.threads !== false && findEntry(this.#options.entry)
         ? Math.min(MAX_THREADS, Math.max(1, availableParallelism() - 1))
         : 0;
-    return this.#mostThreads;
+    return this.#maxThreads;
   }
+}
+
+function crashError(cause: unknown): WaybillError {
+  const message = `A worker thread failed: ${messageOf(cause)}. Try again.`;
+  return new WaybillError('INTERNAL', message, { cause });
 }

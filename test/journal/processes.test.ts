@@ -54,6 +54,19 @@ test('an upload is busy while its process lives, and free as soon as that is kil
   await Promise.all([last, closing]);
 });
 
+test('a journal whose thread is lost fails every call, and still closes', async () => {
+  const started = once(process, 'worker');
+  const journal = await open(join(root, 'lost.sqlite'));
+  const [worker] = await started;
+  const ended = worker.terminate();
+  const failure = withCode('JOURNAL_FAILED', /thread ended/);
+  await expect(journal.find('a')).rejects.toMatchObject(failure);
+  await ended;
+  await expect(journal.create(newUpload('a'))).rejects.toMatchObject(failure);
+  await journal.close();
+  await expect(journal.find('a')).rejects.toMatchObject(withCode('CLOSED'));
+});
+
 describe.runIf(process.platform === 'linux')('liveness', () => {
   const liveness = systemLiveness();
   const [host, boot, namespaces, pid, started] = liveness.self.split(' ');

@@ -1,6 +1,6 @@
 import { isMainThread, threadId } from 'node:worker_threads';
-import { WaybillError } from '../../../dist/src/errors.js';
-import { serveJobs } from '../../../dist/src/workers/serve-jobs.js';
+import { WaybillError } from '../../dist/src/errors.js';
+import { serveJobs } from '../../dist/src/workers/serve-jobs.js';
 
 export const jobs = {
   *where() {
@@ -10,6 +10,10 @@ export const jobs = {
   *refuse() {
     yield 1;
     throw new WaybillError('CORRUPT_SHARE', 'Refused.');
+  },
+  *exhaust() {
+    yield 1;
+    throw Object.assign(new Error('Too many open files.'), { code: 'EMFILE' });
   },
   *crash() {
     yield 1;
