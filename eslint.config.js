@@ -39,6 +39,40 @@ const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
   };
 });
 
+const USE_CLOCK =
+  'Take time and timers from base/clock.ts, so that the simulator can control them.';
+const USE_SCOPE = 'Use CancelScope, onAbort or unlessAborted from base/cancel-scope.ts.';
+
+const sharedMechanisms = {
+  files: ['src/**/*.ts'],
+  ignores: ['src/base/clock.ts', 'src/base/cancel-scope.ts', 'src/postmortem/report/page/**'],
+  rules: {
+    'no-restricted-globals': [
+      'error',
+      ...['setTimeout', 'setInterval', 'setImmediate'].map((name) => ({
+        name,
+        message: USE_CLOCK,
+      })),
+    ],
+    'no-restricted-properties': [
+      'error',
+      { object: 'Date', property: 'now', message: USE_CLOCK },
+      { object: 'performance', property: 'now', message: USE_CLOCK },
+      { object: 'process', property: 'hrtime', message: USE_CLOCK },
+      { object: 'AbortSignal', property: 'timeout', message: USE_CLOCK },
+      { object: 'AbortSignal', property: 'any', message: USE_SCOPE },
+    ],
+    'no-restricted-syntax': [
+      'error',
+      { selector: 'ImportDeclaration[source.value=/^(node:)?timers/]', message: USE_CLOCK },
+      {
+        selector: 'CallExpression[callee.property.name=addEventListener][arguments.0.value=abort]',
+        message: USE_SCOPE,
+      },
+    ],
+  },
+};
+
 export default defineConfig(
   { ignores: ['dist', '.cache', 'fixtures', '**/*.as.ts', '**/*.generated.ts'] },
   js.configs.recommended,
@@ -59,4 +93,5 @@ export default defineConfig(
   },
   { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },
   layers,
+  sharedMechanisms,
 );

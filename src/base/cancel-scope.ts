@@ -89,8 +89,15 @@ export class CancelScope {
   }
 }
 
-/** Settles as the promise does, or rejects with the signal's reason as soon as it aborts. */
-export async function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+/**
+ * Settles as the promise does, or rejects as soon as the signal aborts: with the error that
+ * `abortError` makes, or by default with the signal's reason.
+ */
+export async function unlessAborted<T>(
+  promise: Promise<T>,
+  signal: AbortSignal,
+  abortError?: (signal: AbortSignal) => Error,
+): Promise<T> {
   await new Promise<void>((resolve) => {
     const unsubscribe = onAbort(signal, resolve);
     const settle = (): void => {
@@ -99,6 +106,7 @@ export async function unlessAborted<T>(promise: Promise<T>, signal: AbortSignal)
     };
     promise.then(settle, settle);
   });
+  if (signal.aborted && abortError) throw abortError(signal);
   signal.throwIfAborted();
   return promise;
 }

@@ -1,4 +1,6 @@
-/** Time and chance. Everything that waits takes a clock, so that a simulator can run it. */
+import { onAbort } from './cancel-scope.js';
+
+/** The source of time and randomness. Everything that waits takes a clock, so that a simulator can run it. */
 export interface Clock {
   /** Milliseconds since the epoch. */
   now(): number;
@@ -6,6 +8,11 @@ export interface Clock {
   after(delayMs: number, callback: () => void): () => void;
   /** A number in [0, 1), for jitter only. */
   random(): number;
+}
+
+/** Milliseconds since the process started. Setting the system's clock does not affect it. */
+export function monotonicMs(): number {
+  return performance.now();
 }
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
@@ -28,11 +35,11 @@ export function sleep(clock: Clock, delayMs: number, signal?: AbortSignal): Prom
   if (signal?.aborted) return Promise.resolve();
   return new Promise((resolve) => {
     const wake = (): void => {
-      cancel();
-      signal?.removeEventListener('abort', wake);
+      cancelTimer();
+      unsubscribe?.();
       resolve();
     };
-    const cancel = clock.after(delayMs, wake);
-    signal?.addEventListener('abort', wake);
+    const cancelTimer = clock.after(delayMs, wake);
+    const unsubscribe = signal && onAbort(signal, wake);
   });
 }

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { addAbortSignal } from 'node:stream';
+import { systemClock } from '../base/clock.js';
 import { parseDuration, WaybillError } from '../index.js';
 import type { Io } from './io.js';
 
@@ -33,7 +34,7 @@ export function parseTime(text: string): number {
     if (!Number.isNaN(time) && new Date(day).toISOString().startsWith(day)) return time;
   }
   try {
-    return Date.now() - parseDuration(tidied.replace(/ ago$/, ''));
+    return systemClock.now() - parseDuration(tidied.replace(/ ago$/, ''));
   } catch {
     throw new InvalidArgumentError('Give a time like 2030-01-31 or 2030-01-31T23:00, or 2h ago.');
   }

@@ -1,4 +1,5 @@
 #!/usr/bin/env node
+import { monotonicMs, systemClock } from '../base/clock.js';
 import { EXIT } from './exit-codes.js';
 import { run } from './run.js';
 
@@ -12,10 +13,10 @@ let interruptedAt = Infinity;
 
 /** The first signal pauses. A second leaves at once, which an upload survives like any crash. */
 function interrupt(): void {
-  if (performance.now() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
-  interruptedAt = Math.min(interruptedAt, performance.now());
+  if (monotonicMs() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
+  interruptedAt = Math.min(interruptedAt, monotonicMs());
   interruption.abort();
-  setTimeout(() => process.exit(EXIT.interrupted), MAX_PAUSE_MS);
+  systemClock.after(MAX_PAUSE_MS, () => process.exit(EXIT.interrupted));
 }
 
 process.on('SIGINT', interrupt).on('SIGTERM', interrupt);

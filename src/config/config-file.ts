@@ -4,7 +4,7 @@ import { homePaths } from './home-paths.js';
 import { parseConfig, type Config } from './parse-config.js';
 import { EMPTY_FILE, encodeText, readTextFile } from './text-file.js';
 import { updateFile } from './update-file.js';
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 import { YamlFile } from './yaml-file.js';
 
 type Value = string | number | boolean | undefined;
@@ -98,7 +98,7 @@ export class ConfigEditor {
   }
 
   private tooInvolved(): Error {
-    return invalid(`${this.file.path} uses a YAML alias there. Edit it by hand.`);
+    return invalidConfig(`${this.file.path} uses a YAML alias there. Edit it by hand.`);
   }
 }
 

@@ -4,7 +4,7 @@ import { dirname } from 'node:path';
 import { invariant, WaybillError } from '../errors.js';
 import { editConfig, readConfig, type ConfigEditor } from './config-file.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 import {
   checkFolder,
   checkNewServers,
@@ -68,11 +68,13 @@ export async function replaceServer(
   const old = findServer(listed, id);
   const folder = path === undefined ? old : parseEntry(path, '.');
   if (old.kind !== 'folder' || folder.kind !== 'folder') {
-    throw invalid('Only a folder can be replaced. Use "waybill server add" and "server remove".');
+    throw invalidConfig(
+      'Only a folder can be replaced. Use "waybill server add" and "server remove".',
+    );
   }
   // A mount point may vanish with its disk. Making it again would put the shares on the wrong disk.
   if (!existsSync(folder.address) && !(await isMountPoint(dirname(folder.address)))) {
-    throw invalid(`There is no folder ${folder.location}. Mount the new disk, and make it.`);
+    throw invalidConfig(`There is no folder ${folder.location}. Mount the new disk, and make it.`);
   }
   await checkFolder(folder.address);
   const found = await readFolderIdentity(folder.address);
@@ -83,7 +85,9 @@ export async function replaceServer(
         (found !== undefined && other.options.identity === found)),
   );
   if (owner) {
-    throw invalid(`${folder.location} belongs to the server "${owner.id}". Nothing was changed.`);
+    throw invalidConfig(
+      `${folder.location} belongs to the server "${owner.id}". Nothing was changed.`,
+    );
   }
   const identity = await markFolder(folder.address);
   await editServer(home, id, (editor, index, entry) => {

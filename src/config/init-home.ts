@@ -9,7 +9,7 @@ import { parseEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';
 import { checkShares, completeShares, DEFAULT_SEGMENT_SIZE, type Shares } from './shares.js';
 import { readTahoeNode, type TahoeNode } from './tahoe-node.js';
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 
 /** How to set a home up. What is given here outranks what a Tahoe-LAFS node says. */
 export interface InitOptions extends Partial<Shares> {
@@ -105,7 +105,7 @@ function settle(home: string, wanted: Partial<Parameters>, config: Config | unde
   checkSegmentSize(settled.segmentSize);
   const clash = PARAMETERS.find((name) => (wanted[name] ?? settled[name]) !== settled[name]);
   if (clash === undefined) return settled;
-  throw invalid(
+  throw invalidConfig(
     `${homePaths(home).config} exists already, and its "${clash}" is ${settled[clash]}, not ` +
       `${String(wanted[clash])}. Nothing was changed. Edit that file, or choose another home.`,
   );

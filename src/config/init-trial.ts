@@ -4,7 +4,7 @@ import { editConfig, readConfig } from './config-file.js';
 import { resolveHome } from './home-paths.js';
 import { ensureSecret } from './home-secrets.js';
 import type { NamedEntry } from './server-entry.js';
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 
 const FOLDERS = Array.from({ length: 10 }, (_, index) => `trial/${index}`);
 
@@ -41,7 +41,7 @@ export async function initTrial(home: string): Promise<TrialResult> {
 function missingFrom(entries: readonly NamedEntry[], home: string): string[] {
   const real = entries.find(({ address }) => !FOLDERS.some((url) => join(home, url) === address));
   if (real) {
-    throw invalid(
+    throw invalidConfig(
       `The home ${home} has a real grid, with the server "${real.id}". Trial folders in it would ` +
         'make files look safer than they are. Leave out --trial, or name another home.',
     );

@@ -4,7 +4,7 @@ import { resolveHome } from './home-paths.js';
 import { COST_OF_LOSS, readSecret, secretPath, type SecretName } from './home-secrets.js';
 import { openEntries, type OpenedServers } from './open-servers.js';
 import type { Settings } from './parse-config.js';
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 
 /** All that a home says. */
 export interface LoadedHome extends OpenedServers {
@@ -41,7 +41,7 @@ async function secretOrError(home: string, name: SecretName): Promise<Uint8Array
   try {
     return (
       (await readSecret(home, name)) ??
-      invalid(
+      invalidConfig(
         `Uploads need the secret ${secretPath(home, name)}, which is missing. Restore it from a ` +
           `backup, or run "waybill init" for a new one; then ${COST_OF_LOSS[name]}. ` +
           'Restoring files does not need it.',

@@ -6,7 +6,7 @@ import { probeIdentity } from './folder-probes.js';
 import { identityOf } from './open-storage.js';
 import { nameEntry, type NamedEntry, type ParsedEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 
 /** The result of adding a server to a grid. */
 export interface AddServerResult {
@@ -86,7 +86,9 @@ export async function addPreparedServers(
 export async function checkFolder(path: string): Promise<void> {
   const stats = await stat(path).catch((error: unknown) => systemCodeOf(error));
   if (stats === 'ENOENT' || (typeof stats === 'object' && stats.isDirectory())) return;
-  throw invalid(`Cannot use ${path} as a folder server. Name a directory that you can write to.`);
+  throw invalidConfig(
+    `Cannot use ${path} as a folder server. Name a directory that you can write to.`,
+  );
 }
 
 async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
@@ -141,5 +143,5 @@ function differences(listed: NamedEntry, offered: ParsedEntry): string[] {
 }
 
 function idTaken(id: string, by: ParsedEntry): Error {
-  return invalid(`The id "${id}" belongs to ${by.location}. Choose another.`);
+  return invalidConfig(`The id "${id}" belongs to ${by.location}. Choose another.`);
 }

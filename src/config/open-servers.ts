@@ -9,7 +9,7 @@ import {
   type NamedEntry,
   type ServerEntry,
 } from './server-entry.js';
-import { at, placed } from './values.js';
+import { withLocation, locatedError } from './values.js';
 
 /** A grid's servers, each once, and what its user should be told about them. */
 export interface OpenedServers {
@@ -24,7 +24,7 @@ export async function openServers(
   given: readonly (string | ServerEntry)[],
 ): Promise<OpenedServers> {
   const entries = nameEntries(
-    given.map((entry, index) => at(`Server ${index + 1}`, () => parseEntry(entry, '.'))),
+    given.map((entry, index) => withLocation(`Server ${index + 1}`, () => parseEntry(entry, '.'))),
   );
   checkIds(entries);
   return openEntries(entries);
@@ -68,7 +68,7 @@ async function open(entry: NamedEntry) {
   try {
     return { entry, storage: await openStorage(entry) };
   } catch (error) {
-    throw placed(`Server "${entry.id}"`, error);
+    throw locatedError(`Server "${entry.id}"`, error);
   }
 }
 

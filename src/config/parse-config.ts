@@ -1,5 +1,6 @@
 import { dirname } from 'node:path';
 import { isScalar, isSeq } from 'yaml';
+import * as z from 'zod/mini';
 import { MAX_SEGMENT_BYTES } from '../format/geometry.js';
 import type { PlacementRules } from '../placement/layout.js';
 import { parseDuration, parseRate, parseSize } from './quantities.js';
@@ -11,9 +12,17 @@ import {
   type ParsedEntry,
   type ServerEntry,
 } from './server-entry.js';
-import { OPTION_READERS } from './server-options.js';
+import { OPTION_SCHEMAS } from './server-options.js';
 import { checkShares, completeShares, type Shares } from './shares.js';
-import { aboveZero, at, invalid, readFlag, wholeNumberFrom, type Readers } from './values.js';
+import {
+  parsedWith,
+  parseText,
+  withLocation,
+  invalidConfig,
+  FLAG_TEXT,
+  wholeNumberText,
+  type TextSchemas,
+} from './values.js';
 import type { YamlFile } from './yaml-file.js';
 
 /** What a config says besides its servers. What it does not say is absent. */
@@ -38,40 +47,39 @@ export interface Config {
 
 const MAX_SERVERS = 4096;
 
-const count = wholeNumberFrom(1);
+const COUNT = wholeNumberText(1);
 
-const SHARE_READERS: Readers<Shares> = { needed: count, happy: count, total: count };
+const SHARE_SCHEMAS: TextSchemas<Shares> = { needed: COUNT, happy: COUNT, total: COUNT };
 
-const PLACEMENT: Readers<PlacementRules> = {
-  surviveZoneLoss: wholeNumberFrom(0),
-  restoreFromPreferred: readFlag,
-  maxSharesPerServer: count,
+const PLACEMENT_SCHEMAS: TextSchemas<PlacementRules> = {
+  surviveZoneLoss: wholeNumberText(0),
+  restoreFromPreferred: FLAG_TEXT,
+  maxSharesPerServer: COUNT,
 };
 
-const SERVER: Readers<ServerEntry> = { url: (text) => text, ...OPTION_READERS };
+const SERVER_SCHEMAS: TextSchemas<ServerEntry> = { url: z.string(), ...OPTION_SCHEMAS };
 
-const SINGLE_VALUES = {
-  segmentSize: (text: string) => checkSegmentSize(parseSize(text)),
-  timeout: aboveZero(parseDuration),
-  patience: parseDuration,
-  wave: (text: string) => (text.toLowerCase() === 'auto' ? 'auto' : count(text)),
-  concurrency: count,
-  limit: parseRate,
-};
-type SingleValues = {
-  [Key in keyof typeof SINGLE_VALUES]: ReturnType<(typeof SINGLE_VALUES)[Key]>;
+const SCALAR_SCHEMAS = {
+  segmentSize: parsedWith((text) => checkSegmentSize(parseSize(text))),
+  timeout: parsedWith(parseDuration).check(z.gt(0, 'It must be above zero.')),
+  patience: parsedWith(parseDuration),
+  wave: parsedWith((text) => (text.toLowerCase() === 'auto' ? 'auto' : parseText(COUNT, text))),
+  concurrency: COUNT,
+  limit: parsedWith(parseRate),
 };
 
-const KEYS = ['servers', 'shares', 'placement', ...Object.keys(SINGLE_VALUES)];
+type Scalars = { [Key in keyof typeof SCALAR_SCHEMAS]: z.output<(typeof SCALAR_SCHEMAS)[Key]> };
+
+const KEYS = ['servers', 'shares', 'placement', ...Object.keys(SCALAR_SCHEMAS)];
 
 export function parseConfig(file: YamlFile): Config {
   const fields = file.fields(file.document.contents, KEYS);
-  const { timeout, patience, limit, ...alike } = file.values<SingleValues>(fields, SINGLE_VALUES);
-  const shares = file.section(fields.get('shares'), SHARE_READERS);
-  const placement = file.section(fields.get('placement'), PLACEMENT);
+  const { timeout, patience, limit, ...unchanged } = file.values<Scalars>(fields, SCALAR_SCHEMAS);
+  const shares = file.section(fields.get('shares'), SHARE_SCHEMAS);
+  const placement = file.section(fields.get('placement'), PLACEMENT_SCHEMAS);
   return {
     settings: {
-      ...alike,
+      ...unchanged,
       ...(fields.has('shares') && { shares }),
       ...(fields.has('placement') && { placement }),
       ...(timeout !== undefined && { timeoutMs: timeout }),
@@ -79,13 +87,15 @@ export function parseConfig(file: YamlFile): Config {
       ...(limit !== undefined && { limitBytesPerSecond: limit }),
     },
     entries: parseServers(file, fields.get('servers')),
-    warnings: at(file.placeOf(fields.get('shares')), () => checkShares(completeShares(shares))),
+    warnings: withLocation(file.placeOf(fields.get('shares')), () =>
+      checkShares(completeShares(shares)),
+    ),
   };
 }
 
 export function checkSegmentSize(bytes: number): number {
   if (Number.isInteger(bytes) && bytes >= 1 && bytes <= MAX_SEGMENT_BYTES) return bytes;
-  throw invalid(
+  throw invalidConfig(
     `A segment cannot have ${bytes} bytes. Give from 1 byte to ${MAX_SEGMENT_BYTES / 2 ** 20}MiB.`,
   );
 }
@@ -93,13 +103,15 @@ export function checkSegmentSize(bytes: number): number {
 function parseServers(file: YamlFile, list: unknown): NamedEntry[] {
   if (list === undefined) return [];
   if (!isSeq(list)) {
-    throw invalid(`${file.placeOf(list)}: "servers" is a list. Start each server with "- url: ".`);
+    throw invalidConfig(
+      `${file.placeOf(list)}: "servers" is a list. Start each server with "- url: ".`,
+    );
   }
   if (list.items.length > MAX_SERVERS) {
-    throw invalid(`${file.placeOf(list)}: a grid can have ${MAX_SERVERS} servers at most.`);
+    throw invalidConfig(`${file.placeOf(list)}: a grid can have ${MAX_SERVERS} servers at most.`);
   }
   const entries = nameEntries(list.items.map((item) => parseServer(file, item)));
-  at(file.path, () => checkIds(entries));
+  withLocation(file.path, () => checkIds(entries));
   return entries;
 }
 
@@ -107,10 +119,10 @@ function parseServer(file: YamlFile, item: unknown): ParsedEntry {
   const node = file.resolve(item);
   const { url, ...options } = isScalar(node)
     ? { url: String(node.value) }
-    : file.section(node, SERVER);
-  return at(file.placeOf(item), () => {
+    : file.section(node, SERVER_SCHEMAS);
+  return withLocation(file.placeOf(item), () => {
     if (url === undefined)
-      throw invalid('This server has no "url". Add one, or remove the server.');
+      throw invalidConfig('This server has no "url". Add one, or remove the server.');
     return parseEntry({ ...options, url }, dirname(file.path));
   });
 }

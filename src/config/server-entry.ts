@@ -7,12 +7,12 @@ import {
   CREDENTIAL_KEY,
   KIND_OF_OPTION,
   NO_CREDENTIALS,
-  OPTION_READERS,
+  OPTION_SCHEMAS,
   type ServerKind,
   type ServerOptions,
 } from './server-options.js';
 import { plainKey, unknownKey } from '../base/spelling.js';
-import { at, invalid, isKeyOf, type Draft } from './values.js';
+import { withLocation, invalidConfig, isKeyOf, parseText, type WritablePartial } from './values.js';
 
 const MAX_URL = 4096;
 const MAX_DEFAULT_ID = 24;
@@ -42,10 +42,10 @@ export interface NamedEntry extends ParsedEntry {
 /** Checks an entry. Its options outrank those of its query. A relative path starts at `base`. */
 export function parseEntry(entry: string | ServerEntry, base: string): ParsedEntry {
   const { url, ...given } = typeof entry === 'string' ? { url: entry } : entry;
-  if (url.length > MAX_URL) throw invalid("A server's URL is too long to be one.");
+  if (url.length > MAX_URL) throw invalidConfig("A server's URL is too long to be one.");
   const { bare, query } = splitQuery(url.trim().replace(/^(["'])(.*)\1$/, '$2'));
   const place = parseAddress(bare, base);
-  const options: Draft<ServerOptions> = {};
+  const options: WritablePartial<ServerOptions> = {};
   for (const [key, value] of [...query, ...Object.entries<unknown>(given)]) {
     if (value !== undefined) setOption(options, optionNamed(key, place.kind), value);
   }
@@ -77,7 +77,7 @@ export function checkIds(entries: readonly NamedEntry[]): void {
   for (const entry of entries) {
     const other = byId.get(entry.id) ?? entry;
     if (other.address !== entry.address || other.options.endpoint !== entry.options.endpoint) {
-      throw invalid(
+      throw invalidConfig(
         `The id "${entry.id}" is given to both ${other.location} and ${entry.location}. ` +
           'Give one of them another.',
       );
@@ -107,7 +107,7 @@ function isFlag(key: string): boolean {
 
 function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
   if (url === '' || /\p{Cc}/u.test(url)) {
-    throw invalid("A server's URL is empty, or has a line break or control character in it.");
+    throw invalidConfig("A server's URL is empty, or has a line break or control character in it.");
   }
   const scheme = /^([a-z][a-z0-9+.-]{1,15}):\/\//i.exec(url)?.[1]?.toLowerCase();
   if (scheme === 's3') return bucketAt(url.slice('s3://'.length));
@@ -125,7 +125,9 @@ function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
   }
   // Taken for a folder, a mistyped URL would put its secret in a path, and that in messages.
   if (scheme === undefined && /:\/\/|^(pb|s3)(:|\/\/)|#v=1$/i.test(url)) {
-    throw invalid("A server's URL is malformed. It must start with pb:// or s3://, or be a path.");
+    throw invalidConfig(
+      "A server's URL is malformed. It must start with pb:// or s3://, or be a path.",
+    );
   }
   const path = resolvePath(scheme === 'file' ? pathOf(url) : url, base);
   return { kind: 'folder', address: path, location: path };
@@ -135,44 +137,45 @@ function pathOf(fileUrl: string): string {
   try {
     return fileURLToPath(fileUrl);
   } catch {
-    throw invalid('A file:// URL is malformed. Write file:///full/path, or just the path.');
+    throw invalidConfig('A file:// URL is malformed. Write file:///full/path, or just the path.');
   }
 }
 
 function bucketAt(rest: string): Omit<ParsedEntry, 'options'> {
   const [bucket = '', ...folders] = rest.split('/');
-  if (/[@:]/.test(bucket) && !/^[\w.-]+:\d{1,5}$/.test(bucket)) throw invalid(NO_CREDENTIALS);
+  if (/[@:]/.test(bucket) && !/^[\w.-]+:\d{1,5}$/.test(bucket)) throw invalidConfig(NO_CREDENTIALS);
   if (!/^[\w.-]{1,255}$/.test(bucket)) {
-    throw invalid('An S3 URL is s3://bucket/prefix. A host goes in its endpoint option.');
+    throw invalidConfig('An S3 URL is s3://bucket/prefix. A host goes in its endpoint option.');
   }
   const address = ['s3:/', bucket, ...folders.filter((folder) => folder !== '')].join('/');
   return { kind: 's3', address, location: address };
 }
 
 function optionNamed(key: string, kind: ServerKind): keyof ServerOptions {
-  const names = Object.keys(OPTION_READERS);
+  const names = Object.keys(OPTION_SCHEMAS);
   const name = names.find((known) => plainKey(known) === plainKey(key)) ?? key;
   const fits = (option: string) => (KIND_OF_OPTION[option] ?? kind) === kind;
-  if (CREDENTIAL_KEY.test(plainKey(key))) throw invalid(NO_CREDENTIALS);
-  if (!isKeyOf(OPTION_READERS, name)) throw invalid(unknownKey(key, names.filter(fits)));
-  if (!fits(name)) throw invalid(`"${name}" is not an option of ${kind} servers. Remove it.`);
+  if (CREDENTIAL_KEY.test(plainKey(key))) throw invalidConfig(NO_CREDENTIALS);
+  if (!isKeyOf(OPTION_SCHEMAS, name)) throw invalidConfig(unknownKey(key, names.filter(fits)));
+  if (!fits(name)) throw invalidConfig(`"${name}" is not an option of ${kind} servers. Remove it.`);
   return name;
 }
 
 function setOption<Name extends keyof ServerOptions>(
-  options: Draft<Pick<ServerOptions, Name>>,
+  options: WritablePartial<Pick<ServerOptions, Name>>,
   name: Name,
   value: unknown,
 ): void {
-  options[name] = at(name, () => OPTION_READERS[name](String(value).trim()));
+  options[name] = withLocation(name, () => parseText(OPTION_SCHEMAS[name], String(value).trim()));
 }
 
 function checkCredentials(options: ServerOptions): void {
   const { profile, accessKeyEnv, secretKeyEnv, sessionTokenEnv } = options;
   if ((accessKeyEnv ?? secretKeyEnv ?? sessionTokenEnv) === undefined) return;
-  if (profile !== undefined) throw invalid('Give either profile or accessKeyEnv, and not both.');
+  if (profile !== undefined)
+    throw invalidConfig('Give either profile or accessKeyEnv, and not both.');
   if (accessKeyEnv === undefined || secretKeyEnv === undefined) {
-    throw invalid('Give both accessKeyEnv and secretKeyEnv.');
+    throw invalidConfig('Give both accessKeyEnv and secretKeyEnv.');
   }
 }
 

@@ -1,5 +1,6 @@
+import * as z from 'zod/mini';
 import { fromBase32 } from '../format/base32.js';
-import { invalid, matching, readFlag, type Readers } from './values.js';
+import { textMatching, FLAG_TEXT, type TextSchemas } from './values.js';
 
 /** What can be said of a server besides its URL: in the config, in the URL's query, or in code. */
 export interface ServerOptions {
@@ -42,25 +43,52 @@ export const NO_CREDENTIALS =
 export const CREDENTIAL_KEY =
   /^(xamz.*|(aws)?((access|secret)+(key)?(id)?|password|(session)?token))$/;
 
-const readName = matching(/^[^\p{C}\u2028\u2029]{1,64}$/u, 'a name of up to 64 characters');
+const NAME = textMatching(/^[^\p{C}\u2028\u2029]{1,64}$/u, 'a name of up to 64 characters');
 
-export const OPTION_READERS: Readers<ServerOptions> = {
-  id: matching(
+const SEED = z.string().check(
+  z.toLowerCase(),
+  z.refine(
+    (seed) => Boolean(fromBase32(seed)?.length),
+    'Write it in base32, as the server announces it in permutation-seed-base32.',
+  ),
+);
+
+const ENDPOINT = z.string().check(
+  z.refine((text) => !text.includes('@'), NO_CREDENTIALS),
+  z.overwrite((text) => (text.includes('://') ? text : `https://${text}`)),
+  z.refine(
+    (url) => /^https?:\/\/[^?#\s]+$/i.test(url) && URL.canParse(url),
+    'Write a URL such as https://s3.example.com, with no query.',
+  ),
+);
+
+/** Twenty or more letters and digits are refused, because they are probably the key itself. */
+const VARIABLE_NAME = z
+  .string()
+  .check(
+    z.regex(
+      /^(?![A-Za-z0-9]{20,}$)[A-Za-z_]\w{0,127}$/,
+      'Write the name of an environment variable, such as S3_KEY, and not its value.',
+    ),
+  );
+
+export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
+  id: textMatching(
     /^[\p{L}\p{N}_][\p{L}\p{M}\p{N} _.:+-]{0,63}$/u,
     'up to 64 letters, digits, spaces and _ . : + -',
   ),
-  zone: readName,
-  preferred: readFlag,
-  draining: readFlag,
-  identity: matching(/^[\w-]{1,64}$/, "the name of the file in the folder's waybill-id"),
-  permutationSeed: readSeed,
-  endpoint: readEndpoint,
-  region: matching(/^[\w.-]{1,64}$/, 'a region such as eu-west-1'),
-  pathStyle: readFlag,
-  profile: readName,
-  accessKeyEnv: readVariableName,
-  secretKeyEnv: readVariableName,
-  sessionTokenEnv: readVariableName,
+  zone: NAME,
+  preferred: FLAG_TEXT,
+  draining: FLAG_TEXT,
+  identity: textMatching(/^[\w-]{1,64}$/, "the name of the file in the folder's waybill-id"),
+  permutationSeed: SEED,
+  endpoint: ENDPOINT,
+  region: textMatching(/^[\w.-]{1,64}$/, 'a region such as eu-west-1'),
+  pathStyle: FLAG_TEXT,
+  profile: NAME,
+  accessKeyEnv: VARIABLE_NAME,
+  secretKeyEnv: VARIABLE_NAME,
+  sessionTokenEnv: VARIABLE_NAME,
 };
 
 /** The options that only one kind of server has. */
@@ -75,22 +103,3 @@ export const KIND_OF_OPTION: Partial<Record<string, ServerKind>> = {
   secretKeyEnv: 's3',
   sessionTokenEnv: 's3',
 } satisfies Partial<Record<keyof ServerOptions, ServerKind>>;
-
-function readSeed(text: string): string {
-  const seed = text.toLowerCase();
-  if (fromBase32(seed)?.length) return seed;
-  throw invalid('Write it in base32, as the server announces it in permutation-seed-base32.');
-}
-
-function readEndpoint(text: string): string {
-  if (text.includes('@')) throw invalid(NO_CREDENTIALS);
-  const endpoint = text.includes('://') ? text : `https://${text}`;
-  if (/^https?:\/\/[^?#\s]+$/i.test(endpoint) && URL.canParse(endpoint)) return endpoint;
-  throw invalid('Write a URL such as https://s3.example.com, with no query.');
-}
-
-function readVariableName(text: string): string {
-  const isKey = /^[A-Za-z0-9]{20,}$/.test(text);
-  if (!isKey && /^[A-Za-z_]\w{0,127}$/.test(text)) return text;
-  throw invalid('Write the name of an environment variable, such as S3_KEY, and not its value.');
-}

@@ -1,4 +1,4 @@
-import { WaybillError } from '../errors.js';
+import { invalidConfig } from './values.js';
 
 /** How a file is cut up, and how widely it must be spread. */
 export interface Shares {
@@ -26,17 +26,17 @@ export function completeShares(given: Partial<Shares> = {}): Shares {
 export function checkShares({ needed, happy, total }: Shares): string[] {
   for (const [name, value] of Object.entries({ needed, total, happy })) {
     if (!Number.isInteger(value) || value < 1 || value > MAX_SHARES) {
-      throw invalid(`"${name}" is ${value}. Make it a whole number from 1 to ${MAX_SHARES}.`);
+      throw invalidConfig(`"${name}" is ${value}. Make it a whole number from 1 to ${MAX_SHARES}.`);
     }
   }
   if (needed > total) {
-    throw invalid(
+    throw invalidConfig(
       `"needed" (${needed}) is above "total" (${total}), so no file could be restored. ` +
         'Lower "needed", or raise "total".',
     );
   }
   if (happy > total) {
-    throw invalid(
+    throw invalidConfig(
       `"happy" (${happy}) is above "total" (${total}), so no upload could succeed. ` +
         'Lower "happy", or raise "total".',
     );
@@ -46,8 +46,4 @@ export function checkShares({ needed, happy, total }: Shares): string[] {
     `"happy" (${happy}) is below "needed" (${needed}), so an upload can succeed with its shares ` +
       'on so few servers that losing one of them loses the file.',
   ];
-}
-
-function invalid(message: string): WaybillError {
-  return new WaybillError('INVALID_CONFIG', message);
 }

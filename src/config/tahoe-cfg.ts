@@ -1,4 +1,4 @@
-import { invalid } from './values.js';
+import { invalidConfig } from './values.js';
 
 /** The values of each section, by lower-case key. */
 export type TahoeCfg = ReadonlyMap<string, ReadonlyMap<string, string>>;
@@ -27,7 +27,7 @@ export function parseTahoeCfg(text: string, path: string): TahoeCfg {
       last = { key: content.slice(0, split).trim().toLowerCase(), indent };
       section.set(last.key, content.slice(split + 1).trim());
     } else {
-      throw invalid(`${path}, line ${index + 1}: expected "[section]" or "key = value".`);
+      throw invalidConfig(`${path}, line ${index + 1}: expected "[section]" or "key = value".`);
     }
   }
   return sections;

@@ -7,7 +7,7 @@ import { parseEntry, type ParsedEntry } from './server-entry.js';
 import { DEFAULT_SEGMENT_SIZE, DEFAULT_SHARES, type Shares } from './shares.js';
 import { cfgValue, parseTahoeCfg, type TahoeCfg } from './tahoe-cfg.js';
 import { readTextFile } from './text-file.js';
-import { at, invalid, wholeNumberFrom } from './values.js';
+import { withLocation, invalidConfig, parseText, wholeNumberText } from './values.js';
 import { YamlFile } from './yaml-file.js';
 
 /** What a Tahoe-LAFS client node uploads with. */
@@ -25,14 +25,14 @@ export async function readTahoeNode(directory: string): Promise<TahoeNode> {
   const path = join(directory, 'tahoe.cfg');
   const file = await readTextFile(path);
   if (!file) {
-    throw invalid(`${directory} has no tahoe.cfg. Name a Tahoe-LAFS node, such as ~/.tahoe.`);
+    throw invalidConfig(`${directory} has no tahoe.cfg. Name a Tahoe-LAFS node, such as ~/.tahoe.`);
   }
   const cfg = parseTahoeCfg(file.text, path);
   const number = (key: string, otherwise: number): number => {
     const text = cfgValue(cfg, 'client', `shares.${key}`);
     return text === undefined
       ? otherwise
-      : at(`${path}, shares.${key}`, () => wholeNumberFrom(1)(text));
+      : withLocation(`${path}, shares.${key}`, () => parseText(wholeNumberText(1), text));
   };
   const parameters = {
     needed: number('needed', DEFAULT_SHARES.needed),
@@ -57,7 +57,7 @@ export async function readTahoeNode(directory: string): Promise<TahoeNode> {
 async function readServers(directory: string, cfg: TahoeCfg) {
   const announcements = await readAnnouncements(join(directory, 'private'), cfg);
   if (announcements.size === 0) {
-    throw invalid(
+    throw invalidConfig(
       `The node ${directory} knows no storage servers. Run it until it has heard from its ` +
         'introducer, or list them in its private/servers.yaml.',
     );

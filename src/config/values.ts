@@ -1,59 +1,67 @@
-import { WaybillError } from '../errors.js';
+import * as z from 'zod/mini';
 import { quote } from '../base/quote.js';
+import { WaybillError } from '../errors.js';
 
-/** For each key, how its text becomes its value. A reader throws a sentence about bad text. */
-export type Readers<T> = { readonly [Key in keyof Required<T>]: (text: string) => T[Key] };
+/** Converts the text of one config value. Its error messages are whole sentences. */
+export type TextSchema<Value> = z.ZodMiniType<Value>;
 
-/** The values read so far. */
-export type Draft<T> = { -readonly [Key in keyof T]?: T[Key] };
+/** A `TextSchema` for each key of an object. */
+export type TextSchemas<T> = { readonly [Key in keyof Required<T>]: TextSchema<T[Key]> };
+
+/** An object that is being filled in. */
+export type WritablePartial<T> = { -readonly [Key in keyof T]?: T[Key] };
+
+export const FLAG_TEXT = z.stringbool({
+  truthy: ['true', 'yes', 'on', '1'],
+  falsy: ['false', 'no', 'off', '0'],
+  error: writeInstead('true or false'),
+});
+
+export function wholeNumberText(min: number): TextSchema<number> {
+  const isValid = (text: string) => /^\+?\d{1,9}(\.0)?$/.test(text) && Number(text) >= min;
+  const error = writeInstead(`a whole number of at least ${min}`);
+  return z.pipe(z.string().check(z.refine(isValid, { error })), z.transform(Number));
+}
+
+export function textMatching(pattern: RegExp, expected: string): TextSchema<string> {
+  return z.string().check(z.regex(pattern, { error: writeInstead(expected) }));
+}
+
+/** A schema for a parser that throws its own `WaybillError`, such as `parseSize`. */
+export function parsedWith<Value>(parse: (text: string) => Value): TextSchema<Value> {
+  return z.pipe(z.string(), z.transform(parse));
+}
+
+/** Throws `INVALID_CONFIG` with the message of the schema's first issue. */
+export function parseText<Value>(schema: TextSchema<Value>, text: string): Value {
+  const result = schema.safeParse(text);
+  if (result.success) return result.data;
+  throw invalidConfig(result.error.issues[0]?.message ?? 'The value is not valid.');
+}
 
 export function isKeyOf<T extends object>(table: T, key: string): key is keyof T & string {
   return Object.hasOwn(table, key);
 }
 
-export function invalid(message: string): WaybillError {
+export function invalidConfig(message: string): WaybillError {
   return new WaybillError('INVALID_CONFIG', message);
 }
 
-/** Runs a reader, and puts the place in front of what it complains of. */
-export function at<T>(place: string, read: () => T): T {
+/** Runs a parser, and prefixes its error message with a location, such as a file and a line. */
+export function withLocation<T>(location: string, parse: () => T): T {
   try {
-    return read();
+    return parse();
   } catch (error) {
-    throw placed(place, error);
+    throw locatedError(location, error);
   }
 }
 
-export function placed(place: string, error: unknown): unknown {
+export function locatedError(location: string, error: unknown): unknown {
   if (!(error instanceof WaybillError)) return error;
   const code = error.code === 'UNSUPPORTED' ? error.code : 'INVALID_CONFIG';
-  return new WaybillError(code, `${place}: ${error.message}`);
+  return new WaybillError(code, `${location}: ${error.message}`);
 }
 
-export function readFlag(text: string): boolean {
-  if (/^(true|yes|on|1)$/i.test(text)) return true;
-  if (/^(false|no|off|0)$/i.test(text)) return false;
-  throw invalid(`Write true or false, not ${quote(text)}.`);
-}
-
-export function wholeNumberFrom(least: number): (text: string) => number {
-  return (text) => {
-    if (/^\+?\d{1,9}(\.0)?$/.test(text) && Number(text) >= least) return Number(text);
-    throw invalid(`Write a whole number of at least ${least}, not ${quote(text)}.`);
-  };
-}
-
-export function aboveZero(read: (text: string) => number): (text: string) => number {
-  return (text) => {
-    const value = read(text);
-    if (value > 0) return value;
-    throw invalid('It must be above zero.');
-  };
-}
-
-export function matching(pattern: RegExp, expected: string): (text: string) => string {
-  return (text) => {
-    if (pattern.test(text)) return text;
-    throw invalid(`Write ${expected}, not ${quote(text)}.`);
-  };
+function writeInstead(expected: string) {
+  return ({ input }: { input?: unknown }) => `Write ${expected}, not ${quote(String(input))}.`;
 }

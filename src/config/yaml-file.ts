@@ -3,7 +3,14 @@ import type { ErrorCode } from 'yaml';
 import { messageOf } from '../errors.js';
 import { CREDENTIAL_KEY, NO_CREDENTIALS } from './server-options.js';
 import { plainKey, unknownKey } from '../base/spelling.js';
-import { at, invalid, isKeyOf, type Draft, type Readers } from './values.js';
+import {
+  withLocation,
+  invalidConfig,
+  isKeyOf,
+  parseText,
+  type WritablePartial,
+  type TextSchemas,
+} from './values.js';
 
 const MAX_ALIASES = 1000;
 
@@ -46,7 +53,7 @@ export class YamlFile {
         error.pos[0],
         ADVICE[error.code] ?? GENERAL_ADVICE,
       ];
-      throw invalid(`${this.placeAt(offset)}: this is not valid YAML. ${advice}`);
+      throw invalidConfig(`${this.placeAt(offset)}: this is not valid YAML. ${advice}`);
     }
   }
 
@@ -59,7 +66,9 @@ export class YamlFile {
     if (isAlias(node)) {
       const target = ++this.aliases <= MAX_ALIASES ? node.resolve(this.document) : undefined;
       if (target) return this.resolve(target);
-      throw invalid(`${this.placeOf(node)}: this alias has no anchor, or is one of too many.`);
+      throw invalidConfig(
+        `${this.placeOf(node)}: this alias has no anchor, or is one of too many.`,
+      );
     }
     const blank = isScalar(node) && node.type === 'PLAIN' && /^(|~|null)$/.test(String(node.value));
     return blank ? undefined : (node ?? undefined);
@@ -71,14 +80,14 @@ export class YamlFile {
     const fields = new Map<string, unknown>();
     if (map === undefined) return fields;
     if (!isMap(map)) {
-      throw invalid(`${this.placeOf(map)}: expected lines such as "${known[0] ?? ''}: …".`);
+      throw invalidConfig(`${this.placeOf(map)}: expected lines such as "${known[0] ?? ''}: …".`);
     }
     for (const { key, value } of map.items) {
       const name = isScalar(key) ? String(key.value) : '';
-      at(this.placeOf(key), () => {
-        if (CREDENTIAL_KEY.test(plainKey(name))) throw invalid(NO_CREDENTIALS);
-        if (!known.includes(name)) throw invalid(unknownKey(name, known));
-        if (fields.has(name)) throw invalid(`"${name}" is given twice. Remove one.`);
+      withLocation(this.placeOf(key), () => {
+        if (CREDENTIAL_KEY.test(plainKey(name))) throw invalidConfig(NO_CREDENTIALS);
+        if (!known.includes(name)) throw invalidConfig(unknownKey(name, known));
+        if (fields.has(name)) throw invalidConfig(`"${name}" is given twice. Remove one.`);
       });
       fields.set(name, this.resolve(value));
     }
@@ -86,21 +95,21 @@ export class YamlFile {
   }
 
   /** Reads those of the fields that there is a reader for. */
-  values<T>(fields: Map<string, unknown>, readers: Readers<T>): Draft<T> {
-    const values: Draft<T> = {};
+  values<T>(fields: Map<string, unknown>, schemas: TextSchemas<T>): WritablePartial<T> {
+    const values: WritablePartial<T> = {};
     for (const [name, node] of fields) {
-      if (!isKeyOf(readers, name)) continue;
-      values[name] = at(`${this.placeOf(node)}, ${name}`, () => {
-        if (!isScalar(node)) throw invalid('Write a single value.');
-        return readers[name](String(node.value).trim());
+      if (!isKeyOf(schemas, name)) continue;
+      values[name] = withLocation(`${this.placeOf(node)}, ${name}`, () => {
+        if (!isScalar(node)) throw invalidConfig('Write a single value.');
+        return parseText(schemas[name], String(node.value).trim());
       });
     }
     return values;
   }
 
   /** A mapping that holds nothing but single values. */
-  section<T>(node: unknown, readers: Readers<T>): Draft<T> {
-    return this.values(this.fields(node, Object.keys(readers)), readers);
+  section<T>(node: unknown, schemas: TextSchemas<T>): WritablePartial<T> {
+    return this.values(this.fields(node, Object.keys(schemas)), schemas);
   }
 
   /** The whole file as objects, arrays and text. */
@@ -108,7 +117,7 @@ export class YamlFile {
     try {
       return this.document.toJS();
     } catch {
-      throw invalid(`${this.path} has an alias with no anchor, or too many aliases.`);
+      throw invalidConfig(`${this.path} has an alias with no anchor, or too many aliases.`);
     }
   }
 
@@ -116,7 +125,7 @@ export class YamlFile {
     try {
       return this.document.toString({ lineWidth: 0 });
     } catch (cause) {
-      throw invalid(`Cannot change ${this.path}: ${messageOf(cause)}. Edit it by hand.`);
+      throw invalidConfig(`Cannot change ${this.path}: ${messageOf(cause)}. Edit it by hand.`);
     }
   }
 

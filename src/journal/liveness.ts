@@ -1,5 +1,6 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { hostname, uptime } from 'node:os';
+import { systemClock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
 
 /** Tells whether the process behind an owner still runs. */
@@ -27,7 +28,7 @@ export function systemLiveness(): Liveness {
       const [itsHost, itsBoot, itsNamespaces, pidText, itsStart] = other.split(' ');
       if (itsBoot !== boot) {
         // Either this host has rebooted, or the other is a second machine of the same name.
-        return itsHost !== host || seenAt >= Date.now() - uptime() * 1000;
+        return itsHost !== host || seenAt >= systemClock.now() - uptime() * 1000;
       }
       const pid = Number(pidText);
       const sameHost = boot !== '' || itsHost === host;

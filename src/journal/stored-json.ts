@@ -1,96 +1,87 @@
 import type { Database } from 'better-sqlite3';
+import * as z from 'zod/mini';
 import type { Json } from '../base/json.js';
+import { eventSchema, stateSchema } from '../machine/event-schema.js';
 import type { UploadEvent, UploadState } from '../machine/events.js';
 import type { UploadSummary } from '../machine/summary.js';
 import { corruptJournal } from './journal-errors.js';
 
-type Check = (value: unknown) => boolean;
+/**
+ * The fields of an event whose wrong type proves that the journal is damaged. Most others are
+ * copied unchecked from a caller's options or back end, so a sound journal can hold anything there.
+ */
+const ESSENTIAL_FIELDS = new Set<PropertyKey>([
+  'type',
+  'time',
+  'goal',
+  'label',
+  'terms',
+  'needed',
+  'happy',
+  'total',
+  'rules',
+  'corrupt',
+  'size',
+  'storageIndex',
+  'shareBytes',
+  'servers',
+  'id',
+  'requests',
+  'server',
+  'op',
+  'request',
+  'latencyMs',
+  'input',
+  'decision',
+  'problem',
+  'code',
+  'message',
+]);
 
-const number: Check = (value) => typeof value === 'number';
-const text: Check = (value) => typeof value === 'string';
-const orNull =
-  (check: Check): Check =>
-  (value) =>
-    value === null || check(value);
-const listOf =
-  (check: Check): Check =>
-  (value) =>
-    Array.isArray(value) && value.every(check);
+const textList = z.array(z.string());
+const objectList = z.array(z.object({}));
 
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
+const summarySchema = z.object({
+  size: z.nullable(z.number()),
+  storageIndex: z.nullable(z.string()),
+  happiness: z.number(),
+  holders: objectList,
+  storedBytes: z.number(),
+  plannedBytes: z.number(),
+  leaseExpiresAt: z.nullable(z.number()),
+  unrenewed: textList,
+  unreleased: textList,
+  missed: z.optional(objectList),
+  error: z.nullable(z.object({ code: z.string(), message: z.string() })),
+} satisfies Record<keyof UploadSummary, z.ZodMiniType>);
+
+/** The schema's bounds and its ban on unknown keys do not apply, because writing has neither. */
+export function isEvent(value: unknown): value is UploadEvent {
+  return !eventSchema.safeParse(value).error?.issues.some((issue) => provesDamage(issue, value));
 }
 
-function having(fields: Record<string, Check>): Check {
-  const checks = Object.entries(fields);
-  return (value) => isObject(value) && checks.every(([name, check]) => check(value[name]));
+function provesDamage({ code, path }: z.core.$ZodIssue, event: unknown): boolean {
+  const isWrongType = ['invalid_type', 'invalid_value', 'invalid_union'].includes(code);
+  const field = path.findLast((key) => typeof key === 'string');
+  // The status of a failure is the fault that a back end named, so it can be any string.
+  if (field === 'status') return typeof Reflect.get(Object(event), field) !== 'string';
+  return isWrongType && (field === undefined || ESSENTIAL_FIELDS.has(field));
 }
 
-const problem = having({ code: text, message: text });
+export function isSummary(value: unknown): value is UploadSummary {
+  return summarySchema.safeParse(value).success;
+}
 
-const FACTS = new Map<unknown, Check>(
-  Object.entries({
-    requested: having({
-      goal: text,
-      label: text,
-      terms: having({ needed: number, happy: number, total: number, rules: isObject }),
-      corrupt: listOf(isObject),
-    }),
-    prepared: having({
-      size: number,
-      storageIndex: orNull(text),
-      shareBytes: number,
-      servers: listOf(having({ id: text })),
-    }),
-    asked: having({ requests: listOf(having({ server: text, op: text, request: number })) }),
-    answered: having({ server: text, op: text, status: text, request: number, latencyMs: number }),
-    planned: having({ input: isObject, decision: isObject }),
-    waited: isObject,
-    encoded: isObject,
-    faulted: having({ problem }),
-    paused: isObject,
-    resumed: isObject,
-    cancelled: isObject,
-  } satisfies Record<UploadEvent['type'], Check>),
-);
+export function isTextList(value: unknown): value is string[] {
+  return textList.safeParse(value).success;
+}
 
-const STATES = {
-  prepare: true,
-  query: true,
-  place: true,
-  allocate: true,
-  transfer: true,
-  retry: true,
-  release: true,
-  pause: true,
-  succeed: true,
-  fail: true,
-  cancel: true,
-} satisfies Record<UploadState, true>;
+/** Accepts every result of `JSON.parse`. */
+export function isJson(value: unknown): value is Json {
+  return value !== undefined;
+}
 
-const summary = having({
-  size: orNull(number),
-  storageIndex: orNull(text),
-  happiness: number,
-  holders: listOf(isObject),
-  storedBytes: number,
-  plannedBytes: number,
-  leaseExpiresAt: orNull(number),
-  unrenewed: listOf(text),
-  unreleased: listOf(text),
-  missed: (value) => value === undefined || listOf(isObject)(value),
-  error: orNull(problem),
-} satisfies Record<keyof UploadSummary, Check>);
-
-export const isEvent = (value: unknown): value is UploadEvent =>
-  isObject(value) && number(value.time) && FACTS.get(value.type)?.(value) === true;
-export const isSummary = (value: unknown): value is UploadSummary => summary(value);
-export const isTextList = (value: unknown): value is string[] => listOf(text)(value);
-/** For what `JSON.parse` gave, which can be nothing else. */
-export const isJson = (value: unknown): value is Json => value !== undefined;
-const isState = (value: string): value is UploadState => Object.hasOwn(STATES, value);
-
-/** Reads a column of JSON. The error names it by `what`, and never quotes it: it may be secret. */
+/** Parses a JSON column. An error names the value by `what` and never quotes it: it may be secret. */
 export function parseStored<T>(
   db: Database,
   json: string,
@@ -107,7 +98,8 @@ export function parseStored<T>(
   return value;
 }
 
-export function parseState(db: Database, state: string): UploadState {
-  if (!isState(state)) throw corruptJournal(db.name, 'an upload is in a state that does not exist');
+export function parseState(db: Database, text: string): UploadState {
+  const state = stateSchema.safeParse(text).data;
+  if (!state) throw corruptJournal(db.name, 'an upload is in a state that does not exist');
   return state;
 }

@@ -1,7 +1,8 @@
+import { unlessAborted } from '../base/cancel-scope.js';
 import { paced } from '../storage/paced.js';
+import { abandoned } from '../storage/request-errors.js';
 import type { Write } from '../storage/storage-server.js';
 import { copyWholeBody } from '../storage/whole-body.js';
-import { unlessAbandoned } from './unless-abandoned.js';
 
 /** Takes in a copy of a write's whole body, at its pace. */
 export async function receiveBody(
@@ -10,6 +11,10 @@ export async function receiveBody(
   onBytes?: (count: number) => void,
 ): Promise<Uint8Array> {
   const data = new Uint8Array(write.length);
-  await unlessAbandoned(copyWholeBody(paced(write.body, write), data, signal, onBytes), signal);
+  await unlessAborted(
+    copyWholeBody(paced(write.body, write), data, signal, onBytes),
+    signal,
+    abandoned,
+  );
   return data;
 }

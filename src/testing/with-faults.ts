@@ -1,8 +1,8 @@
+import { unlessAborted } from '../base/cancel-scope.js';
 import { type Clock, sleep, systemClock } from '../base/clock.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../storage/storage-server.js';
 import { abandoned } from '../storage/request-errors.js';
-import { unlessAbandoned } from './unless-abandoned.js';
 import type { DecideFault, Fault } from './faults.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type StorageRequest } from './storage-request.js';
@@ -112,7 +112,9 @@ async function applyFault<T>(
       throw new StorageError('transient', 'The reply was lost on purpose.');
     case 'late': {
       const sent = sendLater(await capture(call), fault.delayMs, clock);
-      const answer = await (fault.answerAnyway ? sent : unlessAbandoned(sent, call.signal));
+      const answer = await (fault.answerAnyway
+        ? sent
+        : unlessAborted(sent, call.signal, abandoned));
       call.onProgress?.();
       return answer;
     }
@@ -179,7 +181,7 @@ async function wait(clock: Clock, delayMs: number, { signal }: Call): Promise<vo
 }
 
 function hang({ signal }: Call): Promise<never> {
-  return unlessAbandoned(new Promise<never>(() => undefined), signal);
+  return unlessAborted(new Promise<never>(() => undefined), signal, abandoned);
 }
 
 /** A server's error is a reply, and can be lost. An error from the caller's body is rethrown. */

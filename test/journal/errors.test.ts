@@ -8,7 +8,7 @@ import { MIGRATIONS } from '../../migrations/index.js';
 import { systemClock } from '../../src/base/clock.js';
 import { migrate } from '../../src/journal/migrate.js';
 import { openJournal } from '../../src/journal/open-journal.js';
-import { answers, newUpload, step } from './samples.js';
+import { answer, answers, newUpload, step } from './samples.js';
 import { sharedDatabase, withCode } from './shared-database.js';
 
 const root = mkdtempSync(join(tmpdir(), 'waybill-journal-'));
@@ -118,6 +118,9 @@ test.each([
   ['update events set event = \'{"type":\'', 'JOURNAL_CORRUPT'],
   ["update events set event = 'null'", 'JOURNAL_CORRUPT'],
   ["update events set event = json_remove(event, '$.terms')", 'JOURNAL_CORRUPT'],
+  ["update events set event = json_remove(event, '$.status')", 'JOURNAL_CORRUPT'],
+  ["update events set event = json_set(event, '$.type', 'unknown')", 'JOURNAL_CORRUPT'],
+  ["update events set event = json_set(event, '$.time', 'noon')", 'JOURNAL_CORRUPT'],
   ["update events set state = 'constructor'", 'JOURNAL_CORRUPT'],
   ['delete from events where seq = 2', 'JOURNAL_CORRUPT'],
   ['delete from events where seq = 3', 'JOURNAL_CORRUPT'],
@@ -133,6 +136,29 @@ test.each([
   await journal.append('a', { events: answers(2, 3) });
   db.exec(damage);
   await expect(journal.claim('a')).rejects.toMatchObject(withCode(code, /^(?!.*hunter2)/));
+});
+
+test.each([
+  ['a reply with a field missing', answer(2, 's', { op: 'abort' })],
+  ['a status code as text', answer(2, 's', { op: 'renew', held: 1, httpStatus: 'OK' })],
+  ['an unknown fault', answer(2, 's', { op: 'list', status: 'odd', message: '', jitter: 0 })],
+  ['a negative latency', answer(2, 's', { op: 'renew', held: true, latencyMs: -5 })],
+  ['an infinite patience', step(2, 'prepare', { type: 'resumed', pacing: { patienceMs: null } })],
+  [
+    'more servers than an export may have',
+    step(2, 'query', {
+      type: 'prepared',
+      size: 99,
+      storageIndex: 'a',
+      shareBytes: 99,
+      servers: Array.from({ length: 4096 }, (_, index) => ({ id: `s${index}`, kind: 'own' })),
+    }),
+  ],
+])('an event with %s is read as it was written', async (_, recorded) => {
+  const journal = sharedDatabase().open();
+  await journal.create(newUpload('a'));
+  await journal.append('a', { events: [recorded] });
+  expect(await journal.readEvents('a', { after: 1, limit: 1 })).toEqual([recorded]);
 });
 
 test('a damaged snapshot gives way to the events', async () => {

@@ -1,3 +1,4 @@
+import { monotonicMs, systemClock } from '../../base/clock.js';
 import { formatBytes, formatDuration } from '../../base/format-text.js';
 import type { SafeStream } from './safe-stream.js';
 import { render, toned, type Span } from './text.js';
@@ -41,11 +42,15 @@ export class ProgressBar {
   /** Draws what `measure` says until the work ends, so that a stall shows as a falling rate. */
   async during<T>(work: Promise<T>, measure: () => ProgressState | null): Promise<T> {
     if (!this.isVisible) return work;
-    const timer = setInterval(() => this.#draw(measure()), REDRAW_MS);
+    const redraw = (): void => {
+      this.#draw(measure());
+      cancelTimer = systemClock.after(REDRAW_MS, redraw);
+    };
+    let cancelTimer = systemClock.after(REDRAW_MS, redraw);
     try {
       return await work;
     } finally {
-      clearInterval(timer);
+      cancelTimer();
       this.#samples = [];
       this.clear();
     }
@@ -58,7 +63,7 @@ export class ProgressBar {
 
   #draw(stride: ProgressState | null): void {
     if (!stride) return;
-    const now = { ...stride, timeMs: performance.now() };
+    const now = { ...stride, timeMs: monotonicMs() };
     const isComparable = ({ verb, fraction }: Sample): boolean =>
       verb === now.verb && (fraction === null) === (now.fraction === null);
     this.#samples = [...this.#samples.filter(isComparable), now].slice(-SAMPLES);

@@ -1,3 +1,4 @@
+import { systemClock } from '../../base/clock.js';
 import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
 import { pluralize, formatBytes, shareRuns, formatShares } from '../../base/format-text.js';
 import { byServer, serverTable } from './problem.js';
@@ -39,7 +40,7 @@ export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseSta
   const lines: Line[] = [];
   if (nextExpiryAt !== null) {
     const opening =
-      nextExpiryAt > Date.now() ? 'The next lease expires' : toned('bad', 'A lease expired');
+      nextExpiryAt > systemClock.now() ? 'The next lease expires' : toned('bad', 'A lease expired');
     lines.push([opening, ` on ${timeFromNow(nextExpiryAt)}. To extend them all: waybill renew`]);
   }
   if (unrenewedFiles === 0) return lines;

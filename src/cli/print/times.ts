@@ -1,3 +1,4 @@
+import { systemClock } from '../../base/clock.js';
 import { formatDuration } from '../../base/format-text.js';
 
 /** Local time, to the minute. */
@@ -11,7 +12,7 @@ export function localTime(ms: number): string {
 
 /** Such as "2030-01-31 23:00 (in 5 days)". */
 export function timeFromNow(ms: number): string {
-  const aheadMs = ms - Date.now();
+  const aheadMs = ms - systemClock.now();
   const distance = formatDuration(Math.max(1000, Math.round(Math.abs(aheadMs) / 1000) * 1000));
   return `${localTime(ms)} (${aheadMs > 0 ? `in ${distance}` : `${distance} ago`})`;
 }

@@ -1,3 +1,4 @@
+import { CancelScope } from '../../base/cancel-scope.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import type { Journal, UploadRecord } from '../../journal/journal.js';
 import { readPages, recordingOf } from '../recording.js';
@@ -19,26 +20,29 @@ export async function* readLog(
   options: LogOptions,
 ): AsyncGenerator<LogEntry, void> {
   const filter = logFilter(options);
-  const stop = AbortSignal.any(options.signal ? [closing, options.signal] : [closing]);
-  const isStopped = (): boolean => stop.aborted;
-  let record = await journal.find(id);
-  const entries = new EntryMaker();
-  const scout = new Lookahead(journal, record, closing);
-
-  for (let after = 0; ;) {
-    for await (const page of readPages(journal, record, after, closing)) {
-      for (const recorded of page) {
-        const entry = filter(await scout.markUnanswered(entries.next(recorded)));
+  const scope = new CancelScope(closing, options.signal);
+  const isStopped = (): boolean => scope.signal.aborted;
+  try {
+    let record = await journal.find(id);
+    const entries = new EntryMaker();
+    const lookahead = new Lookahead(journal, record, closing);
+    for (let after = 0; ;) {
+      for await (const page of readPages(journal, record, after, closing)) {
+        for (const recorded of page) {
+          const entry = filter(await lookahead.markUnanswered(entries.next(recorded)));
+          if (isStopped()) return;
+          if (entry) yield entry;
+        }
         if (isStopped()) return;
-        if (entry) yield entry;
       }
+      if (!options.follow || !record.running) return;
+      await sleep(clock, FOLLOW_EVERY_MS, scope.signal);
       if (isStopped()) return;
+      after = record.lastSeq;
+      record = await journal.find(record.id);
     }
-    if (!options.follow || !record.running) return;
-    await sleep(clock, FOLLOW_EVERY_MS, stop);
-    if (isStopped()) return;
-    after = record.lastSeq;
-    record = await journal.find(record.id);
+  } finally {
+    scope.detach();
   }
 }
 

@@ -1,12 +1,24 @@
-import type { z } from 'zod';
+import * as z from 'zod/mini';
+import englishMessages from 'zod/v4/locales/en.js';
+import { eventSchema, stateSchema } from '../../machine/event-schema.js';
 import { EVENT_SCHEMA, type RecordedEvent } from '../../machine/events.js';
 import { plainText } from '../plain-text.js';
 import type { Recording } from '../recording.js';
-import { closingLine, eventLine, headerLine } from './event-schema.js';
 import { EXPORT_FORMAT, EXPORT_VERSION, ExportError, HashChain } from './export-format.js';
 import { readLines, type ExportSource, type Line } from './text-lines.js';
 
-const MAX_COMPLAINT = 200;
+const MAX_ID_LENGTH = 1_024;
+const MAX_ISSUE_LENGTH = 200;
+
+const count = z.int().check(z.gte(0));
+const headerLine = z.object({
+  id: z.string().check(z.maxLength(MAX_ID_LENGTH)),
+  running: z.boolean(),
+  anonymized: z.boolean(),
+});
+const eventLine = z.object({ seq: count, state: stateSchema, event: eventSchema });
+const closingLine = z.object({ end: z.literal(true), events: count });
+const PARSE_OPTIONS = { error: englishMessages().localeError };
 
 type Header = z.output<typeof headerLine>;
 type Fields = Readonly<Record<string, unknown>>;
@@ -73,7 +85,7 @@ class ExportParser {
       throw new ExportError(line.number, 'a newer Waybill wrote it', 'Upgrade to read it.');
     }
     this.#verify(line);
-    return validate(headerLine, fields, line);
+    return parseLine(headerLine, fields, line);
   }
 
   #parseBody(line: Line): RecordedEvent | undefined {
@@ -94,11 +106,11 @@ class ExportParser {
     }
     this.#verify(line);
     if ('end' in fields && due > 1) {
-      this.#closed = validate(closingLine, fields, line).end;
+      this.#closed = parseLine(closingLine, fields, line).end;
       return undefined;
     }
     this.#events = due;
-    return validate(eventLine, fields, line);
+    return parseLine(eventLine, fields, line);
   }
 
   #verify({ number, text }: Line): void {
@@ -124,12 +136,12 @@ function isAbove(value: unknown, known: number): boolean {
   return typeof value === 'number' && value > known;
 }
 
-function validate<T>(schema: z.ZodType<T>, fields: Fields, { number }: Line): T {
-  const parsed = schema.safeParse(fields);
+function parseLine<T>(schema: z.ZodMiniType<T>, fields: Fields, { number }: Line): T {
+  const parsed = schema.safeParse(fields, PARSE_OPTIONS);
   if (parsed.success) return parsed.data;
   const [issue] = parsed.error.issues;
-  const complaint = `${issue?.path.join('.') ?? ''}: ${issue?.message ?? ''}`;
-  const shown = plainText(complaint.slice(0, MAX_COMPLAINT));
+  const issueText = `${issue?.path.join('.') ?? ''}: ${issue?.message ?? ''}`;
+  const shown = plainText(issueText.slice(0, MAX_ISSUE_LENGTH));
   throw new ExportError(number, `it is not what Waybill writes (${shown})`);
 }
 

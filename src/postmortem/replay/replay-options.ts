@@ -1,3 +1,5 @@
+import * as z from 'zod/mini';
+import { FUNCTION, validate, wholeNumber } from '../../base/validate.js';
 import { WaybillError } from '../../errors.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
 
@@ -16,22 +18,21 @@ export interface ReplayOptions {
   readonly policy?: PlacementPolicy;
 }
 
+const REPLAY_OPTIONS = z.object({
+  to: z.nullish(wholeNumber(1)),
+  happy: z.nullish(wholeNumber(1)),
+  policy: z.optional(
+    z.object(
+      { name: z.string('a string'), plan: FUNCTION },
+      'an object with a name, a version and a plan function',
+    ),
+  ),
+});
+
 export function checkReplayOptions(options: ReplayOptions): void {
-  for (const name of ['to', 'happy'] as const) {
-    const value = options[name] ?? 1;
-    if (!Number.isSafeInteger(value) || value < 1) {
-      throw badOption(`"${name}" must be a whole number, 1 or more.`);
-    }
-  }
-  if (options.policy !== undefined && !isPolicy(options.policy)) {
-    throw badOption('"policy" must be an object with a name, a version and a plan function.');
-  }
+  validate('the options of a replay', options, REPLAY_OPTIONS);
 }
 
 export function badOption(problem: string): WaybillError {
   return new WaybillError('INVALID_ARGUMENT', `Cannot replay: ${problem}`);
-}
-
-function isPolicy(policy: Partial<PlacementPolicy> | null): boolean {
-  return typeof policy?.name === 'string' && typeof policy.plan === 'function';
 }

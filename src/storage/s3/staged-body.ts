@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { unlessAborted } from '../../base/cancel-scope.js';
 import { paced } from '../paced.js';
 import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
@@ -16,18 +17,18 @@ export async function withStagedBody<T>(
   send: (body: CheckedBody) => Promise<T>,
 ): Promise<T> {
   const length = header.length + write.length;
-  const stage = await openPartBuffer(length);
+  const buffer = await openPartBuffer(length);
   try {
-    await stage.add(header);
+    await buffer.add(header);
     const md5 = createHash('md5').update(header);
     await drain(write, signal, (chunk) => {
       md5.update(chunk);
-      return stage.add(chunk);
+      return buffer.add(chunk);
     });
-    const slices = paced(stage.chunks(), write);
+    const slices = paced(buffer.chunks(), write);
     return await send({ length, md5Base64: md5.digest('base64'), slices });
   } finally {
-    await stage.free();
+    await buffer.free();
   }
 }
 
@@ -38,16 +39,10 @@ async function drain(
   take: (chunk: Uint8Array) => Promise<void>,
 ): Promise<void> {
   const chunks = body[Symbol.asyncIterator]();
-  let interrupt: (error: Error) => void = () => undefined;
-  const onAbort = (): void => interrupt(abandoned(signal));
-  const pull = () =>
-    new Promise<IteratorResult<Uint8Array, unknown>>((resolve, reject) => {
-      if (signal.aborted) throw abandoned(signal);
-      interrupt = reject;
-      chunks.next().then(resolve, reject);
-    });
-
-  signal.addEventListener('abort', onAbort);
+  const pull = () => {
+    if (signal.aborted) throw abandoned(signal);
+    return unlessAborted(chunks.next(), signal, abandoned);
+  };
   try {
     let leftBytes = length;
     for (let next = await pull(); !next.done; next = await pull()) {
@@ -57,7 +52,6 @@ async function drain(
     }
     if (leftBytes !== 0) throw wrongLength(length);
   } finally {
-    signal.removeEventListener('abort', onAbort);
     // A stalled body would never answer, so this does not wait for it.
     chunks.return?.().catch(() => undefined);
   }

@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { CancelScope } from '../../base/cancel-scope.js';
+import { systemClock } from '../../base/clock.js';
 import type { Checks } from './conformance-case.js';
 import { lend, ShareFixture } from './share-fixture.js';
 
@@ -100,9 +102,9 @@ async function beforeLastWrite(
 }
 
 async function promptly(work: Promise<void>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const deadline = new Promise<never>((_, reject) => {
-    timer = setTimeout(() => reject(new Error('An abandoned write is in the way.')), PROMPTLY_MS);
-  });
-  await Promise.race([work, deadline]).finally(() => clearTimeout(timer));
+  const scope = new CancelScope();
+  const cancelTimer = systemClock.after(PROMPTLY_MS, () =>
+    scope.cancel(new Error('An abandoned write is in the way.')),
+  );
+  await scope.race(work).finally(cancelTimer);
 }
