@@ -9,7 +9,7 @@ import { YamlFile } from './yaml-file.js';
 
 type Value = string | number | boolean | undefined;
 
-/** Undefined if the home has no config. */
+/** Reads a home's config. Returns undefined if the home has none. */
 export async function readConfig(home: string): Promise<Config | undefined> {
   const path = homePaths(home).config;
   const saved = await readTextFile(path);
@@ -17,8 +17,8 @@ export async function readConfig(home: string): Promise<Config | undefined> {
 }
 
 /**
- * Changes a config, or makes one, and keeps its comments, encoding and line ends. `change` may be
- * called again if another process gets in its way. Nothing is saved that would not load.
+ * Edits a home's config, or creates it, keeping its comments, encoding and line ends. `change` is
+ * called again if another process breaks the lock. A result that would not load is never saved.
  */
 export async function editConfig<T>(
   home: string,
@@ -40,7 +40,7 @@ export async function editConfig<T>(
   return outcome.result;
 }
 
-/** The changes that commands make. A server is named by its index among the config's entries. */
+/** The edits that commands make. A server is identified by its index in the `servers` list. */
 export class ConfigEditor {
   changed = false;
 
@@ -60,23 +60,23 @@ export class ConfigEditor {
   setOption(index: number, key: string, value: string | boolean): void {
     const { items } = this.servers();
     const item = items[index];
-    const server = isScalar(item) ? expand(item) : item;
-    if (!isMap(server)) throw this.tooInvolved();
+    const server = isScalar(item) ? expandUrlToMap(item) : item;
+    if (!isMap(server)) throw this.aliasError();
     items[index] = server;
     server.set(key, typeof value === 'string' ? scalarOf(value) : String(value));
   }
 
-  /** The comment above the server stays, since it may head several. */
+  /** Removes a server, but keeps the comment above it, which may describe several servers. */
   removeServer(index: number): void {
     const servers = this.servers();
     const [removed] = servers.items.splice(index, 1);
     if (!isNode(removed)) return;
     const next = servers.items[index];
     if (isNode(next)) {
-      next.commentBefore = joined(removed.commentBefore, next.commentBefore);
+      next.commentBefore = joinComments(removed.commentBefore, next.commentBefore);
       next.spaceBefore = next.spaceBefore === true || removed.spaceBefore;
     } else {
-      servers.comment = joined(removed.commentBefore, servers.comment);
+      servers.comment = joinComments(removed.commentBefore, servers.comment);
     }
   }
 
@@ -91,13 +91,13 @@ export class ConfigEditor {
     const root = this.root();
     const found: unknown = root.get('servers', true);
     if (isSeq(found)) return found;
-    if (this.file.resolve(found) !== undefined) throw this.tooInvolved();
+    if (this.file.resolve(found) !== undefined) throw this.aliasError();
     const servers = withCommentsOf(found, new YAMLSeq());
     root.set('servers', servers);
     return servers;
   }
 
-  private tooInvolved(): Error {
+  private aliasError(): Error {
     return invalidConfig(`${this.file.path} uses a YAML alias there. Edit it by hand.`);
   }
 }
@@ -117,7 +117,7 @@ function mapOf(fields: Record<string, Value>): YAMLMap {
 }
 
 /** Turns `- /mnt/disk` into `- url: /mnt/disk`. */
-function expand(url: Scalar): YAMLMap {
+function expandUrlToMap(url: Scalar): YAMLMap {
   const server = new YAMLMap();
   [server.commentBefore, server.spaceBefore] = [url.commentBefore, url.spaceBefore];
   [url.commentBefore, url.spaceBefore] = [undefined, undefined];
@@ -125,12 +125,12 @@ function expand(url: Scalar): YAMLMap {
   return server;
 }
 
-/** A blank value can carry the comments that follow its key. */
+/** Moves the comments of a blank YAML value to the collection that replaces it. */
 function withCommentsOf<T extends YAMLMap | YAMLSeq>(blank: unknown, collection: T): T {
-  if (isNode(blank)) collection.commentBefore = joined(blank.commentBefore, blank.comment);
+  if (isNode(blank)) collection.commentBefore = joinComments(blank.commentBefore, blank.comment);
   return collection;
 }
 
-function joined(...comments: (string | null | undefined)[]): string | undefined {
+function joinComments(...comments: (string | null | undefined)[]): string | undefined {
   return comments.filter(Boolean).join('\n') || undefined;
 }

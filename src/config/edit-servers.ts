@@ -49,7 +49,7 @@ export async function addServer(
 /** The result of replacing a server's disk. */
 export interface ReplaceServerResult {
   readonly server: ServerListing;
-  /** False if the folder has the server's own disk. */
+  /** False if the folder already held this server's disk, so nothing changed. */
   readonly replaced: boolean;
   readonly warnings: readonly string[];
 }
@@ -93,7 +93,7 @@ export async function replaceServer(
   await editServer(home, id, (editor, index, entry) => {
     if (entry.address !== folder.address) {
       editor.setOption(index, 'url', urlOf(folder));
-      // The old URL's query may have held them.
+      // The old URL's query may have held these options, so they are written out as keys.
       for (const [key, value] of Object.entries({ ...entry.options, id })) {
         editor.setOption(index, key, value);
       }
@@ -120,7 +120,7 @@ export function removeServer(home: string, id: string): Promise<ServerListing> {
   return editServer(home, id, (editor, index) => editor.removeServer(index));
 }
 
-/** Marks a server as one whose shares no longer count, or with `false` takes that back. */
+/** Marks a server as draining, so that its shares no longer count. `false` removes the mark. */
 export async function drainServer(
   home: string,
   id: string,
@@ -139,7 +139,7 @@ async function editServer(
   change: (editor: ConfigEditor, index: number, entry: NamedEntry) => void,
 ): Promise<ServerListing> {
   const path = resolveHome(home);
-  // Looked up before the edit too, so that a mistaken command creates no home.
+  // Checking the id before the edit keeps a mistaken command from creating a home.
   findServer((await readConfig(path))?.entries ?? [], id);
   return editConfig(path, (editor, { entries }) => {
     const server = findServer(entries, id);
@@ -150,7 +150,7 @@ async function editServer(
   });
 }
 
-/** By the whole id only: `disk1` must not remove `disk10` when it is given a second time. */
+/** Finds a server by its whole id. With prefixes, removing `disk1` twice would remove `disk10`. */
 function findServer(entries: readonly NamedEntry[], id: string): NamedEntry {
   const found = entries.find((entry) => entry.id === id);
   if (found) return found;

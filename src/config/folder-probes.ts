@@ -2,22 +2,25 @@ import { stat } from 'node:fs/promises';
 import { systemClock } from '../base/clock.js';
 import type { NamedEntry } from './server-entry.js';
 
-/** A sleeping disk may take longer to spin up, but every command would wait that long for a dead one. */
-const IDENTITY_WAIT_MS = 3_000;
-const DEVICE_WAIT_MS = 300;
+/**
+ * How long to wait for a folder's marker. A sleeping disk may need longer, but every command would
+ * wait that long for a dead disk.
+ */
+const IDENTITY_TIMEOUT_MS = 3_000;
+const DEVICE_TIMEOUT_MS = 300;
 
-const STALLED = Symbol('stalled');
+const TIMED_OUT = Symbol('stalled');
 
-/** The identity in a folder's marker. Undefined if it has none, or does not answer in time. */
+/** Reads a folder's identity. Returns undefined if it has no marker or does not answer in time. */
 export async function probeIdentity(path: string): Promise<string | undefined> {
   const { readFolderIdentity } = await import('../storage/folder/folder-marker.js');
-  const identity = await within(IDENTITY_WAIT_MS, readFolderIdentity(path));
-  return identity === STALLED ? undefined : identity;
+  const identity = await withTimeout(IDENTITY_TIMEOUT_MS, readFolderIdentity(path));
+  return identity === TIMED_OUT ? undefined : identity;
 }
 
 /**
- * The identities of many folders, by path. They are read one at a time, and no further than the
- * first stall, because each stalled read ties up one of Node's few threads.
+ * Reads the identities of several folders, by path. It reads one at a time and stops at the first
+ * time-out, because each hung read blocks one of Node's four file threads.
  */
 export async function probeIdentities(
   paths: readonly string[],
@@ -25,22 +28,22 @@ export async function probeIdentities(
   const { readFolderIdentity } = await import('../storage/folder/folder-marker.js');
   const found = new Map<string, string>();
   for (const path of paths) {
-    const identity = await within(DEVICE_WAIT_MS, readFolderIdentity(path));
-    if (identity === STALLED) return { found, hasStalled: true };
+    const identity = await withTimeout(DEVICE_TIMEOUT_MS, readFolderIdentity(path));
+    if (identity === TIMED_OUT) return { found, hasStalled: true };
     if (identity !== undefined) found.set(path, identity);
   }
   return { found, hasStalled: false };
 }
 
-/** A warning for each device that several folder servers are on. */
+/** Returns a warning for each device that holds more than one folder server. */
 export async function sharedDeviceWarnings(entries: readonly NamedEntry[]): Promise<string[]> {
   const folders = entries.filter(({ kind, options }) => kind === 'folder' && !options.draining);
   if (folders.length < 2) return [];
   const byDevice = new Map<bigint, string[]>();
-  // One at a time, and no further than the first stall: each ties up one of Node's few threads.
+  // Stop at the first time-out, because each hung call blocks one of Node's file threads.
   for (const { id, address } of folders) {
-    const stats = await within(DEVICE_WAIT_MS, stat(address, { bigint: true }));
-    if (stats === STALLED) break;
+    const stats = await withTimeout(DEVICE_TIMEOUT_MS, stat(address, { bigint: true }));
+    if (stats === TIMED_OUT) break;
     if (stats) byDevice.set(stats.dev, [...(byDevice.get(stats.dev) ?? []), id]);
   }
   return [...byDevice.values()]
@@ -52,11 +55,15 @@ export async function sharedDeviceWarnings(entries: readonly NamedEntry[]): Prom
     );
 }
 
-/** Undefined if the work fails. */
-function within<T>(waitMs: number, work: Promise<T>): Promise<T | undefined | typeof STALLED> {
+/** Resolves to the work's result, to undefined if it fails, or to `TIMED_OUT`. */
+function withTimeout<T>(
+  waitMs: number,
+  work: Promise<T>,
+): Promise<T | undefined | typeof TIMED_OUT> {
   return new Promise((resolve) => {
-    // If the event loop was blocked, the timer fires before a result that is ready. So wait a turn.
-    const cancel = systemClock.after(waitMs, () => systemClock.after(0, () => resolve(STALLED)));
+    // After a blocked event loop, the timer fires before a result that is ready. Waiting one more
+    // turn lets the result win.
+    const cancel = systemClock.after(waitMs, () => systemClock.after(0, () => resolve(TIMED_OUT)));
     void work
       .catch(() => undefined)
       .then((result) => {

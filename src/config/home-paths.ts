@@ -2,7 +2,7 @@ import { homedir } from 'node:os';
 import { isAbsolute, join, resolve } from 'node:path';
 import { WaybillError } from '../errors.js';
 
-/** What a home holds. */
+/** The paths of the files and folders in a home. */
 export interface HomePaths {
   readonly config: string;
   readonly journal: string;
@@ -12,13 +12,15 @@ export interface HomePaths {
   readonly spool: string;
 }
 
-/** The absolute path of the home: the one given, else `WAYBILL_HOME`, else the platform's place. */
+/** The home's absolute path: the given one, else `WAYBILL_HOME`, else the platform's default. */
 export function resolveHome(option?: string): string {
   if (option?.trim() === '') {
-    // Most likely an unset shell variable. Falling back would use another grid without a word.
+    // This is probably an unset shell variable. Using the default would silently pick another grid.
     throw new WaybillError('INVALID_ARGUMENT', 'The path of the home is empty. Name a folder.');
   }
-  return resolvePath(option ?? variable('WAYBILL_HOME') ?? join(platformPlace(), 'waybill'));
+  return resolvePath(
+    option ?? environmentVariable('WAYBILL_HOME') ?? join(platformDataDirectory(), 'waybill'),
+  );
 }
 
 export function homePaths(home: string): HomePaths {
@@ -30,19 +32,19 @@ export function homePaths(home: string): HomePaths {
   };
 }
 
-/** Makes a path absolute. A leading `~` is the user's own folder. */
+/** Makes a path absolute, and expands a leading `~` to the user's home directory. */
 export function resolvePath(path: string, base = '.'): string {
   return /^~($|[/\\])/.test(path) ? resolve(homedir(), path.slice(2)) : resolve(base, path);
 }
 
-function platformPlace(): string {
+function platformDataDirectory(): string {
   if (process.platform === 'darwin') return '~/Library/Application Support';
-  if (process.platform === 'win32') return variable('LOCALAPPDATA') ?? '~/AppData/Local';
-  const data = variable('XDG_DATA_HOME');
+  if (process.platform === 'win32') return environmentVariable('LOCALAPPDATA') ?? '~/AppData/Local';
+  const data = environmentVariable('XDG_DATA_HOME');
   return data !== undefined && isAbsolute(data) ? data : '~/.local/share';
 }
 
-function variable(name: string): string | undefined {
+function environmentVariable(name: string): string | undefined {
   const value = process.env[name];
   return value === '' ? undefined : value;
 }

@@ -11,7 +11,7 @@ const SECRET_BYTES = 32;
 
 export type SecretName = 'convergence' | 'secret';
 
-/** What it costs to go on with a new secret in the place of a lost one. */
+/** The consequence of replacing each lost secret with a new one, for error messages. */
 export const COST_OF_LOSS: Record<SecretName, string> = {
   convergence: 'files that are stored already get new caps, and are sent again, when next put',
   secret: 'unfinished shares are sent again, and leases are taken afresh',
@@ -21,13 +21,13 @@ export function secretPath(home: string, name: SecretName): string {
   return join(homePaths(home).private, name);
 }
 
-/** A secret of a home or of a Tahoe-LAFS node. Undefined if it has no such file. */
+/** Reads a secret of a home or a Tahoe-LAFS node. Returns undefined if the file does not exist. */
 export async function readSecret(home: string, name: SecretName): Promise<Uint8Array | undefined> {
   const path = secretPath(home, name);
   const file = await readTextFile(path);
   if (!file) return undefined;
   const bytes = fromBase32(file.text.trim().toLowerCase());
-  // An empty convergence secret is how Tahoe's users choose to share caps with everybody.
+  // Tahoe-LAFS users choose an empty convergence secret in order to share caps with everybody.
   if (bytes && (bytes.length > 0 || name === 'convergence')) return bytes;
   throw new WaybillError(
     'INVALID_CONFIG',
@@ -36,7 +36,7 @@ export async function readSecret(home: string, name: SecretName): Promise<Uint8A
   );
 }
 
-/** Writes a secret unless the home has one. True if it did. */
+/** Writes a secret unless the home already has it. Returns whether it wrote one. */
 export async function ensureSecret(
   home: string,
   name: SecretName,
@@ -50,7 +50,7 @@ export async function ensureSecret(
       return missing ? Buffer.from(`${toBase32(bytes)}\n`) : undefined;
     });
   }
-  // A secret that is mounted read-only, or belongs to somebody else, keeps the mode that it has.
+  // Failures are ignored, because a secret may be on a read-only mount or belong to another user.
   await Promise.allSettled([chmod(homePaths(home).private, 0o700), chmod(path, 0o600)]);
   return missing;
 }

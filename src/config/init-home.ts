@@ -11,22 +11,25 @@ import { checkShares, completeShares, DEFAULT_SEGMENT_SIZE, type Shares } from '
 import { readTahoeNode, type TahoeNode } from './tahoe-node.js';
 import { invalidConfig } from './values.js';
 
-/** How to set a home up. What is given here outranks what a Tahoe-LAFS node says. */
+/** The options of `initHome`. They take precedence over the settings of a Tahoe-LAFS node. */
 export interface InitOptions extends Partial<Shares> {
-  /** By default `WAYBILL_HOME`, or the platform's usual place. */
+  /** By default `WAYBILL_HOME`, or the platform's directory for application data. */
   readonly home?: string;
   /** Folders to use as servers. They are created if need be, and shares in them are kept. */
   readonly folders?: readonly string[];
-  /** A Tahoe-LAFS node whose servers, parameters and convergence secret to take over. */
+  /**
+   * The directory of a Tahoe-LAFS node. Its servers, parameters and convergence secret are
+   * imported.
+   */
   readonly tahoe?: string;
   /** The largest segment, in bytes. */
   readonly segmentSize?: number;
 }
 
-/** A home, as `initHome` left it. */
+/** The state of a home after `initHome`. */
 export interface InitResult {
   readonly home: string;
-  /** False if it had a config already. */
+  /** False if the home already had a config. */
   readonly created: boolean;
   readonly shares: Shares;
   readonly segmentSize: number;
@@ -34,13 +37,13 @@ export interface InitResult {
   readonly warnings: readonly string[];
 }
 
-type Parameters = Shares & { readonly segmentSize: number };
+type EncodingParameters = Shares & { readonly segmentSize: number };
 
 const PARAMETERS = ['needed', 'happy', 'total', 'segmentSize'] as const;
 
 /**
- * Makes a home. In one that exists it adds what is missing, servers and secrets alike, and refuses
- * to change a parameter. It checks all that it is given before it creates anything.
+ * Creates a home. If the home exists, this adds missing servers and secrets, and refuses to change
+ * an encoding parameter. All options are validated before anything is created.
  */
 export async function initHome(options: InitOptions = {}): Promise<InitResult> {
   const home = resolveHome(options.home);
@@ -52,16 +55,16 @@ export async function initHome(options: InitOptions = {}): Promise<InitResult> {
   ];
   const before = await readConfig(home);
   const wanted = wantedParameters(options, node);
-  const { segmentSize, ...shares } = settle(home, wanted, before);
+  const { segmentSize, ...shares } = resolveParameters(home, wanted, before);
   await checkNewServers(entries, before?.entries ?? []);
   await Promise.all([readSecret(home, 'convergence'), readSecret(home, 'secret')]);
 
   const candidates = await prepareServers(entries, before?.entries ?? []);
-  // The config comes last, so a home that has one has had its secrets.
+  // The config is written last, so any home with a config has had its secrets written.
   const secretWarnings = await ensureSecrets(home, node, before !== undefined);
   const results = await editConfig(home, (editor, config) => {
-    settle(home, wanted, config);
-    if (isBlank(config) || mayRefit(home, wanted, config)) {
+    resolveParameters(home, wanted, config);
+    if (isBlank(config) || mayReplaceShares(home, wanted, config)) {
       editor.set('shares', { needed: shares.needed, happy: shares.happy, total: shares.total });
     }
     if (isBlank(config)) editor.set('segmentSize', sizeText(segmentSize));
@@ -75,25 +78,35 @@ export async function initHome(options: InitOptions = {}): Promise<InitResult> {
     ...secretWarnings,
     ...results.flatMap((result) => result.warnings),
     ...(await sharedDeviceWarnings(grid)),
-    ...tooFewServers(home, grid.length, shares),
+    ...tooFewServersWarnings(home, grid.length, shares),
   ];
   return { home, created: !before, shares, segmentSize, servers: grid.map(listingOf), warnings };
 }
 
-function wantedParameters(options: InitOptions, node: TahoeNode | undefined): Partial<Parameters> {
+function wantedParameters(
+  options: InitOptions,
+  node: TahoeNode | undefined,
+): Partial<EncodingParameters> {
   const total = options.total ?? node?.total;
-  // The node's `happy` was chosen for the node's `total`.
+  // The node's `happy` applies only together with the node's `total`.
   const happy = options.happy ?? (total === node?.total ? node?.happy : undefined);
   const needed = options.needed ?? node?.needed;
   return { needed, happy, total, segmentSize: options.segmentSize ?? node?.segmentSize };
 }
 
-/** The parameters that the home will have. They decide caps, so `init` changes none in a home in use. */
-function settle(home: string, wanted: Partial<Parameters>, config: Config | undefined): Parameters {
+/**
+ * The encoding parameters that the home will have. Caps depend on them, so those of a home that is
+ * in use are never changed.
+ */
+function resolveParameters(
+  home: string,
+  wanted: Partial<EncodingParameters>,
+  config: Config | undefined,
+): EncodingParameters {
   const given =
     config && !isBlank(config)
       ? {
-          ...(mayRefit(home, wanted, config) ? wanted : config.settings.shares),
+          ...(mayReplaceShares(home, wanted, config) ? wanted : config.settings.shares),
           segmentSize: config.settings.segmentSize,
         }
       : wanted;
@@ -111,10 +124,13 @@ function settle(home: string, wanted: Partial<Parameters>, config: Config | unde
   );
 }
 
-/** A grid with too few servers has stored nothing, so it can be given share counts that fit it. */
-function mayRefit(
+/**
+ * Whether `init` may replace the share counts: the grid is too small for them and has never stored
+ * anything, and the new counts fit it.
+ */
+function mayReplaceShares(
   home: string,
-  wanted: Partial<Parameters>,
+  wanted: Partial<EncodingParameters>,
   { settings, entries }: Config,
 ): boolean {
   const { needed, happy, total } = wanted;
@@ -148,9 +164,9 @@ async function ensureSecrets(home: string, node: TahoeNode | undefined, hadConfi
   return warnings;
 }
 
-function tooFewServers(home: string, servers: number, { happy }: Shares): string[] {
+function tooFewServersWarnings(home: string, servers: number, { happy }: Shares): string[] {
   if (servers === 0 || servers >= happy) return [];
-  // One share on each server, of which about a third can be lost.
+  // Suggest one share per server, with about a third of them redundant.
   const needed = Math.max(1, servers - Math.ceil(servers / 3));
   return [
     `"happy" is ${happy}, and the grid has only ${servers} of the ${happy} servers that this ` +

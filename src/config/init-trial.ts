@@ -8,11 +8,11 @@ import { invalidConfig } from './values.js';
 
 const FOLDERS = Array.from({ length: 10 }, (_, index) => `trial/${index}`);
 
-/** A trial grid. */
+/** The result of `initTrial`. */
 export interface TrialResult {
-  /** The folder that holds the ten. */
+  /** The parent of the ten trial folders. */
   readonly folder: string;
-  /** False if the home had it already. */
+  /** False if the home already had the trial grid. */
   readonly created: boolean;
 }
 
@@ -22,14 +22,15 @@ export async function initTrial(home: string): Promise<TrialResult> {
   const before = await readConfig(path);
   const wanted = missingFrom(before?.entries ?? [], path).length > 0;
   await Promise.all(FOLDERS.map((folder) => markFolder(join(path, folder))));
-  // A home that has had servers must not be given a new secret, without a word, for a lost one.
+  // A home that already has servers must not silently get new secrets in place of lost ones.
   if (!before?.entries.length) {
     await ensureSecret(path, 'convergence');
     await ensureSecret(path, 'secret');
   }
   if (wanted) {
     await editConfig(path, (editor, { entries }) => {
-      // Relative and with no identity, so that the home can be moved and the folders deleted.
+      // The paths are relative and have no identity, so the home can move and folders can be
+      // deleted.
       for (const url of missingFrom(entries, path))
         editor.addServer({ id: url.replace('/', '-'), url });
     });
@@ -37,7 +38,7 @@ export async function initTrial(home: string): Promise<TrialResult> {
   return { folder: join(path, 'trial'), created: wanted };
 }
 
-/** The trial folders that a grid lacks. It refuses a grid that has any other server. */
+/** The trial folders that a grid lacks. Throws if the grid has any other server. */
 function missingFrom(entries: readonly NamedEntry[], home: string): string[] {
   const real = entries.find(({ address }) => !FOLDERS.some((url) => join(home, url) === address));
   if (real) {

@@ -6,16 +6,18 @@ import { openEntries, type OpenedServers } from './open-servers.js';
 import type { Settings } from './parse-config.js';
 import { invalidConfig } from './values.js';
 
-/** All that a home says. */
+/** The settings, servers and secrets of a home. */
 export interface LoadedHome extends OpenedServers {
   readonly settings: Settings;
   readonly convergence?: Uint8Array;
   readonly secret?: Uint8Array;
-  /** What to throw at work that needs a secret that is absent. Restoring needs none. */
+  /** The error for operations that need a missing secret. Restoring a file needs none. */
   readonly secretError?: WaybillError;
 }
 
-/** Reads a home, and creates nothing. One with no config is an empty grid with no secrets. */
+/**
+ * Reads a home without creating anything. A home without a config has no servers and no secrets.
+ */
 export async function loadHome(home: string): Promise<LoadedHome> {
   const path = resolveHome(home);
   const config = await readConfig(path);

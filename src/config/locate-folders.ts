@@ -5,7 +5,7 @@ import type { NamedEntry } from './server-entry.js';
 export interface LocatedFolders {
   readonly entries: readonly NamedEntry[];
   readonly warnings: readonly string[];
-  /** Some folder did not answer in time, so further probes would stall too. */
+  /** A folder did not answer in time, so further probes would hang too. */
   readonly hasStalled: boolean;
 }
 

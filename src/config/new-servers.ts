@@ -11,19 +11,19 @@ import { invalidConfig } from './values.js';
 /** The result of adding a server to a grid. */
 export interface AddServerResult {
   readonly server: ServerListing;
-  /** False if the grid had it already. `server` is then the entry that it had. */
+  /** False if the grid already had the server. `server` is then the existing entry. */
   readonly added: boolean;
   readonly warnings: readonly string[];
 }
 
 /** A server that is ready to be written into a config. */
-export interface Candidate {
+export interface PreparedServer {
   readonly entry: ParsedEntry;
   readonly identity: string;
   readonly warnings: readonly string[];
 }
 
-/** Refuses what would be refused later, before anything has been created. */
+/** Validates new servers before any folder or file is created. */
 export async function checkNewServers(
   entries: readonly ParsedEntry[],
   listed: readonly NamedEntry[],
@@ -31,19 +31,21 @@ export async function checkNewServers(
   for (const entry of entries) {
     if (entry.kind !== 'folder') await identityOf(entry);
     else await checkFolder(entry.address);
-    const namesake = [...listed, ...entries].find(({ options }) => options.id === entry.options.id);
-    if (namesake && entry.options.id !== undefined && namesake.address !== entry.address) {
-      throw idTaken(entry.options.id, namesake);
+    const sameId = [...listed, ...entries].find(({ options }) => options.id === entry.options.id);
+    if (sameId && entry.options.id !== undefined && sameId.address !== entry.address) {
+      throw idTakenError(entry.options.id, sameId);
     }
   }
 }
 
-/** Marks the folders among new servers. It is slow work, done before the config is locked. */
+/**
+ * Writes identity markers into new folders. This is slow, so it runs before the config is locked.
+ */
 export async function prepareServers(
   entries: readonly ParsedEntry[],
   listed: readonly NamedEntry[],
-): Promise<Candidate[]> {
-  const candidates: Candidate[] = [];
+): Promise<PreparedServer[]> {
+  const candidates: PreparedServer[] = [];
   for (const given of entries) {
     const entry = given.kind === 'folder' ? await withIdentity(given, listed) : given;
     const warnings = await lostDiskWarnings(entry, listed);
@@ -52,11 +54,11 @@ export async function prepareServers(
   return candidates;
 }
 
-/** Adds those candidates that the config does not list yet. */
+/** Adds the prepared servers that the config does not list yet. */
 export async function addPreparedServers(
   editor: ConfigEditor,
   listed: readonly NamedEntry[],
-  candidates: readonly Candidate[],
+  candidates: readonly PreparedServer[],
 ): Promise<AddServerResult[]> {
   const kinds = new Set(candidates.map(({ entry }) => entry.kind));
   const known = await Promise.all(
@@ -71,15 +73,15 @@ export async function addPreparedServers(
       return {
         server: listingOf(same),
         added: false,
-        warnings: [...warnings, ...differences(same, entry)],
+        warnings: [...warnings, ...ignoredOptionWarnings(same, entry)],
       };
-    const namesake = grid.find(({ id }) => id === entry.options.id);
-    if (namesake) throw idTaken(namesake.id, namesake);
+    const sameId = grid.find(({ id }) => id === entry.options.id);
+    if (sameId) throw idTakenError(sameId.id, sameId);
     const named = nameEntry(entry, new Set(grid.map(({ id }) => id)));
     grid.push(named);
     known.push({ entry: named, identity });
     editor.addServer({ id: named.id, url: urlOf(entry), ...entry.options });
-    return { server: listingOf(named), added: true, warnings: omissions(named) };
+    return { server: listingOf(named), added: true, warnings: missingCredentialWarnings(named) };
   });
 }
 
@@ -93,7 +95,7 @@ export async function checkFolder(path: string): Promise<void> {
 
 async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
   const { markFolder } = await import('../storage/folder/folder-marker.js');
-  // A listed folder without its marker is an unmounted disk, and must not be made afresh.
+  // A listed folder without a marker is an unmounted disk, so it must not get a new marker.
   const identity =
     listed.find(({ address }) => address === entry.address)?.options.identity ??
     entry.options.identity ??
@@ -101,7 +103,7 @@ async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
   return { ...entry, options: { ...entry.options, identity } };
 }
 
-/** Names the remedy for a folder that is listed already, and does not hold a disk of the grid. */
+/** Warns if a folder is already listed but holds none of the grid's disks, and gives the remedy. */
 async function lostDiskWarnings(
   entry: ParsedEntry,
   listed: readonly NamedEntry[],
@@ -116,12 +118,12 @@ async function lostDiskWarnings(
   ];
 }
 
-/** A question mark in a path could be read as the start of options. */
+/** The URL to store. A path that could be misread, as with a `?`, becomes a `file://` URL. */
 export function urlOf({ kind, address }: ParsedEntry): string {
   return kind === 'folder' && /\?|\s$/.test(address) ? pathToFileURL(address).href : address;
 }
 
-function omissions({ kind, id, options }: NamedEntry): string[] {
+function missingCredentialWarnings({ kind, id, options }: NamedEntry): string[] {
   if (kind !== 's3' || (options.profile ?? options.accessKeyEnv) !== undefined) return [];
   return [
     `"${id}" names no credentials, and is unusable until it does. Give its entry in the config a ` +
@@ -129,7 +131,7 @@ function omissions({ kind, id, options }: NamedEntry): string[] {
   ];
 }
 
-function differences(listed: NamedEntry, offered: ParsedEntry): string[] {
+function ignoredOptionWarnings(listed: NamedEntry, offered: ParsedEntry): string[] {
   const has = new Map<string, unknown>(Object.entries({ ...listed.options, id: listed.id }));
   const differing = Object.entries(offered.options)
     .filter(([key, value]) => key !== 'identity' && (has.get(key) ?? false) !== value)
@@ -142,6 +144,6 @@ function differences(listed: NamedEntry, offered: ParsedEntry): string[] {
   ];
 }
 
-function idTaken(id: string, by: ParsedEntry): Error {
+function idTakenError(id: string, by: ParsedEntry): Error {
   return invalidConfig(`The id "${id}" belongs to ${by.location}. Choose another.`);
 }

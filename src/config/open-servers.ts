@@ -11,10 +11,10 @@ import {
 } from './server-entry.js';
 import { withLocation, locatedError } from './values.js';
 
-/** A grid's servers, each once, and what its user should be told about them. */
+/** The opened servers of a grid, without duplicates, and warnings about them. */
 export interface OpenedServers {
   readonly servers: readonly GridServer[];
-  /** The paths of those that are folders. */
+  /** The paths of the folder servers. */
   readonly folders: readonly string[];
   readonly warnings: readonly string[];
 }

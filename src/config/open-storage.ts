@@ -6,12 +6,13 @@ import type { ParsedEntry } from './server-entry.js';
 
 const UNMARKED = 'unmarked-';
 
-/** Makes an entry's back end, and loads only that one's code. It sends no request. */
+/** Creates an entry's back end, importing only that back end's code. It sends no request. */
 export async function openStorage({ kind, address, options }: ParsedEntry): Promise<StorageServer> {
   switch (kind) {
     case 'folder': {
       const { folderServer } = await import('../storage/folder/folder-server.js');
-      const identity = options.identity ?? (await probeIdentity(address)) ?? unmarked(address);
+      const identity =
+        options.identity ?? (await probeIdentity(address)) ?? placeholderIdentity(address);
       return folderServer({ path: address, identity });
     }
     case 'tahoe': {
@@ -29,7 +30,7 @@ export async function openStorage({ kind, address, options }: ParsedEntry): Prom
   }
 }
 
-/** What tells this server from every other, however it is reached. */
+/** The identity of an entry's server, which is the same for every address that reaches it. */
 export async function identityOf(entry: ParsedEntry): Promise<string> {
   const storage = await openStorage(entry);
   await storage.close();
@@ -40,7 +41,9 @@ export function isUnmarked(storage: StorageServer): boolean {
   return storage.traits.identity.startsWith(UNMARKED);
 }
 
-/** An identity that no marker has, so the folder is an offline server. */
-function unmarked(path: string): string {
+/**
+ * A placeholder identity for a folder without a marker. It matches none, so the server is offline.
+ */
+function placeholderIdentity(path: string): string {
   return UNMARKED + createHash('sha256').update(path).digest('hex').slice(0, 32);
 }

@@ -25,7 +25,7 @@ import {
 } from './values.js';
 import type { YamlFile } from './yaml-file.js';
 
-/** What a config says besides its servers. What it does not say is absent. */
+/** The settings in a config, apart from its servers. Defaults are not filled in. */
 export interface Settings {
   readonly shares?: Partial<Shares>;
   /** The largest segment, in bytes. */
@@ -87,7 +87,7 @@ export function parseConfig(file: YamlFile): Config {
       ...(limit !== undefined && { limitBytesPerSecond: limit }),
     },
     entries: parseServers(file, fields.get('servers')),
-    warnings: withLocation(file.placeOf(fields.get('shares')), () =>
+    warnings: withLocation(file.locationOf(fields.get('shares')), () =>
       checkShares(completeShares(shares)),
     ),
   };
@@ -104,11 +104,13 @@ function parseServers(file: YamlFile, list: unknown): NamedEntry[] {
   if (list === undefined) return [];
   if (!isSeq(list)) {
     throw invalidConfig(
-      `${file.placeOf(list)}: "servers" is a list. Start each server with "- url: ".`,
+      `${file.locationOf(list)}: "servers" is a list. Start each server with "- url: ".`,
     );
   }
   if (list.items.length > MAX_SERVERS) {
-    throw invalidConfig(`${file.placeOf(list)}: a grid can have ${MAX_SERVERS} servers at most.`);
+    throw invalidConfig(
+      `${file.locationOf(list)}: a grid can have ${MAX_SERVERS} servers at most.`,
+    );
   }
   const entries = nameEntries(list.items.map((item) => parseServer(file, item)));
   withLocation(file.path, () => checkIds(entries));
@@ -120,7 +122,7 @@ function parseServer(file: YamlFile, item: unknown): ParsedEntry {
   const { url, ...options } = isScalar(node)
     ? { url: String(node.value) }
     : file.section(node, SERVER_SCHEMAS);
-  return withLocation(file.placeOf(item), () => {
+  return withLocation(file.locationOf(item), () => {
     if (url === undefined)
       throw invalidConfig('This server has no "url". Add one, or remove the server.');
     return parseEntry({ ...options, url }, dirname(file.path));

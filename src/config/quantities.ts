@@ -1,7 +1,7 @@
 import { WaybillError } from '../errors.js';
 import { quote } from '../base/quote.js';
 
-const MAX_TEXT = 64;
+const MAX_TEXT_LENGTH = 64;
 const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;
 const BYTES = new RegExp(String.raw`^${NUMBER} ?(?:([kmgt])i?)?(?:b|bytes?)?$`);
 const BITS = new RegExp(String.raw`^${NUMBER} ?([kmgt])?(?:bits?|bps)$`);
@@ -16,14 +16,16 @@ const TIME_UNITS: readonly (readonly [RegExp, number])[] = [
   [/^(w|weeks?)$/, 7 * 86_400_000],
 ];
 
-/** Bytes, from `4096`, `2MiB`, `2 MB` or `2m`. However it is spelt, a unit is a power of 1,024. */
+/**
+ * Parses a size in bytes, such as `4096`, `2MiB`, `2 MB` or `2m`. Every unit is a power of 1,024.
+ */
 export function parseSize(text: string): number {
-  const bytes = scaled(BYTES.exec(tidy(text)), 1024);
-  if (!Number.isSafeInteger(bytes)) throw notA('size', text, '65536, 128KiB or 1.5MiB');
+  const bytes = applyUnitPrefix(BYTES.exec(normalize(text)), 1024);
+  if (!Number.isSafeInteger(bytes)) throw parseError('size', text, '65536, 128KiB or 1.5MiB');
   return bytes;
 }
 
-/** Bytes a second, from a size such as `2MiB/s`, or from bits such as `20Mbit/s` or `20Mbps`. */
+/** Parses a rate to bytes per second. It takes bytes (`2MiB/s`) or bits (`20Mbit/s`, `20Mbps`). */
 export function parseRate(text: string): number {
   if (/[KMGT]b ?\/|MBps/.test(text)) {
     throw new WaybillError(
@@ -31,18 +33,22 @@ export function parseRate(text: string): number {
       `Cannot tell whether ${quote(text)} is in bits or in bytes. Write Mbit/s or MiB/s.`,
     );
   }
-  const amount = tidy(text).replace(/ ?\/ ?(s|sec|second)$/, '');
+  const amount = normalize(text).replace(/ ?\/ ?(s|sec|second)$/, '');
   const bits = BITS.exec(amount);
-  const rate = bits ? Math.round(scaled(bits, 1000) / 8) : scaled(BYTES.exec(amount), 1024);
+  const rate = bits
+    ? Math.round(applyUnitPrefix(bits, 1000) / 8)
+    : applyUnitPrefix(BYTES.exec(amount), 1024);
   if (!Number.isSafeInteger(rate) || rate < 1) {
-    throw notA('rate above zero', text, '500KiB/s, 2MiB/s or 20Mbit/s');
+    throw parseError('rate above zero', text, '500KiB/s, 2MiB/s or 20Mbit/s');
   }
   return rate;
 }
 
-/** Milliseconds, from `500ms`, `15s`, `1h30m` or `30 days`. Only 0 may go without a unit. */
+/**
+ * Parses a duration to milliseconds, such as `500ms`, `1h30m` or `30 days`. Only 0 needs no unit.
+ */
 export function parseDuration(text: string): number {
-  const tidied = tidy(text);
+  const tidied = normalize(text);
   if (tidied === '0') return 0;
   let [totalMs, length] = [0, 0];
   for (const [part, amount, unit = ''] of tidied.matchAll(TIME_PARTS)) {
@@ -50,25 +56,28 @@ export function parseDuration(text: string): number {
     length += part.length;
   }
   if (length === 0 || length < tidied.length || !Number.isSafeInteger(Math.round(totalMs))) {
-    throw notA('duration', text, '15s, 10m, 1h30m or 30d');
+    throw parseError('duration', text, '15s, 10m, 1h30m or 30d');
   }
   return Math.round(totalMs);
 }
 
-function tidy(text: string): string {
-  if (text.length > MAX_TEXT) return '';
+function normalize(text: string): string {
+  if (text.length > MAX_TEXT_LENGTH) return '';
   return text.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
 }
 
-/** NaN without a match, and for a fraction of the smallest unit: `1.024` may have meant 1,024. */
-function scaled(match: RegExpExecArray | null, base: number): number {
+/**
+ * Applies the unit prefix of a matched amount. Returns NaN if there is no match, or for a fraction
+ * without a prefix, because `1.024` may have meant 1,024.
+ */
+function applyUnitPrefix(match: RegExpExecArray | null, base: number): number {
   if (!match) return NaN;
   const [, amount = '', prefix] = match;
   if (prefix === undefined) return amount.includes('.') ? NaN : Number(amount);
   return Math.round(Number(amount) * base ** ('kmgt'.indexOf(prefix) + 1));
 }
 
-function notA(kind: string, text: string, examples: string): WaybillError {
+function parseError(kind: string, text: string, examples: string): WaybillError {
   return new WaybillError(
     'INVALID_ARGUMENT',
     `Cannot read ${quote(text)} as a ${kind}. Write one like ${examples}.`,

@@ -14,8 +14,8 @@ import {
 import { plainKey, unknownKey } from '../base/spelling.js';
 import { withLocation, invalidConfig, isKeyOf, parseText, type WritablePartial } from './values.js';
 
-const MAX_URL = 4096;
-const MAX_DEFAULT_ID = 24;
+const MAX_URL_LENGTH = 4096;
+const MAX_DEFAULT_ID_LENGTH = 24;
 
 /** A server as a user gives it. */
 export interface ServerEntry extends ServerOptions {
@@ -23,7 +23,7 @@ export interface ServerEntry extends ServerOptions {
   readonly url: string;
 }
 
-/** An entry that has been checked, and whose query has become options. */
+/** A validated server entry, whose URL query has been converted to options. */
 export interface ParsedEntry {
   readonly kind: ServerKind;
   /** A folder's absolute path, or the URL without its query. It may hold a secret. */
@@ -31,7 +31,7 @@ export interface ParsedEntry {
   /** Where the server is, with no secret. */
   readonly location: string;
   readonly options: ServerOptions;
-  /** A better start for a default id than its location. */
+  /** The text to derive a default id from, in place of the location. */
   readonly suggestedId?: string;
 }
 
@@ -39,10 +39,13 @@ export interface NamedEntry extends ParsedEntry {
   readonly id: string;
 }
 
-/** Checks an entry. Its options outrank those of its query. A relative path starts at `base`. */
+/**
+ * Validates an entry. Its options override those in its URL's query. `base` resolves relative
+ * paths.
+ */
 export function parseEntry(entry: string | ServerEntry, base: string): ParsedEntry {
   const { url, ...given } = typeof entry === 'string' ? { url: entry } : entry;
-  if (url.length > MAX_URL) throw invalidConfig("A server's URL is too long to be one.");
+  if (url.length > MAX_URL_LENGTH) throw invalidConfig("A server's URL is too long to be one.");
   const { bare, query } = splitQuery(url.trim().replace(/^(["'])(.*)\1$/, '$2'));
   const place = parseAddress(bare, base);
   const options: WritablePartial<ServerOptions> = {};
@@ -53,7 +56,7 @@ export function parseEntry(entry: string | ServerEntry, base: string): ParsedEnt
   return { ...place, options };
 }
 
-/** Gives an id to each entry that has none: a short one that none of the others has. */
+/** Gives a short, unique id to each entry that has none. */
 export function nameEntries(entries: readonly ParsedEntry[]): NamedEntry[] {
   const taken = new Set(entries.map((entry) => entry.options.id));
   return entries.map((entry) => {
@@ -65,13 +68,13 @@ export function nameEntries(entries: readonly ParsedEntry[]): NamedEntry[] {
 
 export function nameEntry(entry: ParsedEntry, taken: ReadonlySet<string | undefined>): NamedEntry {
   if (entry.options.id !== undefined) return { ...entry, id: entry.options.id };
-  const stem = stemOf(entry);
+  const stem = defaultIdOf(entry);
   let id = stem;
   for (let count = 2; taken.has(id); count++) id = `${stem}-${count}`;
   return { ...entry, id };
 }
 
-/** An entry may be repeated whole, and then counts once. Two servers may not have one id. */
+/** Throws if two different servers have the same id. An exact repeat of an entry is allowed. */
 export function checkIds(entries: readonly NamedEntry[]): void {
   const byId = new Map<string, NamedEntry>();
   for (const entry of entries) {
@@ -86,10 +89,10 @@ export function checkIds(entries: readonly NamedEntry[]): void {
   }
 }
 
-/** The query may stand before a pb:// URL's `#v=1`, or after it. */
+/** Splits the query from a URL. In a pb:// URL it may come before or after `#v=1`. */
 function splitQuery(url: string): { bare: string; query: [string, string][] } {
   const isUrl = url.includes('://');
-  // In a path, a question mark that starts no option is part of a name.
+  // In a path, a question mark is part of the name unless an option follows it.
   const match = (
     isUrl ? /\?([^#]*)/ : /\?([a-z][\w-]*=[^?]*|(?:preferred|draining)(?:&.*)?)$/i
   ).exec(url);
@@ -110,7 +113,7 @@ function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
     throw invalidConfig("A server's URL is empty, or has a line break or control character in it.");
   }
   const scheme = /^([a-z][a-z0-9+.-]{1,15}):\/\//i.exec(url)?.[1]?.toLowerCase();
-  if (scheme === 's3') return bucketAt(url.slice('s3://'.length));
+  if (scheme === 's3') return parseBucketAddress(url.slice('s3://'.length));
   if (scheme === 'pb' || scheme?.startsWith('pb+')) {
     const { host, port } = parseNurl(url);
     const location = `pb://${host.includes(':') ? `[${host}]` : host}:${port}`;
@@ -123,7 +126,7 @@ function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
         's3://bucket/prefix?endpoint=URL.',
     );
   }
-  // Taken for a folder, a mistyped URL would put its secret in a path, and that in messages.
+  // If a mistyped URL were accepted as a path, its secret would appear in messages.
   if (scheme === undefined && /:\/\/|^(pb|s3)(:|\/\/)|#v=1$/i.test(url)) {
     throw invalidConfig(
       "A server's URL is malformed. It must start with pb:// or s3://, or be a path.",
@@ -141,7 +144,7 @@ function pathOf(fileUrl: string): string {
   }
 }
 
-function bucketAt(rest: string): Omit<ParsedEntry, 'options'> {
+function parseBucketAddress(rest: string): Omit<ParsedEntry, 'options'> {
   const [bucket = '', ...folders] = rest.split('/');
   if (/[@:]/.test(bucket) && !/^[\w.-]+:\d{1,5}$/.test(bucket)) throw invalidConfig(NO_CREDENTIALS);
   if (!/^[\w.-]{1,255}$/.test(bucket)) {
@@ -179,17 +182,17 @@ function checkCredentials(options: ServerOptions): void {
   }
 }
 
-function stemOf({ kind, location, suggestedId }: ParsedEntry): string {
+function defaultIdOf({ kind, location, suggestedId }: ParsedEntry): string {
   const name =
     suggestedId ?? (kind === 'folder' ? folderName(location) : (location.split('/')[2] ?? ''));
   const stem = name
     .normalize()
     .replace(/[^\p{L}\p{N}_.]+/gu, '-')
     .replace(/^[.-]+/, '');
-  return Array.from(stem).slice(0, MAX_DEFAULT_ID).join('').replace(/-$/, '') || kind;
+  return Array.from(stem).slice(0, MAX_DEFAULT_ID_LENGTH).join('').replace(/-$/, '') || kind;
 }
 
-/** /mnt/disk1/waybill and /mnt/disk2/waybill differ in the part that is worth showing. */
+/** Drops a generic last component, so that /mnt/disk1/waybill is named "disk1". */
 function folderName(path: string): string {
   return basename(path.replace(/[/\\]\.?(waybill|storage)$/i, ''));
 }

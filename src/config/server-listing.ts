@@ -14,7 +14,7 @@ export interface ServerListing {
   readonly draining: boolean;
 }
 
-/** The servers in a home's config, in order. It touches none of them. */
+/** Lists the servers in a home's config, in order, without contacting them. */
 export async function listServers(home: string): Promise<ServerListing[]> {
   return (await readConfig(resolveHome(home)))?.entries.map(listingOf) ?? [];
 }

@@ -2,17 +2,17 @@ import * as z from 'zod/mini';
 import { fromBase32 } from '../format/base32.js';
 import { textMatching, FLAG_TEXT, type TextSchemas } from './values.js';
 
-/** What can be said of a server besides its URL: in the config, in the URL's query, or in code. */
+/** A server's settings other than its URL. They can be in the config, the URL's query, or code. */
 export interface ServerOptions {
   /** Its name in commands and in the journal. By default it is made from the URL. */
   readonly id?: string;
   /** Servers that can fail together share a zone. */
   readonly zone?: string;
-  /** Comes first in every file's order. */
+  /** The server comes first in every file's server order. */
   readonly preferred?: boolean;
-  /** Its shares can be read, but do not count, and it gets no more. */
+  /** The server's shares can be read, but do not count towards happiness. It gets no new ones. */
   readonly draining?: boolean;
-  /** Folder: the identity that it must be marked with. */
+  /** Folder: the identity that its marker must have. */
   readonly identity?: string;
   /** Tahoe-LAFS: the seed that it announces, in base32. */
   readonly permutationSeed?: string;
@@ -39,7 +39,7 @@ export const NO_CREDENTIALS =
   'Credentials do not belong in a URL or in the config. Name the environment variables that hold ' +
   'them with accessKeyEnv and secretKeyEnv, or an AWS profile with profile.';
 
-/** Keys under which people try to give credentials, with case and separators taken out. */
+/** Matches keys that look like credentials, once `plainKey` has normalised them. */
 export const CREDENTIAL_KEY =
   /^(xamz.*|(aws)?((access|secret)+(key)?(id)?|password|(session)?token))$/;
 

@@ -1,10 +1,10 @@
 import { invalidConfig } from './values.js';
 
-/** How a file is cut up, and how widely it must be spread. */
+/** The share counts of an upload. */
 export interface Shares {
   /** How many distinct shares restore a file. */
   readonly needed: number;
-  /** The least happiness that an upload accepts. */
+  /** The minimum happiness for an upload to succeed. */
   readonly happy: number;
   /** How many shares are made. */
   readonly total: number;
@@ -22,7 +22,7 @@ export function completeShares(given: Partial<Shares> = {}): Shares {
   return { needed, happy: given.happy ?? Math.max(usual, needed), total };
 }
 
-/** Refuses numbers that no upload could meet, and returns warnings about unwise ones. */
+/** Throws for counts that no upload could meet, and returns warnings about risky ones. */
 export function checkShares({ needed, happy, total }: Shares): string[] {
   for (const [name, value] of Object.entries({ needed, total, happy })) {
     if (!Number.isInteger(value) || value < 1 || value > MAX_SHARES) {

@@ -10,7 +10,7 @@ import { readTextFile } from './text-file.js';
 import { withLocation, invalidConfig, parseText, wholeNumberText } from './values.js';
 import { YamlFile } from './yaml-file.js';
 
-/** What a Tahoe-LAFS client node uploads with. */
+/** The upload settings and servers of a Tahoe-LAFS client node. */
 export interface TahoeNode extends Shares {
   readonly segmentSize: number;
   readonly convergence: Uint8Array | undefined;
@@ -82,7 +82,10 @@ async function readServers(directory: string, cfg: TahoeCfg) {
   return { entries, warnings };
 }
 
-/** By server id. Only configured introducers count, and servers.yaml outranks them. */
+/**
+ * Reads storage announcements, by server id, from the caches of the configured introducers. Entries
+ * in servers.yaml override them.
+ */
 async function readAnnouncements(folder: string, cfg: TahoeCfg): Promise<Map<string, Mapping>> {
   const introducers = mapping(
     (await readYaml(join(folder, 'introducers.yaml'), mapping)).introducers,
@@ -105,7 +108,7 @@ async function readAnnouncements(folder: string, cfg: TahoeCfg): Promise<Map<str
   return announcements;
 }
 
-/** Of a server's addresses, the first that can be used, and one beyond loopback if there is any. */
+/** Makes an entry from a server's first usable address. Loopback addresses are tried last. */
 function entryOf(serverId: string, announcement: Mapping, preferred: boolean) {
   const isLoopback = (url: string) => /@(tcp:)?(127\.|localhost:|\[::1\])/.test(url);
   const urls = list(announcement['anonymous-storage-NURLs'])
@@ -128,7 +131,7 @@ function entryOf(serverId: string, announcement: Mapping, preferred: boolean) {
   throw refusal;
 }
 
-/** The one announced; else the server's public key; else a hash of whatever its id is. */
+/** The permutation seed: the announced one, else the server's public key, else a hash of its id. */
 function seedOf(serverId: string, announcement: Mapping): string {
   const announced = announcement['permutation-seed-base32'];
   if (typeof announced === 'string') return announced;
@@ -136,7 +139,9 @@ function seedOf(serverId: string, announcement: Mapping): string {
   return key ?? toBase32(createHash('sha256').update(serverId).digest());
 }
 
-/** A nickname is the server's own text, so only a plain one is used. */
+/**
+ * A name for a server. Its nickname is untrusted, so it is used only if it has no odd characters.
+ */
 function nameOf(serverId: string, { nickname }: Mapping): string {
   if (typeof nickname === 'string' && /^[\p{L}\p{N}][\p{L}\p{N} _.-]{0,31}$/u.test(nickname)) {
     return nickname;

@@ -2,22 +2,27 @@ import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 
-/** Room for several thousand servers. */
+/** This is enough for several thousand servers. */
 const MAX_FILE_BYTES = 4 * 2 ** 20;
 const BYTE_ORDER_MARK = '\ufeff';
 
 /** A text file, and how it was saved, so that an edit can save it the same way. */
 export interface TextFile {
-  /** With `\n` between lines. */
+  /** The content, with line ends converted to `\n`. */
   readonly text: string;
   readonly encoding: 'utf-8' | 'utf-16le' | 'utf-16be';
-  readonly marked: boolean;
+  readonly hasByteOrderMark: boolean;
   readonly newline: string;
 }
 
-export const EMPTY_FILE: TextFile = { text: '', encoding: 'utf-8', marked: false, newline: '\n' };
+export const EMPTY_FILE: TextFile = {
+  text: '',
+  encoding: 'utf-8',
+  hasByteOrderMark: false,
+  newline: '\n',
+};
 
-/** Undefined if there is no such file. */
+/** Reads and decodes a text file. Returns undefined if it does not exist. */
 export async function readTextFile(path: string): Promise<TextFile | undefined> {
   let bytes: Buffer;
   try {
@@ -47,17 +52,25 @@ export function decodeText(bytes: Buffer, path: string): TextFile {
     );
   }
   const newline = decoded.includes('\r\n') ? '\r\n' : '\n';
-  return { text, encoding, marked: decoded.startsWith(BYTE_ORDER_MARK), newline };
+  return { text, encoding, hasByteOrderMark: decoded.startsWith(BYTE_ORDER_MARK), newline };
 }
 
-export function encodeText({ text, encoding, marked, newline }: TextFile): Buffer {
+export function encodeText({
+  text,
+  encoding,
+  hasByteOrderMark: marked,
+  newline,
+}: TextFile): Buffer {
   const whole = (marked ? BYTE_ORDER_MARK : '') + text.replaceAll('\n', newline);
   if (encoding === 'utf-8') return Buffer.from(whole);
   const bytes = Buffer.from(whole, 'utf16le');
   return encoding === 'utf-16le' ? bytes : bytes.swap16();
 }
 
-/** As YAML does it: by the byte-order mark, or else by the zero in a first ASCII character. */
+/**
+ * Detects the encoding as YAML does: by a byte-order mark, or by the zero byte of an ASCII
+ * character.
+ */
 function encodingOf([first, second]: Buffer): TextFile['encoding'] {
   if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
   if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';

@@ -6,15 +6,17 @@ import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import { syncDirectory, ignoreErrorCodes } from '../base/fs.js';
 
 const STALE_LOCK_MS = 5_000;
-const PATIENCE_MS = 30_000;
+const LOCK_TIMEOUT_MS = 30_000;
 const RETRY_MS = 15;
 
 /**
- * Replaces a file with the bytes that `revise` gives, if it gives any: atomically, durably, for the
- * owner alone, and with no other update between `revise`'s reading and the replacement.
+ * Replaces a file with the bytes that `revise` returns, if any. The replacement is atomic and
+ * durable, and only the owner can read it. No other update can happen between `revise` and the
+ * replacement.
  *
- * The lock is a folder that holds one file, the holder's draft. A lock is broken by deleting that
- * draft, so a holder that was only slow has nothing left to rename, and starts again.
+ * The lock is a folder that holds one file, the holder's draft of the new content. Breaking a stale
+ * lock deletes that draft. A holder that was only slow then has nothing to rename, and starts
+ * again.
  */
 export async function updateFile(
   path: string,
@@ -22,10 +24,10 @@ export async function updateFile(
 ): Promise<void> {
   try {
     await makeFolder(dirname(path));
-    // A link, into a repository of dotfiles say, stays a link.
+    // Write to a symbolic link's target, so that the link survives.
     const target = (await ignoreErrorCodes(realpath(path), 'ENOENT')) ?? path;
     const lock = `${target}.lock`;
-    for (const giveUpAt = systemClock.now() + PATIENCE_MS; systemClock.now() < giveUpAt;) {
+    for (const giveUpAt = systemClock.now() + LOCK_TIMEOUT_MS; systemClock.now() < giveUpAt;) {
       const draft = await takeLock(lock);
       if (draft !== undefined && (await replace(target, draft, revise))) return;
       await breakIfStale(lock);
@@ -42,7 +44,7 @@ export async function updateFile(
   }
 }
 
-/** The path of this holder's draft, or undefined if another has the lock. */
+/** Tries to take the lock. Returns the path of the draft, or undefined if the lock is held. */
 async function takeLock(lock: string): Promise<string | undefined> {
   const name = randomUUID();
   const candidate = join(dirname(lock), `.${basename(lock)}-${name}`);
@@ -56,7 +58,9 @@ async function takeLock(lock: string): Promise<string | undefined> {
   }
 }
 
-/** False if the lock was lost. */
+/**
+ * Writes the draft and renames it over the target. Returns false if the lock was broken meanwhile.
+ */
 async function replace(
   target: string,
   draft: string,
@@ -100,7 +104,7 @@ async function makeFolder(folder: string): Promise<void> {
   }
 }
 
-/** Nobody can sync a folder that they may not read. */
+/** Syncs a folder, unless it is unreadable, which makes that impossible. */
 async function syncFolder(folder: string): Promise<void> {
   await ignoreErrorCodes(syncDirectory(folder), 'EACCES');
 }

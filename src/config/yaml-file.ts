@@ -14,7 +14,7 @@ import {
 
 const MAX_ALIASES = 1000;
 
-/** The library's own messages can quote the file, and with it a secret. */
+/** Advice by YAML error code. The library's own messages can quote the file, including a secret. */
 const ADVICE: Partial<Record<ErrorCode, string>> = {
   TAB_AS_INDENT: 'Indent with spaces, not tabs.',
   BAD_DQ_ESCAPE: 'Put a path with backslashes in single quotes.',
@@ -22,13 +22,13 @@ const ADVICE: Partial<Record<ErrorCode, string>> = {
   MULTIPLE_DOCS: 'Remove the "---" that starts a second document.',
 };
 const GENERAL_ADVICE = 'Check the indentation, and put a value with ": " or " #" in quotes.';
-/** What text that was copied from a web page or a chat brings along. */
-const PASTING_FAULTS = [
+/** Mistakes that come from pasting text from a web page or a chat, with advice for each. */
+const PASTE_MISTAKES = [
   [/^```/m, 'Remove the lines of three backticks.'],
   [/(?:^ *-?|:)\u00a0/m, 'It has a no-break space. Type a plain space in its place.'],
 ] as const;
 
-/** A YAML file whose values are all text, and whose complaints name their line. */
+/** A YAML file whose scalars are all read as strings, and whose errors give a line number. */
 export class YamlFile {
   readonly document: Document;
   private readonly lines = new LineCounter();
@@ -39,35 +39,35 @@ export class YamlFile {
     text: string,
   ) {
     this.document = parseDocument(text, {
-      // So that an id such as 007 or 1e3 stays as it was typed.
+      // This schema keeps an id such as 007 or 1e3 as it was typed.
       schema: 'failsafe',
       lineCounter: this.lines,
       prettyErrors: false,
-      // The library's check takes quadratic time; `fields` makes its own.
+      // The library's duplicate check takes quadratic time, so `fields` does its own.
       uniqueKeys: false,
       logLevel: 'error',
     });
     const [error] = this.document.errors;
     if (error) {
-      const [offset, advice] = pastingFault(text) ?? [
+      const [offset, advice] = findPasteMistake(text) ?? [
         error.pos[0],
         ADVICE[error.code] ?? GENERAL_ADVICE,
       ];
-      throw invalidConfig(`${this.placeAt(offset)}: this is not valid YAML. ${advice}`);
+      throw invalidConfig(`${this.locationAt(offset)}: this is not valid YAML. ${advice}`);
     }
   }
 
-  placeOf(node: unknown): string {
-    return this.placeAt(isNode(node) ? (node.range?.[0] ?? 0) : 0);
+  locationOf(node: unknown): string {
+    return this.locationAt(isNode(node) ? (node.range?.[0] ?? 0) : 0);
   }
 
-  /** What a node stands for: undefined if it is blank or null, and an alias's target. */
+  /** Follows an alias to its target. Returns undefined for a blank or null node. */
   resolve(node: unknown): unknown {
     if (isAlias(node)) {
       const target = ++this.aliases <= MAX_ALIASES ? node.resolve(this.document) : undefined;
       if (target) return this.resolve(target);
       throw invalidConfig(
-        `${this.placeOf(node)}: this alias has no anchor, or is one of too many.`,
+        `${this.locationOf(node)}: this alias has no anchor, or is one of too many.`,
       );
     }
     const blank = isScalar(node) && node.type === 'PLAIN' && /^(|~|null)$/.test(String(node.value));
@@ -80,11 +80,13 @@ export class YamlFile {
     const fields = new Map<string, unknown>();
     if (map === undefined) return fields;
     if (!isMap(map)) {
-      throw invalidConfig(`${this.placeOf(map)}: expected lines such as "${known[0] ?? ''}: …".`);
+      throw invalidConfig(
+        `${this.locationOf(map)}: expected lines such as "${known[0] ?? ''}: …".`,
+      );
     }
     for (const { key, value } of map.items) {
       const name = isScalar(key) ? String(key.value) : '';
-      withLocation(this.placeOf(key), () => {
+      withLocation(this.locationOf(key), () => {
         if (CREDENTIAL_KEY.test(plainKey(name))) throw invalidConfig(NO_CREDENTIALS);
         if (!known.includes(name)) throw invalidConfig(unknownKey(name, known));
         if (fields.has(name)) throw invalidConfig(`"${name}" is given twice. Remove one.`);
@@ -94,12 +96,12 @@ export class YamlFile {
     return new Map([...fields].filter(([, value]) => value !== undefined));
   }
 
-  /** Reads those of the fields that there is a reader for. */
+  /** Parses each field that has a schema, and skips the others. */
   values<T>(fields: Map<string, unknown>, schemas: TextSchemas<T>): WritablePartial<T> {
     const values: WritablePartial<T> = {};
     for (const [name, node] of fields) {
       if (!isKeyOf(schemas, name)) continue;
-      values[name] = withLocation(`${this.placeOf(node)}, ${name}`, () => {
+      values[name] = withLocation(`${this.locationOf(node)}, ${name}`, () => {
         if (!isScalar(node)) throw invalidConfig('Write a single value.');
         return parseText(schemas[name], String(node.value).trim());
       });
@@ -107,7 +109,7 @@ export class YamlFile {
     return values;
   }
 
-  /** A mapping that holds nothing but single values. */
+  /** Parses a mapping whose values are all scalars. */
   section<T>(node: unknown, schemas: TextSchemas<T>): WritablePartial<T> {
     return this.values(this.fields(node, Object.keys(schemas)), schemas);
   }
@@ -129,12 +131,12 @@ export class YamlFile {
     }
   }
 
-  private placeAt(offset: number): string {
+  private locationAt(offset: number): string {
     return `${this.path}, line ${Math.max(this.lines.linePos(offset).line, 1)}`;
   }
 }
 
-function pastingFault(text: string): [offset: number, advice: string] | undefined {
-  const found = PASTING_FAULTS.find(([pattern]) => pattern.test(text));
+function findPasteMistake(text: string): [offset: number, advice: string] | undefined {
+  const found = PASTE_MISTAKES.find(([pattern]) => pattern.test(text));
   return found && [text.search(found[0]), found[1]];
 }

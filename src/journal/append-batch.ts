@@ -6,11 +6,11 @@ import { insertEvents } from './event-log.js';
 import { recordFile } from './file-records.js';
 import type { Batch } from './journal.js';
 import type { Owner } from './owner.js';
-import { fence, giveUp } from './ownership.js';
+import { requireOwnership, clearOwner } from './ownership.js';
 import { dropResumeData, saveSecrets, saveSnapshot } from './resume-data.js';
 import { kysely, statement, type Bind } from './statement.js';
 
-const advance = statement(
+const updateLastEvent = statement(
   (bind: Bind<{ upload: number; state: string; time: number; seq: number }>) =>
     kysely
       .updateTable('uploads')
@@ -46,9 +46,9 @@ const deleteUnfinished = statement((bind: Bind<{ upload: number }>) =>
   kysely.deleteFrom('unfinished').where('upload', '=', bind('upload')),
 );
 
-/** Adds events, and brings the upload's own projections up to them. */
+/** Appends events, and updates the upload's row, summary, secrets and snapshot to match. */
 export function appendBatch(db: Database, owner: Owner, id: string, batch: Batch): void {
-  const { upload, lastSeq } = fence(db, owner, id);
+  const { upload, lastSeq } = requireOwnership(db, owner, id);
   const [first, last] = [batch.events[0], batch.events.at(-1)];
   if (first && first.seq !== lastSeq + 1) {
     throw new WaybillError(
@@ -63,9 +63,9 @@ export function appendBatch(db: Database, owner: Owner, id: string, batch: Batch
   if (!last) return;
 
   insertEvents(db, upload, lastSeq, batch.events);
-  advance.run(db, { upload, state: last.state, time: last.event.time, seq: last.seq });
-  if (batch.events.some(dooms)) dropResumeKey.run(db, { upload });
-  if (last.state === 'pause') giveUp(db, upload);
+  updateLastEvent.run(db, { upload, state: last.state, time: last.event.time, seq: last.seq });
+  if (batch.events.some(endsUpload)) dropResumeKey.run(db, { upload });
+  if (last.state === 'pause') clearOwner(db, upload);
   if (last.state === 'succeed') recordFile(db, upload);
   if (FINAL_STATES.includes(last.state)) {
     markFinished.run(db, { upload });
@@ -74,7 +74,9 @@ export function appendBatch(db: Database, owner: Owner, id: string, batch: Batch
   }
 }
 
-/** Such an upload has only its reservations left to release, so a new `put` must not join it. */
-function dooms({ event }: RecordedEvent): boolean {
+/**
+ * After such an event the upload only releases its reservations, so a new `put` must not join it.
+ */
+function endsUpload({ event }: RecordedEvent): boolean {
   return event.type === 'cancelled' || event.type === 'faulted';
 }

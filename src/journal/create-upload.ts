@@ -2,9 +2,9 @@ import type { Database } from 'better-sqlite3';
 import { sql, type Insertable } from 'kysely';
 import { invariant } from '../errors.js';
 import { insertEvents } from './event-log.js';
-import type { Creation, NewUpload } from './journal.js';
+import type { CreateResult, NewUpload } from './journal.js';
 import type { Owner } from './owner.js';
-import { take } from './ownership.js';
+import { tryTakeOwnership } from './ownership.js';
 import { saveSecrets } from './resume-data.js';
 import { kysely, statement, type Bind } from './statement.js';
 import type { Tables } from './tables.js';
@@ -60,8 +60,8 @@ const setIdempotencyKey = statement((bind: Bind<{ id: string; key: string }>) =>
     .where('id', '=', bind('id')),
 );
 
-export function createUpload(db: Database, owner: Owner, upload: NewUpload): Creation {
-  const earlier = claimRepeated(db, owner, upload) ?? claimInterrupted(db, owner, upload);
+export function createUpload(db: Database, owner: Owner, upload: NewUpload): CreateResult {
+  const earlier = claimByIdempotencyKey(db, owner, upload) ?? claimByResumeKey(db, owner, upload);
   if (earlier !== undefined) return { id: earlier, created: false };
 
   const { id, first } = upload;
@@ -88,20 +88,20 @@ export function findByKey(db: Database, key: string): string | undefined {
   return selectByIdempotencyKey.get(db, { key })?.id;
 }
 
-function claimRepeated(db: Database, owner: Owner, upload: NewUpload): string | undefined {
+function claimByIdempotencyKey(db: Database, owner: Owner, upload: NewUpload): string | undefined {
   if (upload.idempotencyKey === undefined) return undefined;
   const id = findByKey(db, upload.idempotencyKey);
-  if (id !== undefined) take(db, owner, id);
+  if (id !== undefined) tryTakeOwnership(db, owner, id);
   return id;
 }
 
-function claimInterrupted(db: Database, owner: Owner, upload: NewUpload): string | undefined {
+function claimByResumeKey(db: Database, owner: Owner, upload: NewUpload): string | undefined {
   const { resumeKey, idempotencyKey: key } = upload;
   if (resumeKey === undefined) return undefined;
   for (const { id, idempotency_key: itsKey } of selectByResumeKey.all(db, { key: resumeKey })) {
-    // An upload has one idempotency key, and the new one must find it from now on.
+    // An upload has only one idempotency key, so one with another key cannot be reused.
     if (key !== undefined && itsKey !== null) continue;
-    if (!take(db, owner, id)) continue;
+    if (!tryTakeOwnership(db, owner, id)) continue;
     if (key !== undefined) setIdempotencyKey.run(db, { id, key });
     return id;
   }

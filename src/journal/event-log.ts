@@ -10,7 +10,7 @@ const ROWS_PER_INSERT = 16;
 type Rows = Record<`${'state' | 'event'}${number}`, string>;
 type Insertion = Rows & { upload: number; seq: number };
 
-/** By number of rows. */
+/** The insert statements, cached by their number of rows. */
 const insertions = new Map<number, Statement<Insertion, unknown>>();
 
 function insertionOf(rows: number): Statement<Insertion, unknown> {

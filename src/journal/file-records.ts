@@ -5,7 +5,7 @@ import { kysely, pageSize, statement, type Bind } from './statement.js';
 import { isSummary, isTextList, parseStored } from './stored-json.js';
 import type { Tables } from './tables.js';
 
-const UNRENEWED_SHOWN = 10;
+const MAX_UNRENEWED_LISTED = 10;
 
 type Row = Tables['files'];
 
@@ -43,10 +43,10 @@ const selectUnrenewed = statement(() =>
     .selectFrom('files')
     .selectAll()
     .where('unrenewed', 'is not', null)
-    .limit(sql.lit(UNRENEWED_SHOWN)),
+    .limit(sql.lit(MAX_UNRENEWED_LISTED)),
 );
 
-const selectOutlook = statement(() =>
+const selectLeaseTotals = statement(() =>
   kysely
     .selectFrom('files')
     .select(({ fn }) => [
@@ -56,7 +56,7 @@ const selectOutlook = statement(() =>
     ]),
 );
 
-/** Notes the file of an upload that has just succeeded, unless its cap holds it whole. */
+/** Records the file of an upload that has just succeeded. A literal cap needs no record. */
 export function recordFile(db: Database, upload: number): void {
   const outcome = selectOutcome.get(db, { upload });
   if (!outcome?.verify_cap) return;
@@ -68,7 +68,7 @@ export function recordFile(db: Database, upload: number): void {
   );
   const { storageIndex, leaseExpiresAt: expiresAt, unrenewed } = summary;
   if (storageIndex === null) return;
-  // A repair does not know what the file is called.
+  // A repair does not know the file's label, so the existing one is kept.
   const known = outcome.goal === 'repair' ? selectFile.get(db, { storageIndex }) : undefined;
   replaceFile.run(db, {
     storage_index: storageIndex,
@@ -95,7 +95,11 @@ export function listFiles(db: Database, page: { after?: string; limit: number })
 }
 
 export function leaseOutlook(db: Database): LeaseOutlook {
-  const totals = selectOutlook.get(db, {}) ?? { files: 0, nextExpiryAt: null, unrenewedFiles: 0 };
+  const totals = selectLeaseTotals.get(db, {}) ?? {
+    files: 0,
+    nextExpiryAt: null,
+    unrenewedFiles: 0,
+  };
   const rows = totals.unrenewedFiles > 0 ? selectUnrenewed.all(db, {}) : [];
   return { ...totals, unrenewed: rows.map((row) => toRecord(db, row)) };
 }

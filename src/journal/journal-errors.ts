@@ -30,7 +30,7 @@ export function unknownUpload(id: string): WaybillError {
   );
 }
 
-/** Sorts whatever SQLite or the file system threw. */
+/** Converts an error of SQLite or the file system to a `WaybillError` with a remedy. */
 export function journalError(path: string, error: unknown): WaybillError {
   if (error instanceof WaybillError) return error;
   const code = systemCodeOf(error) ?? '';

@@ -9,41 +9,52 @@ import type { UploadSummary } from '../machine/summary.js';
  */
 export interface Journal {
   /** Records a new upload under this owner, unless one of its keys finds an earlier one. */
-  create(upload: NewUpload): Promise<Creation>;
+  create(upload: NewUpload): Promise<CreateResult>;
 
   /**
-   * Takes an unfinished upload over, unless another live owner has it (`UPLOAD_BUSY`), and gives
-   * what is needed to go on. A finished upload is given too, and gets no owner.
+   * Takes ownership of an unfinished upload, and returns what is needed to resume it. It rejects
+   * with `UPLOAD_BUSY` if another live owner has it. A finished upload is returned without an
+   * owner.
    */
   claim(id: string): Promise<Claim>;
 
-  /** Takes over every unfinished upload that no other live owner has. Oldest first. */
+  /**
+   * Takes ownership of every unfinished upload that no other live owner has. Returns ids, oldest
+   * first.
+   */
   claimUnfinished(): Promise<string[]>;
 
   /**
-   * Adds events. It rejects with `DISPLACED` unless this owner has the upload, and rejects if the
-   * first `seq` is not the next one, so nothing can follow a failed commit. An append that ends in
-   * `pause` or a final state gives the upload, its lock and the signal that it obeys up; one that
-   * ends in a final state also drops the key, the content, the checkpoints and the snapshot.
+   * Appends events. It rejects with `DISPLACED` unless this owner has the upload. It also rejects
+   * if the first `seq` is not the next one, so nothing can follow a failed commit.
+   *
+   * A batch that ends in `pause` or a final state releases ownership, the content lock and the
+   * signal that it obeyed. A final state also deletes the key, content, checkpoints and snapshot.
    */
   append(id: string, batch: Batch): Promise<void>;
 
-  /** Gives an upload and its lock up without an event. */
+  /** Releases ownership of an upload, and its content lock, without recording an event. */
   disown(id: string): Promise<void>;
 
-  /** Lets one running upload at a time work on a storage index. False while another has it. */
+  /**
+   * Locks a storage index for one running upload. Resolves to false while another holds the lock.
+   */
   lockContent(id: string, storageIndex: string): Promise<boolean>;
 
-  /** Leaves word for an unfinished upload's owner, present or future. Cancel outranks pause. */
+  /** Leaves a signal for an unfinished upload's present or future owner. Cancel overrides pause. */
   signal(id: string, signal: Signal): Promise<void>;
 
-  /** The signals left for this owner's uploads. Calling it also shows that the owner lives. */
+  /**
+   * Returns the signals for this owner's uploads, and writes the owner's heartbeat if it is due.
+   */
   poll(): Promise<PendingSignal[]>;
 
   saveCheckpoint(id: string, record: Uint8Array): Promise<void>;
   loadCheckpoints(id: string): Promise<Uint8Array[]>;
 
-  /** By id or by a unique prefix of one; otherwise `UPLOAD_NOT_FOUND` or `INVALID_ARGUMENT`. */
+  /**
+   * Finds an upload by id or unique prefix. Rejects with `UPLOAD_NOT_FOUND` or `INVALID_ARGUMENT`.
+   */
   find(idOrPrefix: string): Promise<UploadRecord>;
   /** The id of the upload that has an idempotency key. */
   findByKey(idempotencyKey: string): Promise<string | undefined>;
@@ -60,7 +71,7 @@ export interface Journal {
   /** Takes a server off a finished upload's `unreleased` list. */
   markReleased(id: string, server: string): Promise<void>;
 
-  /** Each server's answers, added up over all uploads. Pruning leaves these alone. */
+  /** Each server's statistics over all uploads. Pruning does not change them. */
   serverRecords(): Promise<ServerRecord[]>;
 
   /** Every file that an upload or repair has stored, a page at a time, by storage index. */
@@ -70,17 +81,17 @@ export interface Journal {
   recordLease(storageIndex: string, lease: Lease): Promise<void>;
   leaseOutlook(): Promise<LeaseOutlook>;
 
-  /** Small values by key, outside any upload. `null` deletes. */
+  /** Stores small values by key, independent of any upload. A `null` value deletes its key. */
   setNotes(space: string, notes: readonly Note[]): Promise<void>;
-  /** `null` for each key that has no value. */
+  /** Returns the value of each key, or `null` where it has none. */
   getNotes(space: string, keys: readonly string[]): Promise<Json[]>;
   /** A page of notes, in the order of their keys' UTF-8 bytes. */
   listNotes(space: string, query: NoteQuery): Promise<Note[]>;
 
-  /** Drops the events of uploads that finished before a time. Their records and caps stay. */
+  /** Deletes the events of uploads that finished before a time. Their records and caps are kept. */
   prune(finishedBefore: number): Promise<{ uploads: number; events: number }>;
 
-  /** Commits what is pending and gives up every upload. Later calls reject with `CLOSED`. */
+  /** Commits pending writes and releases all uploads. Later calls reject with `CLOSED`. */
   close(): Promise<void>;
 }
 
@@ -89,7 +100,7 @@ export type Note = readonly [key: string, value: Json];
 
 export interface NoteQuery {
   readonly prefix: string;
-  /** Start beyond this key. */
+  /** Start after this key. */
   readonly after?: string;
   readonly limit: number;
 }
@@ -108,23 +119,25 @@ export interface NewUpload {
   readonly summary: UploadSummary;
   readonly secrets: UploadSecrets;
   readonly metadata?: Json;
-  /** Finds the upload that has this key, finished or not. */
+  /** If an upload has this key, finished or not, it is returned and none is created. */
   readonly idempotencyKey?: string;
-  /** Finds an unfinished upload with this key that no other live owner has, nor has cancelled. */
+  /**
+   * An unfinished upload with this key is reused, unless it is cancelled or has another live owner.
+   */
   readonly resumeKey?: string;
 }
 
-export interface Creation {
+export interface CreateResult {
   readonly id: string;
-  /** False if a key found an earlier upload. It is then claimed, if it can be. */
+  /** False if a key matched an existing upload, which is then claimed if possible. */
   readonly created: boolean;
 }
 
-/** What must be kept, and must stay out of events. */
+/** The data of an upload that must be stored, but must never appear in an event. */
 export interface UploadSecrets {
   /** How to open the source again. */
   readonly locator?: Json;
-  /** A small source, kept whole. */
+  /** The whole content of a small source. */
   readonly content?: Uint8Array;
   readonly key?: Uint8Array;
   readonly fingerprints?: Uint8Array;
@@ -132,10 +145,10 @@ export interface UploadSecrets {
   readonly verifyCap?: string;
 }
 
-/** A folded state, which spares a resume the events up to `seq`. */
+/** The machine's state after event `seq`. A resume folds only the events that follow it. */
 export interface StoredSnapshot {
   readonly seq: number;
-  /** The chart's version. Another chart folds the events afresh. */
+  /** The `CHART_VERSION` that wrote it. Any other version ignores it and folds all events. */
   readonly version: number;
   readonly json: string;
 }
@@ -153,7 +166,7 @@ export interface Batch {
   readonly events: readonly RecordedEvent[];
   readonly summary?: UploadSummary;
   readonly snapshot?: StoredSnapshot;
-  /** Added to those that it has. */
+  /** These are merged into the upload's stored secrets. */
   readonly secrets?: UploadSecrets;
 }
 
@@ -170,21 +183,23 @@ export interface UploadRecord {
   /** The time of the last event. */
   readonly updatedAt: number;
   readonly lastSeq: number;
-  /** Whether a live owner, this one or another, has it. */
+  /** Whether a live owner, in this process or another, has the upload. */
   readonly running: boolean;
   readonly pruned: boolean;
   readonly summary: UploadSummary;
   readonly metadata: Json;
   readonly idempotencyKey: string | null;
-  /** Only once it has succeeded. */
+  /** Null until the upload has succeeded. */
   readonly cap: string | null;
 }
 
 export interface UploadQuery {
   readonly states?: readonly UploadState[];
-  /** `created` and `newest` go by `number`; `finished` by `finishNumber`, of those with one. */
+  /**
+   * `created` and `newest` sort by `number`. `finished` lists finished uploads by `finishNumber`.
+   */
   readonly order: 'created' | 'newest' | 'finished';
-  /** Start beyond this number, in that order. */
+  /** Start after this number, in the chosen order. */
   readonly after?: number;
   readonly limit: number;
 }
@@ -193,27 +208,27 @@ export interface UploadQuery {
 export interface ServerRecord {
   readonly server: string;
   readonly responses: number;
-  /** Said that it was full, or granted nothing of an allocation. */
+  /** Answers that said that the server was full, or granted none of an allocation. */
   readonly refusals: number;
   readonly errors: number;
   readonly timeouts: number;
-  /** Over answers other than writes and reads, whose time depends on their length. */
+  /** The mean leaves out writes and reads, whose duration depends on their length. */
   readonly meanLatencyMs: number | null;
   readonly bytesSent: number;
   readonly lastAnswerAt: number | null;
 }
 
-/** What came of the last upload, repair or renewal of a file. */
+/** A file's lease, as of its last upload, repair or renewal. */
 export interface Lease {
   /** When servers last confirmed the file. */
   readonly renewedAt: number;
-  /** Null where no holder lets shares expire. */
+  /** Null if none of the servers that hold the file lets shares expire. */
   readonly expiresAt: number | null;
   /** Servers that failed to renew. */
   readonly unrenewed: readonly string[];
 }
 
-/** Kept from the `verifyCap` and summary of each upload that reaches `succeed`. */
+/** A stored file. It is recorded whenever an upload or a repair succeeds. */
 export interface FileRecord {
   readonly storageIndex: string;
   readonly verifyCap: string;

@@ -5,13 +5,15 @@ import { systemCodeOf } from '../errors.js';
 
 /** Tells whether the process behind an owner still runs. */
 export interface Liveness {
-  /** Names this process. It is stored, and other processes pass it to their `isAlive`. */
+  /** Identifies this process. It is stored, and other processes pass it to their `isAlive`. */
   readonly self: string;
-  /** False only if that process, last heard from at `seenAt`, has certainly ended. */
+  /**
+   * Returns false only if the process, whose last heartbeat was at `seenAt`, has certainly ended.
+   */
   isAlive(process: string, seenAt: number): boolean;
 }
 
-/** Judges by what the operating system knows. Where that settles nothing, a process is alive. */
+/** Checks liveness with the operating system. A process counts as alive if that is inconclusive. */
 export function systemLiveness(): Liveness {
   const own = statusOf('self');
   const host = encodeURIComponent(hostname());
@@ -57,7 +59,7 @@ function statusOf(pid: number | 'self') {
   return { pid: Number.parseInt(stat, 10), started, ended: state === 'Z' || state === 'X' };
 }
 
-/** Only Linux has /proc, and it may hide parts of it. */
+/** Returns '' if a read fails. Only Linux has /proc, and parts of it may be hidden. */
 function orEmpty(read: () => string): string {
   try {
     return read();

@@ -15,7 +15,7 @@ const header = perConnection((db) =>
   ),
 );
 
-/** How many migrations a journal has had. It refuses a foreign database and a newer one. */
+/** The number of migrations applied. Throws for another program's database, or a newer journal. */
 export function versionOf(db: Database, latest = MIGRATIONS.length): number {
   const found = header(db).get();
   if (found?.application === 0 && found.version === 0 && found.objects === 0) return 0;
@@ -28,12 +28,14 @@ export function versionOf(db: Database, latest = MIGRATIONS.length): number {
   return found.version;
 }
 
-/** Brings a journal up to date, wholly or not at all. One that is up to date is only read. */
+/**
+ * Applies missing migrations in one transaction. It writes nothing to a journal that is up to date.
+ */
 export function migrate(db: Database, migrations: readonly Migration[] = MIGRATIONS): void {
   const latest = migrations.length;
   if (versionOf(db, latest) === latest) return;
   db.transaction(() => {
-    // Asked again under the write lock, since another process may have won the race to it.
+    // Read the version again under the write lock, because another process may have migrated first.
     for (const migration of migrations.slice(versionOf(db, latest))) {
       for (const step of migration(kysely.schema)) db.exec(step.compile().sql);
     }

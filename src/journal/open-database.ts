@@ -5,15 +5,17 @@ import { systemCodeOf } from '../errors.js';
 import { corruptJournal, journalError } from './journal-errors.js';
 import { migrate, versionOf } from './migrate.js';
 
-const LOCK_WAIT_MS = 15_000;
+const LOCK_TIMEOUT_MS = 15_000;
 const RETRY_MS = 20;
 const MIN_DATABASE_BYTES = 512;
-/** Up to this size every page is checked at opening. Beyond it that would slow each command. */
-const CHECKED_BYTES = 16 * 2 ** 20;
+/**
+ * A journal up to this size gets an integrity check when opened. A larger one would be too slow.
+ */
+const MAX_CHECKED_BYTES = 16 * 2 ** 20;
 
 const SETTINGS = [
   'synchronous = full',
-  // On macOS a plain fsync stops short of the disk.
+  // On macOS, a plain fsync does not flush the drive's cache.
   'fullfsync = on',
   'journal_mode = wal',
   `journal_size_limit = ${8 * 2 ** 20}`,
@@ -22,14 +24,14 @@ const SETTINGS = [
   'secure_delete = fast',
 ];
 
-/** Opens an existing file as a journal. Nothing is written until it is known to be one. */
+/** Opens an existing file as a journal. Nothing is written until it is known to be a journal. */
 export async function openDatabase(path: string, clock: Clock): Promise<Database> {
-  const giveUpAt = clock.now() + LOCK_WAIT_MS;
+  const giveUpAt = clock.now() + LOCK_TIMEOUT_MS;
   for (;;) {
     try {
       return connect(path);
     } catch (error) {
-      // SQLite does not wait for the lock that two processes need to turn WAL on at once.
+      // When two processes enable WAL at once, SQLite fails without waiting for the lock.
       const busy = systemCodeOf(error)?.startsWith('SQLITE_BUSY') === true;
       if (!busy || clock.now() >= giveUpAt) throw journalError(path, error);
       await sleep(clock, RETRY_MS * (1 + clock.random()));
@@ -38,19 +40,20 @@ export async function openDatabase(path: string, clock: Clock): Promise<Database
 }
 
 function connect(path: string): Database {
-  // A connection that may write folds a leftover log into the database as it closes.
+  // A writable connection checkpoints a leftover WAL when it closes. So a file that has one is
+  // inspected read-only, in case it turns out not to be a sound journal.
   const hasLog = sizeOf(`${path}-wal`) > 0;
   if (hasLog) {
-    const reader = new Sqlite(path, { readonly: true, timeout: LOCK_WAIT_MS });
+    const reader = new Sqlite(path, { readonly: true, timeout: LOCK_TIMEOUT_MS });
     try {
-      inspect(reader);
+      checkIntegrity(reader);
     } finally {
       reader.close();
     }
   }
-  const db = new Sqlite(path, { timeout: LOCK_WAIT_MS });
+  const db = new Sqlite(path, { timeout: LOCK_TIMEOUT_MS });
   try {
-    if (!hasLog) inspect(db);
+    if (!hasLog) checkIntegrity(db);
     for (const setting of SETTINGS) db.pragma(setting);
     migrate(db);
     return db;
@@ -60,12 +63,12 @@ function connect(path: string): Database {
   }
 }
 
-function inspect(db: Database): void {
+function checkIntegrity(db: Database): void {
   const bytes = sizeOf(db.name);
   if (bytes > 0 && bytes < MIN_DATABASE_BYTES) {
     throw corruptJournal(db.name, 'it is too short to be a database');
   }
-  if (versionOf(db) === 0 || bytes > CHECKED_BYTES) return;
+  if (versionOf(db) === 0 || bytes > MAX_CHECKED_BYTES) return;
   const verdict = String(db.pragma('quick_check(1)', { simple: true }));
   if (verdict !== 'ok') throw corruptJournal(db.name, verdict.split('\n').at(-1) ?? verdict);
 }

@@ -3,8 +3,8 @@ import type { Clock } from '../base/clock.js';
 import type { Liveness } from './liveness.js';
 import { kysely, statement, type Bind } from './statement.js';
 
-/** An owner that has been silent for this long may be displaced. */
-const SILENCE_MS = 30_000;
+/** An owner without a heartbeat for this long can lose its uploads to another. */
+const HEARTBEAT_TIMEOUT_MS = 30_000;
 const HEARTBEAT_MS = 2_000;
 
 const selectOwners = statement(() => kysely.selectFrom('owners').selectAll());
@@ -19,16 +19,18 @@ const deleteOwner = statement((bind: Bind<{ number: number }>) =>
   kysely.deleteFrom('owners').where('number', '=', bind('number')),
 );
 
-/** What an owner has written of itself. */
+/** An owner's row in the `owners` table. */
 export interface Registration {
-  /** Never given out twice, so an upload whose owner has no row belongs to nobody. */
+  /** Numbers are never reused, so an upload whose owner has no row is unowned. */
   readonly number: number;
   readonly seenAt: number;
 }
 
-/** One open journal's standing among all that share the database. */
+/** Represents one open journal among the processes that share the database. */
 export class Owner {
-  /** Null until it first takes an upload. Whoever rolls a transaction back restores it. */
+  /**
+   * Null until the owner first takes an upload. Code that rolls back a transaction must restore it.
+   */
   registration: Registration | null = null;
 
   constructor(
@@ -37,16 +39,16 @@ export class Owner {
     private readonly liveness: Liveness,
   ) {}
 
-  /** Whether this is the owner that a row names. */
+  /** Whether an owner number is this owner's. */
   is(number: number | null): boolean {
     return number === this.registration?.number;
   }
 
-  /** This owner's number, for a row that is about to name it. */
+  /** Returns this owner's number, first creating its row if it has none. */
   register(): number {
     if (this.registration) return this.registration.number;
     const live = this.liveOwners();
-    // A silent owner that wakes up writes its row again, and keeps whatever nobody took.
+    // A deleted owner that wakes up writes its row again, and keeps the uploads that nobody took.
     for (const { number } of selectOwners.all(this.db, {})) {
       if (!live.includes(number)) deleteOwner.run(this.db, { number });
     }
@@ -57,28 +59,28 @@ export class Owner {
     return this.registration !== null && this.since(this.registration.seenAt) >= HEARTBEAT_MS;
   }
 
-  beat(): void {
+  heartbeat(): void {
     if (this.registration && this.isHeartbeatDue()) this.save(this.registration.number);
   }
 
-  /** Gives up every upload at once. */
-  retire(): void {
+  /** Deletes this owner's row, which releases all its uploads. */
+  unregister(): void {
     if (this.registration) deleteOwner.run(this.db, { number: this.registration.number });
     this.registration = null;
   }
 
-  /** The owners that may not be displaced, this one among them. */
+  /** The numbers of all live owners, including this one. Their uploads cannot be taken over. */
   liveOwners(): number[] {
     const others = selectOwners
       .all(this.db, {})
-      .filter((row) => !this.is(row.number) && this.since(row.seen_at) < SILENCE_MS)
+      .filter((row) => !this.is(row.number) && this.since(row.seen_at) < HEARTBEAT_TIMEOUT_MS)
       .filter((row) => this.liveness.isAlive(row.process, row.seen_at))
       .map((row) => row.number);
     return this.registration ? [this.registration.number, ...others] : others;
   }
 
-  /** Whether a row names a live owner other than this one. */
-  isRival(number: number | null): boolean {
+  /** Whether an owner number belongs to a live owner other than this one. */
+  isOtherLiveOwner(number: number | null): boolean {
     return number !== null && !this.is(number) && this.liveOwners().includes(number);
   }
 
@@ -89,7 +91,10 @@ export class Owner {
     return this.registration.number;
   }
 
-  /** Either way, so that a clock that was set back protects nobody for ever. */
+  /**
+   * The absolute distance from now, so that a clock that was set back keeps no owner alive for
+   * ever.
+   */
   private since(time: number): number {
     return Math.abs(this.clock.now() - time);
   }

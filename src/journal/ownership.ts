@@ -11,10 +11,10 @@ import { getUpload } from './upload-records.js';
 
 const EVENTS_PER_CLAIM = 1000;
 
-/** A pause was meant for the owner of its time. A cancel stands until it is obeyed. */
+/** On a change of owner, a pause signal is cleared. A cancel signal stays until it is obeyed. */
 const withoutPause = sql<Signal | null>`nullif(signal, 'pause')`;
 
-const selectStanding = statement((bind: Bind<{ id: string }>) =>
+const selectOwnership = statement((bind: Bind<{ id: string }>) =>
   kysely
     .selectFrom('uploads')
     .leftJoin('unfinished', 'unfinished.upload', 'uploads.number')
@@ -22,14 +22,14 @@ const selectStanding = statement((bind: Bind<{ id: string }>) =>
     .where('uploads.id', '=', bind('id')),
 );
 
-const handOver = statement((bind: Bind<{ upload: number; owner: number | null }>) =>
+const setOwner = statement((bind: Bind<{ upload: number; owner: number | null }>) =>
   kysely
     .updateTable('unfinished')
     .set({ owner: bind('owner'), content_lock: null, signal: withoutPause })
     .where('upload', '=', bind('upload')),
 );
 
-const takeAll = statement((bind: Bind<{ owner: number; live: string }>) =>
+const takeUnowned = statement((bind: Bind<{ owner: number; live: string }>) =>
   kysely
     .updateTable('unfinished')
     .set({ owner: bind('owner'), content_lock: null, signal: withoutPause })
@@ -74,36 +74,40 @@ const selectSignals = statement((bind: Bind<{ owner: number }>) =>
     .$narrowType<{ signal: Signal }>(),
 );
 
-function standingOf(db: Database, id: string) {
-  const standing = selectStanding.get(db, { id });
-  if (!standing) throw unknownUpload(id);
-  return standing;
+function ownershipOf(db: Database, id: string) {
+  const ownership = selectOwnership.get(db, { id });
+  if (!ownership) throw unknownUpload(id);
+  return ownership;
 }
 
-/** Lets a write through only if this owner has the upload. */
-export function fence(db: Database, owner: Owner, id: string): { upload: number; lastSeq: number } {
-  const standing = standingOf(db, id);
-  if (!owner.is(standing.owner)) {
+/** Throws `DISPLACED` unless this owner has the upload. Every write to an upload calls it first. */
+export function requireOwnership(
+  db: Database,
+  owner: Owner,
+  id: string,
+): { upload: number; lastSeq: number } {
+  const ownership = ownershipOf(db, id);
+  if (!owner.is(ownership.owner)) {
     throw new WaybillError(
       'DISPLACED',
       `Upload ${id} is no longer this process's: it was given up, or another took it over. ` +
         `"waybill status ${id}" shows how it stands.`,
     );
   }
-  return { upload: standing.number, lastSeq: standing.last_seq };
+  return { upload: ownership.number, lastSeq: ownership.last_seq };
 }
 
-/** Makes an unfinished upload this owner's. False if another live owner has it. */
-export function take(db: Database, owner: Owner, id: string): boolean {
-  const standing = standingOf(db, id);
-  if (standing.finish_number !== null || owner.is(standing.owner)) return true;
-  if (owner.isRival(standing.owner)) return false;
-  handOver.run(db, { upload: standing.number, owner: owner.register() });
+/** Takes ownership of an unfinished upload. Returns false if another live owner has it. */
+export function tryTakeOwnership(db: Database, owner: Owner, id: string): boolean {
+  const ownership = ownershipOf(db, id);
+  if (ownership.finish_number !== null || owner.is(ownership.owner)) return true;
+  if (owner.isOtherLiveOwner(ownership.owner)) return false;
+  setOwner.run(db, { upload: ownership.number, owner: owner.register() });
   return true;
 }
 
 export function claim(db: Database, owner: Owner, id: string): Claim {
-  if (!take(db, owner, id)) {
+  if (!tryTakeOwnership(db, owner, id)) {
     throw new WaybillError(
       'UPLOAD_BUSY',
       `Another process is running upload ${id}. Wait for it, or stop it with "waybill pause ${id}".`,
@@ -116,43 +120,43 @@ export function claim(db: Database, owner: Owner, id: string): Claim {
     secrets: loadSecrets(db, record.number),
     snapshot,
     events: readEvents(db, id, { after: snapshot?.seq ?? 0, limit: EVENTS_PER_CLAIM }),
-    signal: standingOf(db, id).signal,
+    signal: ownershipOf(db, id).signal,
   };
 }
 
 export function claimUnfinished(db: Database, owner: Owner): string[] {
   if (!selectAnyUnfinished.get(db, {})) return [];
   const number = owner.register();
-  takeAll.run(db, { owner: number, live: JSON.stringify(owner.liveOwners()) });
+  takeUnowned.run(db, { owner: number, live: JSON.stringify(owner.liveOwners()) });
   return selectOwned.all(db, { owner: number }).map((row) => row.id);
 }
 
-/** Leaves an upload with no owner and no lock. */
-export function giveUp(db: Database, upload: number): void {
-  handOver.run(db, { upload, owner: null });
+/** Clears an upload's owner and its content lock. */
+export function clearOwner(db: Database, upload: number): void {
+  setOwner.run(db, { upload, owner: null });
 }
 
 export function disown(db: Database, owner: Owner, id: string): void {
-  const standing = standingOf(db, id);
-  if (owner.is(standing.owner)) giveUp(db, standing.number);
+  const ownership = ownershipOf(db, id);
+  if (owner.is(ownership.owner)) clearOwner(db, ownership.number);
 }
 
 export function lockContent(db: Database, owner: Owner, id: string, storageIndex: string): boolean {
-  const { upload } = fence(db, owner, id);
+  const { upload } = requireOwnership(db, owner, id);
   const holder = selectLockHolder.get(db, { storageIndex });
   if (holder?.upload === upload) return true;
   if (holder) {
-    if (owner.is(holder.owner) || owner.isRival(holder.owner)) return false;
-    // Its owner may be only asleep, and must not wake up and go on without the lock.
-    giveUp(db, holder.upload);
+    if (owner.is(holder.owner) || owner.isOtherLiveOwner(holder.owner)) return false;
+    // The holder's owner may only be suspended. Displace it, or it could continue without the lock.
+    clearOwner(db, holder.upload);
   }
   setLock.run(db, { upload, storageIndex });
   return true;
 }
 
 export function leaveSignal(db: Database, id: string, signal: Signal): void {
-  const standing = standingOf(db, id);
-  if (standing.signal !== 'cancel') setSignal.run(db, { upload: standing.number, signal });
+  const ownership = ownershipOf(db, id);
+  if (ownership.signal !== 'cancel') setSignal.run(db, { upload: ownership.number, signal });
 }
 
 export function pendingSignals(db: Database, owner: Owner): PendingSignal[] {

@@ -46,7 +46,7 @@ export interface PruneStep {
   readonly next: number | null;
 }
 
-/** Prunes as much as one short transaction should, of the uploads beyond a finish number. */
+/** Prunes uploads whose finish number is above `after`, as many as fit in one short transaction. */
 export function pruneStep(db: Database, finishedBefore: number, after: number): PruneStep {
   const rows = selectFinished.all(db, { after });
   let [uploads, events, next] = [0, 0, after];
@@ -55,7 +55,7 @@ export function pruneStep(db: Database, finishedBefore: number, after: number): 
     const isDue = history === 'kept' && row.updated_at < finishedBefore && !row.hasUnreleased;
     if (history === 'pruning' || isDue) {
       events += deleteEvents.run(db, { upload, limit: EVENTS_PER_STEP - events }).changes;
-      // Readers take `pruning` for `pruned`, so none of them sees half a history.
+      // Readers treat `pruning` as `pruned`, so they never see a partly deleted history.
       const mayHaveMore = events === EVENTS_PER_STEP;
       setHistory.run(db, { upload, history: mayHaveMore ? 'pruning' : 'pruned' });
       if (mayHaveMore) return { uploads, events, next };

@@ -109,7 +109,7 @@ export function saveSnapshot(db: Database, upload: number, snapshot: StoredSnaps
   replaceSnapshot.run(db, { ...snapshot, upload });
 }
 
-/** A damaged snapshot counts as none, since the events can be folded again. */
+/** Returns null for a damaged snapshot, because the events can be folded again. */
 export function loadSnapshot(db: Database, upload: number): StoredSnapshot | null {
   return selectSnapshot.get(db, { upload }) ?? null;
 }
@@ -127,7 +127,7 @@ export function dropResumeData(db: Database, upload: number): void {
   for (const drop of DROPS) drop.run(db, { upload });
 }
 
-/** Not a Buffer, so that an answer is the same whether or not it came from another thread. */
+/** Converts a Buffer to a plain Uint8Array, which is what a result from the worker thread holds. */
 function plainBytes(bytes: Uint8Array): Uint8Array {
   return new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length);
 }

@@ -40,18 +40,21 @@ const addToServer = statement((bind: Bind<Row>) =>
     ),
 );
 
-/** Adds the answers among a commit's events to their servers' records, with one write for each. */
-export function tallyAnswers(db: Database, batches: readonly (readonly RecordedEvent[])[]): void {
-  const tallies = new Map<string, Row>();
+/** Adds a commit's `answered` events to the servers' statistics, with one write per server. */
+export function recordServerStats(
+  db: Database,
+  batches: readonly (readonly RecordedEvent[])[],
+): void {
+  const byServer = new Map<string, Row>();
   for (const events of batches) {
     for (const { event } of events) {
       if (event.type !== 'answered' || event.status === 'abandoned') continue;
-      let tally = tallies.get(event.server);
-      if (!tally) tallies.set(event.server, (tally = emptyTally(event.server)));
-      count(tally, event, event.time);
+      let stats = byServer.get(event.server);
+      if (!stats) byServer.set(event.server, (stats = emptyStats(event.server)));
+      countAnswer(stats, event, event.time);
     }
   }
-  for (const tally of tallies.values()) addToServer.run(db, tally);
+  for (const stats of byServer.values()) addToServer.run(db, stats);
 }
 
 export function serverRecords(db: Database): ServerRecord[] {
@@ -67,7 +70,7 @@ export function serverRecords(db: Database): ServerRecord[] {
   }));
 }
 
-function emptyTally(server: string): Row {
+function emptyStats(server: string): Row {
   return {
     server,
     responses: 0,
@@ -81,19 +84,19 @@ function emptyTally(server: string): Row {
   };
 }
 
-function count(tally: Row, answer: Answered, time: number): void {
+function countAnswer(stats: Row, answer: Answered, time: number): void {
   const { status, op } = answer;
-  tally.responses += 1;
-  if (isRefusal(answer)) tally.refusals += 1;
-  if (status === 'transient' || status === 'permanent') tally.errors += 1;
-  if (status === 'timeout') tally.timeouts += 1;
-  if (answer.status === 'ok' && answer.op === 'append') tally.bytes_sent += answer.bytes;
-  // A refused connection ends at once, and must not make a dead server look quick and recent.
+  stats.responses += 1;
+  if (isRefusal(answer)) stats.refusals += 1;
+  if (status === 'transient' || status === 'permanent') stats.errors += 1;
+  if (status === 'timeout') stats.timeouts += 1;
+  if (answer.status === 'ok' && answer.op === 'append') stats.bytes_sent += answer.bytes;
+  // Skip failures without a reply. A refused connection would make a dead server look fast.
   if (status !== 'ok' && status !== 'full' && answer.httpStatus === undefined) return;
-  tally.last_answer_at = time;
+  stats.last_answer_at = time;
   if (op === 'append' || op === 'read' || op === 'verify') return;
-  tally.timed_answers += 1;
-  tally.latency_sum_ms += answer.latencyMs;
+  stats.timed_answers += 1;
+  stats.latency_sum_ms += answer.latencyMs;
 }
 
 function isRefusal(answer: Answered): boolean {

@@ -15,7 +15,7 @@ import {
   claim,
   claimUnfinished,
   disown,
-  fence,
+  requireOwnership,
   leaveSignal,
   lockContent,
   pendingSignals,
@@ -33,22 +33,22 @@ export interface JournalDeps {
 }
 
 /**
- * A journal over a connection that the caller keeps, and that `close` leaves open. Any number of
- * them may share one connection. It waits on nothing but promises and the clock.
+ * Opens a journal on the caller's connection, which `close` leaves open. Several journals may share
+ * one connection. It waits only on promises and the clock, so the simulator can run it.
  */
-export function openJournalOver(db: Database, surroundings: JournalDeps): Journal {
+export function openJournalOver(db: Database, deps: JournalDeps): Journal {
   try {
     migrate(db);
   } catch (error) {
     throw journalError(db.name, error);
   }
-  return sqliteJournal(db, surroundings, () => undefined);
+  return sqliteJournal(db, deps, () => undefined);
 }
 
-/** A journal over an existing file, on the calling thread. */
-export async function openJournalFile(path: string, surroundings: JournalDeps): Promise<Journal> {
-  const db = await openDatabase(path, surroundings.clock);
-  return sqliteJournal(db, surroundings, () => db.close());
+/** Opens a journal on an existing file, on the calling thread. */
+export async function openJournalFile(path: string, deps: JournalDeps): Promise<Journal> {
+  const db = await openDatabase(path, deps.clock);
+  return sqliteJournal(db, deps, () => db.close());
 }
 
 function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () => void): Journal {
@@ -65,7 +65,7 @@ function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () =
     // Every commit carries a heartbeat if one is due.
     poll: () => run[owner.isHeartbeatDue() ? 'write' : 'read'](() => pendingSignals(db, owner)),
     saveCheckpoint: (id, record) =>
-      run.write(() => saveCheckpoint(db, fence(db, owner, id).upload, record)),
+      run.write(() => saveCheckpoint(db, requireOwnership(db, owner, id).upload, record)),
     loadCheckpoints: (id) => run.read(() => loadCheckpoints(db, id)),
     find: (idOrPrefix) => run.read(() => findUpload(db, owner, idOrPrefix)),
     findByKey: (key) => run.read(() => findByKey(db, key)),

@@ -13,8 +13,8 @@ import {
 import type { Tables } from './tables.js';
 
 /**
- * Builds and type-checks every query, and runs none. Kysely's own driver would compile and prepare
- * a query each time, and would yield inside a transaction, with the write lock held.
+ * Builds and type-checks queries, but never runs them. Kysely's own driver would compile and
+ * prepare a query on every call, and would yield inside a transaction while holding the write lock.
  */
 export const kysely = new Kysely<Tables>({
   dialect: {
@@ -28,7 +28,7 @@ export const kysely = new Kysely<Tables>({
 /** Sorts after every other character, so it ends the range of keys that have a prefix. */
 export const LAST_CHARACTER = '\u{10ffff}';
 
-/** Stands in a query for a value that is given when it runs. */
+/** Makes a named placeholder for a value that is supplied when the query runs. */
 export type Bind<Values> = <Name extends keyof Values & string>(
   name: Name,
 ) => RawBuilder<Values[Name]>;
@@ -53,7 +53,7 @@ export function statement<Values extends object, Row>(
   };
 }
 
-/** Makes something on first use with a connection, and keeps it as long as that lives. */
+/** Memoises a function per database connection. */
 export function perConnection<T>(make: (db: Database) => T): (db: Database) => T {
   const made = new WeakMap<Database, T>();
   return (db) => {
@@ -63,12 +63,14 @@ export function perConnection<T>(make: (db: Database) => T): (db: Database) => T
   };
 }
 
-/** The items of a JSON array, for `in`: one statement then serves lists of any length. */
+/** Expands a JSON array for an `in` clause, so that one statement serves lists of any length. */
 export function itemsOf<Item>(jsonArray: RawBuilder<string>): RawBuilder<Item> {
   return sql`(select value from json_each(${jsonArray}))`;
 }
 
-/** A limit that a caller gave, made safe for SQLite, to which a negative one means "all". */
+/**
+ * Clamps a caller's limit to a whole number of 0 or more. To SQLite, a negative one means "all".
+ */
 export function pageSize(limit: number): number {
   return Math.min(Math.max(Math.floor(limit) || 0, 0), Number.MAX_SAFE_INTEGER);
 }

@@ -5,11 +5,11 @@ import type { RecordedEvent } from '../machine/events.js';
 import { closedJournal, journalError } from './journal-errors.js';
 import { versionOf } from './migrate.js';
 import type { Owner } from './owner.js';
-import { tallyAnswers } from './server-records.js';
+import { recordServerStats } from './server-records.js';
 import { perConnection } from './statement.js';
 
-/** Bounds how long the write lock is held, and other processes wait. */
-const WRITES_PER_COMMIT = 1000;
+/** This limits how long a commit holds the write lock, and so how long other processes wait. */
+const MAX_WRITES_PER_COMMIT = 1000;
 
 const controls = perConnection((db) => ({
   beginRead: db.prepare('begin'),
@@ -21,8 +21,10 @@ const controls = perConnection((db) => ({
   unmark: db.prepare('release write'),
 }));
 
-interface Write {
-  /** Makes the changes, and returns how to tell the caller once they are committed. */
+interface PendingWrite {
+  /**
+   * Makes the changes, and returns a callback that resolves the caller's promise after the commit.
+   */
   readonly apply: () => () => void;
   readonly reject: (error: WaybillError) => void;
   readonly events: readonly RecordedEvent[];
@@ -33,10 +35,10 @@ interface Write {
  * of the event loop, so several owners can share one connection.
  */
 export class Transactions {
-  private readonly waiting: Write[] = [];
+  private readonly waiting: PendingWrite[] = [];
   private cancelFlush: (() => void) | null = null;
   private closed = false;
-  /** Set once SQLite has found the file damaged. Writing to it could only make that worse. */
+  /** Set once SQLite has reported corruption. Further writes are refused, to avoid more damage. */
   private damage: WaybillError | null = null;
 
   constructor(
@@ -49,9 +51,9 @@ export class Transactions {
   read<T>(query: () => T): Promise<T> {
     if (this.closed) return Promise.reject(closedJournal());
     try {
-      return Promise.resolve(this.within('beginRead', query));
+      return Promise.resolve(this.inTransaction('beginRead', query));
     } catch (error) {
-      return Promise.reject(this.explain(error));
+      return Promise.reject(this.toJournalError(error));
     }
   }
 
@@ -68,14 +70,14 @@ export class Transactions {
     });
   }
 
-  /** Commits what is waiting, gives up every upload, and takes no more. */
+  /** Commits pending writes, releases all uploads, and rejects later calls. */
   async close(): Promise<void> {
     if (this.closed) return;
     this.flushNow();
-    const retired = this.owner.registration && this.write(() => this.owner.retire());
+    const retired = this.owner.registration && this.write(() => this.owner.unregister());
     this.closed = true;
     this.flushNow();
-    // An owner that cannot say so, on a full disk perhaps, loses its uploads as a dead one does.
+    // If this write fails, as on a full disk, the uploads are taken over like a dead owner's.
     await retired?.catch(() => undefined);
   }
 
@@ -94,45 +96,45 @@ export class Transactions {
   }
 
   private flush(): void {
-    const group = this.waiting.splice(0, WRITES_PER_COMMIT);
+    const group = this.waiting.splice(0, MAX_WRITES_PER_COMMIT);
     const { registration } = this.owner;
     try {
       if (this.damage) throw this.damage;
-      for (const tell of this.within('beginWrite', () => this.applyAll(group))) tell();
+      for (const settle of this.inTransaction('beginWrite', () => this.applyAll(group))) settle();
     } catch (error) {
       this.owner.registration = registration;
-      const failure = this.explain(error);
+      const failure = this.toJournalError(error);
       for (const write of group) write.reject(failure);
     }
   }
 
-  private applyAll(group: readonly Write[]): (() => void)[] {
+  private applyAll(group: readonly PendingWrite[]): (() => void)[] {
     const { mark, undo, unmark } = controls(this.db);
     // A newer release may have migrated the journal since it was opened.
     versionOf(this.db);
-    this.owner.beat();
+    this.owner.heartbeat();
     const appended: (readonly RecordedEvent[])[] = [];
     const outcomes = group.map((write) => {
       const { registration } = this.owner;
-      let tell: () => void;
+      let settle: () => void;
       mark.run();
       try {
-        tell = write.apply();
+        settle = write.apply();
         appended.push(write.events);
       } catch (error) {
-        if (!isOwnFault(error)) throw error;
+        if (!affectsOneWrite(error)) throw error;
         undo.run();
         this.owner.registration = registration;
-        tell = () => write.reject(this.explain(error));
+        settle = () => write.reject(this.toJournalError(error));
       }
       unmark.run();
-      return tell;
+      return settle;
     });
-    tallyAnswers(this.db, appended);
+    recordServerStats(this.db, appended);
     return outcomes;
   }
 
-  private within<T>(begin: 'beginRead' | 'beginWrite', work: () => T): T {
+  private inTransaction<T>(begin: 'beginRead' | 'beginWrite', work: () => T): T {
     const control = controls(this.db);
     control[begin].run();
     try {
@@ -146,15 +148,15 @@ export class Transactions {
     }
   }
 
-  private explain(error: unknown): WaybillError {
+  private toJournalError(error: unknown): WaybillError {
     const explained = journalError(this.db.name, error);
     if (explained !== error && explained.code === 'JOURNAL_CORRUPT') this.damage = explained;
     return explained;
   }
 }
 
-/** Whether an error is about one write, and says nothing of the database or of its neighbours. */
-function isOwnFault(error: unknown): boolean {
+/** Whether an error affects only one write, so that the rest of its group can still commit. */
+function affectsOneWrite(error: unknown): boolean {
   const code = systemCodeOf(error) ?? '';
   return !code.startsWith('SQLITE_') || /^SQLITE_(CONSTRAINT|TOOBIG|MISMATCH)/.test(code);
 }

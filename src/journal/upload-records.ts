@@ -36,7 +36,7 @@ function pageBy(column: 'number' | 'finish_number', direction: 'asc' | 'desc') {
   // The page is chosen from an index first, so that only its own rows are read and joined.
   const recordsOf = (page: ReturnType<typeof numbers>) =>
     records.where('uploads.number', 'in', page).orderBy(`uploads.${column}`, direction);
-  // The index of states is in the order of `number`. For any other order it would mean a sort.
+  // The index on `state` is ordered by `number`. For other orders, `+` stops SQLite from using it.
   const state = column === 'number' ? sql<string>`state` : sql<string>`+state`;
   return {
     start: direction === 'asc' ? 0 : Number.MAX_SAFE_INTEGER,
@@ -60,11 +60,11 @@ const selectCounts = statement(() =>
     .groupBy('state'),
 );
 
-/** By its whole id. */
+/** Gets an upload by its whole id. */
 export function getUpload(db: Database, owner: Owner, id: string): UploadRecord {
   const row = selectByPrefix.get(db, { from: id, to: id });
   if (!row) throw unknownUpload(id);
-  return toRecord(db, row, owner.is(row.owner) || owner.isRival(row.owner));
+  return toRecord(db, row, owner.is(row.owner) || owner.isOtherLiveOwner(row.owner));
 }
 
 export function findUpload(db: Database, owner: Owner, prefix: string): UploadRecord {

@@ -1,20 +1,20 @@
 import { INITIAL_CONTEXT, isPlanned, type UploadContext } from './context.js';
-import { dueAborts, hasPendingChecks, owesRenewal } from './due-requests.js';
+import { dueAborts, hasPendingChecks, needsRenewal } from './due-requests.js';
 import type { Asked, Pacing, Planned, Prepared, Requested, SentRequest } from './events.js';
 import { isRecoverable } from './layouts.js';
-import { carryWait, hasPatience } from './retry-policy.js';
+import { waitAfterResume, hasPatience } from './retry-policy.js';
 import {
-  dropSlots,
-  freshView,
+  dropReservations,
+  initialView,
   isReachable,
-  liveSlots,
+  liveReservations,
   mayRecover,
   type ServerView,
   type ShareReservation,
 } from './server-view.js';
-import { wavesAfterBreak } from './waves.js';
+import { wavesAfterResume } from './waves.js';
 
-/* The steps of an upload's main course: from its request, through each plan, to its release. */
+/* The state machine's actions and guards for the main path: request, plan, send and release. */
 
 export function applyRequested({
   goal,
@@ -32,7 +32,7 @@ export function applyRequested({
 
 export function applyPrepared(context: UploadContext, event: Prepared): UploadContext {
   const earlier = new Map(context.servers.map((server) => [server.id, server]));
-  const servers = event.servers.map((ranked) => freshView(ranked, earlier.get(ranked.id)));
+  const servers = event.servers.map((ranked) => initialView(ranked, earlier.get(ranked.id)));
   const gone = context.servers.filter(
     ({ id, slots }) => slots.length > 0 && !servers.some((server) => server.id === id),
   );
@@ -41,7 +41,7 @@ export function applyPrepared(context: UploadContext, event: Prepared): UploadCo
     size: event.size,
     storageIndex: event.storageIndex,
     shareBytes: event.shareBytes,
-    // A repair has its cap, and checks what it rebuilds against it.
+    // A repair already has the cap, and checks the rebuilt shares against it.
     encoded: context.goal === 'repair',
     ...verificationAtStart(context, event),
     servers,
@@ -61,13 +61,16 @@ function verificationAtStart(
 
 export function applyAsked(context: UploadContext, { requests }: Asked): UploadContext {
   const servers = context.servers.map((server) =>
-    requests.reduce((view, sent) => (sent.server === view.id ? intend(view, sent) : view), server),
+    requests.reduce(
+      (view, sent) => (sent.server === view.id ? recordRequest(view, sent) : view),
+      server,
+    ),
   );
   const lastRequest = requests.at(-1)?.request ?? context.lastRequest;
   return { ...context, servers, lastRequest, open: [...context.open, ...requests] };
 }
 
-function intend(server: ServerView, request: SentRequest): ServerView {
+function recordRequest(server: ServerView, request: SentRequest): ServerView {
   if (request.op === 'list') return { ...server, fresh: [] };
   if (request.op !== 'allocate') return server;
   const asked = request.shares.map((share): ShareReservation => ({
@@ -76,42 +79,46 @@ function intend(server: ServerView, request: SentRequest): ServerView {
     offset: 0,
     abortFailures: 0,
   }));
-  return { ...server, slots: [...dropSlots(server, request.shares).slots, ...asked] };
+  return { ...server, slots: [...dropReservations(server, request.shares).slots, ...asked] };
 }
 
-/** An upload needs a plan that meets every demand. A repair does its best with any. */
-export function isWorthFollowing(
+/** An upload accepts only a plan without a shortfall. A repair accepts the best plan available. */
+export function isPlanAcceptable(
   context: UploadContext,
   planned: Planned & { readonly time: number },
 ): boolean {
   if (context.goal === 'upload') return planned.decision.shortfall === null;
-  return isRecoverable(context) && !givesUpTooSoon(context, planned);
+  return isRecoverable(context) && !abandonsPartialShares(context, planned);
 }
 
 /**
- * An empty plan ends a repair, and with it the partial shares behind an outage. Those are worth a
- * wait if the file needs them, and a pause if nobody else takes them.
+ * Whether accepting an empty plan would make a repair abandon partial shares on servers that are
+ * offline. It waits for those servers if the file needs the shares, and pauses if no other server
+ * takes them.
  */
-function givesUpTooSoon(
+function abandonsPartialShares(
   context: UploadContext,
   planned: Planned & { readonly time: number },
 ): boolean {
   const { decision } = planned;
   const stalled = context.servers
     .filter(mayRecover)
-    .flatMap(liveSlots)
+    .flatMap(liveReservations)
     .filter(({ offset }) => offset > 0);
   if (decision.uploads.length > 0 || stalled.length === 0) return false;
   if (stalled.some(({ share }) => decision.homeless.includes(share))) return true;
   return decision.shortfall !== null && hasPatience(context, planned);
 }
 
-/** A slot is needless only if the plan knew of it: one behind an outage may yet be of use. */
+/**
+ * Adopts a plan, and marks the reservations that it does not use for release. Reservations on
+ * unreachable servers are kept, because the plan did not consider them.
+ */
 export function adoptPlan(earlier: UploadContext, { decision }: Planned): UploadContext {
   const context = { ...earlier, plan: decision.uploads, plannedHappiness: decision.happiness };
   const servers = context.servers.map((server) =>
     isReachable(server)
-      ? giveUp(server, (slot) => !isPlanned(context, server.id, slot.share))
+      ? markForRelease(server, (slot) => !isPlanned(context, server.id, slot.share))
       : server,
   );
   return { ...context, servers, stale: false, thorough: false };
@@ -131,17 +138,17 @@ export function unsentShares({ plan, servers }: UploadContext): number {
   return plan.filter(({ server, share }) => !isConfirmed(server, share)).length;
 }
 
-export function isCarriedOut(context: UploadContext): boolean {
+export function isPlanComplete(context: UploadContext): boolean {
   return (
     context.encoded &&
     unsentShares(context) === 0 &&
-    !context.servers.some(owesRenewal) &&
+    !context.servers.some(needsRenewal) &&
     !hasPendingChecks(context)
   );
 }
 
 export function beginRelease(context: UploadContext): UploadContext {
-  const servers = context.servers.map((server) => giveUp(server, () => true));
+  const servers = context.servers.map((server) => markForRelease(server, () => true));
   return { ...context, servers, sending: false, graceUntil: null, waitUntil: null };
 }
 
@@ -150,7 +157,10 @@ export function isReleased(context: UploadContext, ending: UploadContext['ending
   return context.open.length === 0 && dueAborts(context, context.servers).length === 0;
 }
 
-function giveUp(server: ServerView, isNeedless: (slot: ShareReservation) => boolean): ServerView {
+function markForRelease(
+  server: ServerView,
+  isNeedless: (slot: ShareReservation) => boolean,
+): ServerView {
   if (!server.slots.some(isNeedless)) return server;
   const slots = server.slots.map((slot): ShareReservation =>
     isNeedless(slot) ? { ...slot, status: 'needless', abortFailures: 0 } : slot,
@@ -158,7 +168,7 @@ function giveUp(server: ServerView, isNeedless: (slot: ShareReservation) => bool
   return { ...server, slots };
 }
 
-/** A new process trusts nothing that an earlier one heard, not even a proof of success. */
+/** Resets the context for a new process. It confirms everything again, even an earlier success. */
 export function applyResumed(context: UploadContext, now: number, pacing: Pacing): UploadContext {
   const ending = context.ending === 'succeed' ? null : context.ending;
   return {
@@ -171,14 +181,14 @@ export function applyResumed(context: UploadContext, now: number, pacing: Pacing
     thorough: false,
     sending: false,
     graceUntil: null,
-    waitUntil: carryWait(context, now),
-    waves: wavesAfterBreak(context),
+    waitUntil: waitAfterResume(context, now),
+    waves: wavesAfterResume(context),
     ending,
     problem: ending === null ? null : context.problem,
   };
 }
 
-/** A pause ends any wait, and whoever resumes the upload has the whole of its patience. */
+/** Pausing ends any wait, and resets the patience for whoever resumes the upload. */
 export function applyPaused(context: UploadContext): UploadContext {
   return { ...context, sending: false, waitUntil: null, waits: 0, stuckSince: null };
 }

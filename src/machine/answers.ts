@@ -1,16 +1,23 @@
 import { invariant } from '../errors.js';
 import { isPlanned, withServer, type OpenRequest, type UploadContext } from './context.js';
 import type { Answered } from './events.js';
-import { afterFailure, setBack, sharesOf } from './failures.js';
-import { noteSpeed } from './slow-servers.js';
+import { afterFailure, countWriteFailure, sharesOf } from './failures.js';
+import { recordSpeed } from './slow-servers.js';
 import type { Success } from './requests.js';
-import { addHoldings, close, dropSlots, markSlots, union, type ServerView } from './server-view.js';
+import {
+  addHoldings,
+  blockWrites,
+  dropReservations,
+  updateReservations,
+  union,
+  type ServerView,
+} from './server-view.js';
 import { applyLengths, applyVerified, markUnusable, usableShares } from './verification.js';
-import { noteLoss, noteSent } from './waves.js';
+import { recordLoss, recordSent } from './waves.js';
 
-type Answer<Op> = Extract<Success, { op: Op }> & Answered & { readonly time: number };
+type TimedSuccess<Op> = Extract<Success, { op: Op }> & Answered & { readonly time: number };
 
-/** Takes in how a request ended, and notes whether the plan still stands. */
+/** Applies the outcome of a request, and marks the plan stale if the outcome invalidates it. */
 export function applyAnswered(
   earlier: UploadContext,
   answer: Answered & { readonly time: number },
@@ -20,9 +27,9 @@ export function applyAnswered(
   const server = earlier.servers.find(({ id }) => id === request.server);
   invariant(server, 'a request to go to a known server');
 
-  const lingers = answer.status === 'timeout' && request.op === 'allocate';
+  const staysOpen = answer.status === 'timeout' && request.op === 'allocate';
   const open = earlier.open.filter((other) => other !== request);
-  if (lingers) open.push({ ...request, timedOut: true });
+  if (staysOpen) open.push({ ...request, timedOut: true });
   const context = { ...earlier, now: answer.time, open };
 
   const next =
@@ -34,14 +41,14 @@ export function applyAnswered(
   if (request.op === 'discard') return afterDiscard(next, request, answer);
 
   const after = next.servers.find(({ id }) => id === server.id) ?? server;
-  return next.stale || !upsetsPlan(next, server, after) ? next : { ...next, stale: true };
+  return next.stale || !invalidatesPlan(next, server, after) ? next : { ...next, stale: true };
 }
 
 function afterSuccess(
   context: UploadContext,
   server: ServerView,
   request: OpenRequest,
-  answer: Answer<Success['op']>,
+  answer: TimedSuccess<Success['op']>,
 ): UploadContext {
   const shares = sharesOf(request);
   switch (answer.op) {
@@ -64,7 +71,7 @@ function afterSuccess(
     case 'append':
       return request.op === 'append' ? afterAppend(context, server, request, answer) : context;
     case 'abort':
-      return withServer(context, dropSlots(server, shares));
+      return withServer(context, dropReservations(server, shares));
     case 'renew':
       return withServer(
         context,
@@ -81,10 +88,10 @@ function afterSuccess(
 function afterList(server: ServerView, shares: readonly number[]): ServerView {
   const holds = union(shares, server.fresh);
   const refused = server.closure?.refused;
-  // The share was refused because it was about to be complete, and that is not being full.
+  // A refusal of a share that the server now holds did not mean that the server is full.
   const closure = refused !== undefined && holds.includes(refused) ? null : server.closure;
-  // Somebody else may have completed a share that we have room reserved for.
-  const marked = markSlots(server, holds, NEEDLESS);
+  // Another uploader may have completed a share for which we have a reservation.
+  const marked = updateReservations(server, holds, NEEDLESS);
   const verified = server.verified.filter((share) => holds.includes(share));
   return { ...marked, holds, verified, closure, listed: true, outage: null };
 }
@@ -93,14 +100,14 @@ function afterGrant(
   context: UploadContext,
   server: ServerView,
   asked: readonly number[],
-  answer: Answer<'allocate'>,
+  answer: TimedSuccess<'allocate'>,
 ): ServerView {
   const granted = asked.filter((share) => answer.allocated.includes(share));
   const held = usableShares(context, server, answer.alreadyHave);
-  const refused = markSlots(server, asked, { status: 'refused' });
-  const opened = markSlots(refused, granted, { status: 'open', offset: 0 });
+  const refused = updateReservations(server, asked, { status: 'refused' });
+  const opened = updateReservations(refused, granted, { status: 'open', offset: 0 });
   const known = addHoldings(
-    markSlots(opened, held, NEEDLESS),
+    updateReservations(opened, held, NEEDLESS),
     held.filter((share) => asked.includes(share)),
   );
   return { ...known, holds: union(known.holds, held), renewedAt: answer.time };
@@ -110,27 +117,31 @@ function afterProbe(
   context: UploadContext,
   server: ServerView,
   shares: readonly number[],
-  { found, offset }: Answer<'probe'>,
+  { found, offset }: TimedSuccess<'probe'>,
 ): UploadContext {
   if (found === 'ours') {
-    return withServer(context, markSlots(server, shares, { status: 'open', offset }));
+    return withServer(context, updateReservations(server, shares, { status: 'open', offset }));
   }
   const slot = server.slots.find(({ share }) => shares.includes(share));
-  const without = dropSlots(server, shares);
+  const without = dropReservations(server, shares);
   if (found === 'foreign') {
     return withServer(context, { ...without, foreign: union(server.foreign, shares) });
   }
-  if (slot?.status !== 'refused') return noteLoss(withServer(context, without), slot?.offset ?? 0);
+  if (slot?.status !== 'refused')
+    return recordLoss(withServer(context, without), slot?.offset ?? 0);
   return withServer(context, { ...afterRefusal(without, slot.share), listed: false });
 }
 
-/** A partial share that vanished before its probe looks like a lack of room, so that takes two. */
+/**
+ * Handles an allocation that was refused for no visible reason. Only a second one marks the server
+ * as full, because a partial share that expired before its probe looks the same.
+ */
 function afterRefusal(server: ServerView, share: number): ServerView {
   if (!server.hasRefused) {
     const others = server.slots.filter(({ status }) => status === 'refused').map((s) => s.share);
-    return { ...markSlots(server, others, { status: 'unsure' }), hasRefused: true };
+    return { ...updateReservations(server, others, { status: 'unsure' }), hasRefused: true };
   }
-  return close(server, {
+  return blockWrites(server, {
     condition: 'full',
     message: 'it granted no room',
     lasting: true,
@@ -143,33 +154,38 @@ function afterAppend(
   context: UploadContext,
   server: ServerView,
   { share, offset, length }: Extract<OpenRequest, { offset: number }>,
-  answer: Answer<'append'>,
+  answer: TimedSuccess<'append'>,
 ): UploadContext {
   if (answer.outcome === 'gone') {
-    const lost = setBack(dropSlots(server, [share]), 'it keeps losing partial shares');
+    const lost = countWriteFailure(
+      dropReservations(server, [share]),
+      'it keeps losing partial shares',
+    );
     return withServer(context, { ...lost, listed: false });
   }
   const complete = answer.outcome === 'complete';
   if (!complete && offset + length >= context.shareBytes) {
-    const unfinished = markSlots(server, [share], { status: 'unsure' });
-    return withServer(context, setBack(unfinished, 'it does not complete a share'));
+    const unfinished = updateReservations(server, [share], { status: 'unsure' });
+    return withServer(context, countWriteFailure(unfinished, 'it does not complete a share'));
   }
   const written = complete
     ? { ...addHoldings(server, [share]), verified: union(server.verified, [share]) }
-    : markSlots(server, [share], { offset: offset + length });
+    : updateReservations(server, [share], { offset: offset + length });
   const counted = { ...context, completedShares: context.completedShares + (complete ? 1 : 0) };
-  return noteProgress(noteSent(counted, server, answer), noteSpeed(context, written, answer));
+  return recordProgress(recordSent(counted, server, answer), recordSpeed(context, written, answer));
 }
 
-/** Progress wipes a server's slate, and renews the upload's patience. */
-function noteProgress(context: UploadContext, server: ServerView): UploadContext {
+/**
+ * If a server holds more bytes than ever before, resets its error counts and the upload's patience.
+ */
+function recordProgress(context: UploadContext, server: ServerView): UploadContext {
   const bytes = server.slots.reduce(
     (sum, slot) => sum + slot.offset,
     server.holds.length * context.shareBytes,
   );
   if (bytes <= server.peakBytes) return withServer(context, server);
-  const forgiven = { ...server, peakBytes: bytes, faults: 0, setbacks: 0 };
-  return withServer({ ...context, waits: 0, stuckSince: null }, forgiven);
+  const reset = { ...server, peakBytes: bytes, faults: 0, setbacks: 0 };
+  return withServer({ ...context, waits: 0, stuckSince: null }, reset);
 }
 
 function afterDiscard(
@@ -186,8 +202,8 @@ function afterDiscard(
   return { ...context, corrupt, stale: true };
 }
 
-/** Whether a server changed in any way but that of the plan being carried out. */
-function upsetsPlan(context: UploadContext, before: ServerView, after: ServerView): boolean {
+/** Whether a server's state changed in a way that the current plan did not intend. */
+function invalidatesPlan(context: UploadContext, before: ServerView, after: ServerView): boolean {
   const planned = (share: number): boolean => isPlanned(context, after.id, share);
   const hasSlot = (share: number): boolean => after.slots.some((slot) => slot.share === share);
   return (

@@ -4,7 +4,9 @@ import type { VerifyDepth } from './requests.js';
 import type { ServerView } from './server-view.js';
 import type { UploadProblem } from './summary.js';
 
-/** All that an upload knows: the fold of its events. Plain JSON, with no bytes and no secret. */
+/**
+ * The state of an upload, folded from its events. It is plain JSON, without file data or secrets.
+ */
 export interface UploadContext {
   readonly goal: 'upload' | 'repair';
   readonly terms: Terms;
@@ -17,71 +19,74 @@ export interface UploadContext {
   /** The cap is known, and this process has checked the whole source. */
   readonly encoded: boolean;
 
-  /** In this file's order. */
+  /** The servers, in this file's server order. */
   readonly servers: readonly ServerView[];
   /** Corrupt shares that are still on their servers. */
   readonly corrupt: readonly CorruptShare[];
   /** How to verify shares that this process did not send. Null only for events of schema 1. */
   readonly verify: VerifyDepth | null;
-  /** Corrupt shares may be removed before the file is safe, because nothing else makes room. */
+  /** Corrupt shares may be removed before the file is recoverable without them, to make room. */
   readonly mayDiscardEarly: boolean;
   /** Servers that left the grid while they had a reservation. */
   readonly departed: readonly string[];
   readonly open: readonly OpenRequest[];
   readonly lastRequest: number;
 
-  /** The last plan that was good enough to follow. */
+  /** The last plan that was accepted. */
   readonly plan: readonly Placement[];
   readonly plannedHappiness: number;
-  /** Something that the last plan rests on has changed since. */
+  /** An input of the last plan has changed, so a new plan is needed. */
   readonly stale: boolean;
-  /** Ask every server, and wait for each. */
+  /** The current round asks every server, and waits for every answer. */
   readonly thorough: boolean;
 
-  /** When the present round of queries or allocations began. */
+  /** When the current round of queries or allocations began. */
   readonly roundStartedAt: number;
-  /** When that round stops waiting for stragglers. */
+  /** When the current round stops waiting for slow servers. */
   readonly graceUntil: number | null;
   /** When the wait in `retry` ends. */
   readonly waitUntil: number | null;
-  /** Waits since the last progress, and when the first of them began. */
+  /** The number of waits since the last progress. `stuckSince` is when the first of them began. */
   readonly waits: number;
   readonly stuckSince: number | null;
 
-  /** Shares are under way: they go on while the chart plans again. */
+  /** Shares are being sent. Sending continues while a new plan is made. */
   readonly sending: boolean;
   readonly completedShares: number;
   readonly waves: Waves;
 
-  /** Where `release` leads. */
+  /** The final state that follows `release`. */
   readonly ending: 'succeed' | 'fail' | 'cancel' | null;
   readonly problem: UploadProblem | null;
 }
 
 export interface CorruptShare extends Placement {
-  /** The server was told and keeps it, or is not to be told. */
+  /** No discard is due: the server was told and kept the share, or the share must be left alone. */
   readonly reported: boolean;
 }
 
 export type OpenRequest = SentRequest & {
-  /** Its round went on without it. */
+  /** Its round ended without waiting for the answer. */
   readonly overdue?: boolean;
-  /** An allocation past its deadline, still listened to, so that a late grant is released. */
+  /** An allocation that timed out. It stays open, so that a late grant can be released. */
   readonly timedOut?: boolean;
 };
 
-/** What is known of how fast shares reach servers that let partial shares expire. */
+/**
+ * Measurements that size a wave: the set of shares that are sent at the same time. They cover only
+ * servers on which partial shares expire.
+ */
 export interface Waves {
   readonly measuredSince: number;
-  /** The lengths of the writes since then, and their times, each added up. */
+  /** The total bytes and total duration of the writes since `measuredSince`. */
   readonly measuredBytes: number;
   readonly measuredMs: number;
-  /** Chosen once in each process, from the measured rate. */
+  /** Shares per wave. Each process chooses it once, from the measured rate. */
   readonly size: number | null;
-  /** Partial bytes that the last break began with, and how many of those it lost. */
+  /** Bytes in partial shares at the last interruption. `lostBytes` is how many of them expired. */
   readonly carriedBytes: number;
   readonly lostBytes: number;
-  /** Set by a break that lost most of them. */
+  /** A limit on `size`, set after an interruption that lost more than half of the partial bytes. */
   readonly ceiling: number | null;
 }
 

@@ -4,63 +4,69 @@ import { isRecoverable } from './layouts.js';
 import type { Operation, ServerRequest } from './requests.js';
 import {
   holdsOrReserves,
-  isHopeful,
+  mayBeWritable,
   isReachable,
   isWritable,
-  liveSlots,
+  liveReservations,
   type ServerView,
 } from './server-view.js';
 import { dueVerification } from './verification.js';
 
 /**
- * The servers worth asking: the order's head as far as 2N hopeful ones, and any with a stake.
- * A server that turns out to take no shares therefore lets the next one in.
+ * The servers to query: the first ones in the file's order, until 2 × `total` may be writable, and
+ * any later one that holds or reserves a share. Each unwritable server lets one more in.
  */
-export function serversInReach(context: UploadContext): readonly ServerView[] {
+export function candidateServers(context: UploadContext): readonly ServerView[] {
   if (context.thorough || context.goal === 'repair') return context.servers;
-  let hopeful = 0;
+  let writable = 0;
   return context.servers.filter((server) => {
-    if (hopeful >= 2 * context.terms.total) return holdsOrReserves(server);
-    if (isHopeful(server)) hopeful++;
+    if (writable >= 2 * context.terms.total) return holdsOrReserves(server);
+    if (mayBeWritable(server)) writable++;
     return true;
   });
 }
 
-/** What must be asked, and is not being asked, to know where the servers in reach stand. */
+/**
+ * The queries, probes and checks that the candidate servers need, and that are not already open.
+ */
 export function dueQueries(context: UploadContext): ServerRequest[] {
   const due: ServerRequest[] = [];
-  for (const server of serversInReach(context)) {
+  for (const server of candidateServers(context)) {
     if (server.outage) continue;
     const { id } = server;
-    if (server.room === 'unknown' && isHopeful(server) && !isAsking(context, id, 'describe')) {
+    if (
+      server.room === 'unknown' &&
+      mayBeWritable(server) &&
+      !hasOpenRequest(context, id, 'describe')
+    ) {
       due.push({ server: id, op: 'describe' });
     }
     if (server.listed) due.push(...dueProbes(context, server), ...dueChecks(context, server));
-    else if (!isAsking(context, id, 'list')) due.push({ server: id, op: 'list' });
+    else if (!hasOpenRequest(context, id, 'list')) due.push({ server: id, op: 'list' });
   }
   return due;
 }
 
-/** The servers in an outage that could still raise happiness, and when to try each again. */
+/** The offline servers that could still raise happiness, and when to retry each. */
 export function serversToRetry(context: UploadContext): { server: string; retryAt: number }[] {
   if (context.plannedHappiness === context.terms.total && context.waitUntil === null) return [];
-  return serversInReach(context).flatMap(({ id, outage }) =>
-    outage?.retryAt == null || isAsking(context, id, 'list')
+  return candidateServers(context).flatMap(({ id, outage }) =>
+    outage?.retryAt == null || hasOpenRequest(context, id, 'list')
       ? []
       : [{ server: id, retryAt: outage.retryAt }],
   );
 }
 
-/** One request a server, for the planned shares that have no slot. */
+/** One allocation per server, for the planned shares that have no reservation. */
 export function dueAllocations(context: UploadContext): ServerRequest[] {
   return context.servers.filter(isWritable).flatMap((server) => {
-    const shares = unallocated(context, server).filter((s) => !isBusy(context, server.id, s));
+    const shares = unallocated(context, server).filter((s) => !isShareBusy(context, server.id, s));
     return shares.length === 0 ? [] : [{ server: server.id, op: 'allocate', shares }];
   });
 }
 
 /** Whether a server holds shares whose leases this process has yet to renew. */
-export function owesRenewal(server: ServerView): boolean {
+export function needsRenewal(server: ServerView): boolean {
   return (
     server.leaseMs !== undefined &&
     server.renewedAt === null &&
@@ -70,64 +76,70 @@ export function owesRenewal(server: ServerView): boolean {
   );
 }
 
-/** An allocation renews too, so a server that gets one needs no other request. */
+/** The renewals to send. An allocation also renews leases, so its server is skipped. */
 export function dueRenewals(
   context: UploadContext,
   allocations: readonly ServerRequest[],
 ): ServerRequest[] {
   return context.servers
-    .filter(owesRenewal)
+    .filter(needsRenewal)
     .filter(({ id }) => !allocations.some(({ server }) => server === id))
-    .filter(({ id }) => !isAsking(context, id, 'allocate') && !isAsking(context, id, 'renew'))
+    .filter(
+      ({ id }) => !hasOpenRequest(context, id, 'allocate') && !hasOpenRequest(context, id, 'renew'),
+    )
     .map(({ id }) => ({ server: id, op: 'renew' }));
 }
 
-/** The needless slots of these servers. An abort never overtakes a request on its slot. */
+/** Aborts for unneeded reservations. Each waits until no other request on its share is open. */
 export function dueAborts(context: UploadContext, servers: readonly ServerView[]): ServerRequest[] {
   return servers.flatMap(({ id, slots }) =>
     slots
       .filter((slot) => slot.status === 'needless' && slot.abortFailures < MAX_CLEANUP_FAILURES)
-      .filter(({ share }) => !isBusy(context, id, share))
+      .filter(({ share }) => !isShareBusy(context, id, share))
       .map(({ share }): ServerRequest => ({ server: id, op: 'abort', share })),
   );
 }
 
-/** Whether a request on this slot is open. */
-export function isBusy(context: UploadContext, server: string, share: number): boolean {
+/** Whether a request on this share's reservation is open. */
+export function isShareBusy(context: UploadContext, server: string, share: number): boolean {
   return context.open.some((open) => open.server === server && sharesOf(open).includes(share));
 }
 
-/** Whether a write has lost its purpose. */
-export function isFutile(context: UploadContext, id: string, share: number): boolean {
+/** Whether a write is no longer wanted, because its reservation is gone or no longer planned. */
+export function isWriteObsolete(context: UploadContext, id: string, share: number): boolean {
   const server = context.servers.find((view) => view.id === id);
-  const live = server && liveSlots(server).some((slot) => slot.share === share);
+  const live = server && liveReservations(server).some((slot) => slot.share === share);
   return !live || !isPlanned(context, id, share);
 }
 
 function unallocated(context: UploadContext, server: ServerView): number[] {
-  const taken = [...server.holds, ...server.foreign, ...liveSlots(server).map((s) => s.share)];
+  const taken = [
+    ...server.holds,
+    ...server.foreign,
+    ...liveReservations(server).map((s) => s.share),
+  ];
   return context.plan
     .filter((upload) => upload.server === server.id && !taken.includes(upload.share))
     .map(({ share }) => share);
 }
 
 function dueProbes(context: UploadContext, server: ServerView): ServerRequest[] {
-  return liveSlots(server)
+  return liveReservations(server)
     .filter(({ status }) => status === 'unsure' || status === 'refused')
-    .filter(({ share }) => !isBusy(context, server.id, share))
+    .filter(({ share }) => !isShareBusy(context, server.id, share))
     .map(({ share }) => ({ server: server.id, op: 'probe', share }));
 }
 
 /** Whether a share has yet to be verified, or a corrupt one to be removed. */
 export function hasPendingChecks(context: UploadContext): boolean {
   if (context.verify === null) return false;
-  return serversInReach(context)
+  return candidateServers(context)
     .filter(isReachable)
     .some(
       (server) =>
         dueChecks(context, server).length > 0 ||
-        isAsking(context, server.id, 'verify') ||
-        isAsking(context, server.id, 'discard'),
+        hasOpenRequest(context, server.id, 'verify') ||
+        hasOpenRequest(context, server.id, 'discard'),
     );
 }
 
@@ -135,14 +147,18 @@ function dueChecks(context: UploadContext, server: ServerView): ServerRequest[] 
   return [...dueVerification(context, server), ...dueDiscards(context, server)];
 }
 
-/** A corrupt share may have good blocks, so as a rule it stays until the file is safe without it. */
+/**
+ * A corrupt share may have good blocks, so it normally stays until the file is recoverable without
+ * it.
+ */
 function dueDiscards(context: UploadContext, { id }: ServerView): ServerRequest[] {
   const bad = context.corrupt.find(({ server, reported }) => server === id && !reported);
-  if (!bad || isAsking(context, id, 'discard') || isBusy(context, id, bad.share)) return [];
+  if (!bad || hasOpenRequest(context, id, 'discard') || isShareBusy(context, id, bad.share))
+    return [];
   if (!context.mayDiscardEarly && !isRecoverable(context)) return [];
   return [{ server: id, op: 'discard', share: bad.share }];
 }
 
-function isAsking(context: UploadContext, server: string, op: Operation): boolean {
+function hasOpenRequest(context: UploadContext, server: string, op: Operation): boolean {
   return context.open.some((open) => open.op === op && open.server === server);
 }

@@ -12,7 +12,7 @@ import type { Reply, ServerRequest, VerifyDepth } from './requests.js';
 /** The version of the shapes below, stored with every event. Every schema 1 event is valid in 2. */
 export const EVENT_SCHEMA = 2;
 
-/** The states of the chart. */
+/** The states of an upload's state machine. */
 export type UploadState =
   | 'prepare'
   | 'query'
@@ -41,7 +41,7 @@ export const UNFINISHED_STATES: readonly UploadState[] = Object.freeze([
   'pause',
 ]);
 
-/** A fact about an upload, and when it was learnt. It is plain JSON, and holds no secret. */
+/** Something that happened to an upload, with its time. It is plain JSON, and holds no secret. */
 export type UploadEvent = EventBody & { readonly time: number };
 
 /** An event before it is given its time. */
@@ -67,7 +67,7 @@ export interface RecordedEvent {
   readonly event: UploadEvent;
 }
 
-/** What an upload is to achieve, which is fixed when it is requested, and how it goes about it. */
+/** The parameters of an upload, fixed when it is requested. Only its pacing can change later. */
 export interface Terms extends Pacing {
   readonly needed: number;
   readonly happy: number;
@@ -81,19 +81,19 @@ export interface Terms extends Pacing {
 
 /** How long an upload waits, and how much it sends at once. */
 export interface Pacing {
-  /** The deadline of a request, and the longest that a write may make no progress. */
+  /** How long a request may go without progress. */
   readonly timeoutMs: number;
-  /** How long an upload with progress to lose waits for servers before it pauses. */
+  /** How long an upload that has made progress waits for its servers before it pauses. */
   readonly patienceMs: number;
   /** How many shares are sent at a time. */
   readonly wave: number | 'auto';
 }
 
-/** Somebody asked for an upload or a repair. Always the first event. */
+/** An upload or a repair was requested. This is always the first event. */
 export interface Requested {
   readonly type: 'requested';
   readonly goal: 'upload' | 'repair';
-  /** What a person would call the source, such as its path. */
+  /** A name for the source, such as its path. */
   readonly label: string;
   readonly terms: Terms;
   /** Shares that a verification found corrupt. They do not count. */
@@ -108,10 +108,10 @@ export interface Requested {
 export interface Prepared {
   readonly type: 'prepared';
   readonly size: number;
-  /** Null for a file so small that its cap holds it. */
+  /** Null for a file so small that its content is stored in the cap. */
   readonly storageIndex: string | null;
   readonly shareBytes: number;
-  /** Today's grid, in this file's order. */
+  /** The current grid, in this file's server order. */
   readonly servers: readonly RankedServer[];
   /** How to verify shares that this process did not send. Schema 1 counted them unverified. */
   readonly verify?: VerifyDepth;
@@ -123,9 +123,11 @@ export interface RankedServer extends ServerRole {
   readonly kind: string;
   readonly leaseMs?: number;
   readonly partialIdleMs?: number;
-  /** It said lately that it has ample room, so it is not asked again. */
+  /** The server recently reported ample free space, so it is not asked again. */
   readonly hadRoom?: boolean;
-  /** It failed to answer lately. It is left alone until this time, unless it is needed. */
+  /**
+   * The server recently failed to answer. It is not asked before this time, unless it is needed.
+   */
   readonly silentUntil?: number;
 }
 
@@ -139,12 +141,12 @@ export interface Asked {
 export type SentRequest = ServerRequest & {
   /** Counts from 1 within an upload. */
   readonly request: number;
-  /** 1, and one more for each failure of this server since it last made progress. */
+  /** One more than the number of this server's failures since it last made progress. */
   readonly attempt: number;
   readonly timeoutMs: number;
 };
 
-/** A request came to an end, well or not. */
+/** A request ended, with a result or a failure. */
 export type Answered = Reply & {
   readonly type: 'answered';
   readonly server: string;
@@ -152,19 +154,19 @@ export type Answered = Reply & {
   readonly attempt: number;
   readonly latencyMs: number;
   readonly httpStatus?: number;
-  /** It follows the `timeout` of the same request. */
+  /** The answer arrived after this request's `timeout` event. */
   readonly late?: boolean;
 };
 
-/** The placement engine was run. Folding trusts the decision; replay works it out again. */
+/** The placement engine made a decision. Folding trusts it, and a replay recomputes it. */
 export interface Planned {
   readonly type: 'planned';
   readonly policy: PolicyName;
   readonly input: PlacementInput;
   readonly decision: Decision;
-  /** In [0, 1). It spreads the wait, if one follows. */
+  /** A random number in [0, 1), for the back-off if a wait follows. */
   readonly jitter: number;
-  /** Set if the upload belongs to a batch that has progress to lose. */
+  /** Set if the upload belongs to a batch that has already stored something. */
   readonly batch?: BatchState;
   /** The plan falls short, and would not if the corrupt shares were removed. */
   readonly needsDiscard?: boolean;
@@ -191,25 +193,25 @@ export interface Problem {
   readonly message: string;
 }
 
-/** Work on this machine failed: the source changed, say, or a policy threw. */
+/** Local work failed, for example because the source changed or a policy threw. */
 export interface Faulted {
   readonly type: 'faulted';
   readonly problem: Problem;
 }
 
-/** Somebody asked for work to stop. The reservations stay. */
+/** A pause was requested. The reservations are kept. */
 export interface Paused {
   readonly type: 'paused';
 }
 
-/** A process took the upload up again, after a pause or a crash. Open requests are void. */
+/** A process resumed the upload after a pause or a crash. Earlier open requests are forgotten. */
 export interface Resumed {
   readonly type: 'resumed';
-  /** That process's own, which holds from here on. */
+  /** The resuming process's pacing, which applies from now on. */
   readonly pacing: Pacing;
 }
 
-/** Somebody asked to give the upload up. */
+/** Cancellation was requested. */
 export interface Cancelled {
   readonly type: 'cancelled';
 }

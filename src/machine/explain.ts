@@ -1,7 +1,7 @@
 import type { PlacementInput, Verdict } from '../placement/layout.js';
 import { describeShortfall } from '../placement/shortfall.js';
 import type { UploadContext } from './context.js';
-import { serversInReach } from './due-requests.js';
+import { candidateServers } from './due-requests.js';
 import { isRecoverable } from './layouts.js';
 import type { ServerView } from './server-view.js';
 import type { ServerLine, UploadProblem } from './summary.js';
@@ -27,13 +27,13 @@ export function explainShortfall(
   };
 }
 
-/** The same, for an upload that stops trying and keeps what it has sent. */
+/** Converts a shortfall into the problem of an upload that pauses and keeps its progress. */
 export function asPause(problem: UploadProblem): UploadProblem {
   const message = `${problem.message} The upload is paused with its progress kept; resume it later.`;
   return { ...problem, code: 'PAUSED', message };
 }
 
-/** A line for each server that anything is known of. */
+/** Describes each server that has answered or failed. */
 export function serverLines({ servers }: UploadContext): ServerLine[] {
   return servers
     .filter((server) => server.listed || server.outage !== null || server.closure !== null)
@@ -41,8 +41,8 @@ export function serverLines({ servers }: UploadContext): ServerLine[] {
 }
 
 /**
- * The servers that an upload wanted to use and could not. One without room is named only if that
- * left happiness below the total.
+ * The servers that an upload could not use. A full server is included only if happiness is below
+ * the total number of shares.
  */
 export function missedServers(context: UploadContext, happiness: number): ServerLine[] {
   const harmless = [
@@ -50,7 +50,7 @@ export function missedServers(context: UploadContext, happiness: number): Server
     'draining',
     ...(happiness < context.terms.total ? [] : ['full', 'read-only']),
   ];
-  return serversInReach(context)
+  return candidateServers(context)
     .map((server): ServerLine => {
       const isSilent = !server.listed && server.outage === null && server.closure === null;
       return {

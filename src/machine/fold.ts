@@ -11,7 +11,9 @@ export interface MachineSnapshot {
   readonly context: UploadContext;
 }
 
-/** Keeps XState's own form of an upload out of sight beside it, for that is slow to rebuild. */
+/**
+ * Caches XState's own snapshot in a private field, because rebuilding it for each event is slow.
+ */
 class SteppedSnapshot implements MachineSnapshot {
   readonly state: UploadState;
   readonly context: UploadContext;
@@ -31,7 +33,7 @@ class SteppedSnapshot implements MachineSnapshot {
 
 const [INITIAL] = initialTransition(uploadMachine);
 
-/** `transition` asks for the initial snapshot on every call, and the machine would make it anew. */
+/** `transition` asks for the initial snapshot on every call, so this returns a cached one. */
 const reducer: ActorLogic<XStateSnapshot, UploadEvent> = {
   getInitialSnapshot: () => INITIAL,
   getPersistedSnapshot: (snapshot) => snapshot,
@@ -41,7 +43,7 @@ const reducer: ActorLogic<XStateSnapshot, UploadEvent> = {
 /** An upload before its first event. */
 export const INITIAL_SNAPSHOT: MachineSnapshot = new SteppedSnapshot(INITIAL);
 
-/** The upload after one more event. A finished upload stays as it is. */
+/** Applies one event. A finished upload ignores it. */
 export function step(upload: MachineSnapshot, event: UploadEvent): MachineSnapshot {
   if (FINAL_STATES.includes(upload.state)) return upload;
   const snapshot = SteppedSnapshot.snapshotOf(upload);

@@ -1,13 +1,22 @@
 import type { PlacementInput, PlacementServer, Verdict } from '../placement/layout.js';
 import { judge } from '../placement/verdict.js';
 import { isPlanned, type UploadContext } from './context.js';
-import { isReachable, isWritable, liveSlots, union, type ServerView } from './server-view.js';
+import {
+  isReachable,
+  isWritable,
+  liveReservations,
+  union,
+  type ServerView,
+} from './server-view.js';
 import { confirmedShares } from './verification.js';
 
-/** What the engine is to plan from: every server whose word is current. */
+/** The input of the placement engine. It includes only servers whose listing is current. */
 export function placementInput(context: UploadContext): PlacementInput {
   return layoutOf(context, (server) => {
-    const reserved = liveSlots(server).map(({ share, offset }) => ({ share, sentBytes: offset }));
+    const reserved = liveReservations(server).map(({ share, offset }) => ({
+      share,
+      sentBytes: offset,
+    }));
     const corrupt = context.corrupt.filter((bad) => bad.server === server.id);
     const barred = union(
       [...server.foreign, ...server.unreadable],
@@ -26,11 +35,11 @@ export function confirmedVerdict(context: UploadContext): Verdict {
   return judge(layoutOf(context, (server) => ({ shares: confirmedShares(context, server) })));
 }
 
-/** Whether the shares held and those with room granted would be good enough. */
-export function isSecured(context: UploadContext): boolean {
+/** Whether the shares that are held or granted would meet the upload's terms. */
+export function hasEnoughGranted(context: UploadContext): boolean {
   if (context.goal === 'repair') return true;
   const layout = layoutOf(context, (server) => {
-    const granted = liveSlots(server)
+    const granted = liveReservations(server)
       .filter(({ status, share }) => status === 'open' && isPlanned(context, server.id, share))
       .map(({ share }) => share);
     return { shares: union(server.holds, granted) };

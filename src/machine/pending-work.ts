@@ -8,8 +8,8 @@ import {
   dueAllocations,
   dueQueries,
   dueRenewals,
-  isBusy,
-  isFutile,
+  isShareBusy,
+  isWriteObsolete,
 } from './due-requests.js';
 import type { SentRequest } from './events.js';
 import { hasTimedOut, sharesOf } from './failures.js';
@@ -18,18 +18,21 @@ import type { ServerRequest } from './requests.js';
 import { isReachable } from './server-view.js';
 import { currentWave } from './waves.js';
 
-/** What an upload has yet to do. It follows from the state alone, so resuming needs no more. */
+/**
+ * The work that an upload has yet to do. It depends only on the state, so resuming needs nothing
+ * else.
+ */
 export interface PendingWork {
   /** Work on this machine. */
   readonly task: 'prepare' | 'plan' | 'encode' | null;
   readonly requests: readonly ServerRequest[];
-  /** Writes to begin. Their length is the sender's choice. */
+  /** Writes to begin. The sender chooses their lengths. */
   readonly writes: readonly DueWrite[];
-  /** The shares that are advancing, whether or not a write is open. */
+  /** The shares in the current wave, whether or not a write is open for them. */
   readonly streams: readonly Placement[];
   /** Open requests to stop waiting for. */
   readonly abandon: readonly number[];
-  /** When the chart wants a `waited` event. */
+  /** When the state machine needs a `waited` event. */
   readonly wakeAt: number | null;
 }
 
@@ -37,7 +40,7 @@ export interface DueWrite extends Placement {
   readonly offset: number;
 }
 
-const NOTHING: PendingWork = {
+const NO_WORK: PendingWork = {
   task: null,
   requests: [],
   writes: [],
@@ -49,18 +52,18 @@ const NOTHING: PendingWork = {
 export function pendingWork({ state, context }: MachineSnapshot): PendingWork {
   switch (state) {
     case 'prepare':
-      return { ...NOTHING, task: 'prepare' };
+      return { ...NO_WORK, task: 'prepare' };
     case 'place':
-      return { ...NOTHING, task: 'plan' };
+      return { ...NO_WORK, task: 'plan' };
     case 'query':
-      return upkeep(context, [], context.graceUntil);
+      return commonWork(context, [], context.graceUntil);
     case 'retry':
-      return upkeep(context, [], context.waitUntil ?? 0);
+      return commonWork(context, [], context.waitUntil ?? 0);
     case 'allocate':
-      return upkeep(context, reservations(context), context.graceUntil);
+      return commonWork(context, dueAllocationsAndRenewals(context), context.graceUntil);
     case 'transfer': {
       const task = !context.encoded && unsentShares(context) === 0 ? 'encode' : null;
-      return { ...upkeep(context, reservations(context), null), task };
+      return { ...commonWork(context, dueAllocationsAndRenewals(context), null), task };
     }
     case 'release':
       return release(context);
@@ -68,7 +71,7 @@ export function pendingWork({ state, context }: MachineSnapshot): PendingWork {
     case 'succeed':
     case 'fail':
     case 'cancel':
-      return NOTHING;
+      return NO_WORK;
   }
 }
 
@@ -80,34 +83,36 @@ export function numberRequests(
   const { timeoutMs } = context.terms;
   return requests.map((request, index) => {
     const server = context.servers.find(({ id }) => id === request.server);
-    const hopeless = request.op === 'abort' && server && hasTimedOut(server);
+    const isAfterTimeout = request.op === 'abort' && server && hasTimedOut(server);
     return mergeObjects(request, {
       request: context.lastRequest + index + 1,
       attempt: (server?.faults ?? 0) + 1,
-      timeoutMs: hopeless ? lateReplyGraceMs(timeoutMs) : timeoutMs,
+      timeoutMs: isAfterTimeout ? lateReplyGraceMs(timeoutMs) : timeoutMs,
     });
   });
 }
 
-/** The further time given to a server that has timed out: for a late grant, or for an abort. */
+/**
+ * The extra time for a server that has timed out, to deliver a late grant or to answer an abort.
+ */
 export function lateReplyGraceMs(timeoutMs: number): number {
   return Math.ceil(timeoutMs / 3);
 }
 
-function reservations(context: UploadContext): ServerRequest[] {
+function dueAllocationsAndRenewals(context: UploadContext): ServerRequest[] {
   const allocations = dueAllocations(context);
   return [...allocations, ...dueRenewals(context, allocations)];
 }
 
-/** What goes on in every working state: learning, sending, and giving back what is needless. */
-function upkeep(
+/** The work common to all active states: queries, writes, and aborts of unneeded reservations. */
+function commonWork(
   context: UploadContext,
   own: ServerRequest[],
   deadline: number | null,
 ): PendingWork {
-  // A needless slot that is wanted again is taken up, for an abort could undo its allocation.
+  // A share that is being allocated again is not aborted, because that could undo the allocation.
   const aborts = dueAborts(context, context.servers.filter(isReachable)).filter(
-    (abort) => !own.some((other) => isOnSameSlot(other, abort)),
+    (abort) => !own.some((other) => isOnSameShare(other, abort)),
   );
   const requests = [...dueQueries(context), ...own, ...aborts];
   let wakeAt = deadline;
@@ -120,21 +125,23 @@ function upkeep(
     share: slot.share,
     offset: slot.offset,
   }));
-  const writes = streams.filter(({ server, share }) => !isBusy(context, server, share));
+  const writes = streams.filter(({ server, share }) => !isShareBusy(context, server, share));
   const abandon = context.open
-    .filter((open) => open.op === 'append' && isFutile(context, open.server, open.share))
+    .filter((open) => open.op === 'append' && isWriteObsolete(context, open.server, open.share))
     .map(({ request }) => request);
   return { task: null, requests, writes, streams, abandon, wakeAt };
 }
 
-/** An open allocation is waited for, since an abort that overtook it would free nothing. */
+/**
+ * The work of `release`. Open allocations are awaited, because an earlier abort would free nothing.
+ */
 function release(context: UploadContext): PendingWork {
   const abandon = context.open
     .filter(({ op }) => op !== 'allocate' && op !== 'abort')
     .map(({ request }) => request);
-  return { ...NOTHING, requests: dueAborts(context, context.servers), abandon };
+  return { ...NO_WORK, requests: dueAborts(context, context.servers), abandon };
 }
 
-function isOnSameSlot(left: ServerRequest, right: ServerRequest): boolean {
+function isOnSameShare(left: ServerRequest, right: ServerRequest): boolean {
   return left.server === right.server && sharesOf(left).some((s) => sharesOf(right).includes(s));
 }

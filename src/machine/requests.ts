@@ -1,4 +1,4 @@
-/** Something to ask of a server. */
+/** A request to one server. */
 export type ServerRequest = { readonly server: string } & (
   | { readonly op: 'describe' | 'list' | 'renew' }
   | { readonly op: 'allocate'; readonly shares: readonly number[] }
@@ -21,7 +21,7 @@ export type Operation = ServerRequest['op'];
 /** How a request ended. */
 export type Reply = Success | Failure;
 
-/** What a server said. */
+/** The result of a successful request. */
 export type Success = { readonly status: 'ok' } & (
   | { readonly op: 'describe'; readonly roomBytes: number | null }
   | {
@@ -53,6 +53,6 @@ export interface Failure {
   readonly op: Operation;
   /** May quote the server, so it is untrusted text. */
   readonly message: string;
-  /** In [0, 1). It spreads the back-off. */
+  /** A random number in [0, 1), for the back-off. */
   readonly jitter: number;
 }

@@ -3,11 +3,11 @@ import type { UploadContext } from './context.js';
 import type { Planned, Problem } from './events.js';
 import { isReachable, mayRecover, type ServerView } from './server-view.js';
 
-/** Between two tries of one server. */
+/** The back-off between retries of one server. */
 const SERVER_BACKOFF = { firstMs: 500, maxMs: 30_000 };
-/** Between two plans that fall short. */
+/** The back-off between plans that fall short. */
 const PLAN_BACKOFF = { firstMs: 500, maxMs: 8_000 };
-/** An upload with no progress to lose waits no longer than this before it fails. */
+/** An upload that has stored nothing waits at most this long before it fails. */
 const SHORT_PATIENCE_MS = 5_000;
 
 type TimedPlan = Planned & { readonly time: number };
@@ -36,8 +36,8 @@ export function isTransientFault(context: UploadContext, { code }: Problem): boo
 }
 
 /**
- * Patience runs from the first plan that fell short, and starts again with any progress. A batch
- * spends its patience once, and not once for each of its files.
+ * Whether the upload may keep waiting for servers. The time counts from the first plan that fell
+ * short, and restarts with any progress. All files of a batch share one such period.
  */
 export function hasPatience(context: UploadContext, planned: TimedPlan): boolean {
   const { patienceMs } = context.terms;
@@ -58,12 +58,12 @@ export function beginWait(context: UploadContext, time: number, jitter: number):
   };
 }
 
-/** A wait outlives a crash, but a clock that was set back does not stretch it. */
-export function carryWait(context: UploadContext, time: number): number | null {
+/** The end of a wait after a resume. It is capped, in case the clock was set back. */
+export function waitAfterResume(context: UploadContext, time: number): number | null {
   return context.waitUntil === null ? null : Math.min(context.waitUntil, time + PLAN_BACKOFF.maxMs);
 }
 
-/** After a wait, every server whose trouble may pass gets another chance. */
+/** Ends a wait, and clears the errors of every server that may have recovered. */
 export function endWait(context: UploadContext): UploadContext {
   if (context.waitUntil === null) return context;
   return {

@@ -1,23 +1,23 @@
 import type { OpenRequest, UploadContext } from './context.js';
 import { dueAllocations, dueQueries } from './due-requests.js';
 import type { Waited } from './events.js';
-import { isSecured } from './layouts.js';
+import { hasEnoughGranted } from './layouts.js';
 import type { Operation } from './requests.js';
 import {
   holdsOrReserves,
   isReachable,
   isWritable,
-  liveSlots,
+  liveReservations,
   type ServerView,
 } from './server-view.js';
 
 /*
  * `query` and `allocate` are rounds: requests go out together, and the round ends when all are
- * answered. Once enough are, the stragglers get a grace, and then the round goes on without them.
- * Their requests stay open, and an answer that comes later leads to a new plan.
+ * answered. Once enough have answered, the rest get a grace period, after which the round ends
+ * without them. Their requests stay open, and a late answer leads to a new plan.
  */
 
-const INFORMING: readonly Operation[] = [
+const ROUND_OPERATIONS: readonly Operation[] = [
   'describe',
   'list',
   'verify',
@@ -25,15 +25,17 @@ const INFORMING: readonly Operation[] = [
   'discard',
   'allocate',
 ];
-/** The grace is at least this part of a time-out, and at least twice the round so far. */
-const GRACE_TIMEOUT_PART = 1 / 5;
+/**
+ * The grace period is at least this fraction of the time-out, and at least twice the round so far.
+ */
+const GRACE_TIMEOUT_FRACTION = 1 / 5;
 
 export function beginRound(context: UploadContext): UploadContext {
   return { ...context, roundStartedAt: context.now, graceUntil: null };
 }
 
 export function isQueried(context: UploadContext): boolean {
-  return awaited(context).length === 0 && dueQueries(context).length === 0;
+  return awaitedRequests(context).length === 0 && dueQueries(context).length === 0;
 }
 
 export function isAllocated(context: UploadContext): boolean {
@@ -50,30 +52,30 @@ export function heardEnough(context: UploadContext): boolean {
   return context.sending || !awaitsSoleHolder(context);
 }
 
-/** After a break, going on without a share's only holder would send that share a second time. */
+/** Whether a share's only holder has yet to answer. Continuing would send that share again. */
 function awaitsSoleHolder({ servers }: UploadContext): boolean {
-  const stakes = (server: ServerView): number[] => [
+  const sharesOf = (server: ServerView): number[] => [
     ...server.holds,
-    ...liveSlots(server).map(({ share }) => share),
+    ...liveReservations(server).map(({ share }) => share),
   ];
-  const unheard = servers.filter(({ listed, outage }) => !listed && !outage).flatMap(stakes);
+  const unheard = servers.filter(({ listed, outage }) => !listed && !outage).flatMap(sharesOf);
   if (unheard.length === 0) return false;
-  const covered = new Set(servers.filter(isReachable).flatMap(stakes));
+  const covered = new Set(servers.filter(isReachable).flatMap(sharesOf));
   return unheard.some((share) => !covered.has(share));
 }
 
 /** Whether the allocations that were answered allow sending, or call for a new plan. */
 export function grantedEnough(context: UploadContext): boolean {
-  return mayBeginGrace(context) && (context.stale || isSecured(context));
+  return mayBeginGrace(context) && (context.stale || hasEnoughGranted(context));
 }
 
 export function beginGrace(context: UploadContext): UploadContext {
   const { now, roundStartedAt, terms } = context;
-  const graceMs = Math.max(terms.timeoutMs * GRACE_TIMEOUT_PART, 2 * (now - roundStartedAt));
+  const graceMs = Math.max(terms.timeoutMs * GRACE_TIMEOUT_FRACTION, 2 * (now - roundStartedAt));
   return { ...context, graceUntil: now + Math.ceil(graceMs) };
 }
 
-/** Moves time on, and ends a grace that has run out. */
+/** Advances the time. If the grace period is over, marks all open requests as overdue. */
 export function passTime(
   earlier: UploadContext,
   { time: now, suspendedMs }: Waited & { readonly time: number },
@@ -84,7 +86,7 @@ export function passTime(
   return { ...context, now, open, graceUntil: null };
 }
 
-/** Time during which the process was not running uses up neither patience nor a grace. */
+/** Shifts the deadlines, so that a suspension uses up neither patience nor a grace period. */
 function skipSuspension(context: UploadContext, suspendedMs: number): UploadContext {
   const { stuckSince, graceUntil, roundStartedAt, waves } = context;
   return {
@@ -96,7 +98,9 @@ function skipSuspension(context: UploadContext, suspendedMs: number): UploadCont
   };
 }
 
-/** Before giving up: ask every server, even those remembered as dead, and wait for each. */
+/**
+ * Starts the last round before giving up: it asks every server, even those remembered as offline.
+ */
 export function askEveryone(context: UploadContext): UploadContext {
   return {
     ...context,
@@ -113,16 +117,16 @@ function mayBeginGrace(context: UploadContext): boolean {
     context.graceUntil === null &&
     !context.thorough &&
     context.goal === 'upload' &&
-    awaited(context).length > 0
+    awaitedRequests(context).length > 0
   );
 }
 
-function awaited({ open, servers }: UploadContext): OpenRequest[] {
+function awaitedRequests({ open, servers }: UploadContext): OpenRequest[] {
   return open.filter(
     (request) =>
       !request.overdue &&
       !request.timedOut &&
-      INFORMING.includes(request.op) &&
+      ROUND_OPERATIONS.includes(request.op) &&
       !servers.some(({ id, outage }) => outage && id === request.server),
   );
 }

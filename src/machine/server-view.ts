@@ -4,17 +4,17 @@ import type { RankedServer } from './events.js';
 /** What an upload knows of one server. */
 export interface ServerView extends RankedServer {
   readonly room: 'unknown' | 'enough' | 'none';
-  /** `holds` is the server's own word to this process, and nothing has gone wrong since. */
+  /** The server has listed its shares to this process, and no request has failed since. */
   readonly listed: boolean;
   /** Its complete shares, ascending. */
   readonly holds: readonly number[];
-  /** Shares completed since it was last asked for a list, which that list may lack. */
+  /** Shares completed since the last `list` request was sent, which its answer may lack. */
   readonly fresh: readonly number[];
   /** Those of `holds` that this process has sent or verified. */
   readonly verified: readonly number[];
-  /** Shares that it lists but fails to give. They do not count until a wait has passed. */
+  /** Shares that it lists but fails to read. They do not count until after the next wait. */
   readonly unreadable: readonly number[];
-  /** Shares that somebody else is sending to it. */
+  /** Shares that another uploader is sending to it. */
   readonly foreign: readonly number[];
   readonly slots: readonly ShareReservation[];
 
@@ -22,21 +22,21 @@ export interface ServerView extends RankedServer {
   readonly closure: WriteBlock | null;
   /** It has refused a share for no reason that a probe could find. */
   readonly hasRefused: boolean;
-  /** Failures since it last made progress; and those among them that were not of a listing. */
+  /** Failures since the server last made progress. The next field leaves out failed listings. */
   readonly faults: number;
   readonly setbacks: number;
-  /** The most that it has had of the file. Only going beyond this counts as progress. */
+  /** The most bytes of the file that it has held. Only exceeding this counts as progress. */
   readonly peakBytes: number;
 
   readonly renewedAt: number | null;
   readonly renewFailures: number;
 
   readonly speed: Speed | null;
-  /** It is slow, but the upload cannot do without it. */
+  /** The server is slow, but is kept because the upload needs it. */
   readonly tolerated: boolean;
 }
 
-/** Room that is, or may be, reserved for a share. It is recorded before it is asked for. */
+/** Space that is, or may be, reserved for a share. It is recorded before the allocation is sent. */
 export interface ShareReservation {
   readonly share: number;
   /**
@@ -51,37 +51,37 @@ export interface ShareReservation {
   readonly abortFailures: number;
 }
 
-/** The server cannot be reached, so nothing that it has counts. */
+/** A server cannot be reached, so its shares do not count. */
 export interface Outage {
-  /** `remembered`: on the word of an earlier upload. */
+  /** `remembered` means that an earlier upload found the server unreachable. */
   readonly condition: 'timed-out' | 'error' | 'remembered';
   readonly message: string;
   /** Null if asking again cannot help. */
   readonly retryAt: number | null;
 }
 
-/** The server takes no more shares. What it holds still counts. */
+/** A server takes no more shares. Those that it holds still count. */
 export interface WriteBlock {
   readonly condition: 'full' | 'timed-out' | 'error' | 'slow';
   readonly message: string;
   /** Waiting cannot help. */
   readonly lasting: boolean;
-  /** The shares on their way to it are given up too. */
+  /** Its partial shares are abandoned too. */
   readonly dropsSlots: boolean;
   /** The share whose refusal was read as a lack of room. */
   readonly refused?: number;
 }
 
 export interface Speed {
-  /** Of its last write. */
+  /** The speed of its last write. */
   readonly bytesPerSecond: number;
   readonly measuredAt: number;
   /** For how long it has been far slower than its peers. */
   readonly laggingMs: number;
 }
 
-/** The view of a server at the start of a process. Of the past, only what it may hold stays. */
-export function freshView(ranked: RankedServer, earlier: ServerView | undefined): ServerView {
+/** A server's view at the start of a process. Only its shares and reservations carry over. */
+export function initialView(ranked: RankedServer, earlier: ServerView | undefined): ServerView {
   const holds = earlier?.holds ?? [];
   const slots = earlier?.slots ?? [];
   const retryAt = holds.length + slots.length === 0 ? ranked.silentUntil : undefined;
@@ -114,7 +114,7 @@ export function freshView(ranked: RankedServer, earlier: ServerView | undefined)
   });
 }
 
-/** Whether its word on what it holds is current. */
+/** Whether the server's listing is current, and it has no outage. */
 export function isReachable(server: ServerView): boolean {
   return server.listed && server.outage === null;
 }
@@ -125,30 +125,30 @@ export function isWritable(server: ServerView): boolean {
   );
 }
 
-/** Whether it may yet turn out to be writable. */
-export function isHopeful(server: ServerView): boolean {
+/** Whether the server is writable, or may still turn out to be. */
+export function mayBeWritable(server: ServerView): boolean {
   return !server.outage && !server.closure && server.room !== 'none' && !server.draining;
 }
 
-/** Whether it has, or may have, anything of the file. */
+/** Whether the server holds a share of the file, or may have a reservation for one. */
 export function holdsOrReserves(server: ServerView): boolean {
   return server.holds.length + server.slots.length > 0;
 }
 
-/** Whether its trouble may pass. */
+/** Whether waiting may solve the server's problem. */
 export function mayRecover(server: ServerView): boolean {
   if (server.outage) return server.outage.retryAt !== null;
   return server.foreign.length + server.unreadable.length > 0 || server.closure?.lasting === false;
 }
 
-/** The slots that may still become shares. */
-export function liveSlots(server: ServerView): readonly ShareReservation[] {
+/** The reservations that may still become complete shares. */
+export function liveReservations(server: ServerView): readonly ShareReservation[] {
   if (server.closure?.dropsSlots) return [];
   return server.slots.filter((slot) => slot.status !== 'needless');
 }
 
-/** Changes the slots of some shares. One that is needless stays so. */
-export function markSlots(
+/** Changes the reservations of some shares. Those marked `needless` are left unchanged. */
+export function updateReservations(
   server: ServerView,
   shares: readonly number[],
   change: Partial<ShareReservation>,
@@ -159,19 +159,19 @@ export function markSlots(
   return { ...server, slots };
 }
 
-export function dropSlots(server: ServerView, shares: readonly number[]): ServerView {
+export function dropReservations(server: ServerView, shares: readonly number[]): ServerView {
   return { ...server, slots: server.slots.filter((slot) => !shares.includes(slot.share)) };
 }
 
-/** Takes in shares that the server says are complete. */
+/** Records shares that the server reports as complete. */
 export function addHoldings(server: ServerView, shares: readonly number[]): ServerView {
   if (shares.length === 0) return server;
   const [holds, fresh] = [union(server.holds, shares), union(server.fresh, shares)];
-  return { ...dropSlots(server, shares), holds, fresh };
+  return { ...dropReservations(server, shares), holds, fresh };
 }
 
-/** Closes a server. An earlier closure that gave up its slots stands. */
-export function close(server: ServerView, closure: WriteBlock): ServerView {
+/** Blocks writes to a server. An earlier block that dropped its reservations is kept. */
+export function blockWrites(server: ServerView, closure: WriteBlock): ServerView {
   return server.closure?.dropsSlots ? server : { ...server, closure };
 }
 

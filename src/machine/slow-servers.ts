@@ -1,21 +1,29 @@
 import type { UploadContext } from './context.js';
-import { close, holdsOrReserves, isWritable, liveSlots, type ServerView } from './server-view.js';
+import {
+  blockWrites,
+  holdsOrReserves,
+  isWritable,
+  liveReservations,
+  type ServerView,
+} from './server-view.js';
 
-/** A server lags when its peers are so many times faster. */
+/** A server lags if its peers are more than this many times faster. */
 const LAG_FACTOR = 16;
-/** Starting its shares again elsewhere must be so many times quicker than waiting for it. */
-const RESTART_GAIN = 4;
-/** Above this, a laggard is given up only where a spare server can take its place. */
+/** Resending a slow server's shares elsewhere must be this many times faster than waiting. */
+const MIN_RESTART_SPEEDUP = 4;
+/** A lagging server that is faster than this is dropped only if a spare server can replace it. */
 const TRICKLE_BYTES_PER_SECOND = 32 * 1024;
-/** A peer's speed is evidence for so many time-outs: the link may have changed since. */
-const EVIDENCE_TIMEOUTS = 4;
+/**
+ * A peer's measured speed is ignored after this many time-outs, because the link may have changed.
+ */
+const MAX_SPEED_AGE_TIMEOUTS = 4;
 
 /**
- * Records the speed of a write, and gives up a server that has trickled for a whole time-out.
- * Speed is judged against servers of the same kind, so that when all are slow none is blamed, and
- * a bucket is not blamed for being slower than a disk.
+ * Records the speed of a write, and drops a server that has lagged for a whole time-out. Only
+ * servers of the same kind are compared, so a bucket is not blamed for being slower than a disk,
+ * and no server is blamed when all are slow.
  */
-export function noteSpeed(
+export function recordSpeed(
   context: UploadContext,
   server: ServerView,
   write: { readonly bytes: number; readonly latencyMs: number },
@@ -28,21 +36,24 @@ export function noteSpeed(
   const timed = { ...server, speed: { bytesPerSecond, measuredAt: context.now, laggingMs } };
   if (laggingMs < timeoutMs || server.tolerated) return timed;
 
-  const leftBytes = Math.max(0, ...liveSlots(server).map((s) => context.shareBytes - s.offset));
+  const leftBytes = Math.max(
+    0,
+    ...liveReservations(server).map((s) => context.shareBytes - s.offset),
+  );
   const leftMs = (leftBytes * 1000) / bytesPerSecond;
   const restartMs = (context.shareBytes * 1000) / peers;
   const replaceable =
     bytesPerSecond < TRICKLE_BYTES_PER_SECOND ||
     context.servers.some((other) => isWritable(other) && !holdsOrReserves(other));
-  if (!replaceable || leftMs < Math.max(timeoutMs, restartMs * RESTART_GAIN)) return timed;
+  if (!replaceable || leftMs < Math.max(timeoutMs, restartMs * MIN_RESTART_SPEEDUP)) return timed;
 
   const message = `it took ${bytesPerSecond} bytes a second while others took ${peers}`;
-  return close(timed, { condition: 'slow', message, lasting: false, dropsSlots: true });
+  return blockWrites(timed, { condition: 'slow', message, lasting: false, dropsSlots: true });
 }
 
-/** The median speed of the server's peers around a time, or 0. */
+/** The median recent speed of the other servers of the same kind, or 0 if there is none. */
 function peerSpeed(context: UploadContext, server: ServerView, time: number): number {
-  const since = time - EVIDENCE_TIMEOUTS * context.terms.timeoutMs;
+  const since = time - MAX_SPEED_AGE_TIMEOUTS * context.terms.timeoutMs;
   const speeds: number[] = [];
   for (const { id, kind, speed } of context.servers) {
     if (id !== server.id && kind === server.kind && speed && speed.measuredAt >= since) {

@@ -34,7 +34,7 @@ export function summarize(context: UploadContext): UploadSummary {
   };
 }
 
-/** The share bytes that servers have confirmed, and what they come to once the plan is done. */
+/** The share bytes that servers have confirmed, and the total once the plan is complete. */
 export function measureProgress(
   context: UploadContext,
 ): Pick<UploadSummary, 'storedBytes' | 'plannedBytes'> {

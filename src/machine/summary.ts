@@ -1,24 +1,26 @@
 import type { Holder, Shortfall } from '../placement/layout.js';
 import type { Problem } from './events.js';
 
-/** Where an upload stands: a projection of its events, kept for listing. */
+/** An upload's current status, derived from its events and stored for listings. */
 export interface UploadSummary {
   /** Null until the source has been read. */
   readonly size: number | null;
   readonly storageIndex: string | null;
-  /** Of the complete shares that servers confirmed. */
+  /** The happiness of the complete shares that servers have confirmed. */
   readonly happiness: number;
   readonly holders: readonly Holder[];
-  /** Share bytes that servers have confirmed, and that the plan comes to. */
+  /**
+   * Share bytes that servers have confirmed. `plannedBytes` is the total once the plan is complete.
+   */
   readonly storedBytes: number;
   readonly plannedBytes: number;
-  /** When the first lease that this upload took or renewed runs out, where any does. */
+  /** When the earliest lease that this upload took or renewed expires. Null if none does. */
   readonly leaseExpiresAt: number | null;
   /** Holders that failed to renew their leases. */
   readonly unrenewed: readonly string[];
-  /** Servers that could not be reached to give a reservation back. */
+  /** Servers that still have a reservation, because they could not be reached to release it. */
   readonly unreleased: readonly string[];
-  /** Of a successful upload: the servers that could not be used. Absent if there were none. */
+  /** After a success, the servers that could not be used. Absent if there were none. */
   readonly missed?: readonly ServerLine[];
   /** Why it failed, paused or was cancelled. */
   readonly error: UploadProblem | null;
@@ -26,7 +28,7 @@ export interface UploadSummary {
 
 /** Why an upload did not succeed. */
 export interface UploadProblem extends Problem {
-  /** The rest is there when the servers were the cause. */
+  /** This and the following fields are present only if the servers were the cause. */
   readonly reason?: Shortfall;
   readonly happiness?: number;
   readonly happy?: number;
@@ -34,7 +36,7 @@ export interface UploadProblem extends Problem {
   readonly servers?: readonly ServerLine[];
 }
 
-/** What became of one server. */
+/** The condition of one server in an upload. */
 export interface ServerLine {
   readonly server: string;
   readonly condition: 'ok' | 'full' | 'read-only' | 'draining' | 'timed-out' | 'slow' | 'error';

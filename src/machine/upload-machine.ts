@@ -2,11 +2,11 @@ import { assign, setup } from 'xstate';
 import { invariant } from '../errors.js';
 import { applyAnswered } from './answers.js';
 import { INITIAL_CONTEXT, type UploadContext } from './context.js';
-import * as course from './actions.js';
+import * as actions from './actions.js';
 import type { UploadEvent } from './events.js';
 import { asPause, explainShortfall } from './explain.js';
-import { confirmedVerdict, isSecured, placementInput } from './layouts.js';
-import * as patience from './retry-policy.js';
+import { confirmedVerdict, hasEnoughGranted, placementInput } from './layouts.js';
+import * as retryPolicy from './retry-policy.js';
 import * as rounds from './rounds.js';
 
 /** Raise this whenever the context's shape or meaning changes: stored snapshots are then unused. */
@@ -18,7 +18,7 @@ interface Step {
   readonly event: UploadEvent;
 }
 
-/** Hands a function the context, and the event that the chart uses it with. */
+/** Adapts a function of the context and one type of event to XState's signature. */
 function on<Type extends UploadEvent['type'], Result>(
   type: Type,
   use: (context: UploadContext, event: EventOf<Type>) => Result,
@@ -42,7 +42,7 @@ const chart = setup({
     waitIsOver: on('waited', ({ waitUntil }, { time }) => time >= (waitUntil ?? time)),
     allAnswered: always(rounds.isQueried),
     heardEnough: always(rounds.heardEnough),
-    planIsGood: on('planned', course.isWorthFollowing),
+    planIsGood: on('planned', actions.isPlanAcceptable),
     someUnheard: always((context) => !rounds.isQueried(rounds.askEveryone(context))),
     discardWouldHelp: on(
       'planned',
@@ -50,57 +50,58 @@ const chart = setup({
     ),
     worthWaiting: on(
       'planned',
-      (context, event) => patience.waitingMayHelp(context) && patience.hasPatience(context, event),
+      (context, event) =>
+        retryPolicy.waitingMayHelp(context) && retryPolicy.hasPatience(context, event),
     ),
     worthResuming: on(
       'planned',
       (context, event) =>
-        patience.waitingMayHelp(context) && patience.hasProgressToLose(context, event),
+        retryPolicy.waitingMayHelp(context) && retryPolicy.hasProgressToLose(context, event),
     ),
     allocationsUpsetPlan: always((context) => context.stale && rounds.isAllocated(context)),
-    roomIsSecured: always((context) => rounds.isAllocated(context) && isSecured(context)),
+    roomIsSecured: always((context) => rounds.isAllocated(context) && hasEnoughGranted(context)),
     grantedEnough: always(rounds.grantedEnough),
     planIsStale: always(({ stale }) => stale),
     happinessIsProven: always(
-      (context) => course.isCarriedOut(context) && confirmedVerdict(context).shortfall === null,
+      (context) => actions.isPlanComplete(context) && confirmedVerdict(context).shortfall === null,
     ),
     repairDidItsBest: always(
-      (context) => context.goal === 'repair' && course.isCarriedOut(context),
+      (context) => context.goal === 'repair' && actions.isPlanComplete(context),
     ),
     faultMayPass: on('faulted', (context, { problem }) =>
-      patience.isTransientFault(context, problem),
+      retryPolicy.isTransientFault(context, problem),
     ),
     isGivingUp: always(({ ending }) => ending === 'fail' || ending === 'cancel'),
-    releasedToSucceed: always((context) => course.isReleased(context, 'succeed')),
-    releasedToFail: always((context) => course.isReleased(context, 'fail')),
-    releasedToCancel: always((context) => course.isReleased(context, 'cancel')),
+    releasedToSucceed: always((context) => actions.isReleased(context, 'succeed')),
+    releasedToFail: always((context) => actions.isReleased(context, 'fail')),
+    releasedToCancel: always((context) => actions.isReleased(context, 'cancel')),
   },
   actions: {
-    takeRequest: assign(on('requested', (_, event) => course.applyRequested(event))),
+    takeRequest: assign(on('requested', (_, event) => actions.applyRequested(event))),
     takeGrid: assign(
       on('prepared', (context, event) =>
-        course.applyPrepared({ ...context, now: event.time }, event),
+        actions.applyPrepared({ ...context, now: event.time }, event),
       ),
     ),
-    takeIntents: assign(on('asked', course.applyAsked)),
+    takeIntents: assign(on('asked', actions.applyAsked)),
     takeAnswer: assign(on('answered', applyAnswered)),
     takeCap: assign({ encoded: true }),
     takeUp: assign(
-      on('resumed', (context, event) => course.applyResumed(context, event.time, event.pacing)),
+      on('resumed', (context, event) => actions.applyResumed(context, event.time, event.pacing)),
     ),
     passTime: assign(on('waited', rounds.passTime)),
     beginRound: assign(always(rounds.beginRound)),
     beginGrace: assign(always(rounds.beginGrace)),
     askEveryone: assign(always(rounds.askEveryone)),
     allowEarlyDiscard: assign({ mayDiscardEarly: true }),
-    adoptPlan: assign(on('planned', course.adoptPlan)),
+    adoptPlan: assign(on('planned', actions.adoptPlan)),
     beginWait: assign(
-      on('planned', (context, { time, jitter }) => patience.beginWait(context, time, jitter)),
+      on('planned', (context, { time, jitter }) => retryPolicy.beginWait(context, time, jitter)),
     ),
-    endWait: assign(always(patience.endWait)),
-    beginSending: assign(always(course.beginSending)),
-    beginRelease: assign(always(course.beginRelease)),
-    setAside: assign(always(course.applyPaused)),
+    endWait: assign(always(retryPolicy.endWait)),
+    beginSending: assign(always(actions.beginSending)),
+    beginRelease: assign(always(actions.beginRelease)),
+    setAside: assign(always(actions.applyPaused)),
     noteFault: assign(on('faulted', (_, { problem }) => ({ problem }))),
     noteOutage: assign(
       on('planned', (context, { input, decision }) => ({
@@ -127,15 +128,15 @@ const chart = setup({
 });
 
 /**
- * The life of an upload or a repair. Every rule for retrying, giving up and succeeding is a
- * transition here. It is used as a pure reducer: `owedWork` says what each state has yet to do.
+ * The state machine of an upload or a repair. Every rule for retrying, giving up and succeeding is
+ * a transition here. It is used as a pure reducer, and `pendingWork` says what each state must do.
  */
 export const uploadMachine = chart.createMachine({
   id: 'upload',
   context: INITIAL_CONTEXT,
   initial: 'prepare',
 
-  // In any live state. Requests go on across states, so that shares flow while the chart replans.
+  // These apply in every unfinished state, so that shares keep flowing while a new plan is made.
   on: {
     asked: { actions: 'takeIntents' },
     answered: { actions: 'takeAnswer' },
@@ -211,7 +212,7 @@ export const uploadMachine = chart.createMachine({
     release: {
       entry: 'beginRelease',
       on: {
-        // The first cause stands.
+        // The first reason for giving up is kept.
         cancelled: { guard: 'isGivingUp' },
         faulted: {},
       },

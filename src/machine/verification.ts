@@ -4,7 +4,7 @@
  */
 import { withServer, type OpenRequest, type UploadContext } from './context.js';
 import type { ServerRequest } from './requests.js';
-import { markSlots, union, type ServerView } from './server-view.js';
+import { updateReservations, union, type ServerView } from './server-view.js';
 
 /** The shares of a server that count towards success. */
 export function confirmedShares(context: UploadContext, server: ServerView): readonly number[] {
@@ -26,7 +26,7 @@ export function usableShares(
   );
 }
 
-/** The next verification to send to a server. It gets one at a time. */
+/** The next verification for a server. Only one is open per server at a time. */
 export function dueVerification(context: UploadContext, server: ServerView): ServerRequest[] {
   const { verify: depth, open } = context;
   const share = server.holds.find((held) => !server.verified.includes(held));
@@ -35,7 +35,7 @@ export function dueVerification(context: UploadContext, server: ServerView): Ser
   return [{ server: server.id, op: 'verify', share, depth }];
 }
 
-/** Judges the shares of a listing by their lengths, where it gives them. */
+/** Verifies the shares of a listing by their lengths, if it includes them. */
 export function applyLengths(
   context: UploadContext,
   server: ServerView,
@@ -80,8 +80,8 @@ export function markUnreadable(server: ServerView, share: number): ServerView {
 }
 
 /**
- * One corrupt share casts doubt on the rest, so an upload then verifies the content of all of them.
- * A repair leaves that, and the removal, to its next run: it cannot afford to lose a good block.
+ * Records corrupt shares. An upload then verifies the content of all other shares too. A repair
+ * leaves that, and the removal, to its next run, because it may need their good blocks.
  */
 function markCorrupt(
   context: UploadContext,
@@ -96,7 +96,7 @@ function markCorrupt(
   }));
   const next = withServer(
     { ...context, corrupt: [...context.corrupt, ...found], stale: true },
-    markSlots(withoutShares(server, shares), shares, { status: 'needless' }),
+    updateReservations(withoutShares(server, shares), shares, { status: 'needless' }),
   );
   if (isRepair || context.verify === 'content') return next;
   const servers = next.servers.map((view) => ({ ...view, verified: [] }));

@@ -1,11 +1,11 @@
 import { isPlanned, type UploadContext, type Waves } from './context.js';
-import { liveSlots, type ServerView, type ShareReservation } from './server-view.js';
+import { liveReservations, type ServerView, type ShareReservation } from './server-view.js';
 
-/** The rate is measured over so long before a wave's size is chosen. */
+/** The rate is measured for this long before the wave size is chosen. */
 const MEASURE_MS = 5_000;
-/** A wave should take no longer: this much sending is what a long break can cost. */
+/** The target duration of a wave. A long interruption loses at most this much sending. */
 const WAVE_MS = 5 * 60_000;
-/** Two at a time keep the link busy while one waits for an answer. */
+/** Two shares at a time keep the link busy while one waits for an answer. */
 const MIN_MEASURED_WAVE = 2;
 
 export interface Stream {
@@ -13,49 +13,50 @@ export interface Stream {
   readonly slot: ShareReservation;
 }
 
-/** The shares that should be advancing now. A wave takes those that are furthest on. */
+/** The shares to send now. If there are too many, those with the most bytes sent go first. */
 export function currentWave(context: UploadContext): Stream[] {
   const streams = context.servers.flatMap((server) =>
     server.outage
       ? []
-      : liveSlots(server)
+      : liveReservations(server)
           .filter((slot) => slot.status === 'open' && isPlanned(context, server.id, slot.share))
           .map((slot) => ({ server, slot })),
   );
   const { wave } = context.terms;
   const { size, ceiling } = context.waves;
-  let places = wave === 'auto' ? Math.min(size ?? Infinity, ceiling ?? Infinity) : wave;
-  if (streams.length <= places) return streams;
+  let permits = wave === 'auto' ? Math.min(size ?? Infinity, ceiling ?? Infinity) : wave;
+  if (streams.length <= permits) return streams;
   return streams
     .sort((a, b) => b.slot.offset - a.slot.offset)
-    .filter(({ server }) => (wave === 'auto' && !expires(server)) || places-- > 0);
+    .filter(({ server }) => (wave === 'auto' && !expiresPartials(server)) || permits-- > 0);
 }
 
 /** Counts a write towards the rate, and chooses the size of a wave once that is known. */
-export function noteSent(
+export function recordSent(
   context: UploadContext,
   server: ServerView,
   write: { readonly bytes: number; readonly latencyMs: number },
 ): UploadContext {
-  if (!expires(server) || context.waves.size !== null) return context;
+  if (!expiresPartials(server) || context.waves.size !== null) return context;
   const measuredBytes = context.waves.measuredBytes + write.bytes;
   const measuredMs = context.waves.measuredMs + Math.max(1, write.latencyMs);
   const waves = { ...context.waves, measuredBytes, measuredMs };
   if (context.now - waves.measuredSince < MEASURE_MS) return { ...context, waves };
 
-  // The writes that have ended stand for those that have not. The size is chosen only once,
-  // because a smaller wave may lower the rate, which would shrink it again.
-  const streams = currentWave(context).filter((stream) => expires(stream.server)).length;
+  // The finished writes are taken as typical of all. The size is chosen only once, because a
+  // smaller wave may lower the rate, which would shrink the wave again.
+  const streams = currentWave(context).filter((stream) => expiresPartials(stream.server)).length;
   const bytesPerWave = (measuredBytes / measuredMs) * streams * WAVE_MS;
   const size = Math.max(MIN_MEASURED_WAVE, Math.floor(bytesPerWave / context.shareBytes));
   return { ...context, waves: { ...waves, size } };
 }
 
 /**
- * Counts a partial share that vanished. A break that lost most of what was under way shows that
- * the machine is online for spells shorter than a wave, so waves shrink to half of such a spell.
+ * Records a partial share that expired. If an interruption lost over half of the partial bytes, the
+ * machine is online for less time than a wave takes. Waves are then limited to half of the bytes
+ * that were in progress.
  */
-export function noteLoss(context: UploadContext, bytes: number): UploadContext {
+export function recordLoss(context: UploadContext, bytes: number): UploadContext {
   const { waves } = context;
   const lostBytes = waves.lostBytes + bytes;
   const wasted = waves.carriedBytes > 0 && lostBytes > waves.carriedBytes / 2;
@@ -65,12 +66,12 @@ export function noteLoss(context: UploadContext, bytes: number): UploadContext {
   return { ...context, waves: { ...waves, lostBytes, ceiling } };
 }
 
-export function wavesAfterBreak({ servers, waves }: UploadContext): Waves {
-  const slots = servers.filter(expires).flatMap(liveSlots);
+export function wavesAfterResume({ servers, waves }: UploadContext): Waves {
+  const slots = servers.filter(expiresPartials).flatMap(liveReservations);
   const carriedBytes = slots.reduce((sum, slot) => sum + slot.offset, 0);
   return { ...waves, measuredBytes: 0, measuredMs: 0, size: null, carriedBytes, lostBytes: 0 };
 }
 
-function expires(server: ServerView): boolean {
+function expiresPartials(server: ServerView): boolean {
   return server.partialIdleMs !== undefined;
 }

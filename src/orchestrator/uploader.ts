@@ -7,7 +7,7 @@ import { TEXT, validate } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
 import { formatCap } from '../format/cap.js';
-import type { Creation, Journal, NewUpload, Signal } from '../journal/journal.js';
+import type { CreateResult, Journal, NewUpload, Signal } from '../journal/journal.js';
 import { FINAL_STATES, type Requested, type Terms } from '../machine/events.js';
 import { INITIAL_SNAPSHOT } from '../machine/fold.js';
 import { summarize } from '../machine/summarize.js';
@@ -195,7 +195,7 @@ export class Uploader {
   }
 
   /** A key finds its upload even if the source is gone, as it may well be once it is stored. */
-  async #findRepeated({ idempotencyKey: key }: PutRequest, error: unknown): Promise<Creation> {
+  async #findRepeated({ idempotencyKey: key }: PutRequest, error: unknown): Promise<CreateResult> {
     const isGone = hasCode(error, 'SOURCE_NOT_FOUND') || hasCode(error, 'SOURCE_UNREADABLE');
     const id = isGone && key !== undefined ? await this.#deps.journal.findByKey(key) : undefined;
     if (id === undefined) throw error;
@@ -210,7 +210,7 @@ export class Uploader {
     return id;
   }
 
-  async #record(request: PutRequest, signal: AbortSignal): Promise<Creation> {
+  async #record(request: PutRequest, signal: AbortSignal): Promise<CreateResult> {
     const { services, sources, terms } = this.#deps;
     const { idempotencyKey, metadata = null, verify } = request;
     const id = newId();
@@ -226,7 +226,7 @@ export class Uploader {
     };
     const upload = { secrets: staged.secrets, metadata };
 
-    let creation: Creation | undefined;
+    let creation: CreateResult | undefined;
     try {
       signal.throwIfAborted();
       if (idempotencyKey !== undefined) {
@@ -261,7 +261,11 @@ export class Uploader {
    * Finds an unfinished upload by its resume key, or creates one. An upload that was stopped on its
    * way to failing is no use: it first releases its reservations, and then a new one is created.
    */
-  async #createOrJoin(id: string, requested: Requested, fields: UploadFields): Promise<Creation> {
+  async #createOrJoin(
+    id: string,
+    requested: Requested,
+    fields: UploadFields,
+  ): Promise<CreateResult> {
     for (;;) {
       const creation = await this.#create(id, requested, fields);
       if (creation.created || !(await this.#isGivingUp(creation.id))) return creation;
@@ -277,7 +281,7 @@ export class Uploader {
     return ending === 'fail' || ending === 'cancel';
   }
 
-  #create(id: string, requested: Requested, fields: UploadFields): Promise<Creation> {
+  #create(id: string, requested: Requested, fields: UploadFields): Promise<CreateResult> {
     const { services, journal } = this.#deps;
     const event = mergeObjects(requested, { time: services.clock.now() });
     const first = { seq: 1, state: INITIAL_SNAPSHOT.state, event };

@@ -1,6 +1,6 @@
 import { INITIAL_CONTEXT, type UploadContext } from '../../machine/context.js';
 import { serverLines } from '../../machine/explain.js';
-import { isReachable, liveSlots, type ServerView } from '../../machine/server-view.js';
+import { isReachable, liveReservations, type ServerView } from '../../machine/server-view.js';
 import { maximumMatching } from '../../placement/happiness.js';
 import type { Placement } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
@@ -79,7 +79,7 @@ function cellsOf(context: UploadContext, server: ServerView): Cell[] {
   const { corrupt, shareBytes, ending } = context;
   const plan = ending === null ? context.plan : [];
   const here = (placement: Placement): boolean => placement.server === server.id;
-  const live = liveSlots(server);
+  const live = liveReservations(server);
   const cells: Cell[] = [
     ...plan.filter(here).map(({ share }): Cell => [share, 'planned']),
     ...corrupt.filter(here).map(({ share }): Cell => [share, 'corrupt']),
