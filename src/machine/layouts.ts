@@ -36,7 +36,7 @@ export function confirmedVerdict(context: UploadContext): Verdict {
 }
 
 /** Whether the shares that are held or granted would meet the upload's terms. */
-export function hasEnoughGranted(context: UploadContext): boolean {
+export function grantsMeetTerms(context: UploadContext): boolean {
   if (context.goal === 'repair') return true;
   const layout = layoutOf(context, (server) => {
     const granted = liveReservations(server)

@@ -1,7 +1,7 @@
 import type { OpenRequest, UploadContext } from './context.js';
 import { dueAllocations, dueQueries } from './due-requests.js';
 import type { Waited } from './events.js';
-import { hasEnoughGranted } from './layouts.js';
+import { grantsMeetTerms } from './layouts.js';
 import type { Operation } from './requests.js';
 import {
   holdsOrReserves,
@@ -43,7 +43,7 @@ export function isAllocated(context: UploadContext): boolean {
 }
 
 /** Whether the servers that answered could make the upload happy on their own. */
-export function heardEnough(context: UploadContext): boolean {
+export function enoughAnswered(context: UploadContext): boolean {
   if (!mayBeginGrace(context)) return false;
   const useful = context.servers.filter(
     (s) => isWritable(s) || (isReachable(s) && holdsOrReserves(s)),
@@ -65,8 +65,8 @@ function awaitsSoleHolder({ servers }: UploadContext): boolean {
 }
 
 /** Whether the allocations that were answered allow sending, or call for a new plan. */
-export function grantedEnough(context: UploadContext): boolean {
-  return mayBeginGrace(context) && (context.stale || hasEnoughGranted(context));
+export function enoughGranted(context: UploadContext): boolean {
+  return mayBeginGrace(context) && (context.stale || grantsMeetTerms(context));
 }
 
 export function beginGrace(context: UploadContext): UploadContext {
@@ -101,7 +101,7 @@ function skipSuspension(context: UploadContext, suspendedMs: number): UploadCont
 /**
  * Starts the last round before giving up: it asks every server, even those remembered as offline.
  */
-export function askEveryone(context: UploadContext): UploadContext {
+export function queryAllServers(context: UploadContext): UploadContext {
   return {
     ...context,
     thorough: true,

@@ -5,7 +5,7 @@ import { INITIAL_CONTEXT, type UploadContext } from './context.js';
 import * as actions from './actions.js';
 import type { UploadEvent } from './events.js';
 import { asPause, explainShortfall } from './explain.js';
-import { confirmedVerdict, hasEnoughGranted, placementInput } from './layouts.js';
+import { confirmedVerdict, grantsMeetTerms, placementInput } from './layouts.js';
 import * as retryPolicy from './retry-policy.js';
 import * as rounds from './rounds.js';
 
@@ -41,9 +41,9 @@ const chart = setup({
     isWaiting: always(({ waitUntil }) => waitUntil !== null),
     waitIsOver: on('waited', ({ waitUntil }, { time }) => time >= (waitUntil ?? time)),
     allAnswered: always(rounds.isQueried),
-    heardEnough: always(rounds.heardEnough),
+    enoughAnswered: always(rounds.enoughAnswered),
     planIsGood: on('planned', actions.isPlanAcceptable),
-    someUnheard: always((context) => !rounds.isQueried(rounds.askEveryone(context))),
+    someNotQueried: always((context) => !rounds.isQueried(rounds.queryAllServers(context))),
     discardWouldHelp: on(
       'planned',
       ({ mayDiscardEarly }, { needsDiscard }) => needsDiscard === true && !mayDiscardEarly,
@@ -58,17 +58,17 @@ const chart = setup({
       (context, event) =>
         retryPolicy.waitingMayHelp(context) && retryPolicy.hasProgressToLose(context, event),
     ),
-    allocationsUpsetPlan: always((context) => context.stale && rounds.isAllocated(context)),
-    roomIsSecured: always((context) => rounds.isAllocated(context) && hasEnoughGranted(context)),
-    grantedEnough: always(rounds.grantedEnough),
+    allocationsInvalidatePlan: always((context) => context.stale && rounds.isAllocated(context)),
+    roomIsSecured: always((context) => rounds.isAllocated(context) && grantsMeetTerms(context)),
+    enoughGranted: always(rounds.enoughGranted),
     planIsStale: always(({ stale }) => stale),
     happinessIsProven: always(
       (context) => actions.isPlanComplete(context) && confirmedVerdict(context).shortfall === null,
     ),
-    repairDidItsBest: always(
+    repairPlanIsComplete: always(
       (context) => context.goal === 'repair' && actions.isPlanComplete(context),
     ),
-    faultMayPass: on('faulted', (context, { problem }) =>
+    isTransientFault: on('faulted', (context, { problem }) =>
       retryPolicy.isTransientFault(context, problem),
     ),
     isGivingUp: always(({ ending }) => ending === 'fail' || ending === 'cancel'),
@@ -77,22 +77,22 @@ const chart = setup({
     releasedToCancel: always((context) => actions.isReleased(context, 'cancel')),
   },
   actions: {
-    takeRequest: assign(on('requested', (_, event) => actions.applyRequested(event))),
-    takeGrid: assign(
+    applyRequested: assign(on('requested', (_, event) => actions.applyRequested(event))),
+    applyPrepared: assign(
       on('prepared', (context, event) =>
         actions.applyPrepared({ ...context, now: event.time }, event),
       ),
     ),
-    takeIntents: assign(on('asked', actions.applyAsked)),
-    takeAnswer: assign(on('answered', applyAnswered)),
-    takeCap: assign({ encoded: true }),
-    takeUp: assign(
+    applyAsked: assign(on('asked', actions.applyAsked)),
+    applyAnswered: assign(on('answered', applyAnswered)),
+    applyEncoded: assign({ encoded: true }),
+    applyResumed: assign(
       on('resumed', (context, event) => actions.applyResumed(context, event.time, event.pacing)),
     ),
     passTime: assign(on('waited', rounds.passTime)),
     beginRound: assign(always(rounds.beginRound)),
     beginGrace: assign(always(rounds.beginGrace)),
-    askEveryone: assign(always(rounds.askEveryone)),
+    queryAllServers: assign(always(rounds.queryAllServers)),
     allowEarlyDiscard: assign({ mayDiscardEarly: true }),
     adoptPlan: assign(on('planned', actions.adoptPlan)),
     beginWait: assign(
@@ -101,9 +101,9 @@ const chart = setup({
     endWait: assign(always(retryPolicy.endWait)),
     beginSending: assign(always(actions.beginSending)),
     beginRelease: assign(always(actions.beginRelease)),
-    setAside: assign(always(actions.applyPaused)),
-    noteFault: assign(on('faulted', (_, { problem }) => ({ problem }))),
-    noteOutage: assign(
+    applyPaused: assign(always(actions.applyPaused)),
+    recordFault: assign(on('faulted', (_, { problem }) => ({ problem }))),
+    recordOutage: assign(
       on('planned', (context, { input, decision }) => ({
         problem: asPause(explainShortfall(context, input, decision)),
       })),
@@ -138,18 +138,18 @@ export const uploadMachine = chart.createMachine({
 
   // These apply in every unfinished state, so that shares keep flowing while a new plan is made.
   on: {
-    asked: { actions: 'takeIntents' },
-    answered: { actions: 'takeAnswer' },
-    encoded: { actions: 'takeCap' },
+    asked: { actions: 'applyAsked' },
+    answered: { actions: 'applyAnswered' },
+    encoded: { actions: 'applyEncoded' },
     waited: { actions: 'passTime' },
     paused: '.pause',
     resumed: [
-      { guard: 'isGivingUp', target: '.release', actions: 'takeUp' },
-      { target: '.prepare', actions: 'takeUp' },
+      { guard: 'isGivingUp', target: '.release', actions: 'applyResumed' },
+      { target: '.prepare', actions: 'applyResumed' },
     ],
     cancelled: { target: '.release', actions: 'toCancel' },
     faulted: [
-      { guard: 'faultMayPass', target: '.pause', actions: 'noteFault' },
+      { guard: 'isTransientFault', target: '.pause', actions: 'recordFault' },
       { target: '.release', actions: 'toFailOnFault' },
     ],
   },
@@ -157,11 +157,11 @@ export const uploadMachine = chart.createMachine({
   states: {
     prepare: {
       on: {
-        requested: { actions: 'takeRequest' },
+        requested: { actions: 'applyRequested' },
         prepared: [
-          { guard: 'fitsInCap', target: 'succeed', actions: 'takeGrid' },
-          { guard: 'isWaiting', target: 'retry', actions: 'takeGrid' },
-          { target: 'query', actions: 'takeGrid' },
+          { guard: 'fitsInCap', target: 'succeed', actions: 'applyPrepared' },
+          { guard: 'isWaiting', target: 'retry', actions: 'applyPrepared' },
+          { target: 'query', actions: 'applyPrepared' },
         ],
       },
     },
@@ -170,7 +170,7 @@ export const uploadMachine = chart.createMachine({
       entry: 'beginRound',
       always: [
         { guard: 'allAnswered', target: 'place' },
-        { guard: 'heardEnough', actions: 'beginGrace' },
+        { guard: 'enoughAnswered', actions: 'beginGrace' },
       ],
     },
 
@@ -178,10 +178,10 @@ export const uploadMachine = chart.createMachine({
       on: {
         planned: [
           { guard: 'planIsGood', target: 'allocate', actions: 'adoptPlan' },
-          { guard: 'someUnheard', target: 'query', actions: 'askEveryone' },
+          { guard: 'someNotQueried', target: 'query', actions: 'queryAllServers' },
           { guard: 'discardWouldHelp', target: 'query', actions: 'allowEarlyDiscard' },
           { guard: 'worthWaiting', target: 'retry', actions: 'beginWait' },
-          { guard: 'worthResuming', target: 'pause', actions: 'noteOutage' },
+          { guard: 'worthResuming', target: 'pause', actions: 'recordOutage' },
           { target: 'release', actions: 'toFailOnPlan' },
         ],
       },
@@ -190,9 +190,9 @@ export const uploadMachine = chart.createMachine({
     allocate: {
       entry: 'beginRound',
       always: [
-        { guard: 'allocationsUpsetPlan', target: 'retry' },
+        { guard: 'allocationsInvalidatePlan', target: 'retry' },
         { guard: 'roomIsSecured', target: 'transfer' },
-        { guard: 'grantedEnough', actions: 'beginGrace' },
+        { guard: 'enoughGranted', actions: 'beginGrace' },
       ],
     },
 
@@ -201,7 +201,7 @@ export const uploadMachine = chart.createMachine({
       always: [
         { guard: 'planIsStale', target: 'retry' },
         { guard: 'happinessIsProven', target: 'release', actions: 'toSucceed' },
-        { guard: 'repairDidItsBest', target: 'release', actions: 'toFailOnShares' },
+        { guard: 'repairPlanIsComplete', target: 'release', actions: 'toFailOnShares' },
       ],
     },
 
@@ -223,7 +223,7 @@ export const uploadMachine = chart.createMachine({
       ],
     },
 
-    pause: { entry: 'setAside' },
+    pause: { entry: 'applyPaused' },
 
     succeed: { type: 'final' },
     fail: { type: 'final' },
