@@ -28,7 +28,7 @@ export function parseCount(text: string): number {
 export function parseTime(text: string): number {
   const tidied = text.trim();
   if (ISO_TIME.test(tidied)) {
-    // `Date` would take a date alone as UTC, and roll 30 February over into March.
+    // `Date` would read a date without a time as UTC, and would roll 30 February over into March.
     const time = Date.parse(tidied.length === 10 ? `${tidied}T00:00` : tidied.replace(' ', 'T'));
     const day = tidied.slice(0, 10);
     if (!Number.isNaN(time) && new Date(day).toISOString().startsWith(day)) return time;
@@ -46,7 +46,7 @@ export function parsePath(text: string): string {
   return /^~($|[/\\])/.test(text) && !existsSync('~') ? join(homedir(), text.slice(2)) : text;
 }
 
-/** A cap on standard input stays out of the shell's history and the list of processes. */
+/** Reads a cap from standard input if it is `-`, which keeps it out of shell history and `ps`. */
 export async function readCap(given: string, io: Io): Promise<string> {
   if (given !== STANDARD_STREAM) return given;
   let text = '';
@@ -57,12 +57,12 @@ export async function readCap(given: string, io: Io): Promise<string> {
   return text;
 }
 
-/** For an option that may be given again. */
+/** Collects the values of a repeatable option. */
 export function collect(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
 }
 
-/** The end of a command's help. */
+/** Formats the examples at the end of a command's help. */
 export function examples(...lines: string[]): string {
   const heading = lines.length === 1 ? 'Example:' : 'Examples:';
   return ['', heading, ...lines.map((line) => `  $ ${line}`)].join('\n');

@@ -20,7 +20,7 @@ import {
 } from './print/upload.js';
 import type { Session } from './session.js';
 
-/** An upload that was asked for. `upload` rejects if it could not even be recorded. */
+/** A requested upload. `upload` rejects if it could not be recorded in the journal. */
 export interface PendingUpload {
   /** The path as it was typed. By default the upload's label is shown. */
   readonly path?: string;
@@ -73,8 +73,9 @@ export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitC
 }
 
 /**
- * Waits for one upload and reports it. `told` collects the errors that concern all files alike, such
- * as an empty grid, so that each is printed once. `missed` collects the servers that were not used.
+ * Waits for one upload and reports it. `printed` collects the messages of errors that affect all
+ * files, such as an empty grid, so that each is printed once. `missed` collects the servers that
+ * could not be used.
  */
 async function report(
   session: Session,

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Session } from './session.js';
 
-/** A command's file: it gives the command its arguments, its help and its action. */
+/** The module of a command. `define` adds the command's arguments, help and action. */
 export interface CommandFile {
   define(command: Command, session: Session): void;
 }

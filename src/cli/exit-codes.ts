@@ -38,7 +38,9 @@ export function exitCodeOf(error: { readonly code: ErrorCode } | null): ExitCode
   return error ? (BY_ERROR[error.code] ?? EXIT.failed) : EXIT.done;
 }
 
-/** One code for many files: the one they all share, else "paused" if none failed, else "some". */
+/**
+ * The exit code for many files: their common code, else `paused` if none failed, else `someFailed`.
+ */
 export function exitCodeOfAll(codes: Iterable<ExitCode>): ExitCode {
   const distinct = new Set(codes);
   const [first = EXIT.done] = distinct;

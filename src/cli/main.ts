@@ -3,15 +3,18 @@ import { monotonicMs, systemClock } from '../base/clock.js';
 import { EXIT } from './exit-codes.js';
 import { run } from './run.js';
 
-/** A launcher such as npx passes on the Ctrl-C that its child has had already. */
+/**
+ * A second signal within this time is ignored. Launchers such as npx forward Ctrl-C to a child that
+ * already got it.
+ */
 const ECHO_MS = 500;
-/** Only something like a hung mount makes a pause take this long. */
+/** The process exits this long after a signal, even if a hung mount keeps it from pausing. */
 const MAX_PAUSE_MS = 15_000;
 
 const interruption = new AbortController();
 let interruptedAt = Infinity;
 
-/** The first signal pauses. A second leaves at once, which an upload survives like any crash. */
+/** The first signal pauses uploads. A second exits at once, which they survive like any crash. */
 function interrupt(): void {
   if (monotonicMs() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
   interruptedAt = Math.min(interruptedAt, monotonicMs());
@@ -28,5 +31,5 @@ const code = await run(process.argv.slice(2), {
   env: process.env,
   signal: interruption.signal,
 });
-// All is written and closed. A stalled standard input or a hung mount must not keep us here.
+// Exit explicitly, because a stalled standard input or a hung mount could keep the process alive.
 process.exit(code);

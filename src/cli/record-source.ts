@@ -20,7 +20,7 @@ export function recordSource(
   return { file: file === STANDARD_STREAM ? addAbortSignal(io.signal, io.stdin()) : file };
 }
 
-/** What every post-mortem's `--json` begins with. */
+/** The fields that every post-mortem command includes in its `--json` output. */
 export function replayRecord({ ok, events, decisions, divergence }: ReplayResult): object {
   return { ok, events, decisions, divergence };
 }

@@ -17,7 +17,10 @@ ${Object.entries(EXIT_MEANINGS)
   .map(([code, meaning]) => `  ${code.padStart(3)}  ${meaning}`)
   .join('\n')}`;
 
-/** Runs one command line. It resolves, once all is written and closed, and never rejects. */
+/**
+ * Runs one command line. It resolves once all output is written and all is closed, and never
+ * rejects.
+ */
 export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
   const outlets = {
     stdout: new SafeStream(io.stdout, io.env),

@@ -41,12 +41,12 @@ export class Session {
     return existsSync(this.home);
   }
 
-  /** Ctrl-C. */
+  /** Aborts at Ctrl-C or SIGTERM. */
   get signal(): AbortSignal {
     return this.io.signal;
   }
 
-  /** Makes a command's function into an action for commander. */
+  /** Wraps a command's function as a commander action, and keeps its exit code. */
   action<Args extends unknown[]>(
     perform: (session: Session, ...args: Args) => Promise<ExitCode>,
   ): (...args: Args) => Promise<void> {
@@ -55,19 +55,19 @@ export class Session {
     };
   }
 
-  /** Opens the home until the command ends. */
+  /** Opens the home. It is closed when the command ends. */
   async open(options: WaybillOptions = {}): Promise<Waybill> {
     return (this.#waybill = await openWaybill({ ...options, home: this.home }));
   }
 
-  /** The same for a command that uses the servers, and should say what is amiss with them. */
+  /** Like `open`, and also prints the warnings about the grid's servers. */
   async openGrid(options: WaybillOptions = {}): Promise<Waybill> {
     const waybill = await this.open(options);
     for (const warning of waybill.warnings) this.output.warn(warning);
     return waybill;
   }
 
-  /** For a command that reads the journal, and would otherwise make one in a mistyped home. */
+  /** Throws if the home does not exist, so that a mistyped path does not get a new journal. */
   requireHome(): void {
     if (this.hasHome) return;
     const advice = 'Check --home and WAYBILL_HOME, or make one with "waybill init".';

@@ -2,7 +2,7 @@ import { InvalidArgumentError, type Command } from 'commander';
 import { parseDuration, parseRate, parseSize, type WaybillOptions } from '../index.js';
 import { parseCount } from './arguments.js';
 
-/** Settings that outrank the config for one run. */
+/** Flags that override the config for one run. */
 export interface PacingFlags {
   readonly timeout?: number;
   readonly limit?: number;
@@ -50,7 +50,7 @@ export function sharesOf({ needed, happy, total }: ShareFlags): ShareFlags {
   return { needed, happy, total };
 }
 
-/** How much of a stored tree to accept. */
+/** Flags that limit the size of a stored tree that is read. */
 export interface LimitFlags {
   readonly maxEntries?: number;
   readonly maxBytes?: number;

@@ -4,7 +4,10 @@ import { toned } from './print/text.js';
 import { leftoverWarnings, outcomeLines, stateOf, uploadRecord } from './print/upload.js';
 import type { Session } from './session.js';
 
-/** Pauses or cancels. An upload that had finished is left as it is, which is no failure. */
+/**
+ * Pauses or cancels an upload. One that has already finished is left alone, and the command
+ * succeeds.
+ */
 export async function stopUpload(
   session: Session,
   how: 'pause' | 'cancel',

@@ -6,7 +6,10 @@ import { limitsOf, type LimitFlags } from './shared-options.js';
 
 const FILE_CONCURRENCY = 8;
 
-/** One file of many. A directory that cannot be listed has an error, and may have a result too. */
+/**
+ * The outcome for one file of many. A directory that cannot be listed has an error, and may also
+ * have a result.
+ */
 export interface VisitedFile<Result> {
   readonly label: string;
   readonly path?: string;

@@ -14,7 +14,7 @@ export async function writeDocument(
   const source = (async function* () {
     yield* pieces;
   })();
-  // A wrong id fails here, before a file that has this name is emptied.
+  // Take the first piece now, so that a wrong id fails before an existing file is truncated.
   const first = await source.next();
   const whole = (async function* () {
     if (!first.done) yield first.value;

@@ -1,8 +1,8 @@
 const ALPHABET = 'abcdefghijklmnopqrstuvwxyz234567';
 
-/** RFC 4648 base32 as Tahoe-LAFS spells it: lower case, and unpadded. */
+/** Encodes bytes as RFC 4648 base32 in the form that Tahoe-LAFS uses: lower case and unpadded. */
 export function toBase32(bytes: Uint8Array): string {
-  // A string that is built by appending takes some 30 bytes for each character until it is read.
+  // Fill a buffer, because a string built by appending takes about 30 bytes per character.
   const text = Buffer.allocUnsafe(Math.ceil((bytes.length * 8) / 5));
   let filled = 0;
   let pending = 0;
@@ -19,7 +19,7 @@ export function toBase32(bytes: Uint8Array): string {
   return text.toString('latin1');
 }
 
-/** The bytes that `toBase32` spells as this text, or undefined if there are none. */
+/** Decodes base32. Returns undefined unless the text is exactly what `toBase32` would produce. */
 export function fromBase32(text: string): Uint8Array | undefined {
   const bytes = new Uint8Array(Math.floor((text.length * 5) / 8));
   let filled = 0;

@@ -8,7 +8,9 @@ export interface Cipher {
   update(bytes: Uint8Array): Uint8Array;
 }
 
-/** AES-128-CTR with its counter at zero for a file's first byte, wound on to any offset. */
+/**
+ * An AES-128-CTR cipher positioned at a file offset. The counter is zero at the file's first byte.
+ */
 export function cipherAt(key: Uint8Array, offset: number): Cipher {
   const counter = Buffer.alloc(AES_BLOCK_BYTES);
   counter.writeBigUInt64BE(BigInt(Math.floor(offset / AES_BLOCK_BYTES)), 8);

@@ -2,14 +2,14 @@ import type { Encoding, Segmentation } from './segmentation.js';
 import { HASH_BYTES, sameBytes } from './hashes.js';
 import { netstring, readNetstring } from './netstring.js';
 
-/** Tahoe-LAFS's verifier refuses a longer one. Real ones have some 330 bytes. */
+/** Tahoe-LAFS's verifier refuses a longer extension block. Real ones have about 330 bytes. */
 export const MAX_EXTENSION_BYTES = 1999;
 
 const COLON = 0x3a;
 
-/** The hashes through which a cap vouches for every byte of a file. */
+/** The hashes in an extension block, through which a cap authenticates every byte of a file. */
 export interface FileHashes {
-  /** Of the whole ciphertext. */
+  /** The hash of the whole ciphertext. */
   readonly ciphertextHash: Uint8Array;
   readonly ciphertextRoot: Uint8Array;
   readonly shareRoot: Uint8Array;

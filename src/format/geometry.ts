@@ -8,7 +8,7 @@ import type { Encoding, Segmentation } from './segmentation.js';
 export const MAX_SHARES = 256;
 /** A segment is decoded whole, so this bounds the memory that a file can demand of its reader. */
 export const MAX_SEGMENT_BYTES = 128 * 2 ** 20;
-/** A 16-bit node number and a hash. */
+/** The size of an entry in a share proof: a 16-bit node number and a hash. */
 export const PROOF_ENTRY_BYTES = 2 + HASH_BYTES;
 
 export type ShareVersion = 1 | 2;
@@ -20,19 +20,19 @@ export const HEADER_BYTES = { 1: 36, 2: 68 } as const;
 /** Where each part of a share starts. */
 export interface ShareOffsets {
   readonly blocks: number;
-  /** Zeros as long as a tree. The trailer starts here. */
+  /** A run of zeros as long as one hash tree. The trailer starts here. */
   readonly unused: number;
   readonly ciphertextTree: number;
   readonly blockTree: number;
   readonly shareProof: number;
-  /** Of the length that comes before the extension block. */
+  /** The offset of the length field that precedes the extension block. */
   readonly extension: number;
 }
 
-/** The shape of a file's shares, which is the same for all of them. Plain data. */
+/** The layout of a file's shares, which is the same for all of them. It is plain data. */
 export interface Geometry extends Segmentation {
   readonly version: ShareVersion;
-  /** All the blocks of one share. */
+  /** The total size of one share's blocks. */
   readonly dataBytes: number;
   readonly offsets: ShareOffsets;
   readonly shareBytes: number;
@@ -57,12 +57,15 @@ export function geometryOf(encoding: Encoding, version?: ShareVersion): Geometry
   return exactGeometryOf({ size, needed, total, segmentSize }, version);
 }
 
-/** Whether a segment is within `MAX_SEGMENT_BYTES`, but for its rounding. */
+/**
+ * Whether a segment is within `MAX_SEGMENT_BYTES`, allowing for rounding up to a multiple of
+ * `needed`.
+ */
 export function segmentFits(segmentSize: number, needed: number): boolean {
   return segmentSize < MAX_SEGMENT_BYTES + needed;
 }
 
-/** The geometry of a stored file, whose segment size is settled and known to be valid. */
+/** The geometry of a stored file, whose segment size is exact and already validated. */
 export function exactGeometryOf(encoding: Encoding, version?: ShareVersion): Geometry {
   const segmentation = segmentationOf(encoding);
   const dataBytes = Math.ceil(encoding.size / encoding.needed);

@@ -21,8 +21,8 @@ const KEY_TAG_START = Buffer.from('allmydata_immutable_content_to_key_with_added
 const innerDigest = Buffer.alloc(HASH_BYTES);
 
 /**
- * The SHA-256 of a SHA-256, or its start. Digests come as `binary` text, which
- * costs Node a fraction of what a buffer does.
+ * Applies the second SHA-256 of a double hash, and truncates the result to `digestBytes`. The inner
+ * digest is a `binary` string, which Node produces much faster than a buffer.
  */
 export function finishHash(inner: string, digestBytes = HASH_BYTES): Uint8Array {
   innerDigest.write(inner, 'binary');
@@ -78,7 +78,9 @@ export function extensionHash(extension: Uint8Array): Uint8Array {
   return digestOf(hasherAfter(EXTENSION_TAG), extension);
 }
 
-/** Hashes plaintext to its convergent key. Give it a geometry: its segment size is rounded. */
+/**
+ * Hashes plaintext to its convergent key. The segment size must be the rounded one of a `Geometry`.
+ */
 export function keyHasher(
   convergence: Uint8Array,
   geometry: { readonly needed: number; readonly total: number; readonly segmentSize: number },

@@ -4,7 +4,7 @@ import { hash } from 'node:crypto';
 import { finishHash, HASH_BYTES, taggedHash } from './hashes.js';
 import { netstring } from './netstring.js';
 
-/** About a millisecond of hashing. */
+/** This many nodes take about a millisecond to hash. */
 const NODES_PER_STEP = 256;
 
 const PARENT_TAG = netstring('Merkle tree internal node');
@@ -12,10 +12,10 @@ const FRAMED_HASH = netstring(new Uint8Array(HASH_BYTES));
 const LEFT_OFFSET = PARENT_TAG.length + FRAMED_HASH.length - HASH_BYTES - 1;
 const RIGHT_OFFSET = LEFT_OFFSET + FRAMED_HASH.length;
 const parentInput = Buffer.concat([PARENT_TAG, FRAMED_HASH, FRAMED_HASH]);
-/** The first few, which every small file's share tree has need of. */
+/** Caches the first 256 padding leaves, which the share tree of every file needs. */
 const paddings = new Array<Uint8Array | undefined>(256).fill(undefined);
 
-/** The number of leaves with their padding: a power of two. */
+/** The number of leaves after padding to a power of two. */
 export function treeWidth(leafCount: number): number {
   let width = 1;
   while (width < leafCount) width *= 2;
@@ -49,7 +49,7 @@ export function merkleTree(leaves: Uint8Array): Uint8Array {
   return step.value;
 }
 
-/** As `merkleTree`, but pausing often, for a caller that shares its thread. */
+/** Like `merkleTree`, but yields regularly so that the caller can let other work run. */
 export function* merkleTreeInSteps(leaves: Uint8Array): Generator<void, Uint8Array> {
   const leafCount = leaves.length / HASH_BYTES;
   const firstLeaf = treeWidth(leafCount) - 1;
@@ -72,7 +72,9 @@ function paddingLeaf(leaf: number): Uint8Array {
   return padding;
 }
 
-/** The nodes that tie a leaf to the root: itself first, then each sibling on the way up. */
+/**
+ * The nodes of a leaf's Merkle proof: the leaf itself, then each sibling on the way to the root.
+ */
 export function proofNodes(leafCount: number, leaf: number): number[] {
   let node = treeWidth(leafCount) - 1 + leaf;
   const nodes = [node];

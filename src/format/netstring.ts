@@ -3,7 +3,7 @@ const COMMA = 0x2c;
 const ZERO = 0x30;
 const MAX_LENGTH_DIGITS = 15;
 
-/** `length:content,`. Text is taken as UTF-8. */
+/** Encodes content as `length:content,`. Text is encoded as UTF-8. */
 export function netstring(content: Uint8Array | string): Uint8Array {
   const bytes = typeof content === 'string' ? Buffer.from(content) : content;
   return Buffer.concat([Buffer.from(`${bytes.length}:`), bytes, Uint8Array.of(COMMA)]);

@@ -1,4 +1,4 @@
-/** All that decides the shape of a file's shares. */
+/** The parameters that determine the layout of a file's shares. */
 export interface Encoding {
   readonly size: number;
   readonly needed: number;
@@ -6,11 +6,11 @@ export interface Encoding {
   readonly segmentSize: number;
 }
 
-/** How a file is cut up. Its `segmentSize` is the one in use, a multiple of `needed`. */
+/** How a file is split into segments. `segmentSize` is the actual size, a multiple of `needed`. */
 export interface Segmentation extends Encoding {
   readonly segmentCount: number;
   readonly blockBytes: number;
-  /** The last segment, without its padding. */
+  /** The length of the last segment, without its padding. */
   readonly tailBytes: number;
   readonly tailBlockBytes: number;
 }

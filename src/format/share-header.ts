@@ -7,7 +7,7 @@ import {
 } from './geometry.js';
 
 const VERSION_BYTES = 4;
-/** The offsets follow two sizes, which no reader uses. */
+/** The offsets follow two size fields, which no reader uses. */
 const FIRST_OFFSET_WORD = 2;
 const PARTS = [
   'blocks',
@@ -18,7 +18,7 @@ const PARTS = [
   'extension',
 ] as const;
 
-/** What a share says of itself. No hash covers it. */
+/** The header of a share. No hash covers it, so it is untrusted. */
 export interface ShareHeader {
   readonly version: ShareVersion;
   readonly offsets: ShareOffsets;
@@ -49,7 +49,7 @@ export function unpackHeader(bytes: Uint8Array): ShareHeader | undefined {
   return { version, offsets };
 }
 
-/** A big-endian number of the version's width. */
+/** Encodes a big-endian number: 4 bytes in version 1, and 8 bytes in version 2. */
 export function packWord(value: number, version: ShareVersion): Uint8Array {
   const word = Buffer.alloc(WORD_BYTES[version]);
   if (version === 1) word.writeUInt32BE(value);
@@ -57,7 +57,7 @@ export function packWord(value: number, version: ShareVersion): Uint8Array {
   return word;
 }
 
-/** The inverse of `packWord`. Beyond 2⁵³ it is inexact, but still too large to be believed. */
+/** The inverse of `packWord`. Above 2⁵³ it is inexact, but callers reject such values anyway. */
 export function unpackWord(bytes: Uint8Array, offset: number, version: ShareVersion): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   return version === 1 ? view.getUint32(offset) : Number(view.getBigUint64(offset));

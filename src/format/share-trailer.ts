@@ -26,8 +26,9 @@ export function packTrailer(geometry: Geometry, trailer: Trailer): Uint8Array[] 
 }
 
 /**
- * The root of a share's block tree, if its proof leads from there to the root of the share tree.
- * The entries may come in any order: Tahoe-LAFS writes them as a Python set yields them.
+ * Verifies a share's proof against the root of the share tree, and returns the root of its block
+ * tree. The entries may come in any order, because Tahoe-LAFS writes them in the order of a Python
+ * set.
  */
 export function provenBlockRoot(
   proof: Uint8Array,

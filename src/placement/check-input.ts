@@ -1,10 +1,10 @@
 import { WaybillError } from '../errors.js';
 import type { PlacementInput } from './layout.js';
 
-/** Far above the format's 256. It only keeps a slip from exhausting memory. */
+/** This is far above the share format's 256. It only keeps a mistake from exhausting memory. */
 const MAX_SHARES = 65_536;
 
-/** Refuses an input that has no meaning, since any plan for it would mislead. */
+/** Throws for an invalid total, a duplicate server or a share number that is out of range. */
 export function checkInput({ total, servers }: PlacementInput): void {
   if (!Number.isInteger(total) || total < 1 || total > MAX_SHARES) {
     refuse(`total must be a whole number from 1 to ${MAX_SHARES}, not ${total}`);

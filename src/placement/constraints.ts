@@ -2,15 +2,17 @@ import type { Holder, PlacementRules, ServerRole, Shortfall } from './layout.js'
 import { fatalLoss } from './losses.js';
 import { groupByZone } from './zones.js';
 
-/** Servers that must have `needed` distinct shares between them, and do not. */
+/** A set of servers that must hold `needed` distinct shares between them, but does not. */
 export interface UnmetDemand<T> {
-  /** Null for the demand that every file makes of the whole grid. */
+  /** Null for the basic constraint that the whole grid holds `needed` distinct shares. */
   readonly rule: Extract<Shortfall, 'zone-loss' | 'preferred-short'> | null;
-  /** Empty where the search for the worst loss of zones met its bound. */
+  /** Empty if the search for the worst loss of zones reached its step limit. */
   readonly servers: readonly T[];
 }
 
-/** The first demand for distinct shares that a layout misses: the preferred, zones, then all. */
+/**
+ * The first constraint that a layout fails, checking preferred servers, zones, then the whole grid.
+ */
 export function unmetDemand<T extends Holder & ServerRole>(
   servers: readonly T[],
   needed: number,

@@ -12,7 +12,9 @@ export const defaultPolicy: PlacementPolicy = {
   plan: planPlacement,
 };
 
-/** Runs a policy, and judges its plan. A policy's own word on its happiness is never taken. */
+/**
+ * Runs a policy, validates its plan, and computes the verdict. The policy's own claims are ignored.
+ */
 export function decide(input: PlacementInput, policy: PlacementPolicy): Decision {
   const uploads = policy === defaultPolicy ? policy.plan(input).uploads : vetted(input, policy);
   return { uploads, ...judge(afterUploads(input, uploads)) };
@@ -25,7 +27,7 @@ function vetted(input: PlacementInput, policy: PlacementPolicy): Placement[] {
   };
   let plan: unknown;
   try {
-    // It gets a copy, because the input is part of the record.
+    // The policy gets a copy, because the original input is recorded in the journal.
     plan = policy.plan(structuredClone(input));
   } catch (error) {
     throw refuse(`threw: ${messageOf(error)}`, error);

@@ -1,26 +1,26 @@
 import type { Placement, PlacementInput, PlacementServer, ServerRole } from './layout.js';
 
-/** A server in a plan that is being made. */
+/** A server in a draft plan. */
 export interface Seat extends ServerRole {
   readonly id: string;
   readonly index: number;
   readonly server: PlacementServer;
-  /** Those that it holds, then those planned for it. */
+  /** The shares that it holds, followed by those planned for it. */
   shares: readonly number[];
   barred: readonly number[];
 }
 
-/** A share for a server. */
+/** The assignment of one share to one server. */
 export interface Move {
   readonly seat: Seat;
   readonly share: number;
 }
 
-/** A plan that is being made. Moves can be taken back. */
+/** A plan under construction, whose assignments can be undone. */
 export class Draft {
   /** Every share number. */
   readonly shares: readonly number[];
-  /** The servers that count, in order of preference. */
+  /** The servers that are not draining, in order of preference. */
   readonly seats: readonly Seat[];
   readonly #mostShares: number;
   readonly #copies: Uint32Array;
@@ -40,7 +40,7 @@ export class Draft {
     for (const seat of this.seats) this.#count(seat, seat.shares, 1);
   }
 
-  /** By share, and then in the servers' order. */
+  /** The planned uploads, sorted by share and then by server order. */
   get uploads(): Placement[] {
     return this.#moves
       .toSorted((a, b) => a.share - b.share || a.seat.index - b.seat.index)
@@ -52,7 +52,7 @@ export class Draft {
     return this.#copies[share] ?? 0;
   }
 
-  /** How many more shares the limit for a server allows it. */
+  /** How many more shares `maxSharesPerServer` allows on a server. */
   room(seat: Seat): number {
     return Math.max(0, this.#mostShares - seat.shares.length);
   }
@@ -68,7 +68,7 @@ export class Draft {
     this.#count(move.seat, [move.share], 1);
   }
 
-  /** Keeps the moves that `attempt` makes only if it succeeds. */
+  /** Runs `attempt`, and undoes its assignments if it returns false. */
   try(attempt: () => boolean): boolean {
     const kept = this.#moves.length;
     if (attempt()) return true;
@@ -80,8 +80,9 @@ export class Draft {
   }
 
   /**
-   * The ways to put one of these shares on one of these servers, best first: the furthest
-   * reservation, and then the rarest share for the emptiest zone's emptiest server.
+   * Yields the allowed assignments of these shares to these servers, best first. Reservations come
+   * first, by bytes sent. Then come the rarest shares, each on the emptiest server of the emptiest
+   * zone.
    */
   *moves(seats: readonly Seat[], shares: readonly number[]): Generator<Move, void> {
     const reserved = seats
@@ -109,7 +110,7 @@ export class Draft {
   }
 }
 
-/** How far the reservation for a share has got, or -1 if there is none. */
+/** The bytes already sent to a server's reservation for a share, or -1 if it has none. */
 export function sentBytes({ server }: Seat, share: number): number {
   return server.reserved?.find((reservation) => reservation.share === share)?.sentBytes ?? -1;
 }

@@ -24,7 +24,7 @@ export function maximumMatching(holders: readonly Holder[]): Placement[] {
   });
 }
 
-/** The servers that hold anything. One that is listed twice counts once. */
+/** The servers that hold at least one share, with duplicate entries merged. */
 export function distinctHolders(holders: readonly Holder[]): Holder[] {
   const byId = new Map<string, Holder>();
   for (const holder of holders) {

@@ -1,5 +1,5 @@
 /**
- * Where shares should go, and how safe they are where they lie. Pure, with no native code.
+ * Plans where shares should go, and measures how safe a layout is. Pure, with no native code.
  *
  * @packageDocumentation
  */

@@ -4,20 +4,20 @@ export interface Holder {
   readonly shares: readonly number[];
 }
 
-/** Where a server stands in the grid. */
+/** The settings of a server that affect placement. */
 export interface ServerRole {
   /** Servers that can fail together share a zone. One without a zone is a zone of its own. */
   readonly zone?: string;
   readonly preferred?: boolean;
-  /** Its shares count for nothing, and it gets no more. */
+  /** The server's shares do not count towards happiness, and it gets no new ones. */
   readonly draining?: boolean;
 }
 
 /** A server as the engine sees it. */
 export interface PlacementServer extends Holder, ServerRole {
-  /** Whether it takes further shares. Its reservations stand either way. */
+  /** Whether it accepts new shares. Its existing reservations are usable either way. */
   readonly writable: boolean;
-  /** Shares on their way to it. A plan keeps those that it needs, the furthest first. */
+  /** Its partial shares. A plan keeps those that it needs, preferring the most complete. */
   readonly reserved?: readonly Reservation[];
   /** Share numbers that it cannot take, such as that of a corrupt share that it keeps. */
   readonly barred?: readonly number[];
@@ -29,13 +29,13 @@ export interface Reservation {
   readonly sentBytes: number;
 }
 
-/** Demands beyond happiness. */
+/** Constraints on placement, in addition to happiness. */
 export interface PlacementRules {
-  /** `needed` distinct shares must remain after the loss of any so many zones. */
+  /** `needed` distinct shares must remain after this many zones are lost, whichever they are. */
   readonly surviveZoneLoss?: number;
   /** The preferred servers must hold `needed` distinct shares between them. */
   readonly restoreFromPreferred?: boolean;
-  /** No server is given a share that takes it above so many of one file. */
+  /** The most shares of one file that a plan may leave on a server to which it adds any. */
   readonly maxSharesPerServer?: number;
 }
 
@@ -59,7 +59,7 @@ export interface Placement {
 
 /** What to send, and what it achieves. */
 export interface Plan {
-  /** Every share still to be completed, the reservations that are kept included. */
+  /** Every share that is still to be completed, including the reservations that are kept. */
   readonly uploads: readonly Placement[];
   readonly happiness: number;
 }
@@ -71,7 +71,7 @@ export type Shortfall =
 /** How good a layout is. */
 export interface Verdict {
   readonly happiness: number;
-  /** Share numbers that no server which counts has. */
+  /** The share numbers that are on no server, not counting draining ones. */
   readonly homeless: readonly number[];
   /** Null when happiness, `needed` distinct shares and every rule are met. */
   readonly shortfall: Shortfall | null;
@@ -80,13 +80,15 @@ export interface Verdict {
 /** A plan, with the verdict on the layout that it leads to. */
 export interface Decision extends Plan, Verdict {}
 
-/** Names a way of planning in the journal. Change the version whenever a plan would change. */
+/**
+ * Identifies a placement policy in the journal. Change the version whenever a plan would change.
+ */
 export interface PolicyName {
   readonly name: string;
   readonly version: string;
 }
 
-/** A way of planning. It must be pure and deterministic, or replay will show a divergence. */
+/** A placement algorithm. It must be pure and deterministic, or a replay will show a divergence. */
 export interface PlacementPolicy extends PolicyName {
   plan(input: PlacementInput): Pick<Plan, 'uploads'>;
 }

@@ -3,7 +3,7 @@ import type { Holder } from './layout.js';
 
 /** Finding the worst loss is NP-hard once shares have copies, so the search has a bound. */
 const MAX_STEPS = 100_000;
-/** Weights are sums of fractions. */
+/** The tolerance for rounding errors, since weights are sums of fractions. */
 const ROUNDING = 1e-9;
 
 /** Shares that are lost together: those of a server, or of a zone. */
@@ -22,7 +22,10 @@ export function tolerableLosses(holders: readonly Holder[], needed: number): num
   return losses - 1;
 }
 
-/** At most `most` groups whose loss leaves fewer than `needed` shares, or null if there are none. */
+/**
+ * Finds up to `maxLost` groups whose loss leaves fewer than `needed` shares. Returns null if there
+ * are none, or `unknown` if the search reaches its step limit.
+ */
 export function fatalLoss<T extends Group>(
   groups: readonly T[],
   needed: number,
@@ -54,7 +57,10 @@ export function fatalLoss<T extends Group>(
   return steps > MAX_STEPS ? 'unknown' : null;
 }
 
-/** Each share's weight of 1 is split among its copies, so no loss destroys more than it weighs. */
+/**
+ * Weighs groups, heaviest first. Each share's weight of 1 is split among its copies, so a loss
+ * destroys no more shares than its total weight. The search uses this to prune.
+ */
 function weigh<T extends Group>(
   groups: readonly T[],
 ): { weighed: { group: T; weight: number }[]; shareCount: number } {

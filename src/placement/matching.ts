@@ -1,9 +1,9 @@
-/** The shares that the server at an index may be matched to, the best first. */
+/** The shares that the server at an index may be matched to, best first. */
 export type Edges = (server: number) => readonly number[];
 
 /**
- * Pairs servers with distinct shares. It only grows: a server or share that is matched stays
- * matched, though perhaps to another, so those offered first have priority.
+ * A bipartite matching of servers to shares. A matched server or share stays matched, though its
+ * partner may change, so those that are offered first have priority.
  */
 export class Matching {
   readonly #shareOf = new Map<number, number>();
@@ -21,9 +21,9 @@ export class Matching {
     return this.#serverOf.get(share);
   }
 
-  /** Matches as many of these servers as the edges allow, up to `most` pairs in all. */
+  /** Matches as many of these servers as the edges allow, up to `maxSize` pairs in all. */
   extend(servers: Iterable<number>, edges: Edges, most = Infinity): this {
-    // A share that led nowhere leads nowhere until the matching changes.
+    // A share that led to no augmenting path need not be visited again until the matching changes.
     const reachedFrom = new Map<number, number>();
     for (const server of servers) {
       if (this.size >= most) break;
@@ -33,7 +33,7 @@ export class Matching {
     return this;
   }
 
-  /** Looks for the shortest chain of servers that can each hand their share to the one before. */
+  /** Finds the shortest augmenting path by breadth-first search, and applies it. */
   #augment(start: number, edges: Edges, reachedFrom: Map<number, number>): boolean {
     const queue = [start];
     for (const server of queue) {

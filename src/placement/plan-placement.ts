@@ -29,12 +29,12 @@ function meetRules(input: PlacementInput): Draft {
   const highest = raiseHappiness(draft);
   if (meetDemands(draft, needed, rules)) return draft;
 
-  // The matching may have taken room that a rule needs. Then the rules choose first.
+  // The matching may have used capacity that a rule needs, so try again with the rules first.
   if (rules.maxSharesPerServer !== undefined && highest >= happy) {
     const other = new Draft(input);
     if (meetDemands(other, needed, rules, () => raiseHappiness(other) >= happy)) return other;
   }
-  // No plan will do for an upload, but a repair wants the rule that can still be had.
+  // No plan meets both rules. A repair still wants whichever one can be met.
   if (rules.restoreFromPreferred && rules.surviveZoneLoss) {
     const singly: PlacementRules[] = [{ restoreFromPreferred: false }, { surviveZoneLoss: 0 }];
     singly.some((waiver) => meetDemands(draft, needed, { ...rules, ...waiver }));
@@ -42,7 +42,9 @@ function meetRules(input: PlacementInput): Draft {
   return draft;
 }
 
-/** Reservations go first, so that the rest is spread in the knowledge of them. */
+/**
+ * Places the shares that no server has yet. Reserved ones go first, so the rest spread around them.
+ */
 function storeLeftovers(draft: Draft): void {
   const reserved = draft.seats.flatMap(({ server }) => server.reserved ?? []);
   reserved.sort((a, b) => b.sentBytes - a.sentBytes);

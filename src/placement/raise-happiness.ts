@@ -3,8 +3,9 @@ import { Matching } from './matching.js';
 import { takeTurns } from './zones.js';
 
 /**
- * Adds the uploads that give the highest happiness, and returns that happiness. One matching grows
- * over ever costlier edges: shares held, shares reserved, shares that must be sent anyway, copies.
+ * Adds the uploads that give the highest happiness, and returns that happiness. One matching is
+ * extended over edges of rising cost: shares held, shares reserved, shares that no server has, and
+ * copies of stored shares.
  */
 export function raiseHappiness(draft: Draft): number {
   const { seats } = draft;
@@ -21,7 +22,7 @@ export function raiseHappiness(draft: Draft): number {
     return underWay.length === 0 ? seat.shares : [...seat.shares, ...underWay];
   };
 
-  // A server that takes no more has only these chances, so it chooses first.
+  // A server that takes no new shares can only be matched to what it has, so it goes first.
   const closedFirst = [...seats.filter((seat) => !takes(seat)), ...seats.filter(takes)];
   extend(closedFirst, (seat) => seat.shares);
   if (reserved.some((shares) => shares.length > 0)) {
@@ -51,7 +52,7 @@ export function raiseHappiness(draft: Draft): number {
   return matching.size;
 }
 
-/** The reservations that a server may keep: those of unstored shares first, the furthest first. */
+/** The reservations that a server may keep: shares stored nowhere first, then by bytes sent. */
 function reservedShares(draft: Draft, seat: Seat): number[] {
   const isStored = (share: number): number => Number(draft.copies(share) > 0);
   return (seat.server.reserved ?? [])
@@ -60,7 +61,10 @@ function reservedShares(draft: Draft, seat: Seat): number[] {
     .map(({ share }) => share);
 }
 
-/** The shares that nobody has; then all, led by those whose move wastes the least. */
+/**
+ * Two lists of shares to offer in turn: those that no server holds or has reserved, and then all
+ * shares, ordered by how few sent bytes a reassignment would waste.
+ */
 function offers(draft: Draft, reserved: readonly (readonly number[])[]): number[][] {
   const wastes = draft.shares.map((share) => ({
     share,

@@ -5,7 +5,7 @@ import { distinctHolders, maximumMatching } from './happiness.js';
 import type { Holder, PlacementInput, PlacementServer, Shortfall } from './layout.js';
 import { afterUploads } from './verdict.js';
 
-/** Why the best plan falls short, and the least that would mend it. It quotes ids as they are. */
+/** Why the best plan falls short, and the smallest fix. Server ids in the text are not escaped. */
 export interface Diagnosis {
   readonly cause: string;
   readonly remedy: string;
@@ -44,7 +44,9 @@ function causeOf(best: PlacementInput, shortfall: Shortfall, happiness: number):
   return `Only ${pluralize(holders.length, 'server')} ${verbs} shares: ${formatList(holders.map((h) => h.id))}.`;
 }
 
-/** The holders that have fewer distinct shares between them than they number (Hall's condition). */
+/**
+ * The holders that together have fewer distinct shares than members, violating Hall's condition.
+ */
 function crowdAmong(holders: readonly Holder[]): Holder[] {
   const matching = maximumMatching(holders);
   const crowd = new Set(holders.filter(({ id }) => !matching.some(({ server }) => server === id)));

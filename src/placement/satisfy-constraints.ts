@@ -2,13 +2,13 @@ import { sharesOn, unmetDemand } from './constraints.js';
 import type { Draft, Seat } from './draft.js';
 import type { PlacementRules } from './layout.js';
 
-/** The search gives up after taking back so many choices. */
+/** The search gives up after backtracking this many times. */
 const MAX_RETREATS = 2_000;
 
 /**
- * Adds shares until every demand for `needed` distinct ones is met and `finish` agrees, or adds
- * none. Without a limit for each server no share is in another's way, so the first choice at each
- * step is as good as any. With one, a choice can take the room of a better, so it backtracks.
+ * Adds shares until every constraint is met and `finish` returns true. If that fails, it adds none.
+ * Without `maxSharesPerServer` no choice blocks another, so a greedy search is enough. With it, a
+ * choice can use up a server's capacity, so the search backtracks.
  */
 export function meetDemands(
   draft: Draft,
@@ -33,7 +33,7 @@ export function meetDemands(
         return search();
       });
       if (found || retreats-- <= 0) break;
-      // No solution has this move, nor one that differs from it only in the share's number.
+      // No solution includes this assignment, or one of an interchangeable share to this server.
       move.seat.barred = [...move.seat.barred, ...twinsOf(draft, move.share)];
     }
     for (const seat of draft.seats) seat.barred = barred[seat.index] ?? [];
@@ -48,7 +48,7 @@ function roomOn(draft: Draft, seats: readonly Seat[]): number {
   return seats.reduce((sum, seat) => sum + Math.min(draft.room(seat), offered(seat)), 0);
 }
 
-/** The shares that every server stands to as it does to this one. */
+/** The shares that every server holds, or may take, exactly as it does this one. */
 function twinsOf(draft: Draft, share: number): number[] {
   return draft.shares.filter((other) =>
     draft.seats.every(

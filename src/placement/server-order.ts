@@ -2,14 +2,14 @@ import { hash } from 'node:crypto';
 import type { ServerRole } from './layout.js';
 import { takeTurns } from './zones.js';
 
-/** A server with what gives it its place in each file's order. */
+/** A server, with the seed that determines its position in each file's server order. */
 export interface SeededServer extends ServerRole {
   readonly permutationSeed: Uint8Array;
 }
 
 /**
- * A file's own order of servers: preferred ones first, then by the SHA-1 of the storage index and
- * the server's seed, as in Tahoe-LAFS. Zones, where there are any, take turns.
+ * A file's server order: preferred servers first, then by the SHA-1 of the storage index and the
+ * server's seed, as in Tahoe-LAFS. If servers have zones, the zones are interleaved.
  */
 export function orderServers<T extends SeededServer>(
   storageIndex: Uint8Array,

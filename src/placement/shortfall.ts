@@ -1,7 +1,7 @@
 import { pluralize, formatShares } from '../base/format-text.js';
 import type { PlacementInput, Verdict } from './layout.js';
 
-/** What a verdict misses, in a sentence or three. */
+/** Describes a verdict's shortfall in a few sentences. */
 export function describeShortfall(input: PlacementInput, verdict: Verdict): string {
   const { happy = 1 } = input;
   const { happiness, homeless } = verdict;

@@ -13,8 +13,8 @@ export function groupByZone<T extends ServerRole>(servers: readonly T[]): T[][] 
 }
 
 /**
- * Preferred servers first, then one from each zone in turn, and otherwise as given. The servers
- * that are `served` have had their zone's first turns.
+ * Orders servers with the preferred ones first, and then one from each zone in turn. Ties keep the
+ * given order. `served` lists servers that were already used, whose zones go later.
  */
 export function takeTurns<T extends ServerRole>(
   servers: readonly T[],

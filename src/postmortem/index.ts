@@ -1,6 +1,6 @@
 /**
- * Post-mortems that need no home and no native code: replay an export, make its report, and put
- * entries and results into words. `waybill.history` does the same from the journal.
+ * Post-mortems that need no home and no native code: replay an export, make its report, and format
+ * log entries and results. `waybill.history` does the same from the journal.
  *
  * @packageDocumentation
  */

@@ -7,14 +7,14 @@ const PAGE_EVENTS = 1_000;
 /** One upload's events, from the journal or from an export. */
 export interface Recording {
   readonly id: string;
-  /** A live process had the upload when this was taken, so its open requests are not lost. */
+  /** A live process had the upload at the time, so its open requests are not lost. */
   readonly running: boolean;
   readonly anonymized: boolean;
-  /** It can be read once. */
+  /** The events, in order. They can be iterated only once. */
   readonly pages: AsyncIterable<readonly RecordedEvent[]>;
 }
 
-/** An upload as far as its record says, whatever is appended meanwhile. */
+/** An upload's events up to the record's `lastSeq`. Events that are appended later are left out. */
 export function recordingOf(
   journal: Journal,
   record: UploadRecord,

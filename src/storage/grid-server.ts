@@ -1,18 +1,18 @@
 import type { StorageServer } from './storage-server.js';
 
-/** A server as a member of a grid: its name there, and what placement should know of it. */
+/** A member of a grid: a back end, with its id and its placement settings. */
 export interface GridServer {
   readonly id: string;
   readonly storage: StorageServer;
   /** Servers that can fail together share a zone. */
   readonly zone?: string;
-  /** Comes first in every file's order. */
+  /** The server comes first in every file's server order. */
   readonly preferred?: boolean;
-  /** Its shares can be read, but do not count, and it gets no more. */
+  /** The server's shares can be read, but do not count towards happiness. It gets no new ones. */
   readonly draining?: boolean;
 }
 
-/** As much of a server as a download needs. */
+/** The part of a `GridServer` that a download needs. */
 export interface ReadableServer extends Omit<GridServer, 'storage'> {
   readonly storage: Pick<StorageServer, 'list' | 'read'>;
 }

@@ -1,6 +1,6 @@
 import type { Write } from './storage-server.js';
 
-/** Cuts chunks into the slices that a write's pace allows, each when it may go. */
+/** Splits chunks into slices, and yields each when the write's `pace` allows it. */
 export async function* paced(
   chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
   write: Pick<Write, 'pace'>,

@@ -1,8 +1,10 @@
-/* The faults of a request that every back end reports alike. */
+/* The request errors that all back ends share. */
 import { StorageError } from './storage-error.js';
 import type { ByteRange } from './storage-server.js';
 
-/** Throws unless a range is whole numbers of bytes that end by `endBytes`, if there is an end. */
+/**
+ * Throws unless the offset and length are whole numbers, and the range ends by `endBytes` if given.
+ */
 export function checkRange({ offset, length }: ByteRange, endBytes?: number): void {
   const fits = endBytes === undefined || (isCount(endBytes) && offset + length <= endBytes);
   if (!isCount(offset) || !isCount(length) || !fits) {

@@ -33,7 +33,7 @@ export async function requestOnce<T>(
   }
 }
 
-/** How long to wait after a request's nth failure, or undefined if it should not be tried again. */
+/** The delay before the next try, or undefined if the request should not be tried again. */
 export function retryDelayMs(
   { clock, timeoutMs }: RequestLimits,
   error: unknown,
@@ -45,7 +45,7 @@ export function retryDelayMs(
   return backoffMs(failures - 1, clock.random(), range);
 }
 
-/** Repeats work that is harmless to repeat, for as long as `retryDelayMs` allows. */
+/** Retries idempotent work for as long as `retryDelayMs` allows. */
 export async function withRetries<T>(limits: RequestLimits, work: () => Promise<T>): Promise<T> {
   for (let failures = 1; ; failures++) {
     try {

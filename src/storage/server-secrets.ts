@@ -2,8 +2,8 @@ import { createHmac } from 'node:crypto';
 import type { ServerSecrets, ServerTraits } from './storage-server.js';
 
 /**
- * The secrets for one file on one server. They are derived, never stored, so they outlive any
- * crash. Leases on servers depend on this derivation: it must never change.
+ * Derives the secrets for one file on one server. They are never stored, so a crash cannot lose
+ * them. Leases on servers depend on this derivation, so it must never change.
  */
 export function deriveServerSecrets(
   homeSecret: Uint8Array,
@@ -15,7 +15,7 @@ export function deriveServerSecrets(
     hmac.update(`waybill ${purpose} v1\n${storageIndex}\n${identity}`);
     return Buffer.from(hmac.digest('binary'), 'binary');
   };
-  // Only an allocation or a renewal, and only where there are leases, has need of the last two.
+  // The lease secrets are derived on demand, because most requests do not need them.
   return {
     upload: derive('upload'),
     get leaseRenew() {

@@ -6,7 +6,7 @@ export const CONTAINER_HEADER_BYTES = 12;
 
 const LEASE_BYTES = 72;
 const WRITTEN_VERSION = 2;
-/** The two versions differ only in how leases are spelled. */
+/** The two versions differ only in how leases are encoded. */
 const READABLE_VERSIONS = [1, 2];
 const MAX_WORD = 2 ** 32 - 1;
 const LAST_SHARE_NUMBER = 255;
@@ -20,9 +20,9 @@ export function containerHeader(shareBytes: number): Uint8Array {
 }
 
 /**
- * The length of the share in a container, from its first bytes and its whole size. As on a Tahoe
- * server, the length word is ignored, since it cannot tell 4 GiB from more. A container that makes
- * no sense holds 0 bytes, so it reads as a truncated share.
+ * The length of the share in a container, from the container's header and size. As on a Tahoe-LAFS
+ * server, the length word is ignored, because it saturates at 4 GiB. An invalid container gives 0,
+ * so it reads as a truncated share.
  */
 export function containedShareBytes(header: Uint8Array, containerBytes: number): number {
   if (header.length < CONTAINER_HEADER_BYTES) return 0;
@@ -36,7 +36,7 @@ export function isStorageIndex(text: string): boolean {
   return /^[a-z2-7]{26}$/.test(text);
 }
 
-/** `shares/xx/SI`, where a file's shares are kept. It refuses all but a storage index. */
+/** The path of a file's shares, `shares/xx/SI`. Throws if the storage index is invalid. */
 export function bucketPath(storageIndex: string): string {
   if (!isStorageIndex(storageIndex)) {
     throw new StorageError(
@@ -47,7 +47,9 @@ export function bucketPath(storageIndex: string): string {
   return `shares/${storageIndex.slice(0, 2)}/${storageIndex}`;
 }
 
-/** `shares/xx/SI/n`. It refuses all but a storage index and a share number. */
+/**
+ * The path of a share, `shares/xx/SI/n`. Throws if the storage index or share number is invalid.
+ */
 export function sharePath({ storageIndex, share }: ShareName): string {
   if (shareNumberOf(String(share)) === undefined) {
     throw new StorageError(
@@ -58,7 +60,7 @@ export function sharePath({ storageIndex, share }: ShareName): string {
   return `${bucketPath(storageIndex)}/${share}`;
 }
 
-/** The share that an entry of a bucket holds, or undefined if the name is not a share's. */
+/** Parses a file or object name as a share number. Returns undefined if it is not one. */
 export function shareNumberOf(entryName: string): number | undefined {
   if (!/^(0|[1-9]\d{0,2})$/.test(entryName)) return undefined;
   const share = Number(entryName);

@@ -1,47 +1,55 @@
 /**
- * A place that keeps shares. Every back end implements this, and passes the conformance suite of
+ * A place that stores shares. Every back end implements this, and passes the conformance suite of
  * `waybill/testing`.
  *
- * A method asks once and answers, or rejects with a `StorageError`. It never retries and sets no
- * deadline: the caller does both, and records each answer. It gives up promptly when
- * `call.signal` aborts. No answer or error holds a secret.
+ * Each method makes one attempt, and resolves or rejects with a `StorageError`. It never retries
+ * and sets no time-out: the caller does both, and records each answer. It must settle promptly when
+ * `call.signal` aborts. No answer or error may contain a secret.
  */
 export interface StorageServer {
   readonly traits: ServerTraits;
 
-  /** How much room there is. */
+  /** Reports the server's free space. */
   describe(call: Call): Promise<Description>;
 
-  /** The numbers of the complete shares of a file, ascending. Partial shares never show. */
+  /** The numbers of a file's complete shares, ascending. Partial shares are never listed. */
   list(storageIndex: string, call: Call): Promise<Listing>;
 
   /**
-   * Reserves room for shares, and renews the leases of those held. A share that is in neither
-   * list of the answer was refused or is in progress already; `probe` tells which. Progress is
-   * never reset. A back end that knows it is full may reject with `full` instead.
+   * Reserves space for shares, and renews the leases of those already held. A share in neither list
+   * of the answer was refused or is already in progress; `probe` tells which. Progress is never
+   * reset. A back end that knows that it is full may reject with `full` instead.
    */
   allocate(request: Allocation, call: Call): Promise<Grant>;
 
-  /** How far a partial share has durably got. A share's first byte is always zero. */
+  /**
+   * Reports how much of a partial share is durably stored. A back end may find out by writing the
+   * share's first byte, which is always zero.
+   */
   probe(share: PartialShare, call: Call): Promise<Probe>;
 
   /**
-   * Adds bytes at an offset that an answer gave, or at 0 after an allocation. Once it resolves
-   * they are as durable as the back end can make them, and with the last byte the share is
-   * complete and listed. Repeating a write is harmless. An error of `body` is passed on as it is.
+   * Writes bytes at the offset that follows the last write or that `probe` gave, or at 0 after an
+   * allocation. When it resolves, they are as durable as the back end can make them. The last byte
+   * completes the share, which is then listed. Repeating a write is harmless. An error thrown by
+   * `body` is rethrown unchanged.
    */
   append(share: PartialShare, write: Write, call: Call): Promise<Appended>;
 
-  /** Gives a reservation back. It never touches a complete share, and is harmless to repeat. */
+  /** Releases a reservation. It never touches a complete share, and is harmless to repeat. */
   abort(share: PartialShare, call: Call): Promise<Aborted>;
 
-  /** Reads a range of a complete share, cut at its end. A missing share is a permanent error. */
+  /**
+   * Reads a range of a complete share, stopping at its end. A missing share is a permanent error.
+   */
   read(share: ShareName, range: ByteRange, call: Call): Promise<ShareBytes>;
 
   /** Extends the leases of a file's shares. */
   renew(storageIndex: string, secrets: ServerSecrets, call: Call): Promise<Renewal>;
 
-  /** Removes a share that proved corrupt where the back end allows, and reports it otherwise. */
+  /**
+   * Removes a corrupt share if the back end allows that, and otherwise reports it to the server.
+   */
   discard(share: ShareName, reason: string, call: Call): Promise<Discarded>;
 
   /** Frees connections and open files. */
@@ -52,26 +60,28 @@ export interface StorageServer {
 export interface ServerTraits {
   /** The back end: `folder`, `tahoe`, `s3`, or a name of your own. */
   readonly kind: string;
-  /** The same for two entries that reach one store, and stable for its life. No secret. */
+  /**
+   * Identifies the store, however it is addressed. It must never change, and must hold no secret.
+   */
   readonly identity: string;
-  /** Hashed with a storage index to give this server's place in that file's order. */
+  /** Hashed with a storage index to give this server's position in that file's server order. */
   readonly permutationSeed: Uint8Array;
   /** How long a lease lasts, where shares can expire. */
   readonly leaseMs?: number;
   /** How long a partial share lasts without a write, where it can expire. */
   readonly partialIdleMs?: number;
-  /** The length that the write at an offset must have, up to the share's end, where that is fixed. */
+  /** For a back end with fixed write sizes: the length that the write at an offset must have. */
   fixedWriteBytes?(shareBytes: number, offset: number): number;
 }
 
-/** What accompanies every request. */
+/** The context of one request. */
 export interface Call {
   readonly signal: AbortSignal;
-  /** Called as the bytes of a long answer arrive, to show that it is alive. */
+  /** Call this as the bytes of a long answer arrive. It resets the request's time-out. */
   readonly onProgress?: () => void;
 }
 
-/** What every answer has. */
+/** The fields that every answer has. */
 export interface Answer {
   /** The protocol's own status code, for the audit. */
   readonly httpStatus?: number;
@@ -84,20 +94,20 @@ export interface ShareName {
   readonly share: number;
 }
 
-/** A share on its way to a server. */
+/** A share that is being uploaded to a server. */
 export interface PartialShare extends ShareName {
   readonly shareBytes: number;
   readonly secrets: ServerSecrets;
 }
 
-/** 32 bytes each, particular to one home, file and server. */
+/** The secrets of one home for one file on one server. Each has 32 bytes. */
 export interface ServerSecrets {
   readonly upload: Uint8Array;
   readonly leaseRenew: Uint8Array;
   readonly leaseCancel: Uint8Array;
 }
 
-/** A request for room. */
+/** A request to reserve space for shares. */
 export interface Allocation {
   readonly storageIndex: string;
   readonly shares: readonly number[];
@@ -105,7 +115,7 @@ export interface Allocation {
   readonly secrets: ServerSecrets;
 }
 
-/** A run of bytes. */
+/** A contiguous range of bytes. */
 export interface ByteRange {
   readonly offset: number;
   readonly length: number;
@@ -113,18 +123,23 @@ export interface ByteRange {
 
 /** Bytes to add to a share. */
 export interface Write extends ByteRange {
-  /** Exactly `length` bytes. A chunk is lent: finish with it, or copy it, before the next. */
+  /**
+   * Exactly `length` bytes. A chunk's memory is reused, so use or copy it before taking the next.
+   */
   readonly body: AsyncIterable<Uint8Array>;
   /**
-   * Await this before sending each slice: it resolves to how many of the wanted bytes may go now,
-   * at least one. It applies the bandwidth limit, and shows that the write is alive.
+   * Await this before sending each slice. It resolves to how many of the wanted bytes may be sent
+   * now, which is at least one. It applies the bandwidth limit, and resets the request's time-out.
    */
   pace(wantedBytes: number): Promise<number>;
 }
 
 /** The answer to `describe`. */
 export interface Description extends Answer {
-  /** The largest share that it would take now: 0 if read-only, null if it knows no limit. */
+  /**
+   * The largest share that the server would accept now: 0 if read-only, null if there is no known
+   * limit.
+   */
   readonly roomBytes: number | null;
 }
 
@@ -148,7 +163,7 @@ export interface Grant extends Answer {
 export interface Probe extends Answer {
   /** `foreign`: in progress under another secret. `none`: never begun, lost, or complete. */
   readonly found: 'ours' | 'foreign' | 'none';
-  /** Where to go on from, below `shareBytes`; 0 unless `ours`. */
+  /** The offset at which to continue, below `shareBytes`. It is 0 unless `found` is `ours`. */
   readonly offset: number;
 }
 
@@ -160,7 +175,7 @@ export interface Appended extends Answer {
 
 /** The answer to `abort`. */
 export interface Aborted extends Answer {
-  /** False if nothing of ours was reserved. */
+  /** False if there was no reservation under these secrets. */
   readonly released: boolean;
 }
 

@@ -1,6 +1,6 @@
 import { abandoned, wrongLength } from './request-errors.js';
 
-/** Fills a buffer with a copy of all of a body's slices. It takes none after the signal aborts. */
+/** Copies a body into a buffer of exactly its length. It stops when the signal aborts. */
 export async function copyWholeBody(
   slices: AsyncIterable<Uint8Array>,
   into: Uint8Array,

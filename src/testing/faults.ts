@@ -26,7 +26,7 @@ export type Fault =
   /** The server acts as if out of room: `describe` says 0, and `allocate` grants nothing. */
   | { readonly type: 'no-room' };
 
-/** Picks the fault of a request, or none. It is called once for each, in order. */
+/** Chooses the fault for a request, or none. It is called once per request, in order. */
 export type DecideFault = (request: StorageRequest) => Fault | undefined;
 
 /** Common ways for a server to fail. */

@@ -8,7 +8,7 @@ interface Span {
 /** A share in progress on a `MemoryServer`. Like Tahoe's, it takes writes in any order. */
 export class MemoryPartial {
   readonly bytes: Uint8Array;
-  /** Ascending, with a gap between any two. */
+  /** The written ranges, ascending. Adjacent ranges are merged. */
   #written: Span[] = [];
 
   constructor(

@@ -4,7 +4,7 @@ import { abandoned } from '../storage/request-errors.js';
 import type { Write } from '../storage/storage-server.js';
 import { copyWholeBody } from '../storage/whole-body.js';
 
-/** Takes in a copy of a write's whole body, at its pace. */
+/** Reads a write's whole body into a new buffer, obeying its `pace`. */
 export async function receiveBody(
   write: Write,
   signal: AbortSignal,

@@ -1,6 +1,6 @@
 import type { ByteRange, ShareName, StorageServer } from '../storage/storage-server.js';
 
-/** The methods of a `StorageServer` that ask it something. */
+/** The methods of a `StorageServer` that send a request. */
 export type RequestMethod = Exclude<keyof StorageServer, 'traits' | 'close'>;
 
 /** What a request asked for, without its bytes and secrets. */

@@ -5,7 +5,10 @@ import type { SafeStream } from './safe-stream.js';
 import { ProgressBar } from './progress-bar.js';
 import { render, toned, type Line } from './text.js';
 
-/** Results go to standard output, as text or as JSON. All else goes to standard error. */
+/**
+ * A command's output. Results go to standard output, as text or JSON, and the rest to standard
+ * error.
+ */
 export class Output {
   readonly isJson: boolean;
   readonly progress: ProgressBar;
@@ -26,29 +29,29 @@ export class Output {
     this.#stderr = stderr;
   }
 
-  /** A result: the object with `--json`, else the lines. */
+  /** Prints a result: the record with `--json`, and otherwise the lines. */
   result(record: object, ...lines: Line[]): void {
     this.record(record);
     this.print(...lines);
   }
 
-  /** A result for programs, printed only with `--json`. */
+  /** Prints a JSON record, only with `--json`. */
   record(record: object): void {
-    // What `render` makes of a control character is an escape in JSON too.
+    // `render` escapes control characters in a way that is also valid JSON.
     if (this.isJson) this.#write(this.#results, [JSON.stringify(record)]);
   }
 
-  /** A result for people, printed only without `--json`. */
+  /** Prints lines to standard output, only without `--json`. */
   print(...lines: Line[]): void {
     if (!this.isJson) this.#write(this.#results, lines);
   }
 
-  /** A remark on a result, which `--json` makes needless. */
+  /** Prints lines to standard error, only without `--json`. */
   note(...lines: Line[]): void {
     if (!this.isJson) this.tell(...lines);
   }
 
-  /** What a person should hear in any case. */
+  /** Prints lines to standard error, with or without `--json`. */
   tell(...lines: Line[]): void {
     this.#write(this.#stderr, lines);
   }
@@ -57,7 +60,10 @@ export class Output {
     this.tell([toned('warn', 'warning: '), message]);
   }
 
-  /** Waits for a slow reader, until Ctrl-C. False once the reader has left, as `head` does. */
+  /**
+   * Waits until standard output is flushed, or Ctrl-C. Resolves to false if its reader has closed
+   * it.
+   */
   async isWanted(): Promise<boolean> {
     await unlessInterrupted(this.#stdout.flush(), this.#signal).catch((error: unknown) => {
       this.#stdout.abandon();
@@ -71,7 +77,9 @@ export class Output {
     this.#results = this.#stderr;
   }
 
-  /** Writes raw data for as long as it is wanted. Resolves to the count of bytes. */
+  /**
+   * Writes raw data to standard output until its reader closes it. Resolves to the bytes written.
+   */
   async pour(chunks: AsyncIterable<string | Uint8Array> | Iterable<string>): Promise<number> {
     let bytes = 0;
     for await (const chunk of chunks) {
@@ -83,7 +91,10 @@ export class Output {
     return bytes;
   }
 
-  /** A reader that left is no failure. A full disk under a redirection is one: a cap is lost. */
+  /**
+   * Throws if standard output failed, as on a full disk, since a cap may be lost. A closed pipe is
+   * fine.
+   */
   async flush(): Promise<void> {
     await this.#stdout.flush();
     const cause = this.#stdout.error;

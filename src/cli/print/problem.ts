@@ -2,7 +2,9 @@ import { UploadError, type ServerLine, type UploadProblem } from '../../index.js
 import { shareRuns, formatShares } from '../../base/format-text.js';
 import { facts, messageLines, table, toned, type Line, type Span } from './text.js';
 
-/** A cap or a server's URL that was typed in the wrong place comes back inside the message. */
+/**
+ * Matches the secret part of a cap or server URL. An error may quote one that was typed as a path.
+ */
 const SECRETS =
   /(?<=URI:(?!LIT)[\w-]+:)[a-z2-7]{16,}[\w:]*|(?<=URI:LIT:)\w+|(?<=pb:\/\/\S+\/)\w{16,}/g;
 
@@ -12,14 +14,14 @@ export function problemRecord(given: UploadProblem): object {
   return { code, reason, message: withoutSecrets(message), happiness, happy, homeless, servers };
 }
 
-/** A problem in full. `subject` names the file, for a message that does not. */
+/** Formats a problem in full. `subject` names the file, in case the message does not. */
 export function problemLines(given: UploadProblem, subject?: string): Line[] {
   const problem = unwrap(given);
   const head = [headingOf(problem), subject === undefined ? '' : `${withoutSecrets(subject)}: `];
   return [...messageLines(head, withoutSecrets(problem.message)), ...shortfallLines(problem)];
 }
 
-/** The figures and the servers behind an unhappy upload. */
+/** Formats the happiness figures and the server table of an unhappy upload. */
 export function shortfallLines(problem: UploadProblem): Line[] {
   const { reason, happiness, happy, homeless = [], servers = [] } = problem;
   if (happiness === undefined || happy === undefined) return [];

@@ -4,28 +4,28 @@ import type { SafeStream } from './safe-stream.js';
 import { render, toned, type Span } from './text.js';
 
 const REDRAW_MS = 100;
-/** The rate and the time left follow the last ten seconds. */
+/** The rate and the time left are estimated from this many samples, which cover ten seconds. */
 const SAMPLES = 100;
 const MIN_SPAN_MS = 500;
 const BAR_COLUMNS = { least: 8, most: 30 };
-/** The verb, the percentage, the rate and the time left. */
+/** The columns taken by the verb, the percentage, the rate and the time left. */
 const FIGURE_COLUMNS = 44;
 const CLEAR_LINE = '\r\x1b[K';
 
-/** How far some work has got. */
+/** The progress of some work, as the bar shows it. */
 export interface ProgressState {
   /** Such as "Sending". A new verb starts the estimates afresh. */
   readonly verb: string;
   readonly subject: string;
   /** From 0 to 1. Null while the total is unknown. */
   readonly fraction: number | null;
-  /** The bytes that the rate is measured by. */
+  /** The bytes transferred so far, from which the rate is computed. */
   readonly movedBytes?: number;
 }
 
 type Sample = ProgressState & { readonly timeMs: number };
 
-/** One line on a terminal, drawn again in place. Anywhere else it prints nothing. */
+/** A progress line that is redrawn in place. It prints nothing unless the stream is a terminal. */
 export class ProgressBar {
   readonly #outlet: SafeStream;
   #samples: Sample[] = [];
@@ -39,7 +39,9 @@ export class ProgressBar {
     return this.#outlet.isTerminal;
   }
 
-  /** Draws what `measure` says until the work ends, so that a stall shows as a falling rate. */
+  /**
+   * Redraws the bar from `measure` until the work ends, so that a stall shows as a falling rate.
+   */
   async during<T>(work: Promise<T>, measure: () => ProgressState | null): Promise<T> {
     if (!this.isVisible) return work;
     const redraw = (): void => {
@@ -68,7 +70,7 @@ export class ProgressBar {
       verb === now.verb && (fraction === null) === (now.fraction === null);
     this.#samples = [...this.#samples.filter(isComparable), now].slice(-SAMPLES);
     const spans = progressLine(this.#samples[0] ?? now, now, this.#outlet.columns);
-    // With wrapping off, a line that is too long is cut, and cannot scroll.
+    // Turn line wrapping off, so that a line that is too long is cut and does not scroll.
     this.#outlet.write(`${CLEAR_LINE}\x1b[?7l${render(spans, this.#outlet.hasColour)}\x1b[?7h`);
     this.#isDrawn = true;
   }

@@ -2,7 +2,7 @@ import type { Channel, Io } from '../io.js';
 
 const USUAL_COLUMNS = 80;
 
-/** A standard stream whose failure is remembered, and never thrown at the writer. */
+/** Wraps a standard stream. A write error is stored, and never thrown. */
 export class SafeStream {
   readonly isTerminal: boolean;
   readonly hasColour: boolean;
@@ -21,7 +21,7 @@ export class SafeStream {
     return this.#channel.columns || USUAL_COLUMNS;
   }
 
-  /** Why nothing more can be written. */
+  /** The first write error. Later writes are dropped. */
   get error(): Error | undefined {
     return this.#error;
   }
@@ -41,7 +41,7 @@ export class SafeStream {
     this.#written = Promise.resolve();
   }
 
-  /** Resolves when all that was written has left, or has failed to. */
+  /** Resolves when all writes so far have been flushed or have failed. */
   flush(): Promise<void> {
     return this.#written;
   }

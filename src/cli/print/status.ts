@@ -54,7 +54,7 @@ export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseSta
   ];
 }
 
-/** One upload in full: the verdict and its cause first. */
+/** Formats the full status of one upload, beginning with its verdict and cause. */
 export function statusLines(upload: UploadStatus, explanation: Explanation): Line[] {
   const { id, label, size, storageIndex, happiness, error, leaseExpiresAt } = upload;
   const { verdict, cause, remedy } = explanation;

@@ -3,7 +3,9 @@ import { plainText } from '../../postmortem/index.js';
 const TONES = { strong: 1, faint: 2, bad: 31, good: 32, warn: 33 };
 
 export type Tone = keyof typeof TONES;
-/** Text is never trusted. Colour is a property beside it, and no part of it. */
+/**
+ * A piece of untrusted text. Its colour is a separate property, so the text holds no escape codes.
+ */
 export type Span = string | { readonly text: string; readonly tone: Tone };
 export type Line = Span | readonly Span[];
 
@@ -12,8 +14,8 @@ export function toned(tone: Tone, text: string): Span {
 }
 
 /**
- * One of Waybill's own messages as lines, with the later ones indented. Names and servers' text in
- * such a message are quoted already, so its line ends are its own.
+ * Splits one of Waybill's own messages into lines, and indents all but the first. Untrusted text in
+ * such a message is already quoted, so it cannot add a line.
  */
 export function messageLines(head: Line, message: string): Line[] {
   const [first = '', ...rest] = message.split('\n');
@@ -24,7 +26,7 @@ export function spansOf(line: Line): Span[] {
   return [line].flat();
 }
 
-/** The only way from text to a terminal. */
+/** Escapes a line and adds its colours. All text for a terminal must go through this. */
 export function render(line: Line, hasColour: boolean): string {
   return spansOf(line)
     .map((span) => {
@@ -42,7 +44,9 @@ export interface TableLayout {
   readonly indent?: string;
 }
 
-/** Rows in aligned columns. Names go last, where a wide character shifts nothing. */
+/**
+ * Formats rows in aligned columns. Put names last, where wide characters cannot misalign the rest.
+ */
 export function table(rows: readonly (readonly Span[])[], layout: TableLayout = {}): Line[] {
   const { head, right = [], indent = '' } = layout;
   const all = head ? [head.map((title) => toned('faint', title)), ...rows] : rows;
@@ -62,7 +66,7 @@ export function table(rows: readonly (readonly Span[])[], layout: TableLayout = 
   });
 }
 
-/** Named values, one a line. A null value is left out. */
+/** Formats named values, one per line. A null value is left out. */
 export function facts(values: Readonly<Record<string, Span | null>>): Line[] {
   const rows = Object.entries(values).flatMap(([name, value]) =>
     value === null ? [] : [[toned('faint', name), value]],

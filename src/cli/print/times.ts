@@ -4,7 +4,7 @@ import { formatDuration } from '../../base/format-text.js';
 /** Local time, to the minute. */
 export function localTime(ms: number): string {
   const shifted = new Date(ms - new Date(ms).getTimezoneOffset() * 60_000);
-  // A stored directory can claim any time.
+  // A stored directory can hold a time outside the range of `Date`.
   return Number.isNaN(shifted.getTime())
     ? '?'
     : shifted.toISOString().slice(0, -8).replace('T', ' ');

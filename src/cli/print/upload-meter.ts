@@ -8,10 +8,10 @@ const WAITS: Partial<Record<UploadState, string>> = {
   release: 'Giving reservations back',
 };
 
-/** Adds the progress of many uploads up into one bar. */
+/** Combines the progress of many uploads into one bar. */
 export class UploadMeter {
   readonly #waybill: Waybill;
-  /** Of the uploads that have not ended. */
+  /** The latest progress of each unfinished upload. */
   readonly #latest = new Map<string, Progress>();
   readonly #sizes = new Map<string, number>();
   /** What the upload that last changed its state is waiting for. */
@@ -33,7 +33,7 @@ export class UploadMeter {
     });
   }
 
-  /** Weighs an upload by its source's size. With no size given, the journal's is used. */
+  /** Adds an upload's size to the total. If no size is given, it is read from the journal. */
   async expect(id: string, size?: number): Promise<void> {
     const bytes = Math.max(1, size ?? (await this.#waybill.status(id)).size ?? 0);
     this.#expectedBytes += bytes - (this.#sizes.get(id) ?? 0);
@@ -47,7 +47,7 @@ export class UploadMeter {
     );
   }
 
-  /** One upload shows its key pass too. Of many, only the sending is measured. */
+  /** The state of the bar. It includes the first read of the source only for a single upload. */
   measure(name: string, count: number): ProgressState {
     const running = [...this.#latest.values()];
     if (count === 1) {

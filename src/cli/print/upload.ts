@@ -3,7 +3,7 @@ import type { UploadOutcome, UploadProblem, UploadStatus } from '../../index.js'
 import { problemLines, problemRecord } from './problem.js';
 import { toned, type Line, type Span } from './text.js';
 
-/** An upload as `--json` has it, in every command. */
+/** The `--json` record of an upload, which is the same in every command. */
 export function uploadRecord(upload: UploadStatus | UploadOutcome): object {
   return {
     ...upload,
@@ -39,7 +39,7 @@ export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
   return [[verb, `${subject} ${spread}`, toned('faint', ` [${id}]`)]];
 }
 
-/** What is left to put right after an upload has ended. */
+/** Warnings about leases that were not renewed, and reservations that were not released. */
 export function leftoverWarnings({ unrenewed, unreleased }: UploadStatus): string[] {
   return [
     unrenewed.length > 0 && `Leases were not renewed on ${unrenewed.join(', ')}.`,
@@ -57,12 +57,14 @@ export function missedServersWarning(servers: readonly string[]): string {
   );
 }
 
-/** The happiness of the confirmed shares. An unhappy upload has the best that its servers offered. */
+/**
+ * The happiness to show: that of the confirmed shares or, after `UNHAPPY`, that of the best plan.
+ */
 export function happinessOf({ happiness, error }: UploadStatus): number {
   return error?.code === 'UNHAPPY' ? (error.happiness ?? happiness) : happiness;
 }
 
-/** The state in a user's words. */
+/** An upload's state, as it is shown to users. */
 export function stateOf(upload: UploadStatus): Span {
   switch (upload.state) {
     case 'succeed':

@@ -10,9 +10,9 @@ export interface Block {
 }
 
 /**
- * zfec's Reed–Solomon code. A segment is cut into `needed` pieces, which are also its first
- * blocks. Each byte position is coded apart from the others, so the same range of every piece
- * gives that range of a block. All arrays of a call have one length, and none overlaps another.
+ * The Reed–Solomon code of zfec. A segment is split into `needed` pieces, which are also its first
+ * blocks. Each byte position is coded independently, so a range of every piece gives the same range
+ * of a block. All arrays in a call must have the same length, and must not overlap.
  */
 export interface ErasureCode {
   /** Fills the given blocks, which may be any of the `total`. */
@@ -58,8 +58,8 @@ export function createErasureCode(needed: number, total: number): ErasureCode {
 }
 
 /**
- * Blocks are the values of one polynomial at the shares' points. So encoding and decoding are the
- * same thing, Lagrange interpolation from the shares that are known, and no matrix is inverted.
+ * Blocks are the values of one polynomial at the shares' points. Encoding and decoding are
+ * therefore both Lagrange interpolation from the known shares, and no matrix is inverted.
  */
 class Polynomial {
   readonly known: readonly number[];
@@ -97,7 +97,7 @@ class Polynomial {
     return factors;
   }
 
-  /** From a point to every known point but itself. */
+  /** The product of the differences between a point and every other known point. */
   #productOfDistances(point: number): number {
     return this.known.reduce((product, share) => multiply(product, point ^ pointOf(share) || 1), 1);
   }

@@ -18,7 +18,7 @@ export function multiply(a: number, b: number): number {
   return a === 0 || b === 0 ? 0 : powerOfTwo(logarithm(a) + logarithm(b));
 }
 
-/** The reciprocal of anything but zero. */
+/** The multiplicative inverse. The value must not be zero. */
 export function invert(value: number): number {
   return powerOfTwo(ORDER - logarithm(value));
 }

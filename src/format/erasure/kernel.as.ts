@@ -20,7 +20,7 @@ export function multiply(
   outputCount: usize,
   width: usize,
 ): void {
-  // This is 15 × 1. As a constant, V8 would build it afresh at each use inside the loop.
+  // Load the mask 0x0f from the table entry for 15 × 1. V8 would rebuild a constant at each use.
   const mask = v128.load_splat<u8>(tables + 32 + 15);
   const nibblesEnd = nibbles + inputCount * 128;
 

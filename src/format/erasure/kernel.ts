@@ -3,7 +3,7 @@ import { copyBytes } from './copy-bytes.js';
 import { multiply } from './galois-field.js';
 import { KERNEL_BASE64 } from './kernel.generated.js';
 
-/** The part of the global that is used here. Node's types leave it to the DOM's. */
+/** The part of the `WebAssembly` global that is used here. Node's types do not declare it. */
 declare const WebAssembly: {
   Module: new (bytes: Uint8Array) => object;
   Instance: new (module: object) => { exports: KernelExports };
@@ -23,7 +23,7 @@ interface KernelExports {
   ) => void;
 }
 
-/** One output, and the weight of each input in it. */
+/** A linear combination of the inputs: the factor for each input, and where to put the result. */
 export interface Combination {
   readonly factors: Uint8Array;
   readonly output: Uint8Array;

@@ -6,8 +6,8 @@ import { plainText } from '../plain-text.js';
 import type { LogEntry } from './log-entry.js';
 
 /**
- * An entry as lines for a person to read. They hold no control characters, whatever a server or a
- * file's name put in the entry.
+ * Formats a log entry as lines of text. They contain no control characters, whatever a server or a
+ * file name put in the entry.
  *
  * @example
  * ```ts
@@ -24,7 +24,7 @@ export function describeEntry(entry: LogEntry): string[] {
   return lines.map((line, index) => (index === 0 ? head : ' '.repeat(head.length)) + line);
 }
 
-/** What happened, without the number, the time and the state. */
+/** Describes an entry's event, without its number, time and state. */
 export function tellEvent(entry: LogEntry): string[] {
   return rawLines(entry).map(plainText);
 }
@@ -102,7 +102,10 @@ function tellPlan({ policy, input, decision }: Planned): string[] {
   ];
 }
 
-/** Waybill indents the later lines of its own messages. They stay indented, so none can pass for an entry. */
+/**
+ * Matches the line breaks of Waybill's own messages, whose later lines are indented. They stay
+ * indented, so none can be mistaken for a log entry.
+ */
 const OWN_LINE_END = /\n(?= {2})/;
 
 const FAILURES = {

@@ -1,6 +1,6 @@
 import type { RecordedEvent, SentRequest, UploadEvent, UploadState } from '../../machine/events.js';
 
-/** One event of the audit: the event's own fields, and what the events around it add. */
+/** One entry of the audit log: an event's own fields, and context from the surrounding events. */
 export type LogEntry = UploadEvent & {
   readonly seq: number;
   /** The state that the event led to. */
@@ -18,11 +18,11 @@ export type LogEntry = UploadEvent & {
   readonly unanswered?: readonly SentRequest[];
 };
 
-/** Turns an upload's events, in order, into entries. */
+/** Converts an upload's events to log entries. Give it the events in order. */
 export class EntryMaker {
-  /** By number, in the order of their sending. */
+  /** The open requests by number, in the order in which they were sent. */
   readonly #open = new Map<number, SentRequest>();
-  /** Allocations that timed out. They have their answer, but a late one may follow. */
+  /** Allocations that timed out. A late answer may still follow. */
   readonly #lingering = new Map<number, SentRequest>();
   #state: UploadState | null = null;
 

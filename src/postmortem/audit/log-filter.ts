@@ -3,7 +3,7 @@ import type { UploadEvent } from '../../machine/events.js';
 import { plainText } from '../plain-text.js';
 import type { LogEntry } from './log-entry.js';
 
-/** Which entries of the audit to give. */
+/** Filters and options for the audit log. */
 export interface LogOptions {
   /** Only this server's requests and answers. An `asked` entry is narrowed to them. */
   readonly server?: string;
@@ -13,7 +13,7 @@ export interface LogOptions {
   readonly since?: number | Date;
   /** Only events at or before this time. */
   readonly until?: number | Date;
-  /** Go on giving new events for as long as a live process has the upload. */
+  /** Keep yielding new events for as long as a live process has the upload. */
   readonly follow?: boolean;
   /** Ends the log, without an error. */
   readonly signal?: AbortSignal;
@@ -33,7 +33,7 @@ const EVENT_TYPES = Object.keys({
   cancelled: true,
 } satisfies Record<UploadEvent['type'], true>);
 
-/** A function that gives what the options leave of an entry, if anything. */
+/** Makes a filter that returns an entry, a copy narrowed to one server, or undefined. */
 export function logFilter(options: LogOptions): (entry: LogEntry) => LogEntry | undefined {
   const { server } = options;
   const types = options.type === undefined ? EVENT_TYPES : [options.type].flat().map(checkType);

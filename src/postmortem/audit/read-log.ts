@@ -7,7 +7,7 @@ import { logFilter, type LogOptions } from './log-filter.js';
 
 const FOLLOW_EVERY_MS = 200;
 
-/** What reading a log needs. `closing` is Waybill's own signal, not the caller's. */
+/** The dependencies of `readLog`. `closing` aborts when the Waybill instance closes. */
 export interface LogSource {
   readonly journal: Journal;
   readonly clock: Clock;
@@ -46,13 +46,13 @@ export async function* readLog(
   }
 }
 
-/** Reads ahead of the log, just far enough to know how each request ended, and keeps no events. */
+/** Reads ahead of the log just far enough to learn how each request ended. It stores no events. */
 class Lookahead {
   readonly #record: UploadRecord;
   readonly #pages;
   readonly #entries = new EntryMaker();
   readonly #lost = new Set<number>();
-  /** Every request below this number has its answer, or is lost. */
+  /** Every request below this number has been answered or lost. */
   #settledBelow = 0;
   #lastRequest = 0;
 

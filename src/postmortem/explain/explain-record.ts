@@ -4,7 +4,10 @@ import { readPages } from '../recording.js';
 import { explain, verdictOf, type Explanation } from './explanation.js';
 import { FailureContextTracker } from './failure-context.js';
 
-/** `total` is that of a stored file. Events are read only where servers are the cause. */
+/**
+ * Explains an upload in the journal. `total` is the file's number of shares, if it is stored. The
+ * events are read only if the servers were the cause.
+ */
 export async function explainRecord(
   journal: Journal,
   record: UploadRecord,

@@ -16,20 +16,20 @@ import {
   troubledAmong,
 } from './troubled-servers.js';
 
-/** How an upload stands, and why. Its sentences hold no control characters. */
+/** The status of an upload, with its cause and remedy. The text has no control characters. */
 export interface Explanation {
   /** `degraded` is a success below full happiness; `interrupted` is unfinished, with no process. */
   readonly verdict:
     'succeeded' | 'degraded' | 'failed' | 'paused' | 'cancelled' | 'interrupted' | 'running';
-  /** Null where nothing went wrong. */
+  /** Null if nothing went wrong. */
   readonly cause: string | null;
-  /** The least that would put it right. Null where nothing is called for. */
+  /** The smallest change that would solve the problem. Null if none is needed. */
   readonly remedy: string | null;
-  /** The servers that were in trouble, where servers are the cause. */
+  /** The servers that had problems, if servers were the cause. */
   readonly servers: readonly ServerLine[];
 }
 
-/** What outlives pruning. */
+/** The facts about an upload that remain after its events are pruned. */
 export interface Outline {
   readonly goal: 'upload' | 'repair';
   readonly state: UploadState;
@@ -68,7 +68,7 @@ export function verdictOf({ state, running, summary, total = 0 }: Outline): Expl
   }
 }
 
-/** `context` is a witness's. Without it, the explanation says what the outline alone can. */
+/** Explains an upload. `context` comes from a `FailureContextTracker`, and adds detail if given. */
 export function explain(outline: Outline, context?: UploadContext): Explanation {
   const verdict = verdictOf(outline);
   const { cause, remedy, servers } = reasonsFor(verdict, outline, context);
@@ -135,7 +135,10 @@ function whyDegraded({ summary, total = 0 }: Outline, context?: UploadContext): 
   return { cause: sentences(tellTroubles(servers), held), remedy, servers };
 }
 
-/** From the matching. Null if the servers that were heard could reach that happiness. */
+/**
+ * Explains a shortfall from the matching. Returns null if the servers that answered could reach
+ * `happy`.
+ */
 function whyShort(
   context: UploadContext,
   happy: number,
@@ -152,7 +155,9 @@ function whyShort(
   };
 }
 
-/** By arithmetic alone: each further writable server adds one to the happiness. */
+/**
+ * The remedy when there are no events to plan from: each new writable server adds 1 to happiness.
+ */
 function addServers(lacking: number, troubled: readonly ServerLine[]): string {
   if (lacking <= 0) return 'Add servers that meet the placement rules, or relax the rules.';
   const adding = `Add ${inWords(lacking)} more writable ${lacking === 1 ? 'server' : 'servers'}.`;

@@ -1,11 +1,13 @@
 import { INITIAL_CONTEXT, type UploadContext } from '../../machine/context.js';
 
-/** Keeps the context that explains an upload: the one in which it met its problem, or the last. */
+/**
+ * Tracks the context that explains an upload: the one just before its problem, or else the last.
+ */
 export class FailureContextTracker {
   #last = INITIAL_CONTEXT;
   #atProblem = INITIAL_CONTEXT;
 
-  /** Giving up releases reservations, which would make the grid look worse than it was. */
+  /** Later contexts would mislead, because a failing upload releases its reservations. */
   get context(): UploadContext {
     return this.#last.problem ? this.#atProblem : this.#last;
   }

@@ -4,10 +4,13 @@ import type { ServerLine } from '../../machine/summary.js';
 import { inWords, formatList } from '../../base/format-text.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 
-/** Each try runs the engine once. */
+/**
+ * The most servers that `remedyWithExisting` tries to leave out. Each try runs the placement
+ * engine.
+ */
 const MAX_TRIED = 64;
 
-/** Those that are likeliest to come back by themselves are first. */
+/** The kinds of server problem. Those most likely to pass on their own come first. */
 const TROUBLES = [
   { conditions: ['timed-out'], plight: 'timed out', cure: 'bring back' },
   { conditions: ['error'], plight: 'failed', cure: 'bring back' },
@@ -15,14 +18,14 @@ const TROUBLES = [
   { conditions: ['full', 'read-only'], plight: 'had no room', cure: 'make room on' },
 ];
 
-/** A draining server is as its owner wants it. */
+/** The servers that have a problem. Draining is intended, so it is not one. */
 export function troubledAmong(lines: readonly ServerLine[]): ServerLine[] {
   return TROUBLES.flatMap(({ conditions }) =>
     lines.filter((l) => conditions.includes(l.condition)),
   );
 }
 
-/** A success does not wait for every server, so one may be silent and yet never have timed out. */
+/** The servers that had neither answered nor timed out. A success does not wait for all of them. */
 export function stragglers({ servers }: UploadContext): ServerLine[] {
   const message = 'it had not answered when the upload ended';
   return servers
@@ -30,7 +33,7 @@ export function stragglers({ servers }: UploadContext): ServerLine[] {
     .map(({ id, holds }) => ({ server: id, condition: 'timed-out', shares: holds, message }));
 }
 
-/** "a and b timed out; c had no room." */
+/** Describes servers' problems, as in "a and b timed out; c had no room." */
 export function tellTroubles(troubled: readonly ServerLine[]): string {
   const clauses = TROUBLES.flatMap(({ conditions, plight }) => {
     const names = troubled.filter((l) => conditions.includes(l.condition)).map((l) => l.server);
@@ -39,7 +42,7 @@ export function tellTroubles(troubled: readonly ServerLine[]): string {
   return clauses.length === 0 ? '' : `${clauses.join('; ')}.`;
 }
 
-/** "bring back a and b, and make room on c". */
+/** Describes how to fix servers, as in "bring back a and b, and make room on c". */
 function tellCure(troubled: readonly ServerLine[]): string {
   const byCure = new Map<string, string[]>();
   for (const { server, condition } of troubled) {
@@ -49,15 +52,15 @@ function tellCure(troubled: readonly ServerLine[]): string {
   return [...byCure].map(([cure, names]) => `${cure} ${formatList(names)}`).join(', and ');
 }
 
-/** The cure, where any so many of them would do. */
+/** Describes the fix when any `amount` of these servers would be enough. */
 export function tellCureOfAny(amount: number, troubled: readonly ServerLine[]): string {
   if (amount >= troubled.length) return tellCure(troubled);
   return `get ${inWords(amount)} of ${formatList(troubled.map(({ server }) => server))} working`;
 }
 
 /**
- * How to reach a happiness with servers that the grid has already, or null if they would not do.
- * It names none that the others make needless.
+ * Describes which of the grid's servers to fix in order to reach a happiness, naming no more than
+ * are needed. Returns null if fixing all of them would not be enough.
  */
 export function cureFor(
   context: UploadContext,

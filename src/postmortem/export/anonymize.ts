@@ -5,7 +5,7 @@ import type { Recording } from '../recording.js';
 const NO_STORAGE_INDEX = 'a'.repeat(26);
 const SYSTEM_CODES = new Set([...Object.keys(constants.errno), 'ENOTFOUND', 'EAI_AGAIN']);
 
-/** The same upload, without the names and the free text that could tell whose it is. */
+/** Replaces the names and free text of a recording that could identify its owner. */
 export function anonymize(recording: Recording): Recording {
   return { ...recording, anonymized: true, pages: maskPages(recording.pages) };
 }
@@ -17,7 +17,7 @@ async function* maskPages(pages: Recording['pages']): AsyncGenerator<RecordedEve
   }
 }
 
-/** Names are numbered as they first appear. A hash of a name could be checked against guesses. */
+/** Replaces names with numbers in order of appearance. A hash could be checked against guesses. */
 class Masks {
   readonly #server = numbering('server');
   readonly #zone = numbering('zone');
@@ -80,7 +80,9 @@ function numbering(prefix: string): (name: string) => string {
   };
 }
 
-/** Of a message, only a system's error code survives: it says much, and names nobody. */
+/**
+ * Removes a message, except for a system error code, which is informative and identifies nobody.
+ */
 function withhold<T extends { readonly message: string }>(value: T): T {
   const code = value.message.match(/\bE[A-Z_]+\b/g)?.find((word) => SYSTEM_CODES.has(word));
   return { ...value, message: code === undefined ? 'text withheld' : `${code}, text withheld` };

@@ -13,10 +13,10 @@ export const EXPORT_VERSION = 1;
 
 const SEAL_LENGTH = sealOf('0'.repeat(64)).length;
 
-/** An export that cannot be trusted or read. */
+/** An export that is damaged or cannot be read. */
 export class ExportError extends WaybillError {
   override name = 'ExportError';
-  /** Where the trouble shows, counting from 1. */
+  /** The number of the faulty line, counting from 1. */
   readonly line: number;
 
   constructor(line: number, problem: string, advice = 'Export the upload again.') {
@@ -29,7 +29,10 @@ export class ExportError extends WaybillError {
 export class HashChain {
   #hash = '';
 
-  /** ASCII only, so that no editor's encoding can change it, and no terminal obeys it. */
+  /**
+   * Serialises the next line, with its hash. It is pure ASCII, so re-encoding cannot change it and
+   * a terminal cannot act on it.
+   */
   seal(fields: object): string {
     const body = JSON.stringify(fields)
       .replace(/[^ -~]/g, unicodeEscape)
@@ -37,7 +40,7 @@ export class HashChain {
     return `${body}${this.#extend(body)}\n`;
   }
 
-  /** Whether the line is the one that was sealed next. */
+  /** Whether the next line has the right hash. */
   verify(line: string): boolean {
     return line.endsWith(this.#extend(line.slice(0, -SEAL_LENGTH)));
   }

@@ -24,8 +24,8 @@ type Header = z.output<typeof headerLine>;
 type Fields = Readonly<Record<string, unknown>>;
 
 /**
- * Opens an export for `use`, and closes it. An event is given only once its line has passed the
- * chain and the schema. Only by reading every page does a caller learn that the file is whole.
+ * Opens an export, passes it to `use`, and closes it. An event is yielded only after its line
+ * passes the hash chain and the schema. A truncated file is detected only if every page is read.
  */
 export async function withExport<T>(
   source: ExportSource,
@@ -53,7 +53,7 @@ class ExportParser {
     return this.#header;
   }
 
-  /** The first page is empty, and comes as soon as the header is known. */
+  /** Yields an empty page as soon as the header is parsed, and then pages of events. */
   async *pages(batches: AsyncIterable<Line[]>): AsyncGenerator<RecordedEvent[], void> {
     for await (const lines of batches) {
       const page: RecordedEvent[] = [];

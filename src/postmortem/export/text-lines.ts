@@ -6,9 +6,11 @@ import { ExportError } from './export-format.js';
 /** The path of an export, or its content as a stream of bytes or of text. */
 export type ExportSource = string | AsyncIterable<Uint8Array | string>;
 
-/** A plan for 1,024 servers that each hold all of 256 shares takes a quarter of this. */
+/** The longest real line, a plan for 1,024 servers that each hold 256 shares, has about 1 MiB. */
 const MAX_LINE = 4 * 2 ** 20;
-/** A caller's chunk is taken in pieces, so that its lines are not all parsed at once. */
+/**
+ * A large chunk is split into pieces of this size, so that its lines are not all parsed at once.
+ */
 const PIECE_LENGTH = 64 * 1024;
 
 export interface Line {
@@ -16,7 +18,7 @@ export interface Line {
   readonly text: string;
 }
 
-/** The lines that are not blank, a batch at a time, however the file was encoded when last saved. */
+/** Yields batches of non-blank lines. It accepts UTF-8, UTF-16 and any line ends. */
 export async function* readLines(source: ExportSource): AsyncGenerator<Line[], void> {
   let rest = '';
   let number = 0;
@@ -38,7 +40,7 @@ export async function* readLines(source: ExportSource): AsyncGenerator<Line[], v
   yield numbered([rest], number);
 }
 
-/** Trimming takes a byte-order mark off too. */
+/** Numbers lines and drops the blank ones. Trimming also removes a byte-order mark. */
 function numbered(texts: readonly string[], after: number): Line[] {
   return texts
     .map((text, index) => ({ number: after + index + 1, text: text.trim() }))
@@ -80,7 +82,9 @@ async function* decode(pieces: AsyncIterable<Uint8Array | string>): AsyncGenerat
   if (decoder) yield decoder.decode();
 }
 
-/** By the byte-order mark, or else by the zero in the first character, which is ASCII. */
+/**
+ * Detects the encoding by a byte-order mark, or by the zero byte of the first, ASCII, character.
+ */
 function encodingOf([first, second]: Uint8Array): string {
   if (first === 0xff || second === 0) return 'utf-16le';
   return first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';

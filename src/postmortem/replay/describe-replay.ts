@@ -6,8 +6,8 @@ import type { ReplayState } from './replay-state.js';
 import type { ChangedDecision, WhatIf } from './what-if.js';
 
 /**
- * A replay's result as lines for a person to read, with no control characters. `standing` adds all
- * that the upload knew at the last event, which suits a replay with `to`.
+ * Formats a replay's result as lines of text, with no control characters. `standing` adds the
+ * upload's full state after the last event, which suits a replay with `to`.
  */
 export function describeReplay(
   result: ReplayResult,

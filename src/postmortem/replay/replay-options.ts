@@ -3,7 +3,7 @@ import { FUNCTION, validate, wholeNumber } from '../../base/validate.js';
 import { WaybillError } from '../../errors.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
 
-/** How far to replay, and what to suppose. */
+/** How far to replay, and which what-if questions to ask. */
 export interface ReplayOptions {
   /** Stop after the event with this `seq`. */
   readonly to?: number;
@@ -12,8 +12,8 @@ export interface ReplayOptions {
   /** What if this server, or these, had not been in the grid? */
   readonly without?: string | readonly string[];
   /**
-   * Decisions recorded under this policy's name are checked against it. For any others: what if it
-   * had made them?
+   * Decisions recorded under this policy's name are checked against it. For all other decisions,
+   * the replay reports what this policy would have decided.
    */
   readonly policy?: PlacementPolicy;
 }

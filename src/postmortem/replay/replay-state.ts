@@ -5,12 +5,12 @@ import { summarize } from '../../machine/summarize.js';
 import type { ServerLine, UploadSummary } from '../../machine/summary.js';
 import type { Placement } from '../../placement/layout.js';
 
-/** Where an upload stood after one of its events. */
+/** The state of an upload after one of its events. */
 export interface ReplayState extends UploadSummary {
   readonly seq: number;
   readonly time: number;
   readonly state: UploadState;
-  /** Each server that anything was known of. */
+  /** Each server that had answered or failed. */
   readonly servers: readonly ServerLine[];
   /** The plan that it was following. */
   readonly plan: readonly Placement[];

@@ -19,21 +19,21 @@ export interface ReplayResult {
   readonly events: number;
   readonly decisions: number;
   readonly divergence: Divergence | null;
-  /** Decisions that were taken on trust, because the policy that made them was not given. */
+  /** Decisions that were not checked, because the policy that made them was not given. */
   readonly unchecked: readonly { readonly policy: string; readonly decisions: number }[];
-  /** The state after the last event that was folded, and all that the upload knew then. */
+  /** The state after the last replayed event. `standing` has the details. */
   readonly state: UploadState;
   readonly standing: ReplayState;
-  /** Null unless the options suppose something. */
+  /** Null unless the options ask a what-if question. */
   readonly whatIf: WhatIf | null;
 }
 
-/** The first event at which today's code disagrees with the record. */
+/** The first event at which the current code disagrees with the record. */
 export interface Divergence {
   readonly seq: number;
   /**
    * - `event`: no run could have recorded it there. The replay stops.
-   * - `state`: the chart goes to another state. The replay stops.
+   * - `state`: the state machine goes to another state. The replay stops.
    * - `input`: the events before it give the engine another input.
    * - `decision`: the engine decides otherwise.
    */
@@ -45,8 +45,8 @@ export interface Divergence {
 }
 
 /**
- * Folds events through the chart one at a time, and checks each against today's code. It needs no
- * network, source, clock or secret, and keeps no events.
+ * Runs recorded events through the state machine one at a time, and checks each against the current
+ * code. It needs no network, source, clock or secret, and stores no events.
  */
 export class Replayer {
   readonly #to: number | undefined;
@@ -60,7 +60,7 @@ export class Replayer {
   #divergence: Divergence | null = null;
   #halted = false;
 
-  /** `ownPolicy` checks the decisions that it made, and is never supposed for others. */
+  /** `ownPolicy` checks the decisions recorded under its name. It is never used for a what-if. */
   constructor(options: ReplayOptions = {}, ownPolicy?: PlacementPolicy) {
     checkReplayOptions(options);
     this.#to = options.to;
@@ -73,7 +73,7 @@ export class Replayer {
     return this.#upload;
   }
 
-  /** Takes the next event. False if it was not folded: the replay has reached `to`, or stopped. */
+  /** Replays the next event. Returns false if the replay has reached `to` or has stopped. */
   feed(recorded: RecordedEvent): boolean {
     if (this.#halted || this.#seq === this.#to) return false;
     const { seq, state, event } = recorded;
@@ -94,7 +94,7 @@ export class Replayer {
     return true;
   }
 
-  /** What the events so far come to. */
+  /** The result of replaying the events so far. */
   result(): ReplayResult {
     if (!this.#halted && this.#to !== undefined && this.#to > this.#seq) {
       throw badOption(`there is no event ${this.#to}. The last one is ${this.#seq}.`);
@@ -160,7 +160,7 @@ export class Replayer {
   }
 }
 
-/** As the journal would have them: a field that is undefined is no field. */
+/** Compares values as JSON, so an undefined field equals a missing one. */
 function isSameJson(left: object, right: object): boolean {
   return isDeepStrictEqual(JSON.parse(JSON.stringify(left)), JSON.parse(JSON.stringify(right)));
 }

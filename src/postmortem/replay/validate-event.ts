@@ -2,13 +2,15 @@ import type { UploadContext } from '../../machine/context.js';
 import { FINAL_STATES, type RecordedEvent, type SentRequest } from '../../machine/events.js';
 import type { MachineSnapshot } from '../../machine/fold.js';
 
-/** Far above what the chart has open at once. The cost of a step grows with both. */
+/**
+ * These limits on open requests are far above real use. They bound the cost of a hostile export.
+ */
 const MAX_OPEN_PER_SERVER = 5;
 const MAX_OPEN_PER_SHARE = 32;
 
 /**
- * Why no run could have recorded this event next, if none could. The chart trusts its events, and
- * passes over those that it has no use for, so a replay must look first.
+ * Returns the reason why no real upload could have recorded this event next, or undefined. The
+ * state machine trusts its events and ignores unexpected ones, so a replay must check them first.
  */
 export function impossibility(
   { state, context }: MachineSnapshot,

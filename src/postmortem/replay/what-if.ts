@@ -16,7 +16,7 @@ import { badOption, type ReplayOptions } from './replay-options.js';
 
 const MAX_CHANGES_KEPT = 1_000;
 
-/** How an upload's decisions would differ under a supposition. */
+/** How an upload's decisions would differ under other conditions. */
 export interface WhatIf {
   /** Such as "happy 5, without b". */
   readonly supposing: string;
@@ -26,11 +26,11 @@ export interface WhatIf {
   /** The verdict on the shares that servers had confirmed at the last event. */
   readonly confirmed: { readonly recorded: Verdict; readonly supposed: Verdict };
   /**
-   * The first decision after which the upload would have taken another course. The record cannot
-   * tell how servers would have answered from there on. Null if the course stays the same.
+   * The first decision after which the upload would have sent different requests. The record cannot
+   * tell how servers would have answered those. Null if the requests stay the same.
    */
   readonly recordEndsAt: number | null;
-  /** The same, in words. */
+  /** An explanation of `recordEndsAt`. */
   readonly caveat: string;
 }
 
@@ -43,7 +43,7 @@ export interface ChangedDecision {
   readonly dropped: readonly Placement[];
 }
 
-/** Runs each recorded input through the engine again, changed as the options say. */
+/** Reruns the placement engine on each recorded input, changed as the what-if options say. */
 export class WhatIfRunner {
   readonly #happy: number | undefined;
   readonly #without: readonly string[];
@@ -69,7 +69,7 @@ export class WhatIfRunner {
     }
   }
 
-  /** `own` is the policy that made the decision, where it is at hand. */
+  /** Recomputes one decision. `own` is the policy that made it, if that is available. */
   reconsider(seq: number, planned: Planned, own: PlacementPolicy | undefined): void {
     this.#usesOtherPolicy ||= this.#policy !== undefined && this.#policy !== own;
     if (this.#suppositions().length === 0) return;
@@ -88,7 +88,7 @@ export class WhatIfRunner {
     if (wasGood !== isGood || (isGood && sendsOthers)) this.#fork ??= change;
   }
 
-  /** Null if nothing is supposed. */
+  /** Returns null if the options ask no what-if question. */
   result(context: UploadContext): WhatIf | null {
     const suppositions = this.#suppositions();
     if (suppositions.length === 0) return null;
@@ -122,7 +122,7 @@ export class WhatIfRunner {
   }
 }
 
-/** The uploads that another plan does not have. */
+/** The uploads that are not in `from`. */
 export function lacking(uploads: readonly Placement[], from: readonly Placement[]): Placement[] {
   const keyOf = ({ server, share }: Placement): string => `${share} ${server}`;
   const present = new Set(from.map(keyOf));

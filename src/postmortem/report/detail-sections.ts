@@ -5,7 +5,7 @@ import type { KeyEvent } from './key-events.js';
 import type { SpanKind } from './report-data.js';
 import type { Story } from './timeline.js';
 
-/** So many of the first moments are listed, and as many of the last. */
+/** The list shows at most this many key events from the start, and as many from the end. */
 const MOMENTS_AT_EACH_END = 100;
 
 const LANE_KEYS = [
@@ -26,7 +26,7 @@ const CELL_KEYS = [
   ['corrupt', 'corrupt'],
 ] as const;
 
-/** The frame that the script fills with the lanes and the matrix. */
+/** The section that the page's script fills with the timeline and the share matrix. */
 export function boardSection({ data }: Story): Markup {
   const button = (action: string, name: string, face: string): Markup =>
     markup`<button data-action="${action}" title="${name}" aria-label="${name}">${face}</button>`;

@@ -6,7 +6,7 @@ import type { LogEntry } from '../audit/log-entry.js';
 import { lacking } from '../replay/what-if.js';
 import type { SpanKind } from './report-data.js';
 
-/** An event that the story of an upload turns on. Its text is untrusted. */
+/** An important event of an upload, such as a failure or a new plan. Its text is untrusted. */
 export interface KeyEvent {
   readonly index: number;
   readonly tone: 'plain' | 'good' | 'warn' | 'bad' | 'gap';
@@ -22,10 +22,10 @@ const ENDINGS: Partial<Record<LogEntry['state'], Telling>> = {
   pause: ['warn', 'Paused.'],
 };
 
-/** Picks the moments out of the entries. What only repeats an earlier one is left out. */
+/** Selects the key events from the log entries, leaving out repeats. */
 export class MomentFinder {
   readonly moments: KeyEvent[] = [];
-  /** How each server last failed, until it takes bytes again. */
+  /** The status of each server's last failure. A successful write clears it. */
   readonly #troubles = new Map<string, string>();
   #plan: readonly Placement[] | undefined;
   #verdict = '';

@@ -9,7 +9,9 @@ export interface Traffic {
   readonly spans: Span[];
   requests: number;
   bytes: number;
-  /** Of its good answers, other than to writes and reads, whose time depends on their length. */
+  /**
+   * The latencies of successful requests. Writes and reads are left out, since they vary in length.
+   */
   readonly latenciesMs: number[];
   lastTrouble: string | null;
 }
@@ -20,11 +22,11 @@ export class LaneRecorder {
   readonly #kinds = new Map<string, string>();
   readonly #open = new Map<number, { readonly server: string; readonly from: number }>();
 
-  /** Gives the kind of the span that the entry ends, if it ends one. */
+  /** Records an entry. If it ends a span, returns the kind of that span. */
   observe(index: number, entry: LogEntry): SpanKind | undefined {
     if (entry.type === 'prepared') {
       for (const { id, kind } of entry.servers) this.#kinds.set(id, kind);
-      // One that an earlier upload found dead is never asked, and yet is part of the story.
+      // A server that an earlier upload found offline is never asked, but still gets a lane.
       for (const { id, silentUntil } of entry.servers) if (silentUntil) this.#of(id);
     }
     if (entry.type === 'asked') for (const sent of entry.requests) this.#ask(index, sent);
@@ -32,7 +34,7 @@ export class LaneRecorder {
     return entry.type === 'answered' ? this.#answer(index, entry) : undefined;
   }
 
-  /** The servers that played a part, by name. */
+  /** Closes the open spans, and returns each server's traffic, sorted by name. */
   finish(lastIndex: number, running: boolean): Traffic[] {
     this.#cut(lastIndex, running ? 'open' : 'lost');
     const { compare } = new Intl.Collator('en', { numeric: true });

@@ -1,6 +1,6 @@
 import { plainText } from '../plain-text.js';
 
-/** HTML that is safe to put in a page. Only this file makes any. */
+/** HTML that is safe to put in a page. Only this file can construct it. */
 class Markup {
   readonly #source: string;
 
@@ -16,17 +16,17 @@ export type { Markup };
 
 type Content = Markup | string | number | false | null | readonly Content[];
 
-/** A template whose values stay text, in an element or in a quoted attribute. */
+/** A template tag that escapes its values, for use in an element or a quoted attribute. */
 export function markup(parts: TemplateStringsArray, ...values: Content[]): Markup {
   return new Markup(String.raw({ raw: parts }, ...values.map(render)));
 }
 
-/** A script or a style of our own, which the build has checked for closing tags. */
+/** Marks the report's own script or style as safe. The build checks both for closing tags. */
 export function ownCode(source: string): Markup {
   return new Markup(source);
 }
 
-/** JSON for a `script` element, which no text in it can close. */
+/** Serialises JSON for a `script` element, escaping any text that could close the element. */
 export function embeddedJson(value: object): Markup {
   return new Markup(JSON.stringify(value).replaceAll('<', '\\u003c'));
 }

@@ -8,7 +8,7 @@ import type { Cell, Row, Track } from './report-data.js';
 
 const DEPARTED: Row = { condition: 'left the grid', cells: [] };
 
-/** Keeps the servers-by-shares matrix and its matching after every event, as their changes. */
+/** Records each change to the servers-by-shares matrix, and to its maximum matching. */
 export class MatrixRecorder {
   readonly #rows = new Map<string, TrackMaker<Row>>();
   readonly #matchings = new TrackMaker<readonly Placement[]>();
@@ -22,7 +22,7 @@ export class MatrixRecorder {
     return this.#rows.get(server)?.track ?? [];
   }
 
-  /** The chart keeps what it does not change, so most of the matrix is passed over by identity. */
+  /** The state machine reuses unchanged objects, so unchanged rows are skipped by identity. */
   observe(index: number, context: UploadContext): void {
     const last = this.#last;
     const { servers, plan, corrupt, ending } = (this.#last = context);
@@ -74,7 +74,7 @@ function rowOf(context: UploadContext, server: ServerView): Row {
   };
 }
 
-/** Where several things are true of a share, the last one here is shown. */
+/** The cells of one server's row. If a share has several states, the last one listed here wins. */
 function cellsOf(context: UploadContext, server: ServerView): Cell[] {
   const { corrupt, shareBytes, ending } = context;
   const plan = ending === null ? context.plan : [];

@@ -1,6 +1,6 @@
 /*
- * What the report's script is given. Events are named by their index, which is their `seq` less
- * one. All text is ready to show.
+ * The data that the report's script receives. An event is identified by its index, which is its
+ * `seq` minus 1. All text is already escaped for display.
  */
 
 export interface ReportData {
@@ -17,7 +17,7 @@ export interface ReportData {
   readonly notable: readonly number[];
 }
 
-/** Each value with the event from which it holds, in order. */
+/** A value over time: each change, with the index of the event that made it. */
 export type Track<Value> = readonly (readonly [from: number, value: Value])[];
 
 /** A share, and the lane of the server that the matching pairs it with. */
@@ -32,7 +32,7 @@ export interface Lane {
   readonly rows: Track<Row>;
 }
 
-/** A request, from its intent to its answer, or to the last event of its process. */
+/** A request, from its `asked` event to its answer, or to the last event of its process. */
 export type Span = readonly [from: number, to: number, kind: SpanKind];
 
 export type SpanKind = 'query' | 'write' | 'abandoned' | 'open' | 'lost' | 'refusal' | 'error';
@@ -44,14 +44,14 @@ export interface Row {
   readonly cells: readonly Cell[];
 }
 
-/** `uncounted` is a complete share on a server that is draining, or whose word is not current. */
+/** `uncounted` is a complete share on a server that is draining or unreachable. */
 export type Cell = readonly [
   share: number,
   kind: 'planned' | 'partial' | 'needless' | 'held' | 'uncounted' | 'corrupt',
   percent?: number,
 ];
 
-/** The time between an event and the one before it, in which no process had the upload. */
+/** A period in which no process had the upload. It ends at the event with the index `before`. */
 export interface Gap {
   readonly before: number;
   readonly kind: 'crash' | 'pause';

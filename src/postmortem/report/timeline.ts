@@ -17,7 +17,7 @@ export interface Story {
   readonly id: string;
   readonly anonymized: boolean;
   readonly request: Requested | undefined;
-  /** Null if the chart could not follow the events to their end. */
+  /** Null if the replay stopped before the last event. */
   readonly explanation: Explanation | null;
   readonly replay: ReplayResult;
   readonly moments: readonly KeyEvent[];
@@ -51,7 +51,7 @@ export async function readStory(recording: Recording, policy?: PlacementPolicy):
   return { id, anonymized, request, explanation, replay, moments, traffic, data };
 }
 
-/** What the events say by themselves, without the chart. */
+/** Collects the parts of a report that need only the events, and not the state machine. */
 class TimelineBuilder {
   readonly times: number[] = [];
   readonly texts: string[] = [];
@@ -62,7 +62,7 @@ class TimelineBuilder {
   readonly finder = new MomentFinder();
   request: Requested | undefined;
 
-  /** Gives the entry's index. */
+  /** Adds an entry, and returns its index. */
   add(entry: LogEntry): number {
     const { type, state, previousState } = entry;
     const index = this.times.push(entry.time) - 1;

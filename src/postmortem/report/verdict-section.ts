@@ -23,7 +23,7 @@ export function headlineOf({ explanation }: Story): Headline {
   return explanation ? HEADLINES[explanation.verdict] : { title: 'No verdict', tone: 'plain' };
 }
 
-/** What came of the upload, why, and what to do. It needs no script. */
+/** The report's header: the outcome, its cause and the remedy. It needs no script. */
 export function verdictSection(story: Story): Markup {
   const { id, anonymized, request, data } = story;
   const { title, tone } = headlineOf(story);

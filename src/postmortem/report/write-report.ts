@@ -7,7 +7,10 @@ import { PAGE_SCRIPT, PAGE_STYLE } from './page.generated.js';
 import { readStory } from './timeline.js';
 import { headlineOf, verdictSection } from './verdict-section.js';
 
-/** One HTML document. Its policy lets a browser fetch nothing, and run no script but its own. */
+/**
+ * Renders the report as one HTML document. Its security policy blocks all fetches and other
+ * scripts.
+ */
 export async function writeReport(recording: Recording, policy?: PlacementPolicy): Promise<string> {
   const story = await readStory(recording, policy);
   const security = [

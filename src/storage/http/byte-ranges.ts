@@ -1,7 +1,7 @@
 import type { ByteRange } from '../storage-server.js';
 import { badReply, type HttpReply } from './http-message.js';
 
-/** How many bytes to ask for. HTTP cannot ask for none. */
+/** How many bytes to request. It is at least 1, because HTTP cannot request an empty range. */
 export function askedBytes({ length }: ByteRange): number {
   return Math.max(1, length);
 }
@@ -10,7 +10,9 @@ export function rangeHeader(range: ByteRange): string {
   return `bytes=${range.offset}-${range.offset + askedBytes(range) - 1}`;
 }
 
-/** The bytes of a 206 reply, if they are the ones asked for, or those up to the end. */
+/**
+ * The body of a 206 reply. Throws unless it is the requested range, or that range cut at the end.
+ */
 export function bytesInRange({ status, headers, body }: HttpReply, range: ByteRange): Uint8Array {
   const match = /^bytes (\d{1,16})-(\d{1,16})\/(\d{1,16}|\*)$/.exec(headers['content-range'] ?? '');
   const end = range.offset + body.length;

@@ -12,7 +12,7 @@ import {
 } from './http-message.js';
 import { PinnedAgent } from './pinned-agent.js';
 
-/** Where a server listens, and how to treat it. */
+/** A server's address, and the settings of connections to it. */
 export interface Origin {
   /** A name or an address, without brackets. */
   readonly host: string;
@@ -77,7 +77,7 @@ export class HttpClient {
     }
   }
 
-  /** Throws if a call was given up, or comes after `close`. */
+  /** Throws if the signal has aborted or the client is closed. */
   checkWanted(signal: AbortSignal): void {
     if (signal.aborted) throw abandoned(signal);
     if (this.#scope.signal.aborted) throw closedConnections();

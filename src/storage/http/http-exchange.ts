@@ -37,7 +37,7 @@ export class HttpExchange {
     });
   }
 
-  /** Ends the exchange, and its connection with it. */
+  /** Rejects the reply, and destroys the connection. */
   fail(error: unknown): void {
     if (this.#isOver) return;
     this.#end();
@@ -68,7 +68,10 @@ export class HttpExchange {
     if (leftBytes !== 0) throw wrongLength(length);
   }
 
-  /** Resolves once the socket has done with the slice, to whether to go on. */
+  /**
+   * Writes a slice, and waits until the socket has taken it. Resolves to false if the exchange
+   * ended.
+   */
   async #write(slice: Uint8Array, last: boolean): Promise<boolean> {
     if (this.#isOver) return false;
     await new Promise<void>((resolve) => {

@@ -1,20 +1,23 @@
 import { systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
-/** Node gives each address of a host 250 ms, which is too little on a slow link. */
+/** How long to try each address of a host. Node's default, 250 ms, is too short on a slow link. */
 export const ADDRESS_ATTEMPT_MS = 2000;
 
-/** Bytes that are made as they are sent. */
+/** A request body that is produced while it is sent. */
 export interface StreamedBody {
   readonly length: number;
-  /** Each slice is lent until the next is asked for. Their error is passed on as it is. */
+  /**
+   * A slice is valid only until the next is requested. An error from the iterator is rethrown
+   * unchanged.
+   */
   readonly slices: AsyncIterable<Uint8Array>;
 }
 
 export interface HttpRequest {
   readonly method: 'GET' | 'PUT' | 'POST' | 'PATCH' | 'DELETE';
   readonly path: string;
-  /** A list makes a line for each of its items. */
+  /** An array value is sent as one header line per item. */
   readonly headers: Readonly<Record<string, string | number | string[] | undefined>>;
   readonly body?: Uint8Array | StreamedBody;
   /** A successful reply that is longer is an error. */
@@ -25,7 +28,7 @@ export interface HttpRequest {
 
 export interface HttpReply {
   readonly status: number;
-  /** By their names in lower case. */
+  /** The header names are in lower case. */
   readonly headers: Readonly<Record<string, string | undefined>>;
   readonly body: Uint8Array;
 }
@@ -52,7 +55,10 @@ export function longReply(httpStatus: number, { maxReplyBytes }: HttpRequest): S
   return badReply(httpStatus, `it is longer than ${maxReplyBytes} bytes`);
 }
 
-/** Only the code is passed on: Node's errors can carry the server's bytes, and so our secrets. */
+/**
+ * Keeps only the error's code, because Node's errors can include the server's bytes, which may echo
+ * our secrets.
+ */
 export function brokenConnection(host: string, error: unknown, httpStatus?: number): StorageError {
   const code = systemCodeOf(error) ?? 'ECONNRESET';
   const untrusted = /CERT|SELF_SIGNED|UNABLE_TO_VERIFY/.test(code);

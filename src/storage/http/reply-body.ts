@@ -1,13 +1,13 @@
 import { type HttpRequest, isSuccess } from './http-message.js';
 
-/** No more than this is read of an error reply. */
+/** The most bytes that are read of an error reply. */
 const MAX_REFUSAL_BYTES = 16 * 1024;
 const PREALLOCATED_BYTES = 16 * 2 ** 20;
 const SMALL_BYTES = 4096;
 
 /**
- * Gathers a reply in memory of its own, which the caller may keep. Chunks are copied as they come,
- * so a reply sent a byte at a time takes no more memory than any other.
+ * Collects a reply's body in a buffer that the caller may keep. Chunks are copied as they arrive,
+ * so a reply that is sent a byte at a time takes no extra memory.
  */
 export class ReplyBody {
   readonly #maxBytes: number;
@@ -18,7 +18,7 @@ export class ReplyBody {
     this.#maxBytes = isSuccess(status) ? maxReplyBytes : MAX_REFUSAL_BYTES;
   }
 
-  /** Keeps as much as the limit allows, and returns whether that was all. */
+  /** Appends as much of a chunk as the limit allows. Returns whether all of it fitted. */
   add(chunk: Uint8Array): boolean {
     const kept = chunk.subarray(0, this.#maxBytes - this.#length);
     const length = this.#length + kept.length;
@@ -32,7 +32,10 @@ export class ReplyBody {
     return this.#buffer.subarray(0, this.#length);
   }
 
-  /** Most replies are one small chunk. The others are reads, which fill their limit. */
+  /**
+   * Most replies are one small chunk, which gets an exact buffer. The rest are reads of a known
+   * size.
+   */
   #grow(length: number): void {
     const small = this.#length === 0 && length <= SMALL_BYTES;
     const size = small

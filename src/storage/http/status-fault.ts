@@ -1,6 +1,6 @@
 import type { StorageFault } from '../storage-error.js';
 
-/** What a refusal means, as far as HTTP itself says. */
+/** Classifies an HTTP error by its status alone. */
 export function faultOfStatus(httpStatus: number): StorageFault {
   if (httpStatus === 507) return 'full';
   if (httpStatus === 408 || httpStatus === 429) return 'transient';

@@ -9,7 +9,7 @@ const MAX_FILE_BYTES = 4 * 2 ** 20;
 /** Settings with which a profile gets its keys from a program or over the network. */
 const INDIRECT = ['role_arn', 'credential_process', 'sso_session', 'sso_start_url'];
 
-/** The settings of the section that has a profile's keys. `credentials` outranks `config`. */
+/** Reads the section that has a profile's keys. The `credentials` file overrides `config`. */
 export async function readProfile(profile: string): Promise<ReadonlyMap<string, string>> {
   const credentialsPath = pathOf('AWS_SHARED_CREDENTIALS_FILE', 'credentials');
   const configPath = pathOf('AWS_CONFIG_FILE', 'config');
@@ -21,7 +21,8 @@ export async function readProfile(profile: string): Promise<ReadonlyMap<string, 
 
   const withKeys = sections.find((settings) => settings.has('aws_access_key_id'));
   const indirect = INDIRECT.find((key) => sections.some((settings) => settings.has(key)));
-  // Keys beside a role are those that assume it, and would act as somebody else.
+  // With `role_arn`, the keys only serve to assume the role. Used directly, they are another
+  // identity.
   if (withKeys && indirect !== 'role_arn') return withKeys;
   throw new StorageError(
     'permanent',
@@ -55,7 +56,7 @@ async function readText(path: string): Promise<string> {
   return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
 }
 
-/** The settings under any of these titles in an INI file. */
+/** Collects the settings of every section of an INI file that has one of these titles. */
 function section(text: string, titles: readonly string[]): Map<string, string> {
   const settings = new Map<string, string>();
   let inside = false;

@@ -3,7 +3,9 @@ import { isIP } from 'node:net';
 import { WaybillError } from '../../errors.js';
 
 const DEFAULT_REGION = 'us-east-1';
-/** Keys have up to 1,024 bytes, and this leaves room for the longest of ours. */
+/**
+ * An S3 key has at most 1,024 bytes. This leaves space for the longest path that Waybill appends.
+ */
 const MAX_PREFIX_BYTES = 900;
 const REGION_IN_HOST = /^s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\./;
 const AWS_HOST = /^s3[.-](?:[\w.-]+\.)?amazonaws\.com(\.cn)?$/;
@@ -22,15 +24,15 @@ export interface BucketOptions {
   readonly pathStyle?: boolean;
 }
 
-/** Where requests go, and what they are signed for. */
+/** The resolved URL, region and identity of a bucket. */
 export interface BucketAddress {
   readonly name: string;
   /** Empty, or ending in a slash. */
   readonly prefix: string;
   readonly region: string;
-  /** The bucket itself. Its path has no final slash, unless that is all of it. */
+  /** The bucket's URL. Its path has no trailing slash, unless the path is just `/`. */
   readonly url: URL;
-  /** The same however the bucket is addressed at one endpoint, and in every region of AWS. */
+  /** Identifies the store. It does not depend on path style, or on the region within AWS. */
   readonly identity: string;
 }
 

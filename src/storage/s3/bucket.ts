@@ -12,7 +12,7 @@ import {
 import type { CheckedBody, S3Client, S3Request, S3Result } from './s3-client.js';
 import { escapeXml, readRoot } from './xml-reply.js';
 
-/** Some servers have the second for an upload that they do not know. */
+/** The error codes for an unknown multipart upload. Some servers use `NoSuchKey`. */
 const NO_UPLOAD = ['NoSuchUpload', 'NoSuchKey'];
 const XML = { 'content-type': 'application/xml' };
 const BINARY = { 'content-type': 'application/octet-stream' };
@@ -34,7 +34,7 @@ export class Bucket {
     this.#prefix = prefix;
   }
 
-  /** Shows that the bucket is there, and takes the credentials. */
+  /** Checks that the bucket exists and accepts the credentials. Returns the HTTP status. */
   async ping(call: Call): Promise<number> {
     const query = { 'list-type': '2', 'max-keys': '1', prefix: `${this.#prefix}shares/` };
     const reply = await this.#client.send({ purpose: 'answer', method: 'GET', query }, call);
@@ -42,7 +42,9 @@ export class Bucket {
     return reply.status;
   }
 
-  /** How the paths that begin with `start` go on. */
+  /**
+   * Lists the objects whose paths begin with `start`. The returned keys have that prefix removed.
+   */
   async listObjects(start: string, call: Call): Promise<S3Result<ListedObject[]>> {
     const prefix = this.#prefix + start;
     const request = { purpose: 'list its objects', query: { 'list-type': '2', prefix } };
@@ -58,7 +60,7 @@ export class Bucket {
     return confirmed(await this.#send(path, request, call));
   }
 
-  /** The bytes of a range, cut at the object's end. */
+  /** Reads a range, stopping at the object's end. */
   async getRange(path: string, range: ByteRange, call: Call): Promise<S3Result<Uint8Array>> {
     const reply = await this.#send(
       path,
@@ -81,7 +83,7 @@ export class Bucket {
     return (await this.#send(path, request, call)).status;
   }
 
-  /** The unfinished uploads of one path. MinIO lists them by no shorter prefix. */
+  /** Lists the unfinished uploads of one path. MinIO does not list them by a shorter prefix. */
   async listUploads(path: string, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const prefix = this.#prefix + path;
     const request = { purpose: 'list its multipart uploads', query: { uploads: '', prefix } };
@@ -97,7 +99,7 @@ export class Bucket {
     return { path, id: readRoot(reply, 'InitiateMultipartUploadResult').token('UploadId') };
   }
 
-  /** False if the upload is gone. */
+  /** Uploads one part. The value is false if the upload no longer exists. */
   async putPart(
     upload: MultipartUpload,
     number: number,
@@ -110,7 +112,7 @@ export class Bucket {
     return { value: !reply.refused, httpStatus: reply.refused ? reply.status : confirmed(reply) };
   }
 
-  /** Undefined if the upload is gone. */
+  /** Lists an upload's parts. The value is undefined if the upload no longer exists. */
   listParts(
     { path, id }: MultipartUpload,
     call: Call,
@@ -119,7 +121,7 @@ export class Bucket {
     return readPages(this.#client, PARTS, { ...request, expected: NO_UPLOAD }, call);
   }
 
-  /** False if the upload is gone. */
+  /** Joins the parts into an object. The value is false if the upload no longer exists. */
   async completeUpload(
     { path, id }: MultipartUpload,
     parts: readonly ListedPart[],
@@ -151,7 +153,10 @@ export class Bucket {
   }
 }
 
-/** Anything in the way can say 200, but only a store gives an ETag. */
+/**
+ * Requires an ETag in the reply to a write, because a proxy could answer 200 without storing
+ * anything.
+ */
 function confirmed({ status, headers }: HttpReply): number {
   if (!headers.etag) throw badReply(status, 'it has no ETag for the bytes that were sent');
   return status;

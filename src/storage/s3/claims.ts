@@ -17,14 +17,16 @@ const TAG_LENGTH = 24;
  */
 export class Claims {
   readonly #bucket: Bucket;
-  /** Saves asking before each part. It is never trusted to be all that there is. */
+  /** Caches our upload of each share, to save a lookup before each part. It may be incomplete. */
   readonly #remembered = new Map<string, MultipartUpload>();
 
   constructor(bucket: Bucket) {
     this.#bucket = bucket;
   }
 
-  /** Begins an upload, unless we have one. Returns whether it did. */
+  /**
+   * Begins and claims a multipart upload, unless we already have one. Returns whether it began one.
+   */
   async begin(share: PartialShare, call: Call): Promise<boolean> {
     if ((await this.find(share, call)).value) return false;
     const upload = await this.#bucket.createUpload(sharePath(share), call);
@@ -33,12 +35,12 @@ export class Claims {
     return true;
   }
 
-  /** The upload that was last seen to be ours. It may be gone. */
+  /** Our cached upload of a share. It may no longer exist. */
   recall(share: PartialShare): MultipartUpload | undefined {
     return this.#remembered.get(keyOf(share));
   }
 
-  /** Asks for our upload of a share. */
+  /** Looks up our upload of a share in the bucket. */
   async find(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload | undefined>> {
     const { value: ours, httpStatus } = await this.#survey(share, call);
     const upload = ours.find(({ id }) => id === this.recall(share)?.id) ?? ours[0];
@@ -57,10 +59,12 @@ export class Claims {
     return { value: ours.length > 0, httpStatus };
   }
 
-  /** Lists our uploads of a share, and clears away what crashes and lost replies have left. */
+  /**
+   * Lists our uploads of a share, and deletes claims and uploads left by crashes and lost replies.
+   */
   async #survey(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const start = `${INCOMING}/${share.storageIndex}.${share.share}.`;
-    // In this order, a claim that is listed without its upload has outlived it.
+    // Claims are listed before uploads, so a claim without an upload is certainly stale.
     const { value: objects } = await this.#bucket.listObjects(start, call);
     const endings = objects.map(({ key }) => key);
     const { value: uploads, httpStatus } = await this.#bucket.listUploads(sharePath(share), call);
@@ -79,8 +83,8 @@ export class Claims {
   }
 
   /**
-   * An upload with no claim and no part was begun by a request whose reply was lost. If it is
-   * another home's, about to be claimed, that home loses nothing but the time to begin again.
+   * Aborts an unclaimed upload if it has no parts. Usually a request whose reply was lost began it.
+   * If another home was about to claim it, that home only has to begin again.
    */
   async #sweep(upload: MultipartUpload, call: Call): Promise<void> {
     const { value: parts } = await this.#bucket.listParts(upload, call);
@@ -91,7 +95,7 @@ export class Claims {
     try {
       await this.#bucket.deleteObject(claimPath(share, tag), call);
     } catch (error) {
-      // A backup's credentials often may not delete, and a claim that is left does no harm.
+      // Backup credentials often lack permission to delete, and a leftover claim is harmless.
       if (!(error instanceof StorageError && error.httpStatus === 403)) throw error;
     }
   }
@@ -108,7 +112,7 @@ function claimPath(share: PartialShare, tag: string): string {
   return `${INCOMING}/${keyOf(share)}.${tag}`;
 }
 
-/** An upload's id can be too long for the name of a file. */
+/** A short hash of an upload's id, which may itself be too long for a file name. */
 function tagOf({ id }: MultipartUpload): string {
   return createHash('sha256').update(id).digest('hex').slice(0, TAG_LENGTH);
 }

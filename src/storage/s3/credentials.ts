@@ -2,10 +2,10 @@ import { systemClock } from '../../base/clock.js';
 import { StorageError } from '../storage-error.js';
 import { readProfile } from './aws-profile.js';
 
-/** A profile is read again after this long, so that a long upload takes up rotated keys. */
+/** A profile is read again after this long, so that a long upload picks up rotated keys. */
 const FRESH_MS = 10_000;
 
-/** Where the credentials are. They are looked for nowhere else. */
+/** Where to find the credentials. No other place is searched. */
 export interface CredentialOptions {
   /** A profile in AWS's `credentials` or `config` file. */
   readonly profile?: string;
@@ -21,7 +21,7 @@ export interface Credentials {
   readonly sessionToken?: string;
 }
 
-/** Finds one server's credentials when they are first needed, so that their lack stops no other. */
+/** Loads a server's credentials on first use, so that missing ones do not affect other servers. */
 export class CredentialSource {
   readonly #options: CredentialOptions;
   #profile: { readonly keys: Promise<Credentials>; readonly readAt: number } | undefined;
@@ -36,7 +36,7 @@ export class CredentialSource {
     const now = systemClock.now();
     if (!this.#profile || Math.abs(now - this.#profile.readAt) > FRESH_MS) {
       this.#profile = { keys: fromProfile(profile), readAt: now };
-      // A failure is not kept, because it may pass.
+      // A failure is not cached, because it may be transient.
       this.#profile.keys.catch(() => (this.#profile = undefined));
     }
     return this.#profile.keys;

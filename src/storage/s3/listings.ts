@@ -8,7 +8,7 @@ import { readRoot, type XmlElement } from './xml-reply.js';
 const MAX_ENTRIES = MAX_PARTS;
 const MAX_PAGES = 1000;
 
-/** How one of S3's paged listings is spelled. */
+/** The XML format of one of S3's paginated listings. */
 export interface ListingFormat<Entry> {
   readonly root: string;
   entries(page: XmlElement): Entry[];
@@ -60,7 +60,9 @@ export const PARTS: ListingFormat<ListedPart> = {
   next: (page) => ({ 'part-number-marker': String(page.count('NextPartNumberMarker')) }),
 };
 
-/** The entries of every page, or undefined if the answer is an error that the request expects. */
+/**
+ * Reads every page of a listing. The value is undefined if the reply is one of the expected errors.
+ */
 export async function readPages<Entry>(
   client: Pick<S3Client, 'send'>,
   format: ListingFormat<Entry>,
@@ -76,7 +78,7 @@ export async function readPages<Entry>(
     if (reply.refused) return { value: undefined, httpStatus };
 
     const page = readRoot(reply, format.root);
-    // A copy, because a piece of a string keeps all of its page in memory.
+    // Copy the entries, because a substring keeps its whole page in memory.
     entries = entries.concat(structuredClone(format.entries(page)));
     if (entries.length > MAX_ENTRIES) throw badReply(httpStatus, 'it lists too much');
     if (page.optionalText('IsTruncated')?.trim() !== 'true') return { value: entries, httpStatus };

@@ -22,7 +22,7 @@ export class Multipart {
     const { value: parts, httpStatus } = await this.#bucket.listParts(found.value, call);
     if (!parts) return { found: 'none', offset: 0, httpStatus };
     const plan = new PartPlan(share.shareBytes);
-    // Only a write completes a share, so with every part there the last is sent again.
+    // Only a write can complete a share, so if all parts are present the last is sent again.
     const next = Math.min(leadingParts(plan, parts).length + 1, plan.count);
     return { found: 'ours', offset: plan.part(next).offset, httpStatus };
   }
@@ -61,7 +61,10 @@ export class Multipart {
     return { outcome: completed ? 'complete' : 'gone', httpStatus };
   }
 
-  /** Nobody will abort a share that is complete or gone, so its claim and any twin go now. */
+  /**
+   * Deletes the claim, and any duplicate upload, of a share that is complete or gone. No abort will
+   * follow to do it.
+   */
   async #tidy(share: PartialShare, { outcome }: Appended, call: Call): Promise<void> {
     try {
       await (outcome === 'complete'
@@ -73,7 +76,7 @@ export class Multipart {
   }
 }
 
-/** The parts that are there at their planned size, from the first to the first that is not. */
+/** The unbroken sequence of parts, from the first, that are stored with their planned size. */
 function leadingParts(plan: PartPlan, listed: readonly ListedPart[]): ListedPart[] {
   const byNumber = new Map(listed.map((part) => [part.number, part]));
   const parts: ListedPart[] = [];

@@ -11,18 +11,18 @@ const MAX_SLABS = 320;
 const spareSlabs: Uint8Array[] = [];
 let lentSlabs = 0;
 
-/** Holds the bytes of one request between their making and their sending. */
+/** Buffers the body of one request until it is sent. */
 export interface PartBuffer {
   /** Copies the next bytes in. */
   add(bytes: Uint8Array): Promise<void>;
-  /** All that was added. A chunk is lent until the next is asked for. */
+  /** The buffered bytes. A chunk is valid only until the next is requested. */
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
   free(): Promise<void>;
 }
 
 /**
- * A buffer in memory while there is room, and on disk beyond that. It never waits for memory:
- * a file's shares are encoded together, so waiting could deadlock them.
+ * Opens a buffer in memory, or in a temporary file if the memory limit is reached. It never waits
+ * for memory, because a file's shares are encoded together and waiting could deadlock them.
  */
 export async function openPartBuffer(length: number): Promise<PartBuffer> {
   const slabs = Math.ceil(length / SLAB_BYTES);
@@ -30,7 +30,7 @@ export async function openPartBuffer(length: number): Promise<PartBuffer> {
   const path = join(tmpdir(), `waybill-part-${randomUUID()}`);
   const buffer = new FilePartBuffer(await onDisk(open(path, 'wx+', 0o600)));
   try {
-    // Without a name, it cannot outlive a crash.
+    // Unlink the file at once, so that a crash cannot leave it behind.
     await onDisk(unlink(path));
   } catch (error) {
     await buffer.free();

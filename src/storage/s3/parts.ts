@@ -4,7 +4,7 @@ import type { ByteRange } from '../storage-server.js';
 const MIB = 2 ** 20;
 const MIN_PART_BYTES = 5 * MIB;
 export const MAX_PARTS = 10_000;
-/** What fits an object of 5 TiB, which is as much as most servers take. */
+/** The largest share that fits in an object of 5 TiB, which is the limit of most servers. */
 export const MAX_SHARE_BYTES = 5 * 2 ** 40 - CONTAINER_HEADER_BYTES;
 
 /** A part, and the bytes of the share that it holds. The first also holds the container's header. */
@@ -15,9 +15,9 @@ export interface Part extends ByteRange {
 }
 
 /**
- * How a share is cut into parts. They are as small as S3 allows, since a crash loses the one in
- * flight, and all but the last are stored at one size, which some servers demand. Unfinished
- * uploads depend on this cut: if it changed, they would start again.
+ * How a share is split into parts. They are as small as S3 allows, because a crash loses the part
+ * in flight. All but the last have the same stored size, which some servers require. If this layout
+ * changed, unfinished uploads would have to start again.
  */
 export class PartPlan {
   readonly count: number;

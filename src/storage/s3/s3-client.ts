@@ -9,11 +9,14 @@ import type { Credentials, CredentialSource } from './credentials.js';
 import { errorOf, refusalIn } from './s3-errors.js';
 import { MAX_XML_BYTES } from './xml-reply.js';
 
-/** Short, since each provider drops idle connections at a time of its own. */
+/** This is short, because providers close idle connections after differing times. */
 const IDLE_MS = 4000;
-/** A part can hold its connection for minutes, and a request that queued behind it would time out. */
+/**
+ * This is high, because a part can hold a connection for minutes and a queued request would time
+ * out.
+ */
 const MAX_CONNECTIONS = 512;
-/** Four-digit years are all that a signature can spell. */
+/** A signature's date has a four-digit year, so a later server time is ignored. */
 const LAST_SIGNABLE_MS = Date.UTC(9000, 0);
 
 export type Query = Readonly<Record<string, string>>;
@@ -34,7 +37,7 @@ export interface S3Request {
   readonly body?: string | CheckedBody;
   /** How many bytes of an object are asked for. */
   readonly dataBytes?: number;
-  /** The codes of errors that are answers to this request. */
+  /** The S3 error codes that are valid answers to this request. */
   readonly expected?: readonly string[];
 }
 
@@ -43,7 +46,7 @@ export interface S3Reply extends HttpReply {
   readonly refused: boolean;
 }
 
-/** What S3 said, and with which status. */
+/** The result of an S3 operation, with its HTTP status. */
 export interface S3Result<T> {
   readonly value: T;
   readonly httpStatus: number;
@@ -54,7 +57,9 @@ export class S3Client {
   readonly #address: BucketAddress;
   readonly #credentials: CredentialSource;
   readonly #http: HttpClient;
-  /** How far the server's clock is ahead, once it has complained. */
+  /**
+   * How far the server's clock is ahead of ours. It is set after a `RequestTimeTooSkewed` error.
+   */
   #skewMs = 0;
 
   constructor(address: BucketAddress, credentials: CredentialSource) {
@@ -76,7 +81,7 @@ export class S3Client {
     const credentials = await this.#credentials.get();
     const signed = { ...this.#sign(request, credentials), onProgress: call.onProgress };
     const reply = await this.#http.send(signed, call.signal);
-    // A call can take several requests, and each answer shows that it is alive.
+    // One call can make several requests, so each reply counts as progress.
     call.onProgress?.();
 
     const refusal = refusalIn(reply);
@@ -152,7 +157,9 @@ function pathOf(bucket: URL, { key, query = {} }: S3Request): string {
   return pairs.length === 0 ? path : `${path}?${pairs.join('&')}`;
 }
 
-/** As a signature spells it, so that no server has to spell it again. */
+/**
+ * Percent-encodes text exactly as Signature Version 4 does, so that no server has to re-encode it.
+ */
 function encode(text: string): string {
   const escape = (mark: string): string => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`;
   return encodeURIComponent(text).replace(/[!'()*]/g, escape);

@@ -8,7 +8,7 @@ const CHECK_KEYS = ['permanent', 'Check its credentials.'] as const;
 const FULL = ['full', 'Free some space, or raise its quota.'] as const;
 const PASSING = ['transient', ''] as const;
 
-/** The codes that mean something other than their HTTP status does, or that call for advice. */
+/** The fault and advice for each error code that its HTTP status does not describe well enough. */
 const MEANINGS = new Map<string, readonly [fault: StorageFault, advice: string]>(
   Object.entries({
     AccessDenied: ['permanent', 'Check what its credentials are allowed to do.'],
@@ -39,7 +39,7 @@ const MEANINGS = new Map<string, readonly [fault: StorageFault, advice: string]>
   }),
 );
 
-/** An error that S3 answered with. Its words are the server's, and may echo a credential. */
+/** An S3 error reply. Its text comes from the server, and may echo a credential. */
 export interface Refusal {
   readonly httpStatus: number;
   readonly code: string | undefined;
@@ -48,7 +48,7 @@ export interface Refusal {
   readonly region: string | undefined;
 }
 
-/** Undefined if the reply is a success. A 200 is not one if it holds an error. */
+/** Parses an error reply. Returns undefined for a success. Even a 200 reply can hold an error. */
 export function refusalIn(reply: HttpReply): Refusal | undefined {
   const { status: httpStatus, headers } = reply;
   if (httpStatus === 206) return undefined;
@@ -63,7 +63,7 @@ export function refusalIn(reply: HttpReply): Refusal | undefined {
   };
 }
 
-/** What was being asked, and what an error must not show. */
+/** The request details for an error message, and the secrets that the message must hide. */
 export interface Asking {
   readonly bucket: string;
   readonly region: string;

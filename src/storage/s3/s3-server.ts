@@ -154,7 +154,7 @@ class S3Server implements StorageServer {
   }
 }
 
-/** The parts of a share. It refuses a share that no bucket could hold. */
+/** The part layout of a share. Throws if the share's name or size is invalid. */
 function planOf(share: PartialShare): PartPlan {
   sharePath(share);
   checkRange({ offset: 0, length: 1 }, share.shareBytes);

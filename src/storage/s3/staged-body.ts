@@ -7,8 +7,8 @@ import type { CheckedBody } from './s3-client.js';
 import { openPartBuffer } from './part-buffer.js';
 
 /**
- * Takes in a whole write, after a header, and lends it to `send`. S3 wants the checksum ahead of
- * the bytes, and so a body that fails or falls short never reaches the server at all.
+ * Buffers a header and a whole write, and passes them to `send`. S3 needs the checksum before the
+ * bytes. As a result, a body that fails or is too short never reaches the server.
  */
 export async function withStagedBody<T>(
   header: Uint8Array,
@@ -32,7 +32,7 @@ export async function withStagedBody<T>(
   }
 }
 
-/** Hands over each chunk of a body, and stops at once if the call is abandoned. */
+/** Passes each chunk of a body to `take`, and stops at once if the signal aborts. */
 async function drain(
   { body, length }: Write,
   signal: AbortSignal,
@@ -52,7 +52,7 @@ async function drain(
     }
     if (leftBytes !== 0) throw wrongLength(length);
   } finally {
-    // A stalled body would never answer, so this does not wait for it.
+    // This is not awaited, because a stalled body would never settle.
     chunks.return?.().catch(() => undefined);
   }
 }

@@ -19,7 +19,9 @@ const parser = new XMLParser({
   isArray: () => true,
 });
 
-/** An element of a reply. Whatever is asked of it and is not there makes the reply a bad one. */
+/**
+ * An element of an XML reply. Reading a required child that is missing throws a bad-reply error.
+ */
 export class XmlElement {
   readonly #content: unknown;
   readonly #httpStatus: number;
@@ -44,7 +46,7 @@ export class XmlElement {
     return text;
   }
 
-  /** A name that the server made up, and that goes back to it in a request. */
+  /** Reads an opaque value, such as an upload id, that will be sent back to the server. */
   token(name: string): string {
     const token = this.text(name);
     if (token.length <= 2048 && !/[\p{Cc}\p{Cs}]/u.test(token)) return token;
@@ -69,11 +71,11 @@ export class XmlElement {
   }
 }
 
-/** The root of a reply, if it is a whole document and has this name. */
+/** Parses a reply's root element. Returns undefined unless it is complete and has this name. */
 export function findRoot({ body, status }: HttpReply, name: string): XmlElement | undefined {
   const text = new TextDecoder().decode(body).trimEnd();
   if (ROOT_TAG.exec(text)?.[1] !== name || !text.endsWith(`</${name}>`)) return undefined;
-  // S3 declares no entities, and a document that does can be a bomb.
+  // S3 declares no entities, so refuse declarations, which could expand without limit.
   if (/<!(?!\[CDATA\[|--)/.test(text)) return undefined;
   try {
     return new XmlElement(parser.parse(text.trimStart()), status).children(name)[0];

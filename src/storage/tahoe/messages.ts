@@ -50,7 +50,9 @@ export function readGrant(reply: HttpReply, asked: readonly number[]): Grant {
   return { alreadyHave, allocated, httpStatus: reply.status };
 }
 
-/** The first byte that a share lacks after a write, or `shareBytes` if the write completed it. */
+/**
+ * The offset of the first byte that a share lacks after a write, or `shareBytes` if it is complete.
+ */
 export function readFirstMissing(reply: HttpReply, shareBytes: number): number {
   const required = fieldOf(decoded(reply), 'required');
   if (!Array.isArray(required)) throw badReply(reply.status, 'it does not say what is missing');
@@ -76,7 +78,9 @@ function decoded({ status, body }: HttpReply): unknown {
   }
 }
 
-/** Keys are text in most messages, and bytes in the version. */
+/**
+ * Looks up a key of a CBOR map. Keys are text in most messages, but bytes in the version message.
+ */
 function fieldOf(map: unknown, name: string): unknown {
   if (!(map instanceof Map)) return undefined;
   for (const [key, value] of map) {
@@ -85,7 +89,7 @@ function fieldOf(map: unknown, name: string): unknown {
   return undefined;
 }
 
-/** A server stores any share number that a client gives it, but no file has one above 255. */
+/** Parses a set of share numbers. A server stores any number, so those above 255 are dropped. */
 function sharesIn(set: unknown, reply: HttpReply): number[] {
   if (!Array.isArray(set) || !set.every(isCount)) {
     throw badReply(reply.status, 'it has no set of share numbers');

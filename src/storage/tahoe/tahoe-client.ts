@@ -7,7 +7,7 @@ import type { Call, ServerSecrets } from '../storage-server.js';
 import { MAX_MESSAGE_BYTES } from './messages.js';
 import type { Nurl } from './nurl.js';
 
-/** The server hangs up after 60 idle seconds. */
+/** The server closes a connection after 60 idle seconds, so the client must do so sooner. */
 const IDLE_MS = 45_000;
 const MAX_CONNECTIONS = 32;
 
@@ -20,15 +20,15 @@ const SECRET_KINDS = {
 /** A request of the HTTP storage protocol. */
 export interface TahoeRequest
   extends Pick<HttpRequest, 'method' | 'body'>, Partial<Pick<HttpRequest, 'headers'>> {
-  /** What it asks for, to complete "The server refused to …". */
+  /** Completes the error message "The server refused to …". */
   readonly purpose: string;
   /** What follows `/storage/v1/`. */
   readonly path: string;
   /** The server refuses a secret that a request does not need. */
   readonly secrets?: { readonly of: ServerSecrets; readonly kinds: (keyof ServerSecrets)[] };
-  /** The statuses that are answers. Any other is an error. */
+  /** The HTTP statuses that are valid answers. Any other is an error. */
   readonly answers: readonly number[];
-  /** The most that comes back, if that is share data and not a message. */
+  /** For a read: the maximum length of the reply. Other replies have `MAX_MESSAGE_BYTES`. */
   readonly dataBytes?: number;
 }
 
@@ -60,7 +60,7 @@ export class TahoeClient {
         headers: this.#headersOf(request),
         body,
         maxReplyBytes: dataBytes ?? MAX_MESSAGE_BYTES,
-        // A message is short, so a server that trickles one earns no more time by it.
+        // Only reads report progress, so a server cannot avoid the time-out by trickling a message.
         onProgress: dataBytes === undefined ? undefined : call.onProgress,
       },
       call.signal,
@@ -77,7 +77,7 @@ export class TahoeClient {
     return {
       authorization: this.#authorization,
       ...headers,
-      // An array makes a line for each. Joined by commas, they are refused.
+      // The server requires one header line per secret, and refuses a comma-separated list.
       ...(secrets && {
         'x-tahoe-authorization': secrets.kinds.map(
           (kind) => `${SECRET_KINDS[kind]} ${base64(secrets.of[kind])}`,
@@ -97,7 +97,7 @@ export class TahoeClient {
   }
 }
 
-/** A 401 for the swissnum has a text. One for another uploader's share has none. */
+/** A 401 has a body if the swissnum is wrong, and none if the share belongs to another uploader. */
 function refusesSwissnum({ status, body }: HttpReply): boolean {
   return status === 401 && body.length > 0;
 }

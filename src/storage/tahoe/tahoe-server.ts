@@ -116,7 +116,7 @@ class TahoeServer implements StorageServer {
     return readGrant(reply, shares);
   }
 
-  /** Nothing reports progress but the reply to a write, so this writes the first byte again. */
+  /** Only the reply to a write reports a share's progress, so this writes the first byte again. */
   async probe(share: PartialShare, call: Call): Promise<Probe> {
     const request = writeRequest(share, { offset: 0, length: 1 });
     const reply = await this.#client.send(
@@ -152,7 +152,7 @@ class TahoeServer implements StorageServer {
         method: 'PUT',
         path: `${pathOf(share)}/abort`,
         secrets: { of: share.secrets, kinds: ['upload'] },
-        // Released, somebody else's, unknown, complete.
+        // These mean released, another uploader's, unknown, and already complete.
         answers: [200, 401, 404, 405],
       },
       call,
@@ -230,7 +230,7 @@ function writeRequest(share: PartialShare, range: ByteRange): Omit<TahoeRequest,
   };
 }
 
-/** Names become part of a URL, so they get the checks that they get as part of a file's path. */
+/** Validates a storage index for use in a URL, by the same rules as for a file's path. */
 function checked(storageIndex: string): string {
   bucketPath(storageIndex);
   return storageIndex;

@@ -6,10 +6,10 @@ export interface ConformanceCase {
   readonly run: () => Promise<void>;
 }
 
-/** Makes a new client of one and the same store. The suite closes it. */
+/** Makes a new client. All clients must reach the same store. The suite closes each. */
 export type Connect = () => StorageServer | Promise<StorageServer>;
 
-/** The back end under test, and what it does where back ends may differ. */
+/** The back end under test, and its behaviour on the points where back ends may differ. */
 export interface ConformanceOptions {
   /** The store may hold other files, and needs room for some 60 shares of three writes. */
   readonly connect: Connect;
@@ -27,7 +27,7 @@ export interface ConformanceOptions {
 /** Checks by name. Each is given a connected server. */
 export type Checks = Record<string, (server: StorageServer) => Promise<void>>;
 
-/** Runs work on a connection of its own. */
+/** Runs work on a new connection, and closes it. */
 export async function connected(
   connect: Connect,
   work: (server: StorageServer) => Promise<void>,

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { type Checks, type ConformanceOptions, connected } from './conformance-case.js';
 import { patient, ShareFixture } from './share-fixture.js';
 
-/** A server's traits and its free room. */
+/** Checks of a server's traits, its free space, and calls that are already aborted. */
 export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'has the same traits on every connection': ({ traits }) =>
     connected(connect, (again) => {
@@ -37,7 +37,7 @@ export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
   },
 });
 
-/** Listing and reading complete shares. */
+/** Checks of listing and reading complete shares. */
 export const readingChecks: Checks = {
   'lists the complete shares of one file, ascending': async (server) => {
     const fixture = new ShareFixture(server, 'small');
@@ -101,7 +101,7 @@ export const readingChecks: Checks = {
   },
 };
 
-/** What allocate, abort, renew and discard do to complete shares. */
+/** Checks of what allocate, abort, renew and discard do to complete shares. */
 export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks => ({
   'answers an allocation with the shares that it has already': async (server) => {
     const fixture = new ShareFixture(server, 'small');

@@ -5,7 +5,7 @@ import { ShareFixture } from './share-fixture.js';
 
 const NONE = { found: 'none', offset: 0 };
 
-/** Reserving room and giving it back. */
+/** Checks of reserving space and releasing it. */
 export const reservingChecks = (size: 'small' | 'large'): Checks => ({
   [`knows nothing of a ${size} share that was never allocated`]: async (server) => {
     const fixture = new ShareFixture(server, size);
@@ -41,7 +41,7 @@ export const reservingChecks = (size: 'small' | 'large'): Checks => ({
   },
 });
 
-/** Resuming a share that is partly written. */
+/** Checks of resuming a share that is partly written. */
 export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'tells a new connection how far a share got': async (server) => {
     const fixture = new ShareFixture(server, 'large');
@@ -83,7 +83,7 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   },
 });
 
-/** Two homes that upload one share. */
+/** Checks of two homes that upload the same share. */
 export const rivalChecks = ({ seesForeignPartials }: ConformanceOptions): Checks => ({
   'keeps a partial share from other secrets': async (server) => {
     const fixture = new ShareFixture(server, 'large');
@@ -110,7 +110,7 @@ export const rivalChecks = ({ seesForeignPartials }: ConformanceOptions): Checks
   },
 });
 
-/** A back end may refuse a write that it has no place for, or say that the share is gone. */
+/** Converts a `StorageError` to `gone`. A back end may answer a misplaced write either way. */
 function refused(error: unknown): 'gone' {
   if (error instanceof StorageError) return 'gone';
   throw error;

@@ -19,7 +19,7 @@ const CHUNK_BYTES = 30_011;
 const MAX_SHARE_BYTES = 2 ** 30;
 const BASE32 = 'abcdefghijklmnopqrstuvwxyz234567';
 
-/** A call that is never abandoned. */
+/** Makes a `Call` whose signal never aborts. */
 export const patient = (): Call => ({ signal: new AbortController().signal });
 
 /** Sends one uploader's requests to one server, for a file with a new random storage index. */
@@ -38,12 +38,12 @@ export class ShareFixture {
     this.writes = writesFrom(server, this.shareBytes, 0);
   }
 
-  /** Another home that uploads the same file. */
+  /** A fixture for another home that uploads the same file. */
   rival(): ShareFixture {
     return new ShareFixture(this.server, this.size, this.storageIndex);
   }
 
-  /** The same uploader, on another connection. */
+  /** A fixture for the same uploader on another connection. */
   through(server: StorageServer): ShareFixture {
     return new ShareFixture(server, this.size, this.storageIndex, this.secrets);
   }
@@ -100,7 +100,7 @@ export class ShareFixture {
     return (await this.server.append(this.share(share), write, call)).outcome;
   }
 
-  /** Allocates a share and sends so many of its writes. */
+  /** Allocates a share, and sends its first `steps` writes. */
   async begin(share: number, steps: number): Promise<void> {
     assert.deepEqual((await this.allocate(share)).allocated, [share]);
     for (let step = 0; step < steps; step++) {
@@ -175,7 +175,10 @@ function writesFrom(
   return [{ offset, length }, ...later];
 }
 
-/** A back end's write size may grow with the share, so the two are raised in turn. */
+/**
+ * Finds a share size that takes three writes. It iterates, since write size may grow with share
+ * size.
+ */
 function threeWriteShareBytes(server: StorageServer): number {
   let shareBytes = SMALL_SHARE_BYTES;
   while (writesFrom(server, shareBytes, 0).length < 3) {
@@ -185,7 +188,7 @@ function threeWriteShareBytes(server: StorageServer): number {
   return shareBytes;
 }
 
-/** Names are drawn afresh so that the suite can run again on a server that kept its shares. */
+/** A random storage index, so that the suite can run again on a server that kept its shares. */
 function newStorageIndex(): string {
   // The last character carries three bits only, and a Tahoe server checks that.
   return [...randomBytes(25)].map((byte) => BASE32.charAt(byte % 32)).join('') + 'a';

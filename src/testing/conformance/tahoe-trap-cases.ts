@@ -20,8 +20,9 @@ export interface TahoeTrapOptions {
 }
 
 /**
- * Tests of the awkward answers of a Tahoe-LAFS server, beyond `conformanceCases`. The real server
- * and `MemoryServer` both pass them, so the imitation is accurate. Run them one at a time.
+ * Tests of the quirks of a Tahoe-LAFS server, in addition to `conformanceCases`. Both the real
+ * server and `MemoryServer` pass them, which shows that the imitation is accurate. Run them one at
+ * a time.
  */
 export function tahoeTrapCases(options: TahoeTrapOptions): ConformanceCase[] {
   return [

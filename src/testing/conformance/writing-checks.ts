@@ -6,7 +6,7 @@ import { lend, ShareFixture } from './share-fixture.js';
 
 const PROMPTLY_MS = 10_000;
 
-/** Appending, for shares of one write or of three. */
+/** Checks of appending, for shares of one write or of three. */
 export const writingChecks = (size: 'small' | 'large'): Checks => ({
   [`shows a ${size} share with its last byte, and no sooner`]: async (server) => {
     const fixture = new ShareFixture(server, size);

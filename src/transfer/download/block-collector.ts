@@ -5,14 +5,14 @@ import type { SegmentRun } from './segment-runs.js';
 import type { ShareCopy } from './share-copy.js';
 import type { FileMetadata } from './file-metadata.js';
 
-/** A block that the cap vouches for. */
+/** A block that has been verified against the cap. */
 export interface ProvenBlock extends Block {
   readonly copy: ShareCopy;
 }
 
 /**
- * Enough proven blocks to decode a run of segments. Each segment is counted apart, so shares that
- * are damaged in different places still add up to a file.
+ * Collects enough verified blocks to decode a run of segments. Each segment is counted separately,
+ * so shares that are damaged in different places can still restore the file.
  */
 export class BlockCollector implements ReadGoal {
   readonly #file: FileMetadata;

@@ -20,7 +20,7 @@ const COMPLAINTS: Record<SharePart, string> = {
   truncation: 'it is cut short',
 };
 
-/** A server answered with bytes that the cap does not vouch for. */
+/** A server returned bytes that do not match the cap. */
 export class CorruptShareError extends WaybillError {
   override name = 'CorruptShareError';
   readonly part: SharePart;

@@ -3,20 +3,20 @@ import { segmentHasher } from '../../format/hashes.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { matchesHash, SLICE_BYTES } from './hash-work.js';
 
-/** Below this, joining a segment's pieces costs less than handling them one by one. */
+/** Pieces below this size are concatenated, which is faster than handling them one by one. */
 const SHORT_PIECE_BYTES = 64 * 1024;
-/** The kernel multiplies this many bytes in the time that hashing one takes. */
+/** The kernel multiplies about this many bytes in the time that it takes to hash one. */
 const PRODUCTS_PER_COST = 4;
 
-/** What a segment must come to. */
+/** The expected length and hash of a segment. */
 export interface SegmentClaim {
   readonly bytes: number;
   readonly hash: Uint8Array;
 }
 
 /**
- * A segment's ciphertext, in pieces, from its blocks in order of share. Undefined if it has the
- * wrong hash, which for proven blocks means that they were made wrongly.
+ * Decodes a segment's ciphertext, in pieces, from blocks sorted by share number. Returns undefined
+ * if its hash is wrong, which for verified blocks means that the uploader encoded them wrongly.
  */
 export function* decodeSegment(
   code: ErasureCode,

@@ -11,19 +11,19 @@ import { SegmentReader } from './segment-reader.js';
 import { runLength, runConcurrency, runsOver } from './segment-runs.js';
 
 export interface DownloadOptions extends RequestLimits, DamageListener {
-  /** In the file's order. */
+  /** The servers, in the file's server order. */
   readonly servers: readonly ReadableServer[];
   readonly cap: ChkCap;
-  /** It is cut at the end of the file, and goes there if it has no length. */
+  /** The range is cut at the end of the file. Without a length, it extends to the end. */
   readonly range?: { readonly offset: number; readonly length?: number };
   /** Called with each chunk. The total is that of the range. */
   readonly onProgress?: (progress: { doneBytes: number; totalBytes: number }) => void;
 }
 
 /**
- * The plaintext of a file, in chunks that are the consumer's to keep. Nothing is yielded before
- * its blocks and its whole segment are proven against the cap. Requests begin with the iteration,
- * and all stop when it ends.
+ * Yields a file's plaintext, in chunks that the consumer may keep. Nothing is yielded until its
+ * blocks and its whole segment are verified against the cap. Requests begin with the iteration, and
+ * all stop when it ends.
  */
 export async function* downloadPlaintext(options: DownloadOptions): AsyncGenerator<Uint8Array> {
   const { cap, servers, onProgress, onCorrupt, onMissing } = options;
@@ -82,13 +82,13 @@ async function* ciphertextBetween(
       const run = runs.next();
       if (run.done) return;
       const pieces = reader.read(run.value, signal);
-      // A failure is met in its turn, unless the consumer has left by then.
+      // The rejection is thrown when this run is awaited, unless the consumer has stopped by then.
       pieces.catch(() => undefined);
       inFlight.push(pieces);
     }
   };
 
-  // The first run goes alone: it shows which servers to use, and how long a run should take.
+  // The first run is read alone, to learn which servers to use and how long a run takes.
   readAhead(1);
   let position = first * segmentSize;
   for (let next = inFlight.shift(); next; next = inFlight.shift()) {

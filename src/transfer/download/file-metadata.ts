@@ -17,11 +17,11 @@ import { StorageError } from '../../storage/storage-error.js';
 import type { ByteRange } from '../../storage/storage-server.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 
-/** This bounds a page of a hash tree. Each share of such a file would have 768 GiB of trees. */
+/** This limit bounds the size of a hash tree's page. At the limit, a share has 768 GiB of trees. */
 const MAX_SEGMENTS = 2 ** 32;
 const MAX_OFFSET = 2 ** 52;
 
-/** What a file's extension block says, proven by its cap. */
+/** The content of a file's extension block, verified against its cap. */
 export interface FileMetadata {
   readonly geometry: Geometry;
   readonly ciphertextRoot: Uint8Array;
@@ -71,7 +71,9 @@ function isCoherent({ version, offsets }: ShareHeader, cap: VerifyCap): boolean 
   );
 }
 
-/** The block has the hash that the cap gives, so no other share could do better. */
+/**
+ * Parses a verified extension block. Its errors are final, since every share has the same block.
+ */
 function describeFile(cap: VerifyCap, proven: Uint8Array): FileMetadata {
   const extension = unpackExtension(proven, cap);
   if (!extension) {

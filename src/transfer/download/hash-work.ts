@@ -3,7 +3,7 @@ import { hashAt, merkleTreeInSteps, parentHash, rootOf } from '../../format/merk
 import type { Work } from '../../workers/time-slicer.js';
 
 export const SLICE_BYTES = 512 * 1024;
-/** What a hash of next to nothing costs, in the time slicer's unit. */
+/** The fixed cost of one hash, in the time slicer's unit. */
 const COST_PER_HASH = 4096;
 const COST_PER_TREE_STEP = 1024 * 1024;
 
@@ -28,7 +28,7 @@ export function* matchesHash(
   return sameBytes(hasher.digest(), hash);
 }
 
-/** The root above a whole level of a tree or subtree. */
+/** Computes the root of a tree or subtree from one complete level of it. */
 export function* rootAbove(level: Uint8Array): Work<Uint8Array> {
   const steps = merkleTreeInSteps(level);
   let step = steps.next();

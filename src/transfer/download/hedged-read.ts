@@ -6,7 +6,7 @@ import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { ShareCopy } from './share-copy.js';
 import type { ShareFinder } from './share-finder.js';
 
-/** A read is overdue after this many times what such a read takes a healthy server. */
+/** A read is overdue when it has taken this many times as long as a healthy server needs. */
 const HEDGE_FACTOR = 3;
 const MIN_HEDGE_DELAY_MS = 500;
 const MAX_TRIES = 6;
@@ -20,7 +20,7 @@ export interface ReadGoal {
   readFrom(copy: ShareCopy, signal: AbortSignal): Promise<void>;
 }
 
-/** How long the quickest server took for the latest read of one kind. */
+/** How long the fastest server took for the latest read of one kind. */
 export interface LatencyEstimate {
   typicalMs: number;
 }
@@ -29,7 +29,7 @@ interface Attempt {
   readonly copy: ShareCopy;
   readonly scope: CancelScope;
   readonly startedAt: number;
-  /** It keeps running and may still finish first, but another read has been started. */
+  /** The read keeps running and may still finish first, but another has been started. */
   overdue: boolean;
 }
 
@@ -139,8 +139,9 @@ export class HedgedRead {
   }
 
   /**
-   * While no read has succeeded and bytes keep coming, our own link may be the slow one, and more
-   * reads would only congest it. So then one extra read at a time is started, at doubling intervals.
+   * Marks slow reads as overdue. If no read has succeeded yet but bytes keep arriving, our own link
+   * may be the bottleneck, and more reads would congest it. Extra reads then start one at a time,
+   * at doubling intervals.
    */
   #markOverdue(now: number): void {
     for (const attempt of this.#running) {
@@ -172,7 +173,7 @@ export class HedgedRead {
     return Math.max(MIN_HEDGE_DELAY_MS, HEDGE_FACTOR * this.#latency.typicalMs);
   }
 
-  /** A read counts against its server only if another was more than twice as fast. */
+  /** Penalises the servers whose reads took more than twice as long as the last successful one. */
   #penalizeOvertaken(): void {
     const now = this.#session.now();
     for (const { copy, overdue, startedAt } of this.#running) {

@@ -11,7 +11,9 @@ import { SegmentReader } from './segment-reader.js';
 import { runLength, runConcurrency } from './segment-runs.js';
 import type { ShareSearch } from './share-search.js';
 
-/** How many readers, at different positions, get their read-ahead without spoiling another's. */
+/**
+ * The cache is sized for this many readers at different positions, each with its own read-ahead.
+ */
 const POSITIONS = 3;
 
 export interface CiphertextOptions extends RequestLimits, Omit<ShareSearch, 'partly'> {
@@ -25,8 +27,8 @@ export interface Ciphertext {
 }
 
 /**
- * A file's ciphertext, proven against its verify cap, to be read at any position. It resolves once
- * one share has given the extension block, so a lack of shares may show only on the first read.
+ * Opens a file's ciphertext for random access, verified against its verify cap. It resolves once
+ * one share has supplied the extension block, so a lack of shares may show only on the first read.
  */
 export async function openCiphertext(options: CiphertextOptions): Promise<Ciphertext> {
   const { verifyCap, servers, avoid, onCorrupt } = options;

@@ -1,4 +1,6 @@
-/** Loads each thing once, however many ask for it. A failure is forgotten, so it can be retried. */
+/**
+ * Loads each value once, however many callers ask. A failure is not cached, so it can be retried.
+ */
 export class PromiseCache<Key, Value> {
   readonly #promises = new Map<Key, Promise<Value>>();
 

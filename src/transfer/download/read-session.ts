@@ -9,7 +9,7 @@ import { requestOnce, retryDelayMs } from '../../storage/retry.js';
 import type { Call } from '../../storage/storage-server.js';
 import { TimeSlicer } from '../../workers/time-slicer.js';
 
-/** One reading of one file. Closing it stops its requests, timers and computation. */
+/** The shared state of one download. Closing it stops its requests, timers and computation. */
 export class ReadSession implements RequestLimits {
   readonly cap: VerifyCap;
   readonly storageIndex: string;
@@ -32,7 +32,7 @@ export class ReadSession implements RequestLimits {
     onAbort(this.signal, () => this.slicer.close());
   }
 
-  /** The time by which servers are judged. It leaves out any suspension during a request. */
+  /** The time used to measure servers. It leaves out periods in which the process was suspended. */
   now(): number {
     return RunningTime.of(this.clock).now();
   }
@@ -41,7 +41,7 @@ export class ReadSession implements RequestLimits {
     this.#scope.cancel();
   }
 
-  /** After the session has stopped, this error takes the place of whatever else went wrong. */
+  /** Throws `ABORTED` or `CLOSED` if the session has stopped. That replaces any other error. */
   throwIfStopped(): void {
     if (this.signal.aborted) throw this.stoppedError();
   }
@@ -54,8 +54,8 @@ export class ReadSession implements RequestLimits {
   }
 
   /**
-   * Sends a request under its time-out. A `StorageError` is left to the caller, who may have another
-   * server to ask. A local resource limit is waited out here, for a while.
+   * Sends a request under its time-out. It retries only when this machine is at a resource limit. A
+   * `StorageError` is left to the caller, which may have another server to ask.
    */
   async request<Answer>(
     send: (call: Call) => Promise<Answer>,

@@ -5,24 +5,24 @@ import { CorruptShareError, type SharePart } from './corrupt-share-error.js';
 import { areParentsOf, rootAbove } from './hash-work.js';
 import { PromiseCache } from './promise-cache.js';
 
-/** A run of leaves that does not cross a multiple of this lies in one page. */
+/** The minimum page size. A run of leaves that does not cross a multiple of this is in one page. */
 export const PAGE_LEAVES = 256;
 const PARENTS_PER_READ = 2048;
 
-/** Where a tree is, and what it must lead to. */
+/** How to read a Merkle tree from a share, and its expected root. */
 export interface TreeSource {
   readonly part: SharePart;
   readonly leafCount: number;
-  /** Exactly these bytes of the tree. */
+  /** Reads exactly this range of the tree's bytes. */
   read(offset: number, length: number): Promise<Uint8Array>;
-  /** The root that the cap vouches for. */
+  /** The root, verified against the cap. */
   root(): Promise<Uint8Array>;
 }
 
 /**
- * A Merkle tree in a share. Its leaves are read a page at a time, and proven through the one level
- * that holds the pages' roots. So any leaf costs one round trip and about the square root of the
- * tree's size, which keeps a short range of a huge file cheap.
+ * A Merkle tree in a share. Its leaves are read a page at a time, and verified through the one
+ * level that holds the pages' roots. So a leaf costs one round trip and about the square root of
+ * the tree's size, which keeps a short range of a huge file cheap.
  */
 export class RemoteMerkleTree {
   readonly #source: TreeSource;
@@ -39,7 +39,7 @@ export class RemoteMerkleTree {
     this.#pageLeaves = Math.min(this.#width, Math.max(PAGE_LEAVES, balanced));
   }
 
-  /** The proven leaves from this one to the end of its page. */
+  /** The verified leaves from this one to the end of its page. */
   async leavesFrom(leaf: number): Promise<Uint8Array> {
     const page = Math.floor(leaf / this.#pageLeaves);
     const leaves = await this.#proven.get(page, () =>
@@ -50,7 +50,7 @@ export class RemoteMerkleTree {
     return leaves.subarray((leaf % this.#pageLeaves) * HASH_BYTES);
   }
 
-  /** Checks every node, those that `leavesFrom` has no need of too. */
+  /** Verifies every node, including those that `leavesFrom` never reads. */
   async verifyAll(): Promise<void> {
     const root = await this.#source.root();
     const parentCount = this.#width - 1;

@@ -17,18 +17,18 @@ import type { ShareSearch } from './share-search.js';
 import type { FileMetadata } from './file-metadata.js';
 import { PAGE_LEAVES } from './remote-merkle-tree.js';
 
-/** What a server is taken to need for a read, until one has answered. */
+/** The assumed duration of a read, until one has been measured. */
 const ASSUMED_READ_MS = 333;
 
-/** The grid, as one download sees it. */
+/** The state that all reads of one download share. */
 interface ReadContext {
   readonly session: ReadSession;
   readonly finder: ShareFinder;
-  /** Of the short reads: the extension block, and pages of hashes. */
+  /** The latency of short reads: the extension block, and pages of hashes. */
   readonly hashLatency: LatencyEstimate;
 }
 
-/** Gives any run of a file's segments as verified ciphertext, from whichever shares are good. */
+/** Reads runs of a file's segments as verified ciphertext, from whichever shares are good. */
 export class SegmentReader {
   readonly #context: ReadContext;
   readonly #file: FileMetadata;
@@ -36,11 +36,11 @@ export class SegmentReader {
   readonly #blockLatency: LatencyEstimate;
   readonly #hashPages = new PromiseCache<number, Uint8Array>();
 
-  /** Resolves once a share has given the extension block. Close the session to stop it. */
+  /** Resolves once a share has supplied the extension block. Close the session to stop it. */
   static async open(session: ReadSession, search: ShareSearch): Promise<SegmentReader> {
     const finder = new ShareFinder(session, search);
     const context = { session, finder, hashLatency: { typicalMs: ASSUMED_READ_MS } };
-    // One share would do, but this also fetches the first bytes of those that are needed next.
+    // One share is enough, but asking `needed` of them prefetches the headers that are read next.
     const file = await fromAnyCopy(context, session.cap.needed, ({ reader }) => reader.metadata());
     if (file) return new SegmentReader(context, file);
     const reason =
@@ -66,7 +66,7 @@ export class SegmentReader {
     return (await this.readSegments(run, signal)).flat();
   }
 
-  /** Like `read`, with the pieces of each segment apart. */
+  /** Like `read`, but groups the pieces by segment. */
   async readSegments(run: SegmentRun, signal: AbortSignal): Promise<Uint8Array[][]> {
     const scope = new CancelScope(signal);
     try {
@@ -126,8 +126,9 @@ export class SegmentReader {
   }
 
   /**
-   * The blocks match their hashes and yet decode wrongly: the uploader was malicious, or flipped a
-   * bit before hashing. Leaving out each in turn gets round one such share.
+   * Handles blocks that match their hashes but decode wrongly, because the uploader was malicious
+   * or flipped a bit before hashing. It leaves out each share in turn, which recovers from one bad
+   * share.
    */
   async #decodeOtherwise(
     segment: number,
@@ -152,7 +153,7 @@ export class SegmentReader {
   }
 }
 
-/** Gets something that every share has, asking `width` of them at a time. */
+/** Reads a value that every share has, from `width` shares at a time, and returns the first. */
 async function fromAnyCopy<Value>(
   { session, finder, hashLatency }: ReadContext,
   width: number,

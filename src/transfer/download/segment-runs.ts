@@ -7,7 +7,9 @@ export interface SegmentRun {
   readonly count: number;
 }
 
-/** Ciphertext in one run. Reads much below 1 MiB cost a Tahoe-LAFS server more per byte. */
+/**
+ * The ciphertext bytes in one run. Reads much below 1 MiB cost a Tahoe-LAFS server more per byte.
+ */
 const RUN_BYTES = 4 * 1024 * 1024;
 const MAX_CONCURRENT_RUNS = 4;
 const MAX_CONCURRENT_READS = 48;
@@ -27,7 +29,7 @@ export function* runsOver(first: number, end: number, length: number): Generator
   }
 }
 
-/** How many runs to have under way, within bounds on both memory and open requests. */
+/** How many runs to read at once, within limits on both memory and open requests. */
 export function runConcurrency({ segmentSize, needed }: Segmentation): number {
   const byMemory = Math.round((MAX_CONCURRENT_RUNS * RUN_BYTES) / segmentSize);
   const byRequests = Math.max(2, Math.floor(MAX_CONCURRENT_READS / needed));

@@ -9,20 +9,20 @@ import { ShareReader } from './share-reader.js';
 /** What one download has learnt of a server. */
 export interface ServerStats {
   readonly server: ReadableServer;
-  /** Its place in the file's order. */
+  /** The server's position in the file's server order. */
   readonly place: number;
-  /** Counts errors and reads that others overtook. It is then read last, but never ruled out. */
+  /** Counts its errors and slow reads. A penalised server is tried last, but never excluded. */
   penalties: number;
 }
 
-/** One share on one server, and how it has done in this download. */
+/** One share on one server, with its history in this download. */
 export class ShareCopy {
   readonly stats: ServerStats;
   readonly share: number;
   readonly reader: ShareReader;
-  /** When the server last sent anything of it. */
+  /** When the server last sent bytes of this share. */
   progressAt = -Infinity;
-  /** The last thing that went wrong. */
+  /** The message of the last error. */
   lastError: string | undefined;
   readonly #session: ReadSession;
   readonly #onCorrupt: ShareSearch['onCorrupt'];
@@ -50,7 +50,7 @@ export class ShareCopy {
     }
   }
 
-  /** Sorts the copies that are best to read first. */
+  /** A comparator that sorts the best copies to read first. */
   static compare(left: ShareCopy, right: ShareCopy): number {
     const rightRank = right.#rank();
     return left.#rank().reduce((order, key, index) => order || key - (rightRank[index] ?? 0), 0);

@@ -6,20 +6,22 @@ import type { ReadSession } from './read-session.js';
 import { type ServerStats, ShareCopy } from './share-copy.js';
 
 const MIN_WAVE_SERVERS = 16;
-/** The next wave of servers is asked after this long, even if some of this wave have not answered. */
+/**
+ * The next batch of servers is asked after this long, even if some of this batch have not answered.
+ */
 const WAVE_PATIENCE_MS = 1000;
 
 interface ServerQuery extends ServerStats {
   failures: number;
-  /** A note on its listing, for the error message. */
+  /** The result of its listing, for the error message. */
   outcome: string | undefined;
   readonly copies: ShareCopy[];
 }
 
-/** Asks servers which shares they hold, in waves, and no further down the order than it must. */
+/** Asks servers which shares they hold, in batches, and only as far down the order as needed. */
 export class ShareFinder {
   readonly copies: ShareCopy[] = [];
-  /** Called whenever there may be new copies, or cause to call `searchFurther` again. */
+  /** Called whenever there may be new copies, or `searchFurther` may be able to continue. */
   readonly listeners = new Set<() => void>();
   /** Set if a server could not be asked because this machine is at a limit. */
   localFault: WaybillError | undefined;
@@ -40,7 +42,7 @@ export class ShareFinder {
     this.#unsettled = this.#queries.length;
   }
 
-  /** Whether every server has given its last answer. */
+  /** Whether every server has answered or been given up. */
   get exhausted(): boolean {
     return this.#unsettled === 0;
   }
@@ -61,7 +63,7 @@ export class ShareFinder {
     void Promise.all(wave.map((query) => this.#ask(query))).then(end);
   }
 
-  /** A line for each server, on what it holds and what went wrong. */
+  /** Describes what each server holds and what went wrong, one line per server. */
   report(): string[] {
     return this.#queries.map(({ server, outcome, copies }) => {
       const notes = copies.map(({ share, lastError }) => `share ${share}: ${lastError ?? 'found'}`);

@@ -18,11 +18,11 @@ import type { SegmentRun } from './segment-runs.js';
 import { readFileMetadata, type FileMetadata } from './file-metadata.js';
 import { RemoteMerkleTree } from './remote-merkle-tree.js';
 
-/** Up to this size, the first read of a share takes all of it, so that it is the only one. */
+/** For a file up to this size, the first read fetches a whole share, so no other read is needed. */
 const SMALL_FILE_BYTES = 2 * 1024 * 1024;
-/** A file this small is one segment as a rule, so a range of it needs all of it anyway. */
+/** A file up to this size is usually one segment, so even a range of it is read whole. */
 const TINY_FILE_BYTES = 64 * 1024;
-/** Room for the trailer of a file of up to 64 segments. */
+/** This is enough for the trailer of a file of up to 64 segments. */
 const SMALL_TRAILER_BYTES = 16 * 1024;
 
 /** How to reach one share on one server. */
@@ -35,15 +35,16 @@ export interface ShareAccess {
 
 /** A share whose layout is known. */
 export interface OpenShare {
-  /** In this share's own version. */
+  /** The geometry for this share's own header version. */
   readonly geometry: Geometry;
   readonly blockTree: RemoteMerkleTree;
   readonly ciphertextTree: RemoteMerkleTree;
 }
 
 /**
- * Reads one share, and gives out only what the cap vouches for. What several reads depend on (the
- * header and the hashes) is read once, and belongs to the session, so no one read can cancel it.
+ * Reads one share, and returns only data that is verified against the cap. The header and the
+ * hashes are read once, under the session's signal, so cancelling one read does not affect the
+ * others.
  */
 export class ShareReader {
   /** Whether the first read takes the whole share. */
@@ -89,11 +90,13 @@ export class ShareReader {
     return readFileMetadata(cap, await this.head(), (range) => this.#upTo(range, signal));
   }
 
-  /** The file may have been learnt from another share, so a damaged header does not stop this. */
+  /**
+   * Opens the share's trees. `file` may come from another share, so a damaged header is tolerated.
+   */
   open(file: FileMetadata): Promise<OpenShare> {
     return this.#opened.get(file, async () => {
       const header = unpackHeader(await this.head());
-      // A file that fits version 1 may be in version 2 all the same.
+      // A share may use version 2 even if the file is small enough for version 1.
       const widened = header?.version === 2 && header.offsets.blocks === HEADER_BYTES[2];
       const geometry = widened ? exactGeometryOf(file.geometry, 2) : file.geometry;
       const { offsets } = geometry;

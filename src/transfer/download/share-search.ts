@@ -6,7 +6,7 @@ export interface CopyName {
   readonly share: number;
 }
 
-/** Callbacks for the damage that a download meets on its way. */
+/** Callbacks for the damage that a download finds. */
 export interface DamageListener {
   /** Called once for each copy that proves corrupt. */
   readonly onCorrupt?: ((copy: CopyName) => void) | undefined;
@@ -16,7 +16,7 @@ export interface DamageListener {
 
 /** Where to look for a file's shares. */
 export interface ShareSearch extends DamageListener {
-  /** In the file's order. */
+  /** The servers, in the file's server order. */
   readonly servers: readonly ReadableServer[];
   /** Copies that are known to be bad. */
   readonly avoid?: readonly CopyName[] | undefined;

@@ -23,15 +23,18 @@ export interface VerifyOptions extends RequestLimits {
   readonly onProgress?: (() => void) | undefined;
 }
 
-/** `unreadable` says nothing of the share itself: its server failed. */
+/**
+ * The result of verifying a share. `unreadable` means that the server failed, so the share is
+ * unjudged.
+ */
 export type ShareVerdict =
   | { readonly state: 'good' }
   | { readonly state: 'corrupt'; readonly part: SharePart; readonly message: string }
   | { readonly state: 'unreadable'; readonly message: string; readonly error: StorageError };
 
 /**
- * Reads and checks all of a share but its unused run of zeros. It rejects only when aborted, or
- * when the share is the cap's and the cap itself is at fault (`INVALID_CAP`, `UNSUPPORTED`).
+ * Reads and verifies a share, except for its unused run of zeros. It rejects only when aborted, or
+ * when the share matches the cap but the cap is at fault (`INVALID_CAP`, `UNSUPPORTED`).
  */
 export async function verifyShare(options: VerifyOptions): Promise<ShareVerdict> {
   const session = new ReadSession(options.verifyCap, options);

@@ -1,13 +1,15 @@
 import type { ReportData } from '../report-data.js';
 import { clamp, lastAtMost } from './lookup.js';
 
-/** A gap takes this part of the working time, however long it was; all of them at most the next. */
+/** The width of a gap, as a fraction of the working time, and the limit for all gaps together. */
 const GAP_PART = 0.11;
 const ALL_GAPS_PART = 0.3;
-/** The closest zoom shows so many milliseconds, or events. */
+/** The closest zoom shows this many milliseconds, or events. */
 const NARROWEST = 8;
 
-/** Where events lie from left to right, and the stretch that is in view. A part runs from 0 to 1. */
+/**
+ * Maps events to horizontal positions in the visible range. A fraction runs from 0 to 1 across it.
+ */
 export class Axis {
   /** Events are spaced evenly, and not by their times. */
   readonly even: boolean;
@@ -34,7 +36,7 @@ export class Axis {
     this.#length = this.#width = position || 1;
   }
 
-  /** The stretch in view, in milliseconds or events. */
+  /** The length of the visible range, in milliseconds or events. */
   get width(): number {
     return this.#width;
   }
@@ -43,7 +45,7 @@ export class Axis {
     return ((this.#positions[index] ?? this.#length) - this.#start) / this.#width;
   }
 
-  /** The nearest event. Of several at one instant, the last. */
+  /** The index of the nearest event. If several have the same position, it is the last of them. */
   indexAt(part: number): number {
     const lastUpTo = (limit: number): number =>
       Math.max(
@@ -55,7 +57,7 @@ export class Axis {
     return nextPart - part < part - this.partOf(before) ? lastUpTo(nextPart) : before;
   }
 
-  /** What lies at `around` stays there. */
+  /** Zooms by a factor, keeping the position at the fraction `around` fixed. */
   zoom(factor: number, around: number): void {
     const width = clamp(this.#width / factor, Math.min(NARROWEST, this.#length), this.#length);
     this.#start += (this.#width - width) * around;
@@ -67,7 +69,7 @@ export class Axis {
     this.#start = clamp(this.#start + parts * this.#width, 0, this.#length - this.#width);
   }
 
-  /** Brings an event into view, and says whether that moved anything. */
+  /** Scrolls an event into view. Returns whether the view moved. */
   reveal(index: number): boolean {
     const part = this.partOf(index);
     if (part >= 0 && part <= 1) return false;

@@ -6,7 +6,9 @@ import { MatrixRow } from './matrix-row.js';
 import { paintLane, paintRuler, paintStates } from './paint.js';
 import { Strip } from './strip.js';
 
-/** A row for each server: its lane over time, and beside it its shares at one event. */
+/**
+ * The table with a row per server: its requests over time, and its shares at the selected event.
+ */
 export class Board {
   readonly #data: ReportData;
   readonly #ruler = Strip.canvas();
@@ -41,7 +43,7 @@ export class Board {
     });
   }
 
-  /** Draws the lanes, and lays an element over them. */
+  /** Draws the lanes, and positions the overlay on top of them. */
   paint(axis: Axis, overlay: HTMLElement): void {
     const colours = new Map<string, string>();
     const style = getComputedStyle(document.body);

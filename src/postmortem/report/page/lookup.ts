@@ -1,6 +1,6 @@
 import type { Track } from '../report-data.js';
 
-/** The last place whose key is at most the limit, or -1. The keys must ascend. */
+/** Binary search: the last index whose key is at most the limit, or -1. The keys must ascend. */
 export function lastAtMost(
   length: number,
   keyAt: (place: number) => number,

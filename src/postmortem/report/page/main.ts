@@ -11,7 +11,7 @@ const data = JSON.parse(find('#data', HTMLElement).textContent) as ReportData;
 const viewer = new Viewer(data);
 const { scrubber } = viewer;
 
-/** By the name on a button, or by a key. */
+/** Each command, with the button actions and keys that trigger it. */
 const COMMANDS: readonly [names: string[], run: (stride: number) => void][] = [
   [['previous', 'arrowleft'], (stride) => viewer.step(-stride)],
   [['next', 'arrowright'], (stride) => viewer.step(stride)],

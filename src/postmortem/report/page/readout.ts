@@ -6,7 +6,7 @@ import { clamp, valueAt } from './lookup.js';
 const LISTED_EVENTS = 9;
 const MAIN_STATES = ['prepare', 'query', 'place', 'allocate', 'transfer', 'retry', 'release'];
 
-/** Says in words where the reader is: the event, those around it, its time and its state. */
+/** Shows the selected event as text, with its time, its state and the events around it. */
 export class Readout {
   readonly #data: ReportData;
   readonly #states: Map<string, HTMLElement>;

@@ -3,10 +3,10 @@ import type { Axis } from './axis.js';
 import { make } from './dom.js';
 import { clamp } from './lookup.js';
 
-/** A quarter of a row's height, so that the lines of neighbouring rows meet. */
+/** The spacing of hatch lines. It is a quarter of a row's height, so lines meet across rows. */
 const HATCH_PX = 6.5;
 
-/** One row of the timeline: a canvas that is drawn on by event, in the style sheet's colours. */
+/** One row of the timeline: a canvas that is addressed by event index and CSS colour name. */
 export class Strip {
   readonly #pen: CanvasRenderingContext2D;
   readonly #axis: Axis;
@@ -33,7 +33,7 @@ export class Strip {
     [this.#pen, this.#axis, this.#colour] = [pen, axis, colour];
   }
 
-  /** An event's pixel. One out of view is just beyond the edge. */
+  /** The x coordinate of an event. An event outside the view is placed just beyond the edge. */
   x(index: number): number {
     return this.xOfPart(this.#axis.partOf(index));
   }

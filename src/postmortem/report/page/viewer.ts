@@ -5,7 +5,7 @@ import { find } from './dom.js';
 import { clamp } from './lookup.js';
 import { Readout } from './readout.js';
 
-/** Where the reader is, and what is in view. */
+/** Holds the selected event and the visible range, and updates the page when they change. */
 export class Viewer {
   readonly scrubber = find('#scrubber', HTMLElement);
   readonly #data: ReportData;
@@ -24,7 +24,7 @@ export class Viewer {
     this.step(0);
   }
 
-  /** What is no event's index leaves the reader where they are. */
+  /** Selects an event. The index is clamped, and NaN keeps the current selection. */
   goTo(index: number): void {
     const { times, texts } = this.#data;
     if (!Number.isNaN(index)) this.#index = clamp(Math.round(index), 0, times.length - 1);
@@ -69,7 +69,7 @@ export class Viewer {
     this.repaint();
   }
 
-  /** At most once a frame. */
+  /** Schedules a repaint, at most once per frame. */
   repaint(): void {
     if (this.#isPaintDue) return;
     this.#isPaintDue = true;
