@@ -1,82 +1,50 @@
-import { afterEach, expect, test, vi } from 'vitest';
-import * as dueRequests from '../../src/machine/due-requests.js';
-import * as performing from '../../src/orchestrator/call-server.js';
-import { Recorder } from '../../src/orchestrator/recorder.js';
+import { setImmediate } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { expect, test } from 'vitest';
 import { simulate } from './simulate.js';
 
-const QUICK_SEEDS = 100;
-const { callServer: callServer } = performing;
-const { dueAborts } = dueRequests;
-const { record } = Recorder.prototype;
-
-afterEach(() => vi.restoreAllMocks());
-
-async function simulateQuickSeeds() {
-  const states = new Set();
-  for (let seed = 0; seed < QUICK_SEEDS; seed++) states.add((await simulate(seed)).status.state);
-  return states;
-}
-
-test('the quick seeds keep every promise', async () => {
-  expect(await simulateQuickSeeds()).toEqual(new Set(['succeed', 'fail', 'cancel']));
+test.each([
+  ['upload', 50],
+  ['batch', 15],
+  ['tree', 15],
+])('the first seeds of the kind "%s" pass, and reach every ending', async (kind, count) => {
+  const endings = new Set();
+  for (let seed = 0; seed < count; seed++) {
+    for (const state of (await simulate(seed, kind)).states.values()) endings.add(state);
+  }
+  expect(endings).toEqual(new Set(['succeed', 'fail', 'cancel']));
 });
 
 test.each([
-  [27_786, 'a forgotten share vanishes between its refusal and its probe'],
-  [41_799, 'a slot is wanted again while its release is failing'],
-])('seed %i succeeds: %s', async (seed) =>
-  expect((await simulate(seed)).status.state).toBe('succeed'),
+  [27_786, 'upload', 'a forgotten share vanishes between its refusal and its probe'],
+  [41_799, 'upload', 'a slot is wanted again while its release is failing'],
+])('seed %i (%s) ends in success: %s', async (seed, kind) =>
+  expect([...(await simulate(seed, kind)).states.values()].at(-1)).toBe('succeed'),
 );
 
-test('a seed gives the same run each time', async () => {
-  const [first, second] = [await simulate(11), await simulate(11)];
-  expect(second.events).toEqual(first.events);
+test('a finished simulation is not kept in memory', async () => {
+  setFlagsFromString('--expose-gc');
+  const collectGarbage = runInNewContext('gc');
+  const references = [];
+  // Among these are crashes at a commit, which leave their processes waiting for ever.
+  for (let seed = 0; seed < 18; seed++)
+    references.push(new WeakRef((await simulate(seed)).fixture));
+  await setImmediate();
+  collectGarbage();
+  // The last one may still be on the stack.
+  expect(references.slice(0, -1).filter((reference) => reference.deref())).toHaveLength(0);
 });
 
-/** Makes the orchestrator misread one kind of answer. */
-function misread(change) {
-  vi.spyOn(performing, 'callServer').mockImplementation(async (...args) => {
-    const outcome = await callServer(...args);
-    return { ...outcome, reply: { ...outcome.reply, ...change(outcome.reply) } };
-  });
-}
-
-test.each([
-  [
-    'a write to a lost share is taken for its completion',
-    () => misread(({ outcome }) => outcome === 'gone' && { outcome: 'complete' }),
-    /false success/,
-  ],
-  [
-    "one's own partial share is taken for a full server",
-    () => misread(({ found }) => found === 'ours' && { found: 'none', offset: 0 }),
-    /well servers were enough|is below|left reserved/,
-  ],
-  [
-    'a server whose allocation failed is not asked to release it',
-    () =>
-      vi.spyOn(dueRequests, 'dueAborts').mockImplementation((context, servers) =>
-        dueAborts(
-          context,
-          servers.filter(({ closure }) => closure === null),
-        ),
-      ),
-    /left reserved/,
-  ],
-  [
-    'an event holds what the journal cannot store',
-    () =>
-      vi.spyOn(Recorder.prototype, 'record').mockImplementation(function (fact, secrets) {
-        const lossy = fact.op === 'append' && {
-          toJSON() {
-            return { ...fact, time: this.time, latencyMs: 99 };
-          },
-        };
-        record.call(this, { ...fact, ...lossy }, secrets);
-      }),
-    /folded state differs/,
-  ],
-])('a planted fault is caught: %s', async (_, plant, complaint) => {
-  plant();
-  await expect(simulateQuickSeeds()).rejects.toThrow(complaint);
-});
+test.each(['upload', 'batch', 'tree'])(
+  'a seed of the kind "%s" always runs alike',
+  async (kind) => {
+    // A label names the scratch folder.
+    const eventsOf = ({ commits }) =>
+      commits.flatMap(({ events }) => events.map(({ event }) => ({ ...event, label: null })));
+    const first = eventsOf(await simulate(11, kind));
+    await simulate(12, kind);
+    expect(first.length).toBeGreaterThan(10);
+    expect(eventsOf(await simulate(11, kind))).toEqual(first);
+  },
+);

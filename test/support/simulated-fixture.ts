@@ -20,13 +20,19 @@ const NO_SPOOL = { sweep: async () => {}, remove: async () => {} };
  * or a list of `{ id, fault, zone, …options of MemoryServer }`. Set a server's `fault` at any time.
  */
 export class SimulatedFixture {
-  db = new Database(':memory:');
   /** The content behind the source `memory`, by ref. */
   files = new Map();
   #processes = 0;
   #dead = new Set();
 
-  constructor({ servers = 10, terms = {}, seed = 1, ...blueprint } = {}) {
+  constructor({
+    servers = 10,
+    terms = {},
+    seed = 1,
+    db = new Database(':memory:'),
+    ...settings
+  } = {}) {
+    this.db = db;
     this.clock = new VirtualClock(seed);
     const specs = Array.isArray(servers) ? servers : Array.from({ length: servers }, () => ({}));
     this.servers = specs.map((spec, index) => this.#server({ id: `s${index}`, ...spec }));
@@ -34,30 +40,31 @@ export class SimulatedFixture {
       ...{ needed: 3, happy: 7, total: 10, segmentSize: 16_384, rules: {} },
       ...{ timeoutMs: 15_000, patienceMs: 60_000, wave: 'auto', ...terms },
     };
-    this.blueprint = blueprint;
+    this.settings = settings;
   }
 
   server(id) {
     return this.servers.find((server) => server.id === id);
   }
 
-  /** Starts a process. Its `kill()` stops its timers and requests for good, as SIGKILL would. */
-  open({ terms = {}, wrapJournal = (journal) => journal, ...blueprint } = {}) {
+  /**
+   * Starts a process. Its `kill()` stops its timers and requests for good, as SIGKILL would. Its
+   * `suspend(ms)` stops them for a while: overdue timers then fire before the network moves again.
+   */
+  open({ terms = {}, wrapJournal = (journal) => journal, ...settings } = {}) {
     const self = `process-${++this.#processes}`;
     const isAlive = (process) => !this.#dead.has(process);
-    const clock = {
-      now: () => this.clock.now(),
-      random: () => this.clock.random(),
-      after: (delayMs, callback) => this.clock.after(delayMs, () => isAlive(self) && callback()),
-    };
+    let wakesAt = -Infinity;
+    const clock = this.#gatedClock(() => (isAlive(self) ? wakesAt : Infinity));
+    // What is on the wire arrives, whatever becomes of its sender.
+    const networkClock = this.#gatedClock(() => wakesAt + 1);
     const servers = this.servers.map((server) => ({
       ...server.role,
       id: server.id,
       storage: withFaults(
         server.memory,
         (request) => (isAlive(self) ? server.fault?.(request) : { type: 'hang' }),
-        // What is on the wire arrives, whatever becomes of its sender.
-        this.clock,
+        networkClock,
       ),
     }));
     const liveness = { self, isAlive };
@@ -79,10 +86,13 @@ export class SimulatedFixture {
       secrets: () => ({ convergence: Buffer.alloc(32, 1), secret: Buffer.alloc(32, 2) }),
       openJournal: async () => wrapJournal(openJournalOver(this.db, { clock, liveness })),
       closeServers: async () => {},
-      ...this.blueprint,
-      ...blueprint,
+      ...this.settings,
+      ...settings,
     });
-    return Object.assign(waybill, { kill: () => void this.#dead.add(self) });
+    return Object.assign(waybill, {
+      kill: () => void this.#dead.add(self),
+      suspend: (forMs) => void (wakesAt = this.clock.now() + forMs),
+    });
   }
 
   run(promise) {
@@ -126,6 +136,20 @@ export class SimulatedFixture {
 
   get reservations() {
     return this.servers.flatMap(({ id, memory }) => memory.reservations().map(() => id));
+  }
+
+  /** A view of the clock whose timers are held back until the time that `opensAt` gives. */
+  #gatedClock(opensAt) {
+    const { clock } = this;
+    const after = (delayMs, callback) => {
+      let cancel = clock.after(delayMs, function fire() {
+        const waitMs = opensAt() - clock.now();
+        if (waitMs <= 0) callback();
+        else if (waitMs < Infinity) cancel = clock.after(waitMs, fire);
+      });
+      return () => cancel();
+    };
+    return { now: () => clock.now(), random: () => clock.random(), after };
   }
 
   #server({ id, fault, zone, preferred, draining, ...options }) {

@@ -1,0 +1,195 @@
+import { afterEach, expect, test, vi } from 'vitest';
+// This comes before the product. See synchronous-fs.ts.
+import { drawScenario, simulate } from './simulate.js';
+import { RunningTime } from '../../src/base/running-time.js';
+import { DamageRecords } from '../../src/journal/damage-records.js';
+import * as dueRequests from '../../src/machine/due-requests.js';
+import * as verification from '../../src/machine/verification.js';
+import { BatchTracker } from '../../src/orchestrator/batch-tracker.js';
+import * as calls from '../../src/orchestrator/call-server.js';
+import { DamageTracker } from '../../src/orchestrator/damage-tracker.js';
+import { Recorder } from '../../src/orchestrator/recorder.js';
+import * as releasing from '../../src/orchestrator/release-reservations.js';
+import { UploadQueue } from '../../src/orchestrator/upload-queue.js';
+import * as verifying from '../../src/orchestrator/verify-request.js';
+import { Confirmer } from '../../src/tree/confirmer.js';
+import { PutReport } from '../../src/tree/put-report.js';
+
+/** A change to the product can move a fault away from its pinned seed, so later ones are tried too. */
+const MAX_TRIES = 500;
+
+afterEach(() => vi.restoreAllMocks());
+
+/** Replaces a function. The replacement gets the real one first, and then the arguments. */
+function replace(owner, name, replacement) {
+  const real = owner[name];
+  vi.spyOn(owner, name).mockImplementation(function (...args) {
+    return replacement(real.bind(this), ...args);
+  });
+}
+
+/** Makes the orchestrator misread one kind of answer. */
+function misread(change) {
+  replace(calls, 'callServer', async (callServer, ...args) => {
+    const outcome = await callServer(...args);
+    return { ...outcome, reply: { ...outcome.reply, ...change(outcome.reply) } };
+  });
+}
+
+const FAULTS = {
+  'a write to a lost share is taken for its completion': {
+    kind: 'upload',
+    seed: 40,
+    complaint: /false success/,
+    plant: () => misread(({ outcome }) => outcome === 'gone' && { outcome: 'complete' }),
+  },
+  "one's own partial share is taken for a full server": {
+    kind: 'upload',
+    seed: 7,
+    complaint: /reliable servers were enough|is below|left reserved/,
+    plant: () => misread(({ found }) => found === 'ours' && { found: 'none', offset: 0 }),
+  },
+  'a server whose allocation failed is not asked to release it': {
+    kind: 'upload',
+    seed: 16,
+    complaint: /left reserved/,
+    plant: () =>
+      replace(dueRequests, 'dueAborts', (dueAborts, context, servers) =>
+        dueAborts(
+          context,
+          servers.filter(({ closure }) => closure === null),
+        ),
+      ),
+  },
+  'an event holds what the journal cannot store': {
+    kind: 'upload',
+    seed: 1,
+    complaint: /folded state differs/,
+    plant: () =>
+      replace(Recorder.prototype, 'record', (record, event, secrets) => {
+        const lossy = event.op === 'append' && {
+          toJSON() {
+            return { ...event, time: this.time, latencyMs: 99 };
+          },
+        };
+        record({ ...event, ...lossy }, secrets);
+      }),
+  },
+  'a copy that is known to be bad counts': {
+    kind: 'batch',
+    seed: 6,
+    complaint: /false success/,
+    plant: () => replace(DamageTracker.prototype, 'hasBadCopies', async () => false),
+  },
+  'a short share counts, though its listing gives its length': {
+    kind: 'batch',
+    seed: 20,
+    complaint: /false success/,
+    plant: () =>
+      replace(verification, 'applyLengths', (applyLengths, context, server, { shares, lengths }) =>
+        applyLengths(context, server, { shares, lengths: lengths?.map(() => Infinity) }),
+      ),
+  },
+  'a short share counts where listings give no lengths': {
+    kind: 'batch',
+    seed: 32,
+    complaint: /false success/,
+    plant: () =>
+      replace(verifying, 'verifyLength', async () => ({
+        reply: { status: 'ok', op: 'verify', intact: true },
+      })),
+  },
+  'a tree trusts its cache over a check': {
+    kind: 'tree',
+    seed: 3601,
+    complaint: /known to be unhealthy/,
+    // In a smaller tree the sample covers every file, and finds the same damage.
+    needs: ({ runs }) =>
+      runs[0].edits.length > 16 && runs.some((run) => run.damage.length * run.maintenance.length),
+    plant: () => replace(DamageRecords.prototype, 'hasUnhealthyFiles', async () => false),
+  },
+  'a tree checks no sample': {
+    kind: 'tree',
+    seed: 8,
+    complaint: /false success/,
+    plant: () => replace(Confirmer.prototype, 'checkSample', async () => {}),
+  },
+  'a failed renewal is not reported': {
+    kind: 'tree',
+    seed: 9,
+    complaint: /neither renewed nor reported/,
+    plant: () => replace(PutReport.prototype, 'unrenewed', () => {}),
+  },
+  'a failed renewal is taken for a confirmation': {
+    kind: 'tree',
+    seed: 55,
+    complaint: /neither renewed nor reported/,
+    plant: () =>
+      replace(Confirmer.prototype, 'confirm', async (confirm, file) => {
+        const confirmation = await confirm(file);
+        return confirmation && { ...confirmation, isComplete: true };
+      }),
+  },
+  'a batch has no patience': {
+    kind: 'batch',
+    seed: 6,
+    complaint: /a run with progress/,
+    plant: () => replace(BatchTracker.prototype, 'stateFor', () => undefined),
+  },
+  'a tree has no patience between its uploads': {
+    kind: 'tree',
+    seed: 20,
+    complaint: /a run with progress/,
+    plant: () => replace(BatchTracker.prototype, 'addPatient', () => {}),
+  },
+  'a stopped release fails the next run': {
+    kind: 'batch',
+    seed: 12,
+    complaint: /a run on a healthy grid failed/,
+    // A put that believes the release to have paused again joins the failing upload.
+    plant: () =>
+      replace(UploadQueue.prototype, 'addUrgent', (addUrgent, id, signal) =>
+        signal ? addUrgent(id, signal) : { outcome: { state: 'pause' } },
+      ),
+  },
+  'a suspension is blamed on the servers': {
+    kind: 'batch',
+    seed: 4,
+    complaint: /blamed for a time-out|on a healthy grid/,
+    plant: () =>
+      replace(RunningTime, 'of', (_, clock) => ({
+        now: () => clock.now(),
+        skippedMs: 0,
+        watch: () => () => {},
+      })),
+  },
+  'reservations on a server that was away are never freed': {
+    kind: 'batch',
+    seed: 1,
+    complaint: /left reserved/,
+    plant: () =>
+      replace(releasing, 'releaseReservations', async () => ({ released: [], unreachable: [] })),
+  },
+};
+
+async function firstCatchingSeed({ kind, seed: first, complaint, needs = () => true }) {
+  for (let seed = first, tries = 0; tries < MAX_TRIES; seed++) {
+    if (!needs(drawScenario(seed, kind))) continue;
+    tries++;
+    const isCaught = await simulate(seed, kind).then(
+      () => false,
+      ({ message }) => complaint.test(message),
+    );
+    if (isCaught) return seed;
+  }
+  return undefined;
+}
+
+test.each(Object.entries(FAULTS))('a planted fault is caught: %s', async (_, fault) => {
+  fault.plant();
+  const seed = await firstCatchingSeed(fault);
+  expect(seed, `none of ${MAX_TRIES} seeds gave ${fault.complaint}`).toBeDefined();
+
+  vi.restoreAllMocks();
+  await expect(simulate(seed, fault.kind)).resolves.toBeDefined();
+});
