@@ -10,3 +10,8 @@ export function plainText(text: string): string {
 export function unicodeEscape(unit: string): string {
   return `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
 }
+
+/** Joins the lines of one of Waybill's own messages, whose later lines are indented by two spaces. */
+export function onOneLine(message: string): string {
+  return message.replace(/([.:]?)\n {2}/g, (_, stop: string) => `${stop || ';'} `);
+}

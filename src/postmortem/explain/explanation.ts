@@ -6,7 +6,7 @@ import { placementInput } from '../../machine/layouts.js';
 import type { ServerLine, UploadProblem, UploadSummary } from '../../machine/summary.js';
 import { pluralize, inWords } from '../../base/format-text.js';
 import { diagnose } from '../../placement/remedy.js';
-import { plainText } from '../plain-text.js';
+import { onOneLine, plainText } from '../plain-text.js';
 import {
   cureFor,
   hasShares,
@@ -108,7 +108,7 @@ function reasonsFor(
 
 function whyStopped(error: UploadProblem, then: string, context?: UploadContext): Reasons {
   const servers = troubledAmong(error.servers ?? []);
-  const cause = sentences(tellTroubles(servers), error.message);
+  const cause = sentences(tellTroubles(servers), onOneLine(error.message));
   const { code, reason, happy = 0, happiness = 0 } = error;
   if (reason === undefined || code === 'UNRECOVERABLE') {
     const first = FIRST_STEPS[code];

@@ -1,6 +1,6 @@
 import { pluralize, formatBytes, formatShares } from '../../base/format-text.js';
 import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
-import { plainText } from '../plain-text.js';
+import { onOneLine, plainText } from '../plain-text.js';
 import type { Divergence, ReplayResult } from './replayer.js';
 import type { ReplayState } from './replay-state.js';
 import type { ChangedDecision, WhatIf } from './what-if.js';
@@ -48,7 +48,7 @@ function tellStanding(standing: ReplayState): string[] {
     }),
     ...(plan.length > 0 ? [`  plan: ${describeUploads(plan)}`] : []),
     ...standing.open.map((sent) => `  open: ${describeRequest(sent)}`),
-    ...(error ? [`  ${error.code}: ${error.message}`] : []),
+    ...(error ? [`  ${error.code}: ${onOneLine(error.message)}`] : []),
   ];
 }
 

@@ -3,6 +3,7 @@ import { pluralize, formatDuration } from '../../base/format-text.js';
 import type { Placement } from '../../placement/layout.js';
 import { describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import type { LogEntry } from '../audit/log-entry.js';
+import { onOneLine } from '../plain-text.js';
 import { lacking } from '../replay/what-if.js';
 import type { SpanKind } from './report-data.js';
 
@@ -57,7 +58,7 @@ export class MomentFinder {
       case 'planned':
         return this.#tellPlan(entry);
       case 'faulted':
-        return ['bad', entry.problem.message];
+        return ['bad', onOneLine(entry.problem.message)];
       case 'resumed': {
         const after = `Resumed ${formatDuration(Math.max(0, entry.time - this.#time))} later`;
         if (entry.previousState === 'pause') return ['gap', `${after}.`];
