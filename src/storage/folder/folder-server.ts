@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { systemClock, type Clock } from '../../base/clock.js';
+import { resourceLimitError } from '../../errors.js';
 import { checkRange } from '../request-errors.js';
 import { bucketPath, sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
@@ -89,7 +90,9 @@ class FolderServer implements StorageServer {
     return this.#whenMounted(call, async () => {
       const listing = await listShares(this.#io, storageIndex);
       // A disk that is too damaged to sync must still list its shares for a restore.
-      await this.#makeDurable(storageIndex, listing).catch(() => undefined);
+      await this.#makeDurable(storageIndex, listing).catch((error: unknown) => {
+        if (resourceLimitError(error)) throw error;
+      });
       return listing;
     });
   }
