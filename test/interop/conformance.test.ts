@@ -2,7 +2,6 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { tahoeServer } from '../../src/storage/tahoe/tahoe-server.js';
 import { ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { conformanceCases, tahoeTrapCases } from '../../src/testing/index.js';
-import { startProxy } from '../support/proxy.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
 
 let grid;
@@ -29,31 +28,34 @@ const cases = [
 ];
 for (const { name, run } of cases) test(name, run);
 
+// Servers on Twisted 24.3 or older fail this if requests are pipelined on one connection.
 test('each of many concurrent requests gets its own reply, refusals among them', async () => {
-  const proxy = await startProxy({ port: grid.servers[0].port });
-  const server = tahoeServer({ url: grid.servers[0].nurlVia(proxy.port) });
-  onTestFinished(() => server.close().then(() => proxy.stop()));
+  const server = connectTo(0)();
+  onTestFinished(() => server.close());
   const trial = new ShareFixture(server, 'small');
   await trial.store(0);
   await trial.allocate(1, 2);
-  const answers = await Promise.all([
-    trial.append(9, 0),
-    trial
-      .rival()
-      .append(1, 0)
-      .catch(({ httpStatus }) => httpStatus),
-    trial.append(2, 0),
-    trial.abort(0),
-    trial.rival().probe(1),
-    trial.read(0, 0, 100),
-    trial.read(0, 100_000, 1).then(({ length }) => length),
-    trial.abort(7),
-  ]);
+  const sendAll = () =>
+    Promise.all([
+      trial.append(9, 0),
+      trial
+        .rival()
+        .append(1, 0)
+        .catch(({ httpStatus }) => httpStatus),
+      trial.abort(0),
+      trial.rival().probe(1),
+      trial.read(0, 0, 100),
+      trial.read(0, 100_000, 1).then(({ length }) => length),
+      trial.abort(7),
+    ]);
   const [foreign, start] = [
     { found: 'foreign', offset: 0 },
     new Uint8Array(trial.content(0).subarray(0, 100)),
   ];
-  expect(answers).toEqual(['gone', 401, 'complete', false, foreign, start, 0, false]);
+  const expected = ['gone', 401, false, foreign, start, 0, false];
+
+  expect(await Promise.all([sendAll(), trial.append(2, 0)])).toEqual([expected, 'complete']);
+  // The later rounds reuse the connections, on which a stray reply would still be waiting.
+  for (let round = 0; round < 5; round++) expect(await sendAll()).toEqual(expected);
   expect(await trial.list()).toEqual([0, 2]);
-  expect(proxy.connections).toBe(1);
 });
