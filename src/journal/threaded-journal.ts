@@ -3,7 +3,7 @@ import { closedJournal, journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
 import { type Method, packAppend } from './worker-messages.js';
 
-/** A busy thread keeps its whole young generation resident. The old one's size is only a ceiling. */
+/** A busy thread keeps its whole young generation resident. The old one is only a ceiling. */
 const HEAP_LIMITS = { maxYoungGenerationSizeMb: 3, maxOldGenerationSizeMb: 256 };
 
 /** Opens an existing database in a worker thread that runs the file `entry`. */

@@ -3,13 +3,11 @@ import type { Geometry } from '../format/geometry.js';
 import {
   type CiphertextContent,
   ciphertextContent,
-  type Content,
   type PlaintextContent,
   plaintextContent,
 } from './encode/content.js';
 import { type DerivedKey, deriveKey, type KeyRequest } from './encode/derive-key.js';
 import { Encoder } from './encode/encoder.js';
-import { fitsInMemory, InMemoryEncoder } from './encode/in-memory-encoder.js';
 import { EncoderResources } from './encode/encoder-resources.js';
 import type { Checkpoints, ShareEncoder } from './share-encoder.js';
 
@@ -25,19 +23,19 @@ interface Checkpointed {
 }
 
 /**
- * Makes keys and shares. All that runs on one codec shares its threads and one budget of memory,
- * so a process needs only one. It starts neither until a file is large enough to need them.
+ * Makes keys and shares. All work on one codec shares its threads and its memory budget, so a
+ * process needs only one. Threads and memory are created when a file is large enough to need them.
  */
 export class Codec {
-  readonly #workshop: EncoderResources;
+  readonly #resources: EncoderResources;
 
   constructor({ clock, threads }: CodecOptions) {
-    this.#workshop = new EncoderResources(clock, threads);
+    this.#resources = new EncoderResources(clock, threads);
   }
 
-  /** Reads a source, which is not empty, for its convergent key. Fails with `ABORTED` on request. */
+  /** Derives the convergent key of a source that is not empty. An abort fails with `ABORTED`. */
   deriveKey(request: KeyRequest): Promise<DerivedKey> {
-    return deriveKey(this.#workshop, request);
+    return deriveKey(this.#resources, request);
   }
 
   /**
@@ -45,8 +43,8 @@ export class Codec {
    * reads and `finish` fail with `SOURCE_CHANGED` instead.
    */
   encodePlaintext(request: PlaintextContent & Checkpointed): ShareEncoder {
-    const content = plaintextContent(this.#workshop.pool, request);
-    return this.#encoder(content, request);
+    const content = plaintextContent(this.#resources.pool, request);
+    return new Encoder(this.#resources, request.geometry, content, request.checkpoints);
   }
 
   /**
@@ -55,17 +53,11 @@ export class Codec {
    */
   encodeCiphertext(request: CiphertextContent & Checkpointed): ShareEncoder {
     const content = ciphertextContent(request);
-    return this.#encoder(content, request);
+    return new Encoder(this.#resources, request.geometry, content, request.checkpoints);
   }
 
   /** Ends the threads, and fails all work in progress with `CLOSED`. */
   close(): Promise<void> {
-    return this.#workshop.close();
-  }
-
-  #encoder(content: Content, { geometry, checkpoints }: Checkpointed): ShareEncoder {
-    return fitsInMemory(geometry)
-      ? new InMemoryEncoder(this.#workshop, geometry, content)
-      : new Encoder(this.#workshop, geometry, content, checkpoints);
+    return this.#resources.close();
   }
 }

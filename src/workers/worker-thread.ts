@@ -8,7 +8,7 @@ export interface WorkerThreadOptions {
   /** The file that calls `serveCalls`. */
   readonly entry: URL;
   readonly resourceLimits: ResourceLimits;
-  /** True sends all calls of one turn of the event loop in one message. False sends each at once. */
+  /** True sends the calls of one event-loop turn in one message. False sends each at once. */
   readonly batchCalls: boolean;
   /** Makes the error with which all calls fail once the thread has crashed or exited by itself. */
   readonly crashError: (cause: unknown) => WaybillError;
@@ -19,7 +19,7 @@ interface PendingCall {
   reject(error: WaybillError): void;
 }
 
-/** One worker thread and the calls to it. It keeps the process alive only while a call is pending. */
+/** One worker thread and its calls. It keeps the process alive only while a call is pending. */
 export class WorkerThread {
   /** Resolves when the thread has ended, for whatever reason. */
   readonly exited: Promise<void>;

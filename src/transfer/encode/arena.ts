@@ -1,87 +1,88 @@
 import type { Clock } from '../../base/clock.js';
 
-/** How much it would cost to lose what a slot holds. */
-export const EvictionPriority = {
-  /** Every reader has passed it, or is far off. */
-  spent: 0,
-  /** It saves work, but not a read of the source. */
-  handy: 1,
-  /** A reader will be there soon. */
-  awaited: 2,
-  /** A reader is in the middle of it. */
+/** How important it is to keep a slot's bytes. Slots of lower priority are evicted first. */
+export const CachePriority = {
+  /** Every reader has passed these bytes, or is far from them. */
+  unused: 0,
+  /** These bytes can be computed again without reading the source. */
+  optional: 1,
+  /** A reader will need these bytes soon. */
+  upcoming: 2,
+  /** A reader is in the middle of these bytes. */
   current: 3,
 } as const;
-export type EvictionPriority = (typeof EvictionPriority)[keyof typeof EvictionPriority];
+export type CachePriority = (typeof CachePriority)[keyof typeof CachePriority];
 
-/** What a slot is for. */
+/** The cache entry that a slot belongs to. */
 export interface SlotOwner {
   readonly length: number;
-  worth(): EvictionPriority;
-  /** Its memory has gone to another. */
+  priority(): CachePriority;
+  /** Called when the slot's memory has been given to another slot. */
   onEvicted(): void;
 }
 
-/** A claim on part of an arena. Only the arena changes it. */
+/** A range of an arena's memory. Only the arena changes its fields. */
 export class ArenaSlot {
-  readonly tenant: SlotOwner;
+  readonly owner: SlotOwner;
   start = 0;
   end = 0;
   pins = 0;
   discarded = false;
-  /** The arena's turnover when it was last used. */
+  /** The arena's total of allocated bytes when this slot was last used. */
   usedAt = 0;
-  /** While current, it is not evicted before this time. Set when it is first unpinned. */
-  safeUntilMs: number | undefined;
+  /** A slot of `current` priority is not evicted before this time. Set on its first unpin. */
+  protectedUntilMs: number | undefined;
 
-  constructor(tenant: SlotOwner) {
-    this.tenant = tenant;
+  constructor(owner: SlotOwner) {
+    this.owner = owner;
   }
 }
 
-/** Bounds the number of slots. */
-const MIN_SLOT_BYTES = 256 * 1024;
+/** No slot takes less memory than this, which limits the number of slots to search. */
+export const MIN_SLOT_BYTES = 256 * 1024;
 const ALIGNMENT_BYTES = 4096;
-/** What lies unused while the arena is refilled this often belongs to a reader that has stalled. */
+/** A slot that is not used while the arena fills this many times belongs to a stalled reader. */
 const STALE_AFTER_REFILLS = 4;
-/** Many times what a load costs, so that rivals for memory take turns instead of thrashing. */
-const TENURE_MS_PER_BYTE = 25 / 2 ** 20;
+/** A slot is protected for 25 ms per MiB, far longer than a load takes, to prevent thrashing. */
+const PROTECTION_MS_PER_BYTE = 25 / 2 ** 20;
 const RETRY_MS = 10;
 
 /**
- * One block of memory that caches for many encoders. A slot is pinned only while it is filled or
- * computed on, never while a cursor's caller has the turn. So anything can soon be evicted, a
- * request for room is always met in the end, and no cursor can deadlock another.
+ * One block of memory that holds the cached batches of many encoders. A slot is pinned only while
+ * it is filled or computed on, never while a cursor waits for its caller. So every slot can soon be
+ * evicted, every allocation succeeds in the end, and no cursor can deadlock another.
  */
 export class Arena {
   readonly #clock: Clock;
-  readonly #allocate: (bytes: number) => ArrayBufferLike;
-  /** In order of address. */
+  readonly #createMemory: (bytes: number) => ArrayBufferLike;
+  /** The allocated slots, in order of address. */
   readonly #slots: ArenaSlot[] = [];
   readonly #waiting: { readonly slot: ArenaSlot; readonly resolve: (bytes: Uint8Array) => void }[] =
     [];
   #capacity: number;
   #memory: ArrayBufferLike | undefined;
-  #turnover = 0;
+  /** The total of all allocations so far. Slots' ages are measured by it. */
+  #allocatedBytes = 0;
   #cancelRetry: (() => void) | undefined;
 
-  /** The memory is allocated on first use. It grows only to take a slot larger than all of it. */
-  constructor(clock: Clock, capacity: number, allocate: (bytes: number) => ArrayBufferLike) {
+  /** The memory is created on first use. It grows only for a slot that exceeds the capacity. */
+  constructor(clock: Clock, capacity: number, createMemory: (bytes: number) => ArrayBufferLike) {
     this.#clock = clock;
     this.#capacity = capacity;
-    this.#allocate = allocate;
+    this.#createMemory = createMemory;
   }
 
-  /** Finds room for a pinned slot, after those that asked earlier. */
-  place(slot: ArenaSlot): Promise<Uint8Array> {
+  /** Allocates memory for a pinned slot. Requests are served in order of arrival. */
+  allocate(slot: ArenaSlot): Promise<Uint8Array> {
     return new Promise((resolve) => {
       this.#waiting.push({ slot, resolve });
-      this.#serve();
+      this.#serveWaiting();
     });
   }
 
-  /** Finds room for a pinned slot now, if nobody waits and nothing worth more is in the way. */
-  tryPlace(slot: ArenaSlot, mostWorth: EvictionPriority): Uint8Array | undefined {
-    return this.#waiting.length === 0 ? this.#settle(slot, mostWorth) : undefined;
+  /** Allocates at once, unless others wait or a slot above `maxPriority` would be evicted. */
+  tryAllocate(slot: ArenaSlot, maxPriority: CachePriority): Uint8Array | undefined {
+    return this.#waiting.length === 0 ? this.#assignRange(slot, maxPriority) : undefined;
   }
 
   pin(slot: ArenaSlot): void {
@@ -89,30 +90,30 @@ export class Arena {
   }
 
   unpin(slot: ArenaSlot): void {
-    slot.usedAt = this.#turnover;
+    slot.usedAt = this.#allocatedBytes;
     if (--slot.pins > 0) return;
-    slot.safeUntilMs ??= this.#clock.now() + slot.tenant.length * TENURE_MS_PER_BYTE;
+    slot.protectedUntilMs ??= this.#clock.now() + slot.owner.length * PROTECTION_MS_PER_BYTE;
     if (slot.discarded) this.discard(slot);
-    else this.#serve();
+    else this.#serveWaiting();
   }
 
-  /** Frees a slot as soon as it is unpinned. If it still waits for room, it never gets any. */
+  /** Frees a slot as soon as it is unpinned. A pending `allocate` of it never resolves. */
   discard(slot: ArenaSlot): void {
     slot.discarded = true;
     const queued = this.#waiting.findIndex((waiter) => waiter.slot === slot);
     if (queued >= 0) this.#waiting.splice(queued, 1);
-    const placed = this.#slots.indexOf(slot);
-    if (placed >= 0 && slot.pins === 0) this.#slots.splice(placed, 1);
-    this.#serve();
+    const index = this.#slots.indexOf(slot);
+    if (index >= 0 && slot.pins === 0) this.#slots.splice(index, 1);
+    this.#serveWaiting();
   }
 
-  #serve(): void {
+  #serveWaiting(): void {
     this.#cancelRetry?.();
     this.#cancelRetry = undefined;
     for (let next = this.#waiting[0]; next; next = this.#waiting[0]) {
-      const bytes = this.#settle(next.slot, EvictionPriority.current);
+      const bytes = this.#assignRange(next.slot, CachePriority.current);
       if (!bytes) {
-        this.#cancelRetry = this.#clock.after(RETRY_MS, () => this.#serve());
+        this.#cancelRetry = this.#clock.after(RETRY_MS, () => this.#serveWaiting());
         return;
       }
       this.#waiting.shift();
@@ -120,58 +121,59 @@ export class Arena {
     }
   }
 
-  #settle(slot: ArenaSlot, mostWorth: EvictionPriority): Uint8Array | undefined {
-    const { length } = slot.tenant;
+  #assignRange(slot: ArenaSlot, maxPriority: CachePriority): Uint8Array | undefined {
+    const { length } = slot.owner;
     const aligned = Math.ceil(length / ALIGNMENT_BYTES) * ALIGNMENT_BYTES;
     const capacity = Math.max(this.#capacity, length);
     const footprint = Math.min(capacity, Math.max(aligned, MIN_SLOT_BYTES));
-    const site = this.#cheapestSite(footprint, capacity, mostWorth);
-    if (!site) return undefined;
+    const range = this.#cheapestRange(footprint, capacity, maxPriority);
+    if (!range) return undefined;
 
     this.#capacity = capacity;
-    if (this.#memory?.byteLength !== capacity) this.#memory = this.#allocate(capacity);
-    slot.start = site.start;
-    slot.end = site.start + footprint;
-    this.#turnover += footprint;
-    for (const evicted of this.#slots.splice(site.index, site.count, slot)) {
-      evicted.tenant.onEvicted();
+    if (this.#memory?.byteLength !== capacity) this.#memory = this.#createMemory(capacity);
+    slot.start = range.start;
+    slot.end = range.start + footprint;
+    this.#allocatedBytes += footprint;
+    for (const evicted of this.#slots.splice(range.index, range.count, slot)) {
+      evicted.owner.onEvicted();
     }
     return new Uint8Array(this.#memory, slot.start, length);
   }
 
-  /** The range whose dearest occupant is cheapest: free room first, then by worth, then by age. */
-  #cheapestSite(
+  /** Picks a free range, or else the one whose most important slot is cheapest to evict. */
+  #cheapestRange(
     footprint: number,
     capacity: number,
-    mostWorth: EvictionPriority,
+    maxPriority: CachePriority,
   ): { start: number; index: number; count: number } | undefined {
     const slots = this.#slots;
-    const prices = slots.map((slot) => this.#priceOf(slot, mostWorth));
+    const costs = slots.map((slot) => this.#evictionCost(slot, maxPriority));
     let best;
-    let bestPrice = Infinity;
+    let bestCost = Infinity;
     for (let index = 0; index <= slots.length; index++) {
       const start = slots[index - 1]?.end ?? 0;
       if (start + footprint > capacity) break;
-      let price = -1;
+      let cost = -1;
       let count = 0;
       for (; (slots[index + count]?.start ?? Infinity) < start + footprint; count++) {
-        price = Math.max(price, prices[index + count] ?? Infinity);
+        cost = Math.max(cost, costs[index + count] ?? Infinity);
       }
-      if (price < bestPrice) [best, bestPrice] = [{ start, index, count }, price];
+      if (cost < bestCost) [best, bestCost] = [{ start, index, count }, cost];
     }
     return best;
   }
 
-  #priceOf(slot: ArenaSlot, mostWorth: EvictionPriority): number {
+  /** The slot's priority, plus a fraction that is smaller the longer it has been unused. */
+  #evictionCost(slot: ArenaSlot, maxPriority: CachePriority): number {
     if (slot.pins > 0) return Infinity;
-    let worth = slot.tenant.worth();
-    if (worth === EvictionPriority.current) {
-      // A tenure that seems longer than it can be means that the clock was set back.
-      const leftMs = (slot.safeUntilMs ?? 0) - this.#clock.now();
-      if (leftMs > 0 && leftMs <= slot.tenant.length * TENURE_MS_PER_BYTE + 1) return Infinity;
-    } else if (this.#turnover - slot.usedAt > STALE_AFTER_REFILLS * this.#capacity) {
-      worth = EvictionPriority.spent;
+    let priority = slot.owner.priority();
+    if (priority === CachePriority.current) {
+      // More time left than was ever granted means that the clock was set back.
+      const leftMs = (slot.protectedUntilMs ?? 0) - this.#clock.now();
+      if (leftMs > 0 && leftMs <= slot.owner.length * PROTECTION_MS_PER_BYTE + 1) return Infinity;
+    } else if (this.#allocatedBytes - slot.usedAt > STALE_AFTER_REFILLS * this.#capacity) {
+      priority = CachePriority.unused;
     }
-    return worth > mostWorth ? Infinity : worth + slot.usedAt / (this.#turnover + 1);
+    return priority > maxPriority ? Infinity : priority + slot.usedAt / (this.#allocatedBytes + 1);
   }
 }

@@ -1,23 +1,27 @@
 import type { Segmentation } from '../../format/segmentation.js';
 
-const TARGET_BYTES = 2 ** 20;
-/** Bounds the hashes that one job returns. */
-const MAX_SEGMENTS = 1024;
+const TARGET_BATCH_BYTES = 2 ** 20;
+/** Limits the number of hashes that one job returns, when segments are tiny. */
+const MAX_BATCH_SEGMENTS = 1024;
 
-/** Consecutive whole segments: the unit that is read, checked, cached and hashed. Plain data. */
+/** Consecutive whole segments, which are read, verified, cached and hashed together. */
 export interface SegmentBatch {
   readonly firstSegment: number;
   readonly segmentCount: number;
-  /** Where it lies in the file. */
+  /** The offset of the batch in the file. */
   readonly position: number;
   readonly length: number;
-  /** Where its blocks lie among the blocks of one share. Times `needed`, its padded length. */
+  /** The offset of the batch among one share's blocks. A column is one byte of every share. */
   readonly columnStart: number;
+  /** The bytes that the batch adds to each share. Its padded length is `needed` times this. */
   readonly columns: number;
 }
 
 export function segmentsPerBatch(file: Segmentation): number {
-  return Math.max(1, Math.min(MAX_SEGMENTS, Math.round(TARGET_BYTES / file.segmentSize)));
+  return Math.max(
+    1,
+    Math.min(MAX_BATCH_SEGMENTS, Math.round(TARGET_BATCH_BYTES / file.segmentSize)),
+  );
 }
 
 export function batchCountOf(file: Segmentation): number {
@@ -34,14 +38,14 @@ export function batchAt(file: Segmentation, index: number): SegmentBatch {
   return { firstSegment, segmentCount, position, length, columnStart, columns };
 }
 
-/** How many shares need coding. The first `needed` never do, and with one needed all are alike. */
+/** How many shares must be computed. The first `needed` are copies, and so are all at 1-of-N. */
 export function parityShareCount({ needed, total }: Segmentation): number {
   return needed === 1 ? 0 : total - needed;
 }
 
 /**
- * From a batch's padded ciphertext, the same range of each piece of one segment. It starts at a
- * column of the batch, and has the wanted width unless the segment ends first.
+ * The input of the erasure code: the same range of each of a segment's `needed` pieces. The range
+ * starts at a column of the batch, and is `wantedWidth` long unless the segment ends first.
  */
 export function piecesAt(
   file: Segmentation,

@@ -1,4 +1,4 @@
-// Journals keep these, so every version that was ever written must stay readable. Version 1:
+// Journals store checkpoints, so every version that was ever written must stay readable. Version 1:
 //
 //   version (1 byte) · first segment (6, big-endian) · rows · check (16)
 //
@@ -34,7 +34,7 @@ export function packCheckpoint(file: Segmentation, identity: Uint8Array, run: Le
   return record;
 }
 
-/** Nothing, if the record is damaged, of other content or of an unknown version. */
+/** Returns undefined if the record is damaged, is of other content or has an unknown version. */
 export function unpackCheckpoint(
   file: Segmentation,
   identity: Uint8Array,

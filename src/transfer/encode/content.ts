@@ -11,14 +11,14 @@ import { sourceChanged } from './read-exactly.js';
 /** All that differs between encoding an upload and encoding a repair. */
 export interface Content {
   readonly source: ByteSource;
-  /** Names the content, so that checkpoints of any other are ignored. */
+  /** Identifies the content, so that checkpoints of any other are ignored. */
   readonly identity: Uint8Array;
-  readonly readsAtOnce: number;
-  /** How long `finish` lets cursors stand still before it reads on without them. */
-  readonly finishPatienceMs: number;
+  readonly readConcurrency: number;
+  /** How long `finish` waits for idle cursors before it reads the rest without them. */
+  readonly cursorIdleTimeoutMs: number;
   /** Throws if the source cannot be the right one. */
   checkSource(): void;
-  /** Turns what the source gave into trusted ciphertext, in place. */
+  /** Turns the bytes that were read from the source into verified ciphertext, in place. */
   verifyAndEncrypt(batch: SegmentBatch, bytes: Uint8Array, inThread: boolean): Promise<void>;
   /** Throws if shares that end in this extension block must not be completed. */
   checkExtension(hash: Uint8Array): void;
@@ -28,12 +28,12 @@ export interface PlaintextContent {
   readonly source: ByteSource;
   readonly geometry: Geometry;
   readonly key: Uint8Array;
-  /** From `deriveKey`. */
+  /** The fingerprints that `deriveKey` returned. */
   readonly fingerprints: Uint8Array;
 }
 
 export interface CiphertextContent {
-  /** It must have verified what it gives. */
+  /** The ciphertext. This source must verify its bytes itself. */
   readonly source: ByteSource;
   readonly geometry: Geometry;
   /** The extension block's hash, from the cap. */
@@ -47,8 +47,8 @@ export function plaintextContent(
   return {
     source,
     identity: key,
-    readsAtOnce: 2,
-    finishPatienceMs: 250,
+    readConcurrency: 2,
+    cursorIdleTimeoutMs: 250,
     checkSource() {
       openFingerprints(stored, geometry);
       if (source.size !== geometry.size) {
@@ -58,11 +58,11 @@ export function plaintextContent(
     async verifyAndEncrypt(batch, bytes, inThread) {
       const all = openFingerprints(stored, geometry);
       const at = batch.firstSegment * TAG_BYTES;
-      // Copies, because a view would take all of its buffer along to the worker.
+      // Tags and key are copied, because sending a view to a worker clones its whole buffer.
       const tags = new Uint8Array(all.tags.subarray(at, at + batch.segmentCount * TAG_BYTES));
       const fingerprints = { key: all.key, tags };
       const job = { file: geometry, batch, bytes, key: new Uint8Array(key), fingerprints };
-      const changed = await pool.run('seal', job, { inThread });
+      const changed = await pool.run('verifyAndEncrypt', job, { inThread });
       if (changed !== undefined) {
         throw sourceChanged(`the segment at byte ${changed * geometry.segmentSize} is different`);
       }
@@ -81,8 +81,8 @@ export function ciphertextContent({ source, geometry, expectedHash }: Ciphertext
   return {
     source,
     identity: expectedHash,
-    readsAtOnce: 1,
-    finishPatienceMs: 5000,
+    readConcurrency: 1,
+    cursorIdleTimeoutMs: 5000,
     checkSource() {
       if (source.size !== geometry.size) throw mismatch();
     },

@@ -1,3 +1,4 @@
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { invariant } from '../../errors.js';
 import { copyBytes } from '../../format/erasure/copy-bytes.js';
 import type { Geometry } from '../../format/geometry.js';
@@ -8,100 +9,100 @@ import { batchAt, batchCountOf, parityShareCount, piecesAt } from './batch.js';
 import type { ReaderPosition } from './reader-window.js';
 import type { HashPass } from './hash-pass.js';
 import type { EncoderDeps } from './encoder-deps.js';
-import { Halt } from './halt.js';
+import { closedError } from './encoder-resources.js';
 import { CALL_COST, codeFor, PRODUCTS_PER_COST, STEP_COST } from './jobs.js';
 import { checkRead } from './share-range.js';
 
-/** How many bytes are copied for the cost of hashing one. */
+/** Copying this many bytes takes as long as hashing one. */
 const COPIES_PER_COST = 6;
 
 type Chunk = Uint8Array<ArrayBuffer>;
 
 /**
- * Reads one share. Each chunk is a copy in a buffer of the cursor's own, so a caller that sits on
- * one holds nothing that any other cursor needs.
+ * Reads one share. Each chunk is a copy in a buffer of the cursor's own, so a caller that keeps
+ * a chunk for long blocks no other cursor.
  */
 export class Cursor implements ShareCursor {
-  readonly #parts: EncoderDeps;
-  readonly #digest: HashPass;
+  readonly #deps: EncoderDeps;
+  readonly #hashPass: HashPass;
   readonly #share: number;
   readonly #columnsPerBatch: number;
-  readonly #rider: ReaderPosition;
-  readonly #halt: Halt;
+  readonly #reader: ReaderPosition;
+  readonly #scope: CancelScope;
   #offset: number;
   #reads = 0;
   #busy = false;
   #readAheadFrom: number | undefined;
   #trailer: Uint8Array[] | undefined;
 
-  constructor(parts: EncoderDeps, digest: HashPass, share: number, offset: number) {
-    this.#parts = parts;
-    this.#digest = digest;
+  constructor(deps: EncoderDeps, hashPass: HashPass, share: number, offset: number) {
+    this.#deps = deps;
+    this.#hashPass = hashPass;
     this.#share = share;
     this.#offset = offset;
-    this.#columnsPerBatch = batchAt(parts.geometry, 0).columns;
-    this.#rider = parts.convoy.join(this.#position());
-    digest.countCursor(1);
-    const leavePool = parts.workshop.chunks.enrol(1);
-    this.#halt = new Halt(parts.halt);
-    this.#halt.onStop(() => {
-      leavePool();
-      digest.countCursor(-1);
-      parts.convoy.leave(this.#rider);
+    this.#columnsPerBatch = batchAt(deps.geometry, 0).columns;
+    this.#reader = deps.readers.join(this.#position());
+    hashPass.countCursor(1);
+    const unregister = deps.resources.chunks.register(1);
+    this.#scope = new CancelScope(deps.scope.signal);
+    onAbort(this.#scope.signal, () => {
+      unregister();
+      hashPass.countCursor(-1);
+      deps.readers.leave(this.#reader);
     });
   }
 
   async *read(length: number): AsyncGenerator<Uint8Array> {
-    const { workshop, geometry } = this.#parts;
-    this.#halt.throwIfStopped();
+    const { resources, geometry } = this.#deps;
+    this.#scope.signal.throwIfAborted();
     const end = this.#offset + length;
     checkRead(geometry, this.#offset, length);
     const read = ++this.#reads;
     while (this.#offset < end) {
       invariant(read === this.#reads && !this.#busy, 'one read of a cursor at a time');
       this.#busy = true;
-      const chunk = await this.#halt.guard(this.#nextChunk(end));
+      const chunk = await this.#scope.race(this.#nextChunk(end));
       this.#busy = false;
-      this.#halt.throwIfStopped();
+      this.#scope.signal.throwIfAborted();
       yield chunk;
-      // A chunk that is abandoned, or on loan when the cursor closes, never gets past here.
-      this.#halt.throwIfStopped();
-      workshop.chunks.giveBack(chunk);
+      // If the read is abandoned or the cursor closes, a write may still be using the chunk.
+      this.#scope.signal.throwIfAborted();
+      resources.chunks.release(chunk);
     }
   }
 
   close(): void {
-    this.#halt.close('share cursor');
+    this.#scope.cancel(closedError('share cursor'));
   }
 
   #nextChunk(end: number): Promise<Chunk> {
-    const inTrailer = this.#offset >= this.#parts.geometry.offsets.unused;
+    const inTrailer = this.#offset >= this.#deps.geometry.offsets.unused;
     return inTrailer ? this.#trailerChunk(end) : this.#blocksChunk(end);
   }
 
-  /** Up to the end of a batch. The header goes with the first. */
+  /** A chunk that ends no later than the current batch. The first one includes the header. */
   async #blocksChunk(end: number): Promise<Chunk> {
-    const { workshop, geometry, convoy, cache } = this.#parts;
+    const { resources, geometry, readers, cache } = this.#deps;
     const index = Math.floor(this.#column() / this.#columnsPerBatch);
-    await convoy.waitForStragglers(this.#rider);
-    this.#halt.throwIfStopped();
-    await this.#digest.follow(index);
-    this.#halt.throwIfStopped();
+    await readers.waitForSlowReaders(this.#reader);
+    this.#scope.signal.throwIfAborted();
+    await this.#hashPass.follow(index);
+    this.#scope.signal.throwIfAborted();
 
     const { columnStart, columns } = batchAt(geometry, index);
     const column = this.#column() - columnStart;
     const fill = async (work: (into: Uint8Array) => Work<void>): Promise<Chunk> => {
       const batchEnd = geometry.offsets.blocks + columnStart + columns;
-      const chunk = workshop.chunks.borrow(Math.min(end, batchEnd) - this.#offset);
-      const headed = this.#offset < geometry.offsets.blocks;
-      const skip = headed ? copyRange([packHeader(geometry)], this.#offset, chunk) : 0;
-      await workshop.pool.slicer.run(work(chunk.subarray(skip)));
+      const chunk = resources.chunks.borrow(Math.min(end, batchEnd) - this.#offset);
+      const inHeader = this.#offset < geometry.offsets.blocks;
+      const skip = inHeader ? copyRange([packHeader(geometry)], this.#offset, chunk) : 0;
+      await resources.pool.slicer.run(work(chunk.subarray(skip)));
       return this.#advance(chunk);
     };
 
     const row = this.#share - geometry.needed;
     const fromParity = (parity: Uint8Array): Promise<Chunk> =>
-      fill((into) => copyKept(parity.subarray(row * columns + column), into));
+      fill((into) => copyCached(parity.subarray(row * columns + column), into));
     const fromCiphertext = (ciphertext: Uint8Array): Promise<Chunk> =>
       fill((into) => makeBlocks(geometry, this.#share, ciphertext, column, into));
     return (
@@ -110,17 +111,17 @@ export class Cursor implements ShareCursor {
     );
   }
 
-  /** Reading ahead starts once for each batch, not for each chunk. */
+  /** The last batch to read ahead to. Only the first chunk of each batch starts a read-ahead. */
   #lastAhead(index: number): number {
     if (this.#readAheadFrom === index) return index;
     this.#readAheadFrom = index;
-    return index + this.#parts.convoy.readAhead();
+    return index + this.#deps.readers.readAhead();
   }
 
   async #trailerChunk(end: number): Promise<Chunk> {
-    const { workshop, geometry } = this.#parts;
-    this.#trailer ??= (await this.#digest.hurry()).trailerOf(this.#share);
-    const chunk = workshop.chunks.borrow(end - this.#offset);
+    const { resources, geometry } = this.#deps;
+    this.#trailer ??= (await this.#hashPass.finishNow()).trailerOf(this.#share);
+    const chunk = resources.chunks.borrow(end - this.#offset);
     const copied = copyRange(this.#trailer, this.#offset - geometry.offsets.unused, chunk);
     invariant(copied === chunk.length, 'a trailer as long as the geometry says');
     return this.#advance(chunk);
@@ -128,23 +129,24 @@ export class Cursor implements ShareCursor {
 
   #advance(chunk: Chunk): Chunk {
     this.#offset += chunk.length;
-    this.#parts.convoy.move(this.#rider, this.#position());
+    this.#deps.readers.move(this.#reader, this.#position());
     return chunk;
   }
 
-  /** How many bytes of the share's blocks lie behind. */
+  /** The number of bytes of the share's blocks that have been read. */
   #column(): number {
-    return Math.max(0, this.#offset - this.#parts.geometry.offsets.blocks);
+    return Math.max(0, this.#offset - this.#deps.geometry.offsets.blocks);
   }
 
+  /** The position in batches, with a fraction. */
   #position(): number {
-    const { geometry } = this.#parts;
+    const { geometry } = this.#deps;
     const column = this.#column();
     return column < geometry.dataBytes ? column / this.#columnsPerBatch : batchCountOf(geometry);
   }
 }
 
-function* copyKept(blocks: Uint8Array, into: Uint8Array): Work<void> {
+function* copyCached(blocks: Uint8Array, into: Uint8Array): Work<void> {
   copyBytes(blocks.subarray(0, into.length), into);
   yield into.length / COPIES_PER_COST + CALL_COST;
 }
@@ -162,9 +164,9 @@ function* makeBlocks(
   const coded = share >= needed && parityShareCount(geometry) > 0;
   const costPerByte =
     (coded ? needed / PRODUCTS_PER_COST : 0) + (coded ? needed : 1) / COPIES_PER_COST;
-  const widest = Math.ceil(STEP_COST / costPerByte);
+  const maxWidth = Math.ceil(STEP_COST / costPerByte);
   for (let filled = 0; filled < into.length;) {
-    const wanted = Math.min(widest, into.length - filled);
+    const wanted = Math.min(maxWidth, into.length - filled);
     const { pieces, width } = piecesAt(geometry, ciphertext, column + filled, wanted);
     const bytes = into.subarray(filled, filled + width);
     code.encode(pieces, [{ share: coded ? share : share % needed, bytes }]);
@@ -173,15 +175,15 @@ function* makeBlocks(
   }
 }
 
-/** Copies from an offset in parts laid end to end, as far as fits. Returns the count. */
-function copyRange(parts: readonly Uint8Array[], offset: number, into: Uint8Array): number {
+/** Copies from an offset in the concatenation of `pieces`. Returns the number of bytes copied. */
+function copyRange(pieces: readonly Uint8Array[], offset: number, into: Uint8Array): number {
   let copied = 0;
   let skip = offset;
-  for (const part of parts) {
-    const range = part.subarray(skip, skip + into.length - copied);
+  for (const piece of pieces) {
+    const range = piece.subarray(skip, skip + into.length - copied);
     into.set(range, copied);
     copied += range.length;
-    skip = Math.max(0, skip - part.length);
+    skip = Math.max(0, skip - piece.length);
   }
   return copied;
 }

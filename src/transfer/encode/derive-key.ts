@@ -1,3 +1,4 @@
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { WaybillError } from '../../errors.js';
 import { type Geometry, geometryOf } from '../../format/geometry.js';
 import type { Encoding } from '../../format/segmentation.js';
@@ -5,19 +6,18 @@ import { type Hasher, keyHasher } from '../../format/hashes.js';
 import type { ByteSource } from '../byte-source.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { blankFingerprints, openFingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
-import { Halt } from './halt.js';
 import { CALL_COST } from './jobs.js';
 import { readExactly } from './read-exactly.js';
 import type { EncoderResources } from './encoder-resources.js';
 
-/** Enough that the hash, which cannot be shared among threads, never waits for a read. */
+/** Chunks are read ahead so that the hash, which runs on one thread, never waits for a read. */
 const CHUNK_CONCURRENCY = 4;
 
 type Chunk = Uint8Array<ArrayBuffer>;
 
 export interface KeyRequest {
   readonly source: ByteSource;
-  /** Its `segmentSize` is the maximum. */
+  /** Its `segmentSize` is an upper limit: a small file gets a smaller one. */
   readonly encoding: Omit<Encoding, 'size'>;
   readonly convergence: Uint8Array;
   readonly signal?: AbortSignal | undefined;
@@ -25,36 +25,35 @@ export interface KeyRequest {
   readonly onProgress?: ((bytes: number) => void) | undefined;
 }
 
-/** Both are secrets. */
+/** The key and the fingerprints are both secrets. */
 export interface DerivedKey {
   readonly key: Uint8Array;
   /** Proves later that a segment still has the bytes from which the key came. */
   readonly fingerprints: Uint8Array;
 }
 
-/** The key pass: one read of the whole source. */
+/** Reads the whole source once, for its convergent key and its fingerprints. */
 export async function deriveKey(
-  workshop: EncoderResources,
+  resources: EncoderResources,
   request: KeyRequest,
 ): Promise<DerivedKey> {
   const { source, encoding, signal } = request;
   const geometry = geometryOf({ size: source.size, ...encoding });
-  const halt = new Halt(workshop.halt);
+  const scope = new CancelScope(resources.scope.signal);
   const abort = (): void => {
     const cause: unknown = signal?.reason;
-    halt.fail(new WaybillError('ABORTED', 'Reading the source was interrupted.', { cause }));
+    scope.cancel(new WaybillError('ABORTED', 'Reading the source was interrupted.', { cause }));
   };
-  if (signal?.aborted) abort();
-  signal?.addEventListener('abort', abort);
-  const leave = workshop.chunks.enrol(CHUNK_CONCURRENCY);
+  const unsubscribe = signal && onAbort(signal, abort);
+  const unregister = resources.chunks.register(CHUNK_CONCURRENCY);
   try {
-    halt.throwIfStopped();
-    workshop.expect(geometry);
-    return await scan(workshop, request, geometry, halt);
+    scope.signal.throwIfAborted();
+    resources.warmUp(geometry);
+    return await scan(resources, request, geometry, scope);
   } finally {
-    signal?.removeEventListener('abort', abort);
-    halt.close('key pass');
-    leave();
+    unsubscribe?.();
+    scope.detach();
+    unregister();
   }
 }
 
@@ -62,7 +61,7 @@ async function scan(
   { chunks, pool }: EncoderResources,
   { source, convergence, onProgress }: KeyRequest,
   geometry: Geometry,
-  halt: Halt,
+  scope: CancelScope,
 ): Promise<DerivedKey> {
   const reads: Promise<Chunk>[] = [];
   let askedBytes = 0;
@@ -70,19 +69,19 @@ async function scan(
     while (reads.length < CHUNK_CONCURRENCY && askedBytes < geometry.size) {
       const chunk = chunks.borrow(geometry.size - askedBytes);
       const read = readExactly(source, chunk, askedBytes).then(() => chunk);
-      // Its failure is met in its turn, or is of no interest.
+      // A failure is thrown when this read is awaited, unless the scan has ended before then.
       read.catch(() => undefined);
       reads.push(read);
       askedBytes += chunk.length;
     }
     return reads.shift();
   };
-  const scanner = new Scanner(convergence, geometry);
+  const scanner = new KeyScanner(convergence, geometry);
   let doneBytes = 0;
   for (let reading = nextChunk(); reading; reading = nextChunk()) {
-    const chunk = await halt.guard(reading);
-    await halt.guard(pool.slicer.run(scanner.absorb(chunk)));
-    chunks.giveBack(chunk);
+    const chunk = await scope.race(reading);
+    await scope.race(pool.slicer.run(scanner.update(chunk)));
+    chunks.release(chunk);
     doneBytes += chunk.length;
     onProgress?.(doneBytes);
   }
@@ -90,7 +89,7 @@ async function scan(
 }
 
 /** Feeds the same bytes to the key's hash and to the fingerprints. */
-class Scanner {
+class KeyScanner {
   readonly #geometry: Geometry;
   readonly #hasher: Hasher;
   readonly #stored: Uint8Array;
@@ -105,7 +104,7 @@ class Scanner {
     this.#fingerprints = openFingerprints(this.#stored, geometry);
   }
 
-  *absorb(chunk: Uint8Array): Work<void> {
+  *update(chunk: Uint8Array): Work<void> {
     const { size, segmentSize } = this.#geometry;
     for (let rest = chunk; rest.length > 0;) {
       const segment = Math.floor(this.#position / segmentSize);

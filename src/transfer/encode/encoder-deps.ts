@@ -1,18 +1,18 @@
+import type { CancelScope } from '../../base/cancel-scope.js';
 import type { Geometry } from '../../format/geometry.js';
 import type { BatchCache } from './batch-cache.js';
 import type { Content } from './content.js';
 import type { ReaderWindow } from './reader-window.js';
-import type { Halt } from './halt.js';
-import type { EncoderLease, EncoderResources } from './encoder-resources.js';
+import type { EncoderMemory, EncoderResources } from './encoder-resources.js';
 
-/** What the cursors and the digest of one encoder have in common. */
+/** What the cursors and the hash pass of one encoder have in common. */
 export interface EncoderDeps {
-  readonly workshop: EncoderResources;
-  readonly bench: EncoderLease;
+  readonly resources: EncoderResources;
+  readonly memory: EncoderMemory;
   readonly geometry: Geometry;
   readonly content: Content;
-  readonly convoy: ReaderWindow;
+  readonly readers: ReaderWindow;
   readonly cache: BatchCache;
-  /** Stops when the encoder closes or fails. */
-  readonly halt: Halt;
+  /** Cancelled when the encoder closes or fails. */
+  readonly scope: CancelScope;
 }

@@ -1,36 +1,38 @@
+import { CancelScope } from '../../base/cancel-scope.js';
 import type { Clock } from '../../base/clock.js';
+import { WaybillError } from '../../errors.js';
 import type { Segmentation } from '../../format/segmentation.js';
 import { WorkerPool } from '../../workers/worker-pool.js';
-import { Arena } from './arena.js';
+import { Arena, MIN_SLOT_BYTES } from './arena.js';
 import { batchAt, batchCountOf, parityShareCount } from './batch.js';
 import { ChunkPool } from './chunk-pool.js';
-import { Halt } from './halt.js';
 import { encodeJobs } from './jobs.js';
 
-/** Two default segments for each of sixteen encoders, with room for padding. */
+/** Enough for two segments of 1 MiB, and their padding, for each of 16 encoders. */
 const ARENA_BYTES = 34 * 2 ** 20;
-/** Up to here, a file is done before a thread could start. */
-const SMALL_FILE_BYTES = 256 * 1024;
-/** Batches to prepare ahead of an encoder's cursors. More would push out blocks not yet sent. */
-const LOOKAHEAD_BATCHES = 3;
+/** A file of up to this size is encoded on the calling thread, in memory of its own. */
+const MAX_IN_THREAD_BYTES = 256 * 1024;
+/** Batches to prepare ahead of an encoder's cursors. More would evict blocks not yet sent. */
+const MAX_LOOKAHEAD_BATCHES = 3;
 
-/** An encoder's part of the memory, counted in batches. It shrinks as others open. */
+/** How much of the arena one encoder may use, in batches. It shrinks as other encoders open. */
 export interface MemoryBudget {
   readonly batches: number;
-  /** How far ahead of the foremost cursor to work. */
+  /** How far ahead of the leading cursor to read and hash. */
   readonly lookahead: number;
-  /** How far apart cursors can be and still share a pass. */
+  /** How far apart cursors can be and still use the same cached ciphertext. */
   readonly window: number;
-  /** How far apart they can be and still find the blocks coded for hashing; 0 if none are kept. */
+  /** How far apart cursors can be and still use the same cached parity. 0 if none is cached. */
   readonly parityWindow: number;
 }
 
-/** What one encoder has of the workshop. */
-export interface EncoderLease {
+/** The memory of one encoder. */
+export interface EncoderMemory {
   readonly arena: Arena;
+  /** True if the arena is not shared memory, so that jobs must run on this thread. */
   readonly inThread: boolean;
-  ration(): MemoryBudget;
-  leave(): void;
+  budget(): MemoryBudget;
+  release(): void;
 }
 
 /** The threads and memory that all the work of one codec shares. */
@@ -38,7 +40,7 @@ export class EncoderResources {
   readonly clock: Clock;
   readonly pool: WorkerPool<typeof encodeJobs>;
   readonly chunks = new ChunkPool();
-  readonly halt = new Halt();
+  readonly scope = new CancelScope();
   readonly #arena: Arena;
   #encoders = 0;
 
@@ -55,41 +57,41 @@ export class EncoderResources {
     );
   }
 
-  /** Gets ready for a file that is about to be encoded. */
-  expect(file: Segmentation): void {
+  /** Starts the threads for a file that is about to be encoded. */
+  warmUp(file: Segmentation): void {
     if (!isSmall(file)) this.pool.warmUp(batchCountOf(file));
   }
 
-  benchFor(file: Segmentation): EncoderLease {
+  reserveMemory(file: Segmentation): EncoderMemory {
     const { columns } = batchAt(file, 0);
     const batchBytes = columns * file.needed;
     if (isSmall(file)) {
       return {
         arena: new Arena(this.clock, batchBytes, (bytes) => new ArrayBuffer(bytes)),
         inThread: true,
-        ration: () => ({ batches: 1, lookahead: 0, window: 1, parityWindow: 0 }),
-        leave: () => undefined,
+        budget: () => ({ batches: 1, lookahead: 0, window: 1, parityWindow: 0 }),
+        release: () => undefined,
       };
     }
     this.#encoders++;
     return {
       arena: this.#arena,
       inThread: false,
-      ration: () => this.#ration(batchBytes, columns * parityShareCount(file)),
-      leave: () => void (this.#encoders -= 1),
+      budget: () => this.#budget(batchBytes, columns * parityShareCount(file)),
+      release: () => void (this.#encoders -= 1),
     };
   }
 
   async close(): Promise<void> {
-    this.halt.close('codec');
+    this.scope.cancel(closedError('codec'));
     await this.pool.close();
   }
 
-  #ration(batchBytes: number, parityBytes: number): MemoryBudget {
+  #budget(batchBytes: number, parityBytes: number): MemoryBudget {
     const encoders = Math.max(1, this.#encoders);
     const bytes = ARENA_BYTES / encoders;
-    const batches = bytes / Math.max(batchBytes, SMALL_FILE_BYTES);
-    const lookahead = Math.floor(Math.min(LOOKAHEAD_BATCHES, batches / 4));
+    const batches = bytes / Math.max(batchBytes, MIN_SLOT_BYTES);
+    const lookahead = Math.floor(Math.min(MAX_LOOKAHEAD_BATCHES, batches / 4));
     const codedBatches = parityBytes === 0 ? 0 : Math.floor(bytes / (batchBytes + parityBytes));
     return {
       batches,
@@ -100,6 +102,10 @@ export class EncoderResources {
   }
 }
 
+export function closedError(subject: 'codec' | 'encoder' | 'share cursor'): WaybillError {
+  return new WaybillError('CLOSED', `The ${subject} was closed. Open another.`);
+}
+
 function isSmall(file: Segmentation): boolean {
-  return file.size <= SMALL_FILE_BYTES && batchCountOf(file) === 1;
+  return file.size <= MAX_IN_THREAD_BYTES && batchCountOf(file) === 1;
 }

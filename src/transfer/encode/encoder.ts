@@ -1,3 +1,4 @@
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import type { Geometry } from '../../format/geometry.js';
 import type { Checkpoints, ShareCursor, ShareEncoder } from '../share-encoder.js';
 import { BatchCache } from './batch-cache.js';
@@ -6,55 +7,54 @@ import { ReaderWindow } from './reader-window.js';
 import { Cursor } from './cursor.js';
 import { HashPass } from './hash-pass.js';
 import type { EncoderDeps } from './encoder-deps.js';
-import { Halt } from './halt.js';
-import { checkPlace } from './share-range.js';
-import type { EncoderResources } from './encoder-resources.js';
+import { checkOffset } from './share-range.js';
+import { closedError, type EncoderResources } from './encoder-resources.js';
 
 /**
  * Turns content into shares.
  *
- *     source → BatchCache (read, check, encrypt) ┬→ Digest (code, hash, checkpoint) → trailers
+ *     source → BatchCache (read, check, encrypt) ┬→ HashPass (code, hash, checkpoint) → trailers
  *                                                └→ Cursors (copy or code their own blocks)
  *
- * Nothing is pushed. The digest and the cursors each pull batches from the cache, the `Convoy`
- * keeps them close enough to pull the same ones, and the first failure stops them all.
+ * The hash pass and the cursors each pull batches from the cache. The `ReaderWindow` keeps them
+ * close enough together to use the same batches. The first failure cancels them all.
  */
 export class Encoder implements ShareEncoder {
-  readonly #parts: EncoderDeps;
-  readonly #digest: HashPass;
+  readonly #deps: EncoderDeps;
+  readonly #hashPass: HashPass;
 
   constructor(
-    workshop: EncoderResources,
+    resources: EncoderResources,
     geometry: Geometry,
     content: Content,
     checkpoints: Checkpoints,
   ) {
-    const halt = new Halt(workshop.halt);
-    const bench = workshop.benchFor(geometry);
-    const convoy = new ReaderWindow(workshop.clock, () => bench.ration());
-    const cache = new BatchCache({ geometry, content, bench, convoy, halt });
-    this.#parts = { workshop, bench, geometry, content, convoy, cache, halt };
-    this.#digest = new HashPass(this.#parts, checkpoints);
+    const scope = new CancelScope(resources.scope.signal);
+    const memory = resources.reserveMemory(geometry);
+    const readers = new ReaderWindow(resources.clock, () => memory.budget());
+    const cache = new BatchCache({ geometry, content, memory, readers, scope });
+    this.#deps = { resources, memory, geometry, content, readers, cache, scope };
+    this.#hashPass = new HashPass(this.#deps, checkpoints);
 
-    halt.onStop(() => bench.leave());
+    onAbort(scope.signal, () => memory.release());
     try {
       content.checkSource();
     } catch (error) {
-      halt.fail(error);
+      scope.cancel(error);
     }
   }
 
   open(share: number, offset: number): ShareCursor {
-    checkPlace(this.#parts.geometry, share, offset);
-    return new Cursor(this.#parts, this.#digest, share, offset);
+    checkOffset(this.#deps.geometry, share, offset);
+    return new Cursor(this.#deps, this.#hashPass, share, offset);
   }
 
   async finish(): Promise<Uint8Array> {
-    return (await this.#parts.halt.guard(this.#digest.finish())).extensionHash;
+    return (await this.#deps.scope.race(this.#hashPass.finish())).extensionHash;
   }
 
   close(): Promise<void> {
-    this.#parts.halt.close('encoder');
+    this.#deps.scope.cancel(closedError('encoder'));
     return Promise.resolve();
   }
 }

@@ -1,4 +1,4 @@
-// Journals keep these, so every version that was ever written must stay readable. Version 1:
+// Journals store fingerprints, so every version ever written must stay readable. Version 1:
 //
 //   version (1 byte) · file size (6) · segment size (6) · key (16) · a tag per segment (16 each)
 //
@@ -24,7 +24,7 @@ export interface Fingerprints {
   readonly tags: Uint8Array;
 }
 
-/** The tag of one segment, which may arrive in pieces. */
+/** Computes the tag of one segment, which may arrive in pieces. */
 export class SegmentTagger {
   readonly #gmac: CipherGCM;
 
@@ -44,7 +44,7 @@ export class SegmentTagger {
   }
 }
 
-/** The stored form, with a fresh key and its tags yet to be filled in. */
+/** New fingerprints in their stored form, with a random key and all tags zero. */
 export function blankFingerprints(file: Segmentation): Uint8Array {
   const stored = new Uint8Array(TAGS_AT + file.segmentCount * TAG_BYTES);
   const header = Buffer.from(stored.buffer, 0, TAGS_AT);
@@ -55,7 +55,7 @@ export function blankFingerprints(file: Segmentation): Uint8Array {
   return stored;
 }
 
-/** The key, and a view of the tags, once the stored form is known to describe this file. */
+/** Checks that stored fingerprints describe this file, and returns their key and tags. */
 export function openFingerprints(stored: Uint8Array, file: Segmentation): Fingerprints {
   if ((stored[0] ?? 0) > VERSION) {
     throw new WaybillError(

@@ -1,42 +1,41 @@
+import { onAbort } from '../../base/cancel-scope.js';
+import { Condition } from '../../base/condition.js';
 import { ciphertextHasher } from '../../format/hashes.js';
 import type { Checkpoints } from '../share-encoder.js';
 import { batchAt, batchCountOf } from './batch.js';
-import { Condition } from '../../base/condition.js';
 import type { LeafRun } from './checkpoint-record.js';
 import type { EncoderDeps } from './encoder-deps.js';
-import { absorb } from './jobs.js';
+import { hashInSteps } from './jobs.js';
 import { LeafTable } from './leaf-table.js';
-import { type Summary, summaryOf } from './summary.js';
+import { type FileHashes, fileHashesOf } from './file-hashes.js';
 
 const JOB_CONCURRENCY = 4;
-/** A cursor this close ahead of the digest waits for it, and so they share a pass. */
-const REACH_BATCHES = 16;
-/** A smaller tree is built sooner than it is sent to a thread. */
-const THREADED_TREE_LEAVES = 64;
+/** A cursor that is less than this far ahead of the hash pass waits, so that both share a read. */
+const MAX_CURSOR_LEAD_BATCHES = 16;
 
 /**
- * The one reader that goes through the whole file, and hashes it. It keeps just ahead of the
- * foremost cursor, so that a single pass serves both. After a resume it starts far behind the
- * cursors, and catches up on a pass of its own while they send.
+ * Reads the whole file, and computes the hashes that go into the shares' trailers. It stays just
+ * ahead of the leading cursor, so that the source is read once for both. After a resume it starts
+ * far behind the cursors, and reads the source separately until it has caught up.
  */
 export class HashPass {
-  readonly #parts: EncoderDeps;
+  readonly #deps: EncoderDeps;
   readonly #checkpoints: Checkpoints;
-  readonly #whole = ciphertextHasher();
+  readonly #ciphertextHasher = ciphertextHasher();
   readonly #advanced = new Condition();
   readonly #cursorsChanged = new Condition();
-  #summary: Promise<Summary> | undefined;
-  /** Every earlier batch has been taken up. */
-  #next = 0;
-  /** The furthest batch that any cursor has come to. */
-  #frontier = 0;
+  #result: Promise<FileHashes> | undefined;
+  /** The first batch that is not yet in the ciphertext's hash. */
+  #nextBatch = 0;
+  /** The furthest batch that any cursor has reached. */
+  #leadingBatch = 0;
   #cursors = 0;
   #finishing = false;
 
-  constructor(parts: EncoderDeps, checkpoints: Checkpoints) {
-    this.#parts = parts;
+  constructor(deps: EncoderDeps, checkpoints: Checkpoints) {
+    this.#deps = deps;
     this.#checkpoints = checkpoints;
-    parts.halt.onStop(() => {
+    onAbort(deps.scope.signal, () => {
       this.#advanced.notifyAll();
       this.#cursorsChanged.notifyAll();
     });
@@ -47,132 +46,135 @@ export class HashPass {
     this.#cursorsChanged.notifyAll();
   }
 
-  /** Notes that a cursor is about to read in a batch, and resolves when it should. */
+  /** Called before a cursor reads from a batch. Resolves when the cursor may go ahead. */
   async follow(index: number): Promise<void> {
     void this.#start();
-    this.#frontier = Math.max(this.#frontier, index);
+    this.#leadingBatch = Math.max(this.#leadingBatch, index);
     this.#cursorsChanged.notifyAll();
-    while (index >= this.#next && index < this.#next + REACH_BATCHES) {
-      this.#parts.halt.throwIfStopped();
+    while (index >= this.#nextBatch && index < this.#nextBatch + MAX_CURSOR_LEAD_BATCHES) {
+      this.#deps.scope.signal.throwIfAborted();
       await this.#advanced.wait();
     }
   }
 
-  /** Goes to the end now. */
-  hurry(): Promise<Summary> {
-    this.#frontier = Infinity;
+  /** Hashes the rest of the file without waiting for any cursor. */
+  finishNow(): Promise<FileHashes> {
+    this.#leadingBatch = Infinity;
     return this.finish();
   }
 
-  /** Goes to the end, with the cursors for as long as they keep moving. */
-  finish(): Promise<Summary> {
+  /** Hashes the rest of the file, at the cursors' pace for as long as they keep moving. */
+  finish(): Promise<FileHashes> {
     this.#finishing = true;
     this.#cursorsChanged.notifyAll();
     return this.#start();
   }
 
-  #start(): Promise<Summary> {
-    if (!this.#summary) {
-      this.#summary = this.#run();
-      this.#summary.catch((error: unknown) => this.#parts.halt.fail(error));
+  #start(): Promise<FileHashes> {
+    if (!this.#result) {
+      this.#result = this.#run();
+      this.#result.catch((error: unknown) => this.#deps.scope.cancel(error));
     }
-    return this.#summary;
+    return this.#result;
   }
 
-  async #run(): Promise<Summary> {
-    const { workshop, geometry, content, convoy, halt } = this.#parts;
-    halt.throwIfStopped();
+  async #run(): Promise<FileHashes> {
+    const { resources, geometry, content, readers, scope } = this.#deps;
+    scope.signal.throwIfAborted();
     const leaves = new LeafTable(geometry, content.identity, this.#checkpoints);
-    await leaves.restore(workshop.pool.slicer);
+    await leaves.restore(resources.pool.slicer);
 
-    const rider = convoy.join(0);
+    const reader = readers.join(0);
     const inFlight: Promise<void>[] = [];
     for (let index = 0; index < batchCountOf(geometry); index++) {
       await this.#waitForCursors(index);
-      const { leafRun } = await this.#takeUp(index, leaves);
-      convoy.move(rider, index + 1);
-      inFlight.push(this.#record(inFlight.at(-1), leafRun, leaves));
+      const { leafRun } = await this.#hashBatch(index, leaves);
+      readers.move(reader, index + 1);
+      inFlight.push(this.#storeInOrder(inFlight.at(-1), leafRun, leaves));
       if (inFlight.length >= JOB_CONCURRENCY) await inFlight.shift();
     }
-    convoy.leave(rider);
+    readers.leave(reader);
     await inFlight.at(-1);
-    return this.#summarize(leaves);
+    return this.#computeFileHashes(leaves);
   }
 
   async #waitForCursors(index: number): Promise<void> {
-    const { workshop, bench, content, halt } = this.#parts;
-    while (index > this.#frontier + bench.ration().lookahead) {
-      halt.throwIfStopped();
+    const { resources, memory, content, scope } = this.#deps;
+    while (index > this.#leadingBatch + memory.budget().lookahead) {
+      scope.signal.throwIfAborted();
       if (!this.#finishing) await this.#cursorsChanged.wait();
       else if (this.#cursors === 0) return;
-      else if (!(await this.#cursorsChanged.waitAtMost(workshop.clock, content.finishPatienceMs))) {
-        this.#frontier = Infinity;
+      else if (
+        !(await this.#cursorsChanged.waitAtMost(resources.clock, content.cursorIdleTimeoutMs))
+      ) {
+        this.#leadingBatch = Infinity;
       }
     }
   }
 
-  /** Adds a batch to the hash of the whole, while a job that may outlast that hashes its leaves. */
-  #takeUp(index: number, leaves: LeafTable): Promise<{ leafRun: Promise<LeafRun> | undefined }> {
-    const { workshop, bench, geometry, cache, convoy, halt } = this.#parts;
+  /** Adds a batch to the ciphertext's hash, and starts a job for its leaves without awaiting it. */
+  #hashBatch(index: number, leaves: LeafTable): Promise<{ leafRun: Promise<LeafRun> | undefined }> {
+    const { resources, memory, geometry, cache, readers, scope } = this.#deps;
     const batch = batchAt(geometry, index);
-    const limit = this.#cursors === 0 ? Infinity : this.#frontier + bench.ration().lookahead;
-    const lastAhead = Math.min(limit, index + convoy.readAhead());
+    const limit = this.#cursors === 0 ? Infinity : this.#leadingBatch + memory.budget().lookahead;
+    const lastAhead = Math.min(limit, index + readers.readAhead());
     return cache.withCiphertext(index, lastAhead, async (ciphertext) => {
       const leafRun = leaves.has(batch) ? undefined : this.#hashLeaves(index);
-      leafRun?.catch((error: unknown) => halt.fail(error));
-      await workshop.pool.slicer.run(absorb(this.#whole, ciphertext.subarray(0, batch.length)));
-      this.#next = index + 1;
+      leafRun?.catch((error: unknown) => scope.cancel(error));
+      await resources.pool.slicer.run(
+        hashInSteps(this.#ciphertextHasher, ciphertext.subarray(0, batch.length)),
+      );
+      this.#nextBatch = index + 1;
       this.#advanced.notifyAll();
       return { leafRun };
     });
   }
 
   #hashLeaves(index: number): Promise<LeafRun> {
-    const { workshop, bench, geometry: file, cache } = this.#parts;
+    const { resources, memory, geometry: file, cache } = this.#deps;
     const batch = batchAt(file, index);
     return cache.withCiphertext(index, index, async (ciphertext) => {
       const hash = (parity?: Uint8Array): Promise<Uint8Array> =>
-        workshop.pool.run('hashLeaves', { file, batch, ciphertext, parity }, bench);
-      const willBeSent = this.#cursors > 0 && index + REACH_BATCHES >= this.#frontier;
+        resources.pool.run('hashLeaves', { file, batch, ciphertext, parity }, memory);
+      const willBeSent = this.#cursors > 0 && index + MAX_CURSOR_LEAD_BATCHES >= this.#leadingBatch;
       const rows = await (willBeSent ? cache.makeParity(index, hash) : hash());
       return { firstSegment: batch.firstSegment, rows };
     });
   }
 
-  /** Jobs end in any order, but checkpoints need their results in the file's. */
-  #record(
+  /** Stores a job's leaves after the previous job's, because checkpoints need file order. */
+  #storeInOrder(
     previous: Promise<void> | undefined,
     leafRun: Promise<LeafRun> | undefined,
     leaves: LeafTable,
   ): Promise<void> {
-    const { workshop, halt } = this.#parts;
+    const { resources, scope } = this.#deps;
     const recorded = Promise.all([leafRun, previous]).then(async ([run]) => {
       if (!run) return;
-      await workshop.pool.slicer.run(leaves.store(run));
-      halt.throwIfStopped();
+      await resources.pool.slicer.run(leaves.store(run));
+      scope.signal.throwIfAborted();
       leaves.checkpoint(run);
     });
-    recorded.catch((error: unknown) => halt.fail(error));
+    recorded.catch((error: unknown) => scope.cancel(error));
     return recorded;
   }
 
-  async #summarize(leaves: LeafTable): Promise<Summary> {
-    const { geometry, content } = this.#parts;
+  async #computeFileHashes(leaves: LeafTable): Promise<FileHashes> {
+    const { geometry, content } = this.#deps;
     const trees = await this.#buildTrees(leaves.takeAll());
-    const summary = summaryOf(geometry, trees, this.#whole.digest());
-    content.checkExtension(summary.extensionHash);
-    return summary;
+    const hashes = fileHashesOf(geometry, trees, this.#ciphertextHasher.digest());
+    content.checkExtension(hashes.extensionHash);
+    return hashes;
   }
 
   async #buildTrees(leafRuns: Uint8Array[]): Promise<Uint8Array[]> {
-    const { workshop, bench, geometry, halt } = this.#parts;
-    const inThread = bench.inThread || geometry.segmentCount < THREADED_TREE_LEAVES;
+    const { resources, memory, scope } = this.#deps;
     const trees: Uint8Array[] = [];
     while (leafRuns.length > 0) {
-      halt.throwIfStopped();
+      scope.signal.throwIfAborted();
       const building = leafRuns
         .splice(0, JOB_CONCURRENCY)
-        .map((leaves) => workshop.pool.run('buildTree', leaves, { inThread }));
+        .map((leaves) => resources.pool.run('buildTree', leaves, memory));
       trees.push(...(await Promise.all(building)));
     }
     return trees;

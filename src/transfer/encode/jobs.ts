@@ -20,36 +20,37 @@ import { type Fingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
 export const CALL_COST = 4096;
 /** How many multiplications in the erasure kernel cost as much as hashing a byte. */
 export const PRODUCTS_PER_COST = 6;
+/** The cost at which a step of `Work` should end. */
 export const STEP_COST = 2 ** 20;
 
 /** Small enough that a cipher's output is still in the processor's cache when it is copied. */
 const SLICE_BYTES = 96 * 1024;
 
-interface Sealing {
+interface EncryptInput {
   readonly file: Segmentation;
   readonly batch: SegmentBatch;
-  /** Plaintext, without padding. It is encrypted in place. */
+  /** The batch's plaintext, without padding. It is encrypted in place. */
   readonly bytes: Uint8Array;
   readonly key: Uint8Array;
-  /** With the tags of this batch alone. */
+  /** The fingerprints, with only this batch's tags. */
   readonly fingerprints: Fingerprints;
 }
 
-interface Hashing {
+interface HashInput {
   readonly file: Segmentation;
   readonly batch: SegmentBatch;
-  /** With its padding. */
+  /** The batch's ciphertext, with its padding. */
   readonly ciphertext: Uint8Array;
-  /** Where to keep the coded blocks, share after share, if they are wanted. */
+  /** If set, it receives the parity blocks, one share after another. */
   readonly parity: Uint8Array | undefined;
 }
 
-export const encodeJobs = { seal, hashLeaves, buildTree };
+export const encodeJobs = { verifyAndEncrypt, hashLeaves, buildTree };
 
 let lastCode: { needed: number; total: number; code: ErasureCode } | undefined;
 let scratch: Uint8Array | undefined;
 
-/** Remembers the last code, since a run of jobs or of small files all want the same. */
+/** The erasure code for a file. The last one is cached, since consecutive jobs mostly share it. */
 export function codeFor({ needed, total }: Segmentation): ErasureCode {
   if (lastCode?.needed !== needed || lastCode.total !== total) {
     lastCode = { needed, total, code: createErasureCode(needed, total) };
@@ -57,7 +58,7 @@ export function codeFor({ needed, total }: Segmentation): ErasureCode {
   return lastCode.code;
 }
 
-export function* absorb(hasher: Hasher, bytes: Uint8Array): Work<void> {
+export function* hashInSteps(hasher: Hasher, bytes: Uint8Array): Work<void> {
   for (let at = 0; at < bytes.length; at += STEP_COST / 2) {
     const slice = bytes.subarray(at, at + STEP_COST / 2);
     hasher.update(slice);
@@ -65,8 +66,14 @@ export function* absorb(hasher: Hasher, bytes: Uint8Array): Work<void> {
   }
 }
 
-/** Checks and encrypts a batch. Returns the first segment that has changed, if any has. */
-function* seal({ file, batch, bytes, key, fingerprints }: Sealing): Work<number | undefined> {
+/** Verifies and encrypts a batch. Returns the first segment that has changed, if there is one. */
+function* verifyAndEncrypt({
+  file,
+  batch,
+  bytes,
+  key,
+  fingerprints,
+}: EncryptInput): Work<number | undefined> {
   const cipher = cipherAt(key, batch.position);
   for (let index = 0; index < batch.segmentCount; index++) {
     const segment = bytes.subarray(index * file.segmentSize, (index + 1) * file.segmentSize);
@@ -86,7 +93,7 @@ function* seal({ file, batch, bytes, key, fingerprints }: Sealing): Work<number 
 }
 
 /** Returns a row for each segment: the hashes of its `total` blocks, and then its own. */
-function* hashLeaves(job: Hashing): Work<Uint8Array> {
+function* hashLeaves(job: HashInput): Work<Uint8Array> {
   const { file, batch, ciphertext } = job;
   const rows = new Uint8Array(batch.segmentCount * (file.total + 1) * HASH_BYTES);
   for (let index = 0; index < batch.segmentCount; index++) {
@@ -94,7 +101,7 @@ function* hashLeaves(job: Hashing): Work<Uint8Array> {
     const start = index * file.segmentSize;
     const end = Math.min(start + file.segmentSize, batch.length);
     const hasher = segmentHasher();
-    yield* absorb(hasher, ciphertext.subarray(start, end));
+    yield* hashInSteps(hasher, ciphertext.subarray(start, end));
     hashes.push(hasher.digest());
     hashes.forEach((hash, at) => rows.set(hash, (index * hashes.length + at) * HASH_BYTES));
   }
@@ -103,20 +110,20 @@ function* hashLeaves(job: Hashing): Work<Uint8Array> {
 
 /** Codes a segment in narrow strips, so that its blocks need never be in memory all at once. */
 function* hashBlocks(
-  { file, batch, ciphertext, parity }: Hashing,
+  { file, batch, ciphertext, parity }: HashInput,
   index: number,
 ): Work<Uint8Array[]> {
   const code = codeFor(file);
   const parityShares = parityShareCount(file);
   const hashers = Array.from({ length: file.needed + parityShares }, blockHasher);
   const costPerColumn = hashers.length + (parityShares * file.needed) / PRODUCTS_PER_COST;
-  const widest = Math.ceil(STEP_COST / 2 / costPerColumn / 64) * 64;
+  const maxWidth = Math.ceil(STEP_COST / 2 / costPerColumn / 64) * 64;
   const strips = (scratch ??= new Uint8Array(STEP_COST));
 
   const start = index * file.blockBytes;
   const end = start + blockBytesAt(file, batch.firstSegment + index);
   for (let column = start; column < end;) {
-    const { pieces, width } = piecesAt(file, ciphertext, column, widest);
+    const { pieces, width } = piecesAt(file, ciphertext, column, maxWidth);
     const blocks = Array.from({ length: parityShares }, (_, row) => {
       const at = parity ? row * batch.columns + column : row * width;
       return { share: file.needed + row, bytes: (parity ?? strips).subarray(at, at + width) };

@@ -8,10 +8,10 @@ import type { SegmentBatch } from './batch.js';
 import { type LeafRun, packCheckpoint, rowBytesOf, unpackCheckpoint } from './checkpoint-record.js';
 import { CALL_COST } from './jobs.js';
 
-/** How much of the file a checkpoint covers. A smaller file is quicker to hash again. */
+/** The bytes of the file that one checkpoint covers. A smaller file has no checkpoints. */
 const CHECKPOINT_BYTES = 4 * 2 ** 20;
-/** Where segments are tiny or shares many, this limit comes first. */
-const RECORD_BYTES = 256 * 1024;
+/** A checkpoint is saved earlier if its hashes reach this size, as with tiny segments. */
+const MAX_RECORD_BYTES = 256 * 1024;
 const COST_PER_HASH = 256;
 
 /** The leaves of a file's trees: one tree for each share's blocks, and last the ciphertext's. */
@@ -34,7 +34,7 @@ export class LeafTable {
     );
   }
 
-  /** Takes in what earlier encoders saved. */
+  /** Loads the checkpoints that earlier encoders of this upload saved. */
   async restore(slicer: TimeSlicer): Promise<void> {
     for (const record of (await this.#checkpoints?.load()) ?? []) {
       await slicer.run(this.#restoreRecord(record));
@@ -45,7 +45,7 @@ export class LeafTable {
     return !this.#known.subarray(firstSegment, firstSegment + segmentCount).includes(0);
   }
 
-  /** Adds to the next checkpoint, and saves it if it is due. Runs come in the file's order. */
+  /** Adds leaves to the next checkpoint, and saves it if it is due. Call it in file order. */
   checkpoint(run: LeafRun): void {
     const last = this.#unsaved.at(-1);
     if (last && this.#endOf(last) !== run.firstSegment) this.#save();
@@ -55,13 +55,13 @@ export class LeafTable {
     if (
       end === this.#file.segmentCount ||
       count * this.#file.segmentSize >= CHECKPOINT_BYTES ||
-      count * rowBytesOf(this.#file) >= RECORD_BYTES
+      count * rowBytesOf(this.#file) >= MAX_RECORD_BYTES
     ) {
       this.#save();
     }
   }
 
-  /** Hands over the leaves of every tree, and keeps none. */
+  /** Returns the leaves of every tree, and empties the table. */
   takeAll(): Uint8Array[] {
     invariant(!this.#known.includes(0), 'every segment to be hashed');
     return this.#trees.splice(0);

@@ -1,8 +1,8 @@
 import { WaybillError } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
 
-/** Throws unless a cursor can be opened here. */
-export function checkPlace({ total, shareBytes }: Geometry, share: number, offset: number): void {
+/** Throws unless a cursor can be opened at this share and offset. */
+export function checkOffset({ total, shareBytes }: Geometry, share: number, offset: number): void {
   if (isWithin(share, total - 1) && isWithin(offset, shareBytes)) return;
   throw new WaybillError(
     'INVALID_ARGUMENT',
@@ -11,7 +11,7 @@ export function checkPlace({ total, shareBytes }: Geometry, share: number, offse
   );
 }
 
-/** Throws unless a cursor at this offset can read so much. */
+/** Throws unless a cursor at this offset can read `length` bytes. */
 export function checkRead({ shareBytes }: Geometry, offset: number, length: number): void {
   if (isWithin(length, shareBytes - offset)) return;
   throw new WaybillError(
@@ -20,6 +20,6 @@ export function checkRead({ shareBytes }: Geometry, offset: number, length: numb
   );
 }
 
-function isWithin(value: number, most: number): boolean {
-  return Number.isInteger(value) && value >= 0 && value <= most;
+function isWithin(value: number, max: number): boolean {
+  return Number.isInteger(value) && value >= 0 && value <= max;
 }

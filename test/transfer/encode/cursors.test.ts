@@ -3,11 +3,11 @@ import { Codec } from '../../../src/transfer/codec.js';
 import { collect, countingSource, KIB, MIB, noise, prepare, readShares } from './encoding.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
 
-/** Runs a scene in virtual time, where a deadlock is an error, and checks that no timer is left. */
-async function simulate(seed, scene) {
+/** Runs a scenario in virtual time, where a deadlock is an error, and checks that no timer is left. */
+async function simulate(seed, scenario) {
   const clock = new VirtualClock(seed, 0);
   const codec = new Codec({ clock, threads: false });
-  await clock.run(scene(codec, clock));
+  await clock.run(scenario(codec, clock));
   await codec.close();
   expect(clock.pendingTimers).toBe(0);
 }
@@ -74,7 +74,7 @@ describe('with memory short', () => {
   /** Sends each share at its own pace, while idle encoders keep this one's window small. */
   async function send(codec, clock, msPerChunk) {
     const file = await prepare(codec, content, parameters);
-    for (let rival = 0; rival < 15; rival++) codec.encodePlaintext(file);
+    for (let other = 0; other < 15; other++) codec.encodePlaintext(file);
     const encoder = codec.encodePlaintext(file);
     const positions = msPerChunk.map(() => 0);
     let widestGap = 0;
@@ -127,11 +127,11 @@ describe('with memory short', () => {
 });
 
 describe('one small file', () => {
-  const withEncoder = (scene) =>
+  const withEncoder = (scenario) =>
     simulate(1, async (codec, clock) => {
       const parameters = { needed: 2, total: 3, segmentSize: 1000 };
       const { file, shares, hash } = await withShares(codec, noise(5000), parameters);
-      await scene({ encoder: codec.encodePlaintext(file), codec, clock, file, shares, hash });
+      await scenario({ encoder: codec.encodePlaintext(file), codec, clock, file, shares, hash });
     });
 
   test('a chunk on loan when its cursor closes is never used again', () =>

@@ -5,19 +5,19 @@ import { extensionHash } from '../../format/hashes.js';
 import { merkleTree, rootOf } from '../../format/merkle-tree.js';
 import { packTrailer } from '../../format/share-trailer.js';
 
-/** What is known once the whole file has been read. */
-export interface Summary {
+/** The hashes that are known only once the whole file has been read. */
+export interface FileHashes {
   readonly extensionHash: Uint8Array;
   /** The bytes of a share that follow its blocks, in pieces. */
   trailerOf(share: number): Uint8Array[];
 }
 
-/** `trees` has one for each share's blocks, and last the ciphertext's. */
-export function summaryOf(
+/** `trees` holds the Merkle tree of each share's blocks, followed by that of the ciphertext. */
+export function fileHashesOf(
   geometry: Geometry,
   trees: readonly Uint8Array[],
   ciphertextHash: Uint8Array,
-): Summary {
+): FileHashes {
   const [blockTrees, ciphertextTree] = [trees.slice(0, -1), trees.at(-1)];
   invariant(ciphertextTree, 'a tree of the ciphertext');
   const shareTree = merkleTree(Buffer.concat(blockTrees.map(rootOf)));
