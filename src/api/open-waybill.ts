@@ -21,7 +21,7 @@ const DEFAULTS = {
   timeoutMs: 15_000,
   patienceMs: 60_000,
   concurrency: 16,
-  extraPlaces: 48,
+  extraConcurrency: 48,
   maxQueued: 200_000,
 };
 const MIN_SECRET_BYTES = 16;
@@ -62,7 +62,7 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     secrets,
     policy: options.policy,
     concurrency: concurrency ?? DEFAULTS.concurrency,
-    extraPlaces: concurrency === undefined ? DEFAULTS.extraPlaces : 0,
+    extraConcurrency: concurrency === undefined ? DEFAULTS.extraConcurrency : 0,
     maxQueued: options.maxQueued ?? DEFAULTS.maxQueued,
     limit: options.limit === undefined ? limitBytesPerSecond : options.limit,
     spool: new Spool(spool),

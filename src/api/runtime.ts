@@ -35,7 +35,7 @@ export interface ResolvedOptions {
   readonly policy: PlacementPolicy | undefined;
   readonly concurrency: number;
   /** How many more small uploads may run while the servers keep up. */
-  readonly extraPlaces: number;
+  readonly extraConcurrency: number;
   readonly maxQueued: number;
   readonly limit: number | null;
   readonly spool: Spool;
@@ -115,10 +115,10 @@ export class Runtime {
   async uploader(): Promise<Uploader> {
     const journal = await this.journal();
     this.requireOpen();
-    const { terms, concurrency, extraPlaces, maxQueued, spool } = this.settings;
+    const { terms, concurrency, extraConcurrency, maxQueued, spool } = this.settings;
     return (this.#uploader ??= new Uploader({
       ...{ services: this.services, journal, events: this.#events },
-      ...{ terms, concurrency, extraPlaces, maxQueued },
+      ...{ terms, concurrency, extraConcurrency, maxQueued },
       sources: { spool, openers: this.openers },
     }));
   }

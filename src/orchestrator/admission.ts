@@ -1,47 +1,49 @@
 import { Semaphore } from '../base/semaphore.js';
-import type { Crowd } from './crowd.js';
+import type { SmallUploadScheduler } from './small-upload-scheduler.js';
 
+/** A file of up to this size is run by the `SmallUploadScheduler`, and needs no semaphore. */
 const SMALL_FILE_BYTES = 64 * 1024;
-/** Larger files take turns: they gain nothing from overlapping, and each risks partial shares. */
+/** Few files above this size run at once, which limits memory and the bytes that a crash loses. */
 const LARGE_FILE_BYTES = 8 * 2 ** 20;
 
-/** One upload's room in the process. */
+/** One upload's permission to run. */
 export interface Permit {
-  /** Only a small file is in it. */
-  readonly crowd: Crowd | undefined;
-  leave(): void;
+  /** Set only for a small file. */
+  readonly scheduler: SmallUploadScheduler | undefined;
+  release(): void;
 }
 
 /** Decides, by their sizes, how many files are worked on at a time. */
 export class Admission {
-  readonly #crowd: Crowd;
+  readonly #scheduler: SmallUploadScheduler;
   readonly #concurrency: number;
   readonly #mediumAndLarge: Semaphore;
   readonly #large: Semaphore;
 
-  constructor(concurrency: number, crowd: Crowd) {
-    this.#crowd = crowd;
+  constructor(concurrency: number, scheduler: SmallUploadScheduler) {
+    this.#scheduler = scheduler;
     this.#concurrency = concurrency;
     this.#mediumAndLarge = new Semaphore(concurrency);
     this.#large = new Semaphore(Math.max(2, Math.ceil(concurrency / 4)));
   }
 
   /** How many uploads may run now, counting those that wait to be admitted. */
-  get places(): number {
-    return this.#concurrency + this.#crowd.extraPlaces;
+  get maxUploads(): number {
+    return this.#concurrency + this.#scheduler.extraConcurrency;
   }
 
-  /** It rejects if the signal aborts first. */
+  /** Waits until a file of this size may run. It rejects if the signal aborts first. */
   async admit(size: number, signal: AbortSignal): Promise<Permit> {
-    if (size <= SMALL_FILE_BYTES) return { crowd: this.#crowd, leave: this.#crowd.join() };
-    const exits: (() => void)[] = [];
-    const leave = (): void => exits.forEach((exit) => exit());
+    if (size <= SMALL_FILE_BYTES)
+      return { scheduler: this.#scheduler, release: this.#scheduler.register() };
+    const releases: (() => void)[] = [];
+    const release = (): void => releases.forEach((releaseOne) => releaseOne());
     try {
-      if (size > LARGE_FILE_BYTES) exits.push(await this.#large.acquirePermit(signal));
-      exits.push(await this.#mediumAndLarge.acquirePermit(signal));
-      return { crowd: undefined, leave };
+      if (size > LARGE_FILE_BYTES) releases.push(await this.#large.acquirePermit(signal));
+      releases.push(await this.#mediumAndLarge.acquirePermit(signal));
+      return { scheduler: undefined, release };
     } catch (error) {
-      leave();
+      release();
       throw error;
     }
   }

@@ -6,18 +6,19 @@ import { INITIAL_SNAPSHOT, fold, step, type MachineSnapshot } from '../machine/f
 import { summarize } from '../machine/summarize.js';
 import { CHART_VERSION } from '../machine/upload-machine.js';
 
-/** A resume folds at most about so many events, however long the history. */
-const SNAPSHOT_EVERY = 500;
-const SUMMARY_EVERY_MS = 1_000;
-const PAGE_EVENTS = 1_000;
+/** A snapshot is saved after this many events, which limits how many a resume must fold. */
+const EVENTS_PER_SNAPSHOT = 500;
+/** While the state stays the same, the stored summary is updated no more often than this. */
+const SUMMARY_INTERVAL_MS = 1_000;
+const EVENTS_PER_PAGE = 1_000;
 
-/** An upload, and the number of its last event. */
+/** An upload's state, and the number of its last event. */
 export interface Position {
   readonly upload: MachineSnapshot;
   readonly seq: number;
 }
 
-/** Steps the chart with each fact, and gathers the events into batches for the journal. */
+/** Applies each event to the state machine, and collects the events in batches for the journal. */
 export class Recorder {
   readonly #clock: Clock;
   #upload: MachineSnapshot;
@@ -31,23 +32,23 @@ export class Recorder {
     this.#clock = clock;
     this.#upload = upload;
     this.#seq = seq;
-    this.#snapshotSeq = seq - (seq % SNAPSHOT_EVERY);
+    this.#snapshotSeq = seq - (seq % EVENTS_PER_SNAPSHOT);
   }
 
-  /** After every recorded fact, committed or not. */
+  /** The state after all recorded events, including those that are not yet committed. */
   get upload(): MachineSnapshot {
     return this.#upload;
   }
 
-  /** When the next batch began, if it has answers and nothing else. */
+  /** If the uncommitted events are all answers, the time of the first one. */
   get onlyAnswersSince(): number | null {
     const isOnlyAnswers = this.#events.every(({ event }) => event.type === 'answered');
     return isOnlyAnswers ? (this.#events[0]?.event.time ?? null) : null;
   }
 
-  /** The secrets are committed together with the fact. */
-  record(fact: EventBody, secrets?: UploadSecrets): void {
-    const event = mergeObjects(fact, { time: this.#clock.now() });
+  /** The secrets are committed together with the event. */
+  record(body: EventBody, secrets?: UploadSecrets): void {
+    const event = mergeObjects(body, { time: this.#clock.now() });
     this.#upload = step(this.#upload, event);
     this.#events.push({ seq: ++this.#seq, state: this.#upload.state, event });
     if (secrets) this.#secrets = mergeObjects(this.#secrets ?? {}, secrets);
@@ -70,25 +71,25 @@ export class Recorder {
   #dueSummary(): Pick<Batch, 'summary'> {
     const { state, context } = this.#upload;
     const last = this.#summarized;
-    const isFresh = last?.state === state && Math.abs(context.now - last.at) < SUMMARY_EVERY_MS;
+    const isFresh = last?.state === state && Math.abs(context.now - last.at) < SUMMARY_INTERVAL_MS;
     if (isFresh) return {};
     this.#summarized = { at: context.now, state };
     return { summary: summarize(context) };
   }
 
   #dueSnapshot(): Pick<Batch, 'snapshot'> {
-    if (this.#seq - this.#snapshotSeq < SNAPSHOT_EVERY) return {};
+    if (this.#seq - this.#snapshotSeq < EVENTS_PER_SNAPSHOT) return {};
     this.#snapshotSeq = this.#seq;
     const json = JSON.stringify(this.#upload);
     return { snapshot: { seq: this.#seq, version: CHART_VERSION, json } };
   }
 }
 
-/** Folds a claimed upload's events, from its snapshot where this chart made that. */
+/** Folds a claimed upload's events, from its snapshot if that has the current version. */
 export async function restore(journal: Journal, claim: Claim): Promise<Position> {
   const { record, snapshot } = claim;
   const usable = snapshot?.version === CHART_VERSION ? snapshot : null;
-  // The version vouches for the shape: only this chart writes snapshots under it.
+  // The cast is safe because the version is raised whenever the snapshot's shape changes.
   let upload = usable ? (JSON.parse(usable.json) as MachineSnapshot) : INITIAL_SNAPSHOT;
   let seq = usable?.seq ?? 0;
   let page = usable === snapshot ? claim.events : [];
@@ -99,7 +100,7 @@ export async function restore(journal: Journal, claim: Claim): Promise<Position>
     );
     seq = page.at(-1)?.seq ?? seq;
     if (seq >= record.lastSeq) break;
-    page = await journal.readEvents(record.id, { after: seq, limit: PAGE_EVENTS });
+    page = await journal.readEvents(record.id, { after: seq, limit: EVENTS_PER_PAGE });
   } while (page.length > 0);
   return { upload, seq };
 }

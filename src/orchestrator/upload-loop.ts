@@ -11,7 +11,7 @@ import {
 } from '../machine/events.js';
 import type { MachineSnapshot } from '../machine/fold.js';
 import { pendingWork, type PendingWork } from '../machine/pending-work.js';
-import type { Crowd } from './crowd.js';
+import type { SmallUploadScheduler } from './small-upload-scheduler.js';
 import type { Job, JobHost } from './job.js';
 import { plannedEvent, preparedEvent } from './local-tasks.js';
 import { Recorder, type Position } from './recorder.js';
@@ -23,14 +23,14 @@ import { RequestDispatcher } from './request-dispatcher.js';
 const MAX_STEPS_PER_TURN = 100;
 /** Answers that nothing depends on yet wait so long for the rest of their round's commit. */
 const GATHER_MS = 50;
-const CROWD_GATHER_MS = 250;
+const SMALL_UPLOAD_GATHER_MS = 250;
 
 /** What a loop needs of the journal, of the other uploads, and of its listeners. */
 export interface LoopHost {
   readonly statuses?: ServerStatusCache;
   commit(batch: Batch): Promise<void>;
-  /** Waits for room. Resolves to the crowd that the upload has joined, if any. */
-  admit(size: number, signal: AbortSignal): Promise<Crowd | undefined>;
+  /** Waits until the upload may run. For a small file, it resolves to the scheduler. */
+  admit(size: number, signal: AbortSignal): Promise<SmallUploadScheduler | undefined>;
   lock(storageIndex: string, signal: AbortSignal): Promise<void>;
   hasBadCopies(storageIndex: string): Promise<boolean>;
   batchState(): BatchState | undefined;
@@ -56,7 +56,7 @@ export class UploadLoop {
   #woken = false;
   readonly #time: RunningTime;
   #skippedMs: number;
-  #crowd: Crowd | undefined;
+  #scheduler: SmallUploadScheduler | undefined;
   /** Of the last answer. */
   #latencyMs = 0;
 
@@ -71,7 +71,7 @@ export class UploadLoop {
       answered: (answer, deliver) => {
         host.statuses?.observe(answer);
         this.#latencyMs = answer.latencyMs;
-        this.#crowd?.observe(answer);
+        this.#scheduler?.observe(answer);
         if (deliver) this.#afterCommit.push(deliver);
         this.#recordSuspension();
         this.#record(answer);
@@ -127,7 +127,9 @@ export class UploadLoop {
     const since = this.#recorder.onlyAnswersSince;
     if (since === null || this.#afterCommit.length > 0 || hasStopped(this.#upload)) return 0;
     const waitedMs = this.#services.clock.now() - since;
-    return waitedMs < 0 ? 0 : (this.#crowd?.isLarge ? CROWD_GATHER_MS : GATHER_MS) - waitedMs;
+    return waitedMs < 0
+      ? 0
+      : (this.#scheduler?.isSynchronising ? SMALL_UPLOAD_GATHER_MS : GATHER_MS) - waitedMs;
   }
 
   #record(event: EventBody, secrets?: UploadSecrets): void {
@@ -232,7 +234,7 @@ export class UploadLoop {
     const { signal } = this.#stopped;
     return {
       signal,
-      admit: async (size) => void (this.#crowd = await this.#host.admit(size, signal)),
+      admit: async (size) => void (this.#scheduler = await this.#host.admit(size, signal)),
       onRead: (bytes, size) => this.#host.onRead(bytes, size),
       holdings: (server) => this.#upload.context.servers.find((s) => s.id === server)?.holds ?? [],
       read: (request, call) => {
@@ -258,7 +260,7 @@ export class UploadLoop {
       });
       cancelTimer?.();
     }
-    await (this.#crowd?.nextBeat(this.#latencyMs) ?? sleep(clock, 0));
+    await (this.#scheduler?.nextTick(this.#latencyMs) ?? sleep(clock, 0));
   }
 }
 

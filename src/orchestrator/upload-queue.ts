@@ -9,14 +9,14 @@ import type { RunControl, UploadRunner } from './upload-runner.js';
 import { statusOf, type UploadOutcome } from './upload-status.js';
 
 const POLL_MS = 250;
-/** Extra room for pauses and cancels, so that they never wait for a transfer. */
+/** Pauses and cancels exceed the concurrency by this much, so they never wait for a transfer. */
 const URGENT_CONCURRENCY = 64;
 
 export interface QueueDeps {
   readonly clock: Clock;
   readonly journal: Journal;
   readonly runner: UploadRunner;
-  readonly admission: Pick<Admission, 'places'>;
+  readonly admission: Pick<Admission, 'maxUploads'>;
   /** Receives the events of every upload. */
   readonly events: EventSink;
   /** Called before the handle settles. */
@@ -35,7 +35,7 @@ export class UploadQueue implements Stopper {
   readonly #urgent = new Map<string, { handle: UploadHandle; signal: Signal | null }>();
   readonly #active = new Map<string, ActiveUpload>();
   readonly #closing = new AbortController();
-  /** The uploads that hit a resource limit and wait to run again, with their counts so far. */
+  /** The uploads that hit a resource limit and wait to run again, with their progress so far. */
   readonly #requeued = new Map<string, EventPublisher>();
   /** Lowered at a resource limit, until the queue is empty. */
   #maxActive = Infinity;
@@ -56,11 +56,11 @@ export class UploadQueue implements Stopper {
     if (patient) this.#deps.runner.batch.addPatient(id);
     let handle = this.#find(id);
     if (!handle) this.#waiting.set(id, (handle = new UploadHandle(id, this)));
-    this.#fill();
+    this.#startWaiting();
     return handle;
   }
 
-  /** Like `add`, but skips the line, for an upload that is finished or is only to be stopped. */
+  /** Like `add`, but ahead of the queue. It is for a finished upload, or one to be stopped. */
   addUrgent(id: string, signal: Signal | null): UploadHandle {
     if (this.#closing.signal.aborted) throw closedError();
     const handle = this.#find(id) ?? new UploadHandle(id, this);
@@ -68,18 +68,18 @@ export class UploadQueue implements Stopper {
       this.#waiting.delete(id);
       this.#urgent.set(id, { handle, signal: stronger(this.#urgent.get(id)?.signal, signal) });
     } else if (signal) this.#signal(id, signal);
-    this.#fill();
+    this.#startWaiting();
     return handle;
   }
 
-  /** Pauses or cancels an upload, whoever has it. */
+  /** Pauses or cancels an upload, even one that another process runs. */
   async stop(id: string, signal: Signal): Promise<UploadOutcome> {
     const outcome = await this.addUrgent(id, signal).outcome;
-    // It had just paused of its own accord when the cancel came.
+    // The upload may have paused by itself just before the cancel reached it.
     return signal === 'cancel' && outcome.state === 'pause' ? this.stop(id, signal) : outcome;
   }
 
-  /** Pauses what runs. What waits stays in the journal as it is. */
+  /** Pauses the running uploads. Those that wait stay in the journal as they are. */
   async close(): Promise<void> {
     this.#closing.abort();
     const error = new WaybillError('PAUSED', 'Waybill was closed. Resume the upload later.');
@@ -96,8 +96,8 @@ export class UploadQueue implements Stopper {
     return (this.#active.get(id) ?? this.#urgent.get(id))?.handle ?? this.#waiting.get(id);
   }
 
-  #fill(): void {
-    const limit = Math.min(this.#deps.admission.places, this.#maxActive);
+  #startWaiting(): void {
+    const limit = Math.min(this.#deps.admission.maxUploads, this.#maxActive);
     for (const [id, { handle, signal }] of this.#urgent) {
       if (this.#active.size >= limit + URGENT_CONCURRENCY) return;
       this.#urgent.delete(id);
@@ -149,7 +149,7 @@ export class UploadQueue implements Stopper {
     this.#active.delete(handle.id);
     this.#requeued.set(handle.id, publisher);
     this.#waiting.set(handle.id, handle);
-    this.#fill();
+    this.#startWaiting();
   }
 
   /** While another live process has the upload, this one watches, and passes signals on. */
@@ -179,7 +179,7 @@ export class UploadQueue implements Stopper {
     const { batch } = this.#deps.runner;
     this.#active.delete(id);
     batch.remove(id);
-    this.#fill();
+    this.#startWaiting();
     if (this.#active.size === 0) {
       batch.reset();
       this.#maxActive = Infinity;
@@ -191,7 +191,7 @@ export class UploadQueue implements Stopper {
   /** Sends this owner's heartbeat, and picks up pauses and cancels from other processes. */
   async #poll(): Promise<void> {
     this.#cancelPoll = this.#deps.clock.after(POLL_MS, () => void this.#poll());
-    // A journal in trouble stops each upload at its next commit.
+    // A failure is ignored here, because each upload meets it at its next commit.
     for (const { id, signal } of await this.#deps.journal.poll().catch(() => [])) {
       if (this.#find(id) && !this.#closing.signal.aborted) this.addUrgent(id, signal);
     }

@@ -70,7 +70,7 @@ export class UploadRunner {
       throw error;
     } finally {
       control.run = null;
-      for (const permit of permits) permit.leave();
+      for (const permit of permits) permit.release();
     }
   }
 
@@ -81,9 +81,9 @@ export class UploadRunner {
       commit: (batch) => journal.append(id, batch),
       admit: async (size, signal) => {
         const permit = await this.#admission.admit(size, signal);
-        if (signal.aborted) permit.leave();
+        if (signal.aborted) permit.release();
         else permits.push(permit);
-        return permit.crowd;
+        return permit.scheduler;
       },
       lock: async (storageIndex, signal) => {
         while (!signal.aborted && !(await journal.lockContent(id, storageIndex))) {

@@ -13,7 +13,7 @@ import { INITIAL_SNAPSHOT } from '../machine/fold.js';
 import { summarize } from '../machine/summarize.js';
 import { withRetries } from '../storage/retry.js';
 import { Admission } from './admission.js';
-import { Crowd } from './crowd.js';
+import { SmallUploadScheduler } from './small-upload-scheduler.js';
 import type { EventSink } from './event-publisher.js';
 import { isSpooled, jobFactory, type Sources } from './job-factory.js';
 import type { PutRequest } from './put-request.js';
@@ -40,7 +40,7 @@ export interface UploaderDeps {
   readonly events: EventSink;
   readonly terms: Terms;
   readonly concurrency: number;
-  readonly extraPlaces: number;
+  readonly extraConcurrency: number;
   readonly maxQueued: number;
 }
 
@@ -56,9 +56,13 @@ export class Uploader {
   #releasedAt = -Infinity;
 
   constructor(deps: UploaderDeps) {
-    const { services, journal, sources, events, concurrency, extraPlaces } = deps;
-    const crowd = new Crowd(services.clock, services.pacing.timeoutMs, extraPlaces);
-    const admission = new Admission(concurrency, crowd);
+    const { services, journal, sources, events, concurrency, extraConcurrency } = deps;
+    const scheduler = new SmallUploadScheduler(
+      services.clock,
+      services.pacing.timeoutMs,
+      extraConcurrency,
+    );
+    const admission = new Admission(concurrency, scheduler);
     this.#deps = deps;
     this.#queued = new Semaphore(deps.maxQueued);
     this.#stager = new SourceStager(sources);

@@ -5,9 +5,9 @@ import { messageOf, resourceLimitError, WaybillError } from '../errors.js';
 import { syncDirectory } from '../base/fs.js';
 
 /** Content up to this size is kept in the journal, which spares it a file and two syncs. */
-const INLINE_BYTES = 64 * 1024;
-/** A spool file that no upload knows may still be growing, so it is given this long. */
-const ORPHAN_MS = 24 * 60 * 60_000;
+const MAX_INLINE_BYTES = 64 * 1024;
+/** A spool file that belongs to no upload may still be being written. It is kept this long. */
+const MAX_ORPHAN_AGE_MS = 24 * 60 * 60_000;
 
 /** Content that is durable, or about to be with its upload's record. */
 export interface Spooled {
@@ -39,7 +39,7 @@ export class Spool {
       return result.value;
     };
     const head: Uint8Array[] = [];
-    for (let bytes = 0; bytes <= INLINE_BYTES;) {
+    for (let bytes = 0; bytes <= MAX_INLINE_BYTES;) {
       const chunk = await next();
       if (!chunk) return { content: Buffer.concat(head), digest: hmac.digest('hex') };
       // A producer may reuse its buffer.
@@ -71,7 +71,7 @@ export class Spool {
     for (const id of await readdir(this.#folder).catch(() => [])) {
       const found = await standing(id);
       const stats = await stat(this.pathOf(id)).catch(() => undefined);
-      const isOrphan = found === 'unknown' && stats && now - stats.mtimeMs > ORPHAN_MS;
+      const isOrphan = found === 'unknown' && stats && now - stats.mtimeMs > MAX_ORPHAN_AGE_MS;
       if (found === 'finished' || isOrphan) await this.remove(id);
     }
   }

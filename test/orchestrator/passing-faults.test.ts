@@ -22,7 +22,7 @@ const statesOf = async (fixture, uploads) =>
 
 describe('a batch that has made progress', () => {
   async function withOutage(outageMs) {
-    const fixture = grid({ concurrency: 2, extraPlaces: 0 });
+    const fixture = grid({ concurrency: 2, extraConcurrency: 0 });
     setFault(fixture, () => LATENCY);
     const waybill = fixture.open();
     const uploads = await queue(fixture, waybill, 30);

@@ -74,7 +74,7 @@ export class SimulatedFixture {
         servers,
         threads: false,
         concurrency: 16,
-        extraPlaces: 48,
+        extraConcurrency: 48,
         maxQueued: 1000,
         limit: null,
       },

@@ -19,9 +19,9 @@ import { readFileMetadata, type FileMetadata } from './file-metadata.js';
 import { RemoteMerkleTree } from './remote-merkle-tree.js';
 
 /** For a file up to this size, the first read fetches a whole share, so no other read is needed. */
-const SMALL_FILE_BYTES = 2 * 1024 * 1024;
+const MAX_WHOLE_READ_BYTES = 2 * 1024 * 1024;
 /** A file up to this size is usually one segment, so even a range of it is read whole. */
-const TINY_FILE_BYTES = 64 * 1024;
+const MAX_WHOLE_READ_BYTES_FOR_RANGE = 64 * 1024;
 /** This is enough for the trailer of a file of up to 64 segments. */
 const SMALL_TRAILER_BYTES = 16 * 1024;
 
@@ -60,7 +60,8 @@ export class ShareReader {
     const { size, needed } = session.cap;
     this.#session = session;
     this.#access = access;
-    this.readsWhole = size <= (access.partly ? TINY_FILE_BYTES : SMALL_FILE_BYTES);
+    this.readsWhole =
+      size <= (access.partly ? MAX_WHOLE_READ_BYTES_FOR_RANGE : MAX_WHOLE_READ_BYTES);
     const restBytes = this.readsWhole ? Math.ceil(size / needed) + SMALL_TRAILER_BYTES : 0;
     this.#headBytes = HEADER_BYTES[2] + restBytes;
   }

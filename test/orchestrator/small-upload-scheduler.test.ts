@@ -1,12 +1,12 @@
 import { expect, test } from 'vitest';
-import { Crowd } from '../../src/orchestrator/crowd.js';
+import { SmallUploadScheduler } from '../../src/orchestrator/small-upload-scheduler.js';
 import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
 const MIB = 2 ** 20;
 
 /** Stores files on three servers whose answers take about so long, and says how that went. */
-async function storeAll(sizes, delayOf, blueprint = {}) {
+async function storeAll(sizes, delayOf, options = {}) {
   const fault = (request) => ({
     type: 'delay',
     delayMs: Math.round(
@@ -17,7 +17,7 @@ async function storeAll(sizes, delayOf, blueprint = {}) {
   const fixture = new SimulatedFixture({
     servers: [{ fault }, { fault }, { fault }],
     terms,
-    ...blueprint,
+    ...options,
   });
   const began = fixture.clock.now();
   const commitTimes = [];
@@ -38,52 +38,52 @@ async function storeAll(sizes, delayOf, blueprint = {}) {
   const results = await fixture.run(Promise.all(puts));
   expect(results.map(({ happiness }) => happiness)).toEqual(sizes.map(() => 3));
   const perCommit = commitTimes.length / new Set(commitTimes).size;
-  return { counts, most: Math.max(...counts), perCommit };
+  return { counts, peak: Math.max(...counts), perCommit };
 }
 
 const files = (count, size = 200) => Array(count).fill(size);
 
-test('small files on brisk servers come to run 64 at a time, and commit together', async () => {
-  const { most, perCommit } = await storeAll(files(170), () => 300);
-  expect(most).toBe(64);
+test('small files on fast servers come to run 64 at a time, and commit together', async () => {
+  const { peak, perCommit } = await storeAll(files(170), () => 300);
+  expect(peak).toBe(64);
   expect(perCommit).toBeGreaterThan(8);
 });
 
 test('they go back to 16 when their writes become slow', async () => {
   const delayOf = ({ method }, ms) => (method === 'append' && ms > 3000 ? 2500 : 300);
-  const { counts, most } = await storeAll(files(150), delayOf);
-  expect(most).toBeGreaterThan(30);
+  const { counts, peak } = await storeAll(files(150), delayOf);
+  expect(peak).toBeGreaterThan(30);
   expect(Math.max(...counts.slice(-20))).toBe(16);
 });
 
 test('a concurrency that was given is kept to', async () => {
-  expect((await storeAll(files(60), () => 300, { extraPlaces: 0 })).most).toBe(16);
+  expect((await storeAll(files(60), () => 300, { extraConcurrency: 0 })).peak).toBe(16);
 });
 
-test('larger files get none of the places that small ones earned', async () => {
-  const { counts, most } = await storeAll([...files(30), ...files(30, 70_000)], () => 300, {
+test('larger files get none of the extra concurrency of small ones', async () => {
+  const { counts, peak } = await storeAll([...files(30), ...files(30, 70_000)], () => 300, {
     concurrency: 4,
   });
-  expect(most).toBeGreaterThan(12);
+  expect(peak).toBeGreaterThan(12);
   expect(Math.max(...counts.slice(-15))).toBe(4);
 });
 
-test('only a large crowd waits for a beat, and for a small part of its latency', async () => {
+test('only eight or more uploads wait for a tick, for a fraction of their latency', async () => {
   const clock = new VirtualClock(1);
-  const crowd = new Crowd(clock, 15_000, 0);
+  const scheduler = new SmallUploadScheduler(clock, 15_000, 0);
   const waitOf = async (latencyMs) => {
     const began = clock.now();
-    await clock.run(crowd.nextBeat(latencyMs));
+    await clock.run(scheduler.nextTick(latencyMs));
     return clock.now() - began;
   };
-  for (let members = 0; members < 7; members++) crowd.join();
+  for (let uploads = 0; uploads < 7; uploads++) scheduler.register();
   expect(await waitOf(1000)).toBe(0);
-  crowd.join();
+  scheduler.register();
   await waitOf(15_000);
   expect([await waitOf(15_000), await waitOf(100), await waitOf(5)]).toEqual([128, 16, 0]);
 });
 
-test.each([1, 2])('a crowd comes through faults and a crash whole (seed %i)', async (seed) => {
+test.each([1, 2])('many small uploads survive faults and a crash (seed %i)', async (seed) => {
   const fault = () => {
     const draw = fixture.clock.random();
     if (draw < 0.03) return { type: 'fail', fault: 'transient' };
