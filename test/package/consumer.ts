@@ -5,6 +5,8 @@ import { delimiter, join, relative, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 export const PROJECT = resolve();
+/** The bundler that the manual describes. */
+const ESBUILD = 'esbuild@0.28.2';
 /** npm's variables for this project would leak into the installs. Its own settings stay. */
 const AMBIENT = Object.fromEntries(
   Object.entries(process.env).filter(
@@ -47,7 +49,7 @@ export class Consumer {
     const manifest = { name: 'consumer', private: true, type: 'module', allowScripts };
     writeFileSync(join(this.directory, 'package.json'), JSON.stringify(manifest));
     const types = `@types/node@${devDependencies['@types/node']}`;
-    await run(this.directory, ['npm', 'install', '--engine-strict', from, types]);
+    await run(this.directory, ['npm', 'install', '--engine-strict', from, types, ESBUILD]);
   }
 
   /** A new empty directory, and a way to run commands there with a home of their own. */

@@ -2,14 +2,17 @@ import { randomBytes } from 'node:crypto';
 import {
   copyFileSync,
   existsSync,
+  mkdirSync,
   mkdtempSync,
   readFileSync,
+  renameSync,
   rmSync,
+  symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { commitCopy, Consumer, PROJECT, run } from './consumer.js';
 import { PAGES, promisedLines } from './doc-pages.js';
 
@@ -65,6 +68,40 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
     expect(await fixture.run('waybill', 'put', 'embedder.ts')).toMatch(/^URI:CHK:\S+\n$/);
   });
 });
+
+test.each([
+  ['with its workers', [], (workers) => workers >= 2],
+  ['without them', ['journal-worker.js', 'encode-worker.js'], (workers) => workers === 0],
+])(
+  "a bundle made by the manual's script uploads, resumes and restores, %s",
+  async (_, leftOut, isRight) => {
+    const fixture = packed.fixture();
+    const at = (...names) => join(fixture.directory, ...names);
+    const [, script] = /^```js\n(.*?)^```$/ms.exec(readFileSync('docs/bundling.md', 'utf8'));
+    writeFileSync(at('bundle.js'), script);
+    copyFileSync('test/package/embedder.ts', at('app.ts'));
+    await fixture.run('node', 'bundle.js');
+    // The bundle is moved to where it can find no package but the one that it must ship with.
+    const shipped = mkdtempSync(join(tmpdir(), 'waybill-bundle-'));
+    onTestFinished(() => rmSync(shipped, { recursive: true }));
+    renameSync(at('out'), join(shipped, 'out'));
+    writeFileSync(join(shipped, 'package.json'), '{ "type": "module" }');
+    mkdirSync(join(shipped, 'node_modules'));
+    const addon = 'node_modules/better-sqlite3';
+    symlinkSync(join(packed.directory, addon), join(shipped, addon));
+    for (const name of leftOut) rmSync(join(shipped, 'out', name));
+    await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
+    writeFileSync(at('file'), randomBytes(40 * 2 ** 20));
+    const app = (...args) => fixture.run('node', join(shipped, 'out/app.js'), ...args);
+
+    await expect(app('die', 'file')).rejects.toMatchObject({ signal: 'SIGKILL' });
+    const said = JSON.parse(await app('finish', 'copy'));
+
+    expect(said).toMatchObject({ resumed: true, happiness: 3, replays: true, reports: true });
+    expect(said.workers).toSatisfy(isRight);
+    await fixture.run('cmp', 'file', 'copy');
+  },
+);
 
 test('waybill/placement loads no native code', async () => {
   const program = "console.log(Object.keys(await import('waybill/placement')).join())";
