@@ -42,10 +42,10 @@ export async function awaitUploads(
   const close = (): void => void waybill.close().catch(() => undefined);
   const unsubscribe = onAbort(signal, close);
   const codes: ExitCode[] = [];
-  const told = new Set<string>();
+  const printed = new Set<string>();
   const missed = new Map<string, ServerLine>();
   const reportAll = async (): Promise<void> => {
-    for (const pending of uploads) codes.push(await report(session, pending, told, missed));
+    for (const pending of uploads) codes.push(await report(session, pending, printed, missed));
   };
   const name = uploads[0]?.path ?? '';
   await output.progress.during(reportAll(), () => meter.measure(name, uploads.length));
@@ -80,7 +80,7 @@ export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitC
 async function report(
   session: Session,
   { path, upload }: PendingUpload,
-  told: Set<string>,
+  printed: Set<string>,
   missed: Map<string, ServerLine>,
 ): Promise<ExitCode> {
   const { output, signal } = session;
@@ -95,8 +95,8 @@ async function report(
     if (thrown instanceof UploadError) return reportOutcome(session, thrown.upload, path);
     const error = signal.aborted ? INTERRUPTED : asWaybillError(thrown);
     output.record({ ...unstoredRecord(error), ...(id !== null && { id, state: 'pause' }), path });
-    if (!told.has(error.message)) output.tell(...problemLines(error));
-    told.add(error.message);
+    if (!printed.has(error.message)) output.tell(...problemLines(error));
+    printed.add(error.message);
     return exitCodeOf(error);
   }
 }

@@ -2,11 +2,11 @@ import type { Command } from 'commander';
 import type { Session } from './session.js';
 
 /** The module of a command. `define` adds the command's arguments, help and action. */
-export interface CommandFile {
+export interface CommandModule {
   define(command: Command, session: Session): void;
 }
 
-type Entry = readonly [name: string, summary: string, load: () => Promise<CommandFile>];
+type Entry = readonly [name: string, summary: string, load: () => Promise<CommandModule>];
 
 /** The commands, by heading. Only the one that runs is loaded, and `--help` loads none. */
 export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {

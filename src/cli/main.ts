@@ -7,7 +7,7 @@ import { run } from './run.js';
  * A second signal within this time is ignored. Launchers such as npx forward Ctrl-C to a child that
  * already got it.
  */
-const ECHO_MS = 500;
+const REPEAT_SIGNAL_MS = 500;
 /** The process exits this long after a signal, even if a hung mount keeps it from pausing. */
 const MAX_PAUSE_MS = 15_000;
 
@@ -16,7 +16,7 @@ let interruptedAt = Infinity;
 
 /** The first signal pauses uploads. A second exits at once, which they survive like any crash. */
 function interrupt(): void {
-  if (monotonicMs() - interruptedAt > ECHO_MS) process.exit(EXIT.interrupted);
+  if (monotonicMs() - interruptedAt > REPEAT_SIGNAL_MS) process.exit(EXIT.interrupted);
   interruptedAt = Math.min(interruptedAt, monotonicMs());
   interruption.abort();
   systemClock.after(MAX_PAUSE_MS, () => process.exit(EXIT.interrupted));

@@ -22,15 +22,15 @@ ${Object.entries(EXIT_MEANINGS)
  * rejects.
  */
 export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
-  const outlets = {
+  const streams = {
     stdout: new SafeStream(io.stdout, io.env),
     stderr: new SafeStream(io.stderr, io.env),
   };
-  const program = newProgram(outlets);
+  const program = newProgram(streams);
   let session: Session | undefined;
   const begin = async (): Promise<Session> => {
     const { Session } = await import('./session.js');
-    return (session ??= new Session(io, outlets, program.opts<GlobalFlags>()));
+    return (session ??= new Session(io, streams, program.opts<GlobalFlags>()));
   };
   addCommands(program, begin);
   try {
@@ -41,7 +41,7 @@ export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
     if (!wasHelp) (await begin()).fail(error);
   }
   const code = (await session?.end()) ?? EXIT.done;
-  await Promise.all([outlets.stdout.flush(), outlets.stderr.flush()]);
+  await Promise.all([streams.stdout.flush(), streams.stderr.flush()]);
   return code;
 }
 

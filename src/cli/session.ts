@@ -27,9 +27,9 @@ export class Session {
   #waybill: Waybill | undefined;
   #exitCode: ExitCode = EXIT.done;
 
-  constructor(io: Io, outlets: Record<'stdout' | 'stderr', SafeStream>, flags: GlobalFlags) {
+  constructor(io: Io, streams: Record<'stdout' | 'stderr', SafeStream>, flags: GlobalFlags) {
     this.io = io;
-    this.output = new Output(outlets, flags.json ?? false, io.signal);
+    this.output = new Output(streams, flags.json ?? false, io.signal);
     this.#flags = flags;
   }
 
@@ -76,7 +76,7 @@ export class Session {
 
   /** Reports what stopped the command. */
   fail(thrown: unknown): void {
-    const error = this.#interpret(thrown);
+    const error = this.#toWaybillError(thrown);
     this.output.record({ ok: false, error: problemRecord(error) });
     // Commander has shown the help in place of a message.
     const isTold = thrown instanceof CommanderError && thrown.code === 'commander.help';
@@ -95,7 +95,7 @@ export class Session {
     return this.signal.aborted ? EXIT.interrupted : this.#exitCode;
   }
 
-  #interpret(thrown: unknown): WaybillError {
+  #toWaybillError(thrown: unknown): WaybillError {
     if (thrown instanceof CommanderError) return usageError(thrown);
     if (this.signal.aborted && !(thrown instanceof WaybillError)) {
       return new WaybillError('ABORTED', 'Interrupted.');

@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { readFile, stat } from 'node:fs/promises';
+import { detectEncoding, type TextEncoding } from '../base/text-encoding.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 
 /** This is enough for several thousand servers. */
@@ -10,7 +11,7 @@ const BYTE_ORDER_MARK = '\ufeff';
 export interface TextFile {
   /** The content, with line ends converted to `\n`. */
   readonly text: string;
-  readonly encoding: 'utf-8' | 'utf-16le' | 'utf-16be';
+  readonly encoding: TextEncoding;
   readonly hasByteOrderMark: boolean;
   readonly newline: string;
 }
@@ -39,7 +40,7 @@ export async function readTextFile(path: string): Promise<TextFile | undefined> 
 }
 
 export function decodeText(bytes: Buffer, path: string): TextFile {
-  const encoding = encodingOf(bytes);
+  const encoding = detectEncoding(bytes);
   const decoded = new TextDecoder(encoding, { ignoreBOM: true }).decode(bytes);
   const text = decoded.replace(/^\ufeff+/, '').replace(/\r\n?/g, '\n');
   const undecodable = encoding !== 'utf-8' || !isUtf8(bytes) ? text.indexOf('\ufffd') : -1;
@@ -65,14 +66,4 @@ export function encodeText({
   if (encoding === 'utf-8') return Buffer.from(whole);
   const bytes = Buffer.from(whole, 'utf16le');
   return encoding === 'utf-16le' ? bytes : bytes.swap16();
-}
-
-/**
- * Detects the encoding as YAML does: by a byte-order mark, or by the zero byte of an ASCII
- * character.
- */
-function encodingOf([first, second]: Buffer): TextFile['encoding'] {
-  if ((first === 0xff && second === 0xfe) || second === 0) return 'utf-16le';
-  if ((first === 0xfe && second === 0xff) || first === 0) return 'utf-16be';
-  return 'utf-8';
 }

@@ -30,7 +30,7 @@ export function packTrailer(geometry: Geometry, trailer: Trailer): Uint8Array[] 
  * tree. The entries may come in any order, because Tahoe-LAFS writes them in the order of a Python
  * set.
  */
-export function provenBlockRoot(
+export function verifiedBlockRoot(
   proof: Uint8Array,
   claim: { readonly share: number; readonly total: number; readonly shareRoot: Uint8Array },
 ): Uint8Array | undefined {

@@ -3,7 +3,7 @@ import { fatalLoss } from './losses.js';
 import { groupByZone } from './zones.js';
 
 /** A set of servers that must hold `needed` distinct shares between them, but does not. */
-export interface UnmetDemand<T> {
+export interface UnmetConstraint<T> {
   /** Null for the basic constraint that the whole grid holds `needed` distinct shares. */
   readonly rule: Extract<Shortfall, 'zone-loss' | 'preferred-short'> | null;
   /** Empty if the search for the worst loss of zones reached its step limit. */
@@ -13,11 +13,11 @@ export interface UnmetDemand<T> {
 /**
  * The first constraint that a layout fails, checking preferred servers, zones, then the whole grid.
  */
-export function unmetDemand<T extends Holder & ServerRole>(
+export function unmetConstraint<T extends Holder & ServerRole>(
   servers: readonly T[],
   needed: number,
   { surviveZoneLoss = 0, restoreFromPreferred = false }: PlacementRules,
-): UnmetDemand<T> | null {
+): UnmetConstraint<T> | null {
   if (restoreFromPreferred) {
     const preferred = servers.filter((server) => server.preferred);
     if (sharesOn(preferred).size < needed) return { rule: 'preferred-short', servers: preferred };

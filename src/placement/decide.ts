@@ -1,6 +1,6 @@
 import { messageOf, WaybillError } from '../errors.js';
 import { isShareOf } from './check-input.js';
-import { Draft } from './draft.js';
+import { DraftPlan } from './draft-plan.js';
 import type { Decision, Placement, PlacementInput, PlacementPolicy } from './layout.js';
 import { planPlacement } from './plan-placement.js';
 import { afterUploads, judge } from './verdict.js';
@@ -16,11 +16,12 @@ export const defaultPolicy: PlacementPolicy = {
  * Runs a policy, validates its plan, and computes the verdict. The policy's own claims are ignored.
  */
 export function decide(input: PlacementInput, policy: PlacementPolicy): Decision {
-  const uploads = policy === defaultPolicy ? policy.plan(input).uploads : vetted(input, policy);
+  const uploads =
+    policy === defaultPolicy ? policy.plan(input).uploads : runCustomPolicy(input, policy);
   return { uploads, ...judge(afterUploads(input, uploads)) };
 }
 
-function vetted(input: PlacementInput, policy: PlacementPolicy): Placement[] {
+function runCustomPolicy(input: PlacementInput, policy: PlacementPolicy): Placement[] {
   const refuse = (problem: string, cause?: unknown): WaybillError => {
     const name = `${JSON.stringify(policy.name)} ${policy.version}`;
     return new WaybillError('INVALID_PLAN', `The placement policy ${name} ${problem}.`, { cause });
@@ -35,18 +36,19 @@ function vetted(input: PlacementInput, policy: PlacementPolicy): Placement[] {
   const uploads = fieldOf(plan, 'uploads');
   if (!Array.isArray(uploads)) throw refuse('must return { uploads: [{ server, share }] } at once');
 
-  const draft = new Draft(input);
+  const draft = new DraftPlan(input);
   return Array.from(uploads, (upload: unknown) => {
-    const [server, share] = [fieldOf(upload, 'server'), fieldOf(upload, 'share')];
-    const seat = draft.seats.find(({ id }) => id === server);
-    const named = `server ${JSON.stringify(String(server))}`;
-    if (!seat) throw refuse(`chose ${named}, which is draining or was not offered`);
+    const [serverId, share] = [fieldOf(upload, 'server'), fieldOf(upload, 'share')];
+    const server = draft.servers.find(({ id }) => id === serverId);
+    const named = `server ${JSON.stringify(String(serverId))}`;
+    if (!server) throw refuse(`chose ${named}, which is draining or was not offered`);
     if (!isShareOf(input.total, share)) throw refuse(`gave ${named} a share that the file lacks`);
-    if (seat.shares.includes(share)) throw refuse(`gave ${named} share ${share}, which it has`);
-    if (draft.room(seat) === 0) throw refuse(`took ${named} above maxSharesPerServer`);
-    if (!draft.allows(seat, share)) throw refuse(`gave ${named} share ${share}, which it refuses`);
-    draft.make({ seat, share });
-    return { server: seat.id, share };
+    if (server.shares.includes(share)) throw refuse(`gave ${named} share ${share}, which it has`);
+    if (draft.capacity(server) === 0) throw refuse(`took ${named} above maxSharesPerServer`);
+    if (!draft.allows(server, share))
+      throw refuse(`gave ${named} share ${share}, which it refuses`);
+    draft.assign({ server, share });
+    return { server: server.id, share };
   });
 }
 

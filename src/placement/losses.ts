@@ -7,7 +7,7 @@ const MAX_STEPS = 100_000;
 const ROUNDING = 1e-9;
 
 /** Shares that are lost together: those of a server, or of a zone. */
-export interface Group {
+export interface FailureGroup {
   readonly shares: readonly number[];
 }
 
@@ -26,10 +26,10 @@ export function tolerableLosses(holders: readonly Holder[], needed: number): num
  * Finds up to `maxLost` groups whose loss leaves fewer than `needed` shares. Returns null if there
  * are none, or `unknown` if the search reaches its step limit.
  */
-export function fatalLoss<T extends Group>(
+export function fatalLoss<T extends FailureGroup>(
   groups: readonly T[],
   needed: number,
-  most: number,
+  maxLost: number,
 ): T[] | null | 'unknown' {
   const { weighed, shareCount } = weigh(groups);
   const fatalWeight = shareCount - needed + 1 - ROUNDING;
@@ -38,7 +38,7 @@ export function fatalLoss<T extends Group>(
 
   // Each group in turn is lost or kept. The shares of a kept group survive.
   const search = (from: number, weight: number, kept: ReadonlySet<number>): boolean => {
-    const spare = most - lost.length;
+    const spare = maxLost - lost.length;
     for (let index = from; kept.size < needed && ++steps <= MAX_STEPS; index++) {
       const next = weighed[index];
       if (!next) return true;
@@ -61,7 +61,7 @@ export function fatalLoss<T extends Group>(
  * Weighs groups, heaviest first. Each share's weight of 1 is split among its copies, so a loss
  * destroys no more shares than its total weight. The search uses this to prune.
  */
-function weigh<T extends Group>(
+function weigh<T extends FailureGroup>(
   groups: readonly T[],
 ): { weighed: { group: T; weight: number }[]; shareCount: number } {
   const sets = groups.map((group) => ({ group, shares: [...new Set(group.shares)] }));

@@ -22,11 +22,11 @@ export class Matching {
   }
 
   /** Matches as many of these servers as the edges allow, up to `maxSize` pairs in all. */
-  extend(servers: Iterable<number>, edges: Edges, most = Infinity): this {
+  extend(servers: Iterable<number>, edges: Edges, maxSize = Infinity): this {
     // A share that led to no augmenting path need not be visited again until the matching changes.
     const reachedFrom = new Map<number, number>();
     for (const server of servers) {
-      if (this.size >= most) break;
+      if (this.size >= maxSize) break;
       if (this.#shareOf.has(server)) continue;
       if (this.#augment(server, edges, reachedFrom)) reachedFrom.clear();
     }
@@ -41,7 +41,7 @@ export class Matching {
       const free = shares.find((share) => !this.#serverOf.has(share));
       if (free !== undefined) {
         reachedFrom.set(free, server);
-        this.#handOver(free, reachedFrom);
+        this.#applyPath(free, reachedFrom);
         return true;
       }
       for (const share of shares) {
@@ -53,7 +53,7 @@ export class Matching {
     return false;
   }
 
-  #handOver(free: number, reachedFrom: ReadonlyMap<number, number>): void {
+  #applyPath(free: number, reachedFrom: ReadonlyMap<number, number>): void {
     let share: number | undefined = free;
     while (share !== undefined) {
       const server = reachedFrom.get(share);

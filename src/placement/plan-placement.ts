@@ -1,8 +1,8 @@
 import { checkInput } from './check-input.js';
-import { Draft } from './draft.js';
+import { DraftPlan } from './draft-plan.js';
 import { happiness } from './happiness.js';
 import type { PlacementInput, PlacementRules, Plan } from './layout.js';
-import { meetDemands } from './satisfy-constraints.js';
+import { satisfyConstraints } from './satisfy-constraints.js';
 import { raiseHappiness } from './raise-happiness.js';
 
 /**
@@ -20,24 +20,25 @@ export function planPlacement(input: PlacementInput): Plan {
   checkInput(input);
   const draft = meetRules(input);
   storeLeftovers(draft);
-  return { uploads: draft.uploads, happiness: happiness(draft.seats) };
+  return { uploads: draft.uploads, happiness: happiness(draft.servers) };
 }
 
-function meetRules(input: PlacementInput): Draft {
+function meetRules(input: PlacementInput): DraftPlan {
   const { needed = 1, happy = 1, rules = {} } = input;
-  const draft = new Draft(input);
+  const draft = new DraftPlan(input);
   const highest = raiseHappiness(draft);
-  if (meetDemands(draft, needed, rules)) return draft;
+  if (satisfyConstraints(draft, needed, rules)) return draft;
 
   // The matching may have used capacity that a rule needs, so try again with the rules first.
   if (rules.maxSharesPerServer !== undefined && highest >= happy) {
-    const other = new Draft(input);
-    if (meetDemands(other, needed, rules, () => raiseHappiness(other) >= happy)) return other;
+    const other = new DraftPlan(input);
+    if (satisfyConstraints(other, needed, rules, () => raiseHappiness(other) >= happy))
+      return other;
   }
   // No plan meets both rules. A repair still wants whichever one can be met.
   if (rules.restoreFromPreferred && rules.surviveZoneLoss) {
     const singly: PlacementRules[] = [{ restoreFromPreferred: false }, { surviveZoneLoss: 0 }];
-    singly.some((waiver) => meetDemands(draft, needed, { ...rules, ...waiver }));
+    singly.some((waiver) => satisfyConstraints(draft, needed, { ...rules, ...waiver }));
   }
   return draft;
 }
@@ -45,12 +46,12 @@ function meetRules(input: PlacementInput): Draft {
 /**
  * Places the shares that no server has yet. Reserved ones go first, so the rest spread around them.
  */
-function storeLeftovers(draft: Draft): void {
-  const reserved = draft.seats.flatMap(({ server }) => server.reserved ?? []);
+function storeLeftovers(draft: DraftPlan): void {
+  const reserved = draft.servers.flatMap(({ input }) => input.reserved ?? []);
   reserved.sort((a, b) => b.sentBytes - a.sentBytes);
-  for (const share of [...reserved.map((slot) => slot.share), ...draft.shares]) {
+  for (const share of [...reserved.map((reservation) => reservation.share), ...draft.shares]) {
     if (draft.copies(share) > 0) continue;
-    const [best] = draft.moves(draft.seats, [share]);
-    if (best) draft.make(best);
+    const [best] = draft.candidates(draft.servers, [share]);
+    if (best) draft.assign(best);
   }
 }

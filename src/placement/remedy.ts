@@ -1,6 +1,6 @@
 import { pluralize, inWords, formatList, formatShares } from '../base/format-text.js';
 import { decide, defaultPolicy } from './decide.js';
-import { sharesOn, unmetDemand } from './constraints.js';
+import { sharesOn, unmetConstraint } from './constraints.js';
 import { distinctHolders, maximumMatching } from './happiness.js';
 import type { Holder, PlacementInput, PlacementServer, Shortfall } from './layout.js';
 import { afterUploads } from './verdict.js';
@@ -25,7 +25,7 @@ export function diagnose(input: PlacementInput): Diagnosis | null {
 function causeOf(best: PlacementInput, shortfall: Shortfall, happiness: number): string {
   const { servers, needed = 1, rules = {} } = best;
   if (shortfall === 'zone-loss' || shortfall === 'preferred-short') {
-    const left = unmetDemand(servers, needed, rules)?.servers ?? [];
+    const left = unmetConstraint(servers, needed, rules)?.servers ?? [];
     const held = `${pluralize(sharesOn(left).size, 'distinct share')}, and ${needed} are needed`;
     if (shortfall === 'preferred-short') return `The preferred servers have ${held}.`;
     const lost = servers.filter((server) => server.shares.length > 0 && !left.includes(server));
@@ -34,10 +34,10 @@ function causeOf(best: PlacementInput, shortfall: Shortfall, happiness: number):
   }
   const holders = distinctHolders(servers);
   if (holders.length === 0) return 'No server holds or takes a share.';
-  const crowd = crowdAmong(holders);
-  if (crowd.length > 0) {
-    const names = formatList(crowd.map(({ id }) => id));
-    const shares = formatShares([...sharesOn(crowd)]);
+  const violators = hallViolators(holders);
+  if (violators.length > 0) {
+    const names = formatList(violators.map(({ id }) => id));
+    const shares = formatShares([...sharesOn(violators)]);
     return `${names} hold only ${shares} and take no more, so happiness stops at ${happiness}.`;
   }
   const verbs = holders.length === 1 ? 'holds or takes' : 'hold or take';
@@ -47,16 +47,18 @@ function causeOf(best: PlacementInput, shortfall: Shortfall, happiness: number):
 /**
  * The holders that together have fewer distinct shares than members, violating Hall's condition.
  */
-function crowdAmong(holders: readonly Holder[]): Holder[] {
+function hallViolators(holders: readonly Holder[]): Holder[] {
   const matching = maximumMatching(holders);
-  const crowd = new Set(holders.filter(({ id }) => !matching.some(({ server }) => server === id)));
-  for (const { shares } of crowd) {
+  const violators = new Set(
+    holders.filter(({ id }) => !matching.some(({ server }) => server === id)),
+  );
+  for (const { shares } of violators) {
     for (const { server, share } of matching) {
-      const rival = shares.includes(share) && holders.find(({ id }) => id === server);
-      if (rival) crowd.add(rival);
+      const matched = shares.includes(share) && holders.find(({ id }) => id === server);
+      if (matched) violators.add(matched);
     }
   }
-  return holders.filter((holder) => crowd.has(holder));
+  return holders.filter((holder) => violators.has(holder));
 }
 
 function remedyFor(input: PlacementInput, happiness: number): string {

@@ -1,6 +1,6 @@
 import { hash } from 'node:crypto';
 import type { ServerRole } from './layout.js';
-import { takeTurns } from './zones.js';
+import { interleaveZones } from './zones.js';
 
 /** A server, with the seed that determines its position in each file's server order. */
 export interface SeededServer extends ServerRole {
@@ -21,5 +21,5 @@ export function orderServers<T extends SeededServer>(
       place: hash('sha1', Buffer.concat([storageIndex, server.permutationSeed])),
     }))
     .sort((a, b) => Number(a.place > b.place) - Number(a.place < b.place));
-  return takeTurns(permuted.map(({ server }) => server));
+  return interleaveZones(permuted.map(({ server }) => server));
 }

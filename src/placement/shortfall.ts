@@ -9,7 +9,7 @@ export function describeShortfall(input: PlacementInput, verdict: Verdict): stri
     reasonFor(input, verdict),
     `Happiness is ${happiness}, and ${happy} is wanted.`,
     homeless.length > 0 && `No server takes ${formatShares(homeless)}.`,
-    isSearched(input, verdict) &&
+    isSearchBounded(input, verdict) &&
       'With maxSharesPerServer the search for a plan is bounded, and on a large grid may miss one.',
   ];
   return sentences.filter(Boolean).join(' ');
@@ -36,7 +36,7 @@ function reasonFor({ needed = 1, rules, servers }: PlacementInput, verdict: Verd
   }
 }
 
-function isSearched({ rules }: PlacementInput, { shortfall }: Verdict): boolean {
+function isSearchBounded({ rules }: PlacementInput, { shortfall }: Verdict): boolean {
   const byRule = shortfall === 'zone-loss' || shortfall === 'preferred-short';
   return byRule && rules?.maxSharesPerServer !== undefined;
 }

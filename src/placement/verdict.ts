@@ -1,4 +1,4 @@
-import { sharesOn, unmetDemand } from './constraints.js';
+import { sharesOn, unmetConstraint } from './constraints.js';
 import { happiness } from './happiness.js';
 import type { Placement, PlacementInput, Shortfall, Verdict } from './layout.js';
 
@@ -11,7 +11,7 @@ export function judge(input: PlacementInput): Verdict {
 
   let shortfall: Shortfall | null;
   if (reached >= happy && stored.size >= needed) {
-    shortfall = unmetDemand(servers, needed, rules)?.rule ?? null;
+    shortfall = unmetConstraint(servers, needed, rules)?.rule ?? null;
   } else if (servers.filter((s) => s.writable || s.shares.length > 0).length < needed) {
     shortfall = 'too-few-servers';
   } else {

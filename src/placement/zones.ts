@@ -16,7 +16,7 @@ export function groupByZone<T extends ServerRole>(servers: readonly T[]): T[][] 
  * Orders servers with the preferred ones first, and then one from each zone in turn. Ties keep the
  * given order. `served` lists servers that were already used, whose zones go later.
  */
-export function takeTurns<T extends ServerRole>(
+export function interleaveZones<T extends ServerRole>(
   servers: readonly T[],
   served: readonly ServerRole[] = [],
 ): T[] {

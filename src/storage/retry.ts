@@ -45,13 +45,17 @@ export function retryDelayMs(
   return backoffMs(failures - 1, clock.random(), range);
 }
 
-/** Retries idempotent work for as long as `retryDelayMs` allows. */
-export async function withRetries<T>(limits: RequestLimits, work: () => Promise<T>): Promise<T> {
+/** Retries idempotent work for as long as `mayRetry` and `retryDelayMs` allow. */
+export async function withRetries<T>(
+  limits: RequestLimits,
+  work: () => Promise<T>,
+  mayRetry: (error: unknown) => boolean = () => true,
+): Promise<T> {
   for (let failures = 1; ; failures++) {
     try {
       return await work();
     } catch (error) {
-      const delayMs = retryDelayMs(limits, error, failures);
+      const delayMs = mayRetry(error) ? retryDelayMs(limits, error, failures) : undefined;
       if (delayMs === undefined) throw error;
       await sleep(limits.clock, delayMs, limits.signal);
       limits.signal?.throwIfAborted();

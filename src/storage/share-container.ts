@@ -9,7 +9,7 @@ const WRITTEN_VERSION = 2;
 /** The two versions differ only in how leases are encoded. */
 const READABLE_VERSIONS = [1, 2];
 const MAX_WORD = 2 ** 32 - 1;
-const LAST_SHARE_NUMBER = 255;
+const MAX_SHARE_NUMBER = 255;
 
 /** The header of a share stored without leases. */
 export function containerHeader(shareBytes: number): Uint8Array {
@@ -54,7 +54,7 @@ export function sharePath({ storageIndex, share }: ShareName): string {
   if (shareNumberOf(String(share)) === undefined) {
     throw new StorageError(
       'permanent',
-      `That is not a share number. Pass a whole number from 0 to ${LAST_SHARE_NUMBER}.`,
+      `That is not a share number. Pass a whole number from 0 to ${MAX_SHARE_NUMBER}.`,
     );
   }
   return `${bucketPath(storageIndex)}/${share}`;
@@ -64,5 +64,5 @@ export function sharePath({ storageIndex, share }: ShareName): string {
 export function shareNumberOf(entryName: string): number | undefined {
   if (!/^(0|[1-9]\d{0,2})$/.test(entryName)) return undefined;
   const share = Number(entryName);
-  return share <= LAST_SHARE_NUMBER ? share : undefined;
+  return share <= MAX_SHARE_NUMBER ? share : undefined;
 }

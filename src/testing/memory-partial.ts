@@ -1,6 +1,6 @@
 import type { PartialShare } from '../storage/storage-server.js';
 
-interface Span {
+interface WrittenRange {
   readonly begin: number;
   readonly end: number;
 }
@@ -9,7 +9,7 @@ interface Span {
 export class MemoryPartial {
   readonly bytes: Uint8Array;
   /** The written ranges, ascending. Adjacent ranges are merged. */
-  #written: Span[] = [];
+  #written: WrittenRange[] = [];
 
   constructor(
     readonly share: PartialShare,

@@ -14,7 +14,7 @@ test('the picture shows a crash and a replaced server, and is small', async () =
   const options = { hash: `#${seq}` };
   const html = await upload.report();
   const page = await open(html, options);
-  const moments = await page.locator('#moments').innerText();
+  const moments = await page.locator('#key-events').innerText();
   expect(moments).toMatch(/failed to append.*Planned again.*Crashed with \d+ requests/s);
 
   const { y, height } = await page.locator('.pair').boundingBox();

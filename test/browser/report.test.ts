@@ -8,7 +8,7 @@ const seqOf = async (page) => Number(await page.inputValue('#seq'));
 
 /** The cells of a kind, each as "server share". */
 function cells(page, selector) {
-  return page.locator(`#board ${selector}`).evaluateAll((marks) =>
+  return page.locator(`#timeline ${selector}`).evaluateAll((marks) =>
     marks.map((mark) => {
       const server = mark.closest('tr').cells[0].textContent;
       return `${server} ${mark.closest('td').cellIndex - 2}`;
@@ -18,7 +18,7 @@ function cells(page, selector) {
 
 /** The columns of a server's lane whose middle pixel has a colour of the style sheet. */
 function columnsOf(page, server, colour) {
-  const canvas = page.locator('#board tr', { hasText: server }).locator('canvas');
+  const canvas = page.locator('#timeline tr', { hasText: server }).locator('canvas');
   return canvas.evaluate((canvas, colour) => {
     const wanted = getComputedStyle(document.body).getPropertyValue(`--${colour}`);
     const { data } = canvas.getContext('2d').getImageData(0, 11, canvas.width, 1);
@@ -77,7 +77,7 @@ describe('an eventful upload', () => {
   test('steps by mouse', async () => {
     const page = await open(html);
     const { seq } = log.find(({ type }) => type === 'resumed');
-    await page.locator('#moments').getByText('Crashed with').click();
+    await page.locator('#key-events').getByText('Crashed with').click();
     expect(await seqOf(page)).toBe(seq);
     await page.getByLabel('Next event').click();
     expect(await seqOf(page)).toBe(seq + 1);
@@ -130,7 +130,7 @@ describe('an eventful upload', () => {
 test('hostile text stays text, even without the security policy', async () => {
   const page = await open(await (await hostileUpload()).report(), { bypassCSP: true });
   await page.keyboard.press('Home');
-  for (const place of ['h1', '.answers', '#board', '#moments', '#events', '#servers']) {
+  for (const place of ['h1', '.answers', '#timeline', '#key-events', '#events', '#servers']) {
     const text = await page.textContent(place);
     expect(text, place).toContain('<img src=x onerror="globalThis.hacked=1">');
     expect(text, place).toContain('\\u001b[2J');
@@ -155,7 +155,7 @@ test('at 100,000 events the page is no larger, and one error still shows', async
   const [x] = await columnsOf(page, upload.flaky, 'error');
   const { seq } = recorded.find(({ status }) => status === 'transient');
   expect(Math.abs((await clickLane(page, x)) - seq)).toBeLessThan(events / 200);
-  await page.locator('#moments').getByText('ECONNRESET').click();
+  await page.locator('#key-events').getByText('ECONNRESET').click();
   expect(await seqOf(page)).toBe(seq);
   for (let zoom = 0; zoom < 10; zoom++) await page.keyboard.press('+');
   await painted(page);

@@ -32,30 +32,30 @@ for (const { name, run } of cases) test(name, run);
 test('each of many concurrent requests gets its own reply, refusals among them', async () => {
   const server = connectTo(0)();
   onTestFinished(() => server.close());
-  const trial = new ShareFixture(server, 'small');
-  await trial.store(0);
-  await trial.allocate(1, 2);
+  const fixture = new ShareFixture(server, 'small');
+  await fixture.store(0);
+  await fixture.allocate(1, 2);
   const sendAll = () =>
     Promise.all([
-      trial.append(9, 0),
-      trial
-        .rival()
+      fixture.append(9, 0),
+      fixture
+        .otherUploader()
         .append(1, 0)
         .catch(({ httpStatus }) => httpStatus),
-      trial.abort(0),
-      trial.rival().probe(1),
-      trial.read(0, 0, 100),
-      trial.read(0, 100_000, 1).then(({ length }) => length),
-      trial.abort(7),
+      fixture.abort(0),
+      fixture.otherUploader().probe(1),
+      fixture.read(0, 0, 100),
+      fixture.read(0, 100_000, 1).then(({ length }) => length),
+      fixture.abort(7),
     ]);
   const [foreign, start] = [
     { found: 'foreign', offset: 0 },
-    new Uint8Array(trial.content(0).subarray(0, 100)),
+    new Uint8Array(fixture.content(0).subarray(0, 100)),
   ];
   const expected = ['gone', 401, false, foreign, start, 0, false];
 
-  expect(await Promise.all([sendAll(), trial.append(2, 0)])).toEqual([expected, 'complete']);
+  expect(await Promise.all([sendAll(), fixture.append(2, 0)])).toEqual([expected, 'complete']);
   // The later rounds reuse the connections, on which a stray reply would still be waiting.
   for (let round = 0; round < 5; round++) expect(await sendAll()).toEqual(expected);
-  expect(await trial.list()).toEqual([0, 2]);
+  expect(await fixture.list()).toEqual([0, 2]);
 });

@@ -74,11 +74,11 @@ test('every listing is read through its pages', async () => {
   expect(await small.list()).toEqual([1, 2, 3]);
   expect(operations().length).toBeGreaterThanOrEqual(3);
 
-  const homes = [large, large.rival(), large.rival()];
+  const homes = [large, large.otherUploader(), large.otherUploader()];
   for (const [steps, home] of homes.entries()) await home.begin(0, steps);
   for (const [steps, home] of homes.entries()) {
     const { offset } = large.range(steps);
-    expect(await home.through(connect()).probe(0)).toEqual({ found: 'ours', offset });
+    expect(await home.onConnection(connect()).probe(0)).toEqual({ found: 'ours', offset });
   }
   await homes[2].finish(0);
   for (const home of homes.slice(0, 2)) expect(await home.abort(0)).toBe(true);
@@ -149,7 +149,7 @@ test.each([
     proxy.once(operation, fault);
     await large.assertFails(large.allocate(0), 'transient');
     expect(await bucket.uploads()).toHaveLength(1);
-    await large.through(connect())[ending](0);
+    await large.onConnection(connect())[ending](0);
     expect(await bucket.uploads()).toEqual([]);
     expect(await bucket.keys()).toEqual(ending === 'abort' ? [] : [keyOf(large)]);
   }

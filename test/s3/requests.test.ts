@@ -9,7 +9,7 @@ import { createServer } from 'node:tls';
 import { inspect } from 'node:util';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { addServer, initHome } from '../../dist/src/index.js';
-import { patient, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
+import { newCall, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { s3Error } from '../support/s3-proxy.js';
 import { MIB, scratch, startPut, useRadosgw } from './fixture.js';
 
@@ -31,7 +31,7 @@ test.each([
 ])('a wrong %s is refused for good', async (variable, message) => {
   const { server } = await s3.bucket();
   vi.stubEnv(variable, 'hunter2hunter2');
-  const error = await failure(server.describe(patient()));
+  const error = await failure(server.describe(newCall()));
   expect(error).toMatchObject({ fault: 'permanent', httpStatus: 403 });
   expect(error.message).toMatch(message);
   expect(inspect(error)).not.toContain('hunter2');
@@ -41,7 +41,7 @@ test('credentials that a server echoes stay out of the error', async () => {
   const { server, proxy } = await s3.bucket();
   const { accessKey, secretKey } = s3.ceph;
   proxy.once('ListObjects', s3Error(403, accessKey, `Saw ${accessKey} and ${secretKey}`));
-  const { message } = await failure(server.describe(patient()));
+  const { message } = await failure(server.describe(newCall()));
   expect(message).toMatch(/\(HTTP 403 \[secret]\).*Saw \[secret] and \[secret]$/);
 });
 
@@ -63,8 +63,8 @@ test('a missing bucket is an error of every request, and never an empty one', as
   const { bucket, server, small, large } = await s3.bucket();
   await bucket.ask('DELETE');
   const requests = [
-    () => server.describe(patient()),
-    () => server.discard(small.share(0), '', patient()),
+    () => server.describe(newCall()),
+    () => server.discard(small.share(0), '', newCall()),
     () => small.list(),
     () => small.append(0, 0),
     () => small.read(0, 0, 1),
@@ -183,7 +183,7 @@ test('HTTPS needs a certificate that is trusted', async () => {
   await once(tls.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void tls.close());
   const endpoint = `https://127.0.0.1:${tls.address().port}`;
-  const { fault, message } = await failure(connect({ endpoint }).describe(patient()));
+  const { fault, message } = await failure(connect({ endpoint }).describe(newCall()));
   expect([fault, message]).toEqual(['permanent', expect.stringContaining('NODE_EXTRA_CA_CERTS')]);
 
   vi.stubEnv('NODE_EXTRA_CA_CERTS', at('cert'));
@@ -198,7 +198,7 @@ test('a request does not queue behind many slow ones', async () => {
   proxy.decide = ({ operation }) => operation === 'Put' && new Promise(() => undefined);
   for (let share = 0; share < 160; share++) small.append(share, 0).catch(() => undefined);
   await vi.waitUntil(() => proxy.log.length === 160, { timeout: 60_000 });
-  expect((await server.describe(patient())).httpStatus).toBe(200);
+  expect((await server.describe(newCall())).httpStatus).toBe(200);
 });
 
 test('a refusal that comes while a part is still being sent is heard', async () => {

@@ -1,6 +1,6 @@
 import { expect, test, vi } from 'vitest';
 import { StorageError } from '../../src/storage/storage-error.js';
-import { patient } from '../../src/testing/conformance/share-fixture.js';
+import { newCall } from '../../src/testing/conformance/share-fixture.js';
 import {
   conformanceCases,
   MemoryServer,
@@ -121,7 +121,7 @@ const DEFECTS = [
   [
     'ignores a signal',
     /abandoned already/,
-    (real) => ({ list: (index) => real.list(index, patient()) }),
+    (real) => ({ list: (index) => real.list(index, newCall()) }),
   ],
   [
     'pads reads',
@@ -182,7 +182,7 @@ test.each(DEFECTS)('the suite catches a server that %s', async (_, name, defect)
 test('the suite catches a write that never gives up', async ({ onTestFinished }) => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
-  const deaf = (real) => ({ append: (share, write) => real.append(share, write, patient()) });
+  const deaf = (real) => ({ append: (share, write) => real.append(share, write, newCall()) });
   const caught = expect(caseOf(/stalled/, deaf).run()).rejects.toThrow(/abandoned write/);
   await vi.advanceTimersByTimeAsync(20_000);
   await caught;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { patient, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
+import { newCall, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { faultPreset, MemoryServer, withFaults } from '../../src/testing/index.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
@@ -9,7 +9,7 @@ async function setUp(fault) {
   const server = new MemoryServer({ identity: 'a', clock });
   const direct = new ShareFixture(server, 'small');
   await direct.allocate(0);
-  const faulty = direct.through(withFaults(server, () => fault, clock));
+  const faulty = direct.onConnection(withFaults(server, () => fault, clock));
   const caller = new AbortController();
   const append = () => watch(faulty.append(0, 0, {}, { signal: caller.signal }));
   return { clock, server, direct, faulty, caller, append };
@@ -60,7 +60,7 @@ test('writes and reads trickle, and show that they are alive', async () => {
   expect(write.state).toBe('complete');
 
   const signs = [];
-  const call = { ...patient(), onProgress: () => signs.push(clock.now()) };
+  const call = { ...newCall(), onProgress: () => signs.push(clock.now()) };
   const read = watch(faulty.server.read(faulty.share(0), { offset: 0, length: 2500 }, call));
   await clock.pass(30);
   expect(signs).toEqual([50, 60, 70]);
@@ -125,9 +125,9 @@ test.each([
 ])('the preset %s', async (mode, expected) => {
   const { clock, server, direct } = await setUp(undefined);
   await direct.store(9);
-  const fixture = direct.through(withFaults(server, faultPreset(mode), clock));
+  const fixture = direct.onConnection(withFaults(server, faultPreset(mode), clock));
   const answers = [
-    fixture.server.describe(patient()).then(({ roomBytes }) => roomBytes),
+    fixture.server.describe(newCall()).then(({ roomBytes }) => roomBytes),
     fixture.list(),
     ...[1, 2].map((share) => fixture.allocate(share).then(({ allocated }) => allocated)),
     fixture.append(1, 0),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { patient, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
+import { newCall, ShareFixture } from '../../src/testing/conformance/share-fixture.js';
 import { MemoryServer } from '../../src/testing/index.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
@@ -15,9 +15,9 @@ function setUp(options = {}, size = 'small') {
 test('reservations use up room that describe still claims', async () => {
   const { server, fixture } = setUp({ capacityBytes: 7000 });
   expect((await fixture.allocate(0, 1, 2)).allocated).toEqual([0, 1]);
-  expect(await server.describe(patient())).toEqual({ roomBytes: 7000 });
+  expect(await server.describe(newCall())).toEqual({ roomBytes: 7000 });
   await fixture.append(0, 0);
-  expect(await server.describe(patient())).toEqual({ roomBytes: 7000 - fixture.shareBytes });
+  expect(await server.describe(newCall())).toEqual({ roomBytes: 7000 - fixture.shareBytes });
   expect((await fixture.allocate(2)).allocated).toEqual([]);
   await fixture.abort(1);
   expect((await fixture.allocate(2)).allocated).toEqual([2]);
@@ -56,7 +56,7 @@ test('leases are renewed by renew and by any allocation, and otherwise end', asy
   await fixture.allocate();
   expect(server.leaseEndOf(fixture.share(0))).toBe(61 * DAY_MS);
   await clock.pass(30 * DAY_MS);
-  await server.renew(fixture.storageIndex, fixture.secrets, patient());
+  await server.renew(fixture.storageIndex, fixture.secrets, newCall());
   await clock.pass(31 * DAY_MS - 1);
   server.expireLeases();
   expect(await fixture.list()).toEqual([0]);
@@ -75,7 +75,7 @@ test('shares can be planted, corrupted and deleted', async () => {
   expect([...(await fixture.read(4, 0, 9))]).toEqual([0, 1, 253]);
   expect([...server.bytesOf(name)]).toEqual([0, 1, 253]);
   expect(() => server.corrupt(name, 3)).toThrow(/no byte at 3/);
-  await server.discard(name, 'bad block', patient());
+  await server.discard(name, 'bad block', newCall());
   expect(server.corruptionReports).toEqual([{ ...name, reason: 'bad block' }]);
   expect(server.holdings()).toEqual([name]);
   expect([server.delete(name), server.delete(name)]).toEqual([true, false]);
@@ -86,22 +86,22 @@ test('a truncated share is still listed, and a wiped server has all its room aga
   await fixture.store(0);
   await fixture.allocate(1);
   server.truncate(fixture.share(0), 10);
-  expect(await server.list(fixture.storageIndex, patient())).toEqual({
+  expect(await server.list(fixture.storageIndex, newCall())).toEqual({
     shares: [0],
     lengths: [10],
   });
   expect(await fixture.read(0, 0, 99)).toHaveLength(10);
-  expect(await server.describe(patient())).toEqual({ roomBytes: 6990 });
+  expect(await server.describe(newCall())).toEqual({ roomBytes: 6990 });
   expect(() => server.truncate(fixture.share(0), 10)).toThrow(/cannot be cut to 10 bytes/);
   server.wipe();
   expect([server.holdings(), server.reservations()]).toEqual([[], []]);
-  expect(await server.describe(patient())).toEqual({ roomBytes: 7000 });
+  expect(await server.describe(newCall())).toEqual({ roomBytes: 7000 });
 });
 
 test('a listing has no lengths by default, as on Tahoe-LAFS', async () => {
   const { server, fixture } = setUp();
   await fixture.store(0);
-  expect(await server.list(fixture.storageIndex, patient())).toEqual({ shares: [0] });
+  expect(await server.list(fixture.storageIndex, newCall())).toEqual({ shares: [0] });
 });
 
 test('requests and bytes are counted, wasted ones too, without secrets', async () => {

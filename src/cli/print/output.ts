@@ -103,9 +103,9 @@ export class Output {
     throw new WaybillError('OUTPUT_FAILED', problem, { cause });
   }
 
-  #write(outlet: SafeStream, lines: readonly Line[]): void {
+  #write(stream: SafeStream, lines: readonly Line[]): void {
     if (lines.length === 0) return;
     this.progress.clear();
-    outlet.write(lines.map((line) => `${render(line, outlet.hasColour)}\n`).join(''));
+    stream.write(lines.map((line) => `${render(line, stream.hasColour)}\n`).join(''));
   }
 }

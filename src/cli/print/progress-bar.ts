@@ -5,9 +5,9 @@ import { render, toned, type Span } from './text.js';
 
 const REDRAW_MS = 100;
 /** The rate and the time left are estimated from this many samples, which cover ten seconds. */
-const SAMPLES = 100;
+const MAX_SAMPLES = 100;
 const MIN_SPAN_MS = 500;
-const BAR_COLUMNS = { least: 8, most: 30 };
+const BAR_COLUMNS = { min: 8, max: 30 };
 /** The columns taken by the verb, the percentage, the rate and the time left. */
 const FIGURE_COLUMNS = 44;
 const CLEAR_LINE = '\r\x1b[K';
@@ -27,16 +27,16 @@ type Sample = ProgressState & { readonly timeMs: number };
 
 /** A progress line that is redrawn in place. It prints nothing unless the stream is a terminal. */
 export class ProgressBar {
-  readonly #outlet: SafeStream;
+  readonly #stream: SafeStream;
   #samples: Sample[] = [];
   #isDrawn = false;
 
-  constructor(outlet: SafeStream) {
-    this.#outlet = outlet;
+  constructor(stream: SafeStream) {
+    this.#stream = stream;
   }
 
   get isVisible(): boolean {
-    return this.#outlet.isTerminal;
+    return this.#stream.isTerminal;
   }
 
   /**
@@ -59,19 +59,19 @@ export class ProgressBar {
   }
 
   clear(): void {
-    if (this.#isDrawn) this.#outlet.write(CLEAR_LINE);
+    if (this.#isDrawn) this.#stream.write(CLEAR_LINE);
     this.#isDrawn = false;
   }
 
-  #draw(stride: ProgressState | null): void {
-    if (!stride) return;
-    const now = { ...stride, timeMs: monotonicMs() };
+  #draw(state: ProgressState | null): void {
+    if (!state) return;
+    const now = { ...state, timeMs: monotonicMs() };
     const isComparable = ({ verb, fraction }: Sample): boolean =>
       verb === now.verb && (fraction === null) === (now.fraction === null);
-    this.#samples = [...this.#samples.filter(isComparable), now].slice(-SAMPLES);
-    const spans = progressLine(this.#samples[0] ?? now, now, this.#outlet.columns);
+    this.#samples = [...this.#samples.filter(isComparable), now].slice(-MAX_SAMPLES);
+    const spans = progressLine(this.#samples[0] ?? now, now, this.#stream.columns);
     // Turn line wrapping off, so that a line that is too long is cut and does not scroll.
-    this.#outlet.write(`${CLEAR_LINE}\x1b[?7l${render(spans, this.#outlet.hasColour)}\x1b[?7h`);
+    this.#stream.write(`${CLEAR_LINE}\x1b[?7l${render(spans, this.#stream.hasColour)}\x1b[?7h`);
     this.#isDrawn = true;
   }
 }
@@ -82,7 +82,7 @@ export function progressLine(then: Sample, now: Sample, columns: number): Span[]
   if (now.fraction === null) return [now.verb, ...tail];
   const fraction = Math.min(1, now.fraction);
   const room = Math.floor((columns - FIGURE_COLUMNS) / 2);
-  const width = Math.max(BAR_COLUMNS.least, Math.min(BAR_COLUMNS.most, room));
+  const width = Math.max(BAR_COLUMNS.min, Math.min(BAR_COLUMNS.max, room));
   const filled = Math.floor(fraction * width);
   const bar = [toned('good', '█'.repeat(filled)), toned('faint', '░'.repeat(width - filled))];
   return [`${now.verb} `, ...bar, `${Math.floor(fraction * 100)}%`.padStart(5), ...tail];

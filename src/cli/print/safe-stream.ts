@@ -1,24 +1,24 @@
-import type { Channel, Io } from '../io.js';
+import type { OutputStream, Io } from '../io.js';
 
-const USUAL_COLUMNS = 80;
+const DEFAULT_COLUMNS = 80;
 
 /** Wraps a standard stream. A write error is stored, and never thrown. */
 export class SafeStream {
   readonly isTerminal: boolean;
   readonly hasColour: boolean;
-  readonly #channel: Channel;
+  readonly #stream: OutputStream;
   #written = Promise.resolve();
   #error: Error | undefined;
 
-  constructor(channel: Channel, env: Io['env']) {
-    this.#channel = channel;
-    this.isTerminal = channel.isTTY === true && env.TERM !== 'dumb';
+  constructor(stream: OutputStream, env: Io['env']) {
+    this.#stream = stream;
+    this.isTerminal = stream.isTTY === true && env.TERM !== 'dumb';
     this.hasColour = this.isTerminal && !env.NO_COLOR;
-    channel.on('error', (error) => (this.#error ??= error));
+    stream.on('error', (error) => (this.#error ??= error));
   }
 
   get columns(): number {
-    return this.#channel.columns || USUAL_COLUMNS;
+    return this.#stream.columns || DEFAULT_COLUMNS;
   }
 
   /** The first write error. Later writes are dropped. */
@@ -29,7 +29,7 @@ export class SafeStream {
   write(data: string | Uint8Array): void {
     if (this.#error) return;
     this.#written = new Promise((resolve) => {
-      this.#channel.write(data, (error) => {
+      this.#stream.write(data, (error) => {
         this.#error ??= error ?? undefined;
         resolve();
       });

@@ -1,7 +1,7 @@
 import type { Progress, UploadState, Waybill } from '../../index.js';
 import type { ProgressState } from './progress-bar.js';
 
-const WAITS: Partial<Record<UploadState, string>> = {
+const WAIT_LABELS: Partial<Record<UploadState, string>> = {
   query: 'Asking the servers',
   allocate: 'Reserving room',
   retry: 'Waiting to ask the servers again',
@@ -24,7 +24,7 @@ export class UploadMeter {
   constructor(waybill: Waybill) {
     this.#waybill = waybill;
     waybill.on('progress', (progress) => this.#latest.set(progress.id, progress));
-    waybill.on('state', ({ state }) => (this.#wait = WAITS[state]));
+    waybill.on('state', ({ state }) => (this.#wait = WAIT_LABELS[state]));
     waybill.on('result', ({ id, bytesSent }) => {
       this.#latest.delete(id);
       this.#endedBytes += this.#sizes.get(id) ?? 0;

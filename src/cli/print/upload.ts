@@ -27,7 +27,7 @@ export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
     return [[toned('warn', 'Paused '), `${name}${kept}. To go on: waybill resume ${id}`]];
   }
   if (error) {
-    const next = state === 'pause' ? `To go on: waybill resume ${id}` : whyAdvice(outcome);
+    const next = state === 'pause' ? `To go on: waybill resume ${id}` : statusAdvice(outcome);
     const gap = error.servers ? [''] : [];
     return [...problemLines(error, name), ...(next ? [...gap, `  ${next}`] : [])];
   }
@@ -82,7 +82,7 @@ export function stateOf(upload: UploadStatus): Span {
   }
 }
 
-function whyAdvice({ id, error }: UploadOutcome): string | null {
+function statusAdvice({ id, error }: UploadOutcome): string | null {
   return error?.servers ? `For the smallest remedy: waybill status ${id}` : null;
 }
 

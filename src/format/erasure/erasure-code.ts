@@ -32,9 +32,9 @@ const MAX_SHARES = 256;
  */
 export function createErasureCode(needed: number, total: number): ErasureCode {
   if (![needed, total].every(Number.isInteger) || needed < 1 || needed > total) {
-    throw misuse(`whole numbers with 1 ≤ needed ≤ total, not ${needed} of ${total}`);
+    throw invalidUse(`whole numbers with 1 ≤ needed ≤ total, not ${needed} of ${total}`);
   }
-  if (total > MAX_SHARES) throw misuse(`at most ${MAX_SHARES} shares, not ${total}`);
+  if (total > MAX_SHARES) throw invalidUse(`at most ${MAX_SHARES} shares, not ${total}`);
 
   const encoding = new Polynomial(Array.from({ length: needed }, (_, share) => share));
   let decoding = encoding;
@@ -45,7 +45,7 @@ export function createErasureCode(needed: number, total: number): ErasureCode {
     },
     decode(blocks, pieces) {
       checkShapes(pieces, blocks, needed, total);
-      if (blocks.length !== needed) throw misuse(`${needed} blocks, not ${blocks.length}`);
+      if (blocks.length !== needed) throw invalidUse(`${needed} blocks, not ${blocks.length}`);
       if (blocks.some(({ share }, index) => share !== decoding.known[index])) {
         decoding = new Polynomial(blocks.map(({ share }) => share));
       }
@@ -113,20 +113,20 @@ function checkShapes(
   needed: number,
   total: number,
 ): void {
-  if (pieces.length !== needed) throw misuse(`${needed} pieces, not ${pieces.length}`);
+  if (pieces.length !== needed) throw invalidUse(`${needed} pieces, not ${pieces.length}`);
   const differs = (bytes: Uint8Array): boolean => bytes.length !== pieces[0]?.length;
   if (pieces.some(differs) || blocks.some(({ bytes }) => differs(bytes))) {
-    throw misuse('pieces and blocks of one length');
+    throw invalidUse('pieces and blocks of one length');
   }
   const seen = new Set<number>();
   for (const { share } of blocks) {
     if (!Number.isInteger(share) || share < 0 || share >= total || seen.has(share)) {
-      throw misuse(`distinct share numbers below ${total}, which rules out ${share}`);
+      throw invalidUse(`distinct share numbers below ${total}, which rules out ${share}`);
     }
     seen.add(share);
   }
 }
 
-function misuse(requirement: string): WaybillError {
+function invalidUse(requirement: string): WaybillError {
   return new WaybillError('INVALID_ARGUMENT', `The erasure code needs ${requirement}.`);
 }

@@ -17,7 +17,7 @@ import type { LogEntry } from './log-entry.js';
 export function describeEntry(entry: LogEntry): string[] {
   const { seq, time, type, state, previousState } = entry;
   const head = `${String(seq).padStart(6)}  ${new Date(time).toISOString()}  ${type.padEnd(9)}  `;
-  const lines = tellEvent(entry);
+  const lines = describeEvent(entry);
   if (previousState !== null && previousState !== state) {
     lines.push(`state: ${previousState} → ${state}`);
   }
@@ -25,7 +25,7 @@ export function describeEntry(entry: LogEntry): string[] {
 }
 
 /** Describes an entry's event, without its number, time and state. */
-export function tellEvent(entry: LogEntry): string[] {
+export function describeEvent(entry: LogEntry): string[] {
   return rawLines(entry).map(plainText);
 }
 
@@ -44,18 +44,18 @@ export function describeRequest(sent: SentRequest): string {
 function rawLines(entry: LogEntry): string[] {
   switch (entry.type) {
     case 'requested':
-      return tellRequested(entry);
+      return describeRequested(entry);
     case 'prepared':
-      return [tellPrepared(entry)];
+      return [describePrepared(entry)];
     case 'asked':
       return entry.requests.map((sent) => {
         const isLost = entry.unanswered?.some(({ request }) => request === sent.request);
         return describeRequest(sent) + (isLost ? ' (unanswered: the process died)' : '');
       });
     case 'answered':
-      return [tellAnswer(entry, entry.sent)];
+      return [describeAnswered(entry, entry.sent)];
     case 'planned':
-      return tellPlan(entry);
+      return describePlanned(entry);
     case 'waited':
       return entry.suspendedMs === undefined
         ? ['the wait is over']
@@ -76,7 +76,7 @@ function rawLines(entry: LogEntry): string[] {
   }
 }
 
-function tellRequested({ goal, label, terms, corrupt, unusable = [] }: Requested): string[] {
+function describeRequested({ goal, label, terms, corrupt, unusable = [] }: Requested): string[] {
   const { needed, happy, total, rules } = terms;
   const demands = Object.entries({ needed, happy, total, ...rules }).map((pair) => pair.join(' '));
   return [
@@ -86,13 +86,13 @@ function tellRequested({ goal, label, terms, corrupt, unusable = [] }: Requested
   ];
 }
 
-function tellPrepared({ size, storageIndex, shareBytes, servers }: Prepared): string {
+function describePrepared({ size, storageIndex, shareBytes, servers }: Prepared): string {
   if (storageIndex === null) return `${formatBytes(size)}, which fit in the cap itself`;
   const shares = `${formatBytes(size)} in shares of ${formatBytes(shareBytes)}`;
   return `${shares}, storage index ${storageIndex}, ${pluralize(servers.length, 'server')}`;
 }
 
-function tellPlan({ policy, input, decision }: Planned): string[] {
+function describePlanned({ policy, input, decision }: Planned): string[] {
   const writable = input.servers.filter((server) => server.writable).length;
   const basis = `${pluralize(input.servers.length, 'server')}, ${writable} writable`;
   const { uploads } = decision;
@@ -116,18 +116,20 @@ const FAILURES = {
   abandoned: 'abandoned',
 };
 
-function tellAnswer(answer: Answered, sent: SentRequest | undefined): string {
+function describeAnswered(answer: Answered, sent: SentRequest | undefined): string {
   const { request, server, op, latencyMs, httpStatus, late } = answer;
   const subject = sent && 'share' in sent ? ` share ${sent.share}` : '';
   const outcome =
-    answer.status === 'ok' ? tellSuccess(answer) : `${FAILURES[answer.status]}: ${answer.message}`;
+    answer.status === 'ok'
+      ? describeSuccess(answer)
+      : `${FAILURES[answer.status]}: ${answer.message}`;
   const notes = [formatDuration(latencyMs)];
   if (httpStatus !== undefined) notes.push(`HTTP ${httpStatus}`);
   if (late) notes.push('late');
   return `#${request} ${server}: ${op}${subject}${attemptOf(answer)} → ${outcome} (${notes.join(', ')})`;
 }
 
-function tellSuccess(reply: Success): string {
+function describeSuccess(reply: Success): string {
   switch (reply.op) {
     case 'describe':
       if (reply.roomBytes === null) return 'no known limit to its room';

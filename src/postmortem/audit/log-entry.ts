@@ -19,11 +19,11 @@ export type LogEntry = UploadEvent & {
 };
 
 /** Converts an upload's events to log entries. Give it the events in order. */
-export class EntryMaker {
+export class LogEntryBuilder {
   /** The open requests by number, in the order in which they were sent. */
   readonly #open = new Map<number, SentRequest>();
   /** Allocations that timed out. A late answer may still follow. */
-  readonly #lingering = new Map<number, SentRequest>();
+  readonly #timedOut = new Map<number, SentRequest>();
   #state: UploadState | null = null;
 
   /** The requests that have no answer so far. */
@@ -39,18 +39,18 @@ export class EntryMaker {
         for (const sent of event.requests) this.#open.set(sent.request, sent);
         return { ...head, ...event, server: soleServer(event.requests) };
       case 'answered': {
-        const sent = this.#open.get(event.request) ?? this.#lingering.get(event.request);
+        const sent = this.#open.get(event.request) ?? this.#timedOut.get(event.request);
         this.#open.delete(event.request);
-        this.#lingering.delete(event.request);
+        this.#timedOut.delete(event.request);
         if (sent?.op === 'allocate' && event.status === 'timeout') {
-          this.#lingering.set(sent.request, sent);
+          this.#timedOut.set(sent.request, sent);
         }
         return { ...head, ...event, ...(sent && { sent }) };
       }
       case 'resumed': {
         const unanswered = this.open;
         this.#open.clear();
-        this.#lingering.clear();
+        this.#timedOut.clear();
         return { ...head, ...event, server: null, ...(unanswered.length > 0 && { unanswered }) };
       }
       default:

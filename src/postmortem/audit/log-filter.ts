@@ -1,3 +1,4 @@
+import { expecting, validate } from '../../base/validate.js';
 import { WaybillError } from '../../errors.js';
 import type { UploadEvent } from '../../machine/events.js';
 import { plainText } from '../plain-text.js';
@@ -18,6 +19,11 @@ export interface LogOptions {
   /** Ends the log, without an error. */
   readonly signal?: AbortSignal;
 }
+
+const TIME = expecting(
+  'a Date, or milliseconds since the epoch',
+  (time) => (typeof time === 'number' || time instanceof Date) && !Number.isNaN(Number(time)),
+);
 
 const EVENT_TYPES = Object.keys({
   requested: true,
@@ -62,11 +68,8 @@ function checkType(type: unknown): string {
   );
 }
 
-export function checkTime(name: string, time: unknown): number {
-  const ms = time instanceof Date ? time.getTime() : time;
-  if (typeof ms === 'number' && !Number.isNaN(ms)) return ms;
-  throw new WaybillError(
-    'INVALID_ARGUMENT',
-    `"${name}" is not a time. Give a Date, or milliseconds since the epoch.`,
-  );
+/** Validates a time, and converts it to milliseconds since the epoch. */
+export function checkTime(name: string, time: number | Date): number {
+  validate(`"${name}"`, time, TIME);
+  return Number(time);
 }

@@ -2,10 +2,10 @@ import { CancelScope } from '../../base/cancel-scope.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import type { Journal, UploadRecord } from '../../journal/journal.js';
 import { readPages, recordingOf } from '../recording.js';
-import { EntryMaker, type LogEntry } from './log-entry.js';
+import { LogEntryBuilder, type LogEntry } from './log-entry.js';
 import { logFilter, type LogOptions } from './log-filter.js';
 
-const FOLLOW_EVERY_MS = 200;
+const FOLLOW_INTERVAL_MS = 200;
 
 /** The dependencies of `readLog`. `closing` aborts when the Waybill instance closes. */
 export interface LogSource {
@@ -24,7 +24,7 @@ export async function* readLog(
   const isStopped = (): boolean => scope.signal.aborted;
   try {
     let record = await journal.find(id);
-    const entries = new EntryMaker();
+    const entries = new LogEntryBuilder();
     const lookahead = new Lookahead(journal, record, closing);
     for (let after = 0; ;) {
       for await (const page of readPages(journal, record, after, closing)) {
@@ -36,7 +36,7 @@ export async function* readLog(
         if (isStopped()) return;
       }
       if (!options.follow || !record.running) return;
-      await sleep(clock, FOLLOW_EVERY_MS, scope.signal);
+      await sleep(clock, FOLLOW_INTERVAL_MS, scope.signal);
       if (isStopped()) return;
       after = record.lastSeq;
       record = await journal.find(record.id);
@@ -50,7 +50,7 @@ export async function* readLog(
 class Lookahead {
   readonly #record: UploadRecord;
   readonly #pages;
-  readonly #entries = new EntryMaker();
+  readonly #entries = new LogEntryBuilder();
   readonly #lost = new Set<number>();
   /** Every request below this number has been answered or lost. */
   #settledBelow = 0;

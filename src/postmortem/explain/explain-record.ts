@@ -14,17 +14,17 @@ export async function explainRecord(
   total: number | undefined,
   signal: AbortSignal,
 ): Promise<Explanation> {
-  const outline = { ...record, total };
-  const blamesServers = verdictOf(outline) === 'degraded' || record.summary.error?.reason;
-  if (record.pruned || !blamesServers) return explain(outline);
+  const overview = { ...record, total };
+  const blamesServers = verdictOf(overview) === 'degraded' || record.summary.error?.reason;
+  if (record.pruned || !blamesServers) return explain(overview);
 
-  const witness = new FailureContextTracker();
+  const failureContext = new FailureContextTracker();
   let upload = INITIAL_SNAPSHOT;
   for await (const page of readPages(journal, record, 0, signal)) {
     for (const { event } of page) {
       upload = step(upload, event);
-      witness.observe(upload.context);
+      failureContext.observe(upload.context);
     }
   }
-  return explain(outline, witness.context);
+  return explain(overview, failureContext.context);
 }

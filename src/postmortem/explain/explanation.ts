@@ -8,13 +8,13 @@ import { pluralize, inWords } from '../../base/format-text.js';
 import { diagnose } from '../../placement/remedy.js';
 import { onOneLine, plainText } from '../plain-text.js';
 import {
-  cureFor,
+  remedyWithExisting,
   hasShares,
-  stragglers,
-  tellCureOfAny,
-  tellTroubles,
-  troubledAmong,
-} from './troubled-servers.js';
+  silentServers,
+  describeFixOfAny,
+  describeProblems,
+  serversWithProblems,
+} from './server-problems.js';
 
 /** The status of an upload, with its cause and remedy. The text has no control characters. */
 export interface Explanation {
@@ -30,7 +30,7 @@ export interface Explanation {
 }
 
 /** The facts about an upload that remain after its events are pruned. */
-export interface Outline {
+export interface UploadOverview {
   readonly goal: 'upload' | 'repair';
   readonly state: UploadState;
   readonly running: boolean;
@@ -41,9 +41,9 @@ export interface Outline {
 
 type Reasons = Omit<Explanation, 'verdict'>;
 
-const NOTHING: Reasons = { cause: null, remedy: null, servers: [] };
+const NO_REASONS: Reasons = { cause: null, remedy: null, servers: [] };
 const REPAIR = 'Then repair the file.';
-const FIRST_STEPS: Partial<Record<ErrorCode, string>> = {
+const REMEDIES: Partial<Record<ErrorCode, string>> = {
   SOURCE_CHANGED: 'Wait until nothing writes to the source, or take a snapshot of it.',
   SOURCE_NOT_FOUND: 'Put the source back.',
   SOURCE_UNREADABLE: 'Make the source readable.',
@@ -53,7 +53,12 @@ const FIRST_STEPS: Partial<Record<ErrorCode, string>> = {
   UNRECOVERABLE: 'Bring back servers that hold its shares.',
 };
 
-export function verdictOf({ state, running, summary, total = 0 }: Outline): Explanation['verdict'] {
+export function verdictOf({
+  state,
+  running,
+  summary,
+  total = 0,
+}: UploadOverview): Explanation['verdict'] {
   switch (state) {
     case 'succeed':
       return summary.storageIndex !== null && summary.happiness < total ? 'degraded' : 'succeeded';
@@ -69,9 +74,9 @@ export function verdictOf({ state, running, summary, total = 0 }: Outline): Expl
 }
 
 /** Explains an upload. `context` comes from a `FailureContextTracker`, and adds detail if given. */
-export function explain(outline: Outline, context?: UploadContext): Explanation {
-  const verdict = verdictOf(outline);
-  const { cause, remedy, servers } = reasonsFor(verdict, outline, context);
+export function explain(overview: UploadOverview, context?: UploadContext): Explanation {
+  const verdict = verdictOf(overview);
+  const { cause, remedy, servers } = reasonsFor(verdict, overview, context);
   return {
     verdict,
     cause: cause && plainText(cause),
@@ -82,64 +87,74 @@ export function explain(outline: Outline, context?: UploadContext): Explanation 
 
 function reasonsFor(
   verdict: Explanation['verdict'],
-  outline: Outline,
+  overview: UploadOverview,
   context: UploadContext | undefined,
 ): Reasons {
-  const { error } = outline.summary;
+  const { error } = overview.summary;
   switch (verdict) {
     case 'succeeded':
     case 'running':
-      return NOTHING;
+      return NO_REASONS;
     case 'cancelled':
-      return { ...NOTHING, cause: 'Somebody cancelled it.' };
+      return { ...NO_REASONS, cause: 'Somebody cancelled it.' };
     case 'interrupted':
-      return { ...NOTHING, cause: 'No process is running it.', remedy: 'Resume it.' };
+      return { ...NO_REASONS, cause: 'No process is running it.', remedy: 'Resume it.' };
     case 'degraded':
-      return whyDegraded(outline, context);
+      return explainDegraded(overview, context);
     case 'paused':
-      if (error) return whyStopped(error, 'Then resume it.', context);
-      return { ...NOTHING, cause: 'It was paused, or its program closed.', remedy: 'Resume it.' };
+      if (error) return explainStop(error, 'Then resume it.', context);
+      return {
+        ...NO_REASONS,
+        cause: 'It was paused, or its program closed.',
+        remedy: 'Resume it.',
+      };
     case 'failed': {
-      const again = outline.goal === 'repair' ? REPAIR : 'Then put the file again.';
-      return error ? whyStopped(error, again, context) : NOTHING;
+      const again = overview.goal === 'repair' ? REPAIR : 'Then put the file again.';
+      return error ? explainStop(error, again, context) : NO_REASONS;
     }
   }
 }
 
-function whyStopped(error: UploadProblem, then: string, context?: UploadContext): Reasons {
-  const servers = troubledAmong(error.servers ?? []);
-  const cause = sentences(tellTroubles(servers), onOneLine(error.message));
+function explainStop(error: UploadProblem, then: string, context?: UploadContext): Reasons {
+  const servers = serversWithProblems(error.servers ?? []);
+  const cause = sentences(describeProblems(servers), onOneLine(error.message));
   const { code, reason, happy = 0, happiness = 0 } = error;
   if (reason === undefined || code === 'UNRECOVERABLE') {
-    const first = FIRST_STEPS[code];
+    const first = REMEDIES[code];
     return { cause, remedy: first === undefined ? null : sentences(first, then), servers };
   }
-  const shortfall = context && whyShort(context, happy, servers, then);
+  const shortfall = context && explainFromMatching(context, happy, servers, then);
   if (shortfall && happiness < happy) {
     return { ...shortfall, cause: `${shortfall.cause} Happiness must reach ${happy}.` };
   }
   return (
-    shortfall ?? { cause, remedy: sentences(addServers(happy - happiness, servers), then), servers }
+    shortfall ?? {
+      cause,
+      remedy: sentences(addServersRemedy(happy - happiness, servers), then),
+      servers,
+    }
   );
 }
 
-function whyDegraded({ summary, total = 0 }: Outline, context?: UploadContext): Reasons {
-  const servers = context ? troubledAmong([...serverLines(context), ...stragglers(context)]) : [];
-  const shortfall = context && whyShort(context, total, servers, REPAIR);
+function explainDegraded({ summary, total = 0 }: UploadOverview, context?: UploadContext): Reasons {
+  const servers = context
+    ? serversWithProblems([...serverLines(context), ...silentServers(context)])
+    : [];
+  const shortfall = context && explainFromMatching(context, total, servers, REPAIR);
   if (shortfall) return shortfall;
   const { happiness, holders } = summary;
   const held = `${pluralize(holders.length, 'server')} confirmed shares, for happiness ${happiness} of ${total}.`;
   const remedy = context
     ? 'Repair the file.'
-    : sentences(addServers(total - happiness, []), REPAIR);
-  return { cause: sentences(tellTroubles(servers), held), remedy, servers };
+    : sentences(addServersRemedy(total - happiness, []), REPAIR);
+  return { cause: sentences(describeProblems(servers), held), remedy, servers };
 }
 
 /**
  * Explains a shortfall from the matching. Returns null if the servers that answered could reach
  * `happy`.
  */
-function whyShort(
+function explainFromMatching(
   context: UploadContext,
   happy: number,
   servers: readonly ServerLine[],
@@ -147,10 +162,13 @@ function whyShort(
 ): (Reasons & { readonly cause: string }) | null {
   const diagnosis = diagnose({ ...placementInput(context), happy });
   if (!diagnosis) return null;
-  const cure = cureFor(context, happy, servers);
+  const fix = remedyWithExisting(context, happy, servers);
   return {
-    cause: sentences(tellTroubles(servers), diagnosis.cause),
-    remedy: sentences(cure === null ? diagnosis.remedy : either(cure, diagnosis.remedy), then),
+    cause: sentences(describeProblems(servers), diagnosis.cause),
+    remedy: sentences(
+      fix === null ? diagnosis.remedy : joinAlternatives(fix, diagnosis.remedy),
+      then,
+    ),
     servers,
   };
 }
@@ -158,16 +176,18 @@ function whyShort(
 /**
  * The remedy when there are no events to plan from: each new writable server adds 1 to happiness.
  */
-function addServers(lacking: number, troubled: readonly ServerLine[]): string {
+function addServersRemedy(lacking: number, troubled: readonly ServerLine[]): string {
   if (lacking <= 0) return 'Add servers that meet the placement rules, or relax the rules.';
   const adding = `Add ${inWords(lacking)} more writable ${lacking === 1 ? 'server' : 'servers'}.`;
   const empty = troubled.filter((line) => !hasShares(line));
-  return empty.length < lacking ? adding : either(tellCureOfAny(lacking, empty), adding);
+  return empty.length < lacking
+    ? adding
+    : joinAlternatives(describeFixOfAny(lacking, empty), adding);
 }
 
-function either(cure: string, remedy: string): string {
-  const [first, second] = [cure.charAt(0).toUpperCase(), remedy.charAt(0).toLowerCase()];
-  return `${first}${cure.slice(1)}, or ${second}${remedy.slice(1)}`;
+function joinAlternatives(fix: string, remedy: string): string {
+  const [first, second] = [fix.charAt(0).toUpperCase(), remedy.charAt(0).toLowerCase()];
+  return `${first}${fix.slice(1)}, or ${second}${remedy.slice(1)}`;
 }
 
 function sentences(...parts: string[]): string {

@@ -7,18 +7,18 @@ const SYSTEM_CODES = new Set([...Object.keys(constants.errno), 'ENOTFOUND', 'EAI
 
 /** Replaces the names and free text of a recording that could identify its owner. */
 export function anonymize(recording: Recording): Recording {
-  return { ...recording, anonymized: true, pages: maskPages(recording.pages) };
+  return { ...recording, anonymized: true, pages: anonymizePages(recording.pages) };
 }
 
-async function* maskPages(pages: Recording['pages']): AsyncGenerator<RecordedEvent[], void> {
-  const masks = new Masks();
+async function* anonymizePages(pages: Recording['pages']): AsyncGenerator<RecordedEvent[], void> {
+  const anonymizer = new Anonymizer();
   for await (const page of pages) {
-    yield page.map((recorded) => ({ ...recorded, event: masks.event(recorded.event) }));
+    yield page.map((recorded) => ({ ...recorded, event: anonymizer.event(recorded.event) }));
   }
 }
 
 /** Replaces names with numbers in order of appearance. A hash could be checked against guesses. */
-class Masks {
+class Anonymizer {
   readonly #server = numbering('server');
   readonly #zone = numbering('zone');
 
@@ -28,21 +28,21 @@ class Masks {
         return {
           ...event,
           label: 'anonymous',
-          corrupt: event.corrupt.map(this.#mention),
-          ...(event.unusable && { unusable: event.unusable.map(this.#mention) }),
+          corrupt: event.corrupt.map(this.#renameServerField),
+          ...(event.unusable && { unusable: event.unusable.map(this.#renameServerField) }),
         };
       case 'prepared': {
         const storageIndex = event.storageIndex === null ? null : NO_STORAGE_INDEX;
-        return { ...event, storageIndex, servers: event.servers.map(this.#member) };
+        return { ...event, storageIndex, servers: event.servers.map(this.#renameServer) };
       }
       case 'asked':
-        return { ...event, requests: event.requests.map(this.#mention) };
+        return { ...event, requests: event.requests.map(this.#renameServerField) };
       case 'answered':
-        return this.#mention(event.status === 'ok' ? event : withhold(event));
+        return this.#renameServerField(event.status === 'ok' ? event : redactMessage(event));
       case 'planned':
         return { ...event, ...this.#plan(event) };
       case 'faulted':
-        return { ...event, problem: withhold(event.problem) };
+        return { ...event, problem: redactMessage(event.problem) };
       case 'waited':
       case 'encoded':
       case 'paused':
@@ -54,17 +54,19 @@ class Masks {
 
   #plan({ input, decision }: Planned): Pick<Planned, 'input' | 'decision'> {
     return {
-      input: { ...input, servers: input.servers.map(this.#member) },
-      decision: { ...decision, uploads: decision.uploads.map(this.#mention) },
+      input: { ...input, servers: input.servers.map(this.#renameServer) },
+      decision: { ...decision, uploads: decision.uploads.map(this.#renameServerField) },
     };
   }
 
-  readonly #mention = <T extends { readonly server: string }>(value: T): T => ({
+  readonly #renameServerField = <T extends { readonly server: string }>(value: T): T => ({
     ...value,
     server: this.#server(value.server),
   });
 
-  readonly #member = <T extends { readonly id: string; readonly zone?: string }>(server: T): T => ({
+  readonly #renameServer = <T extends { readonly id: string; readonly zone?: string }>(
+    server: T,
+  ): T => ({
     ...server,
     id: this.#server(server.id),
     ...(server.zone !== undefined && { zone: this.#zone(server.zone) }),
@@ -72,18 +74,18 @@ class Masks {
 }
 
 function numbering(prefix: string): (name: string) => string {
-  const masks = new Map<string, string>();
+  const aliases = new Map<string, string>();
   return (name) => {
-    const mask = masks.get(name) ?? `${prefix}-${masks.size + 1}`;
-    masks.set(name, mask);
-    return mask;
+    const alias = aliases.get(name) ?? `${prefix}-${aliases.size + 1}`;
+    aliases.set(name, alias);
+    return alias;
   };
 }
 
 /**
  * Removes a message, except for a system error code, which is informative and identifies nobody.
  */
-function withhold<T extends { readonly message: string }>(value: T): T {
+function redactMessage<T extends { readonly message: string }>(value: T): T {
   const code = value.message.match(/\bE[A-Z_]+\b/g)?.find((word) => SYSTEM_CODES.has(word));
   return { ...value, message: code === undefined ? 'text withheld' : `${code}, text withheld` };
 }

@@ -11,7 +11,7 @@ import { unicodeEscape } from '../plain-text.js';
 export const EXPORT_FORMAT = 'waybill-export';
 export const EXPORT_VERSION = 1;
 
-const SEAL_LENGTH = sealOf('0'.repeat(64)).length;
+const HASH_SUFFIX_LENGTH = hashSuffix('0'.repeat(64)).length;
 
 /** An export that is damaged or cannot be read. */
 export class ExportError extends WaybillError {
@@ -33,7 +33,7 @@ export class HashChain {
    * Serialises the next line, with its hash. It is pure ASCII, so re-encoding cannot change it and
    * a terminal cannot act on it.
    */
-  seal(fields: object): string {
+  serialize(fields: object): string {
     const body = JSON.stringify(fields)
       .replace(/[^ -~]/g, unicodeEscape)
       .slice(0, -1);
@@ -42,17 +42,17 @@ export class HashChain {
 
   /** Whether the next line has the right hash. */
   verify(line: string): boolean {
-    return line.endsWith(this.#extend(line.slice(0, -SEAL_LENGTH)));
+    return line.endsWith(this.#extend(line.slice(0, -HASH_SUFFIX_LENGTH)));
   }
 
   #extend(body: string): string {
     this.#hash = createHash('sha256')
       .update(this.#hash + body)
       .digest('hex');
-    return sealOf(this.#hash);
+    return hashSuffix(this.#hash);
   }
 }
 
-function sealOf(hash: string): string {
+function hashSuffix(hash: string): string {
   return `,"hash":"${hash}"}`;
 }

@@ -5,7 +5,7 @@ import { EVENT_SCHEMA, type RecordedEvent } from '../../machine/events.js';
 import { plainText } from '../plain-text.js';
 import type { Recording } from '../recording.js';
 import { EXPORT_FORMAT, EXPORT_VERSION, ExportError, HashChain } from './export-format.js';
-import { readLines, type ExportSource, type Line } from './text-lines.js';
+import { readLines, type ExportSource, type NumberedLine } from './text-lines.js';
 
 const MAX_ID_LENGTH = 1_024;
 const MAX_ISSUE_LENGTH = 200;
@@ -54,7 +54,7 @@ class ExportParser {
   }
 
   /** Yields an empty page as soon as the header is parsed, and then pages of events. */
-  async *pages(batches: AsyncIterable<Line[]>): AsyncGenerator<RecordedEvent[], void> {
+  async *pages(batches: AsyncIterable<NumberedLine[]>): AsyncGenerator<RecordedEvent[], void> {
     for await (const lines of batches) {
       const page: RecordedEvent[] = [];
       for (const line of lines) {
@@ -75,7 +75,7 @@ class ExportParser {
     }
   }
 
-  #parseHeader(line: Line): Header {
+  #parseHeader(line: NumberedLine): Header {
     const fields = parseObject(line.text);
     if (fields?.format !== EXPORT_FORMAT) {
       throw notAnExport(line.number, 'it is not the header that an export begins with');
@@ -88,7 +88,7 @@ class ExportParser {
     return parseLine(headerLine, fields, line);
   }
 
-  #parseBody(line: Line): RecordedEvent | undefined {
+  #parseBody(line: NumberedLine): RecordedEvent | undefined {
     const { number } = line;
     if (this.#closed) throw new ExportError(number, 'it follows the closing line');
     const fields = parseObject(line.text);
@@ -113,7 +113,7 @@ class ExportParser {
     return parseLine(eventLine, fields, line);
   }
 
-  #verify({ number, text }: Line): void {
+  #verify({ number, text }: NumberedLine): void {
     if (this.#chain.verify(text)) return;
     throw new ExportError(number, 'its hash does not match, so it was edited or damaged');
   }
@@ -136,7 +136,7 @@ function isAbove(value: unknown, known: number): boolean {
   return typeof value === 'number' && value > known;
 }
 
-function parseLine<T>(schema: z.ZodMiniType<T>, fields: Fields, { number }: Line): T {
+function parseLine<T>(schema: z.ZodMiniType<T>, fields: Fields, { number }: NumberedLine): T {
   const parsed = schema.safeParse(fields, PARSE_OPTIONS);
   if (parsed.success) return parsed.data;
   const [issue] = parsed.error.issues;

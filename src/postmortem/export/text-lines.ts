@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs';
+import { detectEncoding } from '../../base/text-encoding.js';
 import { messageOf, systemCodeOf, WaybillError } from '../../errors.js';
 import { plainText } from '../plain-text.js';
 import { ExportError } from './export-format.js';
@@ -7,19 +8,19 @@ import { ExportError } from './export-format.js';
 export type ExportSource = string | AsyncIterable<Uint8Array | string>;
 
 /** The longest real line, a plan for 1,024 servers that each hold 256 shares, has about 1 MiB. */
-const MAX_LINE = 4 * 2 ** 20;
+const MAX_LINE_LENGTH = 4 * 2 ** 20;
 /**
  * A large chunk is split into pieces of this size, so that its lines are not all parsed at once.
  */
 const PIECE_LENGTH = 64 * 1024;
 
-export interface Line {
+export interface NumberedLine {
   readonly number: number;
   readonly text: string;
 }
 
 /** Yields batches of non-blank lines. It accepts UTF-8, UTF-16 and any line ends. */
-export async function* readLines(source: ExportSource): AsyncGenerator<Line[], void> {
+export async function* readLines(source: ExportSource): AsyncGenerator<NumberedLine[], void> {
   let rest = '';
   let number = 0;
   let endedInReturn = false;
@@ -30,7 +31,7 @@ export async function* readLines(source: ExportSource): AsyncGenerator<Line[], v
       .split(/\r\n?|\n/);
     endedInReturn = piece.endsWith('\r');
     const texts = [rest + first, ...others];
-    if (rest.length + first.length > MAX_LINE) {
+    if (rest.length + first.length > MAX_LINE_LENGTH) {
       throw new ExportError(number + 1, 'it is longer than 4 MiB, which no export has');
     }
     rest = texts.pop() ?? '';
@@ -41,7 +42,7 @@ export async function* readLines(source: ExportSource): AsyncGenerator<Line[], v
 }
 
 /** Numbers lines and drops the blank ones. Trimming also removes a byte-order mark. */
-function numbered(texts: readonly string[], after: number): Line[] {
+function numbered(texts: readonly string[], after: number): NumberedLine[] {
   return texts
     .map((text, index) => ({ number: after + index + 1, text: text.trim() }))
     .filter(({ text }) => text !== '');
@@ -75,17 +76,9 @@ async function* decode(pieces: AsyncIterable<Uint8Array | string>): AsyncGenerat
     if (typeof piece === 'string') yield piece;
     else if (decoder) yield decoder.decode(piece, { stream: true });
     else if ((head = Buffer.concat([head, piece])).length >= 2) {
-      decoder = new TextDecoder(encodingOf(head));
+      decoder = new TextDecoder(detectEncoding(head));
       yield decoder.decode(head, { stream: true });
     }
   }
   if (decoder) yield decoder.decode();
-}
-
-/**
- * Detects the encoding by a byte-order mark, or by the zero byte of the first, ASCII, character.
- */
-function encodingOf([first, second]: Uint8Array): string {
-  if (first === 0xff || second === 0) return 'utf-16le';
-  return first === 0xfe || first === 0 ? 'utf-16be' : 'utf-8';
 }

@@ -7,11 +7,11 @@ export async function* writeExport(recording: Recording): AsyncGenerator<string,
   const { id, running, anonymized, pages } = recording;
   const chain = new HashChain();
   const versions = { format: EXPORT_FORMAT, version: EXPORT_VERSION, schema: EVENT_SCHEMA };
-  yield chain.seal({ ...versions, id, running, anonymized });
+  yield chain.serialize({ ...versions, id, running, anonymized });
   let events = 0;
   for await (const page of pages) {
     events += page.length;
-    yield page.map(({ seq, state, event }) => chain.seal({ seq, state, event })).join('');
+    yield page.map(({ seq, state, event }) => chain.serialize({ seq, state, event })).join('');
   }
-  yield chain.seal({ end: true, events });
+  yield chain.serialize({ end: true, events });
 }

@@ -17,19 +17,19 @@ export function describeReplay(
   const extent = `${pluralize(events, 'event')} and ${pluralize(decisions, 'decision')}`;
   return [
     `Replayed ${extent}, ending in "${state}"${divergence ? '.' : ': no divergence.'}`,
-    ...(divergence ? tellDivergence(divergence) : []),
+    ...(divergence ? describeDivergence(divergence) : []),
     ...unchecked.map(
       ({ policy, decisions }) =>
         `Not checked: ${pluralize(decisions, 'decision')} by the policy "${policy}". To check, ` +
         'replay from a program that passes that policy.' +
         (whatIf ? ' Where no policy is supposed, the built-in one stands in for it below.' : ''),
     ),
-    ...(options.standing ? tellStanding(standing) : []),
-    ...(whatIf ? tellWhatIf(whatIf) : []),
+    ...(options.standing ? describeState(standing) : []),
+    ...(whatIf ? describeWhatIf(whatIf) : []),
   ].map(plainText);
 }
 
-function tellDivergence({ seq, kind, message, recorded, replayed }: Divergence): string[] {
+function describeDivergence({ seq, kind, message, recorded, replayed }: Divergence): string[] {
   return [
     `Divergence at event ${seq} (${kind}). ${message}`,
     `  recorded: ${JSON.stringify(recorded)}`,
@@ -37,7 +37,7 @@ function tellDivergence({ seq, kind, message, recorded, replayed }: Divergence):
   ];
 }
 
-function tellStanding(standing: ReplayState): string[] {
+function describeState(standing: ReplayState): string[] {
   const { seq, time, state, happiness, storedBytes, plannedBytes, plan, error } = standing;
   const stored = `${formatBytes(storedBytes)} of ${formatBytes(plannedBytes)} stored`;
   return [
@@ -52,18 +52,18 @@ function tellStanding(standing: ReplayState): string[] {
   ];
 }
 
-function tellWhatIf({ supposing, changed, changes, confirmed, caveat }: WhatIf): string[] {
+function describeWhatIf({ supposing, changed, changes, confirmed, caveat }: WhatIf): string[] {
   const [recorded, supposed] = [confirmed.recorded, confirmed.supposed].map(describeVerdict);
   return [
     `What if (${supposing}): ${pluralize(changed, 'decision')} would differ.`,
-    ...changes.flatMap(tellChange),
+    ...changes.flatMap(describeChange),
     ...(changed > changes.length ? [`  and ${changed - changes.length} more`] : []),
     `  The confirmed shares: ${[recorded, supposed].join(' ⇒ ')}`,
     caveat,
   ];
 }
 
-function tellChange({ seq, recorded, supposed, added, dropped }: ChangedDecision): string[] {
+function describeChange({ seq, recorded, supposed, added, dropped }: ChangedDecision): string[] {
   return [
     `  Event ${seq}: ${describeVerdict(recorded)} ⇒ ${describeVerdict(supposed)}`,
     ...(added.length > 0 ? [`    would plan: ${describeUploads(added)}`] : []),

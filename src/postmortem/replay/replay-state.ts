@@ -18,7 +18,7 @@ export interface ReplayState extends UploadSummary {
   readonly open: readonly SentRequest[];
 }
 
-export function standingOf(
+export function replayStateOf(
   { state, context }: MachineSnapshot,
   seq: number,
   time: number,

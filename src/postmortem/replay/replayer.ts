@@ -6,9 +6,9 @@ import { placementInput } from '../../machine/layouts.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
-import { impossibility } from './validate-event.js';
+import { findEventProblem } from './validate-event.js';
 import { badOption, checkReplayOptions, type ReplayOptions } from './replay-options.js';
-import { standingOf, type ReplayState } from './replay-state.js';
+import { replayStateOf, type ReplayState } from './replay-state.js';
 import { WhatIfRunner, type WhatIf } from './what-if.js';
 
 /** What a replay found. */
@@ -51,7 +51,7 @@ export interface Divergence {
 export class Replayer {
   readonly #to: number | undefined;
   readonly #policies: readonly (PlacementPolicy | undefined)[];
-  readonly #supposition: WhatIfRunner;
+  readonly #whatIf: WhatIfRunner;
   readonly #unchecked = new Map<string, number>();
   #upload = INITIAL_SNAPSHOT;
   #seq = 0;
@@ -65,7 +65,7 @@ export class Replayer {
     checkReplayOptions(options);
     this.#to = options.to;
     this.#policies = [options.policy, ownPolicy, defaultPolicy];
-    this.#supposition = new WhatIfRunner(options);
+    this.#whatIf = new WhatIfRunner(options);
   }
 
   /** @internal */
@@ -89,7 +89,7 @@ export class Replayer {
     [this.#upload, this.#seq, this.#time] = [after, seq, event.time];
     if (event.type === 'planned') this.#checkPlan(seq, event, before);
     if (event.type === 'requested' || event.type === 'prepared') {
-      this.#supposition.observe(after.context);
+      this.#whatIf.observe(after.context);
     }
     return true;
   }
@@ -106,21 +106,21 @@ export class Replayer {
       divergence: this.#divergence,
       unchecked: [...this.#unchecked].map(([policy, decisions]) => ({ policy, decisions })),
       state: this.#upload.state,
-      standing: standingOf(this.#upload, this.#seq, this.#time),
-      whatIf: this.#halted ? null : this.#supposition.result(this.#upload.context),
+      standing: replayStateOf(this.#upload, this.#seq, this.#time),
+      whatIf: this.#halted ? null : this.#whatIf.result(this.#upload.context),
     };
   }
 
   #step(recorded: RecordedEvent): MachineSnapshot | undefined {
     const { seq, event } = recorded;
-    let obstacle: string | undefined;
+    let problem: string | undefined;
     try {
-      obstacle = impossibility(this.#upload, this.#seq, recorded);
-      if (obstacle === undefined) return step(this.#upload, event);
+      problem = findEventProblem(this.#upload, this.#seq, recorded);
+      if (problem === undefined) return step(this.#upload, event);
     } catch (error) {
-      obstacle = `the chart rejects it (${messageOf(error)})`;
+      problem = `the chart rejects it (${messageOf(error)})`;
     }
-    const message = `No upload could have recorded this "${event.type}" event here: ${obstacle}.`;
+    const message = `No upload could have recorded this "${event.type}" event here: ${problem}.`;
     this.#diverge({ seq, kind: 'event', message, recorded: event, replayed: null });
     return undefined;
   }
@@ -137,7 +137,7 @@ export class Replayer {
     const policy = this.#policies.find((known) => known?.name === name);
     if (policy) this.#checkDecision(seq, planned, policy);
     else this.#unchecked.set(name, (this.#unchecked.get(name) ?? 0) + 1);
-    this.#supposition.reconsider(seq, planned, policy);
+    this.#whatIf.recompute(seq, planned, policy);
   }
 
   #checkDecision(seq: number, planned: Planned, policy: PlacementPolicy): void {

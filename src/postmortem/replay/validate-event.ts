@@ -12,7 +12,7 @@ const MAX_OPEN_PER_SHARE = 32;
  * Returns the reason why no real upload could have recorded this event next, or undefined. The
  * state machine trusts its events and ignores unexpected ones, so a replay must check them first.
  */
-export function impossibility(
+export function findEventProblem(
   { state, context }: MachineSnapshot,
   lastSeq: number,
   { seq, event }: RecordedEvent,
@@ -29,7 +29,7 @@ export function impossibility(
     case 'planned':
       return state === 'place' ? undefined : `the upload was in "${state}"`;
     case 'asked':
-      return impossibleRequests(context, event.requests);
+      return findRequestProblem(context, event.requests);
     case 'answered': {
       const sent = context.open.find(({ request }) => request === event.request);
       return sent?.server === event.server && sent.op === event.op
@@ -41,12 +41,12 @@ export function impossibility(
   }
 }
 
-function impossibleRequests(
+function findRequestProblem(
   { servers, terms, open, lastRequest }: UploadContext,
   requests: readonly SentRequest[],
 ): string | undefined {
-  const mostOpen = MAX_OPEN_PER_SERVER * servers.length + MAX_OPEN_PER_SHARE * terms.total;
-  if (open.length + requests.length > mostOpen) return 'too many requests are open';
+  const maxOpen = MAX_OPEN_PER_SERVER * servers.length + MAX_OPEN_PER_SHARE * terms.total;
+  if (open.length + requests.length > maxOpen) return 'too many requests are open';
   for (const [index, sent] of requests.entries()) {
     if (sent.request !== lastRequest + index + 1) return 'its requests are numbered out of turn';
     if (!servers.some(({ id }) => id === sent.server)) return 'it asks an unknown server';

@@ -52,7 +52,7 @@ export class WhatIfRunner {
   readonly #changes: ChangedDecision[] = [];
   #changed = 0;
   #usesOtherPolicy = false;
-  #fork: ChangedDecision | undefined;
+  #firstDeparture: ChangedDecision | undefined;
 
   constructor({ happy, without = [], policy }: ReplayOptions) {
     this.#happy = happy;
@@ -70,13 +70,13 @@ export class WhatIfRunner {
   }
 
   /** Recomputes one decision. `own` is the policy that made it, if that is available. */
-  reconsider(seq: number, planned: Planned, own: PlacementPolicy | undefined): void {
+  recompute(seq: number, planned: Planned, own: PlacementPolicy | undefined): void {
     this.#usesOtherPolicy ||= this.#policy !== undefined && this.#policy !== own;
-    if (this.#suppositions().length === 0) return;
+    if (this.#assumptions().length === 0) return;
     const recorded = planned.decision;
     const supposed = decide(this.#alter(planned.input), this.#policy ?? own ?? defaultPolicy);
-    const added = lacking(supposed.uploads, recorded.uploads);
-    const dropped = lacking(recorded.uploads, supposed.uploads);
+    const added = uploadsNotIn(supposed.uploads, recorded.uploads);
+    const dropped = uploadsNotIn(recorded.uploads, supposed.uploads);
     const sendsOthers = added.length + dropped.length > 0;
     const sameVerdict =
       supposed.shortfall === recorded.shortfall && supposed.happiness === recorded.happiness;
@@ -85,13 +85,13 @@ export class WhatIfRunner {
     const change = { seq, recorded, supposed, added, dropped };
     if (++this.#changed <= MAX_CHANGES_KEPT) this.#changes.push(change);
     const [wasGood, isGood] = [recorded.shortfall === null, supposed.shortfall === null];
-    if (wasGood !== isGood || (isGood && sendsOthers)) this.#fork ??= change;
+    if (wasGood !== isGood || (isGood && sendsOthers)) this.#firstDeparture ??= change;
   }
 
   /** Returns null if the options ask no what-if question. */
   result(context: UploadContext): WhatIf | null {
-    const suppositions = this.#suppositions();
-    if (suppositions.length === 0) return null;
+    const assumptions = this.#assumptions();
+    if (assumptions.length === 0) return null;
     if (this.#unseen.size > 0) {
       const known = context.servers.map(({ id }) => id).join(', ') || 'none';
       const problem = `this upload never knew ${formatList([...this.#unseen])}. Its servers: ${known}.`;
@@ -99,16 +99,16 @@ export class WhatIfRunner {
     }
     const layout = placementInput(context);
     return {
-      supposing: suppositions.join(', '),
+      supposing: assumptions.join(', '),
       changed: this.#changed,
       changes: [...this.#changes],
       confirmed: { recorded: judge(layout), supposed: judge(this.#alter(layout)) },
-      recordEndsAt: this.#fork?.seq ?? null,
-      caveat: caveatOf(this.#fork),
+      recordEndsAt: this.#firstDeparture?.seq ?? null,
+      caveat: caveatOf(this.#firstDeparture),
     };
   }
 
-  #suppositions(): string[] {
+  #assumptions(): string[] {
     return [
       ...(this.#happy === undefined ? [] : [`happy ${this.#happy}`]),
       ...(this.#without.length === 0 ? [] : [`without ${formatList(this.#without)}`]),
@@ -123,25 +123,28 @@ export class WhatIfRunner {
 }
 
 /** The uploads that are not in `from`. */
-export function lacking(uploads: readonly Placement[], from: readonly Placement[]): Placement[] {
+export function uploadsNotIn(
+  uploads: readonly Placement[],
+  from: readonly Placement[],
+): Placement[] {
   const keyOf = ({ server, share }: Placement): string => `${share} ${server}`;
   const present = new Set(from.map(keyOf));
   return uploads.filter((upload) => !present.has(keyOf(upload)));
 }
 
-function caveatOf(fork: ChangedDecision | undefined): string {
-  if (!fork) {
+function caveatOf(departure: ChangedDecision | undefined): string {
+  if (!departure) {
     return (
       'Every decision leads to the same requests, so the record holds to its last event. ' +
       'It says nothing of servers that were never asked.'
     );
   }
   const course =
-    fork.supposed.shortfall === null
+    departure.supposed.shortfall === null
       ? 'followed a plan that it never followed'
       : 'asked further servers, waited or given up';
   return (
-    `The record ends at event ${fork.seq}: the upload would have ${course}, and nobody knows how ` +
+    `The record ends at event ${departure.seq}: the upload would have ${course}, and nobody knows how ` +
     'a server would have answered a request that was never sent. Later decisions rest on what ' +
     'the real upload went on to see.'
   );

@@ -3,10 +3,10 @@ import type { Traffic } from './lane-recorder.js';
 import { markup, type Markup } from './markup.js';
 import type { KeyEvent } from './key-events.js';
 import type { SpanKind } from './report-data.js';
-import type { Story } from './timeline.js';
+import type { Report } from './build-report.js';
 
 /** The list shows at most this many key events from the start, and as many from the end. */
-const MOMENTS_AT_EACH_END = 100;
+const MAX_KEY_EVENTS_PER_END = 100;
 
 const LANE_KEYS = [
   ['write', 'share data'],
@@ -27,7 +27,7 @@ const CELL_KEYS = [
 ] as const;
 
 /** The section that the page's script fills with the timeline and the share matrix. */
-export function boardSection({ data }: Story): Markup {
+export function timelineSection({ data }: Report): Markup {
   const button = (action: string, name: string, face: string): Markup =>
     markup`<button data-action="${action}" title="${name}" aria-label="${name}">${face}</button>`;
   return markup`<noscript><p class="card">The timeline and the matrix need JavaScript.</p></noscript>
@@ -49,7 +49,7 @@ export function boardSection({ data }: Story): Markup {
   ]}<button data-action="even" title="Space the events evenly (E)" aria-pressed="false">By event</button></div>
 </div>
 <div class="scroller"><div class="stage">
-<table id="board"></table>
+<table id="timeline"></table>
 <div id="scrubber" role="slider" tabindex="0" aria-label="Event" aria-valuemin="1" aria-valuemax="${data.times.length}"><div id="cursor"></div></div>
 </div></div>
 <div class="legend">
@@ -59,16 +59,16 @@ export function boardSection({ data }: Story): Markup {
 </section>`;
 }
 
-export function momentSection({ moments }: Story): Markup {
+export function keyEventSection({ keyEvents }: Report): Markup {
   const item = ({ index, tone, text }: KeyEvent): Markup =>
     markup`<li class="${tone}"><a href="#${index + 1}"><span>${index + 1}</span><span>${text}</span></a></li>`;
-  const first = moments.slice(0, MOMENTS_AT_EACH_END);
-  const last = moments.slice(MOMENTS_AT_EACH_END).slice(-MOMENTS_AT_EACH_END);
-  const omitted = moments.length - first.length - last.length;
+  const first = keyEvents.slice(0, MAX_KEY_EVENTS_PER_END);
+  const last = keyEvents.slice(MAX_KEY_EVENTS_PER_END).slice(-MAX_KEY_EVENTS_PER_END);
+  const omitted = keyEvents.length - first.length - last.length;
   const omission = markup`<li class="hint">${pluralize(omitted, 'more moment')}: step to them with N and P.</li>`;
   return markup`<div class="pair">
 <section class="card"><h2>What happened</h2>
-<ol id="moments">${first.map(item)}${omitted > 0 && omission}${last.map(item)}</ol>
+<ol id="key-events">${first.map(item)}${omitted > 0 && omission}${last.map(item)}</ol>
 </section>
 <section class="card scripted"><h2>Events <span class="hint">← → step · Shift by 10 · N P notable · + − or Ctrl and the wheel zoom</span></h2>
 <ol id="events"></ol>
@@ -76,7 +76,7 @@ export function momentSection({ moments }: Story): Markup {
 </div>`;
 }
 
-export function serverSection({ traffic }: Story): Markup {
+export function serverSection({ traffic }: Report): Markup {
   const titles = ['Requests', 'Refused', 'Failed', 'Unanswered', 'Median latency', 'Share data'];
   return markup`<section class="card"><h2>Servers</h2>
 <div class="scroller"><table id="servers">
@@ -87,7 +87,7 @@ export function serverSection({ traffic }: Story): Markup {
 }
 
 function serverRow(traffic: Traffic): Markup {
-  const { server, kind, spans, requests, bytes, latenciesMs, lastTrouble } = traffic;
+  const { server, kind, spans, requests, bytes, latenciesMs, lastError: lastTrouble } = traffic;
   const tally = (wanted: SpanKind): number => spans.filter((span) => span[2] === wanted).length;
   const medianMs = latenciesMs.toSorted((a, b) => a - b)[latenciesMs.length >> 1];
   const numbers = [

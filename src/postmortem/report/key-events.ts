@@ -4,7 +4,7 @@ import type { Placement } from '../../placement/layout.js';
 import { describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import type { LogEntry } from '../audit/log-entry.js';
 import { onOneLine } from '../plain-text.js';
-import { lacking } from '../replay/what-if.js';
+import { uploadsNotIn } from '../replay/what-if.js';
 import type { SpanKind } from './report-data.js';
 
 /** An important event of an upload, such as a failure or a new plan. Its text is untrusted. */
@@ -14,9 +14,9 @@ export interface KeyEvent {
   readonly text: string;
 }
 
-type Telling = readonly [tone: KeyEvent['tone'], text: string];
+type KeyEventText = readonly [tone: KeyEvent['tone'], text: string];
 
-const ENDINGS: Partial<Record<LogEntry['state'], Telling>> = {
+const ENDINGS: Partial<Record<LogEntry['state'], KeyEventText>> = {
   succeed: ['good', 'Succeeded.'],
   fail: ['bad', 'Failed.'],
   cancel: ['plain', 'Cancelled.'],
@@ -24,30 +24,30 @@ const ENDINGS: Partial<Record<LogEntry['state'], Telling>> = {
 };
 
 /** Selects the key events from the log entries, leaving out repeats. */
-export class MomentFinder {
-  readonly moments: KeyEvent[] = [];
+export class KeyEventFinder {
+  readonly keyEvents: KeyEvent[] = [];
   /** The status of each server's last failure. A successful write clears it. */
-  readonly #troubles = new Map<string, string>();
+  readonly #lastFailures = new Map<string, string>();
   #plan: readonly Placement[] | undefined;
   #verdict = '';
   #time = 0;
 
   observe(index: number, entry: LogEntry, span: SpanKind | undefined): void {
     const ending = entry.state === entry.previousState ? undefined : ENDINGS[entry.state];
-    for (const telling of [this.#tell(entry, span), ending]) {
-      if (telling) this.moments.push({ index, tone: telling[0], text: telling[1] });
+    for (const keyEvent of [this.#describe(entry, span), ending]) {
+      if (keyEvent) this.keyEvents.push({ index, tone: keyEvent[0], text: keyEvent[1] });
     }
     this.#time = entry.time;
   }
 
-  #tell(entry: LogEntry, span: SpanKind | undefined): Telling | undefined {
+  #describe(entry: LogEntry, span: SpanKind | undefined): KeyEventText | undefined {
     switch (entry.type) {
       case 'answered': {
         const { server, op, status } = entry;
-        if (span === 'write') this.#troubles.delete(server);
+        if (span === 'write') this.#lastFailures.delete(server);
         if (span !== 'error' && span !== 'refusal') return undefined;
-        if (this.#troubles.get(server) === status) return undefined;
-        this.#troubles.set(server, status);
+        if (this.#lastFailures.get(server) === status) return undefined;
+        this.#lastFailures.set(server, status);
         const tone = span === 'refusal' ? 'warn' : 'bad';
         if (entry.status !== 'ok') return [tone, `${server} failed to ${op}: ${entry.message}`];
         return [
@@ -56,7 +56,7 @@ export class MomentFinder {
         ];
       }
       case 'planned':
-        return this.#tellPlan(entry);
+        return this.#describePlan(entry);
       case 'faulted':
         return ['bad', onOneLine(entry.problem.message)];
       case 'resumed': {
@@ -70,7 +70,7 @@ export class MomentFinder {
     }
   }
 
-  #tellPlan({ decision }: Planned): Telling | undefined {
+  #describePlan({ decision }: Planned): KeyEventText | undefined {
     const { uploads, happiness, shortfall } = decision;
     const isNewVerdict = describeVerdict(decision) !== this.#verdict;
     this.#verdict = describeVerdict(decision);
@@ -86,7 +86,7 @@ export class MomentFinder {
         `Planned to send ${pluralize(uploads.length, 'share')}, for happiness ${happiness}.`,
       ];
     }
-    const added = lacking(uploads, earlier);
+    const added = uploadsNotIn(uploads, earlier);
     if (added.length === 0 && !isNewVerdict) return undefined;
     const change = added.length === 0 ? '' : `: share ${describeUploads(added)}`;
     return ['plain', `Planned again, for happiness ${happiness}${change}.`];

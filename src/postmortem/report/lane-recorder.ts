@@ -1,19 +1,19 @@
 import type { Answered, SentRequest } from '../../machine/events.js';
 import type { LogEntry } from '../audit/log-entry.js';
-import type { Span, SpanKind } from './report-data.js';
+import type { RequestSpan, SpanKind } from './report-data.js';
 
 /** One server's requests in an upload, and what they add up to. */
 export interface Traffic {
   readonly server: string;
   readonly kind: string;
-  readonly spans: Span[];
+  readonly spans: RequestSpan[];
   requests: number;
   bytes: number;
   /**
    * The latencies of successful requests. Writes and reads are left out, since they vary in length.
    */
   readonly latenciesMs: number[];
-  lastTrouble: string | null;
+  lastError: string | null;
 }
 
 /** Pairs requests with their answers, server by server. */
@@ -27,48 +27,48 @@ export class LaneRecorder {
     if (entry.type === 'prepared') {
       for (const { id, kind } of entry.servers) this.#kinds.set(id, kind);
       // A server that an earlier upload found offline is never asked, but still gets a lane.
-      for (const { id, silentUntil } of entry.servers) if (silentUntil) this.#of(id);
+      for (const { id, silentUntil } of entry.servers) if (silentUntil) this.#trafficOf(id);
     }
     if (entry.type === 'asked') for (const sent of entry.requests) this.#ask(index, sent);
-    if (entry.type === 'resumed') this.#cut(index - 1, 'lost');
+    if (entry.type === 'resumed') this.#closeOpenSpans(index - 1, 'lost');
     return entry.type === 'answered' ? this.#answer(index, entry) : undefined;
   }
 
   /** Closes the open spans, and returns each server's traffic, sorted by name. */
   finish(lastIndex: number, running: boolean): Traffic[] {
-    this.#cut(lastIndex, running ? 'open' : 'lost');
+    this.#closeOpenSpans(lastIndex, running ? 'open' : 'lost');
     const { compare } = new Intl.Collator('en', { numeric: true });
     return [...this.#traffic.values()].sort((a, b) => compare(a.server, b.server));
   }
 
   #ask(from: number, { request, server }: SentRequest): void {
     this.#open.set(request, { server, from });
-    this.#of(server).requests++;
+    this.#trafficOf(server).requests++;
   }
 
   #answer(index: number, answer: Answered): SpanKind {
-    const traffic = this.#of(answer.server);
+    const traffic = this.#trafficOf(answer.server);
     const kind = kindOf(answer);
     traffic.spans.push([this.#open.get(answer.request)?.from ?? index, index, kind]);
     this.#open.delete(answer.request);
     if (answer.status !== 'ok') {
-      if (kind !== 'abandoned') traffic.lastTrouble = answer.message;
+      if (kind !== 'abandoned') traffic.lastError = answer.message;
     } else if ('bytes' in answer) traffic.bytes += answer.bytes;
     else traffic.latenciesMs.push(answer.latencyMs);
     return kind;
   }
 
-  #cut(to: number, kind: SpanKind): void {
+  #closeOpenSpans(to: number, kind: SpanKind): void {
     for (const { server, from } of this.#open.values()) {
-      this.#of(server).spans.push([from, to, kind]);
+      this.#trafficOf(server).spans.push([from, to, kind]);
     }
     this.#open.clear();
   }
 
-  #of(server: string): Traffic {
+  #trafficOf(server: string): Traffic {
     const traffic = this.#traffic.get(server) ?? {
       ...{ server, kind: this.#kinds.get(server) ?? '', spans: [] },
-      ...{ requests: 0, bytes: 0, latenciesMs: [], lastTrouble: null },
+      ...{ requests: 0, bytes: 0, latenciesMs: [], lastError: null },
     };
     this.#traffic.set(server, traffic);
     return traffic;

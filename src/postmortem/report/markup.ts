@@ -22,7 +22,7 @@ export function markup(parts: TemplateStringsArray, ...values: Content[]): Marku
 }
 
 /** Marks the report's own script or style as safe. The build checks both for closing tags. */
-export function ownCode(source: string): Markup {
+export function trustedCode(source: string): Markup {
   return new Markup(source);
 }
 

@@ -4,21 +4,21 @@ import { isReachable, liveReservations, type ServerView } from '../../machine/se
 import { maximumMatching } from '../../placement/happiness.js';
 import type { Placement } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
-import type { Cell, Row, Track } from './report-data.js';
+import type { Cell, ShareRow, Track } from './report-data.js';
 
-const DEPARTED: Row = { condition: 'left the grid', cells: [] };
+const DEPARTED: ShareRow = { condition: 'left the grid', cells: [] };
 
 /** Records each change to the servers-by-shares matrix, and to its maximum matching. */
 export class MatrixRecorder {
-  readonly #rows = new Map<string, TrackMaker<Row>>();
-  readonly #matchings = new TrackMaker<readonly Placement[]>();
+  readonly #rows = new Map<string, TrackBuilder<ShareRow>>();
+  readonly #matchings = new TrackBuilder<readonly Placement[]>();
   #last = INITIAL_CONTEXT;
 
   get matchings(): Track<readonly Placement[]> {
     return this.#matchings.track;
   }
 
-  rowsOf(server: string): Track<Row> {
+  rowsOf(server: string): Track<ShareRow> {
     return this.#rows.get(server)?.track ?? [];
   }
 
@@ -28,14 +28,14 @@ export class MatrixRecorder {
     const { servers, plan, corrupt, ending } = (this.#last = context);
     const isNewPlan = plan !== last.plan || corrupt !== last.corrupt || ending !== last.ending;
     let mayMatchAnew = servers.length !== last.servers.length;
-    for (const [place, server] of servers.entries()) {
-      const earlier = last.servers[place];
+    for (const [position, server] of servers.entries()) {
+      const earlier = last.servers[position];
       if (server === earlier && !isNewPlan) continue;
       this.#setRow(server.id, index, rowOf(context, server));
       mayMatchAnew ||= server.holds !== earlier?.holds || counts(server) !== counts(earlier);
     }
-    for (const [place, { id }] of last.servers.entries()) {
-      const isGone = servers[place]?.id !== id && !servers.some((server) => server.id === id);
+    for (const [position, { id }] of last.servers.entries()) {
+      const isGone = servers[position]?.id !== id && !servers.some((server) => server.id === id);
       if (isGone) this.#setRow(id, index, DEPARTED);
     }
     if (!mayMatchAnew) return;
@@ -43,14 +43,14 @@ export class MatrixRecorder {
     this.#matchings.set(index, maximumMatching(holders));
   }
 
-  #setRow(server: string, index: number, row: Row): void {
-    const rows = this.#rows.get(server) ?? new TrackMaker();
+  #setRow(server: string, index: number, row: ShareRow): void {
+    const rows = this.#rows.get(server) ?? new TrackBuilder();
     this.#rows.set(server, rows);
     rows.set(index, row);
   }
 }
 
-class TrackMaker<Value> {
+class TrackBuilder<Value> {
   readonly track: [number, Value][] = [];
   #lastJson = '';
 
@@ -65,7 +65,7 @@ function counts(server: ServerView): boolean {
   return isReachable(server) && !server.draining;
 }
 
-function rowOf(context: UploadContext, server: ServerView): Row {
+function rowOf(context: UploadContext, server: ServerView): ShareRow {
   const [line] = serverLines({ ...context, servers: [server] });
   return {
     condition: line?.condition ?? (server.faults > 0 ? 'in doubt' : 'not heard'),

@@ -28,17 +28,17 @@ export interface Lane {
   readonly server: string;
   readonly kind: string;
   /** In the order of their ends. */
-  readonly spans: readonly Span[];
-  readonly rows: Track<Row>;
+  readonly spans: readonly RequestSpan[];
+  readonly rows: Track<ShareRow>;
 }
 
 /** A request, from its `asked` event to its answer, or to the last event of its process. */
-export type Span = readonly [from: number, to: number, kind: SpanKind];
+export type RequestSpan = readonly [from: number, to: number, kind: SpanKind];
 
 export type SpanKind = 'query' | 'write' | 'abandoned' | 'open' | 'lost' | 'refusal' | 'error';
 
 /** A server's row of the matrix. */
-export interface Row {
+export interface ShareRow {
   readonly condition: string;
   readonly message?: string;
   readonly cells: readonly Cell[];

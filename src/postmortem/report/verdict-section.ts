@@ -2,7 +2,7 @@ import { pluralize, formatBytes, formatDuration, formatTime } from '../../base/f
 import type { Explanation } from '../explain/explanation.js';
 import { markup, type Markup } from './markup.js';
 import type { KeyEvent } from './key-events.js';
-import type { Story } from './timeline.js';
+import type { Report } from './build-report.js';
 
 interface Headline {
   readonly title: string;
@@ -19,16 +19,16 @@ const HEADLINES: Record<Explanation['verdict'], Headline> = {
   running: { title: 'Still running', tone: 'plain' },
 };
 
-export function headlineOf({ explanation }: Story): Headline {
+export function headlineOf({ explanation }: Report): Headline {
   return explanation ? HEADLINES[explanation.verdict] : { title: 'No verdict', tone: 'plain' };
 }
 
 /** The report's header: the outcome, its cause and the remedy. It needs no script. */
-export function verdictSection(story: Story): Markup {
-  const { id, anonymized, request, data } = story;
-  const { title, tone } = headlineOf(story);
-  const answers = answersOf(story).map(([term, text]) => markup`<dt>${term}</dt><dd>${text}</dd>`);
-  const figures = figuresOf(story).map(
+export function verdictSection(report: Report): Markup {
+  const { id, anonymized, request, data } = report;
+  const { title, tone } = headlineOf(report);
+  const answers = answersOf(report).map(([term, text]) => markup`<dt>${term}</dt><dd>${text}</dd>`);
+  const figures = figuresOf(report).map(
     ([term, value, note]) =>
       markup`<div><dt>${term}</dt><dd><b>${value}</b><span>${note}</span></dd></div>`,
   );
@@ -42,7 +42,7 @@ export function verdictSection(story: Story): Markup {
 </header>`;
 }
 
-function answersOf({ explanation, replay, request }: Story): (readonly [string, string])[] {
+function answersOf({ explanation, replay, request }: Report): (readonly [string, string])[] {
   const { divergence, events, standing } = replay;
   const answers: [string, string][] = [];
   if (explanation?.verdict === 'succeeded') {
@@ -70,7 +70,7 @@ function figuresOf({
   replay,
   traffic,
   data,
-}: Story): (readonly [string, string, string])[] {
+}: Report): (readonly [string, string, string])[] {
   const { needed = 1, happy = 1, total = 1 } = request?.terms ?? {};
   const { happiness, size } = replay.standing;
   const { times, gaps } = data;

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import type { PlacementPolicy } from '../../placement/layout.js';
 import type { Recording } from '../recording.js';
-import { boardSection, momentSection, serverSection } from './detail-sections.js';
-import { embeddedJson, markup, ownCode } from './markup.js';
+import { timelineSection, keyEventSection, serverSection } from './detail-sections.js';
+import { embeddedJson, markup, trustedCode } from './markup.js';
 import { PAGE_SCRIPT, PAGE_STYLE } from './page.generated.js';
-import { readStory } from './timeline.js';
+import { buildReport } from './build-report.js';
 import { headlineOf, verdictSection } from './verdict-section.js';
 
 /**
@@ -12,7 +12,7 @@ import { headlineOf, verdictSection } from './verdict-section.js';
  * scripts.
  */
 export async function writeReport(recording: Recording, policy?: PlacementPolicy): Promise<string> {
-  const story = await readStory(recording, policy);
+  const report = await buildReport(recording, policy);
   const security = [
     "default-src 'none'; base-uri 'none'; form-action 'none'; img-src data:",
     `script-src ${hashOf(PAGE_SCRIPT)}; style-src ${hashOf(PAGE_STYLE)}`,
@@ -24,18 +24,18 @@ export async function writeReport(recording: Recording, policy?: PlacementPolicy
 <meta http-equiv="Content-Security-Policy" content="${security}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
-<title>${headlineOf(story).title}: ${story.request?.label ?? story.id} · Waybill</title>
-<style>${ownCode(PAGE_STYLE)}</style>
+<title>${headlineOf(report).title}: ${report.request?.label ?? report.id} · Waybill</title>
+<style>${trustedCode(PAGE_STYLE)}</style>
 </head>
 <body>
-${verdictSection(story)}
+${verdictSection(report)}
 <main>
-${boardSection(story)}
-${momentSection(story)}
-${serverSection(story)}
+${timelineSection(report)}
+${keyEventSection(report)}
+${serverSection(report)}
 </main>
-<script type="application/json" id="data">${embeddedJson(story.data)}</script>
-<script>${ownCode(PAGE_SCRIPT)}</script>
+<script type="application/json" id="data">${embeddedJson(report.data)}</script>
+<script>${trustedCode(PAGE_SCRIPT)}</script>
 </body>
 </html>
 `.toString();

@@ -4,7 +4,7 @@ import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { abandoned } from '../request-errors.js';
 import { HttpExchange } from './http-exchange.js';
 import {
-  ADDRESS_ATTEMPT_MS,
+  ADDRESS_ATTEMPT_TIMEOUT_MS,
   closedConnections,
   contentLengthOf,
   type HttpReply,
@@ -42,7 +42,7 @@ export class HttpClient {
       maxSockets: maxConnections,
       timeout: idleMs,
       noDelay: true,
-      autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_MS,
+      autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_TIMEOUT_MS,
     };
     this.#origin = origin;
     if (keyHash) this.#agent = new PinnedAgent(options, keyHash);
@@ -51,7 +51,7 @@ export class HttpClient {
 
   /** Sends one request, once. Any status counts as a reply, and no redirect is followed. */
   async send(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
-    this.checkWanted(signal);
+    this.throwIfUnusable(signal);
     const agent = this.#agent;
     const { host, port, secure } = this.#origin;
     const { method, path } = request;
@@ -78,7 +78,7 @@ export class HttpClient {
   }
 
   /** Throws if the signal has aborted or the client is closed. */
-  checkWanted(signal: AbortSignal): void {
+  throwIfUnusable(signal: AbortSignal): void {
     if (signal.aborted) throw abandoned(signal);
     if (this.#scope.signal.aborted) throw closedConnections();
   }

@@ -2,7 +2,7 @@ import { systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
 /** How long to try each address of a host. Node's default, 250 ms, is too short on a slow link. */
-export const ADDRESS_ATTEMPT_MS = 2000;
+export const ADDRESS_ATTEMPT_TIMEOUT_MS = 2000;
 
 /** A request body that is produced while it is sent. */
 export interface StreamedBody {

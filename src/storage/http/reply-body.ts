@@ -1,7 +1,7 @@
 import { type HttpRequest, isSuccess } from './http-message.js';
 
 /** The most bytes that are read of an error reply. */
-const MAX_REFUSAL_BYTES = 16 * 1024;
+const MAX_ERROR_BODY_BYTES = 16 * 1024;
 const PREALLOCATED_BYTES = 16 * 2 ** 20;
 const SMALL_BYTES = 4096;
 
@@ -15,7 +15,7 @@ export class ReplyBody {
   #length = 0;
 
   constructor(status: number, { maxReplyBytes }: HttpRequest) {
-    this.#maxBytes = isSuccess(status) ? maxReplyBytes : MAX_REFUSAL_BYTES;
+    this.#maxBytes = isSuccess(status) ? maxReplyBytes : MAX_ERROR_BODY_BYTES;
   }
 
   /** Appends as much of a chunk as the limit allows. Returns whether all of it fitted. */

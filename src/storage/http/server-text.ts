@@ -1,6 +1,6 @@
 import { toBase32 } from '../../format/base32.js';
 
-const QUOTED_CHARACTERS = 120;
+const MAX_QUOTED_CHARACTERS = 120;
 /** Any run of this many characters of a secret is hidden, since a server may echo only a part. */
 const MIN_HIDDEN_CHARACTERS = 8;
 
@@ -10,11 +10,11 @@ export type Secret = string | Uint8Array;
 /** Makes a server's text safe for an error message: one short line, with the secrets hidden. */
 export function quoteServerText(text: string | Uint8Array, secrets: readonly Secret[]): string {
   const line = (typeof text === 'string' ? text : textOf(text))
-    .slice(0, 16 * QUOTED_CHARACTERS)
+    .slice(0, 16 * MAX_QUOTED_CHARACTERS)
     .replace(/[\p{C}\s]+/gu, ' ')
     .trim();
-  const shown = hide(line, secrets.flatMap(spellingsOf));
-  return shown.length > QUOTED_CHARACTERS ? `${shown.slice(0, QUOTED_CHARACTERS)}…` : shown;
+  const shown = redact(line, secrets.flatMap(encodingsOf));
+  return shown.length > MAX_QUOTED_CHARACTERS ? `${shown.slice(0, MAX_QUOTED_CHARACTERS)}…` : shown;
 }
 
 /** Bytes that are not UTF-8 are not quoted at all, because they may be a raw secret. */
@@ -26,7 +26,7 @@ function textOf(bytes: Uint8Array): string {
   }
 }
 
-function spellingsOf(secret: Secret): string[] {
+function encodingsOf(secret: Secret): string[] {
   const bytes = Buffer.from(secret);
   const texts = [bytes.toString('base64'), ...(typeof secret === 'string' ? [secret] : [])];
   return [
@@ -50,13 +50,13 @@ function asInPython(byte: number): string {
   );
 }
 
-function hide(line: string, spellings: readonly string[]): string {
+function redact(line: string, encodings: readonly string[]): string {
   const folded = foldCase(line);
   const hidden = new Uint8Array(line.length);
-  for (const spelling of spellings.map(foldCase)) {
-    const width = Math.min(MIN_HIDDEN_CHARACTERS, spelling.length);
+  for (const encoding of encodings.map(foldCase)) {
+    const width = Math.min(MIN_HIDDEN_CHARACTERS, encoding.length);
     for (let at = 0; at + width <= folded.length; at++) {
-      if (spelling.includes(folded.slice(at, at + width))) hidden.fill(1, at, at + width);
+      if (encoding.includes(folded.slice(at, at + width))) hidden.fill(1, at, at + width);
     }
   }
   return line

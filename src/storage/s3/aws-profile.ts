@@ -2,6 +2,7 @@ import { createReadStream } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { detectEncoding } from '../../base/text-encoding.js';
 import { resourceLimitError, systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
@@ -53,7 +54,7 @@ async function readText(path: string): Promise<string> {
   if (bytes.length > MAX_FILE_BYTES) {
     throw new StorageError('permanent', `${path} is too long to hold AWS profiles. Check it.`);
   }
-  return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
+  return new TextDecoder(detectEncoding(bytes)).decode(bytes);
 }
 
 /** Collects the settings of every section of an INI file that has one of these titles. */

@@ -9,7 +9,7 @@ import {
   readPages,
   UPLOADS,
 } from './listings.js';
-import type { CheckedBody, S3Client, S3Request, S3Result } from './s3-client.js';
+import type { ChecksummedBody, S3Client, S3Request, S3Result } from './s3-client.js';
 import { escapeXml, readRoot } from './xml-reply.js';
 
 /** The error codes for an unknown multipart upload. Some servers use `NoSuchKey`. */
@@ -55,9 +55,9 @@ export class Bucket {
     return { value: objects, httpStatus };
   }
 
-  async putObject(path: string, body: CheckedBody | '', call: Call): Promise<number> {
+  async putObject(path: string, body: ChecksummedBody | '', call: Call): Promise<number> {
     const request = { purpose: 'store an object', method: 'PUT', headers: BINARY, body } as const;
-    return confirmed(await this.#send(path, request, call));
+    return requireEtag(await this.#send(path, request, call));
   }
 
   /** Reads a range, stopping at the object's end. */
@@ -73,7 +73,7 @@ export class Bucket {
       },
       call,
     );
-    const value = reply.refused ? new Uint8Array() : bytesInRange(reply, range);
+    const value = reply.isExpectedError ? new Uint8Array() : bytesInRange(reply, range);
     return { value, httpStatus: reply.status };
   }
 
@@ -103,13 +103,16 @@ export class Bucket {
   async putPart(
     upload: MultipartUpload,
     number: number,
-    body: CheckedBody,
+    body: ChecksummedBody,
     call: Call,
   ): Promise<S3Result<boolean>> {
     const query = { partNumber: String(number), uploadId: upload.id };
     const request = { purpose: 'store a part', method: 'PUT', query, body } as const;
     const reply = await this.#send(upload.path, { ...request, expected: NO_UPLOAD }, call);
-    return { value: !reply.refused, httpStatus: reply.refused ? reply.status : confirmed(reply) };
+    return {
+      value: !reply.isExpectedError,
+      httpStatus: reply.isExpectedError ? reply.status : requireEtag(reply),
+    };
   }
 
   /** Lists an upload's parts. The value is undefined if the upload no longer exists. */
@@ -134,13 +137,13 @@ export class Bucket {
         ...request,
         headers: XML,
         query: { uploadId: id },
-        body: completion(parts),
+        body: completionXml(parts),
         expected: NO_UPLOAD,
       },
       call,
     );
-    if (!reply.refused) readRoot(reply, 'CompleteMultipartUploadResult');
-    return { value: !reply.refused, httpStatus: reply.status };
+    if (!reply.isExpectedError) readRoot(reply, 'CompleteMultipartUploadResult');
+    return { value: !reply.isExpectedError, httpStatus: reply.status };
   }
 
   async abortUpload({ path, id }: MultipartUpload, call: Call): Promise<void> {
@@ -157,12 +160,12 @@ export class Bucket {
  * Requires an ETag in the reply to a write, because a proxy could answer 200 without storing
  * anything.
  */
-function confirmed({ status, headers }: HttpReply): number {
+function requireEtag({ status, headers }: HttpReply): number {
   if (!headers.etag) throw badReply(status, 'it has no ETag for the bytes that were sent');
   return status;
 }
 
-function completion(parts: readonly ListedPart[]): string {
+function completionXml(parts: readonly ListedPart[]): string {
   const entries = parts.map(
     ({ number, etag }) =>
       `<Part><PartNumber>${number}</PartNumber><ETag>${escapeXml(etag)}</ETag></Part>`,

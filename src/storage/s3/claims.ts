@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import { INCOMING, keyOf } from '../folder/partial-name.js';
 import { sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
@@ -6,7 +7,7 @@ import type { Call, PartialShare } from '../storage-server.js';
 import type { Bucket, MultipartUpload } from './bucket.js';
 import type { S3Result } from './s3-client.js';
 
-const MAX_REMEMBERED = 4096;
+const MAX_CACHED_UPLOADS = 4096;
 const TAG_LENGTH = 24;
 
 /**
@@ -18,7 +19,7 @@ const TAG_LENGTH = 24;
 export class Claims {
   readonly #bucket: Bucket;
   /** Caches our upload of each share, to save a lookup before each part. It may be incomplete. */
-  readonly #remembered = new Map<string, MultipartUpload>();
+  readonly #cache = new LRUCache<string, MultipartUpload>({ max: MAX_CACHED_UPLOADS });
 
   constructor(bucket: Bucket) {
     this.#bucket = bucket;
@@ -31,30 +32,30 @@ export class Claims {
     if ((await this.find(share, call)).value) return false;
     const upload = await this.#bucket.createUpload(sharePath(share), call);
     await this.#bucket.putObject(claimPath(share, tagOf(upload)), '', call);
-    this.#remember(share, upload);
+    this.#updateCache(share, upload);
     return true;
   }
 
   /** Our cached upload of a share. It may no longer exist. */
-  recall(share: PartialShare): MultipartUpload | undefined {
-    return this.#remembered.get(keyOf(share));
+  cached(share: PartialShare): MultipartUpload | undefined {
+    return this.#cache.get(keyOf(share));
   }
 
   /** Looks up our upload of a share in the bucket. */
   async find(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload | undefined>> {
-    const { value: ours, httpStatus } = await this.#survey(share, call);
-    const upload = ours.find(({ id }) => id === this.recall(share)?.id) ?? ours[0];
-    this.#remember(share, upload);
+    const { value: ours, httpStatus } = await this.#listAndClean(share, call);
+    const upload = ours.find(({ id }) => id === this.cached(share)?.id) ?? ours[0];
+    this.#updateCache(share, upload);
     return { value: upload, httpStatus };
   }
 
   /** Aborts every upload of ours. Returns whether there was one. */
   async release(share: PartialShare, call: Call): Promise<S3Result<boolean>> {
-    this.#remember(share, undefined);
-    const { value: ours, httpStatus } = await this.#survey(share, call);
+    this.#updateCache(share, undefined);
+    const { value: ours, httpStatus } = await this.#listAndClean(share, call);
     for (const upload of ours) {
       await this.#bucket.abortUpload(upload, call);
-      await this.#withdraw(share, tagOf(upload), call);
+      await this.#deleteClaim(share, tagOf(upload), call);
     }
     return { value: ours.length > 0, httpStatus };
   }
@@ -62,7 +63,7 @@ export class Claims {
   /**
    * Lists our uploads of a share, and deletes claims and uploads left by crashes and lost replies.
    */
-  async #survey(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload[]>> {
+  async #listAndClean(share: PartialShare, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const start = `${INCOMING}/${share.storageIndex}.${share.share}.`;
     // Claims are listed before uploads, so a claim without an upload is certainly stale.
     const { value: objects } = await this.#bucket.listObjects(start, call);
@@ -77,8 +78,9 @@ export class Claims {
       .filter(({ path, tag }) => path === claimPath(share, tag))
       .map(({ tag }) => tag);
     const [claimed, live] = [new Set(claims.map(({ tag }) => tag)), new Set(uploads.map(tagOf))];
-    for (const tag of ourTags) if (!live.has(tag)) await this.#withdraw(share, tag, call);
-    for (const upload of uploads) if (!claimed.has(tagOf(upload))) await this.#sweep(upload, call);
+    for (const tag of ourTags) if (!live.has(tag)) await this.#deleteClaim(share, tag, call);
+    for (const upload of uploads)
+      if (!claimed.has(tagOf(upload))) await this.#abortIfEmpty(upload, call);
     return { value: uploads.filter((upload) => ourTags.includes(tagOf(upload))), httpStatus };
   }
 
@@ -86,12 +88,12 @@ export class Claims {
    * Aborts an unclaimed upload if it has no parts. Usually a request whose reply was lost began it.
    * If another home was about to claim it, that home only has to begin again.
    */
-  async #sweep(upload: MultipartUpload, call: Call): Promise<void> {
+  async #abortIfEmpty(upload: MultipartUpload, call: Call): Promise<void> {
     const { value: parts } = await this.#bucket.listParts(upload, call);
     if (parts?.length === 0) await this.#bucket.abortUpload(upload, call);
   }
 
-  async #withdraw(share: PartialShare, tag: string, call: Call): Promise<void> {
+  async #deleteClaim(share: PartialShare, tag: string, call: Call): Promise<void> {
     try {
       await this.#bucket.deleteObject(claimPath(share, tag), call);
     } catch (error) {
@@ -100,11 +102,9 @@ export class Claims {
     }
   }
 
-  #remember(share: PartialShare, upload: MultipartUpload | undefined): void {
-    this.#remembered.delete(keyOf(share));
-    if (upload) this.#remembered.set(keyOf(share), upload);
-    const [oldest] = this.#remembered.keys();
-    if (oldest && this.#remembered.size > MAX_REMEMBERED) this.#remembered.delete(oldest);
+  #updateCache(share: PartialShare, upload: MultipartUpload | undefined): void {
+    if (upload) this.#cache.set(keyOf(share), upload);
+    else this.#cache.delete(keyOf(share));
   }
 }
 

@@ -3,7 +3,7 @@ import { StorageError } from '../storage-error.js';
 import { readProfile } from './aws-profile.js';
 
 /** A profile is read again after this long, so that a long upload picks up rotated keys. */
-const FRESH_MS = 10_000;
+const PROFILE_TTL_MS = 10_000;
 
 /** Where to find the credentials. No other place is searched. */
 export interface CredentialOptions {
@@ -34,7 +34,7 @@ export class CredentialSource {
     const { profile } = this.#options;
     if (profile === undefined) return fromEnvironment(this.#options);
     const now = systemClock.now();
-    if (!this.#profile || Math.abs(now - this.#profile.readAt) > FRESH_MS) {
+    if (!this.#profile || Math.abs(now - this.#profile.readAt) > PROFILE_TTL_MS) {
       this.#profile = { keys: fromProfile(profile), readAt: now };
       // A failure is not cached, because it may be transient.
       this.#profile.keys.catch(() => (this.#profile = undefined));
@@ -52,7 +52,7 @@ function fromEnvironment(names: CredentialOptions): Credentials {
         'environment variables with accessKeyEnv and secretKeyEnv.',
     );
   }
-  const read = (name: string) => checked(process.env[name], `The environment variable ${name}`);
+  const read = (name: string) => validKey(process.env[name], `The environment variable ${name}`);
   return {
     accessKeyId: read(accessKeyEnv),
     secretAccessKey: read(secretKeyEnv),
@@ -62,7 +62,7 @@ function fromEnvironment(names: CredentialOptions): Credentials {
 
 async function fromProfile(profile: string): Promise<Credentials> {
   const settings = await readProfile(profile);
-  const read = (key: string) => checked(settings.get(key), `${key} of AWS profile "${profile}"`);
+  const read = (key: string) => validKey(settings.get(key), `${key} of AWS profile "${profile}"`);
   return {
     accessKeyId: read('aws_access_key_id'),
     secretAccessKey: read('aws_secret_access_key'),
@@ -70,7 +70,7 @@ async function fromProfile(profile: string): Promise<Credentials> {
   };
 }
 
-function checked(value: string | undefined, place: string): string {
+function validKey(value: string | undefined, place: string): string {
   const key = value?.trim() ?? '';
   if (/^[ -~]{1,8192}$/.test(key)) return key;
   const flaw = key === '' ? 'is not set' : 'is not one line of ASCII';

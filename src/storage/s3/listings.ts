@@ -75,7 +75,7 @@ export async function readPages<Entry>(
     const query = { ...request.query, ...marker };
     const reply = await client.send({ ...request, method: 'GET', query }, call);
     const httpStatus = reply.status;
-    if (reply.refused) return { value: undefined, httpStatus };
+    if (reply.isExpectedError) return { value: undefined, httpStatus };
 
     const page = readRoot(reply, format.root);
     // Copy the entries, because a substring keeps its whole page in memory.

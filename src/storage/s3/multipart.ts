@@ -4,7 +4,7 @@ import type { Bucket, MultipartUpload } from './bucket.js';
 import type { Claims } from './claims.js';
 import type { ListedPart } from './listings.js';
 import { PartPlan } from './parts.js';
-import type { CheckedBody } from './s3-client.js';
+import type { ChecksummedBody } from './s3-client.js';
 
 /** Writes the shares that take more than one part. */
 export class Multipart {
@@ -30,13 +30,13 @@ export class Multipart {
   async append(
     share: PartialShare,
     number: number,
-    body: CheckedBody,
+    body: ChecksummedBody,
     call: Call,
   ): Promise<Appended> {
-    const upload = this.#claims.recall(share) ?? (await this.#claims.find(share, call)).value;
+    const upload = this.#claims.cached(share) ?? (await this.#claims.find(share, call)).value;
     if (!upload) return { outcome: 'gone' };
     const appended = await this.#send(upload, new PartPlan(share.shareBytes), number, body, call);
-    if (appended.outcome !== 'partial') await this.#tidy(share, appended, call);
+    if (appended.outcome !== 'partial') await this.#cleanUp(share, appended, call);
     return appended;
   }
 
@@ -44,7 +44,7 @@ export class Multipart {
     upload: MultipartUpload,
     plan: PartPlan,
     number: number,
-    body: CheckedBody,
+    body: ChecksummedBody,
     call: Call,
   ): Promise<Appended> {
     const put = await this.#bucket.putPart(upload, number, body, call);
@@ -65,7 +65,7 @@ export class Multipart {
    * Deletes the claim, and any duplicate upload, of a share that is complete or gone. No abort will
    * follow to do it.
    */
-  async #tidy(share: PartialShare, { outcome }: Appended, call: Call): Promise<void> {
+  async #cleanUp(share: PartialShare, { outcome }: Appended, call: Call): Promise<void> {
     try {
       await (outcome === 'complete'
         ? this.#claims.release(share, call)

@@ -9,7 +9,7 @@ const SLAB_BYTES = 128 * 1024;
 const MAX_SLABS = 320;
 
 const spareSlabs: Uint8Array[] = [];
-let lentSlabs = 0;
+let slabsInUse = 0;
 
 /** Buffers the body of one request until it is sent. */
 export interface PartBuffer {
@@ -26,12 +26,12 @@ export interface PartBuffer {
  */
 export async function openPartBuffer(length: number): Promise<PartBuffer> {
   const slabs = Math.ceil(length / SLAB_BYTES);
-  if (lentSlabs + slabs <= MAX_SLABS) return new MemoryPartBuffer(slabs);
+  if (slabsInUse + slabs <= MAX_SLABS) return new MemoryPartBuffer(slabs);
   const path = join(tmpdir(), `waybill-part-${randomUUID()}`);
-  const buffer = new FilePartBuffer(await onDisk(open(path, 'wx+', 0o600)));
+  const buffer = new FilePartBuffer(await withDiskErrors(open(path, 'wx+', 0o600)));
   try {
     // Unlink the file at once, so that a crash cannot leave it behind.
-    await onDisk(unlink(path));
+    await withDiskErrors(unlink(path));
   } catch (error) {
     await buffer.free();
     throw error;
@@ -44,7 +44,7 @@ class MemoryPartBuffer implements PartBuffer {
   #length = 0;
 
   constructor(count: number) {
-    lentSlabs += count;
+    slabsInUse += count;
     this.#slabs = Array.from(
       { length: count },
       () => spareSlabs.pop() ?? new Uint8Array(SLAB_BYTES),
@@ -67,7 +67,7 @@ class MemoryPartBuffer implements PartBuffer {
   }
 
   free(): Promise<void> {
-    lentSlabs -= this.#slabs.length;
+    slabsInUse -= this.#slabs.length;
     spareSlabs.push(...this.#slabs.splice(0));
     return Promise.resolve();
   }
@@ -81,13 +81,13 @@ class FilePartBuffer implements PartBuffer {
   }
 
   add(bytes: Uint8Array): Promise<void> {
-    return onDisk(this.#file.appendFile(bytes));
+    return withDiskErrors(this.#file.appendFile(bytes));
   }
 
   async *chunks(): AsyncGenerator<Uint8Array> {
     const buffer = new Uint8Array(SLAB_BYTES);
     for (let position = 0; ;) {
-      const { bytesRead } = await onDisk(this.#file.read(buffer, 0, SLAB_BYTES, position));
+      const { bytesRead } = await withDiskErrors(this.#file.read(buffer, 0, SLAB_BYTES, position));
       if (bytesRead === 0) return;
       position += bytesRead;
       yield buffer.subarray(0, bytesRead);
@@ -99,7 +99,7 @@ class FilePartBuffer implements PartBuffer {
   }
 }
 
-function onDisk<T>(work: Promise<T>): Promise<T> {
+function withDiskErrors<T>(work: Promise<T>): Promise<T> {
   return work.catch((cause: unknown) => {
     const message =
       `Cannot hold a part of a share in ${tmpdir()} (${systemCodeOf(cause) ?? 'unknown'}). ` +

@@ -6,7 +6,7 @@ import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-message.
 import type { Call } from '../storage-server.js';
 import type { BucketAddress } from './bucket-address.js';
 import type { Credentials, CredentialSource } from './credentials.js';
-import { errorOf, refusalIn } from './s3-errors.js';
+import { toStorageError, parseErrorReply } from './s3-errors.js';
 import { MAX_XML_BYTES } from './xml-reply.js';
 
 /** This is short, because providers close idle connections after differing times. */
@@ -17,12 +17,12 @@ const IDLE_MS = 4000;
  */
 const MAX_CONNECTIONS = 512;
 /** A signature's date has a four-digit year, so a later server time is ignored. */
-const LAST_SIGNABLE_MS = Date.UTC(9000, 0);
+const MAX_SIGNABLE_MS = Date.UTC(9000, 0);
 
 export type Query = Readonly<Record<string, string>>;
 
 /** Bytes whose MD5 is known before they are sent, so that the server can check them. */
-export interface CheckedBody extends StreamedBody {
+export interface ChecksummedBody extends StreamedBody {
   readonly md5Base64: string;
 }
 
@@ -34,7 +34,7 @@ export interface S3Request {
   readonly key?: string;
   readonly query?: Query;
   readonly headers?: Query;
-  readonly body?: string | CheckedBody;
+  readonly body?: string | ChecksummedBody;
   /** How many bytes of an object are asked for. */
   readonly dataBytes?: number;
   /** The S3 error codes that are valid answers to this request. */
@@ -43,7 +43,7 @@ export interface S3Request {
 
 export interface S3Reply extends HttpReply {
   /** Whether it is one of the expected errors. */
-  readonly refused: boolean;
+  readonly isExpectedError: boolean;
 }
 
 /** The result of an S3 operation, with its HTTP status. */
@@ -77,19 +77,20 @@ export class S3Client {
   }
 
   async send(request: S3Request, call: Call): Promise<S3Reply> {
-    this.checkWanted(call);
+    this.throwIfUnusable(call);
     const credentials = await this.#credentials.get();
     const signed = { ...this.#sign(request, credentials), onProgress: call.onProgress };
     const reply = await this.#http.send(signed, call.signal);
     // One call can make several requests, so each reply counts as progress.
     call.onProgress?.();
 
-    const refusal = refusalIn(reply);
-    if (!refusal) return { ...reply, refused: false };
-    if (request.expected?.includes(refusal.code ?? '')) return { ...reply, refused: true };
-    if (refusal.code === 'RequestTimeTooSkewed') this.#adoptClock(reply);
+    const errorReply = parseErrorReply(reply);
+    if (!errorReply) return { ...reply, isExpectedError: false };
+    if (request.expected?.includes(errorReply.code ?? ''))
+      return { ...reply, isExpectedError: true };
+    if (errorReply.code === 'RequestTimeTooSkewed') this.#adoptClock(reply);
     const { accessKeyId, secretAccessKey, sessionToken } = credentials;
-    throw errorOf(refusal, {
+    throw toStorageError(errorReply, {
       bucket: this.#address.name,
       region: this.#address.region,
       purpose: request.purpose,
@@ -97,8 +98,8 @@ export class S3Client {
     });
   }
 
-  checkWanted(call: Call): void {
-    this.#http.checkWanted(call.signal);
+  throwIfUnusable(call: Call): void {
+    this.#http.throwIfUnusable(call.signal);
   }
 
   close(): void {
@@ -129,7 +130,7 @@ export class S3Client {
 
   #adoptClock({ headers }: HttpReply): void {
     const serverMs = Date.parse(headers.date ?? '');
-    if (serverMs > 0 && serverMs < LAST_SIGNABLE_MS) this.#skewMs = serverMs - systemClock.now();
+    if (serverMs > 0 && serverMs < MAX_SIGNABLE_MS) this.#skewMs = serverMs - systemClock.now();
   }
 }
 

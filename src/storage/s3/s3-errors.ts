@@ -6,10 +6,10 @@ import { findRoot } from './xml-reply.js';
 
 const CHECK_KEYS = ['permanent', 'Check its credentials.'] as const;
 const FULL = ['full', 'Free some space, or raise its quota.'] as const;
-const PASSING = ['transient', ''] as const;
+const TRANSIENT = ['transient', ''] as const;
 
 /** The fault and advice for each error code that its HTTP status does not describe well enough. */
-const MEANINGS = new Map<string, readonly [fault: StorageFault, advice: string]>(
+const KNOWN_CODES = new Map<string, readonly [fault: StorageFault, advice: string]>(
   Object.entries({
     AccessDenied: ['permanent', 'Check what its credentials are allowed to do.'],
     InvalidAccessKeyId: CHECK_KEYS,
@@ -28,19 +28,19 @@ const MEANINGS = new Map<string, readonly [fault: StorageFault, advice: string]>
     InsufficientCapacity: FULL,
     XMinioAdminBucketQuotaExceeded: FULL,
 
-    BadDigest: PASSING,
-    ConditionalRequestConflict: PASSING,
-    IncompleteBody: PASSING,
-    InvalidPart: PASSING,
-    OperationAborted: PASSING,
-    RequestTimeout: PASSING,
-    SlowDown: PASSING,
-    TemporaryRedirect: PASSING,
+    BadDigest: TRANSIENT,
+    ConditionalRequestConflict: TRANSIENT,
+    IncompleteBody: TRANSIENT,
+    InvalidPart: TRANSIENT,
+    OperationAborted: TRANSIENT,
+    RequestTimeout: TRANSIENT,
+    SlowDown: TRANSIENT,
+    TemporaryRedirect: TRANSIENT,
   }),
 );
 
 /** An S3 error reply. Its text comes from the server, and may echo a credential. */
-export interface Refusal {
+export interface S3ErrorReply {
   readonly httpStatus: number;
   readonly code: string | undefined;
   readonly message: string;
@@ -49,7 +49,7 @@ export interface Refusal {
 }
 
 /** Parses an error reply. Returns undefined for a success. Even a 200 reply can hold an error. */
-export function refusalIn(reply: HttpReply): Refusal | undefined {
+export function parseErrorReply(reply: HttpReply): S3ErrorReply | undefined {
   const { status: httpStatus, headers } = reply;
   if (httpStatus === 206) return undefined;
   const error = findRoot(reply, 'Error');
@@ -64,24 +64,24 @@ export function refusalIn(reply: HttpReply): Refusal | undefined {
 }
 
 /** The request details for an error message, and the secrets that the message must hide. */
-export interface Asking {
+export interface ErrorContext {
   readonly bucket: string;
   readonly region: string;
   readonly purpose: string;
   readonly secrets: readonly string[];
 }
 
-export function errorOf(refusal: Refusal, asking: Asking): StorageError {
-  const { httpStatus, code = '', message, region = asking.region } = refusal;
+export function toStorageError(errorReply: S3ErrorReply, context: ErrorContext): StorageError {
+  const { httpStatus, code = '', message, region = context.region } = errorReply;
   const byStatus = httpStatus < 300 ? 'transient' : faultOfStatus(httpStatus);
-  const [fault, usualAdvice] = MEANINGS.get(code) ?? [byStatus, ''];
-  const quote = (text: string): string => quoteServerText(text, asking.secrets);
-  const misplaced = region !== asking.region && (httpStatus === 301 || httpStatus === 400);
+  const [fault, usualAdvice] = KNOWN_CODES.get(code) ?? [byStatus, ''];
+  const quote = (text: string): string => quoteServerText(text, context.secrets);
+  const misplaced = region !== context.region && (httpStatus === 301 || httpStatus === 400);
   const advice = misplaced ? `Set its region to ${quote(region)}.` : usualAdvice;
   const status = [`HTTP ${httpStatus}`, quote(code)].filter(Boolean).join(' ');
   const said = quote(message);
   const sentences = [
-    `The bucket ${asking.bucket} did not ${asking.purpose} (${status}).`,
+    `The bucket ${context.bucket} did not ${context.purpose} (${status}).`,
     advice || (fault === 'permanent' ? 'Check its endpoint and settings.' : ''),
     said && `It said: ${said}`,
   ];

@@ -101,12 +101,12 @@ class S3Server implements StorageServer {
   }
 
   async probe(share: PartialShare, call: Call): Promise<Probe> {
-    this.#client.checkWanted(call);
+    this.#client.throwIfUnusable(call);
     return isSmall(share) ? { found: 'none', offset: 0 } : this.#multipart.probe(share, call);
   }
 
   async append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
-    this.#client.checkWanted(call);
+    this.#client.throwIfUnusable(call);
     checkRange(write, share.shareBytes);
     const { number, offset, length } = planOf(share).partAt(write.offset);
     if (write.offset !== offset || write.length !== length) {
@@ -122,7 +122,7 @@ class S3Server implements StorageServer {
   }
 
   async abort(share: PartialShare, call: Call): Promise<Aborted> {
-    this.#client.checkWanted(call);
+    this.#client.throwIfUnusable(call);
     if (isSmall(share)) return { released: false };
     const { value: released, httpStatus } = await this.#claims.release(share, call);
     return { released, httpStatus };

@@ -3,7 +3,7 @@ import { unlessAborted } from '../../base/cancel-scope.js';
 import { paced } from '../paced.js';
 import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
-import type { CheckedBody } from './s3-client.js';
+import type { ChecksummedBody } from './s3-client.js';
 import { openPartBuffer } from './part-buffer.js';
 
 /**
@@ -14,7 +14,7 @@ export async function withStagedBody<T>(
   header: Uint8Array,
   write: Write,
   { signal }: Call,
-  send: (body: CheckedBody) => Promise<T>,
+  send: (body: ChecksummedBody) => Promise<T>,
 ): Promise<T> {
   const length = header.length + write.length;
   const buffer = await openPartBuffer(length);

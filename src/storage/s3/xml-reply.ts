@@ -6,7 +6,7 @@ import type { StorageError } from '../storage-error.js';
 export const MAX_XML_BYTES = 2 * 2 ** 20;
 
 const ENTITIES = new Map(Object.entries({ amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }));
-const LAST_CODE_POINT = 0x10ffff;
+const MAX_CODE_POINT = 0x10ffff;
 /** White space, which keeps a slow reply alive, and a declaration may come before the root. */
 const ROOT_TAG = /^\s*(?:<\?xml[^>]{0,200}>\s*)?<(\w{1,64})[\s>]/;
 
@@ -42,7 +42,7 @@ export class XmlElement {
 
   text(name: string): string {
     const text = this.optionalText(name);
-    if (text === undefined) throw this.flaw(`it lacks a ${name}`);
+    if (text === undefined) throw this.badReply(`it lacks a ${name}`);
     return text;
   }
 
@@ -50,16 +50,16 @@ export class XmlElement {
   token(name: string): string {
     const token = this.text(name);
     if (token.length <= 2048 && !/[\p{Cc}\p{Cs}]/u.test(token)) return token;
-    throw this.flaw(`its ${name} is malformed`);
+    throw this.badReply(`its ${name} is malformed`);
   }
 
   count(name: string): number {
     const digits = this.text(name).trim();
-    if (!/^\d{1,15}$/.test(digits)) throw this.flaw(`its ${name} is not a number`);
+    if (!/^\d{1,15}$/.test(digits)) throw this.badReply(`its ${name} is not a number`);
     return Number(digits);
   }
 
-  flaw(what: string): StorageError {
+  badReply(what: string): StorageError {
     return badReply(this.#httpStatus, what);
   }
 
@@ -98,6 +98,6 @@ function decodeEntities(text: string): string {
   return text.replace(/&(#\d{1,7}|#x[\da-f]{1,6}|[a-z]{2,4});/gi, (entity, name: string) => {
     if (!name.startsWith('#')) return ENTITIES.get(name) ?? entity;
     const codePoint = Number(`0${name.slice(1)}`);
-    return codePoint <= LAST_CODE_POINT ? String.fromCodePoint(codePoint) : entity;
+    return codePoint <= MAX_CODE_POINT ? String.fromCodePoint(codePoint) : entity;
   });
 }

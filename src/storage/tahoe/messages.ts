@@ -7,8 +7,8 @@ import type { Allocation, Description, Grant } from '../storage-server.js';
 export const MAX_MESSAGE_BYTES = 16 * 1024;
 
 const SET_TAG = 258;
-const LAST_SHARE_NUMBER = 255;
-const REASON_CHARACTERS = 1000;
+const MAX_SHARE_NUMBER = 255;
+const MAX_REASON_CHARACTERS = 1000;
 const PROTOCOL = 'http://allmydata.org/tahoe/protocols/storage/v1';
 const DECODING: DecodeOptions = { useMaps: true, tags: { [SET_TAG]: (content) => content() } };
 
@@ -21,7 +21,7 @@ export function allocationMessage({ shares, shareBytes }: Allocation): Uint8Arra
 
 /** The server refuses an empty reason, and a very long one. */
 export function corruptionMessage(reason: string): Uint8Array {
-  return encode({ reason: reason.slice(0, REASON_CHARACTERS) || 'No reason was given.' });
+  return encode({ reason: reason.slice(0, MAX_REASON_CHARACTERS) || 'No reason was given.' });
 }
 
 export function readRoom(reply: HttpReply): Description['roomBytes'] {
@@ -94,5 +94,5 @@ function sharesIn(set: unknown, reply: HttpReply): number[] {
   if (!Array.isArray(set) || !set.every(isCount)) {
     throw badReply(reply.status, 'it has no set of share numbers');
   }
-  return [...new Set(set)].filter((share) => share <= LAST_SHARE_NUMBER).sort((a, b) => a - b);
+  return [...new Set(set)].filter((share) => share <= MAX_SHARE_NUMBER).sort((a, b) => a - b);
 }

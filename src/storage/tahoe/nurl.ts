@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { WaybillError } from '../../errors.js';
 
-const MAX_NURL = 4096;
+const MAX_NURL_LENGTH = 4096;
 const NURL = /^pb(?:\+([a-z0-9]{1,16}))?:\/\/([^@/]*)@([^@/]*)\/([^/?#]*)\/?(?:#(.*))?$/i;
 const TCP_HINT = /^(?:tcp:)?(?:\[([\da-f:.]+)\]|([\w.-]{1,253})):(\d{1,5})$/i;
 const HIDDEN_HINT = /^(tor|i2p):|\.(onion|i2p)(?::\d+)?$/i;
@@ -23,10 +23,10 @@ export interface Nurl {
  * address, since it holds a secret.
  */
 export function parseNurl(url: string): Nurl {
-  const match = url.length > MAX_NURL ? null : NURL.exec(url.trim());
+  const match = url.length > MAX_NURL_LENGTH ? null : NURL.exec(url.trim());
   if (!match) throw malformed('it does not have all its parts');
   const [, network, hash = '', hints = '', swissnum = '', fragment = ''] = match;
-  if (network !== undefined) throw unreachable(network);
+  if (network !== undefined) throw unsupportedNetwork(network);
   if (/^[a-z2-7]{32}$/i.test(hash)) {
     throw new WaybillError(
       'UNSUPPORTED',
@@ -61,7 +61,7 @@ function locationOf(text: string): Pick<Nurl, 'host' | 'port'> {
     if (host !== undefined && port >= 1 && port <= 65_535) return { host, port };
   }
   const hidden = hints.map((hint) => HIDDEN_HINT.exec(hint)).find((found) => found !== null);
-  if (hidden) throw unreachable(hidden[1] ?? hidden[2] ?? '');
+  if (hidden) throw unsupportedNetwork(hidden[1] ?? hidden[2] ?? '');
   throw malformed('it has no host and port');
 }
 
@@ -73,7 +73,7 @@ function swissnumOf(segment: string): string {
   throw malformed('its swissnum is missing or has odd characters');
 }
 
-function unreachable(network: string): WaybillError {
+function unsupportedNetwork(network: string): WaybillError {
   const name = /^(tor|onion)$/i.test(network) ? 'Tor' : /^i2p$/i.test(network) ? 'I2P' : undefined;
   return new WaybillError(
     'UNSUPPORTED',

@@ -27,7 +27,7 @@ export interface TahoeRequest
   /** The server refuses a secret that a request does not need. */
   readonly secrets?: { readonly of: ServerSecrets; readonly kinds: (keyof ServerSecrets)[] };
   /** The HTTP statuses that are valid answers. Any other is an error. */
-  readonly answers: readonly number[];
+  readonly validStatuses: readonly number[];
   /** For a read: the maximum length of the reply. Other replies have `MAX_MESSAGE_BYTES`. */
   readonly dataBytes?: number;
 }
@@ -65,7 +65,7 @@ export class TahoeClient {
       },
       call.signal,
     );
-    if (request.answers.includes(reply.status) && !refusesSwissnum(reply)) return reply;
+    if (request.validStatuses.includes(reply.status) && !refusesSwissnum(reply)) return reply;
     throw this.#toError(request, reply);
   }
 
@@ -92,7 +92,7 @@ export class TahoeClient {
     const known = secrets ? [secrets.of.upload, secrets.of.leaseRenew, secrets.of.leaseCancel] : [];
     const quoted = quoteServerText(reply.body, [this.#swissnum, ...known]);
     const detail = quoted === '' ? `HTTP ${httpStatus}` : `HTTP ${httpStatus}: ${quoted}`;
-    const message = `The server refused to ${purpose} (${detail}).${explain(reply)}`;
+    const message = `The server refused to ${purpose} (${detail}).${adviceFor(reply)}`;
     return new StorageError(faultOfStatus(httpStatus), message, { httpStatus });
   }
 }
@@ -102,7 +102,7 @@ function refusesSwissnum({ status, body }: HttpReply): boolean {
   return status === 401 && body.length > 0;
 }
 
-function explain(reply: HttpReply): string {
+function adviceFor(reply: HttpReply): string {
   if (refusesSwissnum(reply)) return ' The swissnum in its address is wrong: copy the NURL again.';
   if (reply.status === 401) return ' Another uploader is sending that share.';
   return reply.status === 409 ? ' It holds other bytes for that share.' : '';

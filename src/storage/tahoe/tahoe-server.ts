@@ -82,16 +82,16 @@ class TahoeServer implements StorageServer {
 
   async describe(call: Call): Promise<Description> {
     const reply = await this.#client.send(
-      { purpose: 'describe itself', method: 'GET', path: 'version', answers: [200] },
+      { purpose: 'describe itself', method: 'GET', path: 'version', validStatuses: [200] },
       call,
     );
     return { roomBytes: readRoom(reply), httpStatus: reply.status };
   }
 
   async list(storageIndex: string, call: Call): Promise<Listing> {
-    const path = `immutable/${checked(storageIndex)}/shares`;
+    const path = `immutable/${validStorageIndex(storageIndex)}/shares`;
     const reply = await this.#client.send(
-      { purpose: 'list shares', method: 'GET', path, answers: [200] },
+      { purpose: 'list shares', method: 'GET', path, validStatuses: [200] },
       call,
     );
     return { shares: readShares(reply), httpStatus: reply.status };
@@ -105,11 +105,11 @@ class TahoeServer implements StorageServer {
       {
         purpose: 'allocate shares',
         method: 'POST',
-        path: `immutable/${checked(storageIndex)}`,
+        path: `immutable/${validStorageIndex(storageIndex)}`,
         headers: CBOR,
         secrets: { of: secrets, kinds: ['upload', 'leaseRenew', 'leaseCancel'] },
         body: allocationMessage(request),
-        answers: [200, 201],
+        validStatuses: [200, 201],
       },
       call,
     );
@@ -120,7 +120,7 @@ class TahoeServer implements StorageServer {
   async probe(share: PartialShare, call: Call): Promise<Probe> {
     const request = writeRequest(share, { offset: 0, length: 1 });
     const reply = await this.#client.send(
-      { ...request, body: Uint8Array.of(0), answers: [200, 201, 401, 404] },
+      { ...request, body: Uint8Array.of(0), validStatuses: [200, 201, 401, 404] },
       call,
     );
     const httpStatus = reply.status;
@@ -132,7 +132,7 @@ class TahoeServer implements StorageServer {
   async append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
     const body = { length: write.length, slices: paced(write.body, write) };
     const reply = await this.#client.send(
-      mergeObjects(writeRequest(share, write), { body, answers: [200, 201, 404] }),
+      mergeObjects(writeRequest(share, write), { body, validStatuses: [200, 201, 404] }),
       call,
     );
     const httpStatus = reply.status;
@@ -153,7 +153,7 @@ class TahoeServer implements StorageServer {
         path: `${pathOf(share)}/abort`,
         secrets: { of: share.secrets, kinds: ['upload'] },
         // These mean released, another uploader's, unknown, and already complete.
-        answers: [200, 401, 404, 405],
+        validStatuses: [200, 401, 404, 405],
       },
       call,
     );
@@ -169,7 +169,7 @@ class TahoeServer implements StorageServer {
         path: pathOf(share),
         headers: { range: rangeHeader(range) },
         dataBytes: askedBytes(range),
-        answers: [204, 206, 404],
+        validStatuses: [204, 206, 404],
       },
       call,
     );
@@ -187,9 +187,9 @@ class TahoeServer implements StorageServer {
       {
         purpose: 'renew a lease',
         method: 'PUT',
-        path: `lease/${checked(storageIndex)}`,
+        path: `lease/${validStorageIndex(storageIndex)}`,
         secrets: { of: secrets, kinds: ['leaseRenew', 'leaseCancel'] },
-        answers: [204, 404],
+        validStatuses: [204, 404],
       },
       call,
     );
@@ -205,7 +205,7 @@ class TahoeServer implements StorageServer {
         path: `${pathOf(share)}/corrupt`,
         headers: CBOR,
         body: corruptionMessage(reason),
-        answers: [200, 404],
+        validStatuses: [200, 404],
       },
       call,
     );
@@ -218,7 +218,7 @@ class TahoeServer implements StorageServer {
   }
 }
 
-function writeRequest(share: PartialShare, range: ByteRange): Omit<TahoeRequest, 'answers'> {
+function writeRequest(share: PartialShare, range: ByteRange): Omit<TahoeRequest, 'validStatuses'> {
   checkRange(range, share.shareBytes);
   if (range.length === 0) throw new StorageError('permanent', 'A write cannot be empty.');
   return {
@@ -231,7 +231,7 @@ function writeRequest(share: PartialShare, range: ByteRange): Omit<TahoeRequest,
 }
 
 /** Validates a storage index for use in a URL, by the same rules as for a file's path. */
-function checked(storageIndex: string): string {
+function validStorageIndex(storageIndex: string): string {
   bucketPath(storageIndex);
   return storageIndex;
 }

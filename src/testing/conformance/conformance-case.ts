@@ -28,7 +28,7 @@ export interface ConformanceOptions {
 export type Checks = Record<string, (server: StorageServer) => Promise<void>>;
 
 /** Runs work on a new connection, and closes it. */
-export async function connected(
+export async function withConnection(
   connect: Connect,
   work: (server: StorageServer) => Promise<void>,
 ): Promise<void> {
@@ -43,6 +43,6 @@ export async function connected(
 export function casesOf(connect: Connect, checks: Checks): ConformanceCase[] {
   return Object.entries(checks).map(([name, check]) => ({
     name,
-    run: () => connected(connect, check),
+    run: () => withConnection(connect, check),
   }));
 }

@@ -1,6 +1,6 @@
 import { casesOf, type ConformanceCase, type ConformanceOptions } from './conformance-case.js';
-import { describingChecks, keepingChecks, readingChecks } from './holding-checks.js';
-import { reservingChecks, resumingChecks, rivalChecks } from './partial-checks.js';
+import { describingChecks, completeShareChecks, readingChecks } from './holding-checks.js';
+import { reservingChecks, resumingChecks, twoUploaderChecks } from './partial-checks.js';
 import { writingChecks } from './writing-checks.js';
 
 /**
@@ -25,8 +25,8 @@ export function conformanceCases(options: ConformanceOptions): ConformanceCase[]
     ...(options.reservesSmallShares && reservingChecks('small')),
     ...reservingChecks('large'),
     ...resumingChecks(options),
-    ...rivalChecks(options),
+    ...twoUploaderChecks(options),
     ...readingChecks,
-    ...keepingChecks(options),
+    ...completeShareChecks(options),
   });
 }

@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
-import { type Checks, type ConformanceOptions, connected } from './conformance-case.js';
-import { patient, ShareFixture } from './share-fixture.js';
+import { type Checks, type ConformanceOptions, withConnection } from './conformance-case.js';
+import { newCall, ShareFixture } from './share-fixture.js';
 
 /** Checks of a server's traits, its free space, and calls that are already aborted. */
 export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'has the same traits on every connection': ({ traits }) =>
-    connected(connect, (again) => {
+    withConnection(connect, (again) => {
       assert.ok(traits.kind && traits.identity && traits.permutationSeed.length > 0);
       assert.equal(again.traits.identity, traits.identity);
       assert.deepEqual([...again.traits.permutationSeed], [...traits.permutationSeed]);
@@ -13,7 +13,7 @@ export const describingChecks = ({ connect }: ConformanceOptions): Checks => ({
     }),
 
   'describes its room': async (server) => {
-    const { roomBytes } = await server.describe(patient());
+    const { roomBytes } = await server.describe(newCall());
     assert.ok(roomBytes === null || roomBytes >= new ShareFixture(server, 'large').shareBytes);
   },
 
@@ -50,10 +50,10 @@ export const readingChecks: Checks = {
   'lists lengths that agree with reads, if it lists any': async (server) => {
     const small = new ShareFixture(server, 'small');
     await small.store(10);
-    if ((await server.list(small.storageIndex, patient())).lengths === undefined) return;
+    if ((await server.list(small.storageIndex, newCall())).lengths === undefined) return;
     // Two lengths show whether they are in the order of the shares.
     await new ShareFixture(server, 'large', small.storageIndex).store(2);
-    const { shares, lengths = [] } = await server.list(small.storageIndex, patient());
+    const { shares, lengths = [] } = await server.list(small.storageIndex, newCall());
     assert.deepEqual(shares, [2, 10]);
     assert.equal(lengths.length, shares.length, 'there is not one length for each share');
     for (const [index, share] of shares.entries()) {
@@ -87,7 +87,7 @@ export const readingChecks: Checks = {
     const fixture = new ShareFixture(server, 'large');
     await fixture.store(0);
     let signs = 0;
-    const call = { ...patient(), onProgress: () => (signs += 1) };
+    const call = { ...newCall(), onProgress: () => (signs += 1) };
     await server.read(fixture.share(0), { offset: 0, length: fixture.shareBytes }, call);
     assert.ok(signs > 0, 'onProgress was never called');
   },
@@ -102,13 +102,13 @@ export const readingChecks: Checks = {
 };
 
 /** Checks of what allocate, abort, renew and discard do to complete shares. */
-export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks => ({
+export const completeShareChecks = ({ discardRemoves }: ConformanceOptions): Checks => ({
   'answers an allocation with the shares that it has already': async (server) => {
     const fixture = new ShareFixture(server, 'small');
     await fixture.store(1);
     for (const [uploader, wanted] of [
       [fixture, 2],
-      [fixture.rival(), 3],
+      [fixture.otherUploader(), 3],
     ] as const) {
       const { alreadyHave, allocated } = await uploader.allocate(1, wanted);
       assert.deepEqual([alreadyHave, allocated], [[1], [wanted]]);
@@ -129,7 +129,7 @@ export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks =>
 
   'renews a file only if it holds a share': async (server) => {
     const fixture = new ShareFixture(server, 'small');
-    const renew = () => server.renew(fixture.storageIndex, fixture.secrets, patient());
+    const renew = () => server.renew(fixture.storageIndex, fixture.secrets, newCall());
     assert.equal((await renew()).held, false);
     await fixture.allocate(0);
     assert.equal((await renew()).held, false);
@@ -142,7 +142,7 @@ export const keepingChecks = ({ discardRemoves }: ConformanceOptions): Checks =>
     const fixture = new ShareFixture(server, 'small');
     await fixture.store(0);
     await fixture.store(1);
-    const discard = () => server.discard(fixture.share(0), 'a test of discarding', patient());
+    const discard = () => server.discard(fixture.share(0), 'a test of discarding', newCall());
     assert.equal((await discard()).removed, discardRemoves);
     assert.equal((await discard()).removed, discardRemoves);
     assert.deepEqual(await fixture.list(), discardRemoves ? [1] : [0, 1]);

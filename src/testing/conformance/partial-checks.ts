@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { StorageError } from '../../storage/storage-error.js';
-import { type Checks, type ConformanceOptions, connected } from './conformance-case.js';
+import { type Checks, type ConformanceOptions, withConnection } from './conformance-case.js';
 import { ShareFixture } from './share-fixture.js';
 
 const NONE = { found: 'none', offset: 0 };
@@ -45,7 +45,7 @@ export const reservingChecks = (size: 'small' | 'large'): Checks => ({
 export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
   'tells a new connection how far a share got': async (server) => {
     const fixture = new ShareFixture(server, 'large');
-    await connected(connect, (earlier) => fixture.through(earlier).begin(0, 2));
+    await withConnection(connect, (earlier) => fixture.onConnection(earlier).begin(0, 2));
     assert.deepEqual(await fixture.probe(0), { found: 'ours', offset: fixture.range(2).offset });
     await fixture.finish(0);
   },
@@ -75,7 +75,7 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
     await fixture.begin(0, 2);
     await fixture.abort(0);
     await fixture.begin(0, 1);
-    assert.notEqual(await fixture.append(0, 2).catch(refused), 'complete');
+    assert.notEqual(await fixture.append(0, 2).catch(goneIfRefused), 'complete');
     assert.deepEqual(await fixture.list(), []);
     const { offset } = await fixture.probe(0);
     assert.ok(offset <= fixture.range(1).offset, 'the probe passed over a hole');
@@ -84,34 +84,34 @@ export const resumingChecks = ({ connect }: ConformanceOptions): Checks => ({
 });
 
 /** Checks of two homes that upload the same share. */
-export const rivalChecks = ({ seesForeignPartials }: ConformanceOptions): Checks => ({
+export const twoUploaderChecks = ({ seesForeignPartials }: ConformanceOptions): Checks => ({
   'keeps a partial share from other secrets': async (server) => {
     const fixture = new ShareFixture(server, 'large');
-    const rival = fixture.rival();
+    const other = fixture.otherUploader();
     await fixture.begin(0, 1);
     const found = seesForeignPartials ? 'foreign' : 'none';
-    assert.deepEqual(await rival.probe(0), { found, offset: 0 });
-    assert.equal(await rival.abort(0), false);
-    assert.equal(await rival.append(0, 1).catch(refused), 'gone');
+    assert.deepEqual(await other.probe(0), { found, offset: 0 });
+    assert.equal(await other.abort(0), false);
+    assert.equal(await other.append(0, 1).catch(goneIfRefused), 'gone');
     assert.deepEqual(await fixture.probe(0), { found: 'ours', offset: fixture.range(1).offset });
     await fixture.finish(0);
   },
 
   'ends with a good share when two secrets want it': async (server) => {
     const fixture = new ShareFixture(server, 'large');
-    const rival = fixture.rival();
+    const other = fixture.otherUploader();
     await fixture.begin(0, 2);
-    if (seesForeignPartials) assert.deepEqual((await rival.allocate(0)).allocated, []);
-    else await rival.store(0);
+    if (seesForeignPartials) assert.deepEqual((await other.allocate(0)).allocated, []);
+    else await other.store(0);
     assert.notEqual(await fixture.append(0, 2), 'partial');
     await fixture.abort(0);
-    await rival.abort(0);
+    await other.abort(0);
     await fixture.assertStored(0);
   },
 });
 
 /** Converts a `StorageError` to `gone`. A back end may answer a misplaced write either way. */
-function refused(error: unknown): 'gone' {
+function goneIfRefused(error: unknown): 'gone' {
   if (error instanceof StorageError) return 'gone';
   throw error;
 }

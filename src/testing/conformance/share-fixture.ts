@@ -20,7 +20,7 @@ const MAX_SHARE_BYTES = 2 ** 30;
 const BASE32 = 'abcdefghijklmnopqrstuvwxyz234567';
 
 /** Makes a `Call` whose signal never aborts. */
-export const patient = (): Call => ({ signal: new AbortController().signal });
+export const newCall = (): Call => ({ signal: new AbortController().signal });
 
 /** Sends one uploader's requests to one server, for a file with a new random storage index. */
 export class ShareFixture {
@@ -39,12 +39,12 @@ export class ShareFixture {
   }
 
   /** A fixture for another home that uploads the same file. */
-  rival(): ShareFixture {
+  otherUploader(): ShareFixture {
     return new ShareFixture(this.server, this.size, this.storageIndex);
   }
 
   /** A fixture for the same uploader on another connection. */
-  through(server: StorageServer): ShareFixture {
+  onConnection(server: StorageServer): ShareFixture {
     return new ShareFixture(server, this.size, this.storageIndex, this.secrets);
   }
 
@@ -67,26 +67,26 @@ export class ShareFixture {
   }
 
   write(share: number, { offset, length }: ByteRange): Write {
-    const body = lend(this.content(share).subarray(offset, offset + length));
+    const body = reusedChunks(this.content(share).subarray(offset, offset + length));
     return { offset, length, body, pace: (wanted) => Promise.resolve(wanted) };
   }
 
   allocate(...shares: number[]): Promise<Grant> {
     const { storageIndex, shareBytes, secrets } = this;
-    return this.server.allocate({ storageIndex, shares, shareBytes, secrets }, patient());
+    return this.server.allocate({ storageIndex, shares, shareBytes, secrets }, newCall());
   }
 
   async list(): Promise<readonly number[]> {
-    return (await this.server.list(this.storageIndex, patient())).shares;
+    return (await this.server.list(this.storageIndex, newCall())).shares;
   }
 
   async probe(share: number): Promise<Probe> {
-    const { found, offset } = await this.server.probe(this.share(share), patient());
+    const { found, offset } = await this.server.probe(this.share(share), newCall());
     return { found, offset };
   }
 
   async abort(share: number): Promise<boolean> {
-    return (await this.server.abort(this.share(share), patient())).released;
+    return (await this.server.abort(this.share(share), newCall())).released;
   }
 
   /** Sends one of `writes`, with any part of it replaced. */
@@ -94,7 +94,7 @@ export class ShareFixture {
     share: number,
     step: number,
     changes: Partial<Write> = {},
-    call = patient(),
+    call = newCall(),
   ): Promise<Appended['outcome']> {
     const write = { ...this.write(share, this.range(step)), ...changes };
     return (await this.server.append(this.share(share), write, call)).outcome;
@@ -125,7 +125,7 @@ export class ShareFixture {
   }
 
   async read(share: number, offset: number, length: number): Promise<Uint8Array> {
-    return (await this.server.read(this.share(share), { offset, length }, patient())).bytes;
+    return (await this.server.read(this.share(share), { offset, length }, newCall())).bytes;
   }
 
   async assertStored(share: number): Promise<void> {
@@ -153,7 +153,7 @@ export class ShareFixture {
 }
 
 /** Yields bytes through one buffer, and overwrites it as soon as the next chunk is asked for. */
-export async function* lend(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
+export async function* reusedChunks(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
   const buffer = new Uint8Array(CHUNK_BYTES);
   for (let offset = 0; offset < bytes.length; offset += CHUNK_BYTES) {
     const chunk = bytes.subarray(offset, offset + CHUNK_BYTES);

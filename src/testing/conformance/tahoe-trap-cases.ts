@@ -4,9 +4,9 @@ import {
   type Checks,
   type ConformanceCase,
   type Connect,
-  connected,
+  withConnection,
 } from './conformance-case.js';
-import { lend, patient, ShareFixture } from './share-fixture.js';
+import { reusedChunks, newCall, ShareFixture } from './share-fixture.js';
 
 /** How to reach and restart a Tahoe-LAFS server, or an imitation of one. */
 export interface TahoeTrapOptions {
@@ -37,12 +37,12 @@ const allocationTraps: Checks = {
   'answers a repeated allocation with two empty lists': async (server) => {
     const fixture = new ShareFixture(server, 'small');
     await fixture.begin(0, 0);
-    for (const uploader of [fixture, fixture.rival()]) {
+    for (const uploader of [fixture, fixture.otherUploader()]) {
       const { alreadyHave, allocated } = await uploader.allocate(0);
       assert.deepEqual([alreadyHave, allocated], [[], []]);
     }
     assert.equal((await fixture.probe(0)).found, 'ours');
-    assert.equal((await fixture.rival().probe(0)).found, 'foreign');
+    assert.equal((await fixture.otherUploader().probe(0)).found, 'foreign');
     await fixture.abort(0);
   },
 
@@ -65,7 +65,7 @@ const writeTraps: Checks = {
   'refuses bytes that differ from those it has': async (server) => {
     const fixture = new ShareFixture(server, 'large');
     await fixture.begin(0, 1);
-    const body = lend(fixture.content(1).subarray(0, fixture.range(0).length));
+    const body = reusedChunks(fixture.content(1).subarray(0, fixture.range(0).length));
     await fixture.assertFails(fixture.append(0, 0, { body }), 'permanent');
     await fixture.finish(0);
   },
@@ -74,7 +74,7 @@ const writeTraps: Checks = {
 const grantsNothing = (state: string): Checks => ({
   [`answers an allocation with two empty lists when ${state}`]: async (server) => {
     const fixture = new ShareFixture(server, 'small');
-    assert.equal((await server.describe(patient())).roomBytes, 0);
+    assert.equal((await server.describe(newCall())).roomBytes, 0);
     const { alreadyHave, allocated } = await fixture.allocate(0, 1);
     assert.deepEqual([alreadyHave, allocated], [[], []]);
     assert.equal((await fixture.probe(0)).found, 'none');
@@ -82,13 +82,13 @@ const grantsNothing = (state: string): Checks => ({
 });
 
 async function restarts({ connect, restart }: TahoeTrapOptions): Promise<void> {
-  await connected(connect, async (before) => {
+  await withConnection(connect, async (before) => {
     const earlier = new ShareFixture(before, 'large');
     await earlier.store(0);
     await earlier.begin(1, 1);
     await restart();
-    await connected(connect, async (after) => {
-      const fixture = earlier.through(after);
+    await withConnection(connect, async (after) => {
+      const fixture = earlier.onConnection(after);
       assert.deepEqual(await fixture.probe(1), { found: 'none', offset: 0 });
       assert.equal(await fixture.append(1, 1), 'gone');
       await fixture.assertStored(0);

@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { CancelScope } from '../../base/cancel-scope.js';
 import { systemClock } from '../../base/clock.js';
 import type { Checks } from './conformance-case.js';
-import { lend, ShareFixture } from './share-fixture.js';
+import { reusedChunks, ShareFixture } from './share-fixture.js';
 
-const PROMPTLY_MS = 10_000;
+const ABORT_TIMEOUT_MS = 10_000;
 
 /** Checks of appending, for shares of one write or of three. */
 export const writingChecks = (size: 'small' | 'large'): Checks => ({
@@ -58,7 +58,7 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
     const { fixture, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     const failure = new Error('The source failed.');
     async function* body(): AsyncGenerator<Uint8Array> {
-      yield* lend(half);
+      yield* reusedChunks(half);
       throw failure;
     }
     await assert.rejects(fixture.append(0, last, { body: body() }), (error) => error === failure);
@@ -68,7 +68,7 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
 
   [`never completes a ${size} share from a short body`]: async (server) => {
     const { fixture, last, half } = await beforeLastWrite(new ShareFixture(server, size));
-    await assert.rejects(fixture.append(0, last, { body: lend(half) }));
+    await assert.rejects(fixture.append(0, last, { body: reusedChunks(half) }));
     assert.deepEqual(await fixture.list(), []);
     await fixture.finish(0);
   },
@@ -77,14 +77,14 @@ export const writingChecks = (size: 'small' | 'large'): Checks => ({
     const { fixture, last, half } = await beforeLastWrite(new ShareFixture(server, size));
     const caller = new AbortController();
     async function* body(): AsyncGenerator<Uint8Array> {
-      yield* lend(half);
+      yield* reusedChunks(half);
       caller.abort();
       await new Promise(() => undefined);
     }
     const write = fixture.append(0, last, { body: body() }, { signal: caller.signal });
-    await promptly(assert.rejects(write));
+    await withTimeout(assert.rejects(write));
     assert.deepEqual(await fixture.list(), []);
-    await promptly(fixture.finish(0));
+    await withTimeout(fixture.finish(0));
   },
 });
 
@@ -101,9 +101,9 @@ async function beforeLastWrite(
   };
 }
 
-async function promptly(work: Promise<void>): Promise<void> {
+async function withTimeout(work: Promise<void>): Promise<void> {
   const scope = new CancelScope();
-  const cancelTimer = systemClock.after(PROMPTLY_MS, () =>
+  const cancelTimer = systemClock.after(ABORT_TIMEOUT_MS, () =>
     scope.cancel(new Error('An abandoned write is in the way.')),
   );
   await scope.race(work).finally(cancelTimer);

@@ -6,7 +6,7 @@ import type { ShareCopy } from './share-copy.js';
 import type { FileMetadata } from './file-metadata.js';
 
 /** A block that has been verified against the cap. */
-export interface ProvenBlock extends Block {
+export interface VerifiedBlock extends Block {
   readonly copy: ShareCopy;
 }
 
@@ -19,13 +19,13 @@ export class BlockCollector implements ReadGoal {
   readonly #run: SegmentRun;
   readonly #withoutShare: number | undefined;
   /** For each segment, its blocks by share number. */
-  readonly #segments: Map<number, ProvenBlock>[];
+  readonly #segments: Map<number, VerifiedBlock>[];
 
   constructor(file: FileMetadata, run: SegmentRun, withoutShare?: number) {
     this.#file = file;
     this.#run = run;
     this.#withoutShare = withoutShare;
-    this.#segments = Array.from({ length: run.count }, () => new Map<number, ProvenBlock>());
+    this.#segments = Array.from({ length: run.count }, () => new Map<number, VerifiedBlock>());
   }
 
   missing(): number {
@@ -47,11 +47,11 @@ export class BlockCollector implements ReadGoal {
   }
 
   /** For each segment, its blocks in order of share. */
-  blocks(): ProvenBlock[][] {
+  blocks(): VerifiedBlock[][] {
     return this.#segments.map((held) => [...held.values()].sort((a, b) => a.share - b.share));
   }
 
-  #lacks(held: Map<number, ProvenBlock>, share: number): boolean {
+  #lacks(held: Map<number, VerifiedBlock>, share: number): boolean {
     return held.size < this.#file.geometry.needed && !held.has(share);
   }
 }

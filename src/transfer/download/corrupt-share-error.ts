@@ -10,7 +10,7 @@ export type SharePart =
   | 'extension-block'
   | 'truncation';
 
-const COMPLAINTS: Record<SharePart, string> = {
+const PART_MESSAGES: Record<SharePart, string> = {
   header: 'its header does not fit the file',
   block: 'a block does not match its hash',
   'ciphertext-tree': 'its ciphertext hash tree does not match the cap',
@@ -26,7 +26,7 @@ export class CorruptShareError extends WaybillError {
   readonly part: SharePart;
 
   constructor(part: SharePart) {
-    super('CORRUPT_SHARE', `The share is corrupt: ${COMPLAINTS[part]}.`);
+    super('CORRUPT_SHARE', `The share is corrupt: ${PART_MESSAGES[part]}.`);
     this.part = part;
   }
 }

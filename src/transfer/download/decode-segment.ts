@@ -9,7 +9,7 @@ const SHORT_PIECE_BYTES = 64 * 1024;
 const PRODUCTS_PER_COST = 4;
 
 /** The expected length and hash of a segment. */
-export interface SegmentClaim {
+export interface ExpectedSegment {
   readonly bytes: number;
   readonly hash: Uint8Array;
 }
@@ -21,9 +21,9 @@ export interface SegmentClaim {
 export function* decodeSegment(
   code: ErasureCode,
   blocks: readonly Block[],
-  claim: SegmentClaim,
+  expected: ExpectedSegment,
 ): Work<Uint8Array[] | undefined> {
-  const blockBytes = Math.ceil(claim.bytes / blocks.length);
+  const blockBytes = Math.ceil(expected.bytes / blocks.length);
   let pieces: Uint8Array[];
   if (blocks.some(({ share }) => share >= blocks.length)) {
     pieces = [yield* decodePadded(code, blocks, blockBytes)];
@@ -32,9 +32,9 @@ export function* decodeSegment(
     if (blockBytes < SHORT_PIECE_BYTES) pieces = [Buffer.concat(pieces)];
   }
   pieces = pieces.map((piece, index) =>
-    piece.subarray(0, Math.max(0, claim.bytes - index * blockBytes)),
+    piece.subarray(0, Math.max(0, expected.bytes - index * blockBytes)),
   );
-  return (yield* matchesHash(segmentHasher(), pieces, claim.hash)) ? pieces : undefined;
+  return (yield* matchesHash(segmentHasher(), pieces, expected.hash)) ? pieces : undefined;
 }
 
 function* decodePadded(

@@ -1,3 +1,4 @@
+import { pMapIterable } from 'p-map';
 import { WaybillError } from '../../errors.js';
 import { type ChkCap, verifyCapOf } from '../../format/cap.js';
 import { type Cipher, cipherAt } from '../../format/cipher.js';
@@ -8,7 +9,7 @@ import type { RequestLimits } from '../../storage/idle-timeout.js';
 import { ReadSession } from './read-session.js';
 import type { DamageListener } from './share-search.js';
 import { SegmentReader } from './segment-reader.js';
-import { runLength, runConcurrency, runsOver } from './segment-runs.js';
+import { runLength, runConcurrency, runsOver, type SegmentRun } from './segment-runs.js';
 
 export interface DownloadOptions extends RequestLimits, DamageListener {
   /** The servers, in the file's server order. */
@@ -76,24 +77,19 @@ async function* ciphertextBetween(
   const { segmentSize } = reader.geometry;
   const first = Math.floor(start / segmentSize);
   const runs = runsOver(first, Math.ceil(end / segmentSize), runLength(segmentSize));
-  const inFlight: Promise<Uint8Array[]>[] = [];
-  const readAhead = (count: number): void => {
-    while (inFlight.length < count) {
-      const run = runs.next();
-      if (run.done) return;
-      const pieces = reader.read(run.value, signal);
-      // The rejection is thrown when this run is awaited, unless the consumer has stopped by then.
-      pieces.catch(() => undefined);
-      inFlight.push(pieces);
-    }
-  };
-
   // The first run is read alone, to learn which servers to use and how long a run takes.
-  readAhead(1);
+  let firstRun: Promise<unknown> | undefined;
+  const read = async (run: SegmentRun): Promise<Uint8Array[]> => {
+    if (firstRun) return firstRun.then(() => reader.read(run, signal));
+    const pieces = reader.read(run, signal);
+    // Dropping the value lets the run's bytes be freed.
+    firstRun = pieces.then(() => undefined);
+    await firstRun;
+    return pieces;
+  };
+  const concurrency = runConcurrency(reader.geometry);
   let position = first * segmentSize;
-  for (let next = inFlight.shift(); next; next = inFlight.shift()) {
-    const pieces = await next;
-    readAhead(runConcurrency(reader.geometry));
+  for await (const pieces of pMapIterable(runs, read, { concurrency })) {
     for (const piece of pieces) {
       yield piece.subarray(Math.max(0, start - position), Math.max(0, end - position));
       position += piece.length;

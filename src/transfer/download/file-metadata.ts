@@ -43,25 +43,31 @@ export async function readFileMetadata(
   try {
     const length = WORD_BYTES[header.version] + MAX_EXTENSION_BYTES;
     const framed = await read({ offset: header.offsets.extension, length });
-    return describeFile(cap, provenExtension(cap, header, framed));
+    return parseMetadata(cap, verifiedExtension(cap, header, framed));
   } catch (error) {
     const maybeMisled = error instanceof CorruptShareError || error instanceof StorageError;
-    throw maybeMisled && !isCoherent(header, cap) ? new CorruptShareError('header') : error;
+    throw maybeMisled && !hasConsistentOffsets(header, cap)
+      ? new CorruptShareError('header')
+      : error;
   }
 }
 
-function provenExtension(cap: VerifyCap, { version }: ShareHeader, framed: Uint8Array): Uint8Array {
+function verifiedExtension(
+  cap: VerifyCap,
+  { version }: ShareHeader,
+  framed: Uint8Array,
+): Uint8Array {
   if (framed.length < WORD_BYTES[version]) throw new CorruptShareError('truncation');
   const length = unpackWord(framed, 0, version);
   const extension = framed.subarray(WORD_BYTES[version]).subarray(0, length);
-  const proven = sameBytes(extensionHash(extension), cap.extensionHash);
-  if (proven && extension.length === length) return extension;
-  const cutShort = !proven && extension.length < length && length <= MAX_EXTENSION_BYTES;
+  const verified = sameBytes(extensionHash(extension), cap.extensionHash);
+  if (verified && extension.length === length) return extension;
+  const cutShort = !verified && extension.length < length && length <= MAX_EXTENSION_BYTES;
   throw new CorruptShareError(cutShort ? 'truncation' : 'extension-block');
 }
 
 /** Whether the offsets agree with each other and the cap, whatever the segment size. */
-function isCoherent({ version, offsets }: ShareHeader, cap: VerifyCap): boolean {
+function hasConsistentOffsets({ version, offsets }: ShareHeader, cap: VerifyCap): boolean {
   const treeBytes = offsets.ciphertextTree - offsets.unused;
   const proofBytes = proofNodes(cap.total, 0).length * PROOF_ENTRY_BYTES;
   return (
@@ -74,8 +80,8 @@ function isCoherent({ version, offsets }: ShareHeader, cap: VerifyCap): boolean 
 /**
  * Parses a verified extension block. Its errors are final, since every share has the same block.
  */
-function describeFile(cap: VerifyCap, proven: Uint8Array): FileMetadata {
-  const extension = unpackExtension(proven, cap);
+function parseMetadata(cap: VerifyCap, verified: Uint8Array): FileMetadata {
+  const extension = unpackExtension(verified, cap);
   if (!extension) {
     throw new WaybillError(
       'INVALID_CAP',

@@ -16,7 +16,7 @@ export interface ReadGoal {
   /** How many more shares to read from. Zero once the goal is met. */
   missing(): number;
   wants(copy: ShareCopy): boolean;
-  /** Reads from a copy, and keeps whatever proves good. */
+  /** Reads from a copy, and keeps whatever passes verification. */
   readFrom(copy: ShareCopy, signal: AbortSignal): Promise<void>;
 }
 

@@ -14,7 +14,7 @@ import type { ShareSearch } from './share-search.js';
 /**
  * The cache is sized for this many readers at different positions, each with its own read-ahead.
  */
-const POSITIONS = 3;
+const MAX_READ_POSITIONS = 3;
 
 export interface CiphertextOptions extends RequestLimits, Omit<ShareSearch, 'partly'> {
   readonly verifyCap: VerifyCap;
@@ -125,7 +125,7 @@ class CiphertextSource implements ByteSource {
   }
 
   #evict(): void {
-    const excess = this.#cache.size - POSITIONS * (1 + this.#runsAhead);
+    const excess = this.#cache.size - MAX_READ_POSITIONS * (1 + this.#runsAhead);
     if (excess <= 0) return;
     const idle = [...this.#cache].filter(([, run]) => run.readers === 0);
     idle.sort(([, left], [, right]) => left.recency - right.recency);

@@ -1,11 +1,11 @@
 import { CancelScope, onAbort } from '../../base/cancel-scope.js';
-import { sleep, type Clock } from '../../base/clock.js';
+import type { Clock } from '../../base/clock.js';
 import { RunningTime } from '../../base/running-time.js';
 import { hasCode, WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
 import type { VerifyCap } from '../../format/cap.js';
 import type { RequestLimits } from '../../storage/idle-timeout.js';
-import { requestOnce, retryDelayMs } from '../../storage/retry.js';
+import { requestOnce, withRetries } from '../../storage/retry.js';
 import type { Call } from '../../storage/storage-server.js';
 import { TimeSlicer } from '../../workers/time-slicer.js';
 
@@ -71,15 +71,11 @@ export class ReadSession implements RequestLimits {
           onProgress?.();
         },
       });
-    for (let failures = 1; ; failures++) {
-      try {
-        return await requestOnce(limits, sendWatched);
-      } catch (error) {
-        if (signal.aborted) throw this.stoppedError();
-        const delayMs = hasCode(error, 'RESOURCE_LIMIT') && retryDelayMs(limits, error, failures);
-        if (typeof delayMs !== 'number') throw error;
-        await sleep(this.clock, delayMs, signal);
-      }
+    const isLocal = (error: unknown): boolean => hasCode(error, 'RESOURCE_LIMIT');
+    try {
+      return await withRetries(limits, () => requestOnce(limits, sendWatched), isLocal);
+    } catch (error) {
+      throw signal.aborted ? this.stoppedError() : error;
     }
   }
 }

@@ -29,7 +29,7 @@ export class RemoteMerkleTree {
   readonly #slicer: TimeSlicer;
   readonly #width: number;
   readonly #pageLeaves: number;
-  readonly #proven = new PromiseCache<number | 'roots', Uint8Array>();
+  readonly #verified = new PromiseCache<number | 'roots', Uint8Array>();
 
   constructor(source: TreeSource, slicer: TimeSlicer) {
     this.#source = source;
@@ -42,8 +42,8 @@ export class RemoteMerkleTree {
   /** The verified leaves from this one to the end of its page. */
   async leavesFrom(leaf: number): Promise<Uint8Array> {
     const page = Math.floor(leaf / this.#pageLeaves);
-    const leaves = await this.#proven.get(page, () =>
-      this.#provenNodes(this.#width - 1 + page * this.#pageLeaves, this.#pageLeaves, async () =>
+    const leaves = await this.#verified.get(page, () =>
+      this.#verifiedNodes(this.#width - 1 + page * this.#pageLeaves, this.#pageLeaves, async () =>
         hashAt(await this.#pageRoots(), page),
       ),
     );
@@ -56,30 +56,30 @@ export class RemoteMerkleTree {
     const parentCount = this.#width - 1;
     let count = Math.min(PARENTS_PER_READ, parentCount);
     const top = await this.#nodes(0, 2 * count + 1);
-    this.#demand(sameBytes(rootOf(top), root));
-    await this.#demandParents(top.subarray(0, count * HASH_BYTES), top.subarray(HASH_BYTES));
+    this.#throwUnless(sameBytes(rootOf(top), root));
+    await this.#verifyParents(top.subarray(0, count * HASH_BYTES), top.subarray(HASH_BYTES));
     for (let first = count; first < parentCount; first += count) {
       count = Math.min(PARENTS_PER_READ, parentCount - first);
       const reads = [this.#nodes(first, count), this.#nodes(2 * first + 1, 2 * count)] as const;
-      await this.#demandParents(...(await Promise.all(reads)));
+      await this.#verifyParents(...(await Promise.all(reads)));
     }
   }
 
   #pageRoots(): Promise<Uint8Array> {
     const pageCount = this.#width / this.#pageLeaves;
     if (pageCount === 1) return this.#source.root();
-    return this.#proven.get('roots', () =>
-      this.#provenNodes(pageCount - 1, pageCount, () => this.#source.root()),
+    return this.#verified.get('roots', () =>
+      this.#verifiedNodes(pageCount - 1, pageCount, () => this.#source.root()),
     );
   }
 
-  async #provenNodes(
+  async #verifiedNodes(
     first: number,
     count: number,
     above: () => Promise<Uint8Array>,
   ): Promise<Uint8Array> {
     const [nodes, root] = await Promise.all([this.#nodes(first, count), above()]);
-    this.#demand(sameBytes(await this.#slicer.run(rootAbove(nodes)), root));
+    this.#throwUnless(sameBytes(await this.#slicer.run(rootAbove(nodes)), root));
     return nodes;
   }
 
@@ -87,11 +87,11 @@ export class RemoteMerkleTree {
     return this.#source.read(first * HASH_BYTES, count * HASH_BYTES);
   }
 
-  async #demandParents(parents: Uint8Array, children: Uint8Array): Promise<void> {
-    this.#demand(await this.#slicer.run(areParentsOf(parents, children)));
+  async #verifyParents(parents: Uint8Array, children: Uint8Array): Promise<void> {
+    this.#throwUnless(await this.#slicer.run(areParentsOf(parents, children)));
   }
 
-  #demand(sound: boolean): void {
-    if (!sound) throw new CorruptShareError(this.#source.part);
+  #throwUnless(isValid: boolean): void {
+    if (!isValid) throw new CorruptShareError(this.#source.part);
   }
 }

@@ -3,9 +3,9 @@ import { createErasureCode, type ErasureCode } from '../../format/erasure/erasur
 import { type Geometry, segmentBytesAt } from '../../format/geometry.js';
 import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
-import { BlockCollector, type ProvenBlock } from './block-collector.js';
+import { BlockCollector, type VerifiedBlock } from './block-collector.js';
 import { CorruptShareError } from './corrupt-share-error.js';
-import { decodeSegment, type SegmentClaim } from './decode-segment.js';
+import { decodeSegment, type ExpectedSegment } from './decode-segment.js';
 import { HedgedRead, type LatencyEstimate } from './hedged-read.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
@@ -77,12 +77,14 @@ export class SegmentReader {
       const pieces: Uint8Array[][] = [];
       for (const [index, blocks] of segments.entries()) {
         const segment = run.first + index;
-        const claim = {
+        const expected = {
           bytes: segmentBytesAt(this.geometry, segment),
           hash: hashAt(hashes, index),
         };
-        const decoded = await this.#decode(blocks, claim);
-        pieces.push(decoded ?? (await this.#decodeOtherwise(segment, blocks, claim, signal)));
+        const decoded = await this.#decode(blocks, expected);
+        pieces.push(
+          decoded ?? (await this.#decodeWithoutOneShare(segment, blocks, expected, signal)),
+        );
       }
       return pieces;
     } catch (error) {
@@ -93,7 +95,7 @@ export class SegmentReader {
     }
   }
 
-  async #collectBlocks(run: SegmentRun, signal: AbortSignal): Promise<ProvenBlock[][]> {
+  async #collectBlocks(run: SegmentRun, signal: AbortSignal): Promise<VerifiedBlock[][]> {
     const goal = new BlockCollector(this.#file, run);
     if (await this.#collect(goal, signal)) return goal.blocks();
     const { needed, segmentSize } = this.geometry;
@@ -121,8 +123,11 @@ export class SegmentReader {
     return page.subarray((segment - pageStart) * HASH_BYTES);
   }
 
-  #decode(blocks: readonly ProvenBlock[], claim: SegmentClaim): Promise<Uint8Array[] | undefined> {
-    return this.#context.session.slicer.run(decodeSegment(this.#code, blocks, claim));
+  #decode(
+    blocks: readonly VerifiedBlock[],
+    expected: ExpectedSegment,
+  ): Promise<Uint8Array[] | undefined> {
+    return this.#context.session.slicer.run(decodeSegment(this.#code, blocks, expected));
   }
 
   /**
@@ -130,16 +135,16 @@ export class SegmentReader {
    * or flipped a bit before hashing. It leaves out each share in turn, which recovers from one bad
    * share.
    */
-  async #decodeOtherwise(
+  async #decodeWithoutOneShare(
     segment: number,
-    suspects: readonly ProvenBlock[],
-    claim: SegmentClaim,
+    suspects: readonly VerifiedBlock[],
+    expected: ExpectedSegment,
     signal: AbortSignal,
   ): Promise<Uint8Array[]> {
     for (const suspect of suspects) {
       const goal = new BlockCollector(this.#file, { first: segment, count: 1 }, suspect.share);
       if (!(await this.#collect(goal, signal))) break;
-      const pieces = await this.#decode(goal.blocks().flat(), claim);
+      const pieces = await this.#decode(goal.blocks().flat(), expected);
       if (!pieces) continue;
       suspect.copy.failed(new CorruptShareError('block'));
       return pieces;

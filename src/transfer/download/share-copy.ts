@@ -10,7 +10,7 @@ import { ShareReader } from './share-reader.js';
 export interface ServerStats {
   readonly server: ReadableServer;
   /** The server's position in the file's server order. */
-  readonly place: number;
+  readonly position: number;
   /** Counts its errors and slow reads. A penalised server is tried last, but never excluded. */
   penalties: number;
 }
@@ -57,7 +57,7 @@ export class ShareCopy {
   }
 
   #rank(): number[] {
-    const { server, place, penalties } = this.stats;
+    const { server, position: position, penalties } = this.stats;
     const distance = ['read', 'reading', 'unread'].indexOf(this.reader.headState);
     return [
       penalties + this.#corruptions,
@@ -67,7 +67,7 @@ export class ShareCopy {
       // The first shares are the ciphertext itself, and need no decoding.
       Number(this.share >= this.#session.cap.needed),
       distance,
-      place,
+      position,
     ];
   }
 

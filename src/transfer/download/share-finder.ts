@@ -5,11 +5,11 @@ import { hasCode, messageOf, resourceLimitError, type WaybillError } from '../..
 import type { ReadSession } from './read-session.js';
 import { type ServerStats, ShareCopy } from './share-copy.js';
 
-const MIN_WAVE_SERVERS = 16;
+const MIN_BATCH_SERVERS = 16;
 /**
  * The next batch of servers is asked after this long, even if some of this batch have not answered.
  */
-const WAVE_PATIENCE_MS = 1000;
+const BATCH_TIMEOUT_MS = 1000;
 
 interface ServerQuery extends ServerStats {
   failures: number;
@@ -30,13 +30,13 @@ export class ShareFinder {
   readonly #queries: readonly ServerQuery[];
   readonly #toAsk: ServerQuery[];
   #unsettled: number;
-  #waveUnderWay = false;
+  #isBatchRunning = false;
 
   constructor(session: ReadSession, search: ShareSearch) {
     this.#session = session;
     this.#search = search;
-    this.#queries = search.servers.map((server, place) => {
-      return { server, place, penalties: 0, failures: 0, outcome: 'was not asked', copies: [] };
+    this.#queries = search.servers.map((server, position) => {
+      return { server, position, penalties: 0, failures: 0, outcome: 'was not asked', copies: [] };
     });
     this.#toAsk = [...this.#queries];
     this.#unsettled = this.#queries.length;
@@ -48,19 +48,19 @@ export class ShareFinder {
   }
 
   searchFurther(): void {
-    if (this.#waveUnderWay || this.#toAsk.length === 0) return;
-    this.#waveUnderWay = true;
-    const wave = this.#toAsk.splice(0, Math.max(MIN_WAVE_SERVERS, 2 * this.#session.cap.total));
+    if (this.#isBatchRunning || this.#toAsk.length === 0) return;
+    this.#isBatchRunning = true;
+    const batch = this.#toAsk.splice(0, Math.max(MIN_BATCH_SERVERS, 2 * this.#session.cap.total));
     let ended = false;
     const end = (): void => {
       if (ended) return;
       ended = true;
       cancelTimer();
-      this.#waveUnderWay = false;
+      this.#isBatchRunning = false;
       this.#notify();
     };
-    const cancelTimer = this.#session.clock.after(WAVE_PATIENCE_MS, end);
-    void Promise.all(wave.map((query) => this.#ask(query))).then(end);
+    const cancelTimer = this.#session.clock.after(BATCH_TIMEOUT_MS, end);
+    void Promise.all(batch.map((query) => this.#ask(query))).then(end);
   }
 
   /** Describes what each server holds and what went wrong, one line per server. */
@@ -81,7 +81,7 @@ export class ShareFinder {
         (call) => storage.list(storageIndex, call),
         signal,
       );
-      this.#take(query, listing.shares);
+      this.#addCopies(query, listing.shares);
       this.#unsettled--;
     } catch (error) {
       query.outcome = messageOf(error);
@@ -105,7 +105,7 @@ export class ShareFinder {
     this.#notify();
   }
 
-  #take(query: ServerQuery, listed: readonly number[]): void {
+  #addCopies(query: ServerQuery, listed: readonly number[]): void {
     const { avoid = [] } = this.#search;
     const avoided = avoid.filter(({ server }) => server === query.server.id);
     const skipped: number[] = [];

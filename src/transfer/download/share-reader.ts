@@ -7,7 +7,7 @@ import {
 import { blockHasher } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
 import { unpackHeader } from '../../format/share-header.js';
-import { provenBlockRoot } from '../../format/share-trailer.js';
+import { verifiedBlockRoot } from '../../format/share-trailer.js';
 import type { ByteRange } from '../../storage/storage-server.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { CorruptShareError } from './corrupt-share-error.js';
@@ -88,7 +88,7 @@ export class ShareReader {
 
   async metadata(): Promise<FileMetadata> {
     const { cap, signal } = this.#session;
-    return readFileMetadata(cap, await this.head(), (range) => this.#upTo(range, signal));
+    return readFileMetadata(cap, await this.head(), (range) => this.#readUpTo(range, signal));
   }
 
   /**
@@ -121,10 +121,10 @@ export class ShareReader {
     const offset = blockOffsetAt(geometry, first);
     const length = blockOffsetAt(geometry, first + count) - offset;
     const [bytes, hashes] = await Promise.all([
-      this.#exactly({ offset, length }, signal),
+      this.#readExactly({ offset, length }, signal),
       blockTree.leavesFrom(first),
     ]);
-    return this.#session.slicer.run(provenBlocks(bytes, geometry.blockBytes, hashes));
+    return this.#session.slicer.run(verifiedBlocks(bytes, geometry.blockBytes, hashes));
   }
 
   #tree(
@@ -135,7 +135,7 @@ export class ShareReader {
   ): RemoteMerkleTree {
     const { signal, slicer } = this.#session;
     const read = (offset: number, length: number) =>
-      this.#exactly({ offset: treeOffset + offset, length }, signal);
+      this.#readExactly({ offset: treeOffset + offset, length }, signal);
     return new RemoteMerkleTree(
       { part, leafCount: file.geometry.segmentCount, read, root },
       slicer,
@@ -144,19 +144,19 @@ export class ShareReader {
 
   async #blockRoot({ shareRoot }: FileMetadata, { offsets, total }: Geometry): Promise<Uint8Array> {
     const range = { offset: offsets.shareProof, length: offsets.extension - offsets.shareProof };
-    const proof = await this.#exactly(range, this.#session.signal);
-    const root = provenBlockRoot(proof, { share: this.#access.share, total, shareRoot });
+    const proof = await this.#readExactly(range, this.#session.signal);
+    const root = verifiedBlockRoot(proof, { share: this.#access.share, total, shareRoot });
     if (!root) throw new CorruptShareError('share-tree');
     return root;
   }
 
-  async #exactly(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
-    const bytes = await this.#upTo(range, signal);
+  async #readExactly(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
+    const bytes = await this.#readUpTo(range, signal);
     if (bytes.length < range.length) throw new CorruptShareError('truncation');
     return bytes;
   }
 
-  async #upTo(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
+  async #readUpTo(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
     const head = await this.head();
     const end = range.offset + range.length;
     const headIsAll = head.length < this.#headBytes;
@@ -165,7 +165,7 @@ export class ShareReader {
   }
 }
 
-function* provenBlocks(
+function* verifiedBlocks(
   bytes: Uint8Array,
   blockBytes: number,
   hashes: Uint8Array,
@@ -173,8 +173,8 @@ function* provenBlocks(
   const blocks: (Uint8Array | undefined)[] = [];
   for (let offset = 0; offset < bytes.length; offset += blockBytes) {
     const block = bytes.subarray(offset, offset + blockBytes);
-    const proven = yield* matchesHash(blockHasher(), [block], hashAt(hashes, blocks.length));
-    blocks.push(proven ? block : undefined);
+    const verified = yield* matchesHash(blockHasher(), [block], hashAt(hashes, blocks.length));
+    blocks.push(verified ? block : undefined);
   }
   return blocks;
 }

@@ -1,3 +1,4 @@
+import pMap from 'p-map';
 import { withRetries } from '../../storage/retry.js';
 import type { VerifyCap } from '../../format/cap.js';
 import { sameBytes } from '../../format/hashes.js';
@@ -9,6 +10,9 @@ import type { RequestLimits } from '../../storage/idle-timeout.js';
 import { ReadSession } from './read-session.js';
 import { runLength, runsOver } from './segment-runs.js';
 import { ShareReader } from './share-reader.js';
+
+/** One run is hashed while the next is read. */
+const RUN_CONCURRENCY = 2;
 
 export interface VerifyOptions extends RequestLimits {
   readonly storage: Pick<StorageServer, 'read'>;
@@ -71,15 +75,10 @@ async function checkAll(reader: ShareReader, session: ReadSession): Promise<void
   await blockTree.verifyAll();
   await ciphertextTree.verifyAll();
 
-  // Each read starts while the one before is still running.
-  let previous: Promise<void> | undefined;
-  for (const run of runsOver(0, geometry.segmentCount, runLength(geometry.blockBytes))) {
-    const current = reader.blocks(file, run, session.signal).then(requireAll);
-    current.catch(() => undefined);
-    await previous;
-    previous = current;
-  }
-  await previous;
+  const runs = runsOver(0, geometry.segmentCount, runLength(geometry.blockBytes));
+  await pMap(runs, (run) => reader.blocks(file, run, session.signal).then(requireAll), {
+    concurrency: RUN_CONCURRENCY,
+  });
 }
 
 function requireAll(blocks: readonly (Uint8Array | undefined)[]): void {

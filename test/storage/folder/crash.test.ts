@@ -78,7 +78,7 @@ test.each([
   const { trial, connect, partials } = await newFolder('large');
   await trial.begin(0, 1);
   damage(partials()[0]);
-  const resumed = trial.through(connect());
+  const resumed = trial.onConnection(connect());
   expect(await resumed.probe(0)).toEqual({ found: offset ? 'ours' : 'none', offset });
   await resumed.finish(0);
   expect(partials()).toEqual([]);
@@ -120,7 +120,7 @@ test('an abandoned write that lands late cannot spoil a finished share', async (
   await trial.finish(0);
   land();
   await trial.server.close();
-  await trial.through(connect()).assertStored(0);
+  await trial.onConnection(connect()).assertStored(0);
 });
 
 test('a write that outlives its file cannot vouch for the next one', async () => {
@@ -134,7 +134,7 @@ test('a write that outlives its file cannot vouch for the next one', async () =>
   );
   const late = trial.append(0, 2);
   await eventually(() => land).toBeDefined();
-  const other = trial.through(connect());
+  const other = trial.onConnection(connect());
   await other.abort(0);
   await other.begin(0, 2);
   land();
@@ -174,10 +174,10 @@ test('no jumble of requests from two processes publishes a wrong byte', async ()
   });
   const property = fc.asyncProperty(scripts, async ({ actors, stalls }) => {
     pendingStalls = [...stalls];
-    const trials = [connect(), connect()].map((server) => sized(first.through(server), 300));
+    const trials = [connect(), connect()].map((server) => sized(first.onConnection(server), 300));
     await Promise.all(actors.map((steps, index) => act(trials[index % 2], steps)));
     await Promise.all(trials.map(({ server }) => server.close()));
-    const last = sized(first.through(connect()), 300);
+    const last = sized(first.onConnection(connect()), 300);
     if ((await last.list()).length > 0) publishedInJumbles++;
     else await last.finish(0);
     await last.abort(0);

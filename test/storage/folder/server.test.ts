@@ -6,7 +6,11 @@ import { describe, expect, test } from 'vitest';
 import { markFolder, readFolderIdentity } from '../../../src/storage/folder/folder-marker.js';
 import { folderServer } from '../../../src/storage/folder/folder-server.js';
 import { containedShareBytes, containerHeader } from '../../../src/storage/share-container.js';
-import { lend, patient, ShareFixture } from '../../../src/testing/conformance/share-fixture.js';
+import {
+  reusedChunks,
+  newCall,
+  ShareFixture,
+} from '../../../src/testing/conformance/share-fixture.js';
 import { eventually, intercept, newFolder, scratch, sized } from './fixture.js';
 
 const MIB = 1024 * 1024;
@@ -23,8 +27,8 @@ function everyRequest(trial) {
     () => trial.append(0, 0),
     () => trial.abort(0),
     () => trial.read(0, 0, 1),
-    () => server.renew(storageIndex, secrets, patient()),
-    () => server.discard(trial.share(0), 'bad', patient()),
+    () => server.renew(storageIndex, secrets, newCall()),
+    () => server.discard(trial.share(0), 'bad', newCall()),
   ];
 }
 
@@ -60,7 +64,7 @@ describe('the marker', () => {
     fs.renameSync(path, `${path}-away`);
     await replace(path);
     const before = tree(dirname(path));
-    for (const request of [() => server.describe(patient()), ...everyRequest(trial)]) {
+    for (const request of [() => server.describe(newCall()), ...everyRequest(trial)]) {
       await trial.assertFails(request(), 'transient');
     }
     expect(tree(dirname(path))).toEqual(before);
@@ -74,7 +78,7 @@ describe('the marker', () => {
     const trial = sized(small, 2 * MIB + 5);
     await trial.allocate(0);
     async function* body() {
-      yield* lend(trial.content(0).subarray(0, 2 * MIB));
+      yield* reusedChunks(trial.content(0).subarray(0, 2 * MIB));
       fs.renameSync(path, `${path}-away`);
       await markFolder(path);
       fs.mkdirSync(join(path, 'shares'));
@@ -168,7 +172,10 @@ describe('bad requests', () => {
     await trial.assertFails(sized(trial, 0).allocate(0), 'permanent');
     await trial.allocate(0);
     await trial.assertFails(trial.append(0, 0, { offset: 1 }), 'permanent');
-    await trial.assertFails(trial.append(0, 0, { body: lend(Buffer.alloc(3002)) }), 'permanent');
+    await trial.assertFails(
+      trial.append(0, 0, { body: reusedChunks(Buffer.alloc(3002)) }),
+      'permanent',
+    );
     expect(await trial.list()).toEqual([]);
     await trial.store(1);
     await trial.assertFails(trial.read(1, -12, 12), 'permanent');
@@ -181,7 +188,7 @@ describe('a disk in trouble', () => {
     intercept((name, _, proceed) =>
       name === 'statfs' ? { blocks: 9, bavail: 2, bsize: 4096 } : proceed(),
     );
-    expect(await server.describe(patient())).toEqual({ roomBytes: 8180 });
+    expect(await server.describe(newCall())).toEqual({ roomBytes: 8180 });
     expect((await trial.allocate(0, 1, 2)).allocated).toEqual([0, 1]);
   });
 

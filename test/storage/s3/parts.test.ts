@@ -7,7 +7,7 @@ import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
 import { MAX_SHARE_BYTES, PartPlan } from '../../../src/storage/s3/parts.js';
 import { openPartBuffer } from '../../../src/storage/s3/part-buffer.js';
 import { withStagedBody } from '../../../src/storage/s3/staged-body.js';
-import { lend, patient } from '../../../src/testing/conformance/share-fixture.js';
+import { reusedChunks, newCall } from '../../../src/testing/conformance/share-fixture.js';
 
 const [MIB, GIB] = [2 ** 20, 2 ** 30];
 afterEach(() => vi.unstubAllEnvs());
@@ -72,8 +72,13 @@ test('forty parts at once take bounded memory, leave no file, and keep their byt
   let [staged, peakBytes, release] = [0, 0, undefined];
   const allStaged = new Promise((resolve) => (release = resolve));
   const send = (header) => {
-    const write = { offset: 0, length: bytes.length, body: lend(bytes), pace: async (n) => n };
-    return withStagedBody(header, write, patient(), async ({ slices, md5Base64 }) => {
+    const write = {
+      offset: 0,
+      length: bytes.length,
+      body: reusedChunks(bytes),
+      pace: async (n) => n,
+    };
+    return withStagedBody(header, write, newCall(), async ({ slices, md5Base64 }) => {
       peakBytes = Math.max(peakBytes, process.memoryUsage().arrayBuffers - before);
       if (++staged === 40) release(await readdir(folder));
       expect(await allStaged).toEqual([]);
@@ -90,8 +95,8 @@ test('a temporary folder that fails is explained, and memory comes back after an
   vi.stubEnv('TMPDIR', join(await useTemporaryFolder(), 'missing'));
   await expect(openPartBuffer(41 * MIB)).rejects.toThrow(/ENOENT.*set TMPDIR/);
   for (const bodyBytes of [0, 30 * MIB + 1]) {
-    const write = { offset: 0, length: 30 * MIB, body: lend(new Uint8Array(bodyBytes)) };
-    const staging = withStagedBody(new Uint8Array(), write, patient(), () => expect.unreachable());
+    const write = { offset: 0, length: 30 * MIB, body: reusedChunks(new Uint8Array(bodyBytes)) };
+    const staging = withStagedBody(new Uint8Array(), write, newCall(), () => expect.unreachable());
     await expect(staging).rejects.toThrow(/did not have its/);
   }
   await (await openPartBuffer(40 * MIB)).free();

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { OBJECTS, PARTS, readPages, UPLOADS } from '../../../src/storage/s3/listings.js';
-import { errorOf, refusalIn } from '../../../src/storage/s3/s3-errors.js';
+import { toStorageError, parseErrorReply } from '../../../src/storage/s3/s3-errors.js';
 import { MAX_XML_BYTES } from '../../../src/storage/s3/xml-reply.js';
 import { StorageError } from '../../../src/storage/storage-error.js';
 
@@ -131,7 +131,10 @@ test('a damaged refusal gives one short line with no secret', () => {
     damaged(text),
     fc.constantFrom(301, 400, 403, 500),
     (reply, status) => {
-      const { message, httpStatus } = errorOf(refusalIn(replyOf(reply, status)), asking);
+      const { message, httpStatus } = toStorageError(
+        parseErrorReply(replyOf(reply, status)),
+        asking,
+      );
       expect(httpStatus).toBe(status);
       expect(message).toMatch(/^\P{C}{1,400}$/u);
       expect(message).not.toContain('hunter2h');

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, test } from 'vitest';
 import { tahoeServer } from '../../../src/storage/tahoe/tahoe-server.js';
-import { patient, ShareFixture } from '../../../src/testing/conformance/share-fixture.js';
+import { newCall, ShareFixture } from '../../../src/testing/conformance/share-fixture.js';
 import { startStandIn, SWISSNUM } from './stand-in.js';
 
 const NO_SHARES = Buffer.from('d9010280', 'hex');
@@ -14,8 +14,8 @@ beforeEach(async () => {
 });
 afterEach(() => Promise.all([storage.close(), standIn.stop()]));
 
-const list = (call = patient()) => storage.list(trial.storageIndex, call);
-const renew = () => storage.renew(trial.storageIndex, trial.secrets, patient());
+const list = (call = newCall()) => storage.list(trial.storageIndex, call);
+const renew = () => storage.renew(trial.storageIndex, trial.secrets, newCall());
 const base64 = (secret) => Buffer.from(secret).toString('base64');
 
 test('calls share a connection, and an expired certificate with the right key will do', async () => {
@@ -107,13 +107,13 @@ test.each([
   ['less than it has', 'abc', 'bytes 10-12/100'],
 ])('a read that brings %s is refused', async (_, body, range) => {
   standIn.reply(206, body, { 'content-range': range });
-  const read = storage.read(trial.share(0), { offset: 10, length: 4 }, patient());
+  const read = storage.read(trial.share(0), { offset: 10, length: 4 }, newCall());
   await expect(read).rejects.toThrow(/makes no sense/);
 });
 
 test('a name that would change the path is never sent', async () => {
-  await expect(storage.list('../version', patient())).rejects.toThrow(/storage index/);
-  await expect(storage.abort(trial.share('0/..'), patient())).rejects.toThrow(/share number/);
+  await expect(storage.list('../version', newCall())).rejects.toThrow(/storage index/);
+  await expect(storage.abort(trial.share('0/..'), newCall())).rejects.toThrow(/share number/);
   expect(standIn.connections).toBe(0);
 });
 
@@ -126,7 +126,7 @@ test('requests never share a connection at once, so replies cannot change places
     for (const one of waiting.reverse()) one.response.end(Buffer.of(0xd9, 1, 2, 0x81, one.share));
   };
   const shares = [2, 3, 4, 5, 6, 7];
-  const listings = shares.map((share) => storage.list('a'.repeat(25) + share, patient()));
+  const listings = shares.map((share) => storage.list('a'.repeat(25) + share, newCall()));
   expect((await Promise.all(listings)).flatMap((listing) => listing.shares)).toEqual(shares);
 });
 

@@ -2,10 +2,10 @@ import type { ReportData } from '../report-data.js';
 import { clamp, lastAtMost } from './lookup.js';
 
 /** The width of a gap, as a fraction of the working time, and the limit for all gaps together. */
-const GAP_PART = 0.11;
-const ALL_GAPS_PART = 0.3;
+const GAP_FRACTION = 0.11;
+const MAX_GAPS_FRACTION = 0.3;
 /** The closest zoom shows this many milliseconds, or events. */
-const NARROWEST = 8;
+const MIN_WIDTH = 8;
 
 /**
  * Maps events to horizontal positions in the visible range. A fraction runs from 0 to 1 across it.
@@ -27,7 +27,7 @@ export class Axis {
       return even ? 1 : Math.max(0, time - (times[index - 1] ?? time));
     });
     const working = steps.reduce((sum, step) => sum + step, 0) || 1;
-    const gapLength = working * Math.min(GAP_PART, ALL_GAPS_PART / gaps.length);
+    const gapLength = working * Math.min(GAP_FRACTION, MAX_GAPS_FRACTION / gaps.length);
     let position = 0;
     this.#positions = Float64Array.from(
       steps,
@@ -41,25 +41,27 @@ export class Axis {
     return this.#width;
   }
 
-  partOf(index: number): number {
+  fractionOf(index: number): number {
     return ((this.#positions[index] ?? this.#length) - this.#start) / this.#width;
   }
 
   /** The index of the nearest event. If several have the same position, it is the last of them. */
-  indexAt(part: number): number {
+  indexAt(fraction: number): number {
     const lastUpTo = (limit: number): number =>
       Math.max(
         0,
-        lastAtMost(this.#positions.length, (index) => this.partOf(index), limit),
+        lastAtMost(this.#positions.length, (index) => this.fractionOf(index), limit),
       );
-    const before = lastUpTo(part);
-    const nextPart = this.partOf(before + 1);
-    return nextPart - part < part - this.partOf(before) ? lastUpTo(nextPart) : before;
+    const before = lastUpTo(fraction);
+    const nextFraction = this.fractionOf(before + 1);
+    return nextFraction - fraction < fraction - this.fractionOf(before)
+      ? lastUpTo(nextFraction)
+      : before;
   }
 
   /** Zooms by a factor, keeping the position at the fraction `around` fixed. */
   zoom(factor: number, around: number): void {
-    const width = clamp(this.#width / factor, Math.min(NARROWEST, this.#length), this.#length);
+    const width = clamp(this.#width / factor, Math.min(MIN_WIDTH, this.#length), this.#length);
     this.#start += (this.#width - width) * around;
     this.#width = width;
     this.pan(0);
@@ -71,9 +73,9 @@ export class Axis {
 
   /** Scrolls an event into view. Returns whether the view moved. */
   reveal(index: number): boolean {
-    const part = this.partOf(index);
-    if (part >= 0 && part <= 1) return false;
-    this.pan(part - 0.5);
+    const fraction = this.fractionOf(index);
+    if (fraction >= 0 && fraction <= 1) return false;
+    this.pan(fraction - 0.5);
     return true;
   }
 }

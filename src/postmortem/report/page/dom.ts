@@ -5,7 +5,7 @@ export function find<Found extends HTMLElement>(selector: string, type: new () =
 }
 
 /** Strings become text nodes. Nothing on this page is parsed as HTML. */
-export function make<Tag extends keyof HTMLElementTagNameMap>(
+export function createElement<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   className = '',
   ...children: (Node | string)[]

@@ -3,7 +3,7 @@ import type { Track } from '../report-data.js';
 /** Binary search: the last index whose key is at most the limit, or -1. The keys must ascend. */
 export function lastAtMost(
   length: number,
-  keyAt: (place: number) => number,
+  keyAt: (position: number) => number,
   limit: number,
 ): number {
   let [low, high] = [-1, length - 1];
@@ -17,9 +17,9 @@ export function lastAtMost(
 
 /** The value that holds after an event. */
 export function valueAt<Value>(track: Track<Value>, index: number): Value | undefined {
-  return track[lastAtMost(track.length, (place) => track[place]?.[0] ?? 0, index)]?.[1];
+  return track[lastAtMost(track.length, (position) => track[position]?.[0] ?? 0, index)]?.[1];
 }
 
-export function clamp(value: number, least: number, most: number): number {
-  return Math.max(least, Math.min(most, value));
+export function clamp(value: number, min: number, max: number): number {
+  return Math.max(min, Math.min(max, value));
 }

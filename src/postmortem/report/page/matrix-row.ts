@@ -1,7 +1,7 @@
-import type { Cell, Row } from '../report-data.js';
-import { make } from './dom.js';
+import type { Cell, ShareRow } from '../report-data.js';
+import { createElement } from './dom.js';
 
-const UNHEARD: Row = { condition: 'not heard', cells: [] };
+const UNHEARD: ShareRow = { condition: 'not heard', cells: [] };
 const MEANINGS: Record<Cell[1] | 'matched', string> = {
   planned: 'planned',
   partial: 'under way',
@@ -15,12 +15,15 @@ const MEANINGS: Record<Cell[1] | 'matched', string> = {
 /** One server's shares and its condition. */
 export class MatrixRow {
   readonly #marks: HTMLElement[];
-  readonly #condition = make('td', 'condition');
-  #shown: readonly [Row, number | undefined] | undefined;
+  readonly #condition = createElement('td', 'condition');
+  #shown: readonly [ShareRow, number | undefined] | undefined;
 
   constructor(parent: HTMLTableRowElement, total: number) {
-    this.#marks = Array.from({ length: total }, () => make('i', 'cell'));
-    parent.append(...this.#marks.map((mark) => make('td', 'share', mark)), this.#condition);
+    this.#marks = Array.from({ length: total }, () => createElement('i', 'cell'));
+    parent.append(
+      ...this.#marks.map((mark) => createElement('td', 'share', mark)),
+      this.#condition,
+    );
   }
 
   show(row = UNHEARD, matched: number | undefined): void {

@@ -1,61 +1,61 @@
 import { formatDuration } from '../../../base/format-text.js';
 import type { Lane, ReportData, SpanKind } from '../report-data.js';
 import type { Axis } from './axis.js';
-import type { Strip } from './strip.js';
+import type { RowCanvas } from './row-canvas.js';
 
 /** From the bottom layer up, so that one error among thousands of writes still shows. */
-const BARS: readonly { kind: SpanKind; height: number; leastWidth: number }[] = [
-  { kind: 'abandoned', height: 10, leastWidth: 1 },
-  { kind: 'write', height: 10, leastWidth: 1 },
-  { kind: 'open', height: 10, leastWidth: 2 },
-  { kind: 'query', height: 14, leastWidth: 2 },
-  { kind: 'lost', height: 14, leastWidth: 3 },
-  { kind: 'refusal', height: 16, leastWidth: 3 },
-  { kind: 'error', height: 16, leastWidth: 3 },
+const BARS: readonly { kind: SpanKind; height: number; minWidth: number }[] = [
+  { kind: 'abandoned', height: 10, minWidth: 1 },
+  { kind: 'write', height: 10, minWidth: 1 },
+  { kind: 'open', height: 10, minWidth: 2 },
+  { kind: 'query', height: 14, minWidth: 2 },
+  { kind: 'lost', height: 14, minWidth: 3 },
+  { kind: 'refusal', height: 16, minWidth: 3 },
+  { kind: 'error', height: 16, minWidth: 3 },
 ];
 const MIN_TICK_PX = 84;
 const TICKS_MS = [1, 10, 100, 1e3, 1e4, 6e4, 6e5, 36e5, 864e5, 864e6].flatMap((unit) =>
   unit === 1e4 || unit === 6e5 ? [unit, 1.5 * unit, 3 * unit] : [unit, 2 * unit, 5 * unit],
 );
 
-export function paintLane(strip: Strip, { spans }: Lane, { gaps }: ReportData): void {
-  strip.box('line', 0, strip.width, strip.height >> 1, 1);
-  strip.hatch(gaps);
-  for (const { kind, height, leastWidth } of BARS) {
+export function paintLane(row: RowCanvas, { spans }: Lane, { gaps }: ReportData): void {
+  row.box('line', 0, row.width, row.height >> 1, 1);
+  row.hatch(gaps);
+  for (const { kind, height, minWidth } of BARS) {
     let [paintedFrom, paintedTo] = [0, 0];
     for (const span of spans) {
       if (span[2] !== kind) continue;
-      const [from, to] = [strip.x(span[0]), strip.x(span[1])];
-      if (to < 0 || from > strip.width) continue;
-      const left = Math.min(from, strip.width - leastWidth);
+      const [from, to] = [row.x(span[0]), row.x(span[1])];
+      if (to < 0 || from > row.width) continue;
+      const left = Math.min(from, row.width - minWidth);
       // Bars that are wide enough are set apart by a pixel.
-      const right = Math.max(left + leastWidth, to - from > 3 ? to - 1 : to);
+      const right = Math.max(left + minWidth, to - from > 3 ? to - 1 : to);
       if (left >= paintedFrom && right <= paintedTo) continue;
-      strip.box(kind, left, right, (strip.height - height) / 2, height);
+      row.box(kind, left, right, (row.height - height) / 2, height);
       [paintedFrom, paintedTo] = [left, right];
     }
   }
 }
 
-export function paintStates(strip: Strip, { states, gaps }: ReportData): void {
+export function paintStates(row: RowCanvas, { states, gaps }: ReportData): void {
   // A state that passes in an instant gets a mark, on top of its neighbours.
   for (const brief of [false, true]) {
-    for (const [place, [from, state]] of states.entries()) {
-      const [start, right] = [strip.x(from), strip.x(states[place + 1]?.[0] ?? Infinity)];
-      if (right < 0 || start > strip.width || right - start < 2 !== brief) continue;
-      const left = Math.min(start, strip.width - 2);
-      strip.box(`state-${state}`, left, Math.max(right, left + 2), 4, strip.height - 8);
+    for (const [position, [from, state]] of states.entries()) {
+      const [start, right] = [row.x(from), row.x(states[position + 1]?.[0] ?? Infinity)];
+      if (right < 0 || start > row.width || right - start < 2 !== brief) continue;
+      const left = Math.min(start, row.width - 2);
+      row.box(`state-${state}`, left, Math.max(right, left + 2), 4, row.height - 8);
       if (brief) continue;
-      const gapStart = strip.x((gaps.find(({ before }) => before > from)?.before ?? Infinity) - 1);
-      strip.label('text', [state], left, Math.min(right, gapStart));
+      const gapStart = row.x((gaps.find(({ before }) => before > from)?.before ?? Infinity) - 1);
+      row.label('text', [state], left, Math.min(right, gapStart));
     }
-    if (!brief) strip.hatch(gaps);
+    if (!brief) row.hatch(gaps);
   }
 }
 
 /** The axis: the time since the start or the event's number, and the length of each gap. */
-export function paintRuler(strip: Strip, axis: Axis, { times, gaps }: ReportData): void {
-  const pixelsEach = strip.width / axis.width;
+export function paintRuler(row: RowCanvas, axis: Axis, { times, gaps }: ReportData): void {
+  const pixelsEach = row.width / axis.width;
   const valueOf = (index: number): number =>
     axis.even ? index + 1 : (times[index] ?? 0) - (times[0] ?? 0);
   const least = MIN_TICK_PX / pixelsEach;
@@ -64,24 +64,24 @@ export function paintRuler(strip: Strip, axis: Axis, { times, gaps }: ReportData
   const step = Math.max(1, (axis.even ? undefined : TICKS_MS.find((ms) => ms >= least)) ?? rounded);
 
   const starts = [0, ...gaps.map(({ before }) => before)];
-  for (const [place, first] of starts.entries()) {
-    const end = strip.x((starts[place + 1] ?? times.length) - 1);
-    const origin = axis.partOf(first) * strip.width - valueOf(first) * pixelsEach;
+  for (const [position, first] of starts.entries()) {
+    const end = row.x((starts[position + 1] ?? times.length) - 1);
+    const origin = axis.fractionOf(first) * row.width - valueOf(first) * pixelsEach;
     const firstTick = Math.ceil(Math.max(valueOf(first), -origin / pixelsEach) / step);
-    for (let tick = 0; tick <= strip.width / MIN_TICK_PX; tick++) {
+    for (let tick = 0; tick <= row.width / MIN_TICK_PX; tick++) {
       const value = (firstTick + tick) * step;
       const x = Math.round(origin + value * pixelsEach);
       if (x >= end) break;
-      strip.box('line', x, x + 1, 5);
-      strip.label('muted', [axis.even ? String(value) : formatOffset(value, step)], x, end, false);
+      row.box('line', x, x + 1, 5);
+      row.label('muted', [axis.even ? String(value) : formatOffset(value, step)], x, end, false);
     }
   }
   for (const { before, kind } of gaps) {
-    const [left, right] = [strip.x(before - 1), strip.x(before)];
+    const [left, right] = [row.x(before - 1), row.x(before)];
     const length = formatDuration(Math.max(0, (times[before] ?? 0) - (times[before - 1] ?? 0)));
     const colour = kind === 'crash' ? 'gap' : 'muted';
-    strip.box(colour, left, right, 5, strip.height - 10);
-    strip.label('card', [`${kind} ${length}`, kind], left, right);
+    row.box(colour, left, right, 5, row.height - 10);
+    row.label('card', [`${kind} ${length}`, kind], left, right);
   }
 }
 

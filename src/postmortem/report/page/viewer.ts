@@ -1,24 +1,24 @@
 import type { ReportData } from '../report-data.js';
 import { Axis } from './axis.js';
-import { Board } from './board.js';
+import { TimelineTable } from './timeline-table.js';
 import { find } from './dom.js';
 import { clamp } from './lookup.js';
-import { Readout } from './readout.js';
+import { EventPanel } from './event-panel.js';
 
 /** Holds the selected event and the visible range, and updates the page when they change. */
 export class Viewer {
   readonly scrubber = find('#scrubber', HTMLElement);
   readonly #data: ReportData;
-  readonly #board: Board;
-  readonly #readout: Readout;
+  readonly #table: TimelineTable;
+  readonly #eventPanel: EventPanel;
   #axis: Axis;
   #index: number;
   #isPaintDue = false;
 
   constructor(data: ReportData) {
     this.#data = data;
-    this.#board = new Board(data);
-    this.#readout = new Readout(data);
+    this.#table = new TimelineTable(data);
+    this.#eventPanel = new EventPanel(data);
     this.#axis = new Axis(data, false);
     this.#index = data.times.length - 1;
     this.step(0);
@@ -28,16 +28,16 @@ export class Viewer {
   goTo(index: number): void {
     const { times, texts } = this.#data;
     if (!Number.isNaN(index)) this.#index = clamp(Math.round(index), 0, times.length - 1);
-    this.#board.show(this.#index);
-    this.#readout.show(this.#index);
+    this.#table.show(this.#index);
+    this.#eventPanel.show(this.#index);
     this.scrubber.ariaValueNow = String(this.#index + 1);
     this.scrubber.ariaValueText = `${this.#index + 1}: ${texts[this.#index] ?? ''}`;
     if (this.#axis.reveal(this.#index)) this.repaint();
     this.#placeCursor();
   }
 
-  goToPart(part: number): void {
-    this.goTo(this.#axis.indexAt(part));
+  goToFraction(fraction: number): void {
+    this.goTo(this.#axis.indexAt(fraction));
   }
 
   step(events: number): void {
@@ -52,7 +52,7 @@ export class Viewer {
     this.goTo(this.#data.notable.findLast((index) => index < this.#index) ?? 0);
   }
 
-  zoom(factor: number, around = clamp(this.#axis.partOf(this.#index), 0, 1)): void {
+  zoom(factor: number, around = clamp(this.#axis.fractionOf(this.#index), 0, 1)): void {
     this.#axis.zoom(factor, around);
     this.repaint();
   }
@@ -65,7 +65,7 @@ export class Viewer {
   toggleEven(): void {
     this.#axis = new Axis(this.#data, !this.#axis.even);
     find('[data-action=even]', HTMLElement).ariaPressed = String(this.#axis.even);
-    find('#board .name', HTMLElement).textContent = this.#axis.even ? 'event' : 'time';
+    find('#timeline .name', HTMLElement).textContent = this.#axis.even ? 'event' : 'time';
     this.repaint();
   }
 
@@ -75,15 +75,15 @@ export class Viewer {
     this.#isPaintDue = true;
     requestAnimationFrame(() => {
       this.#isPaintDue = false;
-      this.#board.paint(this.#axis, this.scrubber);
+      this.#table.paint(this.#axis, this.scrubber);
       this.#placeCursor();
     });
   }
 
   #placeCursor(): void {
     const cursor = find('#cursor', HTMLElement);
-    const part = this.#axis.partOf(this.#index);
-    cursor.hidden = part < -0.001 || part > 1.001;
-    cursor.style.left = `${100 * part}%`;
+    const fraction = this.#axis.fractionOf(this.#index);
+    cursor.hidden = fraction < -0.001 || fraction > 1.001;
+    cursor.style.left = `${100 * fraction}%`;
   }
 }

@@ -1,23 +1,23 @@
 import { formatTime } from '../../../base/format-text.js';
 import type { ReportData } from '../report-data.js';
-import { find, make } from './dom.js';
+import { find, createElement } from './dom.js';
 import { clamp, valueAt } from './lookup.js';
 
 const LISTED_EVENTS = 9;
-const MAIN_STATES = ['prepare', 'query', 'place', 'allocate', 'transfer', 'retry', 'release'];
+const MAIN_STATES = ['prepare', 'query', 'position', 'allocate', 'transfer', 'retry', 'release'];
 
 /** Shows the selected event as text, with its time, its state and the events around it. */
-export class Readout {
+export class EventPanel {
   readonly #data: ReportData;
   readonly #states: Map<string, HTMLElement>;
   readonly #notable: ReadonlySet<number>;
-  readonly #moments = [...document.querySelectorAll<HTMLAnchorElement>('#moments a')];
+  readonly #keyEvents = [...document.querySelectorAll<HTMLAnchorElement>('#key-events a')];
 
   constructor(data: ReportData) {
     this.#data = data;
     this.#notable = new Set(data.notable);
     const names = new Set([...MAIN_STATES, ...data.states.map(([, state]) => state)]);
-    this.#states = new Map([...names].map((name) => [name, make('li', '', name)]));
+    this.#states = new Map([...names].map((name) => [name, createElement('li', '', name)]));
     for (const [name, item] of this.#states)
       item.style.setProperty('--own', `var(--state-${name})`);
     find('#states', HTMLElement).append(...this.#states.values());
@@ -29,13 +29,13 @@ export class Readout {
     find('#time', HTMLElement).textContent = formatTime(times[index] ?? 0);
     const state = valueAt(states, index);
     for (const [name, item] of this.#states) item.ariaCurrent = name === state ? 'step' : null;
-    const passed = this.#moments.findLast(({ hash }) => Number(hash.slice(1)) <= index + 1);
-    for (const link of this.#moments) link.ariaCurrent = link === passed ? 'step' : null;
+    const passed = this.#keyEvents.findLast(({ hash }) => Number(hash.slice(1)) <= index + 1);
+    for (const link of this.#keyEvents) link.ariaCurrent = link === passed ? 'step' : null;
 
     const first = clamp(index - (LISTED_EVENTS >> 1), 0, texts.length - LISTED_EVENTS);
     const items = texts
       .slice(first, first + LISTED_EVENTS)
-      .map((text, place) => this.#item(first + place, text, first + place === index));
+      .map((text, position) => this.#item(first + position, text, first + position === index));
     find('#events', HTMLElement).replaceChildren(...items);
   }
 
@@ -44,10 +44,10 @@ export class Readout {
     const space = text.indexOf(' ');
     const told = text.slice(space + 1).replaceAll('\n', isCurrent ? '\n' : ' · ');
     const parts = [String(index + 1), text.slice(0, space), told];
-    const link = make('a', '', ...parts.map((part) => make('span', '', part)));
+    const link = createElement('a', '', ...parts.map((part) => createElement('span', '', part)));
     link.href = `#${index + 1}`;
     link.tabIndex = -1;
     link.ariaCurrent = isCurrent ? 'step' : null;
-    return make('li', this.#notable.has(index) ? 'notable' : '', link);
+    return createElement('li', this.#notable.has(index) ? 'notable' : '', link);
   }
 }

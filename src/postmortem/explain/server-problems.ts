@@ -11,22 +11,22 @@ import { decide, defaultPolicy } from '../../placement/decide.js';
 const MAX_TRIED = 64;
 
 /** The kinds of server problem. Those most likely to pass on their own come first. */
-const TROUBLES = [
-  { conditions: ['timed-out'], plight: 'timed out', cure: 'bring back' },
-  { conditions: ['error'], plight: 'failed', cure: 'bring back' },
-  { conditions: ['slow'], plight: 'fell far behind', cure: 'speed up' },
-  { conditions: ['full', 'read-only'], plight: 'had no room', cure: 'make room on' },
+const PROBLEM_KINDS = [
+  { conditions: ['timed-out'], symptom: 'timed out', fix: 'bring back' },
+  { conditions: ['error'], symptom: 'failed', fix: 'bring back' },
+  { conditions: ['slow'], symptom: 'fell far behind', fix: 'speed up' },
+  { conditions: ['full', 'read-only'], symptom: 'had no room', fix: 'make room on' },
 ];
 
 /** The servers that have a problem. Draining is intended, so it is not one. */
-export function troubledAmong(lines: readonly ServerLine[]): ServerLine[] {
-  return TROUBLES.flatMap(({ conditions }) =>
+export function serversWithProblems(lines: readonly ServerLine[]): ServerLine[] {
+  return PROBLEM_KINDS.flatMap(({ conditions }) =>
     lines.filter((l) => conditions.includes(l.condition)),
   );
 }
 
 /** The servers that had neither answered nor timed out. A success does not wait for all of them. */
-export function stragglers({ servers }: UploadContext): ServerLine[] {
+export function silentServers({ servers }: UploadContext): ServerLine[] {
   const message = 'it had not answered when the upload ended';
   return servers
     .filter((server) => !server.listed && !server.outage && !server.closure && !server.draining)
@@ -34,27 +34,27 @@ export function stragglers({ servers }: UploadContext): ServerLine[] {
 }
 
 /** Describes servers' problems, as in "a and b timed out; c had no room." */
-export function tellTroubles(troubled: readonly ServerLine[]): string {
-  const clauses = TROUBLES.flatMap(({ conditions, plight }) => {
+export function describeProblems(troubled: readonly ServerLine[]): string {
+  const clauses = PROBLEM_KINDS.flatMap(({ conditions, symptom }) => {
     const names = troubled.filter((l) => conditions.includes(l.condition)).map((l) => l.server);
-    return names.length === 0 ? [] : [`${formatList(names)} ${plight}`];
+    return names.length === 0 ? [] : [`${formatList(names)} ${symptom}`];
   });
   return clauses.length === 0 ? '' : `${clauses.join('; ')}.`;
 }
 
 /** Describes how to fix servers, as in "bring back a and b, and make room on c". */
-function tellCure(troubled: readonly ServerLine[]): string {
-  const byCure = new Map<string, string[]>();
+function describeFix(troubled: readonly ServerLine[]): string {
+  const byFix = new Map<string, string[]>();
   for (const { server, condition } of troubled) {
-    const cure = TROUBLES.find(({ conditions }) => conditions.includes(condition))?.cure ?? '';
-    byCure.set(cure, [...(byCure.get(cure) ?? []), server]);
+    const fix = PROBLEM_KINDS.find(({ conditions }) => conditions.includes(condition))?.fix ?? '';
+    byFix.set(fix, [...(byFix.get(fix) ?? []), server]);
   }
-  return [...byCure].map(([cure, names]) => `${cure} ${formatList(names)}`).join(', and ');
+  return [...byFix].map(([fix, names]) => `${fix} ${formatList(names)}`).join(', and ');
 }
 
 /** Describes the fix when any `amount` of these servers would be enough. */
-export function tellCureOfAny(amount: number, troubled: readonly ServerLine[]): string {
-  if (amount >= troubled.length) return tellCure(troubled);
+export function describeFixOfAny(amount: number, troubled: readonly ServerLine[]): string {
+  if (amount >= troubled.length) return describeFix(troubled);
   return `get ${inWords(amount)} of ${formatList(troubled.map(({ server }) => server))} working`;
 }
 
@@ -62,7 +62,7 @@ export function tellCureOfAny(amount: number, troubled: readonly ServerLine[]): 
  * Describes which of the grid's servers to fix in order to reach a happiness, naming no more than
  * are needed. Returns null if fixing all of them would not be enough.
  */
-export function cureFor(
+export function remedyWithExisting(
   context: UploadContext,
   happy: number,
   troubled: readonly ServerLine[],
@@ -83,7 +83,7 @@ export function cureFor(
   }
   // Without rules, each writable server adds one to the happiness, whichever it is.
   const anyWillDo = Object.keys(context.terms.rules).length === 0 && !troubled.some(hasShares);
-  return anyWillDo ? tellCureOfAny(fewest.length, troubled) : tellCure(fewest);
+  return anyWillDo ? describeFixOfAny(fewest.length, troubled) : describeFix(fewest);
 }
 
 export function hasShares({ shares }: ServerLine): boolean {

@@ -1,44 +1,54 @@
 import type { ReportData } from '../report-data.js';
 import type { Axis } from './axis.js';
-import { find, make } from './dom.js';
+import { find, createElement } from './dom.js';
 import { valueAt } from './lookup.js';
 import { MatrixRow } from './matrix-row.js';
 import { paintLane, paintRuler, paintStates } from './paint.js';
-import { Strip } from './strip.js';
+import { RowCanvas } from './row-canvas.js';
 
 /**
  * The table with a row per server: its requests over time, and its shares at the selected event.
  */
-export class Board {
+export class TimelineTable {
   readonly #data: ReportData;
-  readonly #ruler = Strip.canvas();
-  readonly #states = Strip.canvas();
-  readonly #happiness = make('td');
+  readonly #ruler = RowCanvas.canvas();
+  readonly #states = RowCanvas.canvas();
+  readonly #happiness = createElement('td');
   readonly #rows;
 
   constructor(data: ReportData) {
     this.#data = data;
-    const table = find('#board', HTMLTableElement);
+    const table = find('#timeline', HTMLTableElement);
     const head = table.createTHead();
     this.#happiness.id = 'happiness';
     this.#happiness.colSpan = data.total + 1;
     head.append(
-      make('tr', '', make('th', 'name', 'time'), make('td', 'lane', this.#ruler), this.#happiness),
-      make(
+      createElement(
         'tr',
         '',
-        make('th', 'name', 'state'),
-        make('td', 'lane', this.#states),
-        ...Array.from({ length: data.total }, (_, share) => make('th', 'share', String(share))),
-        make('th', 'condition', '← share'),
+        createElement('th', 'name', 'time'),
+        createElement('td', 'lane', this.#ruler),
+        this.#happiness,
+      ),
+      createElement(
+        'tr',
+        '',
+        createElement('th', 'name', 'state'),
+        createElement('td', 'lane', this.#states),
+        ...Array.from({ length: data.total }, (_, share) =>
+          createElement('th', 'share', String(share)),
+        ),
+        createElement('th', 'condition', '← share'),
       ),
     );
     const body = table.createTBody();
     this.#rows = data.lanes.map((lane) => {
-      const [name, canvas] = [make('th', 'name', lane.server), Strip.canvas()];
+      const [name, canvas] = [createElement('th', 'name', lane.server), RowCanvas.canvas()];
       name.scope = 'row';
       name.title = `${lane.server} (${lane.kind})`;
-      const row = body.appendChild(make('tr', '', name, make('td', 'lane', canvas)));
+      const row = body.appendChild(
+        createElement('tr', '', name, createElement('td', 'lane', canvas)),
+      );
       return { lane, canvas, shares: new MatrixRow(row, data.total) };
     });
   }
@@ -52,10 +62,10 @@ export class Board {
       colours.set(name, value);
       return value;
     };
-    paintRuler(new Strip(this.#ruler, axis, colour), axis, this.#data);
-    paintStates(new Strip(this.#states, axis, colour), this.#data);
+    paintRuler(new RowCanvas(this.#ruler, axis, colour), axis, this.#data);
+    paintStates(new RowCanvas(this.#states, axis, colour), this.#data);
     for (const { lane, canvas } of this.#rows) {
-      paintLane(new Strip(canvas, axis, colour), lane, this.#data);
+      paintLane(new RowCanvas(canvas, axis, colour), lane, this.#data);
     }
     const frame = overlay.parentElement?.getBoundingClientRect().left ?? 0;
     const { left, width } = this.#ruler.getBoundingClientRect();
@@ -66,10 +76,14 @@ export class Board {
   show(index: number): void {
     const { matchings, happy, total } = this.#data;
     const matching = new Map(valueAt(matchings, index));
-    for (const [place, { lane, shares }] of this.#rows.entries()) {
-      shares.show(valueAt(lane.rows, index), matching.get(place));
+    for (const [position, { lane, shares }] of this.#rows.entries()) {
+      shares.show(valueAt(lane.rows, index), matching.get(position));
     }
-    const figure = make('b', matching.size >= happy ? 'enough' : '', String(matching.size));
+    const figure = createElement(
+      'b',
+      matching.size >= happy ? 'enough' : '',
+      String(matching.size),
+    );
     this.#happiness.replaceChildren('happiness ', figure, ` of ${total}, ${happy} required`);
   }
 }

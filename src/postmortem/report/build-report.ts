@@ -1,7 +1,7 @@
 import type { Requested, UploadState } from '../../machine/events.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
-import { tellEvent } from '../audit/describe-entry.js';
-import { EntryMaker, type LogEntry } from '../audit/log-entry.js';
+import { describeEvent } from '../audit/describe-entry.js';
+import { LogEntryBuilder, type LogEntry } from '../audit/log-entry.js';
 import { plainText } from '../plain-text.js';
 import type { Recording } from '../recording.js';
 import { Replayer, type ReplayResult } from '../replay/replayer.js';
@@ -9,46 +9,56 @@ import { explain, type Explanation } from '../explain/explanation.js';
 import { FailureContextTracker } from '../explain/failure-context.js';
 import { LaneRecorder, type Traffic } from './lane-recorder.js';
 import { MatrixRecorder } from './matrix-recorder.js';
-import { MomentFinder, type KeyEvent } from './key-events.js';
+import { KeyEventFinder, type KeyEvent } from './key-events.js';
 import type { Gap, Match, ReportData } from './report-data.js';
 
 /** All that a report shows of an upload. */
-export interface Story {
+export interface Report {
   readonly id: string;
   readonly anonymized: boolean;
   readonly request: Requested | undefined;
   /** Null if the replay stopped before the last event. */
   readonly explanation: Explanation | null;
   readonly replay: ReplayResult;
-  readonly moments: readonly KeyEvent[];
+  readonly keyEvents: readonly KeyEvent[];
   readonly traffic: readonly Traffic[];
   readonly data: ReportData;
 }
 
-export async function readStory(recording: Recording, policy?: PlacementPolicy): Promise<Story> {
+export async function buildReport(recording: Recording, policy?: PlacementPolicy): Promise<Report> {
   const { id, running, anonymized, pages } = recording;
   const replayer = new Replayer({}, policy);
-  const [entries, witness] = [new EntryMaker(), new FailureContextTracker()];
-  const [chronicle, matrix] = [new TimelineBuilder(), new MatrixRecorder()];
+  const [entries, failureContext] = [new LogEntryBuilder(), new FailureContextTracker()];
+  const [timeline, matrix] = [new TimelineBuilder(), new MatrixRecorder()];
   for await (const page of pages) {
     for (const recorded of page) {
-      const index = chronicle.add(entries.next(recorded));
+      const index = timeline.add(entries.next(recorded));
       if (!replayer.feed(recorded)) continue;
-      witness.observe(replayer.upload.context);
+      failureContext.observe(replayer.upload.context);
       matrix.observe(index, replayer.upload.context);
     }
   }
 
-  const { request, times, texts, states, gaps, notable } = chronicle;
-  const traffic = chronicle.lanes.finish(times.length - 1, running);
+  const { request, times, texts, states, gaps, notable } = timeline;
+  const traffic = timeline.lanes.finish(times.length - 1, running);
   const replay = replayer.result();
   const { happy = 1, total = 1 } = request?.terms ?? {};
   const { state, standing: summary } = replay;
-  const outline = { goal: witness.context.goal, state, running, summary, total };
-  const explanation = replay.events < times.length ? null : explain(outline, witness.context);
-  const data = { happy, total, times, texts, states, gaps, notable, ...board(traffic, matrix) };
-  const { moments } = chronicle.finder;
-  return { id, anonymized, request, explanation, replay, moments, traffic, data };
+  const overview = { goal: failureContext.context.goal, state, running, summary, total };
+  const explanation =
+    replay.events < times.length ? null : explain(overview, failureContext.context);
+  const data = {
+    happy,
+    total,
+    times,
+    texts,
+    states,
+    gaps,
+    notable,
+    ...lanesAndMatchings(traffic, matrix),
+  };
+  const { keyEvents } = timeline.finder;
+  return { id, anonymized, request, explanation, replay, keyEvents, traffic, data };
 }
 
 /** Collects the parts of a report that need only the events, and not the state machine. */
@@ -59,14 +69,14 @@ class TimelineBuilder {
   readonly gaps: Gap[] = [];
   readonly notable: number[] = [];
   readonly lanes = new LaneRecorder();
-  readonly finder = new MomentFinder();
+  readonly finder = new KeyEventFinder();
   request: Requested | undefined;
 
   /** Adds an entry, and returns its index. */
   add(entry: LogEntry): number {
     const { type, state, previousState } = entry;
     const index = this.times.push(entry.time) - 1;
-    this.texts.push(`${type} ${tellEvent(entry).join('\n')}`);
+    this.texts.push(`${type} ${describeEvent(entry).join('\n')}`);
     if (state !== previousState) this.states.push([index, state]);
     if (type === 'requested') this.request ??= entry;
     if (type === 'resumed') {
@@ -74,13 +84,13 @@ class TimelineBuilder {
     }
     const span = this.lanes.observe(index, entry);
     this.finder.observe(index, entry, span);
-    const isMoment = this.finder.moments.at(-1)?.index === index;
-    if (isMoment || span === 'error' || span === 'refusal') this.notable.push(index);
+    const isKeyEvent = this.finder.keyEvents.at(-1)?.index === index;
+    if (isKeyEvent || span === 'error' || span === 'refusal') this.notable.push(index);
     return index;
   }
 }
 
-function board(
+function lanesAndMatchings(
   traffic: readonly Traffic[],
   matrix: MatrixRecorder,
 ): Pick<ReportData, 'lanes' | 'matchings'> {
