@@ -34,7 +34,8 @@ export function applyPrepared(context: UploadContext, event: Prepared): UploadCo
   const earlier = new Map(context.servers.map((server) => [server.id, server]));
   const servers = event.servers.map((ranked) => initialView(ranked, earlier.get(ranked.id)));
   const gone = context.servers.filter(
-    ({ id, slots }) => slots.length > 0 && !servers.some((server) => server.id === id),
+    ({ id, reservations }) =>
+      reservations.length > 0 && !servers.some((server) => server.id === id),
   );
   return {
     ...context,
@@ -79,7 +80,10 @@ function recordRequest(server: ServerView, request: SentRequest): ServerView {
     offset: 0,
     abortFailures: 0,
   }));
-  return { ...server, slots: [...dropReservations(server, request.shares).slots, ...asked] };
+  return {
+    ...server,
+    reservations: [...dropReservations(server, request.shares).reservations, ...asked],
+  };
 }
 
 /** An upload accepts only a plan without a shortfall. A repair accepts the best plan available. */
@@ -118,7 +122,7 @@ export function adoptPlan(earlier: UploadContext, { decision }: Planned): Upload
   const context = { ...earlier, plan: decision.uploads, plannedHappiness: decision.happiness };
   const servers = context.servers.map((server) =>
     isReachable(server)
-      ? markForRelease(server, (slot) => !isPlanned(context, server.id, slot.share))
+      ? markForRelease(server, (reservation) => !isPlanned(context, server.id, reservation.share))
       : server,
   );
   return { ...context, servers, stale: false, thorough: false };
@@ -159,13 +163,15 @@ export function isReleased(context: UploadContext, ending: UploadContext['ending
 
 function markForRelease(
   server: ServerView,
-  isNeedless: (slot: ShareReservation) => boolean,
+  isNeedless: (reservation: ShareReservation) => boolean,
 ): ServerView {
-  if (!server.slots.some(isNeedless)) return server;
-  const slots = server.slots.map((slot): ShareReservation =>
-    isNeedless(slot) ? { ...slot, status: 'needless', abortFailures: 0 } : slot,
+  if (!server.reservations.some(isNeedless)) return server;
+  const reservations = server.reservations.map((reservation): ShareReservation =>
+    isNeedless(reservation)
+      ? { ...reservation, status: 'needless', abortFailures: 0 }
+      : reservation,
   );
-  return { ...server, slots };
+  return { ...server, reservations };
 }
 
 /** Resets the context for a new process. It confirms everything again, even an earlier success. */

@@ -1,7 +1,7 @@
 import { invariant } from '../errors.js';
 import { isPlanned, withServer, type OpenRequest, type UploadContext } from './context.js';
 import type { Answered } from './events.js';
-import { afterFailure, countWriteFailure, sharesOf } from './failures.js';
+import { afterFailure, countWriteFailure, sharesOfRequest } from './failures.js';
 import { recordSpeed } from './slow-servers.js';
 import type { Success } from './requests.js';
 import {
@@ -50,7 +50,7 @@ function afterSuccess(
   request: OpenRequest,
   answer: TimedSuccess<Success['op']>,
 ): UploadContext {
-  const shares = sharesOf(request);
+  const shares = sharesOfRequest(request);
   switch (answer.op) {
     case 'describe': {
       const fits = answer.roomBytes === null || answer.roomBytes >= context.shareBytes;
@@ -87,13 +87,13 @@ function afterSuccess(
 
 function afterList(server: ServerView, shares: readonly number[]): ServerView {
   const holds = union(shares, server.fresh);
-  const refused = server.closure?.refused;
+  const refused = server.writeBlock?.refused;
   // A refusal of a share that the server now holds did not mean that the server is full.
-  const closure = refused !== undefined && holds.includes(refused) ? null : server.closure;
+  const writeBlock = refused !== undefined && holds.includes(refused) ? null : server.writeBlock;
   // Another uploader may have completed a share for which we have a reservation.
   const marked = updateReservations(server, holds, NEEDLESS);
   const verified = server.verified.filter((share) => holds.includes(share));
-  return { ...marked, holds, verified, closure, listed: true, outage: null };
+  return { ...marked, holds, verified, writeBlock, listed: true, outage: null };
 }
 
 function afterGrant(
@@ -122,14 +122,14 @@ function afterProbe(
   if (found === 'ours') {
     return withServer(context, updateReservations(server, shares, { status: 'open', offset }));
   }
-  const slot = server.slots.find(({ share }) => shares.includes(share));
+  const reservation = server.reservations.find(({ share }) => shares.includes(share));
   const without = dropReservations(server, shares);
   if (found === 'foreign') {
     return withServer(context, { ...without, foreign: union(server.foreign, shares) });
   }
-  if (slot?.status !== 'refused')
-    return recordLoss(withServer(context, without), slot?.offset ?? 0);
-  return withServer(context, { ...afterRefusal(without, slot.share), listed: false });
+  if (reservation?.status !== 'refused')
+    return recordLoss(withServer(context, without), reservation?.offset ?? 0);
+  return withServer(context, { ...afterRefusal(without, reservation.share), listed: false });
 }
 
 /**
@@ -138,14 +138,16 @@ function afterProbe(
  */
 function afterRefusal(server: ServerView, share: number): ServerView {
   if (!server.hasRefused) {
-    const others = server.slots.filter(({ status }) => status === 'refused').map((s) => s.share);
+    const others = server.reservations
+      .filter(({ status }) => status === 'refused')
+      .map((s) => s.share);
     return { ...updateReservations(server, others, { status: 'unsure' }), hasRefused: true };
   }
   return blockWrites(server, {
     condition: 'full',
     message: 'it granted no room',
-    lasting: true,
-    dropsSlots: false,
+    isPermanent: true,
+    dropsReservations: false,
     refused: share,
   });
 }
@@ -179,12 +181,12 @@ function afterAppend(
  * If a server holds more bytes than ever before, resets its error counts and the upload's patience.
  */
 function recordProgress(context: UploadContext, server: ServerView): UploadContext {
-  const bytes = server.slots.reduce(
-    (sum, slot) => sum + slot.offset,
+  const bytes = server.reservations.reduce(
+    (sum, reservation) => sum + reservation.offset,
     server.holds.length * context.shareBytes,
   );
   if (bytes <= server.peakBytes) return withServer(context, server);
-  const reset = { ...server, peakBytes: bytes, faults: 0, setbacks: 0 };
+  const reset = { ...server, peakBytes: bytes, faults: 0, writeFailures: 0 };
   return withServer({ ...context, waits: 0, stuckSince: null }, reset);
 }
 
@@ -205,17 +207,18 @@ function afterDiscard(
 /** Whether a server's state changed in a way that the current plan did not intend. */
 function invalidatesPlan(context: UploadContext, before: ServerView, after: ServerView): boolean {
   const planned = (share: number): boolean => isPlanned(context, after.id, share);
-  const hasSlot = (share: number): boolean => after.slots.some((slot) => slot.share === share);
+  const hasReservation = (share: number): boolean =>
+    after.reservations.some((reservation) => reservation.share === share);
   return (
     (after.listed && !before.listed) ||
     (after.outage === null) !== (before.outage === null) ||
-    after.closure !== before.closure ||
+    after.writeBlock !== before.writeBlock ||
     after.room !== before.room ||
     after.foreign !== before.foreign ||
     before.holds.some((share) => !after.holds.includes(share)) ||
     after.holds.some((share) => !before.holds.includes(share) && !planned(share)) ||
-    before.slots.some(
-      ({ share }) => planned(share) && !hasSlot(share) && !after.holds.includes(share),
+    before.reservations.some(
+      ({ share }) => planned(share) && !hasReservation(share) && !after.holds.includes(share),
     )
   );
 }

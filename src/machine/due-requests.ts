@@ -1,5 +1,5 @@
 import { isPlanned, type UploadContext } from './context.js';
-import { MAX_CLEANUP_FAILURES, sharesOf } from './failures.js';
+import { MAX_CLEANUP_FAILURES, sharesOfRequest } from './failures.js';
 import { isRecoverable } from './layouts.js';
 import type { Operation, ServerRequest } from './requests.js';
 import {
@@ -92,9 +92,12 @@ export function dueRenewals(
 
 /** Aborts for unneeded reservations. Each waits until no other request on its share is open. */
 export function dueAborts(context: UploadContext, servers: readonly ServerView[]): ServerRequest[] {
-  return servers.flatMap(({ id, slots }) =>
-    slots
-      .filter((slot) => slot.status === 'needless' && slot.abortFailures < MAX_CLEANUP_FAILURES)
+  return servers.flatMap(({ id, reservations }) =>
+    reservations
+      .filter(
+        (reservation) =>
+          reservation.status === 'needless' && reservation.abortFailures < MAX_CLEANUP_FAILURES,
+      )
       .filter(({ share }) => !isShareBusy(context, id, share))
       .map(({ share }): ServerRequest => ({ server: id, op: 'abort', share })),
   );
@@ -102,13 +105,16 @@ export function dueAborts(context: UploadContext, servers: readonly ServerView[]
 
 /** Whether a request on this share's reservation is open. */
 export function isShareBusy(context: UploadContext, server: string, share: number): boolean {
-  return context.open.some((open) => open.server === server && sharesOf(open).includes(share));
+  return context.open.some(
+    (open) => open.server === server && sharesOfRequest(open).includes(share),
+  );
 }
 
 /** Whether a write is no longer wanted, because its reservation is gone or no longer planned. */
 export function isWriteObsolete(context: UploadContext, id: string, share: number): boolean {
   const server = context.servers.find((view) => view.id === id);
-  const live = server && liveReservations(server).some((slot) => slot.share === share);
+  const live =
+    server && liveReservations(server).some((reservation) => reservation.share === share);
   return !live || !isPlanned(context, id, share);
 }
 

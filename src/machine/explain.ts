@@ -36,7 +36,7 @@ export function asPause(problem: UploadProblem): UploadProblem {
 /** Describes each server that has answered or failed. */
 export function serverLines({ servers }: UploadContext): ServerLine[] {
   return servers
-    .filter((server) => server.listed || server.outage !== null || server.closure !== null)
+    .filter((server) => server.listed || server.outage !== null || server.writeBlock !== null)
     .map((server) => ({ server: server.id, shares: server.holds, ...conditionOf(server) }));
 }
 
@@ -52,7 +52,7 @@ export function missedServers(context: UploadContext, happiness: number): Server
   ];
   return candidateServers(context)
     .map((server): ServerLine => {
-      const isSilent = !server.listed && server.outage === null && server.closure === null;
+      const isSilent = !server.listed && server.outage === null && server.writeBlock === null;
       return {
         server: server.id,
         shares: server.holds,
@@ -65,7 +65,7 @@ export function missedServers(context: UploadContext, happiness: number): Server
 const SILENT = { condition: 'timed-out', message: 'it had not answered by the end' } as const;
 
 function conditionOf(server: ServerView): Pick<ServerLine, 'condition' | 'message'> {
-  const trouble = server.outage ?? server.closure;
+  const trouble = server.outage ?? server.writeBlock;
   if (trouble) {
     const { condition, message } = trouble;
     return { condition: condition === 'remembered' ? 'timed-out' : condition, message };

@@ -18,7 +18,8 @@ export function afterFailure(
   request: OpenRequest,
   failure: TimedFailure,
 ): ServerView {
-  if (failure.status === 'abandoned') return updateReservations(server, sharesOf(request), UNSURE);
+  if (failure.status === 'abandoned')
+    return updateReservations(server, sharesOfRequest(request), UNSURE);
   switch (request.op) {
     case 'allocate':
       return blockAfterFailure(server, request.shares, failure);
@@ -34,7 +35,7 @@ export function afterFailure(
           );
     case 'verify':
       // A second error from a server that still lists the share points at the share itself.
-      return failure.status !== 'timeout' && server.setbacks > 0
+      return failure.status !== 'timeout' && server.writeFailures > 0
         ? markUnreadable(server, request.share)
         : requireNewListing(context, server, request, failure);
     case 'describe':
@@ -43,12 +44,12 @@ export function afterFailure(
     case 'renew':
       return { ...server, renewFailures: server.renewFailures + weightOf(server, failure) };
     case 'abort': {
-      const slots = server.slots.map((slot) =>
-        slot.share === request.share
-          ? { ...slot, abortFailures: slot.abortFailures + weightOf(server, failure) }
-          : slot,
+      const reservations = server.reservations.map((reservation) =>
+        reservation.share === request.share
+          ? { ...reservation, abortFailures: reservation.abortFailures + weightOf(server, failure) }
+          : reservation,
       );
-      return { ...server, slots };
+      return { ...server, reservations };
     }
     case 'read':
     case 'discard':
@@ -58,20 +59,26 @@ export function afterFailure(
 
 /** Counts a failed or lost write against a server. */
 export function countWriteFailure(server: ServerView, message: string): ServerView {
-  const counted = { ...server, setbacks: server.setbacks + 1 };
-  if (counted.setbacks < MAX_WRITE_FAILURES) return counted;
-  return blockWrites(counted, { condition: 'error', message, lasting: false, dropsSlots: true });
+  const counted = { ...server, writeFailures: server.writeFailures + 1 };
+  if (counted.writeFailures < MAX_WRITE_FAILURES) return counted;
+  return blockWrites(counted, {
+    condition: 'error',
+    message,
+    isPermanent: false,
+    dropsReservations: true,
+  });
 }
 
 export function hasTimedOut(server: ServerView): boolean {
-  return server.outage?.condition === 'timed-out' || server.closure?.condition === 'timed-out';
+  return server.outage?.condition === 'timed-out' || server.writeBlock?.condition === 'timed-out';
 }
 
 /** The shares whose reservations a request acts on. */
-export function sharesOf(request: ServerRequest): readonly number[] {
+export function sharesOfRequest(request: ServerRequest): readonly number[] {
   if (request.op === 'allocate') return request.shares;
-  const onSlot = request.op === 'append' || request.op === 'probe' || request.op === 'abort';
-  return onSlot ? [request.share] : [];
+  const isOnReservation =
+    request.op === 'append' || request.op === 'probe' || request.op === 'abort';
+  return isOnReservation ? [request.share] : [];
 }
 
 const UNSURE = { status: 'unsure' } as const;
@@ -86,8 +93,8 @@ function blockAfterFailure(
   return blockWrites(updateReservations(server, shares, { status: 'needless' }), {
     condition: status === 'full' ? 'full' : status === 'timeout' ? 'timed-out' : 'error',
     message,
-    lasting: status === 'full' || status === 'permanent',
-    dropsSlots: false,
+    isPermanent: status === 'full' || status === 'permanent',
+    dropsReservations: false,
   });
 }
 

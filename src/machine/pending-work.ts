@@ -12,7 +12,7 @@ import {
   isWriteObsolete,
 } from './due-requests.js';
 import type { SentRequest } from './events.js';
-import { hasTimedOut, sharesOf } from './failures.js';
+import { hasTimedOut, sharesOfRequest } from './failures.js';
 import type { MachineSnapshot } from './fold.js';
 import type { ServerRequest } from './requests.js';
 import { isReachable } from './server-view.js';
@@ -120,10 +120,10 @@ function commonWork(
     if (retryAt <= context.now) requests.push({ server, op: 'list' });
     else wakeAt = Math.min(wakeAt ?? retryAt, retryAt);
   }
-  const streams = (context.sending ? currentWave(context) : []).map(({ server, slot }) => ({
+  const streams = (context.sending ? currentWave(context) : []).map(({ server, reservation }) => ({
     server: server.id,
-    share: slot.share,
-    offset: slot.offset,
+    share: reservation.share,
+    offset: reservation.offset,
   }));
   const writes = streams.filter(({ server, share }) => !isShareBusy(context, server, share));
   const abandon = context.open
@@ -143,5 +143,8 @@ function release(context: UploadContext): PendingWork {
 }
 
 function isOnSameShare(left: ServerRequest, right: ServerRequest): boolean {
-  return left.server === right.server && sharesOf(left).some((s) => sharesOf(right).includes(s));
+  return (
+    left.server === right.server &&
+    sharesOfRequest(left).some((s) => sharesOfRequest(right).includes(s))
+  );
 }

@@ -21,7 +21,9 @@ export function hasProgressToLose(context: UploadContext, planned?: Planned): bo
   return (
     planned?.batch !== undefined ||
     context.completedShares > 0 ||
-    context.servers.some((server) => server.slots.some((slot) => slot.offset > 0))
+    context.servers.some((server) =>
+      server.reservations.some((reservation) => reservation.offset > 0),
+    )
   );
 }
 
@@ -80,10 +82,10 @@ function resetServerErrors(server: ServerView): ServerView {
     ...server,
     listed: isReachable(server) && server.foreign.length + server.unreadable.length === 0,
     outage: null,
-    closure: server.closure?.lasting ? server.closure : null,
+    writeBlock: server.writeBlock?.isPermanent ? server.writeBlock : null,
     foreign: [],
     unreadable: [],
-    setbacks: 0,
-    tolerated: server.tolerated || server.closure?.condition === 'slow',
+    writeFailures: 0,
+    tolerated: server.tolerated || server.writeBlock?.condition === 'slow',
   };
 }

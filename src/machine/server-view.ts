@@ -16,15 +16,16 @@ export interface ServerView extends RankedServer {
   readonly unreadable: readonly number[];
   /** Shares that another uploader is sending to it. */
   readonly foreign: readonly number[];
-  readonly slots: readonly ShareReservation[];
+  readonly reservations: readonly ShareReservation[];
 
   readonly outage: Outage | null;
-  readonly closure: WriteBlock | null;
+  readonly writeBlock: WriteBlock | null;
   /** It has refused a share for no reason that a probe could find. */
   readonly hasRefused: boolean;
-  /** Failures since the server last made progress. The next field leaves out failed listings. */
+  /** Failures since the server last made progress. */
   readonly faults: number;
-  readonly setbacks: number;
+  /** Those of `faults` that were not failed listings, and writes that it lost. */
+  readonly writeFailures: number;
   /** The most bytes of the file that it has held. Only exceeding this counts as progress. */
   readonly peakBytes: number;
 
@@ -65,9 +66,9 @@ export interface WriteBlock {
   readonly condition: 'full' | 'timed-out' | 'error' | 'slow';
   readonly message: string;
   /** Waiting cannot help. */
-  readonly lasting: boolean;
+  readonly isPermanent: boolean;
   /** Its partial shares are abandoned too. */
-  readonly dropsSlots: boolean;
+  readonly dropsReservations: boolean;
   /** The share whose refusal was read as a lack of room. */
   readonly refused?: number;
 }
@@ -83,8 +84,8 @@ export interface Speed {
 /** A server's view at the start of a process. Only its shares and reservations carry over. */
 export function initialView(ranked: RankedServer, earlier: ServerView | undefined): ServerView {
   const holds = earlier?.holds ?? [];
-  const slots = earlier?.slots ?? [];
-  const retryAt = holds.length + slots.length === 0 ? ranked.silentUntil : undefined;
+  const reservations = earlier?.reservations ?? [];
+  const retryAt = holds.length + reservations.length === 0 ? ranked.silentUntil : undefined;
   return mergeObjects<RankedServer, Omit<ServerView, keyof RankedServer>>(ranked, {
     room: ranked.hadRoom ? 'enough' : 'unknown',
     listed: false,
@@ -93,19 +94,19 @@ export function initialView(ranked: RankedServer, earlier: ServerView | undefine
     verified: [],
     unreadable: [],
     foreign: [],
-    slots: slots.map((slot) => ({
-      ...slot,
-      status: slot.status === 'needless' ? 'needless' : 'unsure',
+    reservations: reservations.map((reservation) => ({
+      ...reservation,
+      status: reservation.status === 'needless' ? 'needless' : 'unsure',
       abortFailures: 0,
     })),
     outage:
       retryAt === undefined
         ? null
         : { condition: 'remembered', message: 'it did not answer a recent upload', retryAt },
-    closure: null,
+    writeBlock: null,
     hasRefused: false,
     faults: 0,
-    setbacks: 0,
+    writeFailures: 0,
     peakBytes: 0,
     renewedAt: null,
     renewFailures: 0,
@@ -121,30 +122,35 @@ export function isReachable(server: ServerView): boolean {
 
 export function isWritable(server: ServerView): boolean {
   return (
-    isReachable(server) && server.room === 'enough' && server.closure === null && !server.draining
+    isReachable(server) &&
+    server.room === 'enough' &&
+    server.writeBlock === null &&
+    !server.draining
   );
 }
 
 /** Whether the server is writable, or may still turn out to be. */
 export function mayBeWritable(server: ServerView): boolean {
-  return !server.outage && !server.closure && server.room !== 'none' && !server.draining;
+  return !server.outage && !server.writeBlock && server.room !== 'none' && !server.draining;
 }
 
 /** Whether the server holds a share of the file, or may have a reservation for one. */
 export function holdsOrReserves(server: ServerView): boolean {
-  return server.holds.length + server.slots.length > 0;
+  return server.holds.length + server.reservations.length > 0;
 }
 
 /** Whether waiting may solve the server's problem. */
 export function mayRecover(server: ServerView): boolean {
   if (server.outage) return server.outage.retryAt !== null;
-  return server.foreign.length + server.unreadable.length > 0 || server.closure?.lasting === false;
+  return (
+    server.foreign.length + server.unreadable.length > 0 || server.writeBlock?.isPermanent === false
+  );
 }
 
 /** The reservations that may still become complete shares. */
 export function liveReservations(server: ServerView): readonly ShareReservation[] {
-  if (server.closure?.dropsSlots) return [];
-  return server.slots.filter((slot) => slot.status !== 'needless');
+  if (server.writeBlock?.dropsReservations) return [];
+  return server.reservations.filter((reservation) => reservation.status !== 'needless');
 }
 
 /** Changes the reservations of some shares. Those marked `needless` are left unchanged. */
@@ -153,14 +159,19 @@ export function updateReservations(
   shares: readonly number[],
   change: Partial<ShareReservation>,
 ): ServerView {
-  const slots = server.slots.map((slot) =>
-    shares.includes(slot.share) && slot.status !== 'needless' ? { ...slot, ...change } : slot,
+  const reservations = server.reservations.map((reservation) =>
+    shares.includes(reservation.share) && reservation.status !== 'needless'
+      ? { ...reservation, ...change }
+      : reservation,
   );
-  return { ...server, slots };
+  return { ...server, reservations };
 }
 
 export function dropReservations(server: ServerView, shares: readonly number[]): ServerView {
-  return { ...server, slots: server.slots.filter((slot) => !shares.includes(slot.share)) };
+  return {
+    ...server,
+    reservations: server.reservations.filter((reservation) => !shares.includes(reservation.share)),
+  };
 }
 
 /** Records shares that the server reports as complete. */
@@ -171,8 +182,8 @@ export function addHoldings(server: ServerView, shares: readonly number[]): Serv
 }
 
 /** Blocks writes to a server. An earlier block that dropped its reservations is kept. */
-export function blockWrites(server: ServerView, closure: WriteBlock): ServerView {
-  return server.closure?.dropsSlots ? server : { ...server, closure };
+export function blockWrites(server: ServerView, writeBlock: WriteBlock): ServerView {
+  return server.writeBlock?.dropsReservations ? server : { ...server, writeBlock };
 }
 
 export function union(left: readonly number[], right: readonly number[]): number[] {

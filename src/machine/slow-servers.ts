@@ -48,7 +48,12 @@ export function recordSpeed(
   if (!replaceable || leftMs < Math.max(timeoutMs, restartMs * MIN_RESTART_SPEEDUP)) return timed;
 
   const message = `it took ${bytesPerSecond} bytes a second while others took ${peers}`;
-  return blockWrites(timed, { condition: 'slow', message, lasting: false, dropsSlots: true });
+  return blockWrites(timed, {
+    condition: 'slow',
+    message,
+    isPermanent: false,
+    dropsReservations: true,
+  });
 }
 
 /** The median recent speed of the other servers of the same kind, or 0 if there is none. */

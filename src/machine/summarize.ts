@@ -17,7 +17,9 @@ export function summarize(context: UploadContext): UploadSummary {
     leaseMs === undefined || renewedAt === null ? [] : [renewedAt + leaseMs],
   );
   const unrenewed = holders.filter((s) => s.renewedAt === null && s.renewFailures > 0);
-  const stranded = context.servers.filter((s) => context.ending !== null && s.slots.length > 0);
+  const stranded = context.servers.filter(
+    (s) => context.ending !== null && s.reservations.length > 0,
+  );
   const reached = happiness(counted);
   const missed = context.ending === 'succeed' ? missedServers(context, reached) : [];
   return {
@@ -41,8 +43,8 @@ export function measureProgress(
   const { plan, servers, shareBytes, completedShares } = context;
   let storedBytes = completedShares * shareBytes;
   let shares = completedShares + plan.length;
-  for (const { id, slots, holds } of servers) {
-    for (const { share, offset } of slots) {
+  for (const { id, reservations, holds } of servers) {
+    for (const { share, offset } of reservations) {
       if (isPlanned(context, id, share)) storedBytes += offset;
     }
     for (const share of holds) if (isPlanned(context, id, share)) shares--;

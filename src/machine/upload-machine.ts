@@ -10,7 +10,7 @@ import * as retryPolicy from './retry-policy.js';
 import * as rounds from './rounds.js';
 
 /** Raise this whenever the context's shape or meaning changes: stored snapshots are then unused. */
-export const CHART_VERSION = 2;
+export const CHART_VERSION = 3;
 
 type EventOf<Type> = Extract<UploadEvent, { type: Type }>;
 interface Step {

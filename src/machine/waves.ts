@@ -8,26 +8,29 @@ const WAVE_MS = 5 * 60_000;
 /** Two shares at a time keep the link busy while one waits for an answer. */
 const MIN_MEASURED_WAVE = 2;
 
-export interface Stream {
+export interface ActiveShare {
   readonly server: ServerView;
-  readonly slot: ShareReservation;
+  readonly reservation: ShareReservation;
 }
 
 /** The shares to send now. If there are too many, those with the most bytes sent go first. */
-export function currentWave(context: UploadContext): Stream[] {
+export function currentWave(context: UploadContext): ActiveShare[] {
   const streams = context.servers.flatMap((server) =>
     server.outage
       ? []
       : liveReservations(server)
-          .filter((slot) => slot.status === 'open' && isPlanned(context, server.id, slot.share))
-          .map((slot) => ({ server, slot })),
+          .filter(
+            (reservation) =>
+              reservation.status === 'open' && isPlanned(context, server.id, reservation.share),
+          )
+          .map((reservation) => ({ server, reservation })),
   );
   const { wave } = context.terms;
   const { size, ceiling } = context.waves;
   let permits = wave === 'auto' ? Math.min(size ?? Infinity, ceiling ?? Infinity) : wave;
   if (streams.length <= permits) return streams;
   return streams
-    .sort((a, b) => b.slot.offset - a.slot.offset)
+    .sort((a, b) => b.reservation.offset - a.reservation.offset)
     .filter(({ server }) => (wave === 'auto' && !expiresPartials(server)) || permits-- > 0);
 }
 
@@ -67,8 +70,8 @@ export function recordLoss(context: UploadContext, bytes: number): UploadContext
 }
 
 export function wavesAfterResume({ servers, waves }: UploadContext): Waves {
-  const slots = servers.filter(expiresPartials).flatMap(liveReservations);
-  const carriedBytes = slots.reduce((sum, slot) => sum + slot.offset, 0);
+  const reservations = servers.filter(expiresPartials).flatMap(liveReservations);
+  const carriedBytes = reservations.reduce((sum, reservation) => sum + reservation.offset, 0);
   return { ...waves, measuredBytes: 0, measuredMs: 0, size: null, carriedBytes, lostBytes: 0 };
 }
 

@@ -60,7 +60,7 @@ async function abortShares(
   // The state forgets the reservations of a server that left the grid, so any share may be one.
   const shares = departed.includes(id)
     ? Array.from({ length: terms.total }, (_, share) => share)
-    : (servers.find((view) => view.id === id)?.slots ?? []).map(({ share }) => share);
+    : (servers.find((view) => view.id === id)?.reservations ?? []).map(({ share }) => share);
   for (const share of shares) {
     const partial = { storageIndex, share, shareBytes, secrets };
     await requestOnce(limits, (call) => storage.abort(partial, call));

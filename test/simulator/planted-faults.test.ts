@@ -57,7 +57,7 @@ const FAULTS = {
       replace(dueRequests, 'dueAborts', (dueAborts, context, servers) =>
         dueAborts(
           context,
-          servers.filter(({ closure }) => closure === null),
+          servers.filter(({ writeBlock }) => writeBlock === null),
         ),
       ),
   },

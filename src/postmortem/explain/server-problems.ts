@@ -29,7 +29,7 @@ export function serversWithProblems(lines: readonly ServerLine[]): ServerLine[] 
 export function silentServers({ servers }: UploadContext): ServerLine[] {
   const message = 'it had not answered when the upload ended';
   return servers
-    .filter((server) => !server.listed && !server.outage && !server.closure && !server.draining)
+    .filter((server) => !server.listed && !server.outage && !server.writeBlock && !server.draining)
     .map(({ id, holds }) => ({ server: id, condition: 'timed-out', shares: holds, message }));
 }
 
@@ -90,4 +90,4 @@ export function hasShares({ shares }: ServerLine): boolean {
   return shares.length > 0;
 }
 
-const HEALTHY = { room: 'enough', listed: true, outage: null, closure: null } as const;
+const HEALTHY = { room: 'enough', listed: true, outage: null, writeBlock: null } as const;

@@ -83,9 +83,12 @@ function cellsOf(context: UploadContext, server: ServerView): Cell[] {
   const cells: Cell[] = [
     ...plan.filter(here).map(({ share }): Cell => [share, 'planned']),
     ...corrupt.filter(here).map(({ share }): Cell => [share, 'corrupt']),
-    ...server.slots.map((slot): Cell => {
-      const percent = Math.min(99, Math.floor((100 * slot.offset) / Math.max(1, shareBytes)));
-      return [slot.share, live.includes(slot) ? 'partial' : 'needless', percent];
+    ...server.reservations.map((reservation): Cell => {
+      const percent = Math.min(
+        99,
+        Math.floor((100 * reservation.offset) / Math.max(1, shareBytes)),
+      );
+      return [reservation.share, live.includes(reservation) ? 'partial' : 'needless', percent];
     }),
     ...server.holds.map((share): Cell => [share, counts(server) ? 'held' : 'uncounted']),
   ];
