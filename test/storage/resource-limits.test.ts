@@ -5,12 +5,12 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { expect, onTestFinished, test } from 'vitest';
 import { resourceLimitError } from '../../src/errors.js';
-import { patient } from '../../src/testing/conformance/share-fixture.js';
+import { newCall } from '../../src/testing/conformance/share-fixture.js';
 import { intercept, newFolder, scratch } from './folder/fixture.js';
 import { startStandIn } from './tahoe/stand-in.js';
 
 const REQUESTS = {
-  describe: (trial) => trial.server.describe(patient()),
+  describe: (trial) => trial.server.describe(newCall()),
   list: (trial) => trial.list(),
   allocate: (trial) => trial.allocate(3),
   probe: (trial) => trial.probe(1),

@@ -1,7 +1,7 @@
 // node child.js MODE PATH IDENTITY: a folder's user in a process of its own.
 import { folderServer } from '../../../dist/src/storage/folder/folder-server.js';
 import { system } from '../../../dist/src/base/fs.js';
-import { patient, ShareFixture } from '../../../dist/src/testing/conformance/share-fixture.js';
+import { newCall, ShareFixture } from '../../../dist/src/testing/conformance/share-fixture.js';
 
 const NOBODY = 65534;
 const [mode, path, identity, storageIndex, fatalCall] = process.argv.slice(2);
@@ -11,7 +11,7 @@ const trial = new ShareFixture(server, 'large', storageIndex, secrets);
 
 if (mode === 'unprivileged') {
   if (process.getuid() === 0) process.setuid(NOBODY);
-  const { roomBytes } = await server.describe(patient());
+  const { roomBytes } = await server.describe(newCall());
   console.log(JSON.stringify({ roomBytes, ...(await trial.allocate(0, 1)) }));
 } else {
   let calls = 0;

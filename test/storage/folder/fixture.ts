@@ -40,7 +40,7 @@ export function intercept(around) {
 
 /** A share of any length, with the means to write any range of it. */
 export function sized(trial, shareBytes) {
-  return Object.assign(trial.through(trial.server), {
+  return Object.assign(trial.onConnection(trial.server), {
     shareBytes,
     writes: [{ offset: 0, length: shareBytes }],
   });

@@ -1,7 +1,7 @@
 import { truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { patient } from '../../../src/testing/conformance/share-fixture.js';
+import { newCall } from '../../../src/testing/conformance/share-fixture.js';
 import { intercept, newFolder } from './fixture.js';
 
 const CONTAINER_HEADER_BYTES = 12;
@@ -13,7 +13,7 @@ test('a listing gives the length of each share, however short it has been cut', 
   truncateSync(join(bucket, '2'), 0);
   truncateSync(join(bucket, '7'), CONTAINER_HEADER_BYTES + 1000);
 
-  const { shares, lengths } = await server.list(trial.storageIndex, patient());
+  const { shares, lengths } = await server.list(trial.storageIndex, newCall());
 
   expect(shares).toEqual([0, 2, 7, 10]);
   expect(lengths).toEqual([trial.shareBytes, 0, expect.any(Number), trial.shareBytes]);
@@ -31,7 +31,7 @@ test.each([
     path === join(bucket, '0') ? Promise.reject(systemError(code)) : proceed(),
   );
 
-  expect(await server.list(trial.storageIndex, patient())).toEqual(expected(trial.shareBytes));
+  expect(await server.list(trial.storageIndex, newCall())).toEqual(expected(trial.shareBytes));
 });
 
 test('shares are found where entries have no types, and others vanish meanwhile', async () => {
@@ -46,7 +46,7 @@ test('shares are found where entries have no types, and others vanish meanwhile'
     listings++;
     return options?.withFileTypes ? Promise.reject(systemError('ENOENT')) : proceed();
   });
-  const later = trial.through(connect());
+  const later = trial.onConnection(connect());
 
   expect(await later.list()).toEqual([0]);
   expect(await later.probe(1)).toEqual({ found: 'ours', offset: trial.writes[0].length });
