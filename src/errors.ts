@@ -5,6 +5,7 @@ export type ErrorCode =
   | 'INVALID_CAP'
   | 'UNSUPPORTED'
   | 'EMPTY_GRID'
+  | 'NOT_FOUND'
   | 'SOURCE_NOT_FOUND'
   | 'SOURCE_UNREADABLE'
   | 'SOURCE_CHANGED'

@@ -19,6 +19,7 @@ export type {
   SourceOpener,
 } from './orchestrator/put-request.js';
 export type { ReleaseResult } from './orchestrator/release-reservations.js';
+export type { PackedFile, PackedResult, Packer, PackerOptions } from './pack/packer.js';
 export type { GetOptions } from './api/get.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 

@@ -2,7 +2,8 @@ import { Readable } from 'node:stream';
 import * as z from 'zod/mini';
 import { CancelScope } from '../base/cancel-scope.js';
 import { hasCode, WaybillError } from '../errors.js';
-import { parseCap, type ChkCap, type LiteralCap } from '../format/cap.js';
+import { parseCap, type Cap, type MemberCap, type VerifyCap } from '../format/cap.js';
+import { decryptMember, MEMBER_TAG_BYTES } from '../format/pack.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
 import { MAX_CACHED_RANGE_BYTES } from '../transfer/download/range-reader.js';
@@ -19,6 +20,8 @@ export interface GetOptions {
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: { readonly bytes: number; readonly totalBytes: number }) => void;
 }
+
+type ReadableCap = Exclude<Cap, VerifyCap>;
 
 const CAP = z.string('a string');
 const OPTIONS = optionsOf({
@@ -67,7 +70,18 @@ export function getStream(runtime: Runtime, text: string, options: GetOptions): 
   });
 }
 
-function readableCap(text: string, options: GetOptions): ChkCap | LiteralCap {
+/** Reads one member of a pack, through the cache of open files and segments. */
+export async function readMember(
+  runtime: Runtime,
+  { key, offset, size, pack }: MemberCap,
+  signal: AbortSignal,
+): Promise<Uint8Array> {
+  runtime.services.grid.requireServers();
+  const range = { offset, length: size + MEMBER_TAG_BYTES };
+  return decryptMember(key, await runtime.ranges.read(pack, range, signal));
+}
+
+function readableCap(text: string, options: GetOptions): ReadableCap {
   validate('A cap', text, CAP);
   validate('the options of get', options, OPTIONS);
   const cap = parseCap(text);
@@ -80,19 +94,21 @@ function readableCap(text: string, options: GetOptions): ChkCap | LiteralCap {
 
 async function* plaintext(
   runtime: Runtime,
-  cap: ChkCap | LiteralCap,
+  cap: ReadableCap,
   { offset = 0, length, signal, onProgress }: GetOptions & { readonly signal: AbortSignal },
 ): AsyncGenerator<Uint8Array, void> {
-  if ('data' in cap) {
-    const bytes = cap.data.subarray(offset, length === undefined ? undefined : offset + length);
+  const report = (bytes: number, totalBytes: number): void =>
+    callIgnoringErrors(() => onProgress?.({ bytes, totalBytes }));
+  if ('data' in cap || 'pack' in cap) {
+    const content = 'data' in cap ? cap.data : await readMember(runtime, cap, signal);
+    const bytes = content.subarray(offset, length === undefined ? undefined : offset + length);
+    if ('pack' in cap) report(bytes.length, bytes.length);
     if (bytes.length > 0) yield bytes;
     return;
   }
   const { grid, clock, pacing } = runtime.services;
   grid.requireServers();
   const search = runtime.shareSearch(cap);
-  const report = (bytes: number, totalBytes: number): void =>
-    callIgnoringErrors(() => onProgress?.({ bytes, totalBytes }));
   const rangeBytes = Math.max(0, Math.min(length ?? Infinity, cap.size - offset));
   try {
     if (rangeBytes > 0 && rangeBytes < cap.size && rangeBytes <= MAX_CACHED_RANGE_BYTES) {

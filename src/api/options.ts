@@ -1,3 +1,4 @@
+import { checkSegmentSize } from '../config/parse-config.js';
 import type { ServerEntry } from '../config/server-entry.js';
 import type { PlacementPolicy, PlacementRules } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
@@ -14,7 +15,8 @@ import {
   validate,
   wholeNumber,
 } from '../base/validate.js';
-import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
+import { holdErrors } from '../transfer/read-stream.js';
+import type { PutRequest, PutSource, SourceOpener } from '../orchestrator/put-request.js';
 
 /**
  * How to open Waybill. An option outranks the home's `config.yaml`. Given `journal` or `servers`
@@ -102,6 +104,7 @@ const SOURCES = {
   source: optionsOf({ name: TEXT, ref: JSON_VALUE }),
 };
 
+const SOURCE = optionsOf(SOURCES);
 const REQUEST = optionsOf({
   ...SOURCES,
   idempotencyKey: TEXT,
@@ -109,6 +112,7 @@ const REQUEST = optionsOf({
   label: TEXT,
   verify: FLAG,
   patient: FLAG,
+  segmentSize: COUNT,
   signal: SIGNAL,
   onAbort: z.enum(['pause', 'cancel'], '"pause" or "cancel"'),
 });
@@ -119,11 +123,23 @@ export function checkOptions(options: WaybillOptions): void {
 
 export function checkRequest(request: PutRequest): void {
   validate('the request of put', request, REQUEST);
+  if (request.segmentSize !== undefined) checkSegmentSize(request.segmentSize);
+  checkOneSource(request);
+}
+
+/** Checks a source that comes without options. */
+export function checkSource(source: PutSource): void {
+  validate('the source', source, SOURCE);
+  checkOneSource(source);
+}
+
+function checkOneSource(request: PutSource): void {
   const given = Object.entries<unknown>({ ...request }).filter(([key]) => key in SOURCES);
   if (given.length !== 1 || given[0]?.[1] === undefined) {
     throw invalidArgument(`put takes exactly one of ${Object.keys(SOURCES).join(', ')}.`);
   }
   if ('source' in request) validate('The "name" of a source', request.source.name, TEXT);
+  if ('stream' in request) holdErrors(request.stream);
 }
 
 function isServer(value: unknown): boolean {

@@ -1,5 +1,6 @@
 import { CancelScope } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
+import { invalidArgument } from '../base/validate.js';
 import { toBase32 } from '../format/base32.js';
 import type { ChkCap } from '../format/cap.js';
 import { storageIndexOf } from '../format/hashes.js';
@@ -47,6 +48,15 @@ export interface ResolvedOptions {
   hasJournal?(): boolean;
   openJournal(): Promise<Journal>;
   closeServers(): Promise<void>;
+}
+
+/** The key under which a Waybill keeps its runtime, for the layers of this package above it. */
+export const RUNTIME = Symbol('runtime');
+
+export function runtimeOf(waybill: object): Runtime {
+  const runtime = RUNTIME in waybill ? waybill[RUNTIME] : undefined;
+  if (runtime instanceof Runtime) return runtime;
+  throw invalidArgument('This needs a Waybill that openWaybill returned.');
 }
 
 /** The parts behind the public API. The journal opens on first use, so `get` never needs it. */

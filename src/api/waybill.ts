@@ -13,11 +13,12 @@ import { openHistory, type History } from './history.js';
 import { listUploads, type ListOptions } from './listing.js';
 import { openNotes, type Notes } from './notes.js';
 import { checkRequest, LIMIT } from './options.js';
+import { openPacker } from './open-packer.js';
+import type { Packer, PackerOptions } from '../pack/packer.js';
 import { previewPlan, type PlanPreview } from './planning.js';
 import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
-import { holdErrors } from '../transfer/read-stream.js';
 import { getStream, getToFile, type GetOptions } from './get.js';
-import { Runtime, type ResolvedOptions } from './runtime.js';
+import { Runtime, RUNTIME, type ResolvedOptions } from './runtime.js';
 
 /** A member of the grid. */
 export interface GridMember extends ServerRole {
@@ -54,6 +55,8 @@ export interface Waybill extends EventEmitter<UploadEvents> {
    * ```
    */
   put(request: PutRequest): Promise<Upload>;
+  /** Opens a packer, which stores many small sources together in a few uploads. */
+  packer(options?: PackerOptions): Packer;
   /** Goes on with every unfinished upload that no other live process has. */
   resume(): Promise<Upload[]>;
   /** Goes on with one upload. Wherever an id is taken, a unique prefix will do. */
@@ -99,13 +102,13 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
   readonly clock: Clock;
   readonly health: Health;
   readonly history: History;
-  readonly #runtime: Runtime;
+  readonly [RUNTIME]: Runtime;
 
   constructor(options: ResolvedOptions) {
     super();
-    this.#runtime = new Runtime(options, this);
-    this.health = openHealth(this.#runtime);
-    this.history = openHistory(this.#runtime);
+    this[RUNTIME] = new Runtime(options, this);
+    this.health = openHealth(this[RUNTIME]);
+    this.history = openHistory(this[RUNTIME]);
     this.warnings = options.warnings;
     this.ownPaths = options.ownPaths;
     this.clock = options.clock;
@@ -119,72 +122,75 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
 
   async put(request: PutRequest): Promise<Upload> {
     checkRequest(request);
-    if ('stream' in request) holdErrors(request.stream);
-    this.#runtime.services.grid.requireServers();
-    return (await this.#runtime.uploader()).put(request);
+    this[RUNTIME].services.grid.requireServers();
+    return (await this[RUNTIME].uploader()).put(request);
+  }
+
+  packer(options: PackerOptions = {}): Packer {
+    return openPacker(this[RUNTIME], (request) => this.put(request), options);
   }
 
   resume(): Promise<Upload[]>;
   resume(id: string): Promise<Upload>;
   async resume(id?: string): Promise<Upload | Upload[]> {
-    const uploader = await this.#runtime.uploader();
+    const uploader = await this[RUNTIME].uploader();
     return id === undefined ? uploader.resumeAll() : uploader.resume(id);
   }
 
   async pause(id: string): Promise<UploadOutcome> {
-    return (await this.#runtime.uploader()).stop(id, 'pause');
+    return (await this[RUNTIME].uploader()).stop(id, 'pause');
   }
 
   async cancel(id: string): Promise<UploadOutcome> {
-    return (await this.#runtime.uploader()).cancel(id);
+    return (await this[RUNTIME].uploader()).cancel(id);
   }
 
   async releaseReservations(): Promise<ReleaseResult> {
-    return (await this.#runtime.uploader()).releaseReservations();
+    return (await this[RUNTIME].uploader()).releaseReservations();
   }
 
   plan(path: string, options: { readonly signal?: AbortSignal } = {}): Promise<PlanPreview> {
-    const runtime = this.#runtime;
+    const runtime = this[RUNTIME];
     return runtime.run((signal) => previewPlan(runtime, path, signal), options.signal);
   }
 
   get(cap: string, path: string, options: GetOptions = {}): Promise<{ bytes: number }> {
-    return getToFile(this.#runtime, cap, path, options);
+    return getToFile(this[RUNTIME], cap, path, options);
   }
 
   getStream(cap: string, options: GetOptions = {}): Readable {
-    return getStream(this.#runtime, cap, options);
+    return getStream(this[RUNTIME], cap, options);
   }
 
   async status(id: string): Promise<UploadStatus> {
     validate('The id of an upload', id, TEXT);
-    return statusOf(await (await this.#runtime.journal()).find(id));
+    return statusOf(await (await this[RUNTIME].journal()).find(id));
   }
 
   uploads(options: ListOptions = {}): AsyncIterable<UploadStatus> {
-    return listUploads(this.#runtime, options);
+    return listUploads(this[RUNTIME], options);
   }
 
   async counts(): Promise<Partial<Record<UploadState, number>>> {
-    return (await this.#runtime.journal()).countByState();
+    return (await this[RUNTIME].journal()).countByState();
   }
 
   notes(name: string): Notes {
-    return openNotes(this.#runtime, name);
+    return openNotes(this[RUNTIME], name);
   }
 
   registerSource(name: string, open: SourceOpener): void {
     validate('The name of a source', name, TEXT);
     validate('The opener of a source', open, FUNCTION);
-    this.#runtime.openers.set(name, open);
+    this[RUNTIME].openers.set(name, open);
   }
 
   setLimit(bytesPerSecond: number | null): void {
     validate('The limit', bytesPerSecond, LIMIT);
-    this.#runtime.services.limiter.setLimit(bytesPerSecond);
+    this[RUNTIME].services.limiter.setLimit(bytesPerSecond);
   }
 
   close(): Promise<void> {
-    return this.#runtime.close();
+    return this[RUNTIME].close();
   }
 }

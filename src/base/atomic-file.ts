@@ -1,4 +1,4 @@
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { rename, unlink, type FileHandle } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { releaseBuffer } from './release-buffer.js';
@@ -14,12 +14,7 @@ export async function replaceFile<T>(
   create: (temporaryPath: Buffer) => Promise<T>,
 ): Promise<T> {
   const target = Buffer.from(path);
-  const directory = target.subarray(
-    0,
-    Math.max(target.lastIndexOf('/'), target.lastIndexOf(sep)) + 1,
-  );
-  const name = `.waybill-${randomBytes(6).toString('hex')}.part`;
-  const temporaryPath = Buffer.concat([directory, Buffer.from(name)]);
+  const temporaryPath = temporaryPathFor(target);
   try {
     const result = await create(temporaryPath);
     await rename(temporaryPath, target);
@@ -28,6 +23,12 @@ export async function replaceFile<T>(
     await unlink(temporaryPath).catch(() => undefined);
     throw error;
   }
+}
+
+/** A path in the same directory that nothing has. */
+export function temporaryPathFor(path: Buffer): Buffer {
+  const directory = path.subarray(0, Math.max(path.lastIndexOf('/'), path.lastIndexOf(sep)) + 1);
+  return Buffer.concat([directory, Buffer.from(`.waybill-${randomUUID().slice(-12)}.part`)]);
 }
 
 /**

@@ -15,7 +15,7 @@ export class TaskGroup extends CancelScope {
    * it rejects with the reason: the first error, or that of the parent signal.
    */
   async complete<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#watch(work());
+    const result = this.watch(work());
     await this.join();
     this.signal.throwIfAborted();
     this.cancel();
@@ -25,12 +25,13 @@ export class TaskGroup extends CancelScope {
   /** Resolves once the task has started, so the caller cannot run ahead of the tasks. */
   async start<T>(task: () => Promise<T>): Promise<{ readonly done: Promise<T> }> {
     const release = await this.#permits.acquirePermit(this.signal);
-    const done = this.#watch(task());
+    const done = this.watch(task());
     done.then(release, release);
     return { done };
   }
 
-  #watch<T>(task: Promise<T>): Promise<T> {
+  /** Tracks a task that needs no permit. If it fails, it cancels the group like any other. */
+  watch<T>(task: Promise<T>): Promise<T> {
     task.catch((error: unknown) => this.cancel(error));
     return this.track(task);
   }

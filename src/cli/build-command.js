@@ -8,6 +8,7 @@ const { output } = await build({
   input: {
     waybill: 'dist/src/cli/main.js',
     'journal-worker': 'dist/src/journal/journal-worker.js',
+    'file-worker': 'dist/src/tree/file-worker.js',
     'encode-worker': 'dist/src/transfer/encode/encode-worker.js',
   },
   platform: 'node',

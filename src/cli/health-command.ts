@@ -6,15 +6,20 @@ import type {
   Waybill,
 } from '../index.js';
 import { pluralize } from '../base/format-text.js';
-import { badUsage, readCap } from './arguments.js';
+import { badUsage } from './arguments.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
 import { removalLine } from './print/health.js';
 import { problemLines, problemRecord } from './print/problem.js';
 import type { ProgressState } from './print/progress-bar.js';
-import type { Line } from './print/text.js';
+import { toned, type Line } from './print/text.js';
+import { resolveCap } from './resolve-cap.js';
 import type { Session } from './session.js';
 import type { LimitFlags } from './shared-options.js';
 import type { VisitedFile } from './visit-tree.js';
+
+interface Recoverable {
+  readonly recoverable: boolean;
+}
 
 /** Which files to visit: one, those of a tree, or all that the journal knows. */
 export interface HealthFlags extends LimitFlags {
@@ -23,7 +28,7 @@ export interface HealthFlags extends LimitFlags {
 }
 
 /** What `check`, `repair` or `renew` does to a file, and how it prints the result. */
-export interface HealthCommand<Result extends object> {
+export interface HealthCommand<Result extends Recoverable> {
   /** Such as "Checking". */
   readonly verb: string;
   /** What a file with exit code 0 is, such as "healthy". */
@@ -48,7 +53,7 @@ export function checkScope(cap: string | undefined, { all, recursive }: HealthFl
   }
 }
 
-export async function runHealthCommand<Result extends object>(
+export async function runHealthCommand<Result extends Recoverable>(
   session: Session,
   waybill: Waybill,
   command: HealthCommand<Result>,
@@ -62,7 +67,7 @@ export async function runHealthCommand<Result extends object>(
     const visits = command.all({ signal, onProgress: (progress) => (surveyed = progress) });
     return reportMany(session, command, visits, () => surveyed);
   }
-  const cap = await readCap(given, session.io);
+  const cap = await resolveCap(session, waybill, given);
   const verifyCap = waybill.health.verifyCap(cap);
   // Closing the Waybill closes this too.
   const health = waybill.health.session({ verify: command.verify, signal });
@@ -115,7 +120,7 @@ interface FilesSurveyed {
   readonly totalFiles: number;
 }
 
-async function reportMany<Result extends object>(
+async function reportMany<Result extends Recoverable>(
   { output }: Session,
   command: HealthCommand<Result>,
   visits: AsyncIterable<VisitedFile<Result>>,
@@ -130,6 +135,7 @@ async function reportMany<Result extends object>(
       if (result && command.needsAttention(result)) {
         output.print(file.label, ...command.headline(result).map((line) => ['  ', line].flat()));
       }
+      for (const path of file.lostPaths ?? []) output.print([toned('bad', '  lost: '), path]);
       const code = result && !error ? command.codeOf(result) : codeOfFailure(error);
       codes.add(code);
       files++;

@@ -2,6 +2,7 @@ import { WaybillError } from '../errors.js';
 import { fromBase32, toBase32 } from './base32.js';
 import { MAX_SHARES } from './geometry.js';
 import { HASH_BYTES, KEY_BYTES, STORAGE_INDEX_BYTES, storageIndexOf } from './hashes.js';
+import { MAX_MEMBER_BYTES, MEMBER_TAG_BYTES } from './pack.js';
 
 /** A file no longer than this lives in its cap, and on no server. */
 export const LITERAL_MAX_BYTES = 55;
@@ -33,14 +34,32 @@ export interface VerifyCap extends ChkFields {
   readonly storageIndex: Uint8Array;
 }
 
+/** Finds, verifies and decrypts one member of a pack. */
+export interface MemberCap {
+  readonly kind: 'PACK' | 'DIR2-PACK';
+  /** Decrypts this member alone. */
+  readonly key: Uint8Array;
+  /** Where the member starts in its pack. */
+  readonly offset: number;
+  /** The size of its content. */
+  readonly size: number;
+  readonly pack: ChkCap;
+}
+
 /** A `DIR2-` kind says that the file's content is a directory. */
-export type Cap = LiteralCap | ChkCap | VerifyCap;
+export type Cap = LiteralCap | ChkCap | VerifyCap | MemberCap;
 
 const MUTABLE_KIND = /^(?:SSK|MDMF|DIR2|DIR2-MDMF)(?:-RO|-Verifier)?$/;
 /** White space, and the invisible characters that mail and web pages add where lines may wrap. */
 const SPACING = /[\s\u00ad\u200b\u2060]/g;
 const QUOTES = /["'`<>‘’“”„«»]/g;
 const MAX_ENCODING_LAYERS = 3;
+const NEEDS_NO_TIDYING = /^URI:[\w:-]*$/;
+/** A member cap without its pack's fields. It occurs only in a directory in the same pack. */
+const RELATIVE_MEMBER_CAP = /^URI:(?:DIR2-)?PACK(?::\w+){3}$/;
+
+/** The members of one pack are usually read together, and then share one parsed cap of the pack. */
+let lastPack: { readonly text: string; readonly cap: ChkCap } | undefined;
 
 /**
  * Reads a cap as a person might paste it: wrapped, quoted or percent-encoded. A cap is a secret,
@@ -65,6 +84,9 @@ export function parseCap(text: string): Cap {
       const storageIndex = parseBytes(fields[0], STORAGE_INDEX_BYTES, 'storage index');
       return { kind, ...file, storageIndex };
     }
+    case 'PACK':
+    case 'DIR2-PACK':
+      return parseMember(kind, fields);
     default:
       throw MUTABLE_KIND.test(kind) ? mutable(kind) : malformed('its kind is unknown');
   }
@@ -72,16 +94,39 @@ export function parseCap(text: string): Cap {
 
 export function formatCap(cap: Cap): string {
   if ('data' in cap) return `URI:${cap.kind}:${toBase32(cap.data)}`;
+  if ('pack' in cap) {
+    return formatMemberCap(cap.kind, { ...cap, key: toBase32(cap.key) }, formatCap(cap.pack));
+  }
   const name = toBase32('key' in cap ? cap.key : cap.storageIndex);
   const hash = toBase32(cap.extensionHash);
   return `URI:${cap.kind}:${name}:${hash}:${cap.needed}:${cap.total}:${cap.size}`;
 }
 
-/** The cap that can check and repair a file without reading it. A literal has none. */
+/** A member's cap, from its key in base32 and its pack's cap. Without that cap it is relative. */
+export function formatMemberCap(
+  kind: MemberCap['kind'],
+  { key, offset, size }: { readonly key: string; readonly offset: number; readonly size: number },
+  packCap = '',
+): string {
+  return `URI:${kind}:${key}:${offset}:${size}${packCap.slice('URI:CHK'.length)}`;
+}
+
+/** Completes a relative member cap with the cap of its pack. Any other text stays as it is. */
+export function resolveMemberCap(text: string, packCap: string): string {
+  return RELATIVE_MEMBER_CAP.test(text) ? text + packCap.slice('URI:CHK'.length) : text;
+}
+
+/** The size of the content that a cap stands for. */
+export function contentSizeOf(cap: Cap): number {
+  return 'data' in cap ? cap.data.length : cap.size;
+}
+
+/** The cap that can check and repair a file, or a member's pack, without reading it. */
 export function verifyCapOf(cap: ChkCap | VerifyCap): VerifyCap;
 export function verifyCapOf(cap: Cap): VerifyCap | undefined;
 export function verifyCapOf(cap: Cap): VerifyCap | undefined {
   if ('data' in cap) return undefined;
+  if ('pack' in cap) return verifyCapOf(cap.pack);
   if ('storageIndex' in cap) return cap;
   const { extensionHash, needed, total, size } = cap;
   const storageIndex = storageIndexOf(cap.key);
@@ -89,6 +134,7 @@ export function verifyCapOf(cap: Cap): VerifyCap | undefined {
 }
 
 function tidy(pasted: string): string {
+  if (NEEDS_NO_TIDYING.test(pasted)) return pasted;
   let text = pasted.replace(SPACING, '');
   for (let layer = 0; layer < MAX_ENCODING_LAYERS; layer++) {
     text = text.replace(/%([0-7][\da-f])/gi, (_, hex: string) =>
@@ -106,6 +152,28 @@ function parseLiteral([text, ...extra]: string[]): Uint8Array {
   const data = text === undefined || extra.length > 0 ? undefined : fromBase32(text);
   if (!data) throw malformed('its content is not base32');
   return data;
+}
+
+function parseMember(kind: MemberCap['kind'], fields: string[]): MemberCap {
+  if (fields.length !== 8) {
+    throw malformed(`it needs 8 fields after its kind, and has ${fields.length}`);
+  }
+  const key = parseBytes(fields[0], KEY_BYTES, 'key');
+  const offset = fields[1] === '0' ? 0 : parseCount(fields[1], 'offset');
+  const size = parseCount(fields[2], 'size');
+  const pack = parsePack(fields.slice(3));
+  if (size > MAX_MEMBER_BYTES) throw malformed(`its size is above ${MAX_MEMBER_BYTES} bytes`);
+  if (offset + size + MEMBER_TAG_BYTES > pack.size) throw malformed('it ends beyond its pack');
+  return { kind, key, offset, size, pack };
+}
+
+function parsePack(fields: string[]): ChkCap {
+  const text = fields.join(':');
+  if (lastPack?.text !== text) {
+    const key = parseBytes(fields[0], KEY_BYTES, "pack's key");
+    lastPack = { text, cap: { kind: 'CHK', ...parseChkFields(fields), key } };
+  }
+  return lastPack.cap;
 }
 
 function parseChkFields(fields: string[]): ChkFields {

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { WaybillError } from '../errors.js';
 import type { JsonObject } from '../base/json.js';
 import { MAX_CAP_CHARACTERS } from './cap.js';
-import { netstring, readNetstring } from './netstring.js';
+import { readNetstring, textNetstring } from './netstring.js';
 
 /** They hold for packing and unpacking alike, so whatever is stored can be read back. */
 export const DIRECTORY_LIMITS = {
@@ -16,6 +16,8 @@ export const DIRECTORY_LIMITS = {
   /** In all entries together. Parsed, a value can take twenty times the room of its text. */
   metadataValues: 10_000_000,
 } as const;
+
+type Field = Uint8Array | string;
 
 /** One child of a directory. */
 export interface DirectoryEntry {
@@ -36,12 +38,12 @@ export function packDirectory(entries: readonly DirectoryEntry[]): Uint8Array {
   let values = 0;
   const packed = entries.map((entry) => {
     if (/\p{Surrogate}/u.test(entry.name)) throw invalid('a name is not valid Unicode');
-    const name = Buffer.from(entry.name.normalize('NFC'));
+    const name = entry.name.normalize('NFC');
     values = countValues(entry.metadata, values);
     const content = packEntry(name, entry);
     bytes += content.length;
     checkLimit(bytes, 'bytes', 'bytes');
-    return { name, content };
+    return { name: Buffer.from(name), content };
   });
   packed.sort((left, right) => left.name.compare(right.name));
   const twin = packed.find(({ name }, index) => packed[index + 1]?.name.equals(name));
@@ -67,11 +69,10 @@ export function unpackDirectory(bytes: Uint8Array): DirectoryEntry[] {
   return [...entries.values()];
 }
 
-function packEntry(name: Uint8Array, entry: DirectoryEntry): Uint8Array {
-  const cap = Buffer.from(entry.cap);
-  const metadata = Buffer.from(JSON.stringify(entry.metadata));
-  checkFields(name, cap, metadata);
-  return netstring(Buffer.concat([name, cap, '', metadata].map(netstring)));
+function packEntry(name: string, entry: DirectoryEntry): Uint8Array {
+  const metadata = JSON.stringify(entry.metadata);
+  checkFields(name, entry.cap, metadata);
+  return Buffer.from(textNetstring([name, entry.cap, '', metadata].map(textNetstring).join('')));
 }
 
 function unpackEntry(bytes: Uint8Array, ordinal: number): DirectoryEntry {
@@ -118,10 +119,10 @@ function countValues(value: unknown, before: number, depth = 1): number {
   return count;
 }
 
-function checkFields(name: Uint8Array, cap: Uint8Array, metadata: Uint8Array): void {
-  checkLimit(name.length, 'nameBytes', 'bytes in one name');
-  checkLimit(cap.length, 'capBytes', 'bytes in one cap');
-  checkLimit(metadata.length, 'metadataBytes', 'bytes of metadata in one entry');
+function checkFields(name: Field, cap: Field, metadata: Field): void {
+  checkLimit(Buffer.byteLength(name), 'nameBytes', 'bytes in one name');
+  checkLimit(Buffer.byteLength(cap), 'capBytes', 'bytes in one cap');
+  checkLimit(Buffer.byteLength(metadata), 'metadataBytes', 'bytes of metadata in one entry');
 }
 
 function checkLimit(count: number, limit: keyof typeof DIRECTORY_LIMITS, unit: string): void {

@@ -9,6 +9,11 @@ export function netstring(content: Uint8Array | string): Uint8Array {
   return Buffer.concat([Buffer.from(`${bytes.length}:`), bytes, Uint8Array.of(COMMA)]);
 }
 
+/** The same as text, which is several times quicker for many short fields. */
+export function textNetstring(content: string): string {
+  return `${Buffer.byteLength(content)}:${content},`;
+}
+
 /** A view of the netstring at an offset, and where it ends; undefined if it is malformed. */
 export function readNetstring(
   bytes: Uint8Array,

@@ -29,6 +29,8 @@ export interface PutOptions {
    * Set it for a part of a larger job. Uploads that are queued together get this by themselves.
    */
   readonly patient?: boolean;
+  /** The largest segment of this upload. Smaller segments make a small range cheaper to read. */
+  readonly segmentSize?: number;
   readonly signal?: AbortSignal;
   /** What the signal does once the upload is durable. The default, `pause`, loses nothing. */
   readonly onAbort?: 'pause' | 'cancel';

@@ -3,7 +3,7 @@ import { unlessAborted } from '../base/cancel-scope.js';
 import { Semaphore } from '../base/semaphore.js';
 import type { UploadSecrets } from '../journal/journal.js';
 import type { Json } from '../base/json.js';
-import { checkFileSource, readVirtualFile } from '../transfer/sources.js';
+import { checkFileSource, readFileToEnd } from '../transfer/sources.js';
 import { openerNamed, type Locator, type Sources } from './job-factory.js';
 import type { PutSource } from './put-request.js';
 import { readStream } from '../transfer/read-stream.js';
@@ -59,7 +59,7 @@ export class SourceStager {
       if ('path' in source) {
         const path = resolve(source.path);
         const { stats, isVirtual } = await unlessAborted(checkFileSource(path), signal);
-        if (isVirtual) return spool(path, readVirtualFile(path));
+        if (isVirtual) return spool(path, readFileToEnd(path));
         return located(path, { kind: 'path', path }, stats.ctimeMs);
       }
       const { name, ref = null } = source.source;

@@ -215,8 +215,9 @@ export class Uploader {
   }
 
   async #record(request: PutRequest, signal: AbortSignal): Promise<CreateResult> {
-    const { services, sources, terms } = this.#deps;
-    const { idempotencyKey, metadata = null, verify } = request;
+    const { services, sources } = this.#deps;
+    const { idempotencyKey, metadata = null, verify, segmentSize } = request;
+    const terms = segmentSize ? { ...this.#deps.terms, segmentSize } : this.#deps.terms;
     const id = newId();
     const { secret } = services.secrets();
     const limits = { clock: services.clock, timeoutMs: terms.timeoutMs, signal };

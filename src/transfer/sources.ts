@@ -29,7 +29,7 @@ export async function openFileSource(path: string): Promise<ByteSource> {
 
 /**
  * Fails if a file is missing or unreadable, as a rule without opening it. `isVirtual` is true for a
- * file whose size is not that of its content, as in /proc. Read that with `readVirtualFile`.
+ * file whose size is not that of its content, as in /proc. Read that with `readFileToEnd`.
  */
 export async function checkFileSource(path: string): Promise<{ stats: Stats; isVirtual: boolean }> {
   try {
@@ -50,7 +50,7 @@ export async function checkFileSource(path: string): Promise<{ stats: Stats; isV
 }
 
 /** Reads a file to its end, whatever size it reports. */
-export async function* readVirtualFile(path: string): AsyncGenerator<Uint8Array> {
+export async function* readFileToEnd(path: string): AsyncGenerator<Uint8Array> {
   let bytes = 0;
   try {
     const stream: AsyncIterable<Buffer> = (await open(path, READ_FLAGS)).createReadStream();

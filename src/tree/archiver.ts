@@ -1,187 +1,179 @@
-import type { BigIntStats } from 'node:fs';
-import { readdir, readlink } from 'node:fs/promises';
-import { WaybillError } from '../errors.js';
-import { mergeObjects } from '../base/merge-objects.js';
-import type { FileCacheEntry } from './file-cache.js';
-import { literal, type ContentStore, type StoreResult } from './content-store.js';
+import { readlink } from 'node:fs/promises';
 import type { TaskGroup } from '../base/task-group.js';
-import type { Exclusions } from './exclusions.js';
-import { TREE_LIMITS } from './limits.js';
-import { packListing, type NewChild } from './listing.js';
-import { pathInTree, pathOnDisk, ROOT_PATH, showName } from './names.js';
-import type { Clock } from '../base/clock.js';
-import { parentDeviceOf, type MountPoints } from './mount-points.js';
+import { WaybillError } from '../errors.js';
+import { literal, type FileResult, type StoreResult } from './content-store.js';
+import type {
+  DirectoryScan,
+  DirectoryScanner,
+  OmittedEntry,
+  SourceEntry,
+} from './directory-scanner.js';
+import type { MountPoints } from './mount-points.js';
+import type { PendingChild } from './pack-store.js';
 import type { PutReport } from './put-report.js';
-import { attributesOf, lstatSource, reading, retryAtLimit } from './source-files.js';
+import { reading } from './source-files.js';
+import type { SourceStats } from './source-stats.js';
 import { quote, throwIfAborted } from './tree-errors.js';
+import type { DirectoryResult, TreeWriter } from './tree-writer.js';
 
-/** So many entries of a directory are looked at together. */
-const BATCH_ENTRIES = 128;
-
-/** A place in the tree that is being stored. */
-interface SourceEntry {
-  readonly name: Buffer;
-  readonly location: Buffer;
-  readonly path: string;
-  readonly depth: number;
-  readonly parentDevice: bigint;
-}
+/** The next directories are scanned while the walk is busy with the present one. */
+const SCAN_AHEAD_DIRECTORIES = 4;
 
 /** A directory can do without an entry that was `skipped`, but not one that the grid `refused`. */
-type Outcome = NewChild | 'skipped' | 'refused';
-type Started = { readonly done: Promise<Outcome> };
+type Outcome = PendingChild | 'skipped' | 'refused';
+/** An object, so that a function can resolve to it before the outcome is known. */
+type Started = { readonly done: Outcome | Promise<Outcome> };
 
 export interface ArchiverDeps {
   readonly tasks: TaskGroup;
-  readonly store: ContentStore;
-  readonly exclusions: Exclusions;
+  readonly scanner: DirectoryScanner;
+  readonly writer: TreeWriter;
   readonly report: PutReport;
   readonly mounts: MountPoints;
-  readonly clock: Clock;
 }
 
 /**
- * Walks a directory on disk, depth first, no faster than the tasks can store what it finds. Each
+ * Walks a directory on disk, depth first, no faster than the writer can store what it finds. Each
  * directory is stored once its entries are, while the walk goes on.
  */
 export class Archiver {
-  readonly #parts: ArchiverDeps;
+  readonly #deps: ArchiverDeps;
 
-  constructor(parts: ArchiverDeps) {
-    this.#parts = parts;
+  constructor(deps: ArchiverDeps) {
+    this.#deps = deps;
   }
 
-  /** The receipt of the root, or null if the grid refused a part of the tree. */
-  async archive(location: Buffer, stats: BigIntStats): Promise<StoreResult | null> {
-    const root = {
-      name: Buffer.alloc(0),
-      location,
-      path: ROOT_PATH,
-      depth: 0,
-      parentDevice: await parentDeviceOf(location),
-    };
-    return this.#storeDirectory(root, stats, await this.#startChildren(root, stats));
+  /** The result of the root, or null if the grid refused a part of the tree. */
+  async archive(root: SourceEntry, parentDevice: bigint): Promise<StoreResult | null> {
+    const { scanner, writer, report } = this.#deps;
+    const pending = await this.#startChildren(root, scanner.scan(root), parentDevice);
+    await writer.finishFiles();
+    const directory = await this.#storeDirectory(root, pending);
+    writer.finishDirectories();
+    const result = await directory?.result;
+    if (result) report.stored(root.path, 'directory', result);
+    return result ?? null;
   }
 
-  async #startChildren(parent: SourceEntry, { dev }: BigIntStats): Promise<Promise<Outcome>[]> {
-    const { location, depth } = parent;
-    const { tasks, store, exclusions, mounts, clock } = this.#parts;
-    if (depth > TREE_LIMITS.depth) {
-      const problem = `${quote(location)} is deeper than the limit of ${TREE_LIMITS.depth} levels.`;
-      throw new WaybillError('INVALID_DIRECTORY', problem);
-    }
-    // One character a byte: such strings sort as the bytes do, and take less room than buffers.
-    const names = (
-      await retryAtLimit(clock, () => reading(location, readdir(location, 'latin1')))
-    ).sort();
-    if (names.length > 0) mounts.observe(location, dev, parent.parentDevice);
-    const outcomes = [];
-    for (let first = 0; first < names.length; first += BATCH_ENTRIES) {
+  async #startChildren(
+    parent: SourceEntry,
+    scan: DirectoryScan,
+    parentDevice: bigint,
+  ): Promise<Started['done'][]> {
+    const { tasks, scanner, mounts } = this.#deps;
+    const pending: Started['done'][] = [];
+    for (let page = await scan.nextPage(); page; page = await scan.nextPage()) {
       throwIfAborted(tasks.signal);
-      const places = names
-        .slice(first, first + BATCH_ENTRIES)
-        .map((name) => placeIn(parent, dev, name));
-      const locations = places.map((place) => place.location);
-      const looks = locations.map(lstatSource);
-      const [known] = await Promise.all([
-        store.catalogue.find(locations),
-        Promise.allSettled(looks),
-      ]);
-      const isExcluded = exclusions.matcher();
-      for (const [index, place] of places.entries()) {
-        const looking = looks[index] ?? lstatSource(place.location);
-        const stats = await looking.catch(() => undefined);
-        if (this.#isLeftOut(place, isExcluded(place.path, stats?.isDirectory() ?? false))) continue;
-        outcomes.push((await this.#start(place, looking, known[index])).done);
+      mounts.observe(parent.location, parent.stats.device, parentDevice);
+      const unscanned = page.filter(isDirectory);
+      const scans: DirectoryScan[] = [];
+      for (const entry of page) {
+        for (const next of unscanned.splice(0, SCAN_AHEAD_DIRECTORIES - scans.length)) {
+          scans.push(scanner.scan(next));
+        }
+        const ownScan = isDirectory(entry) ? scans.shift() : undefined;
+        if ('reason' in entry) this.#omit(entry);
+        else if (ownScan) pending.push((await this.#startDirectory(entry, ownScan, parent)).done);
+        else pending.push((await this.#startLeaf(entry)).done);
       }
     }
-    return outcomes;
+    return pending;
   }
 
-  #isLeftOut({ location, path }: SourceEntry, isExcluded: boolean): boolean {
-    const { exclusions, report } = this.#parts;
-    if (isExcluded) report.excluded();
-    else if (exclusions.isOwn(location)) report.leftOut(path);
-    else return false;
-    return true;
+  #omit({ path, reason }: OmittedEntry): void {
+    const { report } = this.#deps;
+    if (reason === 'excluded') report.excluded();
+    else if (reason === 'own') report.leftOut(path);
+    else report.failed(path, reason);
   }
 
-  async #start(
-    place: SourceEntry,
-    looking: Promise<BigIntStats>,
-    known?: FileCacheEntry,
+  async #startLeaf(entry: SourceEntry): Promise<Started> {
+    const { tasks, writer, report } = this.#deps;
+    const { location, path, stats } = entry;
+    const stored = ({ result, stats, changedWhileRead }: FileResult): Outcome => {
+      if (changedWhileRead) report.changedWhileRead(path);
+      report.stored(path, 'file', result, stats.size);
+      return childOf(entry, stats, result.cap);
+    };
+    if (stats.type === 'symlink') return tasks.start(() => this.#guard(entry, this.#link(entry)));
+    if (stats.type !== 'file') {
+      const problem = `${quote(location)} is a pipe, socket or device, and has no content to store.`;
+      return { done: report.failed(path, new WaybillError('SOURCE_UNREADABLE', problem)) };
+    }
+    const unchanged = writer.reuseFile(entry);
+    if (unchanged) return { done: stored({ result: unchanged, stats, changedWhileRead: false }) };
+    const { done } = await writer.startFile(entry);
+    return { done: tasks.watch(this.#guard(entry, done.then(stored))) };
+  }
+
+  async #link(entry: SourceEntry): Promise<Outcome> {
+    const result = literal('LIT', await reading(entry.location, (at) => readlink(at, 'buffer')));
+    this.#deps.report.stored(entry.path, 'symlink', result);
+    return childOf(entry, entry.stats, result.cap);
+  }
+
+  async #startDirectory(
+    entry: SourceEntry,
+    scan: DirectoryScan,
+    parent: SourceEntry,
   ): Promise<Started> {
-    const { tasks, report } = this.#parts;
-    const failed = (error: unknown): Outcome => {
-      throwIfAborted(tasks.signal);
-      return report.failed(place.path, error);
+    const { tasks, writer, report } = this.#deps;
+    const store = async (pending: Started['done'][]): Promise<Outcome> => {
+      const directory = await this.#storeDirectory(entry, pending);
+      if (!directory) return 'refused';
+      const reporting = directory.result.then((result) => {
+        report.stored(entry.path, 'directory', result);
+      });
+      // If its pack fails, so do the directories above it, which report that.
+      void tasks.track(reporting);
+      return childOf(entry, entry.stats, directory.content);
     };
     try {
-      const stats = await looking;
-      if (!stats.isDirectory()) {
-        return await tasks.start(() => this.#storeLeaf(place, stats, known).catch(failed));
-      }
-      const outcomes = await this.#startChildren(place, stats);
-      const toChild = (receipt: StoreResult | null): Outcome =>
-        receipt ? childOf(place, stats, receipt) : 'refused';
-      return await tasks.start(() =>
-        this.#storeDirectory(place, stats, outcomes).then(toChild, failed),
-      );
+      const pending = await this.#startChildren(entry, scan, parent.stats.device);
+      return await writer.startDirectory(pending.length, () => this.#guard(entry, store(pending)));
     } catch (error) {
-      return { done: Promise.resolve(failed(error)) };
+      return { done: this.#failed(entry, error) };
     }
-  }
-
-  async #storeLeaf(
-    place: SourceEntry,
-    seen: BigIntStats,
-    known: FileCacheEntry | undefined,
-  ): Promise<Outcome> {
-    const { store, report } = this.#parts;
-    const { location, path } = place;
-    if (seen.isSymbolicLink()) {
-      const receipt = literal('LIT', await reading(location, readlink(location, 'buffer')));
-      report.stored({ ...receipt, path, type: 'symlink' });
-      return childOf(place, seen, receipt);
-    }
-    if (!seen.isFile()) {
-      const problem = `${quote(location)} is a pipe, socket or device, and has no content to store.`;
-      throw new WaybillError('SOURCE_UNREADABLE', problem);
-    }
-    const { receipt, stats, changedWhileRead } = await store.storeFile(location, seen, known);
-    if (changedWhileRead) report.changedWhileRead(path);
-    report.stored(mergeObjects(receipt, { path, type: 'file' }), Number(stats.size));
-    return childOf(place, stats, receipt);
   }
 
   async #storeDirectory(
-    { location, path, depth }: SourceEntry,
-    stats: BigIntStats,
-    pending: readonly Promise<Outcome>[],
-  ): Promise<StoreResult | null> {
-    const { store, report } = this.#parts;
-    const outcomes = await Promise.all(pending);
-    if (outcomes.includes('refused')) return null;
-    const children = outcomes.filter((outcome) => typeof outcome === 'object');
-    const bytes = packListing(children, depth === 0 ? attributesOf(stats) : undefined);
-    const receipt = await store.storeDirectory(location, bytes);
-    report.stored({ ...receipt, path, type: 'directory' });
-    return receipt;
+    entry: SourceEntry,
+    pending: readonly Started['done'][],
+  ): Promise<DirectoryResult | null> {
+    const children: PendingChild[] = [];
+    let isRefused = false;
+    for (const done of pending) {
+      const outcome = done instanceof Promise ? await done : done;
+      if (typeof outcome === 'object') children.push(outcome);
+      isRefused ||= outcome === 'refused';
+    }
+    if (isRefused) return null;
+    const { attributes } = childOf(entry, entry.stats, '');
+    return this.#deps.writer.addDirectory(
+      entry,
+      children,
+      entry.depth === 0 ? attributes : undefined,
+    );
+  }
+
+  #guard(entry: SourceEntry, storing: Promise<Outcome>): Promise<Outcome> {
+    return storing.catch((error: unknown) => this.#failed(entry, error));
+  }
+
+  #failed({ path }: SourceEntry, error: unknown): Outcome {
+    throwIfAborted(this.#deps.tasks.signal);
+    return this.#deps.report.failed(path, error);
   }
 }
 
-function placeIn(parent: SourceEntry, parentDevice: bigint, latin1Name: string): SourceEntry {
-  const name = Buffer.from(latin1Name, 'latin1');
-  const location = pathOnDisk(parent.location, name);
-  return {
-    name,
-    location,
-    path: pathInTree(parent.path, showName(name)),
-    depth: parent.depth + 1,
-    parentDevice,
-  };
+function isDirectory(entry: SourceEntry | OmittedEntry): entry is SourceEntry {
+  return 'stats' in entry && entry.stats.type === 'directory';
 }
 
-function childOf({ name }: SourceEntry, stats: BigIntStats, { cap }: StoreResult): NewChild {
-  return { name, cap, isLink: stats.isSymbolicLink(), attributes: attributesOf(stats) };
+function childOf(
+  { name }: SourceEntry,
+  { type, mtime, mode }: SourceStats,
+  content: PendingChild['content'],
+): PendingChild {
+  return { name, content, isLink: type === 'symlink', attributes: { mtime, st_mode: mode } };
 }

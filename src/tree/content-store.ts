@@ -1,88 +1,137 @@
 import { isUtf8 } from 'node:buffer';
-import type { BigIntStats } from 'node:fs';
-import { hasCode, WaybillError } from '../errors.js';
-import { formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
-import { UNFINISHED_STATES, type PutSource, type Waybill } from '../index.js';
+import { sleep } from '../base/clock.js';
 import type { Json } from '../base/json.js';
-import { FileCache, digestOf, stampOf, type FileCacheEntry } from './file-cache.js';
+import { hasCode, WaybillError } from '../errors.js';
+import { contentSizeOf, formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
+import { UNFINISHED_STATES, type PutRequest, type PutSource, type Waybill } from '../index.js';
 import type { Confirmer } from './confirmer.js';
+import type { SourceEntry } from './directory-scanner.js';
+import type { CacheEntry, FileCache, FileRecord } from './file-cache.js';
+import { digestOf } from './file-cache.js';
+import { bytesOf, showPath, type DiskPath } from './names.js';
 import type { PutReport } from './put-report.js';
-import { showName } from './names.js';
 import type { StoredEntry } from './results.js';
-import {
-  lstatSource,
-  waitForTimestampTick,
-  readChunks,
-  readUpTo,
-  retryAtLimit,
-} from './source-files.js';
+import { lstatSource, readChunks, readUpTo, retryAtLimit } from './source-files.js';
+import { msUntilNextTick, type SourceStats } from './source-stats.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
-const ATTEMPTS_PER_FILE = 3;
+const MAX_ATTEMPTS_PER_FILE = 3;
 const STREAM_CHUNK_BYTES = 256 * 1024;
 
 /** How some content came to be on the grid. */
 export type StoreResult = Omit<StoredEntry, 'path' | 'type'>;
 
+/** A result, and what the cache should say of it. A record of null changes nothing. */
+export interface RecordedResult {
+  readonly result: StoreResult;
+  readonly record: Omit<FileRecord, 'stamp' | 'isOnThisGrid'> | null;
+}
+
 export interface FileResult {
-  readonly receipt: StoreResult;
+  readonly result: StoreResult;
   /** As the file was just before it was read. */
-  readonly stats: BigIntStats;
+  readonly stats: SourceStats;
   readonly changedWhileRead: boolean;
 }
 
-export interface StoreTerms {
+export interface ContentStoreDeps {
   /** Marks this tree's uploads in the journal. */
-  readonly root: Buffer;
+  readonly treeId: string;
+  readonly cache: FileCache;
   readonly confirmer: Confirmer;
   readonly report: PutReport;
   readonly verify: boolean;
   readonly signal: AbortSignal;
 }
 
-/** Gets files and directories onto the grid, with as little reading and sending as is safe. */
+/** Stores files and directories as uploads of their own, with as little reading as is safe. */
 export class ContentStore {
-  readonly catalogue: FileCache;
   readonly #waybill: Waybill;
-  readonly #terms: StoreTerms;
-  readonly #tree: string;
-  readonly #unrenewed = new Set<string>();
+  readonly #deps: ContentStoreDeps;
   #hasProgress = false;
 
-  constructor(waybill: Waybill, terms: StoreTerms) {
-    this.catalogue = new FileCache(waybill);
+  constructor(waybill: Waybill, deps: ContentStoreDeps) {
     this.#waybill = waybill;
-    this.#terms = terms;
-    this.#tree = digestOf(terms.root);
+    this.#deps = deps;
   }
 
-  async storeFile(
-    path: Buffer,
-    stats: BigIntStats,
-    known: FileCacheEntry | undefined,
-  ): Promise<FileResult> {
-    const receipt = await this.#reuse(path, stampOf(stats), known);
-    if (receipt) return { receipt, stats, changedWhileRead: false };
+  async storeFile({ location, stats, cached }: SourceEntry): Promise<FileResult> {
+    const result = await this.#reuseAndRecord(location, stats.stamp, cached);
+    if (result) return { result, stats, changedWhileRead: false };
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#readAndStore(path);
+        return await this.#readAndStore(location);
       } catch (error) {
-        if (!hasCode(error, 'SOURCE_CHANGED') || attempt === ATTEMPTS_PER_FILE) throw error;
+        if (!hasCode(error, 'SOURCE_CHANGED') || attempt === MAX_ATTEMPTS_PER_FILE) throw error;
       }
     }
   }
 
-  async storeDirectory(path: Buffer, bytes: Uint8Array): Promise<StoreResult> {
+  async storeDirectory(
+    { location, cached }: SourceEntry,
+    bytes: Uint8Array,
+    stamp = digestOf(bytes),
+  ): Promise<StoreResult> {
     if (bytes.length <= LITERAL_MAX_BYTES) return literal('DIR2-LIT', bytes);
-    const stamp = digestOf(bytes);
-    const [known] = await this.catalogue.find([path]);
-    let receipt = await this.#reuse(path, stamp, known);
-    if (!receipt) {
-      receipt = await this.#upload({ bytes }, `${showName(path)}/`, stamp);
-      await this.#keep(path, stamp, receipt);
+    let result = await this.#reuseAndRecord(location, stamp, cached);
+    if (!result) {
+      const { stored } = await this.startUpload({ bytes, label: `${showPath(location)}/` }, stamp);
+      result = await this.#record(location, stamp, await stored);
     }
-    const cap = parseCap(receipt.cap);
-    return { ...receipt, cap: formatCap('key' in cap ? { ...cap, kind: 'DIR2-CHK' } : cap) };
+    return { ...result, cap: result.cap.replace(/^URI:CHK:/, 'URI:DIR2-CHK:') };
+  }
+
+  /** An earlier run's upload, if the servers can be trusted to have it or confirm that they do. */
+  async reuse(cached: FileRecord): Promise<RecordedResult | null> {
+    const { cap, happiness, confirmedAt } = cached;
+    const earlier = { cap, id: null, bytesSent: 0, action: 'unchanged', happiness } as const;
+    if (happiness === null) return { result: { ...earlier, confirmedAt: null }, record: null };
+    const { confirmer } = this.#deps;
+    this.#hasProgress = true;
+    if (confirmer.isTrusted({ ...cached, happiness })) {
+      return { result: { ...earlier, confirmedAt }, record: null };
+    }
+    const now = await confirmer.confirm({ ...cached, happiness });
+    if (!now) return null;
+    const { isComplete, ...confirmation } = now;
+    return {
+      result: { ...earlier, ...confirmation, action: 'confirmed' },
+      record: { cap, happiness: now.happiness, confirmedAt: isComplete ? now.confirmedAt : 0 },
+    };
+  }
+
+  /**
+   * Resolves once the upload is durable. A request goes on with an unfinished upload only if their
+   * metadata are equal, so the stamp keeps a file that was edited since a crash from being finished
+   * with its old content.
+   */
+  async startUpload(
+    request: PutRequest,
+    stamp: string,
+  ): Promise<{ readonly stored: Promise<RecordedResult> }> {
+    const { treeId, signal, verify, report } = this.#deps;
+    throwIfAborted(signal);
+    const metadata = { waybillTree: treeId, stamp };
+    const patient = this.#hasProgress;
+    const upload = await this.#waybill.put({ ...request, metadata, signal, verify, patient });
+    let counted = 0;
+    const count = ({ bytesSent }: { bytesSent: number }): void => {
+      if (bytesSent > counted) report.sent(bytesSent - counted);
+      counted = bytesSent;
+    };
+    const stored = upload.on('progress', count).result.then((outcome): RecordedResult => {
+      const { id, cap, bytesSent, happiness, updatedAt: confirmedAt, unrenewed } = outcome;
+      count(outcome);
+      if (outcome.storageIndex === null) return literalResult(cap, id);
+      this.#hasProgress = true;
+      report.missed((outcome.missed ?? []).map(({ server }) => server));
+      report.unrenewed(unrenewed);
+      return {
+        result: { id, cap, bytesSent, happiness, confirmedAt, action: 'stored' },
+        record: { cap, happiness, confirmedAt: unrenewed.length > 0 ? 0 : confirmedAt },
+      };
+    });
+    return { stored };
   }
 
   /** Gives up what interrupted runs began for files that have since changed or gone. */
@@ -96,119 +145,79 @@ export class ContentStore {
     await Promise.all(cancelling);
   }
 
-  /** An earlier run's cap, if the content is the same and the servers can be trusted to have it. */
-  async #reuse(
-    path: Buffer,
+  async #reuseAndRecord(
+    location: DiskPath,
     stamp: string,
-    known: FileCacheEntry | undefined,
+    cached: CacheEntry | undefined,
   ): Promise<StoreResult | null> {
-    if (known?.stamp !== stamp) return null;
-    const { cap, happiness, confirmedAt } = known;
-    const earlier = { cap, id: null, bytesSent: 0, action: 'unchanged' } as const;
-    if (happiness === null) return { ...earlier, happiness, confirmedAt: null };
-    const { confirmer } = this.#terms;
-    this.#hasProgress = true;
-    if (confirmer.isTrusted({ ...known, happiness })) return { ...earlier, happiness, confirmedAt };
+    if (cached?.stamp !== stamp || 'packId' in cached) return null;
+    const reused = await this.reuse(cached);
+    return reused && this.#record(location, stamp, reused);
+  }
 
-    const now = await confirmer.confirm({ ...known, happiness });
-    if (!now) return null;
-    const { isComplete, ...confirmation } = now;
-    const result: StoreResult = { ...earlier, ...confirmation, action: 'confirmed' };
-    await this.#keep(path, stamp, isComplete ? result : { ...result, confirmedAt: 0 });
+  async #readAndStore(location: DiskPath): Promise<FileResult> {
+    const { clock } = this.#waybill;
+    const stats = requireFile(location, await lstatSource(location));
+    const { stamp, size } = stats;
+    const waitMs = msUntilNextTick(stats, clock.now());
+    if (waitMs > 0) await sleep(clock, waitMs, this.#deps.signal);
+    const data =
+      size <= LITERAL_MAX_BYTES &&
+      (await retryAtLimit(clock, () => readUpTo(location, LITERAL_MAX_BYTES)));
+    const request = (): PutRequest => ({ ...sourceAt(location), label: showPath(location) });
+    const stored = data
+      ? literalResult(formatCap({ kind: 'LIT', data }), null)
+      : await (
+          await this.startUpload(request(), stamp)
+        ).stored;
+    const { result } = stored;
+    const after = await lstatSource(location).catch(() => undefined);
+    const changedWhileRead = after !== undefined && requireFile(location, after).stamp !== stamp;
+    // The times of a file that misreports its size say nothing of its content either.
+    const isCacheable = !changedWhileRead && contentSizeOf(parseCap(result.cap)) === size;
+    if (isCacheable) await this.#record(location, stamp, stored);
+    return { result, stats, changedWhileRead };
+  }
+
+  async #record(
+    location: DiskPath,
+    stamp: string,
+    { result, record }: RecordedResult,
+  ): Promise<StoreResult> {
+    if (record) {
+      this.#deps.cache.set(location, { ...record, stamp });
+      await this.#deps.cache.save();
+    }
     return result;
   }
 
-  async #readAndStore(path: Buffer): Promise<FileResult> {
-    const stats = requireFile(path, await lstatSource(path));
-    const stamp = stampOf(stats);
-    await waitForTimestampTick(this.#waybill.clock, stats, this.#terms.signal);
-    const content =
-      stats.size <= LITERAL_MAX_BYTES &&
-      (await retryAtLimit(this.#waybill.clock, () => readUpTo(path, LITERAL_MAX_BYTES)));
-    const receipt = content
-      ? literal('LIT', content)
-      : await this.#upload(sourceAt(path), showName(path), stamp);
-    const after = await lstatSource(path).catch(() => undefined);
-    const changedWhileRead = after !== undefined && stampOf(requireFile(path, after)) !== stamp;
-    // The times of a file that misreports its size say nothing of its content either.
-    if (!changedWhileRead && contentBytes(receipt.cap) === Number(stats.size))
-      await this.#keep(path, stamp, receipt);
-    return { receipt, stats, changedWhileRead };
-  }
-
-  /**
-   * A request goes on with an unfinished upload only if their metadata are equal. So the stamp
-   * keeps a file that was edited since a crash from being finished with its old content.
-   */
-  async #upload(source: PutSource, label: string, stamp: string): Promise<StoreResult> {
-    const { signal, verify, report } = this.#terms;
-    throwIfAborted(signal);
-    const metadata = { waybillTree: this.#tree, stamp };
-    const upload = await this.#waybill.put({
-      label,
-      metadata,
-      signal,
-      verify,
-      patient: this.#hasProgress,
-      ...source,
-    });
-    let counted = 0;
-    const count = ({ bytesSent }: { bytesSent: number }): void => {
-      if (bytesSent > counted) report.sent(bytesSent - counted);
-      counted = bytesSent;
-    };
-    const result = await upload.on('progress', count).result;
-    count(result);
-    const {
-      id,
-      cap,
-      bytesSent,
-      happiness,
-      storageIndex,
-      updatedAt,
-      unrenewed,
-      missed = [],
-    } = result;
-    this.#hasProgress ||= storageIndex !== null;
-    report.missed(missed.map(({ server }) => server));
-    report.unrenewed(unrenewed);
-    if (unrenewed.length > 0) this.#unrenewed.add(id);
-    return storageIndex === null
-      ? { id, cap, bytesSent, happiness: null, confirmedAt: null, action: 'stored' }
-      : { id, cap, bytesSent, happiness, confirmedAt: updatedAt, action: 'stored' };
-  }
-
-  #keep(path: Buffer, stamp: string, result: StoreResult): Promise<void> {
-    const { id, cap, happiness } = result;
-    const confirmedAt = id !== null && this.#unrenewed.delete(id) ? 0 : result.confirmedAt;
-    return this.catalogue.keep(path, { stamp, cap, happiness, confirmedAt: confirmedAt ?? 0 });
-  }
-
   #isOfTree(metadata: Json): boolean {
-    return new Map(Object.entries(metadata ?? {})).get('waybillTree') === this.#tree;
+    return new Map(Object.entries(metadata ?? {})).get('waybillTree') === this.#deps.treeId;
   }
-}
-
-function contentBytes(text: string): number {
-  const cap = parseCap(text);
-  return 'data' in cap ? cap.data.length : cap.size;
 }
 
 /** Content that its cap holds whole. */
 export function literal(kind: 'LIT' | 'DIR2-LIT', data: Uint8Array): StoreResult {
-  const cap = formatCap({ kind, data });
-  return { cap, action: 'stored', id: null, happiness: null, confirmedAt: null, bytesSent: 0 };
+  return literalResult(formatCap({ kind, data }), null).result;
+}
+
+function literalResult(cap: string, id: string | null): RecordedResult {
+  return {
+    result: { cap, action: 'stored', id, happiness: null, confirmedAt: null, bytesSent: 0 },
+    record: { cap, happiness: null, confirmedAt: 0 },
+  };
 }
 
 /** `put` takes a path as text. A file whose path is not text goes through the spool. */
-function sourceAt(path: Buffer): PutSource {
+function sourceAt(location: DiskPath): PutSource {
+  const path = bytesOf(location);
   return isUtf8(path)
     ? { path: path.toString() }
-    : { stream: readChunks(path, STREAM_CHUNK_BYTES) };
+    : { stream: readChunks(location, STREAM_CHUNK_BYTES) };
 }
 
-function requireFile(path: Buffer, stats: BigIntStats): BigIntStats {
-  if (stats.isFile()) return stats;
-  const problem = `${quote(path)} stopped being a file while it was stored. Run this again.`;
+function requireFile(location: DiskPath, stats: SourceStats): SourceStats {
+  if (stats.type === 'file') return stats;
+  const problem = `${quote(location)} stopped being a file while it was stored. Run this again.`;
   throw new WaybillError('SOURCE_CHANGED', problem);
 }

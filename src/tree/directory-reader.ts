@@ -1,26 +1,29 @@
 import { buffer } from 'node:stream/consumers';
-import { WaybillError } from '../errors.js';
+import { LRUCache } from 'lru-cache';
+import { readMember } from '../api/get.js';
+import { runtimeOf } from '../api/runtime.js';
 import { CancelScope } from '../base/cancel-scope.js';
-import { parseCap } from '../format/cap.js';
 import { Semaphore } from '../base/semaphore.js';
+import { WaybillError } from '../errors.js';
+import { contentSizeOf, formatCap, parseCap } from '../format/cap.js';
 import type { Waybill } from '../index.js';
 import { TREE_LIMITS } from './limits.js';
 import { unpackListing, type DirectoryListing } from './listing.js';
 
 const READ_CONCURRENCY = 8;
-/** Directories up to this size are read ahead, and the latest so many bytes of them are kept. */
-const SMALL_BYTES = 2 ** 20;
-const KEPT_BYTES = 16 * 2 ** 20;
-/** What keeping one costs beyond its content. */
-const OVERHEAD_BYTES = 512;
+/** Directories up to this stored size are read ahead and cached. */
+const MAX_CACHED_DIRECTORY_BYTES = 2 ** 20;
+/** The stored size of all cached directories. Parsed, they take about three times as much. */
+const CACHE_BYTES = 8 * 2 ** 20;
+/** What caching a directory costs beyond its content. */
+const OVERHEAD_BYTES = 256;
 
-/** Downloads the directories of a tree, a few at a time. */
+/** Downloads and parses the directories of a tree, a few at a time. */
 export class DirectoryReader {
   readonly #waybill: Waybill;
   readonly #scope: CancelScope;
   readonly #reads = new Semaphore(READ_CONCURRENCY);
-  readonly #kept = new Map<string, Promise<Uint8Array>>();
-  #keptBytes = 0;
+  readonly #cache = new LRUCache<string, Promise<DirectoryListing>>({ maxSize: CACHE_BYTES });
 
   constructor(waybill: Waybill, signal: AbortSignal | undefined) {
     this.#waybill = waybill;
@@ -37,21 +40,16 @@ export class DirectoryReader {
       );
     }
     this.readAhead(cap);
-    return unpackListing(await (this.#kept.get(cap) ?? this.#download(cap)));
+    return this.#cache.get(cap) ?? this.#download(cap);
   }
 
   readAhead(cap: string): void {
+    if (this.#cache.has(cap)) return;
     const bytes = directoryBytes(cap);
-    if (bytes > SMALL_BYTES || this.#kept.has(cap)) return;
-    const content = this.#download(cap);
-    content.catch(() => undefined);
-    this.#kept.set(cap, content);
-    this.#keptBytes += bytes + OVERHEAD_BYTES;
-    for (const oldest of this.#kept.keys()) {
-      if (this.#keptBytes <= KEPT_BYTES) return;
-      this.#kept.delete(oldest);
-      this.#keptBytes -= directoryBytes(oldest) + OVERHEAD_BYTES;
-    }
+    if (bytes > MAX_CACHED_DIRECTORY_BYTES) return;
+    const listing = this.#download(cap);
+    listing.catch(() => undefined);
+    this.#cache.set(cap, listing, { size: bytes + OVERHEAD_BYTES });
   }
 
   /** Stops what is being read ahead. */
@@ -59,13 +57,19 @@ export class DirectoryReader {
     this.#scope.cancel();
   }
 
-  #download(cap: string): Promise<Uint8Array> {
+  #download(text: string): Promise<DirectoryListing> {
     const { signal } = this.#scope;
-    return this.#reads.run(() => buffer(this.#waybill.getStream(cap, { signal })));
+    const cap = parseCap(text);
+    return this.#reads.run(async () => {
+      if ('data' in cap) return unpackListing(cap.data);
+      if (!('pack' in cap))
+        return unpackListing(await buffer(this.#waybill.getStream(text, { signal })));
+      const content = await readMember(runtimeOf(this.#waybill), cap, signal);
+      return unpackListing(content, formatCap(cap.pack));
+    });
   }
 }
 
-export function directoryBytes(text: string): number {
-  const cap = parseCap(text);
-  return 'data' in cap ? cap.data.length : cap.size;
+export function directoryBytes(cap: string): number {
+  return contentSizeOf(parseCap(cap));
 }

@@ -1,29 +1,26 @@
 import { realpath } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import ignore from 'ignore';
-import { WaybillError } from '../errors.js';
+import { diskPathOf, type DiskPath } from './names.js';
 
 /** What a run leaves out on purpose. */
 export interface Exclusions {
   /** A test of paths in the tree. It remembers each one, so take one for each directory. */
   matcher(): (path: string, isDirectory: boolean) => boolean;
   /** Storing Waybill's own files would change them, and so every run would store more. */
-  isOwn(location: Buffer): boolean;
+  isOwn(location: DiskPath): boolean;
 }
 
 export async function openExclusions(
   ownPaths: readonly string[],
-  patterns: unknown = [],
+  patterns: readonly string[] = [],
 ): Promise<Exclusions> {
-  if (!Array.isArray(patterns) || !patterns.every((pattern) => typeof pattern === 'string')) {
-    throw new WaybillError('INVALID_ARGUMENT', 'The option "exclude" must be a list of patterns.');
-  }
   const options = { ignorecase: false, allowRelativePaths: true };
   // Shells complete a name with "./" in front, which would match nothing.
   const rules = ignore(options).add(
     patterns.map((pattern) => pattern.normalize('NFC').replace(/^(!?)\.\//, '$1/')),
   );
-  const own = (await Promise.all(ownPaths.map(locate))).map((path) => Buffer.from(path));
+  const own = (await Promise.all(ownPaths.map(locate))).map(diskPathOf);
   return {
     matcher() {
       if (patterns.length === 0) return () => false;
@@ -31,7 +28,7 @@ export async function openExclusions(
       return (path, isDirectory) =>
         tester.ignores(path.normalize('NFC') + (isDirectory ? '/' : ''));
     },
-    isOwn: (location) => own.some((path) => path.equals(location)),
+    isOwn: (location) => own.includes(location),
   };
 }
 

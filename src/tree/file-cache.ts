@@ -1,82 +1,128 @@
 import { createHash } from 'node:crypto';
-import type { BigIntStats } from 'node:fs';
-import type { Notes, Waybill } from '../index.js';
+import * as z from 'zod/mini';
 import type { Json } from '../base/json.js';
+import type { Note, Notes, Waybill } from '../index.js';
+import { pathOnDisk, type DiskPath } from './names.js';
 
-import { pathOnDisk } from './names.js';
-
-/** What an earlier run stored from a path. */
-export interface FileCacheEntry {
+/** What an earlier run stored from a path, in an upload of its own or in its cap. */
+export interface FileRecord {
   /** Differs if the content may. */
   readonly stamp: string;
   readonly cap: string;
   /** Null for a literal cap, which needs no server. */
   readonly happiness: number | null;
   readonly confirmedAt: number;
-  /** It was confirmed on these very servers, to these very demands. */
+  /** It was confirmed on the same servers, with the same `happy` and placement rules. */
   readonly isOnThisGrid: boolean;
 }
 
-/** Remembers, in the journal, the cap that each path had. Losing it costs time and nothing else. */
+/** What an earlier run stored from a path in a pack. It counts only if that pack has a record. */
+export interface MemberRecord {
+  readonly stamp: string;
+  readonly packId: string;
+  readonly key: string;
+  readonly offset: number;
+  readonly size: number;
+}
+
+export type CacheEntry = FileRecord | MemberRecord;
+
+/* The stored forms. A file's last two fields are its encoding and a digest of its grid. */
+const [TEXT, NUMBER] = [z.string(), z.number()];
+const FILE_NOTE = z.tuple([TEXT, TEXT, z.nullable(NUMBER), NUMBER, TEXT, TEXT]);
+const MEMBER_NOTE = z.tuple([TEXT, TEXT, TEXT, NUMBER, NUMBER]);
+
+/** This many changes are written in one transaction. */
+const MAX_UNSAVED = 1024;
+
+/** Remembers, in the journal, what each path was stored as. Losing it only costs time. */
 export class FileCache {
   readonly #notes: Notes;
+  readonly #omittedPrefix: string;
   readonly #encoding: string;
   readonly #grid: string;
+  #unsaved: Note[] = [];
+  #saving = Promise.resolve();
 
-  constructor(waybill: Waybill) {
+  /** Keys are paths, less a prefix that all of them have. */
+  constructor(waybill: Waybill, name: string, omittedPrefix = '') {
     const { needed, total, segmentSize, happy, rules } = waybill.terms;
     const servers = waybill.servers.map(({ identity, zone, preferred, draining }) =>
       JSON.stringify([identity, zone ?? null, preferred ?? false, draining ?? false]),
     );
-    this.#notes = waybill.notes('waybill/tree');
+    this.#notes = waybill.notes(name);
+    this.#omittedPrefix = omittedPrefix;
     this.#encoding = `${needed}/${total}/${segmentSize}`;
     this.#grid = digestOf(JSON.stringify([servers.sort(), happy, Object.entries(rules).sort()]));
   }
 
   /** What was stored in another encoding counts as unknown. */
-  async find(paths: readonly Buffer[]): Promise<(FileCacheEntry | undefined)[]> {
-    return (await this.#notes.get(paths.map(keyOf))).map((note) => this.#parse(note));
+  async find(paths: readonly DiskPath[]): Promise<(CacheEntry | undefined)[]> {
+    const notes = await this.#notes.get(paths.map((path) => this.#keyOf(path)));
+    return notes.map((note) => this.#parse(note));
   }
 
   /** Every entry at or below a directory, a page at a time. */
-  async *pagesBelow(root: Buffer): AsyncGenerator<FileCacheEntry[], void> {
+  async *pagesBelow(root: DiskPath): AsyncGenerator<[DiskPath, CacheEntry][], void> {
     const [own] = await this.find([root]);
-    if (own) yield [own];
-    const prefix = keyOf(pathOnDisk(root, Buffer.alloc(0)));
+    if (own) yield [[root, own]];
+    yield* this.pages(this.#keyOf(pathOnDisk(root, '')));
+  }
+
+  /** Every entry whose key has a prefix, a page at a time. */
+  async *pages(prefix = ''): AsyncGenerator<[DiskPath, CacheEntry][], void> {
     let page = await this.#notes.list({ prefix });
     while (page.length > 0) {
-      yield page.flatMap(([, note]) => this.#parse(note) ?? []);
-      page = await this.#notes.list({ prefix, after: page.at(-1)?.[0] });
+      const next = this.#notes.list({ prefix, after: page.at(-1)?.[0] });
+      next.catch(() => undefined);
+      yield page.flatMap(([key, note]): [DiskPath, CacheEntry][] => {
+        const entry = this.#parse(note);
+        return entry ? [[this.#omittedPrefix + key, entry]] : [];
+      });
+      page = await next;
     }
   }
 
-  keep(path: Buffer, known: Omit<FileCacheEntry, 'isOnThisGrid'>): Promise<void> {
-    const { stamp, cap, happiness, confirmedAt } = known;
-    const note = [stamp, cap, happiness, confirmedAt, this.#encoding, this.#grid];
-    return this.#notes.set(keyOf(path), note);
+  /** Sets an entry, or with null forgets it. The change is durable only after `save`. */
+  set(path: DiskPath, entry: Omit<FileRecord, 'isOnThisGrid'> | MemberRecord | null): void {
+    this.#unsaved.push([this.#keyOf(path), entry && this.#format(entry)]);
+    // A failure is reported by the next call of `save`.
+    if (this.#unsaved.length >= MAX_UNSAVED) this.save().catch(() => undefined);
   }
 
-  #parse(note: Json): FileCacheEntry | undefined {
-    const [stamp, cap, happiness, confirmedAt, encoding, grid] = Object.values<Json>(
-      Array.isArray(note) ? note : [],
-    );
-    if (typeof stamp !== 'string' || typeof cap !== 'string') return undefined;
-    if (typeof confirmedAt !== 'number' || encoding !== this.#encoding) return undefined;
-    if (typeof happiness !== 'number' && happiness !== null) return undefined;
+  /** Resolves once every change so far is durable. */
+  save(): Promise<void> {
+    if (this.#unsaved.length === 0) return this.#saving;
+    const writing = this.#notes.setMany(this.#unsaved);
+    this.#unsaved = [];
+    return (this.#saving = Promise.all([this.#saving, writing]).then(() => undefined));
+  }
+
+  #keyOf(path: DiskPath): string {
+    return path.slice(this.#omittedPrefix.length);
+  }
+
+  #format(entry: Omit<FileRecord, 'isOnThisGrid'> | MemberRecord): Json {
+    return 'packId' in entry
+      ? [entry.stamp, entry.packId, entry.key, entry.offset, entry.size]
+      : [entry.stamp, entry.cap, entry.happiness, entry.confirmedAt, this.#encoding, this.#grid];
+  }
+
+  #parse(note: Json): CacheEntry | undefined {
+    if (!Array.isArray(note)) return undefined;
+    if (note.length === 5) {
+      const member = z.safeParse(MEMBER_NOTE, note).data;
+      if (!member) return undefined;
+      const [stamp, packId, key, offset, size] = member;
+      return { stamp, packId, key, offset, size };
+    }
+    const file = z.safeParse(FILE_NOTE, note).data;
+    if (file?.[4] !== this.#encoding) return undefined;
+    const [stamp, cap, happiness, confirmedAt, , grid] = file;
     return { stamp, cap, happiness, confirmedAt, isOnThisGrid: grid === this.#grid };
   }
 }
 
-/** A program can put `mtime` back after it writes, but not `ctime`. */
-export function stampOf({ size, mtimeNs, ctimeNs, ino }: BigIntStats): string {
-  return [size, mtimeNs, ctimeNs, ino].map((number) => number.toString(36)).join('.');
-}
-
 export function digestOf(content: Uint8Array | string): string {
   return createHash('sha256').update(content).digest().toString('base64url', 0, 18);
-}
-
-/** One character a byte, so that paths that are not text differ too. */
-function keyOf(path: Buffer): string {
-  return path.toString('latin1');
 }

@@ -1,13 +1,16 @@
 import { resolve } from 'node:path';
 import type { Waybill } from '../index.js';
 import { TaskGroup } from '../base/task-group.js';
+import { checkDirectory } from './check-options.js';
+import { BatchedFileSystem } from './file-system.js';
 import type { GetTreeOptions } from './options.js';
 import { Restorer } from './restorer.js';
 import type { GetTreeResult } from './results.js';
 import { StoredTree } from './stored-tree.js';
-import { checkDirectory, completeTasks } from './tree-errors.js';
+import { completeTasks } from './tree-errors.js';
 
-const FILE_CONCURRENCY = 12;
+/** The most entries that are being written at once. It is high so that small files form batches. */
+const TASK_CONCURRENCY = 384;
 
 /**
  * Restores a tree into a directory, which is made if need be, and writes nothing outside it. Files
@@ -26,18 +29,18 @@ export async function getTree(
   options: GetTreeOptions = {},
 ): Promise<GetTreeResult> {
   checkDirectory(directory);
-  const tasks = new TaskGroup(FILE_CONCURRENCY, options.signal);
+  const tasks = new TaskGroup(TASK_CONCURRENCY, options.signal);
   const tree = new StoredTree(waybill, cap, { ...options, signal: tasks.signal });
+  const files = new BatchedFileSystem(waybill);
   try {
-    const { result } = await completeTasks(tasks, options.signal, async () => {
+    return await completeTasks(tasks, options.signal, async () => {
       await tree.listRoot();
-      const { bytes } = await tree.measure();
-      const restorer = new Restorer(waybill, tasks, bytes, options);
-      await restorer.restore(tree.walk(), Buffer.from(resolve(directory)));
-      return restorer;
+      const extent = await tree.measure();
+      const restorer = new Restorer({ waybill, tasks, files, extent, options });
+      return restorer.restore(tree.walk(), resolve(directory));
     });
-    return result;
   } finally {
     tree.close();
+    await files.close();
   }
 }

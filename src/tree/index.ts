@@ -1,5 +1,5 @@
 /**
- * `waybill/tree`: stores and restores whole directories, as Tahoe-LAFS immutable directories.
+ * `waybill/tree`: stores and restores whole directories, in packs or as Tahoe-LAFS does.
  * Start with {@link putTree}.
  *
  * @packageDocumentation
@@ -19,4 +19,4 @@ export type {
   TreeProgress,
   WalkedEntry,
 } from './results.js';
-export { listDirectory, walkTree } from './walk-tree.js';
+export { findEntry, listDirectory, walkTree } from './walk-tree.js';

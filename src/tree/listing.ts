@@ -1,12 +1,19 @@
 import { asWaybillError, WaybillError } from '../errors.js';
-import { parseCap } from '../format/cap.js';
+import { parseCap, resolveMemberCap } from '../format/cap.js';
 import { packDirectory, unpackDirectory, type DirectoryEntry } from '../format/directory.js';
 import type { Json, JsonObject } from '../base/json.js';
-import { showName, withStoredNames } from './names.js';
+import {
+  bytesOf,
+  diskPathOf,
+  showName,
+  showPath,
+  withStoredNames,
+  type DiskPath,
+} from './names.js';
 import type { TreeEntry } from './results.js';
 
 const PERMISSION_BITS = 0o7777;
-const LATEST_TIME_MS = 8.64e15;
+const MAX_TIME_MS = 8.64e15;
 
 /** A file's time and mode, under the names that `tahoe backup` gives them. */
 export type Attributes = {
@@ -17,7 +24,7 @@ export type Attributes = {
 
 /** An entry on its way into a directory. A link's cap is a literal that holds its target. */
 export interface NewChild {
-  readonly name: Buffer;
+  readonly name: DiskPath;
   readonly cap: string;
   readonly isLink: boolean;
   readonly attributes: Attributes;
@@ -26,7 +33,7 @@ export interface NewChild {
 /** An entry that was read from a directory, with the bytes that its texts stand for. */
 export interface Child {
   readonly entry: TreeEntry;
-  readonly name: Buffer;
+  readonly name: DiskPath;
   readonly target: Buffer | null;
   /** Why its type is unknown. */
   readonly error: WaybillError | null;
@@ -41,12 +48,12 @@ export interface DirectoryListing {
 
 /**
  * What Tahoe-LAFS has no field for goes under the key `waybill`. A root is nobody's entry, so its
- * own attributes ride with its first child.
+ * own attributes are stored with its first child.
  */
 export function packListing(children: readonly NewChild[], root?: Attributes): Uint8Array {
   const entries = withStoredNames(children).map(({ child, name, isExact }, index) => {
     const waybill = {
-      ...(!isExact && { name: child.name.toString('base64') }),
+      ...(!isExact && { name: bytesOf(child.name).toString('base64') }),
       ...(child.isLink && { symlink: true }),
       ...(root && index === 0 && { parent: root }),
     };
@@ -56,19 +63,32 @@ export function packListing(children: readonly NewChild[], root?: Attributes): U
   return packDirectory(entries);
 }
 
-export function unpackListing(bytes: Uint8Array): DirectoryListing {
-  const entries = unpackDirectory(bytes);
+/** `packCap` is the cap of the directory's pack, if it is in one. It completes relative caps. */
+export function unpackListing(bytes: Uint8Array, packCap = ''): DirectoryListing {
+  const entries = unpackDirectory(bytes).map((entry) =>
+    packCap ? { ...entry, cap: resolveMemberCap(entry.cap, packCap) } : entry,
+  );
   const own = entries.map(({ metadata }) => objectIn(metadata.waybill).parent).find(Boolean);
   return { children: entries.map(readChild), own: readAttributes(objectIn(own)) };
 }
 
 export function readChild({ name: storedName, cap, metadata }: DirectoryEntry): Child {
   const { name: exactName, symlink } = objectIn(metadata.waybill);
-  const name =
-    typeof exactName === 'string' ? Buffer.from(exactName, 'base64') : Buffer.from(storedName);
+  const name = diskPathOf(
+    typeof exactName === 'string' ? Buffer.from(exactName, 'base64') : storedName,
+  );
   const { type, size = null, target = null, error = null } = readCap(cap, symlink === true);
-  const entry = { name: showName(name), type, cap, size, ...readAttributes(metadata) };
-  return { entry: { ...entry, target: target && showName(target) }, name, target, error };
+  const { mtimeMs, mode } = readAttributes(metadata);
+  const entry = {
+    name: showPath(name),
+    type,
+    cap,
+    size,
+    mtimeMs,
+    mode,
+    target: target && showName(target),
+  };
+  return { entry, name, target, error };
 }
 
 function readCap(
@@ -93,7 +113,7 @@ function readCap(
 
 /** Other programs write what they like here. What makes no sense counts as absent. */
 function readAttributes({ mtime, st_mode: mode }: JsonObject): DirectoryListing['own'] {
-  const isTime = typeof mtime === 'number' && Math.abs(mtime * 1000) <= LATEST_TIME_MS;
+  const isTime = typeof mtime === 'number' && Math.abs(mtime * 1000) <= MAX_TIME_MS;
   const isMode = typeof mode === 'number' && Number.isInteger(mode) && mode >= 0;
   return {
     mtimeMs: isTime ? Math.round(mtime * 1e6) / 1000 : null,

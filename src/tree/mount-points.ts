@@ -2,14 +2,13 @@ import { lstat, readdir, readFile } from 'node:fs/promises';
 import * as z from 'zod/mini';
 import { WaybillError } from '../errors.js';
 import type { Notes, Waybill } from '../index.js';
-import { pathOnDisk, ROOT_PATH, showName } from './names.js';
+import { bytesOf, pathFromRoot, pathOnDisk, ROOT_PATH, type DiskPath } from './names.js';
 import { quote } from './tree-errors.js';
 
 /** What the last run saw. Paths are absolute, with one character for each byte. */
 const ROOT_RECORD = z.object({ hadEntries: z.boolean(), mounts: z.array(z.string()) });
 /** Bounds the size of that record. */
 const MAX_MOUNTS = 200;
-const PARENT = Buffer.from('..');
 
 /**
  * A disk that is not mounted looks like an empty directory, and its backup would look like a
@@ -19,12 +18,12 @@ export class MountPoints {
   /** The paths in the tree that had entries at the last run, and are now empty or unmounted. */
   readonly goneEmpty: string[] = [];
   readonly #notes: Notes;
-  readonly #root: Buffer;
+  readonly #root: DiskPath;
   readonly #mounts = new Set<string>();
   #mountTable: ReadonlySet<string> = new Set();
   #hasEntries = false;
 
-  constructor(waybill: Waybill, root: Buffer) {
+  constructor(waybill: Waybill, root: DiskPath) {
     this.#notes = waybill.notes('waybill/tree-roots');
     this.#root = root;
   }
@@ -34,7 +33,7 @@ export class MountPoints {
    * `isCached` stands in for the record of a tree that was last stored without one.
    */
   async check({ allowEmpty, isCached }: { allowEmpty: boolean; isCached: boolean }): Promise<void> {
-    const root = this.#root.toString('latin1');
+    const root = this.#root;
     const [[note], mountTable] = await Promise.all([this.#notes.get([root]), readMountTable()]);
     this.#mountTable = mountTable;
     if (allowEmpty) return;
@@ -45,46 +44,47 @@ export class MountPoints {
     if (isUnmounted || (isEmpty && last.hadEntries)) this.goneEmpty.push(ROOT_PATH);
 
     for (const mount of last.mounts.filter((path) => path !== root)) {
-      const location = Buffer.from(mount, 'latin1');
-      const now = await this.#inspect(location).catch(() => undefined);
+      const now = await this.#inspect(mount).catch(() => undefined);
       if (now?.isMount && !now.isEmpty) continue;
-      this.goneEmpty.push(showName(location.subarray(this.#root.length)).replace(/^\//, ''));
+      this.goneEmpty.push(pathFromRoot(root, mount));
       // The warning is repeated for as long as the bare mount point is there.
       if (now?.isEmpty && !now.isMount) this.#mounts.add(mount);
     }
   }
 
   /** Call this for each directory of the tree that has entries. */
-  observe(location: Buffer, device: bigint, parentDevice: bigint): void {
+  observe(location: DiskPath, device: bigint, parentDevice: bigint): void {
     this.#hasEntries = true;
     if (this.#isMount(location, device, parentDevice) && this.#mounts.size < MAX_MOUNTS) {
-      this.#mounts.add(location.toString('latin1'));
+      this.#mounts.add(location);
     }
   }
 
   /** Call this once the tree has its cap. */
   save(): Promise<void> {
     const record = { hadEntries: this.#hasEntries, mounts: [...this.#mounts] };
-    return this.#notes.set(this.#root.toString('latin1'), record);
+    return this.#notes.set(this.#root, record);
   }
 
-  async #inspect(location: Buffer): Promise<{ isEmpty: boolean; isMount: boolean }> {
-    const { dev } = await lstat(location, { bigint: true });
+  async #inspect(location: DiskPath): Promise<{ isEmpty: boolean; isMount: boolean }> {
+    const { dev } = await lstat(bytesOf(location), { bigint: true });
     const isMount = this.#isMount(location, dev, await parentDeviceOf(location));
     // The walk reports a directory that cannot be read.
-    const names = await readdir(location, 'latin1').catch(() => undefined);
+    const names = await readdir(bytesOf(location), 'latin1').catch(() => undefined);
     return { isEmpty: names?.length === 0, isMount };
   }
 
   /** A bind mount can have its parent's device, so only the mount table shows it. */
-  #isMount(location: Buffer, device: bigint, parentDevice: bigint): boolean {
-    return device !== parentDevice || this.#mountTable.has(location.toString('latin1'));
+  #isMount(location: DiskPath, device: bigint, parentDevice: bigint): boolean {
+    return device !== parentDevice || this.#mountTable.has(location);
   }
 }
 
 /** The device of the directory above, or -1 if that cannot be told. */
-export async function parentDeviceOf(location: Buffer): Promise<bigint> {
-  const parent = await lstat(pathOnDisk(location, PARENT), { bigint: true }).catch(() => undefined);
+export async function parentDeviceOf(location: DiskPath): Promise<bigint> {
+  const parent = await lstat(bytesOf(pathOnDisk(location, '..')), { bigint: true }).catch(
+    () => undefined,
+  );
   return parent?.dev ?? -1n;
 }
 
@@ -97,7 +97,7 @@ async function readMountTable(): Promise<Set<string>> {
   );
 }
 
-function unmountedError(root: Buffer): WaybillError {
+function unmountedError(root: DiskPath): WaybillError {
   return new WaybillError(
     'SOURCE_NOT_FOUND',
     `${quote(root)} was a mount point at the last run, and is now an empty directory. ` +

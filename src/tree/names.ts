@@ -1,5 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import { sep } from 'node:path';
 
+const ASCII = /^[ -~]*$/;
 const MAX_CHARACTER_BYTES = 4;
 /** Windows reads these as separators or streams, and drops dots and spaces from a name's end. */
 const UNSAFE = process.platform === 'win32' ? /[/\\:\0]|^$|[. ]$/ : /[/\0]|^\.{0,2}$/;
@@ -20,14 +22,15 @@ export function showName(bytes: Buffer): string {
 
 /**
  * Gives each of a directory's children the name that Tahoe-LAFS will know it by: text, in NFC,
- * and unique. A name that is all that already is kept. One that would repeat gets a number.
+ * and unique. A name that meets these rules is kept as it is. One that would repeat gets a number.
  */
-export function withStoredNames<Child extends { readonly name: Buffer }>(
+export function withStoredNames<Child extends { readonly name: DiskPath }>(
   children: readonly Child[],
 ): { child: Child; name: string; isExact: boolean }[] {
   const named = children.map((child) => {
-    const name = showName(child.name).normalize('NFC');
-    return { child, name, isExact: child.name.equals(Buffer.from(name)) };
+    if (ASCII.test(child.name)) return { child, name: child.name, isExact: true };
+    const name = showPath(child.name).normalize('NFC');
+    return { child, name, isExact: diskPathOf(name) === child.name };
   });
   const taken = new Set(named.filter(({ isExact }) => isExact).map(({ name }) => name));
   for (const entry of named.filter(({ isExact }) => !isExact)) {
@@ -39,20 +42,42 @@ export function withStoredNames<Child extends { readonly name: Buffer }>(
 }
 
 /** Whether the name can only ever mean an entry of the directory that it is used in. */
-export function isSafeName(name: Buffer): boolean {
-  return !UNSAFE.test(name.toString('latin1'));
+export function isSafeName(name: DiskPath): boolean {
+  return !UNSAFE.test(name);
 }
 
-/** The same for names that some file system takes for one. */
+/** Gives equal results for names that some file system treats as the same name. */
 export function foldName(name: string): string {
   return name.normalize('NFD').toUpperCase().toLowerCase();
 }
 
-/** Paths on disk are bytes, since a name need not be text. */
-export function pathOnDisk(directory: Buffer, name: Buffer): Buffer {
-  const separator = process.platform === 'win32' ? '\\' : '/';
-  const hasSeparator = directory.at(-1) === separator.charCodeAt(0);
-  return Buffer.concat([directory, Buffer.from(hasSeparator ? '' : separator), name]);
+/**
+ * A path or a name on disk, with one character for each byte, since a name need not be text. Such
+ * strings sort as their bytes do, and cost less than buffers.
+ */
+export type DiskPath = string;
+
+export function bytesOf(path: DiskPath): Buffer {
+  return Buffer.from(path, 'latin1');
+}
+
+export function diskPathOf(path: Buffer | string): DiskPath {
+  return Buffer.from(path).toString('latin1');
+}
+
+/** `showName` for a path on disk. */
+export function showPath(path: DiskPath): string {
+  return ASCII.test(path) ? path : showName(bytesOf(path));
+}
+
+export function pathOnDisk(directory: DiskPath, name: DiskPath): DiskPath {
+  return directory.endsWith(sep) ? directory + name : directory + sep + name;
+}
+
+/** The path in a tree of a location at or below its root. */
+export function pathFromRoot(root: DiskPath, location: DiskPath): string {
+  if (location === root) return ROOT_PATH;
+  return showPath(location.slice(pathOnDisk(root, '').length)).replaceAll(sep, '/');
 }
 
 export const ROOT_PATH = '.';

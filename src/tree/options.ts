@@ -6,6 +6,11 @@ export interface PutTreeOptions {
   readonly exclude?: readonly string[];
   /** An unchanged file is confirmed with the servers again after this long, by default 7 days. */
   readonly confirmAfterMs?: number;
+  /**
+   * Put files of up to 4 MiB, and directories, into packs. That is many times faster for small
+   * files, but Tahoe-LAFS cannot open such a tree.
+   */
+  readonly pack?: boolean;
   /** Read and check every share that the run relies on, and store again what is bad. */
   readonly verify?: boolean;
   /** Store a directory that was a mount point at the last run and is now bare, and warn of none. */

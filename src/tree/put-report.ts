@@ -16,10 +16,10 @@ const ENTRY_FAULTS: readonly ErrorCode[] = [
 /** One file may be too large for the servers. So many in a row mean that the grid is down. */
 const MAX_CONSECUTIVE_REFUSALS = 8;
 
-/** Keeps the account of one run of `putTree`, and tells a bad file from a bad grid. */
+/** Keeps the counts of one run of `putTree`, and tells a bad file from a bad grid. */
 export class PutReport {
   readonly #options: PutTreeOptions;
-  readonly #tally: TreeStats;
+  readonly #stats: TreeStats;
   readonly #leftOut: string[] = [];
   readonly #changedWhileRead: string[] = [];
   readonly #missedServers = new Set<string>();
@@ -34,7 +34,7 @@ export class PutReport {
 
   constructor(options: PutTreeOptions) {
     this.#options = options;
-    this.#tally = new TreeStats(options.onSkip);
+    this.#stats = new TreeStats(options.onSkip);
   }
 
   /** The first upload that the servers did not complete. With one, the tree gets no cap. */
@@ -42,22 +42,23 @@ export class PutReport {
     return this.#refusal;
   }
 
-  stored(entry: StoredEntry, bytes = 0): void {
-    const { type, action, id, happiness, confirmedAt } = entry;
-    this.#tally.add(type, bytes);
+  stored(path: string, type: StoredEntry['type'], result: StoreResult, bytes = 0): void {
+    const { action, id, happiness, confirmedAt } = result;
+    const { onEntry } = this.#options;
+    this.#stats.add(type, bytes);
     if (type === 'file' && action !== 'stored') this.#unchangedFiles++;
     if (action === 'unchanged') this.#confirmedAt = least(this.#confirmedAt, confirmedAt);
     if (id !== null) this.#refusalsInARow = 0;
     this.#happiness = least(this.#happiness, happiness);
-    callIgnoringErrors(() => this.#options.onEntry?.(entry));
-    this.#announce();
+    if (onEntry) callIgnoringErrors(() => onEntry({ path, type, ...result }));
+    this.#reportProgress();
   }
 
   /** Says what an error means for the entry. It throws if the error ends the run. */
   failed(path: string, error: unknown): 'skipped' | 'refused' {
     if (error instanceof WaybillError && ENTRY_FAULTS.includes(error.code)) {
-      this.#tally.skip(path, error);
-      this.#announce();
+      this.#stats.skip(path, error);
+      this.#reportProgress();
       return 'skipped';
     }
     if (!(error instanceof UploadError) || error.code === 'RESOURCE_LIMIT') throw error;
@@ -68,7 +69,7 @@ export class PutReport {
 
   sent(bytes: number): void {
     this.#bytesSent += bytes;
-    this.#announce();
+    this.#reportProgress();
   }
 
   missed(servers: readonly string[]): void {
@@ -98,7 +99,7 @@ export class PutReport {
       happiness: this.#happiness,
       confirmedAt: this.#confirmedAt,
       ...this.#progress(),
-      skipped: this.#tally.skipped,
+      skipped: this.#stats.skipped,
       excludedCount: this.#excludedCount,
       leftOut: this.#leftOut,
       goneEmpty,
@@ -109,11 +110,12 @@ export class PutReport {
   }
 
   #progress(): PutTreeProgress {
-    const { counts } = this.#tally;
-    return { ...counts, unchangedFiles: this.#unchangedFiles, bytesSent: this.#bytesSent };
+    const { files, directories, symlinks, bytes, skippedCount } = this.#stats.counts;
+    const [unchangedFiles, bytesSent] = [this.#unchangedFiles, this.#bytesSent];
+    return { files, directories, symlinks, bytes, skippedCount, unchangedFiles, bytesSent };
   }
 
-  #announce(): void {
+  #reportProgress(): void {
     callIgnoringErrors(() => this.#options.onProgress?.(this.#progress()));
   }
 }

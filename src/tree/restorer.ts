@@ -1,141 +1,191 @@
-import { systemCodeOf, WaybillError } from '../errors.js';
+import { readMember } from '../api/get.js';
+import { runtimeOf } from '../api/runtime.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
-import type { Waybill } from '../index.js';
+import { Semaphore } from '../base/semaphore.js';
 import type { TaskGroup } from '../base/task-group.js';
-import { foldName, isSafeName, pathOnDisk } from './names.js';
+import { systemCodeOf, WaybillError } from '../errors.js';
+import { parseCap, type LiteralCap, type MemberCap } from '../format/cap.js';
+import type { Waybill } from '../index.js';
+import type { BatchedFileSystem } from './file-system.js';
+import { diskPathOf, foldName, isSafeName, pathOnDisk, type DiskPath } from './names.js';
 import type { GetTreeOptions } from './options.js';
 import type { GetTreeResult } from './results.js';
-import { isLocalFault, type Visit } from './stored-tree.js';
-import { TreeStats } from './stats.js';
 import { retryAtLimit } from './source-files.js';
+import { TreeStats } from './stats.js';
+import { isEntryFault, type Extent, type Visit } from './stored-tree.js';
+import { canSyncFileSystem, syncFileSystem } from './sync-file-system.js';
 import * as target from './target.js';
 import { writeError } from './tree-errors.js';
 
-/** No later entry would fare better. */
+/** The most files that are downloaded at once, and the most members above `SMALL_MEMBER_BYTES`. */
+const DOWNLOAD_CONCURRENCY = 12;
+const SMALL_MEMBER_BYTES = 128 * 1024;
+/** A smaller tree is synced file by file, so that it never waits for other programs' writes. */
+const MIN_ENTRIES_FOR_ONE_SYNC = 256;
+/** After one of these errors, no later entry would fare better. */
 const DISK_FAULTS = ['ENOSPC', 'EDQUOT', 'EROFS'];
-/** Of names that differ in case or accents alone, each is compared with so many before it. */
+/** A name is compared with this many earlier names that differ from it only in case or accents. */
 const MAX_SIMILAR_NAMES = 16;
 const NO_ATTRIBUTES = { mode: null, mtimeMs: null };
 
 /** A directory on disk whose entries are being restored. */
 interface OpenDirectory {
   readonly visit: Visit;
-  readonly location: Buffer;
+  readonly location: DiskPath;
   readonly parent?: OpenDirectory;
+  /** Whether its files can wait for one sync at the end, because none of them replaces another. */
+  readonly syncsLater: boolean;
   readonly writes: Promise<unknown>[];
   /** The names used so far, by their folded form. */
-  readonly names: Map<string, Buffer[]>;
+  readonly names: Map<string, DiskPath[]>;
 }
 
-/** Writes the entries of a walk to disk. Files overlap; directories are made in order. */
+export interface RestorerDeps {
+  readonly waybill: Waybill;
+  readonly tasks: TaskGroup;
+  readonly files: BatchedFileSystem;
+  readonly extent: Extent;
+  readonly options: GetTreeOptions;
+}
+
+/** Writes the entries of a walk to disk. Files are written concurrently, directories in order. */
 export class Restorer {
-  readonly #waybill: Waybill;
-  readonly #tasks: TaskGroup;
-  readonly #tally: TreeStats;
-  readonly #report: () => void;
+  readonly #deps: RestorerDeps;
+  readonly #stats: TreeStats;
+  readonly #downloads = new Semaphore(DOWNLOAD_CONCURRENCY);
   readonly #open: OpenDirectory[] = [];
   #bytesUnderWay = 0;
 
-  constructor(waybill: Waybill, tasks: TaskGroup, totalBytes: number, options: GetTreeOptions) {
-    this.#waybill = waybill;
-    this.#tasks = tasks;
-    this.#tally = new TreeStats(options.onSkip);
-    this.#report = () => {
-      const { counts } = this.#tally;
-      const bytes = counts.bytes + this.#bytesUnderWay;
-      callIgnoringErrors(() => options.onProgress?.({ ...counts, bytes, totalBytes }));
-    };
+  constructor(deps: RestorerDeps) {
+    this.#deps = deps;
+    this.#stats = new TreeStats(deps.options.onSkip);
   }
 
-  /** Final once the tasks has finished. */
-  get result(): GetTreeResult {
-    return { ...this.#tally.counts, skipped: this.#tally.skipped };
-  }
-
-  async restore(visits: AsyncIterable<Visit>, root: Buffer): Promise<void> {
+  async restore(visits: AsyncIterable<Visit>, directory: string): Promise<GetTreeResult> {
+    let root: OpenDirectory | undefined;
     for await (const visit of visits) {
-      await this.#leaveTo(visit.depth);
+      if (this.#open.length > visit.depth) await this.#leaveTo(visit.depth);
       const parent = this.#open[visit.depth - 1];
-      if (visit.depth === 0) await this.#enterRoot(visit, root);
-      else if (parent) await this.#place(visit, parent);
+      if (visit.depth === 0) this.#open.push((root = await this.#enterRoot(visit, directory)));
+      else if (parent) await this.#start(visit, parent);
     }
-    await this.#leaveTo(0);
+    await Promise.all(await this.#leaveTo(0));
+    if (root?.syncsLater) {
+      await syncFileSystem(directory).catch((error: unknown) => {
+        throw writeError(diskPathOf(directory), error);
+      });
+    }
+    return { ...this.#stats.counts, skipped: this.#stats.skipped };
   }
 
-  async #enterRoot(visit: Visit, location: Buffer): Promise<void> {
+  async #enterRoot(visit: Visit, directory: string): Promise<OpenDirectory> {
     if (visit.error) throw visit.error;
-    const isOurs = await target.makeRoot(location, visit.entry).catch((error: unknown) => {
+    const location = diskPathOf(directory);
+    const isEmpty = await target.makeRoot(location, visit.entry).catch((error: unknown) => {
       throw writeError(location, error);
     });
-    const entry = isOurs ? visit.entry : { ...visit.entry, ...NO_ATTRIBUTES };
-    this.#open.push({ visit: { ...visit, entry }, location, writes: [], names: new Map() });
+    const entry = isEmpty ? visit.entry : { ...visit.entry, ...NO_ATTRIBUTES };
+    const isLarge = this.#deps.extent.entries >= MIN_ENTRIES_FOR_ONE_SYNC;
+    const syncsLater = isEmpty && isLarge && (await canSyncFileSystem(directory));
+    return { visit: { ...visit, entry }, location, syncsLater, writes: [], names: new Map() };
   }
 
-  async #place(visit: Visit, parent: OpenDirectory): Promise<void> {
+  async #start(visit: Visit, parent: OpenDirectory): Promise<void> {
+    const { tasks } = this.#deps;
+    const { entry } = visit;
     const refusal = visit.error ?? (await refusalOf(visit, parent));
     const location = pathOnDisk(parent.location, visit.name);
-    if (refusal) {
-      this.#tally.skip(visit.path, refusal);
-    } else if (visit.entry.type !== 'directory') {
-      const write = () => this.#attempt(visit, location, () => this.#write(visit, parent.location));
-      parent.writes.push((await this.#tasks.start(write)).done);
-    } else if (
-      await this.#attempt(visit, location, () => target.makeDirectory(location, visit.entry))
-    ) {
-      this.#open.push({ visit, location, parent, writes: [], names: new Map() });
+    if (refusal) return this.#stats.skip(visit.path, refusal);
+    if (entry.type === 'directory') {
+      await this.#attempt(visit, location, async () => {
+        const syncsLater = (await target.makeDirectory(location, entry)) && parent.syncsLater;
+        this.#open.push({ visit, location, parent, syncsLater, writes: [], names: new Map() });
+      });
+      return;
     }
+    const cap = parseCap(entry.cap);
+    const isSmall = 'data' in cap || ('pack' in cap && cap.size <= SMALL_MEMBER_BYTES);
+    // Waiting here keeps the members of a pack in order, so that the pack is read once.
+    const release = isSmall ? undefined : await this.#downloads.acquirePermit(tasks.signal);
+    const write = async (): Promise<void> => {
+      if (visit.target) await target.writeLink(location, visit.target, entry);
+      else if ('data' in cap || 'pack' in cap) await this.#writeSmall(visit, location, cap, parent);
+      else await this.#download(visit, location);
+      this.#stats.add(visit.target ? 'symlink' : 'file', entry.size ?? 0);
+    };
+    const { done } = await tasks.start(() =>
+      this.#attempt(visit, location, write).finally(release),
+    );
+    parent.writes.push(done);
   }
 
-  /** A directory gets its time and mode last, since writing in it changes one and needs the other. */
-  async #leaveTo(depth: number): Promise<void> {
-    for (const { visit, location, writes, parent } of this.#open.splice(depth).reverse()) {
+  /** A directory gets its time and mode last: a write in it changes the one, and needs the other. */
+  async #leaveTo(depth: number): Promise<Promise<void>[]> {
+    const finishing = [];
+    for (const { visit, location, writes, parent, syncsLater } of this.#open
+      .splice(depth)
+      .reverse()) {
       const finish = async (): Promise<void> => {
-        await target.finishDirectory(location, visit.entry);
-        this.#tally.add('directory');
+        await target.finishDirectory(location, visit.entry, { sync: !syncsLater });
+        this.#stats.add('directory');
       };
-      const { done } = await this.#tasks.start(async () => {
+      const { done } = await this.#deps.tasks.start(async () => {
         await Promise.all(writes);
         await this.#attempt(visit, location, finish);
       });
       parent?.writes.push(done);
+      finishing.push(done);
     }
+    return finishing;
   }
 
-  async #write({ entry, name, target: link }: Visit, directory: Buffer): Promise<void> {
-    if (link) {
-      await target.writeLink(directory, name, link, entry);
-      this.#tally.add('symlink');
-      return;
-    }
+  async #writeSmall(
+    { entry: { mode, mtimeMs } }: Visit,
+    location: DiskPath,
+    cap: LiteralCap | MemberCap,
+    { syncsLater }: OpenDirectory,
+  ): Promise<void> {
+    const { waybill, files, tasks } = this.#deps;
+    const content =
+      'data' in cap ? cap.data : await readMember(runtimeOf(waybill), cap, tasks.signal);
+    await files.write({ location, content, mode, mtimeMs, sync: !syncsLater });
+  }
+
+  async #download({ entry }: Visit, location: DiskPath): Promise<void> {
     let counted = 0;
-    const count = ({ bytes }: { bytes: number }): void => {
+    const count = (bytes: number): void => {
       this.#bytesUnderWay += bytes - counted;
       counted = bytes;
     };
-    const onProgress = (progress: { bytes: number }): void => {
-      count(progress);
-      this.#report();
+    const onProgress = ({ bytes }: { bytes: number }): void => {
+      count(bytes);
+      this.#reportProgress();
     };
-    const { signal } = this.#tasks;
-    const content = () => this.#waybill.getStream(entry.cap, { signal, onProgress });
-    await target.writeFile(directory, name, content, entry).finally(() => count({ bytes: 0 }));
-    this.#tally.add('file', entry.size ?? 0);
+    const { waybill, tasks } = this.#deps;
+    const content = () => waybill.getStream(entry.cap, { signal: tasks.signal, onProgress });
+    await target.writeFile(location, content, entry).finally(() => count(0));
   }
 
-  /** False if the entry was skipped. It throws what would spoil every other entry too. */
-  async #attempt(visit: Visit, location: Buffer, work: () => Promise<void>): Promise<boolean> {
+  /** Skips the entry if its work fails. It throws an error that would spoil every other entry too. */
+  async #attempt(visit: Visit, location: DiskPath, work: () => Promise<void>): Promise<void> {
     try {
-      await retryAtLimit(this.#waybill.clock, work);
-      return true;
+      await retryAtLimit(this.#deps.waybill.clock, work);
     } catch (cause) {
       const error = writeError(location, cause);
-      const isFatal = error.code !== 'OUTPUT_FAILED' && !isLocalFault(error);
+      const isFatal = error.code !== 'OUTPUT_FAILED' && !isEntryFault(error);
       if (isFatal || DISK_FAULTS.includes(systemCodeOf(cause) ?? '')) throw error;
-      this.#tally.skip(visit.path, error);
-      return false;
+      this.#stats.skip(visit.path, error);
     } finally {
-      this.#report();
+      this.#reportProgress();
     }
+  }
+
+  #reportProgress(): void {
+    const { options, extent } = this.#deps;
+    const { files, directories, symlinks, skippedCount, bytes: doneBytes } = this.#stats.counts;
+    const [bytes, totalBytes] = [doneBytes + this.#bytesUnderWay, extent.bytes];
+    const progress = { files, directories, symlinks, bytes, skippedCount, totalBytes };
+    callIgnoringErrors(() => options.onProgress?.(progress));
   }
 }
 
@@ -144,19 +194,19 @@ async function refusalOf(
   { name, entry }: Visit,
   { location, names, writes }: OpenDirectory,
 ): Promise<WaybillError | null> {
-  const shown = JSON.stringify(entry.name);
   if (!isSafeName(name)) {
-    const problem = `The name ${shown} is a path, and could lead out of its directory.`;
+    const problem = `The name ${JSON.stringify(entry.name)} is a path, and could lead out of its directory.`;
     return new WaybillError('INVALID_DIRECTORY', problem);
   }
-  const similar = names.get(foldName(entry.name)) ?? [];
+  const folded = foldName(entry.name);
+  const similar = names.get(folded) ?? [];
   if (similar.length > 0) await Promise.all(writes.splice(0));
   for (const earlier of similar) {
     if (await target.isSameEntry(pathOnDisk(location, earlier), pathOnDisk(location, name))) {
-      const problem = `On this file system, the name ${shown} is that of an earlier entry.`;
+      const problem = `On this file system, the name ${JSON.stringify(entry.name)} is that of an earlier entry.`;
       return new WaybillError('OUTPUT_FAILED', problem);
     }
   }
-  names.set(foldName(entry.name), [name, ...similar].slice(0, MAX_SIMILAR_NAMES));
+  names.set(folded, [name, ...similar].slice(0, MAX_SIMILAR_NAMES));
   return null;
 }

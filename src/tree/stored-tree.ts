@@ -1,15 +1,16 @@
 import { WaybillError, type ErrorCode } from '../errors.js';
 import type { Waybill } from '../index.js';
+import { checkReadOptions } from './check-options.js';
 import { directoryBytes, DirectoryReader } from './directory-reader.js';
 import { TREE_LIMITS } from './limits.js';
 import { readChild, type Child, type DirectoryListing } from './listing.js';
 import { pathInTree, ROOT_PATH } from './names.js';
 import type { ReadTreeOptions } from './options.js';
-import { checkAmount, throwIfAborted } from './tree-errors.js';
+import { throwIfAborted } from './tree-errors.js';
 
 const READ_AHEAD_DIRECTORIES = 8;
 /** These spoil one directory or file. Any other error ends the work on a tree. */
-const LOCAL_FAULTS: readonly ErrorCode[] = [
+const ENTRY_FAULTS: readonly ErrorCode[] = [
   'UNRECOVERABLE',
   'CORRUPT_SHARE',
   'INVALID_CAP',
@@ -39,8 +40,7 @@ export class StoredTree {
   readonly #limits: Readonly<Extent>;
 
   constructor(waybill: Waybill, cap: string, { maxEntries, maxBytes, signal }: ReadTreeOptions) {
-    checkAmount('maxEntries', maxEntries);
-    checkAmount('maxBytes', maxBytes);
+    checkReadOptions({ maxEntries, maxBytes });
     this.root = readChild({ name: ROOT_PATH, cap, metadata: {} });
     if (this.root.error) throw this.root.error;
     this.#reader = new DirectoryReader(waybill, signal);
@@ -63,17 +63,21 @@ export class StoredTree {
     const known = new Map<string, Extent>();
     const below = async ({ entry }: Child, depth: number, heldBytes: number): Promise<Extent> => {
       if (entry.type !== 'directory') return { entries: 0, bytes: entry.size ?? 0, depth: 0 };
-      this.#holdToLimits({ entries: 0, bytes: 0, depth });
+      this.#checkLimits({ entries: 0, bytes: 0, depth });
       const extent = known.get(entry.cap) ?? { entries: 0, bytes: 0, depth: 1 };
       if (known.has(entry.cap)) return extent;
       const { children } = await this.#list(entry.cap, heldBytes);
       const held = heldBytes + directoryBytes(entry.cap);
       for (const child of this.#readingAhead(children)) {
-        const part = await below(child, depth + 1, held);
+        const { type, size } = child.entry;
+        const part =
+          type === 'directory'
+            ? await below(child, depth + 1, held)
+            : { entries: 0, bytes: size ?? 0, depth: 0 };
         extent.entries += part.entries + 1;
         extent.bytes += part.bytes;
         extent.depth = Math.max(extent.depth, part.depth + 1);
-        this.#holdToLimits({ ...extent, depth: depth + part.depth });
+        this.#checkLimits({ ...extent, depth: depth + part.depth });
       }
       known.set(entry.cap, extent);
       return extent;
@@ -83,7 +87,7 @@ export class StoredTree {
 
   /** The root first, and each directory before what is in it. */
   async *walk(): AsyncGenerator<Visit, void> {
-    // The limits are held again here, since a directory that `measure` missed may be back.
+    // The limits are checked again, because a directory that `measure` could not read may be back.
     const seen = { entries: -1, bytes: 0, depth: 0 };
     const open = [{ path: '', heldBytes: 0, children: this.#readingAhead([this.root]) }];
     for (let parent = open.at(-1); parent; parent = open.at(-1)) {
@@ -97,7 +101,7 @@ export class StoredTree {
       const path = depth === 0 ? ROOT_PATH : pathInTree(parent.path, entry.name);
       seen.entries++;
       seen.bytes += entry.size ?? 0;
-      this.#holdToLimits({ ...seen, depth: entry.type === 'directory' ? depth : 0 });
+      this.#checkLimits({ ...seen, depth: entry.type === 'directory' ? depth : 0 });
       if (entry.type !== 'directory') {
         yield { ...child, path, depth };
         continue;
@@ -117,7 +121,7 @@ export class StoredTree {
     try {
       return { ...(await this.#reader.read(cap, heldBytes)), error: null };
     } catch (error) {
-      if (!isLocalFault(error)) throw error;
+      if (!isEntryFault(error)) throw error;
       return { children: [], own: { mtimeMs: null, mode: null }, error };
     }
   }
@@ -136,7 +140,7 @@ export class StoredTree {
     }
   }
 
-  #holdToLimits(extent: Readonly<Extent>): void {
+  #checkLimits(extent: Readonly<Extent>): void {
     const { entries, bytes, depth } = this.#limits;
     const refuse = (excess: string): never => {
       throw new WaybillError('INVALID_DIRECTORY', `This tree has more than the limit of ${excess}`);
@@ -148,6 +152,6 @@ export class StoredTree {
   }
 }
 
-export function isLocalFault(error: unknown): error is WaybillError {
-  return error instanceof WaybillError && LOCAL_FAULTS.includes(error.code);
+export function isEntryFault(error: unknown): error is WaybillError {
+  return error instanceof WaybillError && ENTRY_FAULTS.includes(error.code);
 }

@@ -6,7 +6,7 @@ import {
   systemCodeOf,
   WaybillError,
 } from '../errors.js';
-import { showName } from './names.js';
+import { showPath, type DiskPath } from './names.js';
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortedError();
@@ -29,19 +29,8 @@ export function abortedError(): WaybillError {
   return new WaybillError('ABORTED', 'The work on the tree was stopped. Run it again to go on.');
 }
 
-/** Holds an option that counts something to its type, which JavaScript does not. */
-export function checkAmount(name: string, value: unknown): void {
-  if (value === undefined || (typeof value === 'number' && value >= 0)) return;
-  throw new WaybillError('INVALID_ARGUMENT', `The option "${name}" must be a number, 0 or more.`);
-}
-
-export function checkDirectory(directory: unknown): void {
-  if (typeof directory === 'string' && directory !== '') return;
-  throw new WaybillError('INVALID_ARGUMENT', 'The path of the directory is empty. Name one.');
-}
-
-/** Names the place where a system call failed to read. */
-export function readError(path: Buffer, cause: unknown): WaybillError {
+/** Converts the error of a system call that read a path, and names the path. */
+export function readError(path: DiskPath, cause: unknown): WaybillError {
   if (cause instanceof WaybillError || resourceLimitError(cause)) return asWaybillError(cause);
   const name = quote(path);
   if (['ENOENT', 'ENOTDIR'].includes(systemCodeOf(cause) ?? '')) {
@@ -52,14 +41,14 @@ export function readError(path: Buffer, cause: unknown): WaybillError {
 }
 
 /** The same for a write. */
-export function writeError(path: Buffer, cause: unknown): WaybillError {
+export function writeError(path: DiskPath, cause: unknown): WaybillError {
   if (cause instanceof WaybillError || resourceLimitError(cause)) return asWaybillError(cause);
   const problem = `Cannot write ${quote(path)}: ${reasonOf(cause)}.`;
   return new WaybillError('OUTPUT_FAILED', problem, { cause });
 }
 
-export function quote(path: Buffer): string {
-  return JSON.stringify(showName(path));
+export function quote(path: DiskPath): string {
+  return JSON.stringify(showPath(path));
 }
 
 function reasonOf(error: unknown): string {

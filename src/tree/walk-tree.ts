@@ -1,4 +1,9 @@
+import * as z from 'zod/mini';
+import { validate } from '../base/validate.js';
+import { WaybillError } from '../errors.js';
 import type { Waybill } from '../index.js';
+import { readChild } from './listing.js';
+import { pathInTree, ROOT_PATH } from './names.js';
 import type { ReadTreeOptions } from './options.js';
 import type { TreeEntry, WalkedEntry } from './results.js';
 import { StoredTree } from './stored-tree.js';
@@ -15,6 +20,32 @@ export async function listDirectory(
   } finally {
     tree.close();
   }
+}
+
+/**
+ * The entry at a path in a stored tree. Only the directories on the way are read, and links are
+ * not followed. It rejects with `NOT_FOUND` if there is none.
+ */
+export async function findEntry(
+  waybill: Waybill,
+  cap: string,
+  path: string,
+  options: Pick<ReadTreeOptions, 'signal'> = {},
+): Promise<TreeEntry> {
+  validate('A path', path, z.string('a string'));
+  let { entry } = readChild({ name: ROOT_PATH, cap, metadata: {} });
+  let walked = ROOT_PATH;
+  for (const name of path.split('/').filter((part) => part !== '' && part !== '.')) {
+    const isListable = walked === ROOT_PATH || entry.type === 'directory';
+    const entries = isListable ? await listDirectory(waybill, entry.cap, options) : [];
+    walked = pathInTree(walked, name);
+    const found =
+      entries.find((child) => child.name === name) ??
+      entries.find((child) => child.name.normalize() === name.normalize());
+    if (!found) throw new WaybillError('NOT_FOUND', `This tree has no ${JSON.stringify(walked)}.`);
+    entry = found;
+  }
+  return entry;
 }
 
 /**

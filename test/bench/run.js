@@ -2,11 +2,14 @@
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
 import * as folders from './folders.js';
+import * as packs from './packs.js';
 import * as parts from './parts.js';
 import { Scratch } from './scratch.js';
 import * as tahoe from './tahoe.js';
 
 const BENCHMARKS = {
+  packs: packs.besideRestic,
+  million: packs.millionFiles,
   small: folders.smallFiles,
   folders: folders.largeFile,
   memory: folders.memory,

@@ -106,15 +106,15 @@ export const smallFiles = {
   async measure(scratch) {
     const { client, servers } = await sharedGrid();
     const home = await scratch.home('--tahoe', client.nodeDir);
-    const [theirs, ours] = [scratch.tree(200, 16_384), scratch.tree(200, 16_384)];
+    const [theirs, ours] = [scratch.tree(2000, 16_384), scratch.tree(2000, 16_384)];
     const stock = await secondsOf(() => client.tahoe('backup', theirs, 'tahoe:backups'));
-    const put = await timed(servers, () => waybill(home, 'put', '-r', ours));
+    const put = await timed(servers, () => waybill(home, 'put', '-r', '--pack', ours));
     return {
       ...{ 'tahoe backup, s': stock, 'put -r, s': put.seconds },
       ...{ 'put -r, CPU s': put.result.cpuSeconds, "put -r, servers' CPU s": put.cpuSeconds },
     };
   },
-  targets: (m) => [['speed / stock', m['tahoe backup, s'] / m['put -r, s']]],
+  targets: (m) => [['speed / stock', m['tahoe backup, s'] / m['put -r, s'], '≥', 25]],
 };
 
 /** Both sides of each comparison go through the proxies, so that only the delay differs. */

@@ -2,8 +2,7 @@ import * as fs from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { MemoryServer } from '../../src/testing/index.js';
 import { getTree, putTree } from '../../src/tree/index.js';
-import { systemClock } from '../../src/base/clock.js';
-import { waitForTimestampTick } from '../../src/tree/source-files.js';
+import { msUntilNextTick, sourceStatsOf } from '../../src/tree/source-stats.js';
 import { describeTree } from '../support/describe-tree.js';
 import { content } from '../support/simulated-fixture.js';
 import { collect, rejection, RealTimeFixture } from '../support/real-time-fixture.js';
@@ -65,15 +64,10 @@ test.each([
   { system: 'fine', ctimeMs: 7001, now: 7001, waitMs: 25 },
   { system: 'whole-second', ctimeMs: 7000, now: 7500, waitMs: 1525 },
   { system: 'fast-running', ctimeMs: 9_000_001, now: 7000, waitMs: 25 },
-])('a fresh file waits out a $system clock', async ({ ctimeMs, now, waitMs }) => {
-  vi.useFakeTimers({ now });
-  onTestFinished(() => void vi.useRealTimers());
-  const stats = { ctimeMs: BigInt(ctimeMs), ctimeNs: BigInt(ctimeMs) * 1_000_000n };
-  await Promise.all([
-    waitForTimestampTick(systemClock, stats, new AbortController().signal),
-    vi.runAllTimersAsync(),
-  ]);
-  expect(Date.now() - now).toBe(waitMs);
+])('a fresh file waits out a $system clock', ({ ctimeMs, now, waitMs }) => {
+  const times = { ctimeMs: BigInt(ctimeMs), ctimeNs: BigInt(ctimeMs) * 1_000_000n };
+  const stats = sourceStatsOf({ ...fs.lstatSync('.', { bigint: true }), ...times });
+  expect(msUntilNextTick(stats, now)).toBe(waitMs);
 });
 
 test('a file that is written to while it is stored is named, and read again next time', async () => {

@@ -1,6 +1,6 @@
 import { Option, type Command } from 'commander';
 import type { FileHealth, Waybill } from '../../index.js';
-import { CAP_HELP, examples, readCap } from '../arguments.js';
+import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import {
   checkScope,
@@ -11,6 +11,7 @@ import {
 } from '../health-command.js';
 import { holdingLines, verdictLine } from '../print/health.js';
 import { problemLines, problemRecord } from '../print/problem.js';
+import { resolveCap } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,
@@ -45,7 +46,7 @@ async function check(session: Session, cap: string | undefined, flags: Flags): P
   checkScope(cap, flags);
   const waybill = await session.open(pacingOf(flags));
   if (flags.verifyCap && cap !== undefined) {
-    return printVerifyCaps(session, waybill, await readCap(cap, session.io), flags);
+    return printVerifyCaps(session, waybill, await resolveCap(session, waybill, cap), flags);
   }
   const { verify } = flags;
   const command: HealthCommand<FileHealth> = {

@@ -1,3 +1,4 @@
+import type { Waybill } from '../../index.js';
 import { getTree, type GetTreeOptions } from '../../tree/index.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemRecord } from '../print/problem.js';
@@ -6,18 +7,18 @@ import { toned } from '../print/text.js';
 import { contentsOf, skippedLines } from '../print/tree.js';
 import { fractionOf } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
-import { limitsOf, pacingOf, type LimitFlags, type PacingFlags } from '../shared-options.js';
+import { limitsOf, type LimitFlags } from '../shared-options.js';
 
 /** `get -r`. */
 export async function restoreTree(
   session: Session,
+  waybill: Waybill,
   cap: string,
   out: string,
-  flags: PacingFlags & LimitFlags,
+  flags: LimitFlags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
-  const waybill = await session.open(pacingOf(flags));
-  let stride: ProgressState = { verb: 'Listing', subject: out, fraction: null };
+  let state: ProgressState = { verb: 'Listing', subject: out, fraction: null };
   const options: GetTreeOptions = {
     ...{ ...limitsOf(flags), signal },
     onSkip(entry) {
@@ -26,10 +27,10 @@ export async function restoreTree(
     },
     onProgress(progress) {
       const fraction = fractionOf(progress);
-      stride = { verb: 'Restoring', subject: out, fraction, movedBytes: progress.bytes };
+      state = { verb: 'Restoring', subject: out, fraction, movedBytes: progress.bytes };
     },
   };
-  const result = await output.progress.during(getTree(waybill, cap, out, options), () => stride);
+  const result = await output.progress.during(getTree(waybill, cap, out, options), () => state);
   const ok = result.skippedCount === 0;
   output.record({ ok, path: out, ...result, error: null });
   output.note([

@@ -1,11 +1,12 @@
 import type { Command } from 'commander';
-import { parseSize, type GetOptions } from '../../index.js';
+import { parseSize, type GetOptions, type Waybill } from '../../index.js';
 import { formatBytes } from '../../base/format-text.js';
-import { badUsage, CAP_HELP, examples, parsePath, readCap, STANDARD_STREAM } from '../arguments.js';
+import { badUsage, CAP_HELP, examples, parsePath, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
 import { fractionOf } from '../print/upload-meter.js';
+import { resolveCap } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,
@@ -38,6 +39,7 @@ export function define(command: Command, session: Session): void {
       examples(
         'waybill get URI:CHK:… photo.jpg',
         'waybill get -r URI:DIR2-CHK:… restored',
+        'waybill get URI:DIR2-CHK:…/taxes/2029.pdf 2029.pdf',
         'waybill get URI:CHK:… - --length 1KiB | file -',
       ),
     )
@@ -54,33 +56,34 @@ async function get(session: Session, given: string, out: string, flags: Flags): 
       'A tree is restored whole, into a directory. Leave out "-", --offset and --length.',
     );
   }
-  const cap = await readCap(given, session.io);
-  if (!flags.recursive) return restoreFile(session, cap, out, flags);
+  const waybill = await session.open(pacingOf(flags));
+  const cap = await resolveCap(session, waybill, given);
+  if (!flags.recursive) return restoreFile(session, waybill, cap, out, flags);
   const { restoreTree } = await import('./get-tree.js');
-  return restoreTree(session, cap, out, flags);
+  return restoreTree(session, waybill, cap, out, flags);
 }
 
 async function restoreFile(
   session: Session,
+  waybill: Waybill,
   cap: string,
   out: string,
   flags: Flags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
   const isPiped = out === STANDARD_STREAM;
-  const waybill = await session.open(pacingOf(flags));
-  let stride: ProgressState = { verb: 'Finding shares', subject: out, fraction: null };
+  let state: ProgressState = { verb: 'Finding shares', subject: out, fraction: null };
   const options: GetOptions = {
     ...{ offset: flags.offset, length: flags.length, signal },
     onProgress(progress) {
       const fraction = fractionOf(progress);
-      stride = { verb: 'Restoring', subject: out, fraction, movedBytes: progress.bytes };
+      state = { verb: 'Restoring', subject: out, fraction, movedBytes: progress.bytes };
     },
   };
   const restoring = isPiped
     ? output.pour(waybill.getStream(cap, options))
     : waybill.get(cap, out, options).then(({ bytes }) => bytes);
-  const bytes = await output.progress.during(restoring, () => stride);
+  const bytes = await output.progress.during(restoring, () => state);
   output.record({ ok: true, path: out, bytes, error: null });
   if (!isPiped)
     output.note([toned('good', 'Restored '), `${out} (${formatBytes(bytes)}), verified.`]);

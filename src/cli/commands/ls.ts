@@ -2,11 +2,12 @@ import type { Command } from 'commander';
 import type { Waybill } from '../../index.js';
 import { formatBytes } from '../../base/format-text.js';
 import { listDirectory, walkTree, type WalkedEntry } from '../../tree/index.js';
-import { CAP_HELP, examples, readCap } from '../arguments.js';
+import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemLines, problemRecord } from '../print/problem.js';
 import { toned, type Line } from '../print/text.js';
 import { localTime } from '../print/times.js';
+import { resolveCap } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,
@@ -28,7 +29,7 @@ interface Flags extends LimitFlags, PacingFlags {
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'List a stored directory. To restore one entry of it, "get" the cap that --caps shows.',
+      'List a stored directory. CAP/PATH names a directory inside it, and "get" takes that too.',
     )
     .argument('<cap>', CAP_HELP)
     .option('-r, --recursive', 'list the directories in it too')
@@ -39,9 +40,9 @@ export function define(command: Command, session: Session): void {
 }
 
 async function ls(session: Session, given: string, flags: Flags): Promise<ExitCode> {
-  const { output, signal, io } = session;
-  const cap = await readCap(given, io);
+  const { output, signal } = session;
   const waybill = await session.open(pacingOf(flags));
+  const cap = await resolveCap(session, waybill, given);
   let code: ExitCode = EXIT.done;
   for await (const entry of entriesOf(waybill, cap, flags, signal)) {
     const { path, error } = entry;

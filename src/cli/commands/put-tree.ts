@@ -1,8 +1,14 @@
 import { join } from 'node:path';
 import { asWaybillError } from '../../errors.js';
+import { contentSizeOf, parseCap } from '../../format/cap.js';
 import { UploadError, type Waybill } from '../../index.js';
 import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
-import { putTree, type PutTreeOptions, type PutTreeResult } from '../../tree/index.js';
+import {
+  putTree,
+  type PutTreeOptions,
+  type PutTreeProgress,
+  type PutTreeResult,
+} from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { problemLines } from '../print/problem.js';
@@ -13,7 +19,14 @@ import { missedServersWarning, unstoredRecord } from '../print/upload.js';
 import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
 
+const MANY_SMALL_UPLOADS = 200;
+const SMALL_FILE_BYTES = 256 * 1024;
+const PACK_ADVICE =
+  'This tree has many small files. "put -r --pack" stores them many times faster and in less ' +
+  'space, but Tahoe-LAFS itself cannot open a packed tree.';
+
 export interface TreeFlags {
+  readonly pack?: boolean;
   readonly exclude?: string[];
   readonly confirmAfter?: number;
   readonly verify?: boolean;
@@ -25,28 +38,30 @@ export async function storeTree(
   session: Session,
   waybill: Waybill,
   path: string,
-  { exclude, confirmAfter: confirmAfterMs, verify, allowEmpty }: TreeFlags,
+  { pack, exclude, confirmAfter: confirmAfterMs, verify, allowEmpty }: TreeFlags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
-  let progress: ProgressState = { verb: 'Storing', subject: path, fraction: null };
+  let progress: PutTreeProgress | undefined;
+  let smallUploads = 0;
   const options: PutTreeOptions = {
-    ...{ exclude, confirmAfterMs, verify, allowEmpty, signal },
+    ...{ pack, exclude, confirmAfterMs, verify, allowEmpty, signal },
     onEntry(entry) {
       const askedNoServer = entry.action === 'unchanged' || entry.happiness === null;
       if (entry.path === '.' || askedNoServer) return;
-      output.record({ ...entry, state: 'succeed', error: null });
+      const isUnpackedAndSmall = !pack && entry.id !== null && isSmall(entry.cap);
+      if (isUnpackedAndSmall && ++smallUploads === MANY_SMALL_UPLOADS) output.note(PACK_ADVICE);
+      if (output.isJson) output.record({ ...entry, state: 'succeed', error: null });
     },
     onSkip(entry) {
       output.record({ ...unstoredRecord(entry), path: entry.path });
       output.tell(...skippedLines(entry));
     },
-    onProgress({ files, bytes, bytesSent }) {
-      const subject = `${pluralize(files, 'file')}, ${formatBytes(bytes)}`;
-      progress = { ...progress, subject, movedBytes: bytesSent };
-    },
+    onProgress: (latest) => (progress = latest),
   };
   try {
-    const result = await output.progress.during(putTree(waybill, path, options), () => progress);
+    const result = await output.progress.during(putTree(waybill, path, options), () =>
+      progressOf(path, progress),
+    );
     return reportTree(session, path, result);
   } catch (thrown) {
     if (thrown instanceof UploadError) {
@@ -59,6 +74,16 @@ export async function storeTree(
     output.tell(...problemLines(error));
     return exitCodeOf(error);
   }
+}
+
+function isSmall(cap: string): boolean {
+  return contentSizeOf(parseCap(cap)) <= SMALL_FILE_BYTES;
+}
+
+function progressOf(path: string, progress: PutTreeProgress | undefined): ProgressState {
+  if (!progress) return { verb: 'Storing', subject: path, fraction: null };
+  const subject = `${pluralize(progress.files, 'file')}, ${formatBytes(progress.bytes)}`;
+  return { verb: 'Storing', subject, fraction: null, movedBytes: progress.bytesSent };
 }
 
 function reportTree({ output }: Session, path: string, result: PutTreeResult): ExitCode {

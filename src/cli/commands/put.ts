@@ -35,6 +35,10 @@ export function define(command: Command, session: Session): void {
     )
     .argument('<path...>', 'files to upload; - is standard input')
     .option('-r, --recursive', 'store a directory with all that is in it, under one cap')
+    .option(
+      '--pack',
+      'with -r: store small files together; much faster, but not for Tahoe-LAFS to read',
+    )
     .option('--exclude <pattern>', 'with -r: leave out what matches, as in .gitignore', collect)
     .option(
       '--confirm-after <age>',
@@ -51,7 +55,7 @@ export function define(command: Command, session: Session): void {
       examples(
         'waybill put --trial photo.jpg',
         'waybill put --limit 2MiB/s *.iso',
-        "waybill put -r ~/work --exclude node_modules --exclude '*.tmp'",
+        "waybill put -r --pack ~/work --exclude node_modules --exclude '*.tmp'",
         'set -o pipefail; pg_dump shop | waybill put --label shop.sql -',
       ),
     )
@@ -63,8 +67,9 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   if (paths.filter((path) => path === STANDARD_STREAM).length > 1) {
     throw badUsage('Standard input can be read only once. Give "-" once.');
   }
-  if (!flags.recursive && (flags.exclude ?? flags.confirmAfter ?? flags.allowEmpty) !== undefined) {
-    throw badUsage('--exclude, --confirm-after and --allow-empty apply to a tree. Add -r.');
+  const treeFlags = [flags.pack, flags.exclude, flags.confirmAfter, flags.allowEmpty];
+  if (!flags.recursive && treeFlags.some((flag) => flag !== undefined)) {
+    throw badUsage('--pack, --exclude, --confirm-after and --allow-empty apply to a tree. Add -r.');
   }
   const waybill = await openFor(session, flags);
   const meter = new UploadMeter(waybill);

@@ -61,6 +61,7 @@ export class RangeReader {
   });
   /** Plaintext by cap and segment number. Files are immutable, so it never goes stale. */
   readonly #segments = new LRUCache<string, Promise<Uint8Array>>({ maxSize: CACHE_BYTES });
+  readonly #keys = new WeakMap<ChkCap, string>();
   #recentFetches: string[] = [];
 
   constructor(options: RangeReaderOptions) {
@@ -79,7 +80,8 @@ export class RangeReader {
   }
 
   async #readOrReopen(cap: ChkCap, range: ByteRange): Promise<Uint8Array> {
-    const key = formatCap(cap);
+    const key = this.#keys.get(cap) ?? formatCap(cap);
+    this.#keys.set(cap, key);
     const cached = this.#files.get(key);
     const ageMs = cached ? this.#options.clock.now() - cached.openedAt : Infinity;
     if (cached && Math.abs(ageMs) < MAX_FILE_AGE_MS) {
@@ -125,7 +127,10 @@ export class RangeReader {
       const bytes = (segments.length === 1 ? segments[0] : undefined) ?? Buffer.concat(segments);
       return bytes.subarray(start, start + length);
     } catch (error) {
-      if (!file.isEvicted) this.#files.delete(file.key);
+      if (!file.isEvicted) {
+        this.#files.delete(file.key);
+        if (hasCode(error, 'UNRECOVERABLE')) this.#options.searchFor(file.cap).onMissing?.();
+      }
       throw error;
     } finally {
       file.users--;

@@ -1,0 +1,69 @@
+import { WaybillError } from '../errors.js';
+import type { Confirmer } from './confirmer.js';
+import type { Exclusions } from './exclusions.js';
+import type { FileCache } from './file-cache.js';
+import type { BatchedFileSystem } from './file-system.js';
+import { pathFromRoot, ROOT_PATH, type DiskPath } from './names.js';
+import { throwIfAborted } from './tree-errors.js';
+
+/** How much of what earlier runs stored is still in the tree. */
+export interface CacheReview {
+  /** By pack id: the content of its members that are unchanged, in bytes. */
+  readonly liveBytes: ReadonlyMap<string, number>;
+  /** Whether any path has changed or gone. */
+  readonly hasChanges: boolean;
+}
+
+export interface CacheReviewDeps {
+  readonly root: DiskPath;
+  readonly cache: FileCache;
+  readonly files: BatchedFileSystem;
+  readonly exclusions: Exclusions;
+  readonly confirmer: Confirmer;
+  /** Paths in the tree whose disks are missing. Their entries are kept for when they are back. */
+  readonly unmounted: readonly string[];
+  readonly signal: AbortSignal;
+}
+
+/**
+ * Compares a tree's cache with the disk before a run. It forgets the paths that are gone, and tells
+ * the confirmer which uploads the run may rely on.
+ */
+export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
+  const { root, cache, files, exclusions, confirmer, unmounted, signal } = deps;
+  const liveBytes = new Map<string, number>();
+  const isUnmounted = (path: string): boolean =>
+    unmounted.some((mount) => mount === ROOT_PATH || path.startsWith(`${mount}/`));
+  let hasChanges = false;
+  for await (const page of cache.pagesBelow(root)) {
+    throwIfAborted(signal);
+    const allStats = await files.stat(page.map(([location]) => location));
+    const isExcluded = exclusions.matcher();
+    const uploads = [];
+    for (const [index, [location, entry]] of page.entries()) {
+      const stats = allStats[index];
+      const path = pathFromRoot(root, location);
+      if (!stats || stats instanceof WaybillError) {
+        const isGone = stats?.code === 'SOURCE_NOT_FOUND' && !isUnmounted(path);
+        if (isGone) cache.set(location, null);
+        hasChanges ||= isGone;
+        continue;
+      }
+      const isDirectory = stats.type === 'directory';
+      if (location !== root && isExcluded(path, isDirectory)) continue;
+      // A directory's stamp also covers its entries, which are not known yet.
+      const isChanged = isDirectory
+        ? !entry.stamp.startsWith(stats.stamp)
+        : entry.stamp !== stats.stamp;
+      hasChanges ||= isChanged;
+      if (isChanged && !isDirectory) continue;
+      if ('packId' in entry) {
+        liveBytes.set(entry.packId, (liveBytes.get(entry.packId) ?? 0) + entry.size);
+      } else if (entry.happiness !== null) {
+        uploads.push({ ...entry, happiness: entry.happiness });
+      }
+    }
+    await confirmer.consider(uploads);
+  }
+  return { liveBytes, hasChanges };
+}

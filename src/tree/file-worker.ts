@@ -1,0 +1,4 @@
+import { serveJobs } from '../workers/serve-jobs.js';
+import { fileJobs } from './file-jobs.js';
+
+serveJobs(fileJobs);
