@@ -10,6 +10,8 @@ import { throwIfAborted } from './tree-errors.js';
 export interface CacheReview {
   /** By pack id: the content of its members that are unchanged, in bytes. */
   readonly liveBytes: ReadonlyMap<string, number>;
+  /** Whether earlier runs stored anything outside packs. */
+  readonly hasEntries: boolean;
   /** Whether any path has changed or gone. */
   readonly hasChanges: boolean;
 }
@@ -34,9 +36,10 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
   const liveBytes = new Map<string, number>();
   const isUnmounted = (path: string): boolean =>
     unmounted.some((mount) => mount === ROOT_PATH || path.startsWith(`${mount}/`));
-  let hasChanges = false;
+  let [hasEntries, hasChanges] = [false, false];
   for await (const page of cache.pagesBelow(root)) {
     throwIfAborted(signal);
+    hasEntries ||= page.some(([, entry]) => !('packId' in entry));
     const allStats = await files.stat(page.map(([location]) => location));
     const isExcluded = exclusions.matcher();
     const uploads = [];
@@ -65,5 +68,5 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
     }
     await confirmer.consider(uploads);
   }
-  return { liveBytes, hasChanges };
+  return { liveBytes, hasEntries, hasChanges };
 }

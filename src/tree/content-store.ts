@@ -55,6 +55,11 @@ export class ContentStore {
     this.#deps = deps;
   }
 
+  /** Makes every upload of this run wait out an outage. */
+  assumeProgress(): void {
+    this.#hasProgress = true;
+  }
+
   async storeFile({ location, stats, cached }: SourceEntry): Promise<FileResult> {
     const result = await this.#reuseAndRecord(location, stats.stamp, cached);
     if (result) return { result, stats, changedWhileRead: false };

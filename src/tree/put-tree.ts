@@ -121,6 +121,8 @@ class TreeRun {
       ...{ root, cache, files, exclusions, confirmer },
       ...{ unmounted: mounts.goneEmpty, signal: tasks.signal },
     });
+    // An upload may begin before the walk reaches the first unchanged file.
+    if (review.hasEntries) this.#store.assumeProgress();
     await this.#index?.load(review, confirmer);
     await confirmer.checkSample();
     await this.#index?.confirm(this.#store);

@@ -7,9 +7,9 @@ const BASE32 = 'abcdefghijklmnopqrstuvwxyz234567';
 const HEADER_BYTES = 36;
 const MIN_BLOCK_BYTES = 28;
 
-/** The storage index of a cap, or null if the cap holds its content. */
+/** The storage index of a cap or of its pack, or null if the cap holds its content. */
 export function storageIndexOf(cap) {
-  const [, kind, key] = cap.split(':');
+  const [, kind, key] = cap.replace(/PACK:\w+:\d+:\d+/, 'CHK').split(':');
   if (kind.endsWith('LIT')) return null;
   // 26 characters have two bits more than 16 bytes.
   const keyBits = [...key].reduce((bits, char) => bits * 32n + BigInt(BASE32.indexOf(char)), 0n);

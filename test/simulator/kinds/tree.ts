@@ -7,7 +7,13 @@ import { drawBackupScenario } from '../backup/scenario.js';
 /** A directory that is stored with `putTree`, again and again. */
 export const tree = {
   draw: (seed) => drawBackupScenario(seed, drawPaths),
-  play: (simulation) => playBackup(simulation, store),
+  play: (simulation) => playBackup(simulation, (waybill, run) => store(waybill, run, false)),
+};
+
+/** The same with packs. */
+export const packed = {
+  draw: tree.draw,
+  play: (simulation) => playBackup(simulation, (waybill, run) => store(waybill, run, true)),
 };
 
 /** Most trees are tiny, for speed. A few have more files than the sample of a run covers. */
@@ -16,7 +22,7 @@ function drawPaths(draw) {
   return draw.pick([['a'], ['a'], ['a', 'b'], ['a', 'b'], ['a', 'sub/b']]);
 }
 
-async function store(waybill, { folder, verify, onProgress, report }) {
+async function store(waybill, { folder, verify, onProgress, report }, pack) {
   const entries = [];
   const onEntry = (entry) => {
     entries.push({ ...entry, name: basename(entry.path) });
@@ -24,7 +30,7 @@ async function store(waybill, { folder, verify, onProgress, report }) {
   };
   let result;
   try {
-    result = await putTree(waybill, folder.root, { verify, onEntry });
+    result = await putTree(waybill, folder.root, { verify, pack, onEntry });
   } catch (error) {
     return [error];
   }
