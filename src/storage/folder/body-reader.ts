@@ -41,7 +41,7 @@ export class BodyReader {
     return wanted;
   }
 
-  /** Lets the body clean up. This does not wait for it, because a stalled body never answers. */
+  /** Ends the body's iteration. It does not wait, because a stalled body never answers. */
   stop(): void {
     this.#slices.return(undefined).catch(() => undefined);
   }

@@ -1,7 +1,7 @@
 /*
- * A large share goes to its disk past the page cache, where that is known to be sound and quick.
- * Nobody will read those pages, and they would push out the host's own. It also spares the kernel
- * a copy, and keeps the disk at work while the next bytes are made, not only during a sync.
+ * Long writes use O_DIRECT on file systems where that is known to be safe and fast. Bypassing the
+ * page cache saves the kernel a copy, evicts none of the host program's pages, and keeps the disk
+ * busy while the next bytes are encoded instead of only during a sync.
  */
 import { constants } from 'node:fs';
 import { systemCodeOf } from '../../errors.js';
@@ -19,13 +19,13 @@ export function alignedBuffer(bytes: number): Uint8Array {
   return new Uint8Array(new ArrayBuffer(bytes, { maxByteLength: bytes }), 0, bytes);
 }
 
-/** A folder's direct writes. At the first refusal it goes back to ordinary ones for good. */
+/** A folder's direct writes. After the first EINVAL, it uses only buffered writes. */
 export class DirectIo {
   #isUsable: boolean | undefined = process.platform === 'linux' ? undefined : false;
 
   constructor(private readonly io: FolderIo) {}
 
-  /** A second descriptor of an open file, if direct writes can be had. */
+  /** Opens a file a second time, with O_DIRECT. Resolves to undefined if that is not possible. */
   async open(path: string): Promise<number | undefined> {
     const { io } = this;
     try {
@@ -36,32 +36,33 @@ export class DirectIo {
       const flags = constants.O_WRONLY | constants.O_DIRECT;
       return await io.run(() => system.open(io.absolute(path), flags));
     } catch {
-      // The ordinary descriptor meets whatever is really wrong.
+      // If the disk has a real fault, the write on the buffered descriptor will report it.
       return undefined;
     }
   }
 
-  /** Writes whole pages directly, and the rest as usual. Memory and file must be aligned alike. */
+  /** Writes whole pages directly and the rest buffered. `bytes` must be aligned as `position` is. */
   async write(
-    descriptors: { readonly usual: number; readonly direct: number | undefined },
+    descriptors: { readonly buffered: number; readonly direct: number | undefined },
     bytes: Uint8Array,
     position: number,
   ): Promise<void> {
-    const { usual, direct } = descriptors;
+    const { buffered, direct } = descriptors;
     const put = (descriptor: number, from: number, to: number): Promise<void> =>
       this.io.write(descriptor, bytes.subarray(from, to), position + from);
     const start = (ALIGNMENT_BYTES - (position % ALIGNMENT_BYTES)) % ALIGNMENT_BYTES;
     const end = bytes.length - ((position + bytes.length) % ALIGNMENT_BYTES);
-    if (direct === undefined || !this.#isUsable || end <= start) return put(usual, 0, bytes.length);
+    if (direct === undefined || !this.#isUsable || end <= start)
+      return put(buffered, 0, bytes.length);
 
-    if (start > 0) await put(usual, 0, start);
+    if (start > 0) await put(buffered, 0, start);
     try {
       await put(direct, start, end);
     } catch (error) {
       if (!(error instanceof Error) || systemCodeOf(error.cause) !== 'EINVAL') throw error;
       this.#isUsable = false;
-      await put(usual, start, end);
+      await put(buffered, start, end);
     }
-    if (end < bytes.length) await put(usual, end, bytes.length);
+    if (end < bytes.length) await put(buffered, end, bytes.length);
   }
 }

@@ -5,7 +5,7 @@ export const FORBIDDEN = ['EACCES', 'EPERM', 'EROFS'];
 const FULL = ['ENOSPC', 'EDQUOT', 'EFBIG'];
 const BAD_PATH = ['ENOTDIR', 'EISDIR', 'ELOOP', 'ENAMETOOLONG'];
 
-/** What the failure of a system call means for a folder. Any other error is left as it is. */
+/** Converts the failure of a system call to a `StorageError`. Any other error is unchanged. */
 export function classifyError(root: string, cause: unknown): unknown {
   const code = systemCodeOf(cause);
   if (code === undefined || cause instanceof StorageError) return cause;

@@ -32,7 +32,7 @@ export async function readFolderIdentity(path: string): Promise<string | undefin
 }
 
 /**
- * Makes a folder fit to be a server, and returns its identity. It creates the folder and a durable
+ * Prepares a folder to be a server, and returns its identity. It creates the folder and a durable
  * marker if need be. A marker and shares that are there already are kept.
  */
 export async function markFolder(path: string): Promise<string> {
@@ -41,7 +41,7 @@ export async function markFolder(path: string): Promise<string> {
   if (known !== undefined) return known;
   try {
     await createFolder(folder);
-    await placeMarker(folder);
+    await createMarker(folder);
   } catch (cause) {
     throw unusable(folder, cause);
   }
@@ -71,7 +71,7 @@ async function createFolder(folder: string): Promise<void> {
   }
 }
 
-async function placeMarker(folder: string): Promise<void> {
+async function createMarker(folder: string): Promise<void> {
   const identity = randomBytes(16).toString('hex');
   const draft = join(folder, `.${MARKER}-${identity}`);
   await mkdir(draft);

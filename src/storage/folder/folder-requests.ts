@@ -1,4 +1,4 @@
-import { CancelScope } from '../../base/cancel-scope.js';
+import { CancelScope, unlessAborted } from '../../base/cancel-scope.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import { abandoned } from '../request-errors.js';
 import { StorageError } from '../storage-error.js';
@@ -8,7 +8,7 @@ const MAX_STUCK_REQUESTS = 256;
 /** A system call cannot be cancelled, so `close` waits no longer than this for a hung mount. */
 const CLOSE_TIMEOUT_MS = 2000;
 
-/** Runs a folder's requests. A caller who gives up returns at once, while the request winds down. */
+/** Runs a folder's requests. If a caller aborts, its call fails at once and the work ends later. */
 export class FolderRequests {
   readonly #scope = new CancelScope();
   #stuck = 0;
@@ -18,24 +18,31 @@ export class FolderRequests {
     private readonly clock: Clock,
   ) {}
 
-  async run<T>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  /** The work should call `throwIfStopped` between its steps. */
+  async run<T>(signal: AbortSignal, work: (throwIfStopped: () => void) => Promise<T>): Promise<T> {
     this.#throwIfStopped(signal);
     if (this.#stuck >= MAX_STUCK_REQUESTS) {
       throw new StorageError('transient', `The folder ${this.root} has hung. Check its mount.`);
     }
-    const request = new CancelScope(this.#scope.signal, signal);
-    const task = this.#scope.track(work(request.signal));
+    const task = this.#scope.track(work(() => this.#throwIfStopped(signal)));
     try {
-      return await request.race(task);
+      return await this.#scope.race(unlessAborted(task, signal));
     } catch (error) {
-      if (!request.signal.aborted) throw error;
-      this.#stuck++;
-      void Promise.allSettled([task]).then(() => this.#stuck--);
+      if (signal.aborted) {
+        this.#stuck++;
+        void Promise.allSettled([task]).then(() => this.#stuck--);
+      }
       this.#throwIfStopped(signal);
       throw error;
-    } finally {
-      request.detach();
     }
+  }
+
+  /** Like `run`, for work that must be woken when it is stopped. A signal costs more to make. */
+  runWithSignal<T>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    return this.run(signal, () => {
+      const request = new CancelScope(this.#scope.signal, signal);
+      return work(request.signal).finally(() => request.detach());
+    });
   }
 
   /** Abandons every request, and waits until they have closed their files. */

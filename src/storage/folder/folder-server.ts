@@ -81,8 +81,8 @@ class FolderServer implements StorageServer {
 
   describe(call: Call): Promise<Description> {
     return this.#whenMounted(call, async () => {
-      const roomBytes = await this.#freeSpace.measure();
-      return { roomBytes: roomBytes === Infinity ? null : roomBytes };
+      const freeBytes = await this.#freeSpace.measure();
+      return { roomBytes: freeBytes === Infinity ? null : freeBytes };
     });
   }
 
@@ -98,7 +98,7 @@ class FolderServer implements StorageServer {
   }
 
   allocate(request: Allocation, call: Call): Promise<Grant> {
-    return this.#whenMounted(call, async (signal) => {
+    return this.#whenMounted(call, async (throwIfStopped) => {
       const { storageIndex, shareBytes, secrets } = request;
       const asked = [...new Set(request.shares)].map((share) => ({
         share,
@@ -111,8 +111,11 @@ class FolderServer implements StorageServer {
         ({ share, key }) =>
           !listing.shares.includes(share) && partialsAmong(incoming, key).length === 0,
       );
-      const granted = wanted.slice(0, await this.#freeSpace.fitting(wanted.length, shareBytes));
-      signal.throwIfAborted();
+      const granted = wanted.slice(
+        0,
+        await this.#freeSpace.countFitting(wanted.length, shareBytes),
+      );
+      throwIfStopped();
       for (const { key } of granted) this.#partials.reserve(key);
       return { alreadyHave: listing.shares, allocated: granted.map(({ share }) => share) };
     });
@@ -126,7 +129,7 @@ class FolderServer implements StorageServer {
   }
 
   append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
-    return this.#requests.run(call.signal, async (signal) => {
+    return this.#requests.runWithSignal(call.signal, async (signal) => {
       checkShare(share);
       checkRange(write, share.shareBytes);
       return { outcome: await this.#writer.append(share, write, signal) };
@@ -140,12 +143,12 @@ class FolderServer implements StorageServer {
   }
 
   read(name: ShareName, range: ByteRange, call: Call): Promise<ShareBytes> {
-    return this.#whenMounted(call, async (signal) => {
+    return this.#whenMounted(call, async (throwIfStopped) => {
       checkRange(range);
       const path = this.#io.absolute(sharePath(name));
       const bytes = await this.#io.run(() =>
         readShare(path, range, () => {
-          signal.throwIfAborted();
+          throwIfStopped();
           call.onProgress?.();
         }),
       );
@@ -173,15 +176,15 @@ class FolderServer implements StorageServer {
     return this.#requests.close();
   }
 
-  #whenMounted<T>(call: Call, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    return this.#requests.run(call.signal, async (signal) => {
+  #whenMounted<T>(call: Call, work: (throwIfStopped: () => void) => Promise<T>): Promise<T> {
+    return this.#requests.run(call.signal, async (throwIfStopped) => {
       await this.#io.checkMarker();
-      signal.throwIfAborted();
-      return work(signal);
+      throwIfStopped();
+      return work(throwIfStopped);
     });
   }
 
-  /** A writer that was killed just after its rename leaves a share that a power cut could undo. */
+  /** Syncs listed shares, because their writer may have been killed between rename and sync. */
   async #makeDurable(storageIndex: string, { shares }: Listing): Promise<void> {
     if (shares.length > 0) await this.#io.syncDirectory(bucketPath(storageIndex));
   }

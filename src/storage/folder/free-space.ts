@@ -10,32 +10,33 @@ const MAX_READING_AGE_MS = 1000;
 /** A recent reading is reused if it showed this many times the space that a request needs. */
 const MIN_SPARE_FACTOR = 1000;
 
-/** How large a share a folder would take: 0 if it is unwritable, Infinity if it cannot tell. */
+/** Measures a folder's free space, and remembers the last reading. */
 export class FreeSpaceCache {
+  /** The largest share that fits: 0 if the folder is unwritable, Infinity if it is unknown. */
   readonly measure: () => Promise<number>;
-  #last = { roomBytes: 0, atMs: -Infinity };
+  #last = { freeBytes: 0, atMs: -Infinity };
 
   constructor(
     io: FolderIo,
     private readonly clock: Clock,
   ) {
     this.measure = io.coalesce(async () => {
-      const roomBytes = await freeBytes(io);
-      this.#last = { roomBytes, atMs: clock.now() };
-      return roomBytes;
+      const freeBytes = await readFreeBytes(io);
+      this.#last = { freeBytes, atMs: clock.now() };
+      return freeBytes;
     });
   }
 
   /** How many of `count` shares fit. */
-  async fitting(count: number, shareBytes: number): Promise<number> {
-    const { roomBytes, atMs } = this.#last;
+  async countFitting(count: number, shareBytes: number): Promise<number> {
+    const { freeBytes, atMs } = this.#last;
     const recent = Math.abs(this.clock.now() - atMs) < MAX_READING_AGE_MS;
-    if (count === 0 || (recent && roomBytes >= count * shareBytes * MIN_SPARE_FACTOR)) return count;
+    if (count === 0 || (recent && freeBytes >= count * shareBytes * MIN_SPARE_FACTOR)) return count;
     return Math.min(count, Math.floor((await this.measure()) / shareBytes));
   }
 }
 
-async function freeBytes(io: FolderIo): Promise<number> {
+async function readFreeBytes(io: FolderIo): Promise<number> {
   for (const path of ['.', 'shares', INCOMING]) {
     if (!(await mayWrite(io.absolute(path)))) return 0;
   }

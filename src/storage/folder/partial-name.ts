@@ -1,23 +1,23 @@
 import { hash, randomUUID } from 'node:crypto';
 import type { PartialShare } from '../storage-server.js';
 
-/** Where partial shares are kept. Anything in it can be deleted at any time, at a cost in time. */
+/** Where partial shares are kept. A share whose file is deleted from it is sent again. */
 export const INCOMING = 'shares/incoming';
 
 /**
  * A partial share's file is named `<key>.<generation>.<synced bytes>`, and that name is its whole
  * state. No generation is ever used for a second file, and a file is renamed only after a sync. So
- * a name is true after any crash, and a rename fails if anyone else got there first: no locks.
+ * a name is true after any crash. No lock is needed, because of two competing renames one fails.
  */
 export interface PartialName {
-  /** The share, and whose upload of it this is. */
+  /** Identifies the share and its uploader. */
   readonly key: string;
   readonly generation: string;
   /** This many bytes from the start are durable. Whatever follows them is not trusted. */
   readonly offset: number;
 }
 
-/** `<storage index>.<share>.<tag>`. The tag gives nothing of the secret away. */
+/** `<storage index>.<share>.<tag>`. The tag is a hash, so it does not reveal the upload secret. */
 export function keyOf({ storageIndex, share, shareBytes, secrets }: PartialShare): string {
   const tagged = Buffer.concat([Buffer.from(`waybill partial ${shareBytes}:`), secrets.upload]);
   return `${storageIndex}.${share}.${hash('sha256', tagged).slice(0, 24)}`;
@@ -31,7 +31,7 @@ export function pathOf({ key, generation, offset }: PartialName): string {
   return `${INCOMING}/${key}.${generation}.${offset}`;
 }
 
-/** The entries of the incoming directory that have this key, the furthest on first. */
+/** The entries of the incoming directory that have this key, highest offset first. */
 export function partialsAmong(entries: readonly string[], key: string): PartialName[] {
   return entries
     .filter((entry) => entry.startsWith(key))

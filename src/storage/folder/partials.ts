@@ -13,7 +13,7 @@ import {
 
 /** Beyond this the oldest reservation is dropped, and its first write is told that it is gone. */
 const MAX_RESERVATIONS = 65_536;
-/** How often to look again for a file that another writer keeps renaming. */
+/** How many times to look for a file that another writer keeps renaming. */
 const MAX_LOOKUPS = 16;
 
 /** A partial share's file, open for writing. */
@@ -24,7 +24,7 @@ export interface OpenPartial {
   readonly isNew: boolean;
 }
 
-/** A folder's shares in progress. One has no file until its first write. */
+/** A folder's unfinished shares. A reserved share has no file until its first write. */
 export class Partials {
   readonly #reserved = new Set<string>();
 
@@ -40,7 +40,7 @@ export class Partials {
     this.#reserved.delete(oldest);
   }
 
-  /** How far a share has durably got, or undefined if it is not in progress. */
+  /** The number of a share's bytes that are synced, or undefined if it is not in progress. */
   async offsetOf(key: string): Promise<number | undefined> {
     const reserved = this.#reserved.has(key);
     return (await this.#find(key))?.offset ?? (reserved ? 0 : undefined);
@@ -67,7 +67,7 @@ export class Partials {
     );
   }
 
-  /** Moves a whole and synced file to its place among the shares. False if it is gone. */
+  /** Renames a complete and synced file to its share's path. False if the file is gone. */
   publish(name: PartialName, path: string): Promise<boolean> {
     return this.#retryRename(name, (now) => this.io.move(pathOf(now), path));
   }

@@ -15,9 +15,9 @@ import { INCOMING, keyOf, pathOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
 import { WriteBuffers } from './write-buffers.js';
 
-/** Writes whose whole body fits in one buffer take turns, so that few files are open at once. */
+/** Few writes whose whole body is in memory run at once, so that few files are open. */
 const MAX_BUFFERED_WRITES = 4;
-/** The shares of one file are made in step, so all 256 of them must be able to stream at once. */
+/** A file's shares, up to 256, are encoded together, so all must be able to stream at once. */
 const MAX_STREAMING_WRITES = 256;
 
 /** One append under way. */
@@ -31,8 +31,8 @@ interface Append {
 }
 
 /**
- * Appends to a folder's shares. The order of writes is: the bytes; a sync of the file and, for the
- * last bytes, of the directories that will lead to it; the rename; a sync of its new directory.
+ * Appends to a folder's shares, in this order: write the bytes, sync the file, sync the directories
+ * that lead to its new name, rename it, and sync the directory that now holds it.
  */
 export class ShareWriter {
   readonly #bufferedWrites = new Semaphore(MAX_BUFFERED_WRITES);
@@ -61,15 +61,14 @@ export class ShareWriter {
       signal.throwIfAborted();
       await unlessAborted(this.io.checkMarker(), signal);
       const append = { share, write, signal, body, buffer };
-      const slots = body.finished ? this.#bufferedWrites : this.#streamingWrites;
-      const file = await slots.run(() => this.#store(append, filled));
-      signal.throwIfAborted();
+      const permits = body.finished ? this.#bufferedWrites : this.#streamingWrites;
+      const file = await permits.run(() => this.#store(append, filled));
       const outcome = file ? await this.#commit(append, file) : 'gone';
       if (outcome === 'gone') await this.io.checkMarker();
       return outcome;
     } finally {
       body.stop();
-      this.#buffers.giveBack(buffer);
+      this.#buffers.release(buffer);
     }
   }
 
@@ -81,16 +80,9 @@ export class ShareWriter {
     if (!file) return undefined;
     try {
       await this.#copy(append, file, filled);
-      if (write.offset + write.length < share.shareBytes) {
-        await this.io.syncFile(file.descriptor);
-        await this.directories.syncAncestors(INCOMING);
-      } else {
-        const bucket = bucketPath(share.storageIndex);
-        // With the directory made first, a journalling file system commits both in one sync.
-        await this.directories.make(bucket);
-        await this.io.syncFile(file.descriptor);
-        await this.directories.syncAncestors(bucket);
-      }
+      // With the directory made first, a journalling file system commits both in one sync.
+      if (isLastWrite(append)) await this.directories.make(bucketPath(share.storageIndex));
+      await this.io.syncFile(file.descriptor);
     } finally {
       await this.io.close(file.descriptor);
     }
@@ -99,7 +91,7 @@ export class ShareWriter {
 
   async #copy(append: Append, file: OpenPartial, firstFilled: number): Promise<void> {
     const { write, signal, body, buffer } = append;
-    const usual = file.descriptor;
+    const buffered = file.descriptor;
     const direct = body.finished ? undefined : await this.#directIo.open(pathOf(file.name));
     // Bytes that are synced are never written again, and the header goes with the first byte.
     const from = Math.max(write.offset, file.name.offset);
@@ -109,7 +101,7 @@ export class ShareWriter {
       signal.throwIfAborted();
       const start = Math.min(end, Math.max(0, firstPosition - bufferPosition));
       await this.#directIo.write(
-        { usual, direct },
+        { buffered, direct },
         buffer.subarray(start, end),
         bufferPosition + start,
       );
@@ -126,23 +118,30 @@ export class ShareWriter {
     } finally {
       if (direct !== undefined) await this.io.close(direct);
     }
-    // The disk may have been changed while a long body was written.
+    // The disk may have been swapped while a long body was written.
     await this.io.checkMarker();
   }
 
-  async #commit({ share, write }: Append, file: OpenPartial): Promise<Appended['outcome']> {
-    const end = write.offset + write.length;
-    if (end < share.shareBytes) {
-      if (!(await this.partials.advance(file.name, end))) return 'gone';
-      await this.io.syncDirectory(INCOMING);
-      return 'partial';
-    }
-    if (!(await this.partials.publish(file.name, sharePath(share)))) return 'gone';
-    await this.io.syncDirectory(bucketPath(share.storageIndex));
+  /** Renames the synced file, to record its progress or to make it a complete share. */
+  async #commit(append: Append, { name, isNew }: OpenPartial): Promise<Appended['outcome']> {
+    const { share, write, signal } = append;
+    const isLast = isLastWrite(append);
+    const directory = isLast ? bucketPath(share.storageIndex) : INCOMING;
+    await this.directories.syncAncestors(directory);
+    signal.throwIfAborted();
+    const isRenamed = isLast
+      ? await this.partials.publish(name, sharePath(share))
+      : await this.partials.advance(name, write.offset + write.length);
+    if (!isRenamed) return 'gone';
+    await this.io.syncDirectory(directory);
     // Two processes that began the share at the same moment have made a file each.
-    if (!file.isNew) await this.partials.release(file.name.key);
-    return 'complete';
+    if (isLast && !isNew) await this.partials.release(name.key);
+    return isLast ? 'complete' : 'partial';
   }
+}
+
+function isLastWrite({ share, write }: Append): boolean {
+  return write.offset + write.length === share.shareBytes;
 }
 
 /** How far into a page of its file a write begins. */

@@ -3,27 +3,27 @@ import { alignedBuffer } from './direct-io.js';
 
 const LARGE_BYTES = 1024 * 1024;
 const SMALL_BYTES = 256 * 1024;
-/** Beyond so many writes at once, each gets a small buffer: the disk is kept busy all the same. */
-const MAX_LARGE = 2;
+/** Two large buffers keep a disk busy. Any further write gets a small one, to save memory. */
+const MAX_LARGE_BUFFERS = 2;
 
-/** The memory through which one folder's writes pass. */
+/** The buffers for one folder's writes. */
 export class WriteBuffers {
   #spare: Uint8Array | undefined;
-  #largeOnLoan = 0;
+  #largeInUse = 0;
 
-  /** One that is shorter than wanted is whole pages, and begins at a page. */
+  /** The buffer may be shorter than wanted. If so, its address and length are page-aligned. */
   borrow(wantedBytes: number): Uint8Array {
     if (wantedBytes <= SMALL_BYTES) return Buffer.allocUnsafe(wantedBytes);
-    if (this.#largeOnLoan >= MAX_LARGE) return alignedBuffer(SMALL_BYTES);
-    this.#largeOnLoan++;
+    if (this.#largeInUse >= MAX_LARGE_BUFFERS) return alignedBuffer(SMALL_BYTES);
+    this.#largeInUse++;
     const buffer = this.#spare ?? alignedBuffer(LARGE_BYTES);
     this.#spare = undefined;
     return buffer;
   }
 
-  /** Call this only once no system call has the buffer. */
-  giveBack(buffer: Uint8Array): void {
-    if (buffer.length === LARGE_BYTES) this.#largeOnLoan--;
+  /** Call this only once no system call is using the buffer. */
+  release(buffer: Uint8Array): void {
+    if (buffer.length === LARGE_BYTES) this.#largeInUse--;
     if (buffer.length === LARGE_BYTES && !this.#spare) this.#spare = buffer;
     else releaseBuffer(buffer);
   }
