@@ -154,7 +154,7 @@ async function isUploadRunning(runtime: Runtime): Promise<boolean> {
 }
 
 async function leaseStatus(journal: Journal): Promise<LeaseStatus> {
-  const outlook = await journal.leaseOutlook();
+  const outlook = await journal.leaseSummary();
   const unrenewed = outlook.unrenewed.map(({ lease, ...file }) => ({
     ...file,
     servers: lease.unrenewed,

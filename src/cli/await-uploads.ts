@@ -12,7 +12,7 @@ import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js'
 import { byServer, problemLines } from './print/problem.js';
 import type { UploadMeter } from './print/upload-meter.js';
 import {
-  leftoverWarnings,
+  cleanupWarnings,
   missedServersWarning,
   outcomeLines,
   unstoredRecord,
@@ -53,7 +53,7 @@ export async function awaitUploads(
   if (missed.size > 0) {
     const lines = byServer([...missed.values()]);
     output.warn(missedServersWarning(lines.map(({ server }) => server)));
-    output.tell(
+    output.printToStderr(
       ...lines.map(({ server, condition, message }) => `  ${server}: ${message ?? condition}`),
     );
   }
@@ -61,7 +61,7 @@ export async function awaitUploads(
 }
 
 /** Prints a summary of many files, and returns the exit code for all of them. */
-export function conclude({ output }: Session, codes: readonly ExitCode[]): ExitCode {
+export function printSummary({ output }: Session, codes: readonly ExitCode[]): ExitCode {
   const count = (...wanted: ExitCode[]): number => codes.filter((c) => wanted.includes(c)).length;
   const [stored, paused] = [count(EXIT.done), count(EXIT.paused, EXIT.interrupted)];
   const failed = codes.length - stored - paused;
@@ -95,7 +95,7 @@ async function report(
     if (thrown instanceof UploadError) return reportOutcome(session, thrown.upload, path);
     const error = signal.aborted ? INTERRUPTED : asWaybillError(thrown);
     output.record({ ...unstoredRecord(error), ...(id !== null && { id, state: 'pause' }), path });
-    if (!printed.has(error.message)) output.tell(...problemLines(error));
+    if (!printed.has(error.message)) output.printToStderr(...problemLines(error));
     printed.add(error.message);
     return exitCodeOf(error);
   }
@@ -113,9 +113,9 @@ export function reportOutcome(
 ): ExitCode {
   const { cap, error, label } = outcome;
   const lines = outcomeLines(outcome, path ?? label);
-  if (error) output.tell(...lines);
+  if (error) output.printToStderr(...lines);
   else output.note(...lines);
-  for (const sentence of leftoverWarnings(outcome)) output.warn(sentence);
+  for (const sentence of cleanupWarnings(outcome)) output.warn(sentence);
   output.result({ ...uploadRecord(outcome), path }, ...(cap === null ? [] : [cap]));
   return error?.code === 'UNRECOVERABLE' ? EXIT.unhealthy : exitCodeOf(error);
 }

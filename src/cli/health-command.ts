@@ -97,13 +97,13 @@ export async function reportDraining(
 ): Promise<void> {
   const { output } = session;
   for (const { id } of waybill.servers.filter(({ draining }) => draining)) {
-    const line = removalLine(await askAboutRemoval(session, waybill, id, verify));
-    if (output.isJson) output.tell(line);
+    const line = removalLine(await checkRemoval(session, waybill, id, verify));
+    if (output.isJson) output.printToStderr(line);
     else output.print(line);
   }
 }
 
-export function askAboutRemoval(
+export function checkRemoval(
   { output, signal }: Session,
   { health }: Waybill,
   server: string,
@@ -131,7 +131,7 @@ async function reportMany<Result extends Recoverable>(
   const reportAll = async (): Promise<void> => {
     for await (const { result, error, ...file } of visits) {
       output.record(recordOf({ ...file, ...(result ?? UNKNOWN_HEALTH), ...(error && { error }) }));
-      if (error) output.tell(...problemLines(error, file.label));
+      if (error) output.printToStderr(...problemLines(error, file.label));
       if (result && command.needsAttention(result)) {
         output.print(file.label, ...command.headline(result).map((line) => ['  ', line].flat()));
       }
@@ -143,7 +143,7 @@ async function reportMany<Result extends Recoverable>(
     }
   };
   await output.progress.during(reportAll(), () => progressOfMany(command.verb, files, surveyed()));
-  if (files === 0) output.tell('There is no file on the servers to look after.');
+  if (files === 0) output.printToStderr('There is no file on the servers to look after.');
   else output.print(`${good} of ${pluralize(files, 'file')} ${command.successWord}.`);
   return codes.has(EXIT.unhealthy) ? EXIT.unhealthy : exitCodeOfAll(codes);
 }

@@ -79,8 +79,8 @@ export class Session {
     const error = this.#toWaybillError(thrown);
     this.output.record({ ok: false, error: problemRecord(error) });
     // Commander has shown the help in place of a message.
-    const isTold = thrown instanceof CommanderError && thrown.code === 'commander.help';
-    if (!isTold) this.output.tell(...problemLines(error));
+    const hasShownHelp = thrown instanceof CommanderError && thrown.code === 'commander.help';
+    if (!hasShownHelp) this.output.printToStderr(...problemLines(error));
     this.#exitCode = exitCodeOf(error);
   }
 

@@ -46,7 +46,7 @@ export function addShareOptions(command: Command): Command {
     .option('--total <n>', 'how many shares to make', parseCount);
 }
 
-export function sharesOf({ needed, happy, total }: ShareFlags): ShareFlags {
+export function shareOptionsOf({ needed, happy, total }: ShareFlags): ShareFlags {
   return { needed, happy, total };
 }
 

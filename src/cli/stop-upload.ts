@@ -1,7 +1,7 @@
 import { EXIT, type ExitCode } from './exit-codes.js';
 import { unlessInterrupted } from './interruption.js';
 import { toned } from './print/text.js';
-import { leftoverWarnings, outcomeLines, stateOf, uploadRecord } from './print/upload.js';
+import { cleanupWarnings, outcomeLines, stateOf, uploadRecord } from './print/upload.js';
 import type { Session } from './session.js';
 
 /**
@@ -22,6 +22,6 @@ export async function stopUpload(
   if (state === 'pause') output.print(...outcomeLines(outcome, label));
   else if (state === how) output.print([toned('good', 'Cancelled '), `${label}.`]);
   else output.print([`Nothing to ${how}: ${label} has finished, as `, stateOf(outcome), '.']);
-  for (const sentence of leftoverWarnings(outcome)) output.warn(sentence);
+  for (const sentence of cleanupWarnings(outcome)) output.warn(sentence);
   return EXIT.done;
 }

@@ -21,7 +21,7 @@ export async function writeDocument(
     yield* source;
   })();
   try {
-    if (path === STANDARD_STREAM) await output.pour(whole);
+    if (path === STANDARD_STREAM) await output.writeData(whole);
     else await pipeline(whole, createWriteStream(path), { signal });
   } catch (cause) {
     if (cause instanceof WaybillError || signal.aborted) throw cause;

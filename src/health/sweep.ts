@@ -52,7 +52,7 @@ export class Sweep {
   async *overAll<Result>(
     work: (cap: VerifyCap) => Promise<Result>,
   ): AsyncGenerator<FileOutcome<Result>, void> {
-    const totalFiles = (await this.journal.leaseOutlook()).files;
+    const totalFiles = (await this.journal.leaseSummary()).files;
     let files = 0;
     for await (const outcome of this.#map(this.files(), (file) => this.#try(file, work))) {
       this.#deps.onProgress({ files: ++files, totalFiles: Math.max(files, totalFiles) });

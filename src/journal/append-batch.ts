@@ -4,7 +4,7 @@ import { WaybillError } from '../errors.js';
 import { FINAL_STATES, type RecordedEvent } from '../machine/events.js';
 import { insertEvents } from './event-log.js';
 import { recordFile } from './file-records.js';
-import type { Batch } from './journal.js';
+import type { EventBatch } from './journal.js';
 import type { Owner } from './owner.js';
 import { requireOwnership, clearOwner } from './ownership.js';
 import { dropResumeData, saveSecrets, saveSnapshot } from './resume-data.js';
@@ -47,7 +47,7 @@ const deleteUnfinished = statement((bind: Bind<{ upload: number }>) =>
 );
 
 /** Appends events, and updates the upload's row, summary, secrets and snapshot to match. */
-export function appendBatch(db: Database, owner: Owner, id: string, batch: Batch): void {
+export function appendBatch(db: Database, owner: Owner, id: string, batch: EventBatch): void {
   const { upload, lastSeq } = requireOwnership(db, owner, id);
   const [first, last] = [batch.events[0], batch.events.at(-1)];
   if (first && first.seq !== lastSeq + 1) {

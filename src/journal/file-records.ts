@@ -1,6 +1,6 @@
 import type { Database } from 'better-sqlite3';
 import { sql } from 'kysely';
-import type { FileRecord, Lease, LeaseOutlook } from './journal.js';
+import type { FileRecord, Lease, LeaseSummary } from './journal.js';
 import { kysely, pageSize, statement, type Bind } from './statement.js';
 import { isSummary, isTextList, parseStored } from './stored-json.js';
 import type { Tables } from './tables.js';
@@ -94,7 +94,7 @@ export function listFiles(db: Database, page: { after?: string; limit: number })
     .map((row) => toRecord(db, row));
 }
 
-export function leaseOutlook(db: Database): LeaseOutlook {
+export function leaseSummary(db: Database): LeaseSummary {
   const totals = selectLeaseTotals.get(db, {}) ?? {
     files: 0,
     nextExpiryAt: null,

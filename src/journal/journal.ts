@@ -31,7 +31,7 @@ export interface Journal {
    * A batch that ends in `pause` or a final state releases ownership, the content lock and the
    * signal that it obeyed. A final state also deletes the key, content, checkpoints and snapshot.
    */
-  append(id: string, batch: Batch): Promise<void>;
+  append(id: string, batch: EventBatch): Promise<void>;
 
   /** Releases ownership of an upload, and its content lock, without recording an event. */
   disown(id: string): Promise<void>;
@@ -79,7 +79,7 @@ export interface Journal {
   findFile(storageIndex: string): Promise<FileRecord | undefined>;
   /** Replaces a known file's lease. */
   recordLease(storageIndex: string, lease: Lease): Promise<void>;
-  leaseOutlook(): Promise<LeaseOutlook>;
+  leaseSummary(): Promise<LeaseSummary>;
 
   /** Stores small values by key, independent of any upload. A `null` value deletes its key. */
   setNotes(space: string, notes: readonly Note[]): Promise<void>;
@@ -162,7 +162,7 @@ export interface Claim {
   readonly signal: Signal | null;
 }
 
-export interface Batch {
+export interface EventBatch {
   readonly events: readonly RecordedEvent[];
   readonly summary?: UploadSummary;
   readonly snapshot?: StoredSnapshot;
@@ -236,7 +236,7 @@ export interface FileRecord {
   readonly lease: Lease;
 }
 
-export interface LeaseOutlook {
+export interface LeaseSummary {
   readonly files: number;
   readonly nextExpiryAt: number | null;
   /** How many files have a server that failed to renew, and the first few of them. */

@@ -3,7 +3,7 @@ import type { Clock } from '../base/clock.js';
 import { appendBatch } from './append-batch.js';
 import { createUpload, findByKey } from './create-upload.js';
 import { readEvents } from './event-log.js';
-import { findFile, leaseOutlook, listFiles, recordLease } from './file-records.js';
+import { findFile, leaseSummary, listFiles, recordLease } from './file-records.js';
 import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
 import { systemLiveness, type Liveness } from './liveness.js';
@@ -25,7 +25,7 @@ import { loadCheckpoints, saveCheckpoint } from './resume-data.js';
 import { serverRecords } from './server-records.js';
 import { Transactions } from './transactions.js';
 import { listUnreleased, markReleased } from './unreleased.js';
-import { countByState, findUpload, listUploads } from './upload-records.js';
+import { countByState, findUpload, listUploadRecords } from './upload-records.js';
 
 export interface JournalDeps {
   readonly clock: Clock;
@@ -69,7 +69,7 @@ function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () =
     loadCheckpoints: (id) => run.read(() => loadCheckpoints(db, id)),
     find: (idOrPrefix) => run.read(() => findUpload(db, owner, idOrPrefix)),
     findByKey: (key) => run.read(() => findByKey(db, key)),
-    list: (query) => run.read(() => listUploads(db, owner, query)),
+    list: (query) => run.read(() => listUploadRecords(db, owner, query)),
     countByState: () => run.read(() => countByState(db)),
     readEvents: (id, page) => run.read(() => readEvents(db, id, page)),
     listUnreleased: () => run.read(() => listUnreleased(db, owner)),
@@ -78,7 +78,7 @@ function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () =
     listFiles: (page) => run.read(() => listFiles(db, page)),
     findFile: (storageIndex) => run.read(() => findFile(db, storageIndex)),
     recordLease: (storageIndex, lease) => run.write(() => recordLease(db, storageIndex, lease)),
-    leaseOutlook: () => run.read(() => leaseOutlook(db)),
+    leaseSummary: () => run.read(() => leaseSummary(db)),
     setNotes: (space, notes) => run.write(() => setNotes(db, space, notes)),
     listNotes: (space, query) => run.read(() => listNotes(db, space, query)),
     getNotes: (space, keys) => run.read(() => getNotes(db, space, keys)),

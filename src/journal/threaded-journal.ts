@@ -55,7 +55,7 @@ export async function openThreadedJournal(entry: URL, path: string): Promise<Jou
     listFiles: remote('listFiles'),
     findFile: remote('findFile'),
     recordLease: remote('recordLease'),
-    leaseOutlook: remote('leaseOutlook'),
+    leaseSummary: remote('leaseSummary'),
     setNotes: remote('setNotes'),
     listNotes: remote('listNotes'),
     listUnreleased: remote('listUnreleased'),

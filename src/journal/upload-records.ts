@@ -83,7 +83,7 @@ export function findUpload(db: Database, owner: Owner, prefix: string): UploadRe
   return getUpload(db, owner, first.id);
 }
 
-export function listUploads(db: Database, owner: Owner, query: UploadQuery): UploadRecord[] {
+export function listUploadRecords(db: Database, owner: Owner, query: UploadQuery): UploadRecord[] {
   const { start, ofAll, ofStates } = PAGES[query.order];
   const page = { after: query.after ?? start, limit: pageSize(query.limit) };
   const rows = query.states

@@ -34,10 +34,7 @@ const shares = listOf(share, MAX_SHARES);
 const claimed = listOf(whole, MAX_LIST_LENGTH);
 const placements = listOf(object({ server: name, share }), MAX_LIST_LENGTH);
 /** Later versions add error codes, so any short word is accepted. */
-const errorCode = z.pipe(
-  z.string(),
-  z.custom<ErrorCode>((code) => /^\w{1,64}$/.test(String(code))),
-);
+const errorCode = z.pipe(z.string().check(z.regex(/^\w{1,64}$/)), z.custom<ErrorCode>());
 
 const depth = z.enum(['length', 'content']);
 const role = { zone: z.optional(name), preferred: flag, draining: flag };

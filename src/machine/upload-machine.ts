@@ -34,7 +34,7 @@ function always<Result>(use: (context: UploadContext) => Result): (step: Step) =
   return ({ context }) => use(context);
 }
 
-const chart = setup({
+const machineSetup = setup({
   types: { context: {} as UploadContext, events: {} as UploadEvent },
   guards: {
     fitsInCap: on('prepared', (_, { storageIndex }) => storageIndex === null),
@@ -131,7 +131,7 @@ const chart = setup({
  * The state machine of an upload or a repair. Every rule for retrying, giving up and succeeding is
  * a transition here. It is used as a pure reducer, and `pendingWork` says what each state must do.
  */
-export const uploadMachine = chart.createMachine({
+export const uploadMachine = machineSetup.createMachine({
   id: 'upload',
   context: INITIAL_CONTEXT,
   initial: 'prepare',

@@ -1,6 +1,6 @@
 import type { Clock } from '../base/clock.js';
 import { mergeObjects } from '../base/merge-objects.js';
-import type { Batch, Claim, Journal, UploadSecrets } from '../journal/journal.js';
+import type { EventBatch, Claim, Journal, UploadSecrets } from '../journal/journal.js';
 import type { EventBody, RecordedEvent } from '../machine/events.js';
 import { INITIAL_SNAPSHOT, fold, step, type MachineSnapshot } from '../machine/fold.js';
 import { summarize } from '../machine/summarize.js';
@@ -55,7 +55,7 @@ export class Recorder {
   }
 
   /** What was recorded since the last batch, if anything. */
-  takeBatch(): Batch | undefined {
+  takeBatch(): EventBatch | undefined {
     if (this.#events.length === 0) return undefined;
     const batch = {
       events: this.#events,
@@ -68,7 +68,7 @@ export class Recorder {
     return batch;
   }
 
-  #dueSummary(): Pick<Batch, 'summary'> {
+  #dueSummary(): Pick<EventBatch, 'summary'> {
     const { state, context } = this.#upload;
     const last = this.#summarized;
     const isFresh = last?.state === state && Math.abs(context.now - last.at) < SUMMARY_INTERVAL_MS;
@@ -77,7 +77,7 @@ export class Recorder {
     return { summary: summarize(context) };
   }
 
-  #dueSnapshot(): Pick<Batch, 'snapshot'> {
+  #dueSnapshot(): Pick<EventBatch, 'snapshot'> {
     if (this.#seq - this.#snapshotSeq < EVENTS_PER_SNAPSHOT) return {};
     this.#snapshotSeq = this.#seq;
     const json = JSON.stringify(this.#upload);

@@ -2,7 +2,7 @@ import { sleep } from '../base/clock.js';
 import { RunningTime } from '../base/running-time.js';
 import { toBase32 } from '../format/base32.js';
 import { invariant, messageOf, resourceLimitError, WaybillError } from '../errors.js';
-import type { Batch, Signal, UploadSecrets } from '../journal/journal.js';
+import type { EventBatch, Signal, UploadSecrets } from '../journal/journal.js';
 import {
   FINAL_STATES,
   type BatchState,
@@ -28,7 +28,7 @@ const SMALL_UPLOAD_GATHER_MS = 250;
 /** What a loop needs of the journal, of the other uploads, and of its listeners. */
 export interface LoopHost {
   readonly statuses?: ServerStatusCache;
-  commit(batch: Batch): Promise<void>;
+  commit(batch: EventBatch): Promise<void>;
   /** Waits until the upload may run. For a small file, it resolves to the scheduler. */
   admit(size: number, signal: AbortSignal): Promise<SmallUploadScheduler | undefined>;
   lock(storageIndex: string, signal: AbortSignal): Promise<void>;

@@ -21,12 +21,12 @@ export function recordingOf(
   signal: AbortSignal,
 ): Recording {
   if (record.pruned) throw prunedError(record.id);
-  const pages = readPages(journal, record, 0, signal);
+  const pages = readEventPages(journal, record, 0, signal);
   return { id: record.id, running: record.running, anonymized: false, pages };
 }
 
 /** The events above `after`, up to the record's last. */
-export async function* readPages(
+export async function* readEventPages(
   journal: Journal,
   { id, lastSeq }: UploadRecord,
   after: number,

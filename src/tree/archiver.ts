@@ -1,7 +1,7 @@
 import { readlink } from 'node:fs/promises';
 import type { TaskGroup } from '../base/task-group.js';
 import { WaybillError } from '../errors.js';
-import { literal, type FileResult, type StoreResult } from './content-store.js';
+import { literal, type FileResult } from './content-store.js';
 import type {
   DirectoryScan,
   DirectoryScanner,
@@ -11,6 +11,7 @@ import type {
 import type { MountPoints } from './mount-points.js';
 import type { PendingChild } from './pack-store.js';
 import type { PutReport } from './put-report.js';
+import type { StoreResult } from './results.js';
 import { reading } from './source-files.js';
 import type { SourceStats } from './source-stats.js';
 import { quote, throwIfAborted } from './tree-errors.js';

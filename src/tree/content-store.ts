@@ -10,16 +10,13 @@ import type { CacheEntry, FileCache, FileRecord } from './file-cache.js';
 import { digestOf } from './file-cache.js';
 import { bytesOf, showPath, type DiskPath } from './names.js';
 import type { PutReport } from './put-report.js';
-import type { StoredEntry } from './results.js';
+import type { StoreResult } from './results.js';
 import { lstatSource, readChunks, readUpTo, retryAtLimit } from './source-files.js';
 import { msUntilNextTick, type SourceStats } from './source-stats.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
 const MAX_ATTEMPTS_PER_FILE = 3;
 const STREAM_CHUNK_BYTES = 256 * 1024;
-
-/** How some content came to be on the grid. */
-export type StoreResult = Omit<StoredEntry, 'path' | 'type'>;
 
 /** A result, and what the cache should say of it. A record of null changes nothing. */
 export interface RecordedResult {

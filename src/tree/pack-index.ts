@@ -1,8 +1,9 @@
 import pMap from 'p-map';
 import type { CacheReview } from './cache-review.js';
 import type { Confirmer } from './confirmer.js';
-import type { ContentStore, RecordedResult, StoreResult } from './content-store.js';
+import type { ContentStore, RecordedResult } from './content-store.js';
 import type { FileCache, FileRecord } from './file-cache.js';
+import type { StoreResult } from './results.js';
 
 /** A pack is replaced when less than this part of its content is still in the tree. */
 const MIN_LIVE_FRACTION = 0.5;

@@ -3,11 +3,12 @@ import type { Clock } from '../base/clock.js';
 import { formatMemberCap, LITERAL_MAX_BYTES, type MemberCap } from '../format/cap.js';
 import { MAX_MEMBER_BYTES } from '../format/pack.js';
 import { DEFAULT_PACK_BYTES, PackWriter, type Member } from '../pack/pack-writer.js';
-import { literal, type ContentStore, type StoreResult } from './content-store.js';
+import { literal, type ContentStore } from './content-store.js';
 import type { SourceEntry } from './directory-scanner.js';
 import { digestOf, type FileCache } from './file-cache.js';
 import { packListing, type Attributes, type NewChild } from './listing.js';
 import type { PackIndex, PackKind } from './pack-index.js';
+import type { StoreResult } from './results.js';
 
 /** A directory in a pack. That pack may still be open, so that the directory has no cap yet. */
 export type PackedDirectory = Member<StoreResult>;

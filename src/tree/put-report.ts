@@ -1,9 +1,8 @@
 import { WaybillError, type ErrorCode } from '../errors.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { UploadError } from '../index.js';
-import type { StoreResult } from './content-store.js';
 import type { PutTreeOptions } from './options.js';
-import type { PutTreeProgress, PutTreeResult, StoredEntry } from './results.js';
+import type { PutTreeProgress, PutTreeResult, StoredEntry, StoreResult } from './results.js';
 import { MAX_LISTED, TreeStats } from './stats.js';
 
 /** These are one entry's own fault. */

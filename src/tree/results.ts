@@ -105,3 +105,6 @@ export interface PutTreeResult extends PutTreeProgress, GetTreeResult {
   /** Files that were stored, but written to meanwhile (the first 10,000). They may be torn. */
   readonly changedWhileRead: readonly string[];
 }
+
+/** How some content came to be on the grid. */
+export type StoreResult = Omit<StoredEntry, 'path' | 'type'>;

@@ -4,11 +4,12 @@ import { Semaphore } from '../base/semaphore.js';
 import type { TaskGroup } from '../base/task-group.js';
 import { invariant } from '../errors.js';
 import { MAX_MEMBER_BYTES } from '../format/pack.js';
-import type { ContentStore, FileResult, StoreResult } from './content-store.js';
+import type { ContentStore, FileResult } from './content-store.js';
 import type { SourceEntry } from './directory-scanner.js';
 import type { BatchedFileSystem } from './file-system.js';
 import { packListing, type Attributes } from './listing.js';
 import { memberResult, type PackStore, type PendingChild } from './pack-store.js';
+import type { StoreResult } from './results.js';
 
 /** Enough to keep Waybill's queue fed. The queue decides how many of them run. */
 const UPLOAD_CONCURRENCY = 96;

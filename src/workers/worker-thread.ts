@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs';
 import { type ResourceLimits, Worker } from 'node:worker_threads';
+import { systemClock } from '../base/clock.js';
 import { messageOf, WaybillError } from '../errors.js';
 import type { CallMessage, ReplyMessage } from './serve-calls.js';
 import { interruptedError } from './time-slicer.js';
@@ -73,7 +74,7 @@ export class WorkerThread {
       this.#pending.set(message.id, { resolve, reject });
       if (!this.#batchCalls) this.#send([message]);
       else if (this.#unsent.push(message) === 1) {
-        setImmediate(() => this.#send(this.#unsent.splice(0)));
+        systemClock.after(0, () => this.#send(this.#unsent.splice(0)));
       }
     });
   }

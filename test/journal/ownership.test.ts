@@ -68,7 +68,7 @@ test('a reader writes nothing', async () => {
   await two.find('a');
   await two.list({ order: 'newest', limit: 5 });
   await two.readEvents('a', { after: 0, limit: 5 });
-  await Promise.all([two.countByState(), two.serverRecords(), two.leaseOutlook(), two.poll()]);
+  await Promise.all([two.countByState(), two.serverRecords(), two.leaseSummary(), two.poll()]);
   await two.close();
   expect(changes()).toBe(before);
 });

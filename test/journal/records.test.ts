@@ -152,7 +152,7 @@ test('each stored file has a lease, and a repair keeps its label', async () => {
   const lease = { renewedAt: 1002, expiresAt: 900, unrenewed: ['s1'] };
   const file = { storageIndex: 'y', verifyCap: 'verify-a', label: '/data/a', lease };
   expect(await journal.listFiles({ after: 'x', limit: 5 })).toEqual([file]);
-  expect(await journal.leaseOutlook()).toEqual({
+  expect(await journal.leaseSummary()).toEqual({
     files: 2,
     nextExpiryAt: 900,
     unrenewedFiles: 1,

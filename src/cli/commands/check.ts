@@ -84,7 +84,7 @@ async function printVerifyCaps(
     const record = { path, verifyCap, error: error && problemRecord(error) };
     output.result(record, ...(verifyCap === null ? [] : [verifyCap]));
     if (!error) continue;
-    output.tell(...problemLines(error, path));
+    output.printToStderr(...problemLines(error, path));
     code = EXIT.someFailed;
   }
   return code;

@@ -23,7 +23,7 @@ export async function restoreTree(
     ...{ ...limitsOf(flags), signal },
     onSkip(entry) {
       output.record({ ok: false, path: entry.path, error: problemRecord(entry) });
-      output.tell(...skippedLines(entry));
+      output.printToStderr(...skippedLines(entry));
     },
     onProgress(progress) {
       const fraction = fractionOf(progress);

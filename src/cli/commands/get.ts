@@ -81,7 +81,7 @@ async function restoreFile(
     },
   };
   const restoring = isPiped
-    ? output.pour(waybill.getStream(cap, options))
+    ? output.writeData(waybill.getStream(cap, options))
     : waybill.get(cap, out, options).then(({ bytes }) => bytes);
   const bytes = await output.progress.during(restoring, () => state);
   output.record({ ok: true, path: out, bytes, error: null });

@@ -3,9 +3,9 @@ import { initHome, parseSize } from '../../index.js';
 import { pluralize } from '../../base/format-text.js';
 import { collect, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { facts, table, toned } from '../print/text.js';
+import { fieldLines, table, toned } from '../print/text.js';
 import type { Session } from '../session.js';
-import { addShareOptions, sharesOf, type ShareFlags } from '../shared-options.js';
+import { addShareOptions, shareOptionsOf, type ShareFlags } from '../shared-options.js';
 
 interface Flags extends ShareFlags {
   readonly folder?: string[];
@@ -35,12 +35,12 @@ export function define(command: Command, session: Session): void {
 
 async function init({ home, output }: Session, flags: Flags): Promise<ExitCode> {
   const { folder: folders, tahoe, segmentSize } = flags;
-  const result = await initHome({ home, folders, tahoe, segmentSize, ...sharesOf(flags) });
+  const result = await initHome({ home, folders, tahoe, segmentSize, ...shareOptionsOf(flags) });
   const { created, servers, shares } = result;
   output.result(
     result,
     [toned('good', created ? 'Made ' : 'Updated '), `the home ${home}`],
-    ...facts({
+    ...fieldLines({
       shares: `any ${shares.needed} of ${shares.total} restore a file`,
       happy: `at least ${pluralize(shares.happy, 'server')} must hold a share each`,
       servers: String(servers.length),

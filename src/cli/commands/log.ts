@@ -43,7 +43,7 @@ async function log(session: Session, id: string, flags: Flags): Promise<ExitCode
     if (output.isJson) output.record(entry);
     else output.print(...linesOf(entry));
     isEmpty = false;
-    if (!(await output.isWanted())) break;
+    if (!(await output.waitForReader())) break;
   }
   if (isEmpty) output.note('No event matches.');
   return EXIT.done;

@@ -51,10 +51,10 @@ async function ls(session: Session, given: string, flags: Flags): Promise<ExitCo
       output.result({ ...entry, error: error && problemRecord(error) }, lineOf(entry, flags));
     }
     if (error) {
-      output.tell(...problemLines(error, path));
+      output.printToStderr(...problemLines(error, path));
       code = isRoot ? EXIT.failed : EXIT.someFailed;
     }
-    if (!(await output.isWanted())) break;
+    if (!(await output.waitForReader())) break;
   }
   return code;
 }

@@ -10,7 +10,7 @@ import {
   addShareOptions,
   addTimeoutOption,
   pacingOf,
-  sharesOf,
+  shareOptionsOf,
   type PacingFlags,
   type ShareFlags,
 } from '../shared-options.js';
@@ -33,12 +33,12 @@ async function plan(
   flags: PacingFlags & ShareFlags,
 ): Promise<ExitCode> {
   const { output, signal } = session;
-  const waybill = await session.openGrid({ ...pacingOf(flags), shares: sharesOf(flags) });
+  const waybill = await session.openGrid({ ...pacingOf(flags), shares: shareOptionsOf(flags) });
   const stride = { verb: 'Planning', subject: path, fraction: null };
   const preview = await output.progress.during(waybill.plan(path, { signal }), () => stride);
   const { error } = preview;
   output.record({ ...preview, path, error: error && problemRecord(error) });
-  if (error) output.tell(...problemLines(error, path));
+  if (error) output.printToStderr(...problemLines(error, path));
   else output.print(...planLines(path, preview, waybill.terms.happy));
   return exitCodeOf(error);
 }

@@ -54,7 +54,7 @@ export async function storeTree(
     },
     onSkip(entry) {
       output.record({ ...unstoredRecord(entry), path: entry.path });
-      output.tell(...skippedLines(entry));
+      output.printToStderr(...skippedLines(entry));
     },
     onProgress: (latest) => (progress = latest),
   };
@@ -66,12 +66,14 @@ export async function storeTree(
   } catch (thrown) {
     if (thrown instanceof UploadError) {
       const code = reportOutcome(session, thrown.upload);
-      output.tell(`${path} has no cap yet. The same command again goes on from what is stored.`);
+      output.printToStderr(
+        `${path} has no cap yet. The same command again goes on from what is stored.`,
+      );
       return code;
     }
     const error = asWaybillError(thrown);
     output.record({ ...unstoredRecord(error), path });
-    output.tell(...problemLines(error));
+    output.printToStderr(...problemLines(error));
     return exitCodeOf(error);
   }
 }

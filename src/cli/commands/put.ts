@@ -3,7 +3,7 @@ import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { initTrial, parseDuration, type Upload, type Waybill } from '../../index.js';
 import { badUsage, collect, examples, parsePath, STANDARD_STREAM } from '../arguments.js';
-import { awaitUploads, conclude } from '../await-uploads.js';
+import { awaitUploads, printSummary } from '../await-uploads.js';
 import { exitCodeOfAll, type ExitCode } from '../exit-codes.js';
 import { UploadMeter } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
@@ -11,7 +11,7 @@ import {
   addPacingOptions,
   addShareOptions,
   pacingOf,
-  sharesOf,
+  shareOptionsOf,
   type PacingFlags,
   type ShareFlags,
 } from '../shared-options.js';
@@ -80,7 +80,7 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
     }));
     return awaitUploads(session, waybill, meter, uploads);
   };
-  if (!flags.recursive) return conclude(session, await putFiles(paths));
+  if (!flags.recursive) return printSummary(session, await putFiles(paths));
 
   const { storeTree } = await import('./put-tree.js');
   let codes: ExitCode[] = [];
@@ -96,7 +96,7 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
 }
 
 async function openFor(session: Session, flags: Flags): Promise<Waybill> {
-  const options = { ...pacingOf(flags), shares: sharesOf(flags) };
+  const options = { ...pacingOf(flags), shares: shareOptionsOf(flags) };
   if (!flags.trial) return session.openGrid(options);
   const { folder } = await initTrial(session.home);
   session.output.warn(

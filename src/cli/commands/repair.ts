@@ -12,7 +12,7 @@ import {
 } from '../health-command.js';
 import { holdingLines, verdictLine } from '../print/health.js';
 import { messageLines, toned, type Line } from '../print/text.js';
-import { strideOf } from '../print/upload-meter.js';
+import { progressStateOf } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,
@@ -59,7 +59,7 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
       !healthy || placed.length + removed.length > 0,
     headline: (result) => [workLine(result), verdictLine(result), ...obstacleLines(result)],
     details: holdingLines,
-    measure: () => (latest ? strideOf('', latest) : null),
+    measure: () => (latest ? progressStateOf('', latest) : null),
   };
   const code = await runHealthCommand(session, waybill, command, cap, flags);
   if (flags.all) await reportDraining(session, waybill, verify);

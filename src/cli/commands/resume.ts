@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { formatList } from '../../base/format-text.js';
 import { examples, ID_HELP } from '../arguments.js';
-import { awaitUploads, conclude } from '../await-uploads.js';
+import { awaitUploads, printSummary } from '../await-uploads.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { UploadMeter } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
@@ -26,7 +26,7 @@ async function resume(
 ): Promise<ExitCode> {
   const { output } = session;
   if (id === undefined && !session.hasHome) {
-    output.tell(`There is nothing to resume: there is no home at ${session.home}.`);
+    output.printToStderr(`There is nothing to resume: there is no home at ${session.home}.`);
     return EXIT.done;
   }
   session.requireHome();
@@ -35,12 +35,12 @@ async function resume(
   const releasing = id === undefined ? waybill.releaseReservations() : undefined;
   releasing?.catch(() => undefined);
   const uploads = id === undefined ? await waybill.resume() : [await waybill.resume(id)];
-  if (uploads.length === 0) output.tell('There is nothing to resume.');
+  if (uploads.length === 0) output.printToStderr('There is nothing to resume.');
   if (output.progress.isVisible) await Promise.all(uploads.map(({ id }) => meter.expect(id)));
   const pending = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
   const codes = await awaitUploads(session, waybill, meter, pending);
   const released = session.signal.aborted ? [] : ((await releasing)?.released ?? []);
   if (released.length > 0)
     output.note(`Released what was left reserved on ${formatList(released)}.`);
-  return conclude(session, codes);
+  return printSummary(session, codes);
 }

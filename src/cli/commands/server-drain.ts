@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { drainServer } from '../../index.js';
 import { examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { askAboutRemoval } from '../health-command.js';
+import { checkRemoval } from '../health-command.js';
 import { removalLine } from '../print/health.js';
 import { toned } from '../print/text.js';
 import type { Session } from '../session.js';
@@ -31,7 +31,7 @@ async function drain(session: Session, id: string, { undo = false }: Flags): Pro
     return EXIT.done;
   }
   output.print([toned('warn', 'Draining '), `${server.id}: it gets no more shares.`]);
-  const verdict = await askAboutRemoval(session, await session.open(), server.id);
+  const verdict = await checkRemoval(session, await session.open(), server.id);
   output.result({ ...server, ...verdict }, removalLine(verdict));
   return EXIT.done;
 }

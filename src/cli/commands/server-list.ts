@@ -26,7 +26,7 @@ async function list(session: Session): Promise<ExitCode> {
   const { output } = session;
   const listings = await listServers(session.home);
   if (listings.length === 0) {
-    output.tell('There are no servers. Add one with: waybill server add URL');
+    output.printToStderr('There are no servers. Add one with: waybill server add URL');
     return EXIT.done;
   }
   const tallies = await readTallies(session);

@@ -46,7 +46,9 @@ export function define(command: Command, session: Session): void {
 
 async function status(session: Session, id: string | undefined, flags: Flags): Promise<ExitCode> {
   if (id === undefined && !session.hasHome) {
-    session.output.tell(`There is no home at ${session.home} yet. Make one with: waybill init`);
+    session.output.printToStderr(
+      `There is no home at ${session.home} yet. Make one with: waybill init`,
+    );
     return EXIT.done;
   }
   session.requireHome();
@@ -69,14 +71,14 @@ async function showMany(session: Session, waybill: Waybill, flags: Flags): Promi
   if (!flags.summary) await list(session, waybill, flags);
   output.print(countsLine(counts), ...leaseLines(leases));
   if (flags.summary) output.record({ counts, leases });
-  else if (output.isJson) output.tell(...leaseLines(leases));
+  else if (output.isJson) output.printToStderr(...leaseLines(leases));
 }
 
 async function list({ output }: Session, waybill: Waybill, flags: Flags): Promise<void> {
   const { only: states, all, last = USUAL_COUNT[output.isJson ? 'json' : 'text'] } = flags;
   const found = all ? null : await latest(waybill, states, last + 1);
   if (found && found.length > last && flags.last === undefined) {
-    output.tell(`These are the latest ${last}. For the rest, add --all or --only.`);
+    output.printToStderr(`These are the latest ${last}. For the rest, add --all or --only.`);
   }
   let rows: UploadStatus[] = [];
   for await (const upload of found?.slice(-last) ?? waybill.uploads({ states })) {
@@ -84,7 +86,7 @@ async function list({ output }: Session, waybill: Waybill, flags: Flags): Promis
     if (rows.push(upload) < ROWS_PER_STEP) continue;
     output.print(...uploadTable(rows));
     rows = [];
-    if (!(await output.isWanted())) return;
+    if (!(await output.waitForReader())) return;
   }
   output.print(...uploadTable(rows));
 }

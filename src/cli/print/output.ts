@@ -48,23 +48,23 @@ export class Output {
 
   /** Prints lines to standard error, only without `--json`. */
   note(...lines: Line[]): void {
-    if (!this.isJson) this.tell(...lines);
+    if (!this.isJson) this.printToStderr(...lines);
   }
 
   /** Prints lines to standard error, with or without `--json`. */
-  tell(...lines: Line[]): void {
+  printToStderr(...lines: Line[]): void {
     this.#write(this.#stderr, lines);
   }
 
   warn(message: string): void {
-    this.tell([toned('warn', 'warning: '), message]);
+    this.printToStderr([toned('warn', 'warning: '), message]);
   }
 
   /**
    * Waits until standard output is flushed, or Ctrl-C. Resolves to false if its reader has closed
    * it.
    */
-  async isWanted(): Promise<boolean> {
+  async waitForReader(): Promise<boolean> {
     await unlessInterrupted(this.#stdout.flush(), this.#signal).catch((error: unknown) => {
       this.#stdout.abandon();
       throw error;
@@ -80,12 +80,12 @@ export class Output {
   /**
    * Writes raw data to standard output until its reader closes it. Resolves to the bytes written.
    */
-  async pour(chunks: AsyncIterable<string | Uint8Array> | Iterable<string>): Promise<number> {
+  async writeData(chunks: AsyncIterable<string | Uint8Array> | Iterable<string>): Promise<number> {
     let bytes = 0;
     for await (const chunk of chunks) {
       if (this.#stdout.isTerminal) this.progress.clear();
       this.#stdout.write(chunk);
-      if (!(await this.isWanted())) break;
+      if (!(await this.waitForReader())) break;
       bytes += Buffer.byteLength(chunk);
     }
     return bytes;

@@ -1,6 +1,6 @@
 import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
 import { shareRuns, formatShares } from '../../base/format-text.js';
-import { facts, messageLines, table, toned, type Line, type Span } from './text.js';
+import { fieldLines, messageLines, table, toned, type Line, type Span } from './text.js';
 
 /**
  * Matches the secret part of a cap or server URL. An error may quote one that was typed as a path.
@@ -26,7 +26,7 @@ export function shortfallLines(problem: UploadProblem): Line[] {
   const { reason, happiness, happy, homeless = [], servers = [] } = problem;
   if (happiness === undefined || happy === undefined) return [];
   return [
-    ...facts({
+    ...fieldLines({
       reason: reason ?? null,
       happiness: `${happiness} reached, ${happy} wanted`,
       homeless: homeless.length > 0 ? formatShares(homeless) : 'none',

@@ -2,8 +2,8 @@ import { systemClock } from '../../base/clock.js';
 import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
 import { pluralize, formatBytes, shareRuns, formatShares } from '../../base/format-text.js';
 import { byServer, serverTable } from './problem.js';
-import { facts, table, toned, type Line } from './text.js';
-import { happinessOf, leftoverWarnings, stateOf } from './upload.js';
+import { fieldLines, table, toned, type Line } from './text.js';
+import { happinessOf, cleanupWarnings, stateOf } from './upload.js';
 import { localTime, timeFromNow } from './times.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
@@ -63,7 +63,7 @@ export function statusLines(upload: UploadStatus, explanation: Explanation): Lin
   const servers = serverLines(upload, explanation);
   return [
     [toned('strong', label), ': ', state],
-    ...facts({
+    ...fieldLines({
       cause,
       remedy: remedy === null ? null : toned('strong', remedy),
       error: error && [error.code, error.reason].filter(Boolean).join(', '),
@@ -74,7 +74,7 @@ export function statusLines(upload: UploadStatus, explanation: Explanation): Lin
       begun: timeFromNow(upload.createdAt),
       updated: timeFromNow(upload.updatedAt),
       'first lease ends': leaseExpiresAt === null ? null : timeFromNow(leaseExpiresAt),
-      'loose ends': leftoverWarnings(upload).join(' ') || null,
+      'loose ends': cleanupWarnings(upload).join(' ') || null,
       events: upload.pruned ? 'pruned' : `waybill log ${id}`,
       cap: upload.cap,
     }),

@@ -67,7 +67,7 @@ export function table(rows: readonly (readonly Span[])[], layout: TableLayout = 
 }
 
 /** Formats named values, one per line. A null value is left out. */
-export function facts(values: Readonly<Record<string, Span | null>>): Line[] {
+export function fieldLines(values: Readonly<Record<string, Span | null>>): Line[] {
   const rows = Object.entries(values).flatMap(([name, value]) =>
     value === null ? [] : [[toned('faint', name), value]],
   );

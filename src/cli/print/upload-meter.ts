@@ -52,7 +52,7 @@ export class UploadMeter {
     const running = [...this.#latest.values()];
     if (count === 1) {
       const verb = running[0]?.phase === 'send' ? undefined : this.#wait;
-      return verb ? { verb, subject: name, fraction: null } : strideOf(name, running[0]);
+      return verb ? { verb, subject: name, fraction: null } : progressStateOf(name, running[0]);
     }
     const doneBytes = running
       .filter(({ phase }) => phase === 'send')
@@ -69,7 +69,7 @@ export class UploadMeter {
   }
 }
 
-export function strideOf(subject: string, progress: Progress | undefined): ProgressState {
+export function progressStateOf(subject: string, progress: Progress | undefined): ProgressState {
   if (!progress) return { verb: 'Preparing', subject, fraction: null };
   const fraction = fractionOf(progress);
   return progress.phase === 'read'

@@ -40,7 +40,7 @@ export function outcomeLines(outcome: UploadOutcome, name: string): Line[] {
 }
 
 /** Warnings about leases that were not renewed, and reservations that were not released. */
-export function leftoverWarnings({ unrenewed, unreleased }: UploadStatus): string[] {
+export function cleanupWarnings({ unrenewed, unreleased }: UploadStatus): string[] {
   return [
     unrenewed.length > 0 && `Leases were not renewed on ${unrenewed.join(', ')}.`,
     unreleased.length > 0 &&

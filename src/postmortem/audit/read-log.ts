@@ -1,7 +1,7 @@
 import { CancelScope } from '../../base/cancel-scope.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import type { Journal, UploadRecord } from '../../journal/journal.js';
-import { readPages, recordingOf } from '../recording.js';
+import { readEventPages, recordingOf } from '../recording.js';
 import { LogEntryBuilder, type LogEntry } from './log-entry.js';
 import { logFilter, type LogOptions } from './log-filter.js';
 
@@ -27,7 +27,7 @@ export async function* readLog(
     const entries = new LogEntryBuilder();
     const lookahead = new Lookahead(journal, record, closing);
     for (let after = 0; ;) {
-      for await (const page of readPages(journal, record, after, closing)) {
+      for await (const page of readEventPages(journal, record, after, closing)) {
         for (const recorded of page) {
           const entry = filter(await lookahead.markUnanswered(entries.next(recorded)));
           if (isStopped()) return;

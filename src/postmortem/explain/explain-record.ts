@@ -1,6 +1,6 @@
 import type { Journal, UploadRecord } from '../../journal/journal.js';
 import { INITIAL_SNAPSHOT, step } from '../../machine/fold.js';
-import { readPages } from '../recording.js';
+import { readEventPages } from '../recording.js';
 import { explain, verdictOf, type Explanation } from './explanation.js';
 import { FailureContextTracker } from './failure-context.js';
 
@@ -20,7 +20,7 @@ export async function explainRecord(
 
   const failureContext = new FailureContextTracker();
   let upload = INITIAL_SNAPSHOT;
-  for await (const page of readPages(journal, record, 0, signal)) {
+  for await (const page of readEventPages(journal, record, 0, signal)) {
     for (const { event } of page) {
       upload = step(upload, event);
       failureContext.observe(upload.context);

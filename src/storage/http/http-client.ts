@@ -63,8 +63,9 @@ export class HttpClient {
     // Node writes nothing, not even the headers, until the exchange begins to send.
     const exchange = new HttpExchange(outgoing, request);
     outgoing.on('socket', (socket) => {
-      if (!(agent instanceof PinnedAgent)) return exchange.send();
-      agent.verifyKey(socket, (error) => (error ? exchange.fail(error) : exchange.send()));
+      const onVerified = (error?: Error): void => (error ? exchange.fail(error) : exchange.send());
+      if (agent instanceof PinnedAgent) agent.verifyKey(socket, onVerified);
+      else exchange.send();
     });
     const unsubscribers = [
       onAbort(signal, () => exchange.fail(abandoned(signal))),

@@ -34,15 +34,14 @@ export class PinnedAgent extends https.Agent {
 
   /** Calls back once the handshake is over, with an error if the server has another key. */
   verifyKey(socket: Duplex, done: (error?: StorageError) => void): void {
-    if (this.#verified.has(socket)) return done();
-    if (!(socket instanceof TLSSocket)) return done(wrongKey());
     const check = (): void => {
-      if (!hasKey(socket, this.#keyHash)) return done(wrongKey());
-      this.#verified.add(socket);
-      done();
+      if (socket instanceof TLSSocket && hasKey(socket, this.#keyHash)) this.#verified.add(socket);
+      done(this.#verified.has(socket) ? undefined : wrongKey());
     };
-    if (socket.getPeerFinished()) check();
-    else socket.once('secureConnect', check);
+    if (this.#verified.has(socket)) done();
+    else if (socket instanceof TLSSocket && !socket.getPeerFinished()) {
+      socket.once('secureConnect', check);
+    } else check();
   }
 }
 

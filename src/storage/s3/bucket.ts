@@ -6,7 +6,7 @@ import {
   type ListedPart,
   OBJECTS,
   PARTS,
-  readPages,
+  readListing,
   UPLOADS,
 } from './listings.js';
 import type { ChecksummedBody, S3Client, S3Request, S3Result } from './s3-client.js';
@@ -48,7 +48,7 @@ export class Bucket {
   async listObjects(start: string, call: Call): Promise<S3Result<ListedObject[]>> {
     const prefix = this.#prefix + start;
     const request = { purpose: 'list its objects', query: { 'list-type': '2', prefix } };
-    const { value = [], httpStatus } = await readPages(this.#client, OBJECTS, request, call);
+    const { value = [], httpStatus } = await readListing(this.#client, OBJECTS, request, call);
     const objects = value
       .filter(({ key }) => key.startsWith(prefix))
       .map(({ key, storedBytes }) => ({ key: key.slice(prefix.length), storedBytes }));
@@ -87,7 +87,7 @@ export class Bucket {
   async listUploads(path: string, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const prefix = this.#prefix + path;
     const request = { purpose: 'list its multipart uploads', query: { uploads: '', prefix } };
-    const { value = [], httpStatus } = await readPages(this.#client, UPLOADS, request, call);
+    const { value = [], httpStatus } = await readListing(this.#client, UPLOADS, request, call);
     const uploads = value.filter(({ key }) => key === prefix).map(({ id }) => ({ path, id }));
     return { value: uploads, httpStatus };
   }
@@ -121,7 +121,7 @@ export class Bucket {
     call: Call,
   ): Promise<S3Result<ListedPart[] | undefined>> {
     const request = { purpose: 'list parts', key: this.#prefix + path, query: { uploadId: id } };
-    return readPages(this.#client, PARTS, { ...request, expected: NO_UPLOAD }, call);
+    return readListing(this.#client, PARTS, { ...request, expected: NO_UPLOAD }, call);
   }
 
   /** Joins the parts into an object. The value is false if the upload no longer exists. */

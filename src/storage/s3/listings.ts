@@ -63,7 +63,7 @@ export const PARTS: ListingFormat<ListedPart> = {
 /**
  * Reads every page of a listing. The value is undefined if the reply is one of the expected errors.
  */
-export async function readPages<Entry>(
+export async function readListing<Entry>(
   client: Pick<S3Client, 'send'>,
   format: ListingFormat<Entry>,
   request: Omit<S3Request, 'method'>,

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { OBJECTS, PARTS, readPages, UPLOADS } from '../../../src/storage/s3/listings.js';
+import { OBJECTS, PARTS, readListing, UPLOADS } from '../../../src/storage/s3/listings.js';
 import { toStorageError, parseErrorReply } from '../../../src/storage/s3/s3-errors.js';
 import { MAX_XML_BYTES } from '../../../src/storage/s3/xml-reply.js';
 import { StorageError } from '../../../src/storage/storage-error.js';
@@ -19,7 +19,7 @@ async function read(format, pageAt) {
   const client = {
     send: async () => replyOf(typeof pageAt === 'function' ? pageAt(++pages) : pageAt),
   };
-  return (await readPages(client, format, {}, {})).value;
+  return (await readListing(client, format, {}, {})).value;
 }
 
 const SAMPLES = [
