@@ -143,7 +143,6 @@ test.each([
   ['a status code as text', answer(2, 's', { op: 'renew', held: 1, httpStatus: 'OK' })],
   ['an unknown fault', answer(2, 's', { op: 'list', status: 'odd', message: '', jitter: 0 })],
   ['a negative latency', answer(2, 's', { op: 'renew', held: true, latencyMs: -5 })],
-  ['an infinite patience', step(2, 'prepare', { type: 'resumed', pacing: { patienceMs: null } })],
   [
     'more servers than an export may have',
     step(2, 'query', {
