@@ -15,8 +15,11 @@ import { INCOMING, keyOf, pathOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
 import { WriteBuffers } from './write-buffers.js';
 
-/** Few writes whose whole body is in memory run at once, so that few files are open. */
-const MAX_BUFFERED_WRITES = 4;
+/**
+ * The limit on open files for writes whose whole body is in memory. Writes that run together share
+ * directory syncs: 16 make 15% fewer syncs than 4, and 32 make only 3% fewer than 16.
+ */
+const MAX_IN_MEMORY_WRITES = 16;
 /** A file's shares, up to 256, are encoded together, so all must be able to stream at once. */
 const MAX_STREAMING_WRITES = 256;
 
@@ -35,7 +38,7 @@ interface Append {
  * that lead to its new name, rename it, and sync the directory that now holds it.
  */
 export class ShareWriter {
-  readonly #bufferedWrites = new Semaphore(MAX_BUFFERED_WRITES);
+  readonly #inMemoryWrites = new Semaphore(MAX_IN_MEMORY_WRITES);
   readonly #streamingWrites = new Semaphore(MAX_STREAMING_WRITES);
   readonly #directIo: DirectIo;
   readonly #buffers = new WriteBuffers();
@@ -61,7 +64,7 @@ export class ShareWriter {
       signal.throwIfAborted();
       await unlessAborted(this.io.checkMarker(), signal);
       const append = { share, write, signal, body, buffer };
-      const permits = body.finished ? this.#bufferedWrites : this.#streamingWrites;
+      const permits = body.finished ? this.#inMemoryWrites : this.#streamingWrites;
       const file = await permits.run(() => this.#store(append, filled));
       const outcome = file ? await this.#commit(append, file) : 'gone';
       if (outcome === 'gone') await this.io.checkMarker();

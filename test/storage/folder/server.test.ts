@@ -260,9 +260,9 @@ test('few files are open at once, and none after close', async () => {
     most = Math.max(most, writing.size);
     return result;
   });
-  await Promise.all(Array.from({ length: 24 }, (_, share) => trial.store(share)));
+  await Promise.all(Array.from({ length: 64 }, (_, share) => trial.store(share)));
   expect(writing.size).toBe(0);
-  expect(most).toBeLessThanOrEqual(4);
+  expect(most).toBeLessThanOrEqual(16);
 
   const large = sized(trial, 2 * MIB);
   await large.allocate(99);
