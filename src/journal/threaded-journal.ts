@@ -39,7 +39,9 @@ export async function openThreadedJournal(entry: URL, path: string): Promise<Jou
     create: remote('create'),
     claim: remote('claim'),
     claimUnfinished: remote('claimUnfinished'),
-    append: async (id, batch) => void (await call('append', packAppend(id, batch))),
+    append: async (id, batch) => {
+      await call('append', packAppend(id, batch));
+    },
     disown: remote('disown'),
     lockContent: remote('lockContent'),
     signal: remote('signal'),

@@ -2,9 +2,9 @@ import { Semaphore } from '../base/semaphore.js';
 import type { SmallUploadScheduler } from './small-upload-scheduler.js';
 
 /** A file of up to this size is run by the `SmallUploadScheduler`, and needs no semaphore. */
-const SMALL_FILE_BYTES = 64 * 1024;
-/** Few files above this size run at once, which limits memory and the bytes that a crash loses. */
-const LARGE_FILE_BYTES = 8 * 2 ** 20;
+const MAX_SMALL_FILE_BYTES = 64 * 1024;
+/** Few files above this size run at once, so that each has enough memory for its encoder's cache. */
+const MAX_MEDIUM_FILE_BYTES = 8 * 2 ** 20;
 
 /** One upload's permission to run. */
 export interface Permit {
@@ -34,12 +34,12 @@ export class Admission {
 
   /** Waits until a file of this size may run. It rejects if the signal aborts first. */
   async admit(size: number, signal: AbortSignal): Promise<Permit> {
-    if (size <= SMALL_FILE_BYTES)
+    if (size <= MAX_SMALL_FILE_BYTES)
       return { scheduler: this.#scheduler, release: this.#scheduler.register() };
     const releases: (() => void)[] = [];
     const release = (): void => releases.forEach((releaseOne) => releaseOne());
     try {
-      if (size > LARGE_FILE_BYTES) releases.push(await this.#large.acquirePermit(signal));
+      if (size > MAX_MEDIUM_FILE_BYTES) releases.push(await this.#large.acquirePermit(signal));
       releases.push(await this.#mediumAndLarge.acquirePermit(signal));
       return { scheduler: undefined, release };
     } catch (error) {

@@ -130,8 +130,10 @@ export class UploadQueue implements Stopper {
     this.#run(active, publisher).then(
       (outcome) => {
         const hitLimit = outcome.state === 'pause' && outcome.error?.code === 'RESOURCE_LIMIT';
-        if (hitLimit && !isAlone && !active.signal && !this.#closing.signal.aborted)
-          return this.#requeue(handle, publisher);
+        if (hitLimit && !isAlone && !active.signal && !this.#closing.signal.aborted) {
+          this.#requeue(handle, publisher);
+          return;
+        }
         this.#retire(handle);
         handle.end(outcome);
         publisher.emit('result', outcome);

@@ -57,7 +57,7 @@ export class ReaderWindow {
     reader.moved.notifyAll();
   }
 
-  /** Resolves when the rider may go on. */
+  /** Resolves when the reader may go on. */
   async waitForSlowReaders(reader: ReaderPosition): Promise<void> {
     const movingMs = Math.max(0, this.#clock.now() - reader.movingSinceMs);
     // If this reader's steps are long, so are the others', and it must wait longer for them.

@@ -43,7 +43,7 @@ export function drawBackupScenario(seed, drawPaths) {
   }));
   return {
     terms: { needed, happy, total, timeoutMs: TIMEOUT_MS, patienceMs: PATIENCE_MS },
-    options: { concurrency: draw.pick([1, 2, 16]), extraPlaces: draw.pick([0, 48]) },
+    options: { concurrency: draw.pick([1, 2, 16]), extraConcurrency: draw.pick([0, 48]) },
     servers,
     runs,
     cleanUp: draw.pick(['releaseReservations', 'resume', 'repairAll']),
