@@ -17,10 +17,11 @@ const MAY_IMPORT = {
   postmortem: ['machine', 'placement', 'journal'],
   orchestrator: ['placement', 'format', 'machine', 'journal', 'storage', 'transfer'],
   testing: ['storage'],
-  tree: ['format', 'storage', 'workers'],
+  pack: ['format', 'orchestrator', 'transfer'],
+  tree: ['api', 'format', 'pack', 'storage', 'workers'],
   cli: ['tree', 'postmortem', 'placement'],
 };
-/** These two reach the rest through the public API, src/index.ts. Nothing else may import it. */
+/** Only these may import the public API, src/index.ts. */
 const CLIENTS = ['tree', 'cli'];
 
 const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {

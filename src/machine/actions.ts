@@ -1,6 +1,6 @@
 import { INITIAL_CONTEXT, isPlanned, type UploadContext } from './context.js';
 import { dueAborts, hasPendingChecks, needsRenewal } from './due-requests.js';
-import type { Asked, Pacing, Planned, Prepared, Requested, SentRequest } from './events.js';
+import type { Asked, Resumed, Planned, Prepared, Requested, SentRequest } from './events.js';
 import { isRecoverable } from './layouts.js';
 import { waitAfterResume, hasPatience } from './retry-policy.js';
 import {
@@ -175,7 +175,10 @@ function markForRelease(
 }
 
 /** Resets the context for a new process. It confirms everything again, even an earlier success. */
-export function applyResumed(context: UploadContext, now: number, pacing: Pacing): UploadContext {
+export function applyResumed(
+  context: UploadContext,
+  { time: now, pacing, resetsPatience }: Resumed & { readonly time: number },
+): UploadContext {
   const ending = context.ending === 'succeed' ? null : context.ending;
   return {
     ...context,
@@ -189,6 +192,7 @@ export function applyResumed(context: UploadContext, now: number, pacing: Pacing
     graceUntil: null,
     waitUntil: waitAfterResume(context, now),
     waves: wavesAfterResume(context),
+    ...(resetsPatience && { waits: 0, stuckSince: null }),
     ending,
     problem: ending === null ? null : context.problem,
   };

@@ -181,7 +181,7 @@ const event = z.discriminatedUnion('type', [
     needsDiscard: flag,
   }),
   eventOf('faulted', { problem: object({ code: errorCode, message: text }) }),
-  eventOf('resumed', { pacing: object(pacing) }),
+  eventOf('resumed', { pacing: object(pacing), resetsPatience: z.optional(z.literal(true)) }),
   eventOf('waited', { suspendedMs: z.optional(amount) }),
   eventOf('encoded', {}),
   eventOf('paused', {}),

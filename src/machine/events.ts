@@ -209,6 +209,8 @@ export interface Resumed {
   readonly type: 'resumed';
   /** The resuming process's pacing, which applies from now on. */
   readonly pacing: Pacing;
+  /** Time that an earlier process spent waiting no longer counts. Events of schema 1 lack this. */
+  readonly resetsPatience?: true;
 }
 
 /** Cancellation was requested. */

@@ -86,9 +86,7 @@ const machineSetup = setup({
     applyAsked: assign(on('asked', actions.applyAsked)),
     applyAnswered: assign(on('answered', applyAnswered)),
     applyEncoded: assign({ encoded: true }),
-    applyResumed: assign(
-      on('resumed', (context, event) => actions.applyResumed(context, event.time, event.pacing)),
-    ),
+    applyResumed: assign(on('resumed', actions.applyResumed)),
     passTime: assign(on('waited', rounds.passTime)),
     beginRound: assign(always(rounds.beginRound)),
     beginGrace: assign(always(rounds.beginGrace)),

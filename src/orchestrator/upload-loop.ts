@@ -79,7 +79,8 @@ export class UploadLoop {
       localFault: (error) => this.#fault(error),
     });
     // An upload that only has its request has nothing to take up.
-    if (position.seq > 1) this.#record({ type: 'resumed', pacing: services.pacing });
+    if (position.seq > 1)
+      this.#record({ type: 'resumed', pacing: services.pacing, resetsPatience: true });
   }
 
   /** Resolves to the paused or finished upload. It rejects if the journal refuses a commit. */

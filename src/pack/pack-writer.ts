@@ -11,6 +11,8 @@ export const DEFAULT_PACK_BYTES = 16 * 2 ** 20;
 const MAX_MEMBERS = 8192;
 /** Packs wait in the spool while they upload, so this bounds the space that they take there. */
 const MAX_UPLOADING_PACKS = 4;
+/** Many packs stay small, so a pack gets its full buffer only once it outgrows this. */
+const FIRST_BUFFER_BYTES = 64 * 1024;
 
 /** A pack that is open, uploading or stored. */
 export interface Pack<Stored> {
@@ -51,7 +53,7 @@ class OpenPack<Stored> {
   filled = 0;
   additions = 0;
 
-  constructor(readonly buffer: Uint8Array) {
+  constructor(public buffer: Uint8Array) {
     const stored = new Promise<Stored>((resolve) => (this.settle = resolve));
     // The owners of its members report a failure.
     stored.catch(() => undefined);
@@ -97,6 +99,7 @@ export class PackWriter<Stored> {
     let member = open.members.get(key);
     if (!member) {
       member = { pack: open.pack, key, offset: open.filled, size: content.length };
+      this.#makeRoom(open, content.length + MEMBER_TAG_BYTES);
       const [ciphertext, tag] = encryptMember(keyBytes, content);
       open.buffer.set(ciphertext, open.filled);
       open.buffer.set(tag, open.filled + content.length);
@@ -125,19 +128,29 @@ export class PackWriter<Stored> {
   }
 
   #startPack(): OpenPack<Stored> {
-    const { packBytes, maxDelayMs, clock } = this.#options;
-    const capacity = packBytes + MAX_MEMBER_BYTES + MEMBER_TAG_BYTES;
-    const open = new OpenPack<Stored>(this.#spareBuffer ?? Buffer.allocUnsafeSlow(capacity));
+    const { maxDelayMs, clock } = this.#options;
+    const open = new OpenPack<Stored>(
+      this.#spareBuffer ?? Buffer.allocUnsafeSlow(FIRST_BUFFER_BYTES),
+    );
     this.#spareBuffer = undefined;
     if (maxDelayMs < Infinity) open.cancelTimer = clock.after(maxDelayMs, () => this.closePack());
     return open;
+  }
+
+  #makeRoom(open: OpenPack<Stored>, bytes: number): void {
+    if (open.filled + bytes <= open.buffer.length) return;
+    const full = Buffer.allocUnsafeSlow(
+      this.#options.packBytes + MAX_MEMBER_BYTES + MEMBER_TAG_BYTES,
+    );
+    full.set(open.buffer.subarray(0, open.filled));
+    open.buffer = full;
   }
 
   async #upload({ buffer, filled, pack }: OpenPack<Stored>): Promise<Stored> {
     this.#packsInMemory++;
     try {
       this.#options.signal.throwIfAborted();
-      // Without `await`, the buffer is free as soon as it has been copied.
+      // The upload itself is not awaited here, so the buffer is free once it has been copied.
       return (await this.#options.upload(buffer.subarray(0, filled), pack.id)).stored;
     } finally {
       this.#packsInMemory--;

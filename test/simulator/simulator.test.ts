@@ -8,6 +8,7 @@ test.each([
   ['upload', 50],
   ['batch', 15],
   ['tree', 15],
+  ['packed', 15],
 ])('the first seeds of the kind "%s" pass, and reach every ending', async (kind, count) => {
   const endings = new Set();
   for (let seed = 0; seed < count; seed++) {
@@ -19,6 +20,8 @@ test.each([
 test.each([
   [27_786, 'upload', 'a forgotten share vanishes between its refusal and its probe'],
   [41_799, 'upload', 'a slot is wanted again while its release is failing'],
+  [10_703, 'tree', 'an edited file meets an outage before any unchanged one is reached'],
+  [27_719, 'tree', 'an upload that crashed while it waited meets an outage a day later'],
 ])('seed %i (%s) ends in success: %s', async (seed, kind) =>
   expect([...(await simulate(seed, kind)).states.values()].at(-1)).toBe('succeed'),
 );

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import { asWaybillError } from '../../errors.js';
-import { contentSizeOf, parseCap } from '../../format/cap.js';
 import { UploadError, type Waybill } from '../../index.js';
 import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
 import {
@@ -78,8 +77,9 @@ export async function storeTree(
   }
 }
 
+/** The cap of an upload ends in its size. */
 function isSmall(cap: string): boolean {
-  return contentSizeOf(parseCap(cap)) <= SMALL_FILE_BYTES;
+  return Number(cap.split(':').at(-1)) <= SMALL_FILE_BYTES;
 }
 
 function progressOf(path: string, progress: PutTreeProgress | undefined): ProgressState {
