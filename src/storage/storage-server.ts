@@ -52,8 +52,50 @@ export interface StorageServer {
    */
   discard(share: ShareName, reason: string, call: Call): Promise<Discarded>;
 
+  /**
+   * Deletes a complete share, for a vault's collection. It is harmless to repeat. Without this
+   * method, a vault only stops renewing the shares that it no longer needs.
+   */
+  deleteShare?(share: ShareName, call: Call): Promise<Answer>;
+
+  /** Keeps the heads of vaults. Without it, the server holds a vault's data but not its head. */
+  readonly vaultRecords?: RecordStore;
+
   /** Frees connections and open files. */
   close(): Promise<void>;
+}
+
+/**
+ * Small records, in sets that are named like files. A record is written once, and never changed.
+ * The rules of `StorageServer` apply to each method.
+ */
+export interface RecordStore {
+  /** The ids in a set. It includes every record whose `write` resolved before this call. */
+  list(storageIndex: string, call: Call): Promise<RecordListing>;
+  read(record: RecordName, call: Call): Promise<RecordBytes>;
+  /** Stores up to 8 MiB, as durably as the back end can. A record is never listed half written. */
+  write(record: RecordName, bytes: Uint8Array, secrets: ServerSecrets, call: Call): Promise<Answer>;
+  /** It is harmless to repeat. */
+  delete(record: RecordName, secrets: ServerSecrets, call: Call): Promise<Answer>;
+}
+
+/** One record of one set. */
+export interface RecordName {
+  /** The set's name, which has the form of a storage index. */
+  readonly storageIndex: string;
+  /** A whole number below 2^53. */
+  readonly id: number;
+}
+
+/** The answer to a `list` of records. */
+export interface RecordListing extends Answer {
+  readonly ids: readonly number[];
+}
+
+/** The answer to a `read` of a record. */
+export interface RecordBytes extends Answer {
+  /** Null if there is no such record. */
+  readonly bytes: Uint8Array | null;
 }
 
 /** What is known of a server without asking it. */

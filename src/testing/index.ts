@@ -40,3 +40,4 @@ export { type CorruptionReport, MemoryServer, type MemoryServerOptions } from '.
 export type { MemoryStore, MemoryStoreOptions, Reservation } from './memory-store.js';
 export type { RequestMethod, StorageRequest } from './storage-request.js';
 export { withFaults } from './with-faults.js';
+export type { MemoryRecords } from './memory-records.js';

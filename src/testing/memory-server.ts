@@ -22,6 +22,7 @@ import type {
 } from '../storage/storage-server.js';
 import { abandoned } from '../storage/request-errors.js';
 import { LEASE_MS, MemoryStore, type MemoryStoreOptions, PARTIAL_IDLE_MS } from './memory-store.js';
+import { MemoryRecords } from './memory-records.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type StorageRequest } from './storage-request.js';
 
@@ -57,7 +58,10 @@ export interface CorruptionReport extends ShareName {
  */
 export class MemoryServer extends MemoryStore implements StorageServer {
   readonly traits: ServerTraits;
-  /** Every request that arrived, in order. */
+  readonly vaultRecords = new MemoryRecords();
+  /** Only a server with `discardRemoves` has it. */
+  readonly deleteShare: StorageServer['deleteShare'];
+  /** Every request about shares that arrived, in order. */
   readonly requests: StorageRequest[] = [];
   /** Every report of a corrupt share, in order. */
   readonly corruptionReports: CorruptionReport[] = [];
@@ -69,6 +73,13 @@ export class MemoryServer extends MemoryStore implements StorageServer {
   constructor(options: MemoryServerOptions) {
     super(options);
     this.#options = options;
+    this.deleteShare = options.discardRemoves
+      ? (name, call) =>
+          this.#answer(shareRequest('discard', name), call, () => {
+            this.delete(name);
+            return {};
+          })
+      : undefined;
     const { identity, fixedWriteBytes } = options;
     this.traits = {
       kind: 'memory',
@@ -159,6 +170,11 @@ export class MemoryServer extends MemoryStore implements StorageServer {
       this.corruptionReports.push({ storageIndex: name.storageIndex, share: name.share, reason });
       return { removed: this.#options.discardRemoves === true && this.delete(name) };
     });
+  }
+
+  override wipe(): void {
+    super.wipe();
+    this.vaultRecords.sets.clear();
   }
 
   close(): Promise<void> {

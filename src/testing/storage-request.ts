@@ -1,11 +1,19 @@
 import type { ByteRange, ShareName, StorageServer } from '../storage/storage-server.js';
 
 /** The methods of a `StorageServer` that send a request. */
-export type RequestMethod = Exclude<keyof StorageServer, 'traits' | 'close'>;
+export type RequestMethod = Exclude<
+  keyof StorageServer,
+  'traits' | 'close' | 'deleteShare' | 'vaultRecords'
+>;
 
 /** What a request asked for, without its bytes and secrets. */
 export interface StorageRequest {
   readonly method: RequestMethod;
+  /**
+   * Set on a request about a vault's records. Its method is then `list`, `read`, `append` for a
+   * write, or `discard` for a deletion. The deletion of a share is a `discard` too.
+   */
+  readonly isRecord?: true;
   /** Absent from `describe`. */
   readonly storageIndex?: string;
   /** The share that it is about, where it is about one. */

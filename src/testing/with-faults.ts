@@ -5,7 +5,7 @@ import type { Call, StorageServer, Write } from '../storage/storage-server.js';
 import { abandoned } from '../storage/request-errors.js';
 import type { DecideFault, Fault } from './faults.js';
 import { receiveBody } from './receive-body.js';
-import { shareRequest, type StorageRequest } from './storage-request.js';
+import { shareRequest, type RequestMethod, type StorageRequest } from './storage-request.js';
 
 type Send<T> = (call: Call) => Promise<T>;
 type Trickle = Extract<Fault, { type: 'trickle' }>;
@@ -41,8 +41,29 @@ export function withFaults(
     return fault ? applyFault(fault, senders, call, clock) : senders.send(call);
   };
 
+  const { vaultRecords: records } = server;
+  const deleteShare = server.deleteShare?.bind(server);
+  const askRecords = <T>(method: RequestMethod, storageIndex: string, call: Call, send: Send<T>) =>
+    ask({ method, storageIndex, isRecord: true }, call, { send });
+
   return {
     traits: server.traits,
+    ...(deleteShare && {
+      deleteShare: (share, call) =>
+        ask(shareRequest('discard', share), call, { send: (on) => deleteShare(share, on) }),
+    }),
+    vaultRecords: records && {
+      list: (storageIndex, call) =>
+        askRecords('list', storageIndex, call, (on) => records.list(storageIndex, on)),
+      read: (name, call) =>
+        askRecords('read', name.storageIndex, call, (on) => records.read(name, on)),
+      write: (name, bytes, secrets, call) =>
+        askRecords('append', name.storageIndex, call, (on) =>
+          records.write(name, bytes, secrets, on),
+        ),
+      delete: (name, secrets, call) =>
+        askRecords('discard', name.storageIndex, call, (on) => records.delete(name, secrets, on)),
+    },
     describe: (call) =>
       ask({ method: 'describe' }, call, {
         send: (on) => server.describe(on),

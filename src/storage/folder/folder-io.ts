@@ -1,3 +1,4 @@
+import { rmdir } from 'node:fs/promises';
 import { ignoreErrorCodes, succeeds, syncDirectory, system } from '../../base/fs.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { StorageError } from '../storage-error.js';
@@ -122,6 +123,12 @@ export class FolderIo {
   /** Resolves to whether the file was there to remove. */
   remove(path: string): Promise<boolean> {
     return this.run(() => succeeds(system.unlink(this.absolute(path)), 'ENOENT'));
+  }
+
+  /** Resolves to false if the directory has entries, and to true if it is gone. */
+  removeIfEmpty(path: string): Promise<boolean> {
+    const removing = (): Promise<unknown> => ignoreErrorCodes(rmdir(this.absolute(path)), 'ENOENT');
+    return this.run(() => succeeds(removing(), 'ENOTEMPTY', 'EEXIST'));
   }
 
   /**

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { posix } from 'node:path';
 import { systemClock, type Clock } from '../../base/clock.js';
 import { resourceLimitError } from '../../errors.js';
 import { checkRange } from '../request-errors.js';
@@ -7,6 +8,7 @@ import { StorageError } from '../storage-error.js';
 import type {
   Aborted,
   Allocation,
+  Answer,
   Appended,
   ByteRange,
   Call,
@@ -16,6 +18,7 @@ import type {
   Listing,
   PartialShare,
   Probe,
+  RecordStore,
   Renewal,
   ServerSecrets,
   ServerTraits,
@@ -27,6 +30,7 @@ import type {
 import { Directories } from './directories.js';
 import { FolderIo } from './folder-io.js';
 import { addressOf } from './folder-marker.js';
+import { FolderRecords } from './folder-records.js';
 import { FolderRequests } from './folder-requests.js';
 import { listShares } from './list-shares.js';
 import { keyOf, partialsAmong } from './partial-name.js';
@@ -61,6 +65,7 @@ export function folderServer(options: FolderServerOptions): StorageServer {
 
 class FolderServer implements StorageServer {
   readonly traits: ServerTraits;
+  readonly vaultRecords: RecordStore;
   readonly #io: FolderIo;
   readonly #requests: FolderRequests;
   readonly #freeSpace: FreeSpaceCache;
@@ -75,6 +80,9 @@ class FolderServer implements StorageServer {
     this.#freeSpace = new FreeSpaceCache(io, clock);
     this.#partials = new Partials(io, directories);
     this.#writer = new ShareWriter(io, directories, this.#partials);
+    this.vaultRecords = new FolderRecords(io, directories, (call, work) =>
+      this.#whenMounted(call, work),
+    );
     const permutationSeed = createHash('sha256').update(identity).digest();
     this.traits = { kind: 'folder', identity, permutationSeed };
   }
@@ -169,6 +177,17 @@ class FolderServer implements StorageServer {
         await this.#io.syncDirectory(bucketPath(name.storageIndex));
       }
       return { removed: true };
+    });
+  }
+
+  deleteShare(name: ShareName, call: Call): Promise<Answer> {
+    return this.#whenMounted(call, async () => {
+      const bucket = bucketPath(name.storageIndex);
+      await this.#io.remove(sharePath(name));
+      // The deletion must be durable, because the vault then forgets the file.
+      const isEmptied = await this.#io.removeIfEmpty(bucket);
+      await this.#io.syncDirectory(isEmptied ? posix.dirname(bucket) : bucket);
+      return {};
     });
   }
 

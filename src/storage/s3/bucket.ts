@@ -77,6 +77,17 @@ export class Bucket {
     return { value, httpStatus: reply.status };
   }
 
+  /** Reads a whole object of at most `maxBytes`. The value is null if there is none. */
+  async getObject(
+    path: string,
+    maxBytes: number,
+    call: Call,
+  ): Promise<S3Result<Uint8Array | null>> {
+    const request = { purpose: 'read an object', method: 'GET', dataBytes: maxBytes } as const;
+    const reply = await this.#send(path, { ...request, expected: ['NoSuchKey'] }, call);
+    return { value: reply.isExpectedError ? null : reply.body, httpStatus: reply.status };
+  }
+
   async deleteObject(path: string, call: Call): Promise<number> {
     const expected = ['NoSuchKey'];
     const request = { purpose: 'delete an object', method: 'DELETE', expected } as const;

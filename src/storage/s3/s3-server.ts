@@ -11,6 +11,7 @@ import { StorageError } from '../storage-error.js';
 import type {
   Aborted,
   Allocation,
+  Answer,
   Appended,
   ByteRange,
   Call,
@@ -20,6 +21,7 @@ import type {
   Listing,
   PartialShare,
   Probe,
+  RecordStore,
   Renewal,
   ServerSecrets,
   ServerTraits,
@@ -29,6 +31,7 @@ import type {
   Write,
 } from '../storage-server.js';
 import { bucketAddress, type BucketOptions } from './bucket-address.js';
+import { bucketRecords } from './bucket-records.js';
 import { Bucket } from './bucket.js';
 import { Claims } from './claims.js';
 import { type CredentialOptions, CredentialSource } from './credentials.js';
@@ -55,6 +58,7 @@ export function s3Server(options: S3ServerOptions): StorageServer {
 
 class S3Server implements StorageServer {
   readonly traits: ServerTraits;
+  readonly vaultRecords: RecordStore;
   readonly #client: S3Client;
   readonly #bucket: Bucket;
   readonly #claims: Claims;
@@ -66,6 +70,7 @@ class S3Server implements StorageServer {
     this.#bucket = new Bucket(this.#client, address.prefix);
     this.#claims = new Claims(this.#bucket);
     this.#multipart = new Multipart(this.#bucket, this.#claims);
+    this.vaultRecords = bucketRecords(this.#bucket);
     this.traits = {
       kind: 's3',
       identity: address.identity,
@@ -146,6 +151,10 @@ class S3Server implements StorageServer {
 
   async discard(share: ShareName, _reason: string, call: Call): Promise<Discarded> {
     return { removed: true, httpStatus: await this.#bucket.deleteObject(sharePath(share), call) };
+  }
+
+  async deleteShare(share: ShareName, call: Call): Promise<Answer> {
+    return { httpStatus: await this.#bucket.deleteObject(sharePath(share), call) };
   }
 
   close(): Promise<void> {

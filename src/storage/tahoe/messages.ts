@@ -24,6 +24,27 @@ export function corruptionMessage(reason: string): Uint8Array {
   return encode({ reason: reason.slice(0, MAX_REASON_CHARACTERS) || 'No reason was given.' });
 }
 
+/** Writes one share of a mutable slot whole. Empty bytes delete it. */
+export function slotWriteMessage(share: number, data: Uint8Array): Uint8Array {
+  const write = data.length > 0 ? [{ offset: 0, data }] : [];
+  return encode({
+    'test-write-vectors': new Map([[share, { test: [], write, 'new-length': data.length }]]),
+    'read-vector': [],
+  });
+}
+
+export function requireSlotWritten(reply: HttpReply): void {
+  if (fieldOf(decoded(reply), 'success') === true) return;
+  throw badReply(reply.status, 'it does not confirm the write');
+}
+
+/** The share numbers of a mutable slot. Unlike those of a file, they can be of any size. */
+export function readSlotShares(reply: HttpReply): number[] {
+  const set = decoded(reply);
+  if (!Array.isArray(set)) throw badReply(reply.status, 'it has no set of share numbers');
+  return set.filter(isCount);
+}
+
 export function readRoom(reply: HttpReply): Description['roomBytes'] {
   const limits = fieldOf(decoded(reply), PROTOCOL);
   const sizes = ['available-space', 'maximum-immutable-share-size'].map((name) => {

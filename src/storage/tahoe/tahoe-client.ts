@@ -15,6 +15,7 @@ const SECRET_KINDS = {
   upload: 'upload-secret',
   leaseRenew: 'lease-renew-secret',
   leaseCancel: 'lease-cancel-secret',
+  writeEnabler: 'write-enabler',
 } as const;
 
 /** A request of the HTTP storage protocol. */
@@ -25,7 +26,7 @@ export interface TahoeRequest
   /** What follows `/storage/v1/`. */
   readonly path: string;
   /** The server refuses a secret that a request does not need. */
-  readonly secrets?: { readonly of: ServerSecrets; readonly kinds: (keyof ServerSecrets)[] };
+  readonly secrets?: { readonly of: ServerSecrets; readonly kinds: (keyof typeof SECRET_KINDS)[] };
   /** The HTTP statuses that are valid answers. Any other is an error. */
   readonly validStatuses: readonly number[];
   /** For a read: the maximum length of the reply. Other replies have `MAX_MESSAGE_BYTES`. */
@@ -80,7 +81,8 @@ export class TahoeClient {
       // The server requires one header line per secret, and refuses a comma-separated list.
       ...(secrets && {
         'x-tahoe-authorization': secrets.kinds.map(
-          (kind) => `${SECRET_KINDS[kind]} ${base64(secrets.of[kind])}`,
+          (kind) =>
+            `${SECRET_KINDS[kind]} ${base64(secrets.of[kind === 'writeEnabler' ? 'upload' : kind])}`,
         ),
       }),
     };

@@ -17,6 +17,7 @@ import type {
   Listing,
   PartialShare,
   Probe,
+  RecordStore,
   Renewal,
   ServerSecrets,
   ServerTraits,
@@ -34,6 +35,7 @@ import {
   readShares,
 } from './messages.js';
 import { parseNurl } from './nurl.js';
+import { slotRecords } from './slot-records.js';
 import { TahoeClient, type TahoeRequest } from './tahoe-client.js';
 
 const LEASE_MS = 31 * 24 * 60 * 60_000;
@@ -66,11 +68,13 @@ export function tahoeServer(options: TahoeServerOptions): StorageServer {
 
 class TahoeServer implements StorageServer {
   readonly traits: ServerTraits;
+  readonly vaultRecords: RecordStore;
   readonly #client: TahoeClient;
 
   constructor({ url, permutationSeed }: TahoeServerOptions) {
     const nurl = parseNurl(url);
     this.#client = new TahoeClient(nurl);
+    this.vaultRecords = slotRecords(this.#client);
     this.traits = {
       kind: 'tahoe',
       identity: `tahoe-${toBase32(nurl.keyHash)}`,

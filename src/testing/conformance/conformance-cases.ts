@@ -1,6 +1,7 @@
 import { casesOf, type ConformanceCase, type ConformanceOptions } from './conformance-case.js';
 import { describingChecks, completeShareChecks, readingChecks } from './holding-checks.js';
 import { reservingChecks, resumingChecks, twoUploaderChecks } from './partial-checks.js';
+import { vaultChecks } from './vault-checks.js';
 import { writingChecks } from './writing-checks.js';
 
 /**
@@ -28,5 +29,6 @@ export function conformanceCases(options: ConformanceOptions): ConformanceCase[]
     ...twoUploaderChecks(options),
     ...readingChecks,
     ...completeShareChecks(options),
+    ...vaultChecks,
   });
 }

@@ -1,0 +1,112 @@
+import { constants } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { ignoreErrorCodes } from '../../base/fs.js';
+import { MAX_RECORD_BYTES, recordIdsAmong, recordPath, recordSetPath } from '../record-paths.js';
+import { StorageError } from '../storage-error.js';
+import type {
+  Answer,
+  Call,
+  RecordBytes,
+  RecordListing,
+  RecordName,
+  RecordStore,
+  ServerSecrets,
+} from '../storage-server.js';
+import type { Directories } from './directories.js';
+import type { FolderIo } from './folder-io.js';
+
+const TEMPORARY = '.part';
+
+/** Runs a request once the folder is known to be mounted. */
+type RunRequest = <T>(call: Call, work: () => Promise<T>) => Promise<T>;
+
+/** Keeps each record in a file, which gets its name only when it is whole and synced. */
+export class FolderRecords implements RecordStore {
+  readonly #preparedSets = new Set<string>();
+
+  constructor(
+    private readonly io: FolderIo,
+    private readonly directories: Directories,
+    private readonly run: RunRequest,
+  ) {}
+
+  list(storageIndex: string, call: Call): Promise<RecordListing> {
+    return this.run(call, async () => ({
+      ids: recordIdsAmong(await this.io.namesIn(recordSetPath(storageIndex))),
+    }));
+  }
+
+  read(record: RecordName, call: Call): Promise<RecordBytes> {
+    return this.run(call, async () => {
+      const path = this.io.absolute(recordPath(record));
+      return { bytes: await this.io.run(() => readRecord(path)) };
+    });
+  }
+
+  write(record: RecordName, bytes: Uint8Array, _: ServerSecrets, call: Call): Promise<Answer> {
+    return this.run(call, async () => {
+      const [set, path] = [recordSetPath(record.storageIndex), recordPath(record)];
+      if (!this.#preparedSets.has(set)) await this.#prepare(set);
+      if (
+        !(await this.#writeTemporary(path, bytes)) ||
+        !(await this.io.move(path + TEMPORARY, path))
+      ) {
+        this.#preparedSets.delete(set);
+        throw new StorageError(
+          'transient',
+          `A record vanished from ${this.io.root} as it was written.`,
+        );
+      }
+      await this.io.syncDirectory(set);
+      return {};
+    });
+  }
+
+  delete(record: RecordName, _: ServerSecrets, call: Call): Promise<Answer> {
+    return this.run(call, async () => {
+      await this.io.remove(recordPath(record));
+      return {};
+    });
+  }
+
+  /** Also removes what killed writers left. A live writer that loses its file tries again. */
+  async #prepare(set: string): Promise<void> {
+    await this.directories.make(set);
+    await this.directories.syncAncestors(set);
+    for (const name of await this.io.namesIn(set)) {
+      if (name.endsWith(TEMPORARY)) await this.io.remove(`${set}/${name}`);
+    }
+    this.#preparedSets.add(set);
+  }
+
+  /** Resolves to false if the directory is gone. */
+  async #writeTemporary(path: string, bytes: Uint8Array): Promise<boolean> {
+    const descriptor = await this.io.open(path + TEMPORARY, 'wx');
+    if (descriptor === undefined) return false;
+    try {
+      await this.io.write(descriptor, bytes, 0);
+      await this.io.syncFile(descriptor);
+      return true;
+    } catch (error) {
+      await this.io.remove(path + TEMPORARY);
+      throw error;
+    } finally {
+      await this.io.close(descriptor);
+    }
+  }
+}
+
+/** Whatever cannot be a record reads as an empty one, which fails authentication. */
+async function readRecord(path: string): Promise<Uint8Array | null> {
+  const flags = constants.O_RDONLY | constants.O_NONBLOCK;
+  const file = await ignoreErrorCodes(open(path, flags), 'ENOENT');
+  if (!file) return null;
+  try {
+    const stats = await file.stat();
+    return stats.isFile() && stats.size <= MAX_RECORD_BYTES
+      ? await file.readFile()
+      : new Uint8Array();
+  } finally {
+    await file.close();
+  }
+}
