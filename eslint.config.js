@@ -19,10 +19,12 @@ const MAY_IMPORT = {
   testing: ['storage'],
   pack: ['format', 'orchestrator', 'transfer'],
   tree: ['api', 'format', 'pack', 'storage', 'workers'],
-  cli: ['tree', 'postmortem', 'placement'],
+  vault: ['api', 'format', 'health', 'orchestrator', 'pack', 'storage', 'tree'],
+  restic: ['vault'],
+  cli: ['tree', 'vault', 'restic', 'postmortem', 'placement'],
 };
 /** Only these may import the public API, src/index.ts. */
-const CLIENTS = ['tree', 'cli'];
+const CLIENTS = ['tree', 'vault', 'restic', 'cli'];
 
 const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
   const barred = [...Object.keys(MAY_IMPORT), 'api'].filter(

@@ -26,8 +26,8 @@ export function openPacker(
   validate('the options of packer', options, OPTIONS);
   runtime.requireOpen();
   const { packBytes = DEFAULT_PACK_BYTES, maxDelayMs = DEFAULT_DELAY_MS, signal } = options;
-  const { clock, secrets } = runtime.services;
-  const secret = memberSecretOf(secrets().convergence);
+  const { clock } = runtime.services;
+  const secret = memberSecretOf(runtime.services.secrets().convergence);
   const scope = new CancelScope(runtime.scope.signal);
   const abort = (): void => scope.cancel(new WaybillError('ABORTED', 'The packer was stopped.'));
   if (signal) onAbort(scope.signal, onAbort(signal, abort));

@@ -30,6 +30,7 @@ export async function previewPlan(
   const job = new UploadJob(services, {
     terms,
     size: null,
+    metadata: null,
     secrets: {},
     checkpoints: { load: () => Promise.resolve([]), save: () => undefined },
     open: () => openFileSource(label),

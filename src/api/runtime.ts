@@ -90,6 +90,7 @@ export class Runtime {
       policy,
       secrets,
       pacing: { timeoutMs, patienceMs, wave },
+      keyProviders: new Map(),
       grid: new Grid(settings.servers),
       codec: new Codec({ clock, threads }),
       limiter: new RateLimiter(clock, settings.limit),

@@ -10,7 +10,7 @@ import type { Io } from './io.js';
 /** The name of standard input or output, in place of a path. */
 export const STANDARD_STREAM = '-';
 export const ID_HELP = "the upload's id, or a unique prefix of it";
-export const CAP_HELP = 'what "waybill put" printed; - reads it from standard input';
+export const CAP_HELP = 'what "waybill put" printed, or VAULT:NAME; - reads it from standard input';
 
 const MAX_CAP_BYTES = 64 * 1024;
 const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?$/;

@@ -27,6 +27,7 @@ const BY_ERROR: Partial<Record<ErrorCode, ExitCode>> = {
   INVALID_ARGUMENT: EXIT.usage,
   INVALID_CONFIG: EXIT.usage,
   INVALID_CAP: EXIT.usage,
+  INVALID_KEY: EXIT.usage,
   UNSUPPORTED: EXIT.usage,
   EMPTY_GRID: EXIT.usage,
   UNHAPPY: EXIT.unhealthy,

@@ -1,20 +1,24 @@
 import type {
   FileOutcome,
+  HealthOptions,
   HealthSession,
   RemovalVerdict,
   SweepOptions,
   Waybill,
 } from '../index.js';
 import { pluralize } from '../base/format-text.js';
+import type { HeadHealth, Vault, VaultFileOutcome } from '../vault/index.js';
 import { badUsage } from './arguments.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
 import { removalLine } from './print/health.js';
 import { problemLines, problemRecord } from './print/problem.js';
 import type { ProgressState } from './print/progress-bar.js';
 import { toned, type Line } from './print/text.js';
-import { resolveCap } from './resolve-cap.js';
+import { requireVault, resolveCap } from './resolve-cap.js';
 import type { Session } from './session.js';
 import type { LimitFlags } from './shared-options.js';
+import { loadVaults, parseVaultAddress } from './vault-address.js';
+import { reportHead, updateJournalFromVaults, vaultObstacleToRemoval } from './vault-upkeep.js';
 import type { VisitedFile } from './visit-tree.js';
 
 interface Recoverable {
@@ -36,6 +40,8 @@ export interface HealthCommand<Result extends Recoverable> {
   readonly verify?: boolean | undefined;
   one(health: HealthSession, cap: string): Promise<Result>;
   all(options: SweepOptions): AsyncIterable<FileOutcome<Result>>;
+  inVault(vault: Vault, options: HealthOptions): AsyncIterable<VaultFileOutcome<Result>>;
+  readonly onHead: (vault: Vault) => Promise<HeadHealth>;
   codeOf(result: Result): ExitCode;
   /** The verdict. Among many files it is printed only for those that need attention. */
   headline(result: Result): Line[];
@@ -63,9 +69,21 @@ export async function runHealthCommand<Result extends Recoverable>(
   const { output, signal } = session;
   if (given === undefined) {
     session.requireHome();
+    const { vaults, codes } = await updateJournalFromVaults(session, waybill);
+    for (const vault of vaults) codes.push(await reportHead(session, vault, command.onHead));
     let surveyed: FilesSurveyed | undefined;
     const visits = command.all({ signal, onProgress: (progress) => (surveyed = progress) });
-    return reportMany(session, command, visits, () => surveyed);
+    const code = await reportMany(session, command, visits, () => surveyed);
+    return codes.includes(EXIT.unhealthy) ? EXIT.unhealthy : code;
+  }
+  const address = parseVaultAddress(given);
+  if (address?.name === '') {
+    await requireVault(waybill, address.vault);
+    const vault = await (await loadVaults()).openVault(waybill, address.vault);
+    const headCode = await reportHead(session, vault, command.onHead);
+    const visits = command.inVault(vault, { verify: command.verify, signal });
+    const code = await reportMany(session, command, visits, () => undefined);
+    return headCode === EXIT.done ? code : headCode;
   }
   const cap = await resolveCap(session, waybill, given);
   const verifyCap = waybill.health.verifyCap(cap);
@@ -103,16 +121,23 @@ export async function reportDraining(
   }
 }
 
-export function checkRemoval(
-  { output, signal }: Session,
-  { health }: Waybill,
+export async function checkRemoval(
+  session: Session,
+  waybill: Waybill,
   server: string,
   verify?: boolean,
 ): Promise<RemovalVerdict> {
+  const { output, signal } = session;
+  const obstacle = await vaultObstacleToRemoval(waybill, server, signal);
   let surveyed: FilesSurveyed | undefined;
   const onProgress = (progress: FilesSurveyed): void => void (surveyed = progress);
-  const asking = health.checkRemoval(server, { verify, signal, onProgress });
-  return output.progress.during(asking, () => progressOfMany('Checking', 0, surveyed));
+  const asking = waybill.health.checkRemoval(server, { verify, signal, onProgress });
+  const verdict = await output.progress.during(asking, () =>
+    progressOfMany('Checking', 0, surveyed),
+  );
+  return obstacle !== undefined && verdict.safe
+    ? { ...verdict, safe: false, message: obstacle }
+    : verdict;
 }
 
 interface FilesSurveyed {
@@ -135,7 +160,8 @@ async function reportMany<Result extends Recoverable>(
       if (result && command.needsAttention(result)) {
         output.print(file.label, ...command.headline(result).map((line) => ['  ', line].flat()));
       }
-      for (const path of file.lostPaths ?? []) output.print([toned('bad', '  lost: '), path]);
+      for (const path of file.lostPaths ?? file.lostNames ?? [])
+        output.print([toned('bad', '  lost: '), path]);
       const code = result && !error ? command.codeOf(result) : codeOfFailure(error);
       codes.add(code);
       files++;

@@ -26,6 +26,7 @@ export class Session {
   readonly #flags: GlobalFlags;
   #waybill: Waybill | undefined;
   #exitCode: ExitCode = EXIT.done;
+  #expectsSignal = false;
 
   constructor(io: Io, streams: Record<'stdout' | 'stderr', SafeStream>, flags: GlobalFlags) {
     this.io = io;
@@ -74,6 +75,11 @@ export class Session {
     throw new WaybillError('INVALID_CONFIG', `There is no home at ${this.home}. ${advice}`);
   }
 
+  /** Says that a signal is how this command is meant to end, so that it exits with its own code. */
+  stopsBySignal(): void {
+    this.#expectsSignal = true;
+  }
+
   /** Reports what stopped the command. */
   fail(thrown: unknown): void {
     const error = this.#toWaybillError(thrown);
@@ -92,7 +98,7 @@ export class Session {
     } catch (error) {
       this.fail(error);
     }
-    return this.signal.aborted ? EXIT.interrupted : this.#exitCode;
+    return this.signal.aborted && !this.#expectsSignal ? EXIT.interrupted : this.#exitCode;
   }
 
   #toWaybillError(thrown: unknown): WaybillError {

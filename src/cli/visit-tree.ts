@@ -19,6 +19,8 @@ export interface VisitedFile<Result> {
   readonly pack?: true;
   /** The paths that are lost with a pack that cannot be recovered. */
   readonly lostPaths?: string[];
+  /** The same for the names of a vault. */
+  readonly lostNames?: readonly string[];
   readonly result: Result | null;
   readonly error: FileOutcome<Result>['error'];
 }

@@ -67,24 +67,24 @@ export class Sweep {
   ): AsyncGenerator<FileOutcome<Result>, void> {
     return this.#map(entries, async (entry) => {
       const file = await this.journal.findFile(entry.storageIndex);
-      invariant(file, 'the journal never to forget a file');
-      return this.#try(file, (cap) => work(cap, entry));
+      // A vault may have collected the file meanwhile.
+      return file && this.#try(file, (cap) => work(cap, entry));
     });
   }
 
   async *#map<Item, Result>(
     items: Iterable<Item> | AsyncIterable<Item>,
-    work: (item: Item) => Promise<FileOutcome<Result>>,
+    work: (item: Item) => Promise<FileOutcome<Result> | undefined>,
   ): AsyncGenerator<FileOutcome<Result>, void> {
     const { scope, concurrency } = this.#deps;
     const limits = { concurrency, backpressure: Math.max(concurrency, MAX_BUFFERED_RESULTS) };
-    const start = (item: Item): Promise<FileOutcome<Result>> => {
+    const start = (item: Item): Promise<FileOutcome<Result> | undefined> => {
       scope.signal.throwIfAborted();
       return scope.track(work(item));
     };
     for await (const outcome of pMapIterable(items, start, limits)) {
       scope.signal.throwIfAborted();
-      yield outcome;
+      if (outcome) yield outcome;
     }
   }
 

@@ -28,6 +28,10 @@ const replaceFile = statement((bind: Bind<Row>) =>
   }),
 );
 
+const deleteFile = statement((bind: Bind<{ storageIndex: string }>) =>
+  kysely.deleteFrom('files').where('storage_index', '=', bind('storageIndex')),
+);
+
 const files = kysely.selectFrom('files').selectAll().orderBy('storage_index');
 
 const selectFile = statement((bind: Bind<{ storageIndex: string }>) =>
@@ -81,6 +85,18 @@ export function recordFile(db: Database, upload: number): void {
 export function recordLease(db: Database, storageIndex: string, lease: Lease): void {
   const known = selectFile.get(db, { storageIndex });
   if (known) replaceFile.run(db, { ...known, ...leaseColumns(lease) });
+}
+
+export function addFiles(db: Database, records: readonly FileRecord[]): void {
+  for (const { storageIndex, verifyCap, label, lease } of records) {
+    if (selectFile.get(db, { storageIndex })) continue;
+    const file = { storage_index: storageIndex, verify_cap: verifyCap, label };
+    replaceFile.run(db, { ...file, ...leaseColumns(lease) });
+  }
+}
+
+export function forgetFiles(db: Database, storageIndexes: readonly string[]): void {
+  for (const storageIndex of storageIndexes) deleteFile.run(db, { storageIndex });
 }
 
 export function findFile(db: Database, storageIndex: string): FileRecord | undefined {

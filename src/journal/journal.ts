@@ -79,6 +79,14 @@ export interface Journal {
   findFile(storageIndex: string): Promise<FileRecord | undefined>;
   /** Replaces a known file's lease. */
   recordLease(storageIndex: string, lease: Lease): Promise<void>;
+  /** Records files that another home stored. A file that is known already stays as it is. */
+  addFiles(files: readonly FileRecord[]): Promise<void>;
+  forgetFiles(storageIndexes: readonly string[]): Promise<void>;
+
+  /** A text that identifies this process. */
+  processId(): Promise<string>;
+  /** False only if the process, which was running at `seenAt`, has certainly ended. */
+  isProcessAlive(process: string, seenAt: number): Promise<boolean>;
   leaseSummary(): Promise<LeaseSummary>;
 
   /** Stores small values by key, independent of any upload. A `null` value deletes its key. */

@@ -3,7 +3,14 @@ import type { Clock } from '../base/clock.js';
 import { appendBatch } from './append-batch.js';
 import { createUpload, findByKey } from './create-upload.js';
 import { readEvents } from './event-log.js';
-import { findFile, leaseSummary, listFiles, recordLease } from './file-records.js';
+import {
+  addFiles,
+  findFile,
+  forgetFiles,
+  leaseSummary,
+  listFiles,
+  recordLease,
+} from './file-records.js';
 import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
 import { systemLiveness, type Liveness } from './liveness.js';
@@ -51,8 +58,12 @@ export async function openJournalFile(path: string, deps: JournalDeps): Promise<
   return sqliteJournal(db, deps, () => db.close());
 }
 
-function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () => void): Journal {
-  const owner = new Owner(db, clock, liveness ?? systemLiveness());
+function sqliteJournal(
+  db: Database,
+  { clock, liveness = systemLiveness() }: JournalDeps,
+  end: () => void,
+): Journal {
+  const owner = new Owner(db, clock, liveness);
   const run = new Transactions(db, clock, owner);
   return {
     create: (upload) => run.write(() => createUpload(db, owner, upload)),
@@ -78,6 +89,10 @@ function sqliteJournal(db: Database, { clock, liveness }: JournalDeps, end: () =
     listFiles: (page) => run.read(() => listFiles(db, page)),
     findFile: (storageIndex) => run.read(() => findFile(db, storageIndex)),
     recordLease: (storageIndex, lease) => run.write(() => recordLease(db, storageIndex, lease)),
+    addFiles: (files) => run.write(() => addFiles(db, files)),
+    forgetFiles: (storageIndexes) => run.write(() => forgetFiles(db, storageIndexes)),
+    processId: () => Promise.resolve(liveness.self),
+    isProcessAlive: (process, seenAt) => Promise.resolve(liveness.isAlive(process, seenAt)),
     leaseSummary: () => run.read(() => leaseSummary(db)),
     setNotes: (space, notes) => run.write(() => setNotes(db, space, notes)),
     listNotes: (space, query) => run.read(() => listNotes(db, space, query)),

@@ -37,7 +37,8 @@ export function jobFactory(services: Services, sources: Sources, journal: Journa
       });
     }
     const open = (): Promise<ByteSource> => openSource(sources, record.id, secrets);
-    return new UploadJob(services, { terms, size, secrets, checkpoints, open });
+    const { metadata } = record;
+    return new UploadJob(services, { terms, size, secrets, metadata, checkpoints, open });
   };
 }
 

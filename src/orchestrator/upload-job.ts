@@ -1,3 +1,5 @@
+import { unlessAborted } from '../base/cancel-scope.js';
+import type { Json } from '../base/json.js';
 import { invariant, WaybillError } from '../errors.js';
 import {
   formatCap,
@@ -11,9 +13,11 @@ import { storageIndexOf } from '../format/hashes.js';
 import type { UploadSecrets } from '../journal/journal.js';
 import type { Terms } from '../machine/events.js';
 import type { ByteSource } from '../transfer/byte-source.js';
+import type { DerivedKey } from '../transfer/encode/derive-key.js';
 import { readExactly } from '../transfer/encode/read-exactly.js';
 import type { Checkpoints, ShareEncoder } from '../transfer/share-encoder.js';
 import type { Job, JobHost, Preparation } from './job.js';
+import { keyProviderFor } from './key-provider.js';
 import type { Services } from './services.js';
 
 export interface UploadJobOptions {
@@ -21,6 +25,7 @@ export interface UploadJobOptions {
   /** What an earlier process learnt, if any did. */
   readonly size: number | null;
   readonly secrets: UploadSecrets;
+  readonly metadata: Json;
   readonly checkpoints: Checkpoints;
   open(): Promise<ByteSource>;
 }
@@ -60,16 +65,7 @@ export class UploadJob implements Job {
     const geometry = geometryOf({ size, needed, total, segmentSize });
     await host.admit(size);
     const known = secrets.key && secrets.fingerprints;
-    const { key, fingerprints } =
-      secrets.key && secrets.fingerprints
-        ? { key: secrets.key, fingerprints: secrets.fingerprints }
-        : await this.#services.codec.deriveKey({
-            source,
-            encoding: { needed, total, segmentSize },
-            convergence: this.#services.secrets().convergence,
-            signal: host.signal,
-            onProgress: (bytes) => host.onRead(bytes, size),
-          });
+    const { key, fingerprints } = await this.#findKey(source, geometry, host);
     this.#keyed = { source, geometry, key, fingerprints };
     return {
       size,
@@ -95,6 +91,29 @@ export class UploadJob implements Job {
   async seal(): Promise<UploadSecrets> {
     const cap = await this.#cap();
     return { cap: formatCap(cap), verifyCap: formatCap(verifyCapOf(cap)) };
+  }
+
+  async #findKey(source: ByteSource, geometry: Geometry, host: JobHost): Promise<DerivedKey> {
+    const { terms, secrets, metadata } = this.#options;
+    const provider = keyProviderFor(this.#services.keyProviders, metadata);
+    const storedBytes = geometry.shareBytes * geometry.total;
+    if (secrets.key && secrets.fingerprints) {
+      if (provider) await unlessAborted(provider.reclaim(secrets.key), host.signal);
+      return { key: secrets.key, fingerprints: secrets.fingerprints };
+    }
+    const { needed, total, segmentSize } = terms;
+    const derived = await this.#services.codec.deriveKey({
+      source,
+      encoding: { needed, total, segmentSize },
+      convergence: (provider ?? this.#services.secrets()).convergence,
+      signal: host.signal,
+      onProgress: (bytes) => host.onRead(bytes, geometry.size),
+    });
+    if (!provider) return derived;
+    return {
+      ...derived,
+      key: await unlessAborted(provider.claim(derived.key, storedBytes), host.signal),
+    };
   }
 
   async #cap(): Promise<ChkCap> {

@@ -148,15 +148,16 @@ export class PackWriter<Stored> {
 
   async #upload({ buffer, filled, pack }: OpenPack<Stored>): Promise<Stored> {
     this.#packsInMemory++;
+    let upload;
     try {
       this.#options.signal.throwIfAborted();
-      // The upload itself is not awaited here, so the buffer is free once it has been copied.
-      return (await this.#options.upload(buffer.subarray(0, filled), pack.id)).stored;
+      upload = await this.#options.upload(buffer.subarray(0, filled), pack.id);
     } finally {
       this.#packsInMemory--;
       if (this.#spareBuffer) releaseBuffer(buffer);
       else this.#spareBuffer = buffer;
       this.#changed.notifyAll();
     }
+    return upload.stored;
   }
 }

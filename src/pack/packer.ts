@@ -81,7 +81,7 @@ export class PackerImpl implements Packer {
   readonly #accepting = new Set<Promise<unknown>>();
   readonly #storing = new Set<Promise<unknown>>();
   /** The first failure since the last flush, for a caller who does not look at each result. */
-  readonly #failures: WaybillError[] = [];
+  #failure: WaybillError | undefined;
   #closing: Promise<void> | undefined;
 
   constructor(deps: PackerDeps) {
@@ -112,7 +112,8 @@ export class PackerImpl implements Packer {
     await Promise.allSettled(this.#accepting);
     this.#writer.closePack();
     await Promise.allSettled(this.#storing);
-    const [failure] = this.#failures.splice(0);
+    const failure = this.#failure;
+    this.#failure = undefined;
     if (failure) throw failure;
   }
 
@@ -122,7 +123,7 @@ export class PackerImpl implements Packer {
 
   #track(file: PackedFile): PackedFile {
     const stored = file.result.catch((error: unknown) => {
-      this.#failures[0] ??= asWaybillError(error);
+      this.#failure ??= asWaybillError(error);
     });
     void whilePending(this.#storing, stored);
     return file;

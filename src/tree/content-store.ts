@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import { sleep } from '../base/clock.js';
-import type { Json } from '../base/json.js';
+import type { Json, JsonObject } from '../base/json.js';
 import { hasCode, WaybillError } from '../errors.js';
 import { contentSizeOf, formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
 import { UNFINISHED_STATES, type PutRequest, type PutSource, type Waybill } from '../index.js';
@@ -31,7 +31,18 @@ export interface FileResult {
   readonly changedWhileRead: boolean;
 }
 
+/** The vault that a tree is stored in. */
+export interface TreeVault {
+  readonly id: string;
+  readonly convergence: Uint8Array;
+  /** Goes into the metadata of every upload. */
+  readonly metadata: JsonObject;
+  /** False if the vault has collected the file, whatever the cache and the servers say. */
+  owns(cap: string): Promise<boolean>;
+}
+
 export interface ContentStoreDeps {
+  readonly vault: TreeVault | undefined;
   /** Marks this tree's uploads in the journal. */
   readonly treeId: string;
   readonly cache: FileCache;
@@ -88,7 +99,8 @@ export class ContentStore {
     const { cap, happiness, confirmedAt } = cached;
     const earlier = { cap, id: null, bytesSent: 0, action: 'unchanged', happiness } as const;
     if (happiness === null) return { result: { ...earlier, confirmedAt: null }, record: null };
-    const { confirmer } = this.#deps;
+    const { confirmer, vault } = this.#deps;
+    if (vault && !(await vault.owns(cap))) return null;
     this.#hasProgress = true;
     if (confirmer.isTrusted({ ...cached, happiness })) {
       return { result: { ...earlier, confirmedAt }, record: null };
@@ -111,9 +123,9 @@ export class ContentStore {
     request: PutRequest,
     stamp: string,
   ): Promise<{ readonly stored: Promise<RecordedResult> }> {
-    const { treeId, signal, verify, report } = this.#deps;
+    const { treeId, vault, signal, verify, report } = this.#deps;
     throwIfAborted(signal);
-    const metadata = { waybillTree: treeId, stamp };
+    const metadata = { waybillTree: treeId, stamp, ...vault?.metadata };
     const patient = this.#hasProgress;
     const upload = await this.#waybill.put({ ...request, metadata, signal, verify, patient });
     let counted = 0;

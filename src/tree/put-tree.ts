@@ -8,7 +8,7 @@ import { Archiver } from './archiver.js';
 import { reviewCache } from './cache-review.js';
 import { checkDirectory, checkPutOptions } from './check-options.js';
 import { Confirmer } from './confirmer.js';
-import { ContentStore } from './content-store.js';
+import { ContentStore, type TreeVault } from './content-store.js';
 import { DirectoryScanner } from './directory-scanner.js';
 import { openExclusions } from './exclusions.js';
 import { digestOf, FileCache } from './file-cache.js';
@@ -42,10 +42,20 @@ const CONFIRM_AFTER_MS = 7 * 24 * 60 * 60_000;
  * const { cap, skipped } = await putTree(waybill, 'photos', { pack: true, exclude: ['*.tmp'] });
  * ```
  */
-export async function putTree(
+export function putTree(
   waybill: Waybill,
   directory: string,
   options: PutTreeOptions = {},
+): Promise<PutTreeResult> {
+  return putTreeIn(undefined, waybill, directory, options);
+}
+
+/** The same, in a vault if there is one. */
+export async function putTreeIn(
+  vault: TreeVault | undefined,
+  waybill: Waybill,
+  directory: string,
+  options: PutTreeOptions,
 ): Promise<PutTreeResult> {
   checkDirectory(directory);
   checkPutOptions(options);
@@ -55,7 +65,7 @@ export async function putTree(
     const problem = `${quote(root)} is not a directory. Store a file with put.`;
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
-  const run = new TreeRun(waybill, root, options);
+  const run = new TreeRun(waybill, root, options, vault);
   try {
     return await run.store(stats);
   } finally {
@@ -78,9 +88,10 @@ class TreeRun {
     private readonly waybill: Waybill,
     private readonly root: DiskPath,
     private readonly options: PutTreeOptions,
+    private readonly vault: TreeVault | undefined,
   ) {
     const { confirmAfterMs = CONFIRM_AFTER_MS, verify = false, pack = false } = options;
-    const treeId = digestOf(bytesOf(root));
+    const treeId = digestOf(bytesOf((vault?.id ?? '') + root));
     const { signal } = (this.#tasks = new TaskGroup(TASK_CONCURRENCY, options.signal));
     const report = (this.#report = new PutReport(options));
     const confirmer = new Confirmer(waybill, report, { confirmAfterMs, verify, signal });
@@ -93,7 +104,15 @@ class TreeRun {
     this.#index = pack
       ? new PackIndex(new FileCache(waybill, `waybill/packs/${treeId}`))
       : undefined;
-    this.#store = new ContentStore(waybill, { treeId, cache, confirmer, report, verify, signal });
+    this.#store = new ContentStore(waybill, {
+      treeId,
+      vault,
+      cache,
+      confirmer,
+      report,
+      verify,
+      signal,
+    });
     this.#mounts = new MountPoints(waybill, root);
     this.#files = new BatchedFileSystem(waybill);
   }
@@ -141,7 +160,7 @@ class TreeRun {
       store: this.#store,
       cache: this.#cache,
       index: this.#index,
-      secret: memberSecretOf(runtimeOf(waybill).services.secrets().convergence),
+      secret: memberSecretOf((this.vault ?? runtimeOf(waybill).services.secrets()).convergence),
       segmentSize: Math.min(waybill.terms.segmentSize, PACK_SEGMENT_SIZE),
       rootName: showPath(root),
       clock: waybill.clock,

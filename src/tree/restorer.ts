@@ -54,6 +54,8 @@ export class Restorer {
   readonly #stats: TreeStats;
   readonly #downloads = new Semaphore(DOWNLOAD_CONCURRENCY);
   readonly #open: OpenDirectory[] = [];
+  /** Resolves when the directory that was left last is finished, with all that is in it. */
+  #lastDirectory: Promise<void> | undefined;
   #bytesUnderWay = 0;
 
   constructor(deps: RestorerDeps) {
@@ -69,7 +71,8 @@ export class Restorer {
       if (visit.depth === 0) this.#open.push((root = await this.#enterRoot(visit, directory)));
       else if (parent) await this.#start(visit, parent);
     }
-    await Promise.all(await this.#leaveTo(0));
+    await this.#leaveTo(0);
+    await this.#lastDirectory;
     if (root?.syncsLater) {
       await syncFileSystem(directory).catch((error: unknown) => {
         throw writeError(diskPathOf(directory), error);
@@ -95,7 +98,10 @@ export class Restorer {
     const { entry } = visit;
     const refusal = visit.error ?? (await refusalOf(visit, parent));
     const location = pathOnDisk(parent.location, visit.name);
-    if (refusal) return this.#stats.skip(visit.path, refusal);
+    if (refusal) {
+      this.#stats.skip(visit.path, refusal);
+      return;
+    }
     if (entry.type === 'directory') {
       await this.#attempt(visit, location, async () => {
         const syncsLater = (await target.makeDirectory(location, entry)) && parent.syncsLater;
@@ -120,8 +126,7 @@ export class Restorer {
   }
 
   /** A directory gets its time and mode last: a write in it changes the one, and needs the other. */
-  async #leaveTo(depth: number): Promise<Promise<void>[]> {
-    const finishing = [];
+  async #leaveTo(depth: number): Promise<void> {
     for (const { visit, location, writes, parent, syncsLater } of this.#open
       .splice(depth)
       .reverse()) {
@@ -134,9 +139,8 @@ export class Restorer {
         await this.#attempt(visit, location, finish);
       });
       parent?.writes.push(done);
-      finishing.push(done);
+      this.#lastDirectory = done;
     }
-    return finishing;
   }
 
   async #writeSmall(

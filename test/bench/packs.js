@@ -8,7 +8,7 @@ import { secondsOf, settle, waybill } from './scratch.js';
 
 const FILES_PER_DIRECTORY = 1000;
 
-async function twoOfThree(scratch) {
+export async function twoOfThree(scratch) {
   const folders = [scratch.path(), scratch.path(), scratch.path()];
   const shares = ['--needed', '2', '--happy', '3', '--total', '3'];
   return { folders, home: await scratch.home(...shares, '--folder', ...folders) };

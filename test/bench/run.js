@@ -6,10 +6,14 @@ import * as packs from './packs.js';
 import * as parts from './parts.js';
 import { Scratch } from './scratch.js';
 import * as tahoe from './tahoe.js';
+import * as vault from './vault.js';
 
 const BENCHMARKS = {
   packs: packs.besideRestic,
   million: packs.millionFiles,
+  vault: vault.smallObjects,
+  names: vault.millionNames,
+  restic: vault.resticServer,
   small: folders.smallFiles,
   folders: folders.largeFile,
   memory: folders.memory,

@@ -8,6 +8,8 @@ import { startProxy } from '../support/proxy.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
 import { embedded, MIB, secondsOf, settle, waybill } from './scratch.js';
 
+/** The stock client stores one file after another, so a tenth of the tree gives its rate. */
+const [STOCK_FILES, PACKED_FILES] = [200, 2000];
 const ROUND_TRIP_MS = 50;
 const TICKS_A_SECOND = 100;
 let starting;
@@ -106,15 +108,18 @@ export const smallFiles = {
   async measure(scratch) {
     const { client, servers } = await sharedGrid();
     const home = await scratch.home('--tahoe', client.nodeDir);
-    const [theirs, ours] = [scratch.tree(2000, 16_384), scratch.tree(2000, 16_384)];
+    const [theirs, ours] = [scratch.tree(STOCK_FILES, 16_384), scratch.tree(PACKED_FILES, 16_384)];
     const stock = await secondsOf(() => client.tahoe('backup', theirs, 'tahoe:backups'));
     const put = await timed(servers, () => waybill(home, 'put', '-r', '--pack', ours));
     return {
-      ...{ 'tahoe backup, s': stock, 'put -r, s': put.seconds },
+      ...{
+        'tahoe backup, files/s': STOCK_FILES / stock,
+        'put -r, files/s': PACKED_FILES / put.seconds,
+      },
       ...{ 'put -r, CPU s': put.result.cpuSeconds, "put -r, servers' CPU s": put.cpuSeconds },
     };
   },
-  targets: (m) => [['speed / stock', m['tahoe backup, s'] / m['put -r, s'], '≥', 25]],
+  targets: (m) => [['speed / stock', m['put -r, files/s'] / m['tahoe backup, files/s'], '≥', 25]],
 };
 
 /** Both sides of each comparison go through the proxies, so that only the delay differs. */

@@ -1,13 +1,15 @@
 // This comes first, because the product looks up functions of node:fs as it loads.
 import './synchronous-fs.js';
+import './seeded-crypto.js';
 import { batch } from './kinds/batch.js';
 import { packed, tree } from './kinds/tree.js';
 import { upload } from './kinds/upload.js';
+import { vault } from './kinds/vault.js';
 import { checkReplay } from './replay-check.js';
 import { Simulation } from './simulation.js';
 
 /** Each kind has `draw(seed)`, which gives a scenario as plain data, and `play(simulation)`. */
-const KINDS = { upload, batch, tree, packed };
+const KINDS = { upload, batch, tree, packed, vault };
 /** Consecutive seeds take these kinds in turn. */
 const ROTATION = ['upload', 'upload', 'batch', 'upload', 'packed', 'tree'];
 

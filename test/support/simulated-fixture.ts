@@ -51,22 +51,24 @@ export class SimulatedFixture {
    * Starts a process. Its `kill()` stops its timers and requests for good, as SIGKILL would. Its
    * `suspend(ms)` stops them for a while: overdue timers then fire before the network moves again.
    */
-  open({ terms = {}, wrapJournal = (journal) => journal, ...settings } = {}) {
+  open({ terms = {}, db, wrapJournal = (journal) => journal, ...settings } = {}) {
     const self = `process-${++this.#processes}`;
     const isAlive = (process) => !this.#dead.has(process);
     let wakesAt = -Infinity;
     const clock = this.#gatedClock(() => (isAlive(self) ? wakesAt : Infinity));
     // What is on the wire arrives, whatever becomes of its sender.
     const networkClock = this.#gatedClock(() => wakesAt + 1);
-    const servers = this.servers.map((server) => ({
-      ...server.role,
-      id: server.id,
-      storage: withFaults(
-        server.memory,
-        (request) => (isAlive(self) ? server.fault?.(request) : { type: 'hang' }),
-        networkClock,
-      ),
-    }));
+    const servers = this.servers
+      .filter(({ isRemoved }) => !isRemoved)
+      .map((server) => ({
+        ...server.role,
+        id: server.id,
+        storage: withFaults(
+          server.memory,
+          (request) => (isAlive(self) ? server.fault?.(request, self) : { type: 'hang' }),
+          networkClock,
+        ),
+      }));
     const liveness = { self, isAlive };
     const waybill = new WaybillImpl({
       ...{
@@ -84,12 +86,13 @@ export class SimulatedFixture {
       warnings: [],
       sources: { memory: (ref) => bytesSource(this.files.get(ref)) },
       secrets: () => ({ convergence: Buffer.alloc(32, 1), secret: Buffer.alloc(32, 2) }),
-      openJournal: async () => wrapJournal(openJournalOver(this.db, { clock, liveness })),
+      openJournal: async () => wrapJournal(openJournalOver(db ?? this.db, { clock, liveness })),
       closeServers: async () => {},
       ...this.settings,
       ...settings,
     });
     return Object.assign(waybill, {
+      process: self,
       kill: () => void this.#dead.add(self),
       suspend: (forMs) => void (wakesAt = this.clock.now() + forMs),
     });

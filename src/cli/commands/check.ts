@@ -54,6 +54,8 @@ async function check(session: Session, cap: string | undefined, flags: Flags): P
     successWord: 'healthy',
     verify,
     one: (health, file) => health.check(file),
+    inVault: (vault, options) => vault.check(options),
+    onHead: (vault) => vault.checkHead(),
     all: (options) => waybill.health.checkAll({ ...options, verify }),
     codeOf: ({ healthy }) => (healthy ? EXIT.done : EXIT.unhealthy),
     needsAttention: ({ healthy, corrupt }) => !healthy || corrupt.length > 0,

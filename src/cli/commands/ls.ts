@@ -17,6 +17,7 @@ import {
   type LimitFlags,
   type PacingFlags,
 } from '../shared-options.js';
+import { parseVaultAddress } from '../vault-address.js';
 
 const TYPE_LETTERS = { file: '-', directory: 'd', symlink: 'l', unknown: '?' };
 const PERMISSIONS = ['r', 'w', 'x', 'r', 'w', 'x', 'r', 'w', 'x'];
@@ -24,25 +25,35 @@ const PERMISSIONS = ['r', 'w', 'x', 'r', 'w', 'x', 'r', 'w', 'x'];
 interface Flags extends LimitFlags, PacingFlags {
   readonly recursive?: boolean;
   readonly caps?: boolean;
+  readonly allowIncomplete?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'List a stored directory. CAP/PATH names a directory inside it, and "get" takes that too.',
+      'List a stored directory, or the names in a vault that start with a prefix. CAP/PATH and ' +
+        'VAULT:NAME/PATH name a directory inside a tree, and "get" takes them too.',
     )
     .argument('<cap>', CAP_HELP)
     .option('-r, --recursive', 'list the directories in it too')
-    .option('--caps', "show each entry's cap in place of its mode, size and time");
+    .option('--caps', "show each entry's cap in place of its mode, size and time")
+    .option('--allow-incomplete', 'with --json: list a vault although too few servers answer');
   addTimeoutOption(addLimitOptions(command))
-    .addHelpText('after', examples('waybill ls -r --caps URI:DIR2-CHK:… | grep taxes'))
+    .addHelpText(
+      'after',
+      examples('waybill ls -r --caps URI:DIR2-CHK:… | grep taxes', 'waybill ls photos:2030/'),
+    )
     .action(session.action(ls));
 }
 
 async function ls(session: Session, given: string, flags: Flags): Promise<ExitCode> {
   const { output, signal } = session;
   const waybill = await session.open(pacingOf(flags));
-  const cap = await resolveCap(session, waybill, given);
+  const address = parseVaultAddress(given);
+  const cap = await (address
+    ? (await import('./ls-vault.js')).listVault(session, waybill, address, flags)
+    : resolveCap(session, waybill, given));
+  if (cap === undefined) return EXIT.done;
   let code: ExitCode = EXIT.done;
   for await (const entry of entriesOf(waybill, cap, flags, signal)) {
     const { path, error } = entry;

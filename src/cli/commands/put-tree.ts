@@ -1,13 +1,8 @@
 import { join } from 'node:path';
 import { asWaybillError } from '../../errors.js';
-import { UploadError, type Waybill } from '../../index.js';
+import { UploadError } from '../../index.js';
 import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
-import {
-  putTree,
-  type PutTreeOptions,
-  type PutTreeProgress,
-  type PutTreeResult,
-} from '../../tree/index.js';
+import type { PutTreeOptions, PutTreeProgress, PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { problemLines } from '../print/problem.js';
@@ -35,9 +30,9 @@ export interface TreeFlags {
 /** `put -r` of one directory. */
 export async function storeTree(
   session: Session,
-  waybill: Waybill,
   path: string,
   { pack, exclude, confirmAfter: confirmAfterMs, verify, allowEmpty }: TreeFlags,
+  store: (options: PutTreeOptions) => Promise<PutTreeResult>,
 ): Promise<ExitCode> {
   const { output, signal } = session;
   let progress: PutTreeProgress | undefined;
@@ -58,9 +53,7 @@ export async function storeTree(
     onProgress: (latest) => (progress = latest),
   };
   try {
-    const result = await output.progress.during(putTree(waybill, path, options), () =>
-      progressOf(path, progress),
-    );
+    const result = await output.progress.during(store(options), () => progressOf(path, progress));
     return reportTree(session, path, result);
   } catch (thrown) {
     if (thrown instanceof UploadError) {

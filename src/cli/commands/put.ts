@@ -6,6 +6,7 @@ import { badUsage, collect, examples, parsePath, STANDARD_STREAM } from '../argu
 import { awaitUploads, printSummary } from '../await-uploads.js';
 import { exitCodeOfAll, type ExitCode } from '../exit-codes.js';
 import { UploadMeter } from '../print/upload-meter.js';
+import { EMPTY_INPUT_WARNING } from '../print/upload.js';
 import type { Session } from '../session.js';
 import {
   addPacingOptions,
@@ -15,17 +16,15 @@ import {
   type PacingFlags,
   type ShareFlags,
 } from '../shared-options.js';
+import { requireObjectAddress } from '../vault-address.js';
 import type { TreeFlags } from './put-tree.js';
 
 interface Flags extends PacingFlags, ShareFlags, TreeFlags {
   readonly recursive?: boolean;
   readonly trial?: boolean;
   readonly label?: string;
+  readonly as?: string;
 }
-
-const EMPTY_INPUT =
-  'Standard input was empty, so this cap holds nothing. If the command before the pipe failed, ' +
-  '"set -o pipefail" makes the shell report that.';
 
 export function define(command: Command, session: Session): void {
   command
@@ -47,6 +46,10 @@ export function define(command: Command, session: Session): void {
     )
     .option('--allow-empty', 'with -r: store a directory whose disk is no longer mounted')
     .option('--verify', 'read every share that is on the servers already, and replace bad ones')
+    .option(
+      '--as <vault:name>',
+      'store one path in a vault under this name, in place of what had it',
+    )
     .option('--trial', 'use ten folders inside the home as the grid')
     .option('--label <name>', 'what to call the upload in "status" (default: its path)');
   addPacingOptions(addShareOptions(command))
@@ -56,6 +59,7 @@ export function define(command: Command, session: Session): void {
         'waybill put --trial photo.jpg',
         'waybill put --limit 2MiB/s *.iso',
         "waybill put -r --pack ~/work --exclude node_modules --exclude '*.tmp'",
+        'waybill put -r ~/work --as backups:work/monday',
         'set -o pipefail; pg_dump shop | waybill put --label shop.sql -',
       ),
     )
@@ -71,7 +75,15 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   if (!flags.recursive && treeFlags.some((flag) => flag !== undefined)) {
     throw badUsage('--pack, --exclude, --confirm-after and --allow-empty apply to a tree. Add -r.');
   }
+  const address = flags.as === undefined ? undefined : requireObjectAddress(flags.as);
+  if (address && paths.length > 1) throw badUsage('--as names one object. Give one path.');
   const waybill = await openFor(session, flags);
+  if (address) {
+    const [path = ''] = paths;
+    const isTree = flags.recursive === true && (await isDirectory(path));
+    const { putNamed } = await import('./put-named.js');
+    return putNamed(session, waybill, { path, isTree }, address, flags);
+  }
   const meter = new UploadMeter(waybill);
   const putFiles = (files: readonly string[]): Promise<ExitCode[]> => {
     const uploads = files.map((path) => ({
@@ -82,13 +94,19 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   };
   if (!flags.recursive) return printSummary(session, await putFiles(paths));
 
-  const { storeTree } = await import('./put-tree.js');
+  const [{ storeTree }, { putTree }] = await Promise.all([
+    import('./put-tree.js'),
+    import('../../tree/index.js'),
+  ]);
   let codes: ExitCode[] = [];
   let files: string[] = [];
   for (const path of paths) {
-    if (path === STANDARD_STREAM || !(await statOrUndefined(path))?.isDirectory()) files.push(path);
+    if (!(await isDirectory(path))) files.push(path);
     else {
-      codes = codes.concat(await putFiles(files), await storeTree(session, waybill, path, flags));
+      codes = codes.concat(
+        await putFiles(files),
+        await storeTree(session, path, flags, (options) => putTree(waybill, path, options)),
+      );
       files = [];
     }
   }
@@ -120,7 +138,9 @@ async function startUpload(
       verify,
       signal,
     });
-    upload.result.then(({ size }) => size === 0 && output.warn(EMPTY_INPUT)).catch(() => undefined);
+    upload.result
+      .then(({ size }) => size === 0 && output.warn(EMPTY_INPUT_WARNING))
+      .catch(() => undefined);
     return upload;
   }
   const upload = await waybill.put({ path, label, verify });
@@ -128,6 +148,10 @@ async function startUpload(
     await meter.expect(upload.id, (await statOrUndefined(path))?.size ?? 0);
   }
   return upload;
+}
+
+async function isDirectory(path: string): Promise<boolean> {
+  return path !== STANDARD_STREAM && (await statOrUndefined(path))?.isDirectory() === true;
 }
 
 /** The library reports what is wrong with a path. */

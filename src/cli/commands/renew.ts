@@ -44,6 +44,8 @@ async function renew(session: Session, cap: string | undefined, flags: Flags): P
     verb: 'Renewing',
     successWord: 'renewed, or in need of no lease',
     one: (health, file) => health.renew(file),
+    inVault: (vault, options) => vault.renew(options),
+    onHead: (vault) => vault.renewHead(),
     all: (options) => waybill.health.renewAll(options),
     codeOf,
     needsAttention: ({ renewed, healthy }) => !renewed || !healthy,

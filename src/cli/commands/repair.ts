@@ -53,6 +53,8 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
     successWord: 'healthy',
     verify,
     one: (health, file) => health.repair(file),
+    inVault: (vault, options) => vault.repair(options),
+    onHead: (vault) => vault.repairHead(),
     all: (options) => waybill.health.repairAll({ ...options, verify }),
     codeOf,
     needsAttention: ({ healthy, placed, removed }) =>

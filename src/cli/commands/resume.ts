@@ -6,6 +6,7 @@ import { EXIT, type ExitCode } from '../exit-codes.js';
 import { UploadMeter } from '../print/upload-meter.js';
 import type { Session } from '../session.js';
 import { addPacingOptions, pacingOf, type PacingFlags } from '../shared-options.js';
+import { openAllVaults } from '../vault-address.js';
 
 export function define(command: Command, session: Session): void {
   command
@@ -31,6 +32,8 @@ async function resume(
   }
   session.requireHome();
   const waybill = await session.openGrid(pacingOf(flags));
+  // An upload into a vault needs its vault.
+  await openAllVaults(waybill);
   const meter = new UploadMeter(waybill);
   const releasing = id === undefined ? waybill.releaseReservations() : undefined;
   releasing?.catch(() => undefined);

@@ -10,6 +10,7 @@ import { EXIT, type ExitCode } from '../exit-codes.js';
 import { countsLine, leaseLines, statusLines, uploadTable } from '../print/status.js';
 import { uploadRecord } from '../print/upload.js';
 import type { Session } from '../session.js';
+import { vaultStatuses } from '../vault-upkeep.js';
 
 /** However long the queue is, `status` answers at once. */
 const USUAL_COUNT = { text: 20, json: 1000 };
@@ -69,9 +70,10 @@ async function showMany(session: Session, waybill: Waybill, flags: Flags): Promi
   const { output } = session;
   const [counts, leases] = await Promise.all([waybill.counts(), waybill.health.leases()]);
   if (!flags.summary) await list(session, waybill, flags);
-  output.print(countsLine(counts), ...leaseLines(leases));
-  if (flags.summary) output.record({ counts, leases });
-  else if (output.isJson) output.printToStderr(...leaseLines(leases));
+  const vaults = await vaultStatuses(waybill);
+  output.print(countsLine(counts), ...leaseLines(leases), ...vaults.lines);
+  if (flags.summary) output.record({ counts, leases, vaults: vaults.records });
+  else if (output.isJson) output.printToStderr(...leaseLines(leases), ...vaults.lines);
 }
 
 async function list({ output }: Session, waybill: Waybill, flags: Flags): Promise<void> {

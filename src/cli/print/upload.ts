@@ -3,6 +3,10 @@ import type { UploadOutcome, UploadProblem, UploadStatus } from '../../index.js'
 import { problemLines, problemRecord } from './problem.js';
 import { toned, type Line, type Span } from './text.js';
 
+export const EMPTY_INPUT_WARNING =
+  'Standard input was empty, so this cap holds nothing. If the command before the pipe failed, ' +
+  '"set -o pipefail" makes the shell report that.';
+
 /** The `--json` record of an upload, which is the same in every command. */
 export function uploadRecord(upload: UploadStatus | UploadOutcome): object {
   return {

@@ -1,6 +1,6 @@
 import { afterEach, expect, test, vi } from 'vitest';
 // This comes before the product. See synchronous-fs.ts.
-import { drawScenario, simulate } from './simulate.js';
+import { drawScenario, simulate } from '../simulator/simulate.js';
 import { RunningTime } from '../../src/base/running-time.js';
 import { DamageRecords } from '../../src/journal/damage-records.js';
 import * as dueRequests from '../../src/machine/due-requests.js';
@@ -14,6 +14,12 @@ import { UploadQueue } from '../../src/orchestrator/upload-queue.js';
 import * as verifying from '../../src/orchestrator/verify-request.js';
 import { Confirmer } from '../../src/tree/confirmer.js';
 import { PutReport } from '../../src/tree/put-report.js';
+import { VaultContext } from '../../src/vault/context.js';
+import * as fileTable from '../../src/vault/file-table.js';
+import { HeadServers } from '../../src/vault/head-servers.js';
+import * as quorum from '../../src/vault/quorum.js';
+import { Transaction } from '../../src/vault/transaction.js';
+import { VaultUploader } from '../../src/vault/vault-uploader.js';
 
 /** A change to the product can move a fault away from its pinned seed, so later ones are tried too. */
 const MAX_TRIES = 500;
@@ -169,6 +175,69 @@ const FAULTS = {
     complaint: /left reserved/,
     plant: () =>
       replace(releasing, 'releaseReservations', async () => ({ released: [], unreachable: [] })),
+  },
+  'a vault commits and deletes without a quorum': {
+    kind: 'vault',
+    seed: 20,
+    complaint: /wrong read|was deleted|does not restore|lost the vault/,
+    needs: ({ phases }) => phases.some(({ outage }) => outage.isPartition),
+    plant: () => replace(quorum, 'hasQuorum', (_, replies) => replies.length > 0),
+  },
+  'a put loses to a collection': {
+    kind: 'vault',
+    seed: 48,
+    complaint: /was deleted|without its shares|does not restore/,
+    plant() {
+      replace(VaultUploader.prototype, 'isActive', async () => false);
+      replace(fileTable, 'releaseFile', async (release, ...args) => (await release(...args), true));
+    },
+  },
+  'a collection does not look at what was named after its mark': {
+    kind: 'vault',
+    seed: 133,
+    complaint: /was deleted|does not restore/,
+    plant: () =>
+      replace(fileTable, 'findFile', async (find, ...args) => {
+        const file = await find(...args);
+        return file && { ...file, version: 0 };
+      }),
+  },
+  'a condemned file gets its storage index again': {
+    kind: 'vault',
+    seed: 88,
+    complaint: /was deleted|without its shares|does not restore/,
+    plant: () =>
+      replace(
+        Transaction.prototype,
+        'set',
+        (set, key, value) => (key.startsWith('c/') && value === null) || set(key, value),
+      ),
+  },
+  'a commit ignores a higher ballot': {
+    kind: 'vault',
+    seed: 437,
+    complaint: /wrong read|is left with|lost the vault/,
+    plant: () =>
+      replace(HeadServers.prototype, 'write', async (write, record, isEnough) => {
+        const { replies, failures } = await write(record, isEnough);
+        const asOwn = ([id, other]) => [
+          id,
+          other && other !== record ? { ...other, ballot: [0, ''] } : other,
+        ];
+        return {
+          failures,
+          replies: replies.map(({ server, records }) => ({
+            server,
+            records: new Map([...records].map(asOwn)),
+          })),
+        };
+      }),
+  },
+  'a home that has lost the vault goes on writing': {
+    kind: 'vault',
+    seed: 0,
+    complaint: /lost the vault/,
+    plant: () => replace(VaultContext.prototype, 'requireWriter', async () => {}),
   },
 };
 

@@ -1,0 +1,264 @@
+import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
+import type { Readable, Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { pipeline } from 'node:stream/promises';
+import { Semaphore } from '../base/semaphore.js';
+import { hasCode } from '../errors.js';
+import type { Waybill } from '../index.js';
+import type { Vault } from '../vault/index.js';
+import { asHttpError, HttpError } from './http-error.js';
+import { Locks, MAX_LOCK_BYTES } from './locks.js';
+import { ObjectReader, parseRange, type Download } from './object-reader.js';
+import { ObjectWriter } from './object-writer.js';
+import { checkedBody, discard } from './request-body.js';
+import { routeOf, type Route } from './routes.js';
+
+const LISTING_TYPE = 'application/vnd.x.restic.rest.v2';
+/** restic's packs reach 128 MiB, and rustic's 4 GiB. */
+const MAX_FILE_BYTES = 8 * 2 ** 30;
+const MAX_CONFIG_BYTES = 64 * 1024;
+const MAX_DOWNLOADS = 16;
+
+/** What HTTP/1 and HTTP/2 requests have in common. */
+export interface RestRequest extends Readable {
+  readonly method?: string;
+  readonly url?: string;
+  readonly headers: IncomingHttpHeaders;
+}
+
+export interface RestResponse extends Writable {
+  readonly headersSent: boolean;
+  writeHead(status: number, headers: OutgoingHttpHeaders): unknown;
+}
+
+export interface HandlerOptions {
+  /** Goes before every name in the vault. It is empty, or ends in `/`. */
+  readonly prefix: string;
+  /** Nothing but a lock can be deleted. */
+  readonly appendOnly: boolean;
+  /** A user reaches only the repositories below the user's own name. */
+  readonly privateRepos: boolean;
+  /** Resolves to the user's name, or to null. Without it, every request is let in. */
+  readonly authenticate?:
+    ((authorization: string | undefined) => Promise<string | null>) | undefined;
+  /** Is told of each failure, in one line. */
+  onError(line: string): void;
+}
+
+type FileRoute = Extract<Route, { kind: 'config' | 'file' }>;
+
+interface Exchange {
+  readonly request: RestRequest;
+  readonly response: RestResponse;
+  /** Aborts when the client has left. */
+  readonly signal: AbortSignal;
+}
+
+/** Answers restic's REST protocol from a vault. */
+export class RestHandler {
+  readonly #vault: Vault;
+  readonly #options: HandlerOptions;
+  readonly #locks: Locks;
+  readonly #reader: ObjectReader;
+  readonly #writer: ObjectWriter;
+  readonly #downloads = new Semaphore(MAX_DOWNLOADS);
+
+  constructor(waybill: Waybill, vault: Vault, options: HandlerOptions) {
+    this.#vault = vault;
+    this.#options = options;
+    this.#locks = new Locks(waybill.notes(`waybill/restic-locks/${vault.name}`));
+    this.#reader = new ObjectReader(waybill, vault);
+    this.#writer = new ObjectWriter(vault);
+  }
+
+  /** It never rejects. */
+  async handle(request: RestRequest, response: RestResponse): Promise<void> {
+    const left = new AbortController();
+    response.once('close', () => left.abort('The client has left.'));
+    for (const stream of [request, response]) stream.on('error', () => undefined);
+    try {
+      await this.#dispatch({ request, response, signal: left.signal });
+    } catch (thrown) {
+      if (left.signal.aborted && !request.readableEnded) return;
+      const { status, message } = asHttpError(thrown);
+      const isRoutine =
+        status === 404 || status === 401 || (left.signal.aborted && request.method === 'GET');
+      if (!isRoutine)
+        this.#options.onError(`${request.method} ${request.url}: ${status}. ${message}`);
+      if (response.headersSent) response.destroy();
+      else if (!left.signal.aborted) {
+        const challenge = status === 401 ? { 'www-authenticate': 'Basic realm="restic"' } : {};
+        reply(response, status, request.method === 'HEAD' ? '' : `${message}\n`, challenge);
+        request.resume();
+      }
+    }
+  }
+
+  async #dispatch(exchange: Exchange): Promise<void> {
+    const { request, response } = exchange;
+    const { authenticate, privateRepos, prefix } = this.#options;
+    const user = authenticate && (await authenticate(request.headers.authorization));
+    if (user === null) throw new HttpError(401, 'The user name or the password is wrong.');
+    const [path = '', query] = (request.url ?? '').split('?');
+    const route = routeOf(path);
+    if (!route) throw new HttpError(404, 'That is no path of a restic repository.');
+    if (privateRepos && route.repository.split('/')[0] !== user) {
+      throw new HttpError(401, "That repository is not below the user's own name.");
+    }
+    const base = prefix + route.repository;
+    const action = `${request.method} ${route.kind}`;
+    if (action === 'POST repository') return this.#create(response, query);
+    if (route.kind === 'listing' && request.method === 'GET')
+      return this.#list(response, `${base}${route.type}/`, route.type === 'locks');
+    if (route.kind === 'repository' || route.kind === 'listing')
+      throw new HttpError(405, 'That method is not allowed here.');
+    const name = base + (route.kind === 'config' ? 'config' : `${route.type}/${route.id}`);
+    if (route.kind === 'file' && route.type === 'locks') return this.#onLock(exchange, route, name);
+    return this.#onFile(exchange, route, name);
+  }
+
+  async #create(response: RestResponse, query: string | undefined): Promise<void> {
+    if (new URLSearchParams(query).get('create') !== 'true')
+      throw new HttpError(400, 'Add ?create=true.');
+    // A vault has no directories to make.
+    if (!(await this.#vault.isWritable()))
+      throw new HttpError(403, 'The vault is read-only in this home.');
+    reply(response, 200);
+  }
+
+  /** Nothing is sent until the listing is known to be complete, because a prune trusts it. */
+  async #list(response: RestResponse, prefix: string, areLocks: boolean): Promise<void> {
+    const files = [];
+    for await (const { name, size } of (areLocks ? this.#locks : this.#vault).list(prefix)) {
+      const id = name.slice(prefix.length);
+      if (/^[0-9a-f]{64}$/.test(id)) files.push({ name: id, size });
+    }
+    reply(response, 200, JSON.stringify(files), { 'content-type': LISTING_TYPE });
+  }
+
+  async #onLock({ request, response }: Exchange, route: FileRoute, name: string): Promise<void> {
+    if (request.method === 'POST' || request.method === 'DELETE') {
+      const content =
+        request.method === 'POST' ? await buffer(bodyOf(request, route, MAX_LOCK_BYTES)) : null;
+      await this.#locks.set(name, content);
+      reply(response, 200);
+      return;
+    }
+    if (request.method !== 'GET' && request.method !== 'HEAD')
+      throw new HttpError(405, 'That method is not allowed here.');
+    const content = await this.#locks.get(name);
+    if (!content) throw new HttpError(404, 'There is no such lock.');
+    if (request.method === 'HEAD') {
+      reply(response, 200, '', { 'content-length': content.length });
+      return;
+    }
+    const { offset, length } = parseRange(request.headers.range, content.length);
+    const chunks = [content.subarray(offset, offset + length)];
+    return send(request, response, { size: content.length, offset, length }, chunks);
+  }
+
+  async #onFile(
+    { request, response, signal }: Exchange,
+    route: FileRoute,
+    name: string,
+  ): Promise<void> {
+    switch (request.method) {
+      case 'HEAD': {
+        reply(response, 200, '', { 'content-length': (await this.#reader.stat(name)).size });
+        return;
+      }
+      case 'GET':
+        return this.#downloads.run(async () => {
+          const isPack = route.kind === 'file' && route.type === 'data';
+          const download = await this.#reader.open(name, isPack, request.headers.range, signal);
+          await send(request, response, download, download.chunks);
+        }, signal);
+      case 'POST':
+        await (route.kind === 'config'
+          ? this.#putConfig(request, route, name)
+          : this.#putFile(request, route, name, signal));
+        {
+          reply(response, 200);
+          return;
+        }
+      case 'DELETE':
+        if (this.#options.appendOnly) throw new HttpError(403, 'This server is append-only.');
+        this.#reader.forget(name);
+        await this.#vault.delete(name);
+        {
+          reply(response, 200);
+          return;
+        }
+      default:
+        throw new HttpError(405, 'That method is not allowed here.');
+    }
+  }
+
+  async #putFile(
+    request: RestRequest,
+    route: FileRoute,
+    name: string,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const body = bodyOf(request, route, MAX_FILE_BYTES);
+    // A name that exists is stored again too, so that restic can heal a file that has been damaged.
+    if (await this.#vault.isWritable()) return this.#writer.put(name, body, signal);
+    await discard(body);
+    throw new HttpError(
+      403,
+      'The vault is read-only in this home. "waybill vault open --take-over" changes that.',
+    );
+  }
+
+  /** restic 0.14 takes any failure to find a config for its absence, so none is ever replaced. */
+  async #putConfig(request: RestRequest, route: FileRoute, name: string): Promise<void> {
+    const bytes = await buffer(bodyOf(request, route, MAX_CONFIG_BYTES));
+    try {
+      await this.#vault.put(name, { bytes }, { ifAbsent: true });
+    } catch (error) {
+      if (!hasCode(error, 'ALREADY_EXISTS')) throw error;
+      const isRepeated = bytes.equals(await buffer(this.#vault.getStream(name)));
+      if (!isRepeated) throw new HttpError(403, 'This repository has a config already.');
+    }
+  }
+}
+
+function bodyOf(request: RestRequest, route: FileRoute, maxBytes: number): AsyncGenerator<Buffer> {
+  const declared = request.headers['content-length'];
+  // The request must outlive a refusal, so that the refusal can be sent.
+  const chunks: AsyncIterable<Buffer> = request.iterator({ destroyOnReturn: false });
+  return checkedBody(chunks, {
+    id: route.kind === 'file' ? route.id : undefined,
+    bytes: declared === undefined ? undefined : Number(declared),
+    maxBytes,
+  });
+}
+
+function reply(
+  response: RestResponse,
+  status: number,
+  body = '',
+  headers: OutgoingHttpHeaders = {},
+): void {
+  response.writeHead(status, {
+    'content-type': 'text/plain; charset=utf-8',
+    'content-length': Buffer.byteLength(body),
+    ...headers,
+  });
+  response.end(body);
+}
+
+async function send(
+  { headers }: RestRequest,
+  response: RestResponse,
+  { size, offset, length }: Omit<Download, 'chunks'>,
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+): Promise<void> {
+  const isPart = headers.range !== undefined && length > 0;
+  response.writeHead(isPart ? 206 : 200, {
+    'content-type': 'application/octet-stream',
+    'content-length': length,
+    ...(isPart && { 'content-range': `bytes ${offset}-${offset + length - 1}/${size}` }),
+  });
+  await pipeline(chunks, response);
+}

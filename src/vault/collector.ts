@@ -1,0 +1,186 @@
+/*
+ * A collection marks the files that names reach in one committed head, and condemns the others in
+ * later commits. Such a commit spares a file that was claimed or named since that head, and is void
+ * if a tree was named since. Only a condemned file's shares are deleted.
+ */
+import { formatDuration } from '../base/format-text.js';
+import { WaybillError } from '../errors.js';
+import type { Compactor } from './compactor.js';
+import type { VaultContext } from './context.js';
+import { condemnFile, findFile, liveFiles, type FileRecord } from './file-table.js';
+import { nameHistories, type NameVersion } from './names.js';
+import { ReachableFiles } from './reachable-files.js';
+import type { GcResult } from './results.js';
+import type { Snapshot } from './snapshot.js';
+import { Sweeper } from './sweeper.js';
+import type { Operation } from './catalogue.js';
+import type { VaultUploader } from './vault-uploader.js';
+
+const CHANGES_A_COMMIT = 1024;
+/** A mark is repeated when a tree is named meanwhile, or when it has replaced segments. */
+const MAX_PASSES = 10;
+
+export interface CollectorDeps {
+  readonly context: VaultContext;
+  readonly uploader: VaultUploader;
+  readonly compactor: Compactor;
+  readonly graceMs: number;
+  readonly signal: AbortSignal;
+}
+
+/** What one mark found. */
+interface Mark {
+  /** By storage index. */
+  readonly garbage: ReadonlyMap<string, FileRecord>;
+  readonly pendingBytes: number;
+}
+
+/** One run of `gc`. */
+export class Collector {
+  readonly #deps: CollectorDeps;
+  readonly #now: number;
+  #droppedEntries = 0;
+
+  constructor(deps: CollectorDeps) {
+    this.#deps = deps;
+    this.#now = deps.context.clock.now();
+  }
+
+  /** Says what `run` would do, and changes nothing. */
+  preview(): Promise<GcResult> {
+    const { context, signal } = this.#deps;
+    return context.catalogue.read(async (snapshot, doubt) => {
+      if (doubt) throw doubt;
+      const { garbage, pendingBytes } = await this.#mark(snapshot);
+      return new Sweeper(context, signal).preview(snapshot, garbage, pendingBytes);
+    });
+  }
+
+  async run(): Promise<GcResult> {
+    const { context, compactor, signal } = this.#deps;
+    const sweeper = new Sweeper(context, signal);
+    for (let pass = 1; ; pass++) {
+      const snapshot = await context.catalogue.committedSnapshot();
+      const { garbage, pendingBytes } = await this.#mark(snapshot);
+      await this.#dropExpiredVersions(snapshot);
+      if (!(await this.#condemn(garbage, snapshot))) {
+        if (pass < MAX_PASSES) continue;
+        throw new WaybillError(
+          'UPLOAD_BUSY',
+          'Trees keep being added to this vault. Run gc again later.',
+        );
+      }
+      await sweeper.sweep(await context.catalogue.committedSnapshot());
+      const hasNewGarbage = await compactor.shrink(this.#droppedEntries);
+      this.#droppedEntries = 0;
+      if (hasNewGarbage && pass < MAX_PASSES) continue;
+      await context.log.dropOldHeads();
+      return sweeper.result(pendingBytes);
+    }
+  }
+
+  async #mark(snapshot: Snapshot): Promise<Mark> {
+    const { context, signal } = this.#deps;
+    const reached = new ReachableFiles(context.waybill, signal);
+    for (const { cap } of snapshot.head.segments) reached.addFile(cap, '');
+    for await (const histories of nameHistories(snapshot)) {
+      await reached.addObjects(histories.flatMap(([current]) => current?.object ?? []));
+    }
+    const named = new Set(reached.files.keys());
+    for await (const histories of nameHistories(snapshot)) {
+      const recent = histories.flatMap((versions) =>
+        versions.slice(1, this.#keptVersions(versions)),
+      );
+      await reached.addObjects(recent.flatMap(({ object }) => object ?? []));
+    }
+    reached.requireComplete('Nothing was deleted');
+
+    const garbage = new Map<string, FileRecord>();
+    let pendingBytes = 0;
+    for await (const page of liveFiles(snapshot)) {
+      for (const [storageIndex, file] of page) {
+        if (named.has(storageIndex)) continue;
+        if (reached.files.has(storageIndex) || (await this.#isInUse(file)))
+          pendingBytes += file.storedBytes;
+        else garbage.set(storageIndex, file);
+      }
+    }
+    return { garbage, pendingBytes };
+  }
+
+  /** How many versions of a name, newest first, are current or were so during the grace period. */
+  #keptVersions(versions: readonly NameVersion[]): number {
+    // A version ends when the next newer one begins.
+    const kept = versions.findIndex(({ time }) => this.#isPastGrace(time)) + 1 || versions.length;
+    return kept === 1 && versions[0]?.object === null ? 0 : kept;
+  }
+
+  #isPastGrace(time: number): boolean {
+    const { graceMs } = this.#deps;
+    return graceMs === 0 || this.#now - time >= graceMs;
+  }
+
+  async #isInUse({ time, claims }: FileRecord): Promise<boolean> {
+    if (!this.#isPastGrace(time)) return true;
+    for (const claimant of claims)
+      if (await this.#deps.uploader.isActive({ claimant, time })) return true;
+    return false;
+  }
+
+  /** The oldest go first, so that no old object is ever left as the newest of its name. */
+  async #dropExpiredVersions(snapshot: Snapshot): Promise<void> {
+    const keys: string[] = [];
+    const dropSome = async (): Promise<void> => {
+      const batch = keys.splice(0, CHANGES_A_COMMIT);
+      this.#droppedEntries += batch.length;
+      await this.#commit((transaction) => {
+        for (const key of batch) transaction.set(key, null);
+      });
+    };
+    for await (const histories of nameHistories(snapshot)) {
+      for (const versions of histories) {
+        for (const { key } of versions.slice(this.#keptVersions(versions)).reverse())
+          keys.push(key);
+      }
+      while (keys.length >= CHANGES_A_COMMIT) await dropSome();
+    }
+    if (keys.length > 0) await dropSome();
+  }
+
+  /** Resolves to false if the mark is out of date. */
+  async #condemn(garbage: Mark['garbage'], { head: marked }: Snapshot): Promise<boolean> {
+    const { context, graceMs } = this.#deps;
+    const candidates = [...garbage.keys()];
+    while (candidates.length > 0) {
+      const batch = candidates.splice(0, CHANGES_A_COMMIT / 4);
+      const condemned = await this.#commit(async (transaction) => {
+        if (transaction.treeVersion > marked.version) return null;
+        const done = [];
+        for (const storageIndex of batch) {
+          const file = await findFile(transaction, storageIndex);
+          if (!file || file.version > marked.version) continue;
+          condemnFile(transaction, storageIndex, file, this.#now);
+          done.push(storageIndex);
+        }
+        return done;
+      });
+      if (!condemned) return false;
+      this.#droppedEntries += 2 * condemned.length;
+      const message =
+        `gc found that no name reached it in version ${marked.version}, or had for the grace ` +
+        `period of ${formatDuration(graceMs)}.`;
+      await context.log.add(
+        condemned.map((storageIndex) => ({ type: 'condemn', storageIndex, message })),
+      );
+    }
+    return true;
+  }
+
+  async #commit<Result>(operation: Operation<Result>): Promise<Result> {
+    const { context, compactor, signal } = this.#deps;
+    signal.throwIfAborted();
+    const result = await context.catalogue.commit(operation);
+    await compactor.compactIfDue();
+    return result;
+  }
+}

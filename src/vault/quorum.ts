@@ -1,0 +1,71 @@
+import type { GridServer } from '../storage/grid-server.js';
+import { compareBallots, compareRecords, type Ballot, type Head, type HeadRecord } from './head.js';
+
+/** What one server held when it was asked. */
+export interface Reply {
+  readonly server: GridServer;
+  /** By id. Null for a record that is torn, damaged or forged. */
+  readonly records: ReadonlyMap<number, HeadRecord | null>;
+}
+
+/** The outcome of asking every server once. */
+export interface Round {
+  readonly replies: readonly Reply[];
+  readonly failures: readonly { readonly server: string; readonly message: string }[];
+}
+
+export type StoredHead = HeadRecord & { readonly head: Head };
+
+/** A majority. Any two writes meet on a server. */
+export function writeQuorum(members: number): number {
+  return Math.floor(members / 2) + 1;
+}
+
+/** So many servers that one of them has every acknowledged write. */
+export function readQuorum(members: number): number {
+  return members - writeQuorum(members) + 1;
+}
+
+export function newestHead(replies: readonly Reply[]): StoredHead | undefined {
+  const heads = recordsOf(replies).filter((record): record is StoredHead => record.head !== null);
+  return heads.sort(compareRecords).at(-1);
+}
+
+export function highestBallot(replies: readonly Reply[]): Ballot {
+  const ballots = recordsOf(replies).map(({ ballot }) => ballot);
+  return ballots.sort(compareBallots).at(-1) ?? [0, ''];
+}
+
+/**
+ * Whether the replies are a quorum of a head's members. A member counts only if it holds a head
+ * besides `ownRecord`. One that holds none was wiped or damaged, and may have forgotten a commit.
+ */
+export function hasQuorum(
+  replies: readonly Reply[],
+  { members, nextMembers }: Pick<Head, 'members' | 'nextMembers'>,
+  quorumOf: (members: number) => number,
+  ownRecord?: HeadRecord,
+): boolean {
+  const remembering = replies.filter(({ records }) =>
+    [...records.values()].some((record) => record?.head && record !== ownRecord),
+  );
+  return (
+    covers(remembering, members, quorumOf) &&
+    (!nextMembers || covers(replies, nextMembers, quorumOf))
+  );
+}
+
+export function covers(
+  replies: readonly Reply[],
+  members: readonly string[],
+  quorumOf: (members: number) => number,
+): boolean {
+  const answered = new Set(replies.map(({ server }) => server.storage.traits.identity));
+  return members.filter((member) => answered.has(member)).length >= quorumOf(members.length);
+}
+
+function recordsOf(replies: readonly Reply[]): HeadRecord[] {
+  return replies.flatMap(({ records }) =>
+    [...records.values()].filter((record) => record !== null),
+  );
+}

@@ -1,0 +1,187 @@
+import { pMapIterable } from 'p-map';
+import { CancelScope } from '../base/cancel-scope.js';
+import { pluralize } from '../base/format-text.js';
+import { asWaybillError } from '../errors.js';
+import type { FileHealth, HealthOptions, HealthSession } from '../index.js';
+import { pagesOf } from './audit-log.js';
+import type { VaultContext } from './context.js';
+import { noHeadError } from './head-errors.js';
+import { compareRecords } from './head.js';
+import { nameHistories } from './names.js';
+import { newestHead } from './quorum.js';
+import { ReachableFiles, type ReachedFile } from './reachable-files.js';
+import type { HeadHealth, VaultFileOutcome } from './results.js';
+import type { Snapshot } from './snapshot.js';
+
+const FILE_CONCURRENCY = 8;
+const JOURNAL_BATCH = 1000;
+export const LAST_CHECK = 'last check';
+
+/** Checks, repairs and renews what a vault's names need, its catalogue and its head. */
+export class VaultHealth {
+  constructor(private readonly context: VaultContext) {}
+
+  /** Visits each file once. Those that are lost come last, with the names that need them. */
+  async *visit<Result extends FileHealth>(
+    work: (session: HealthSession, cap: string) => Promise<Result>,
+    options: HealthOptions & { readonly recordsCheck: boolean },
+  ): AsyncGenerator<VaultFileOutcome<Result>, void> {
+    const { waybill, runtime, notes, clock, name } = this.context;
+    const { recordsCheck, ...healthOptions } = options;
+    const scope = new CancelScope(runtime.scope.signal, options.signal);
+    const session = waybill.health.session(healthOptions);
+    const visitOne = async ([storageIndex, file]: [string, ReachedFile]): Promise<
+      VaultFileOutcome<Result>
+    > => {
+      const known = { storageIndex, verifyCap: file.verifyCap, label: `${name}:${file.label}` };
+      try {
+        return { ...known, result: await work(session, file.verifyCap), error: null };
+      } catch (error) {
+        scope.signal.throwIfAborted();
+        const { code, message } = asWaybillError(error);
+        return { ...known, result: null, error: { code, message } };
+      }
+    };
+    try {
+      const { reached, snapshot } = await this.#reach(scope.signal);
+      const lost = new Map<string, VaultFileOutcome<Result>>();
+      let healthy = reached.unread.length === 0;
+      for await (const outcome of pMapIterable(reached.files, visitOne, {
+        concurrency: FILE_CONCURRENCY,
+      })) {
+        healthy &&= outcome.result?.healthy === true;
+        if (outcome.result?.recoverable === false) lost.set(outcome.storageIndex, outcome);
+        else yield outcome;
+      }
+      const lostNames = await this.#namesThatNeed(snapshot, [...lost.keys()], scope.signal);
+      for (const [storageIndex, outcome] of lost)
+        yield { ...outcome, lostNames: lostNames.get(storageIndex) };
+      for (const {
+        label,
+        error: { code, message },
+      } of reached.unread) {
+        yield {
+          storageIndex: '',
+          verifyCap: '',
+          label: `${name}:${label}`,
+          result: null,
+          error: { code, message },
+        };
+      }
+      if (recordsCheck) await notes.set(LAST_CHECK, { time: clock.now(), healthy });
+    } finally {
+      scope.cancel();
+      await session.close();
+    }
+  }
+
+  async checkHead(): Promise<HeadHealth> {
+    const round = await this.context.servers.verify();
+    const newest = newestHead(round.replies);
+    if (!newest) throw noHeadError(round);
+    const problems = round.replies.flatMap(({ server, records }) => {
+      const held = [...records.values()];
+      if (held.includes(null))
+        return [{ server: server.id, message: 'It has a damaged or forged head.' }];
+      const isRecent = held.some(
+        (record) => record?.head && (compareRecords(record, newest) === 0 || server.draining),
+      );
+      return isRecent ? [] : [{ server: server.id, message: 'It lacks the newest head.' }];
+    });
+    problems.push(...round.failures);
+    const identities = [...newest.head.members, ...(newest.head.nextMembers ?? [])];
+    const { servers } = this.context.waybill;
+    const members = servers
+      .filter(({ identity }) => identities.includes(identity))
+      .map(({ id }) => id);
+    const strangers = new Set(identities).size - members.length;
+    if (strangers > 0) {
+      const message = `Its quorum counts ${pluralize(strangers, 'server')} that this home lacks.`;
+      problems.push({ server: '(the vault)', message });
+    }
+    return { healthy: problems.length === 0, members, problems };
+  }
+
+  /** The writer commits, which also makes this home's servers the quorum. A reader copies the head. */
+  async repairHead(): Promise<HeadHealth> {
+    const { catalogue, servers } = this.context;
+    const { head, doubt } = await catalogue.readHead();
+    if (doubt) throw doubt;
+    if (await this.context.isWriter(head)) {
+      await catalogue.commit(() => undefined);
+    } else {
+      const newest = newestHead((await servers.verify()).replies);
+      if (newest && !(await this.checkHead()).healthy) await servers.write(newest, () => false);
+    }
+    return this.checkHead();
+  }
+
+  async renewHead(): Promise<HeadHealth> {
+    const { failures: problems } = await this.context.servers.renew();
+    return { healthy: problems.length === 0, members: (await this.checkHead()).members, problems };
+  }
+
+  /** Makes the journal's table of files list what the vault needs now, and nothing that it deleted. */
+  async updateJournal(signal: AbortSignal): Promise<void> {
+    const { runtime, journalFiles, name, clock } = this.context;
+    const journal = await runtime.journal();
+    const listed = new Set<string>();
+    for await (const page of pagesOf(journalFiles))
+      for (const [storageIndex] of page) listed.add(storageIndex);
+    const { reached } = await this.#reach(signal);
+    const lease = { renewedAt: clock.now(), expiresAt: null, unrenewed: [] };
+    for (const batch of inBatches([...reached.files])) {
+      await journalFiles.setMany(
+        batch.filter(([file]) => !listed.has(file)).map(([file]) => [file, true]),
+      );
+      await journal.addFiles(
+        batch.map(([storageIndex, { verifyCap, label }]) => ({
+          storageIndex,
+          verifyCap,
+          label: `${name}:${label}`,
+          lease,
+        })),
+      );
+    }
+    reached.requireComplete('Some files were not found');
+    for (const batch of inBatches([...listed].filter((file) => !reached.files.has(file)))) {
+      await journal.forgetFiles(batch);
+      await journalFiles.setMany(batch.map((file) => [file, null]));
+    }
+  }
+
+  #reach(signal: AbortSignal): Promise<{ reached: ReachableFiles; snapshot: Snapshot }> {
+    const { catalogue, waybill } = this.context;
+    return catalogue.read(async (snapshot, doubt) => {
+      if (doubt) throw doubt;
+      const reached = new ReachableFiles(waybill, signal);
+      for (const { cap } of snapshot.head.segments) reached.addFile(cap, ' (catalogue)');
+      for await (const histories of nameHistories(snapshot)) {
+        await reached.addObjects(histories.flatMap(([current]) => current?.object ?? []));
+      }
+      return { reached, snapshot };
+    });
+  }
+
+  async #namesThatNeed(
+    snapshot: Snapshot,
+    files: readonly string[],
+    signal: AbortSignal,
+  ): Promise<Map<string, string[]>> {
+    const names = new Map(files.map((storageIndex) => [storageIndex, [] as string[]]));
+    if (files.length === 0) return names;
+    for await (const histories of nameHistories(snapshot)) {
+      for (const object of histories.flatMap(([current]) => current?.object ?? [])) {
+        const reached = new ReachableFiles(this.context.waybill, signal);
+        await reached.addObjects([object]);
+        for (const storageIndex of reached.files.keys()) names.get(storageIndex)?.push(object.name);
+      }
+    }
+    return names;
+  }
+}
+
+function* inBatches<T>(items: readonly T[]): Generator<T[]> {
+  for (let at = 0; at < items.length; at += JOURNAL_BATCH)
+    yield items.slice(at, at + JOURNAL_BATCH);
+}

@@ -1,0 +1,281 @@
+import { Readable } from 'node:stream';
+import * as z from 'zod/mini';
+import { checkSource } from '../api/options.js';
+import {
+  AMOUNT,
+  FLAG,
+  FUNCTION,
+  invalidArgument,
+  optionsOf,
+  SIGNAL,
+  TEXT,
+  validate,
+  wholeNumber,
+} from '../base/validate.js';
+import { hasCode, WaybillError } from '../errors.js';
+import type { GetOptions, HealthOptions, PutSource } from '../index.js';
+import type { PutTreeOptions } from '../tree/index.js';
+import { Collector } from './collector.js';
+import { Compactor } from './compactor.js';
+import type { VaultContext } from './context.js';
+import { checkName, checkPrefix, deleteName, findName, isTaken, nameHistories } from './names.js';
+import { ObjectStore } from './object-store.js';
+import type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
+import type {
+  GcResult,
+  VaultObject,
+  VaultPutResult,
+  VaultStatus,
+  VaultTreeResult,
+} from './results.js';
+import type { Snapshot } from './snapshot.js';
+import { storeTree } from './store-tree.js';
+import { LAST_CHECK, VaultHealth } from './vault-health.js';
+import { VaultUploader } from './vault-uploader.js';
+import type { Vault } from './vault.js';
+
+const DEFAULT_GRACE_MS = 24 * 60 * 60_000;
+const PUT_OPTIONS = optionsOf({
+  signal: SIGNAL,
+  ifAbsent: FLAG,
+  label: TEXT,
+  verify: FLAG,
+  segmentSize: wholeNumber(1),
+  onUpload: FUNCTION,
+});
+const GC_OPTIONS = optionsOf({ graceMs: AMOUNT, dryRun: FLAG, signal: SIGNAL });
+const CHECK = z.object({ time: z.number(), healthy: z.boolean() });
+
+/** What all handles of one vault in one Waybill share, so that their changes share commits. */
+export class VaultParts {
+  readonly uploader: VaultUploader;
+  readonly compactor: Compactor;
+  readonly objects: ObjectStore;
+  readonly health: VaultHealth;
+
+  constructor(readonly context: VaultContext) {
+    this.uploader = new VaultUploader(context);
+    this.compactor = new Compactor(context, this.uploader);
+    this.objects = new ObjectStore(context, this.uploader, this.compactor);
+    this.health = new VaultHealth(context);
+  }
+}
+
+export class VaultImpl implements Vault {
+  readonly name: string;
+  readonly #parts: VaultParts;
+  readonly #context: VaultContext;
+  readonly #onIncomplete: OpenVaultOptions['onIncomplete'];
+
+  constructor(parts: VaultParts, { onIncomplete }: OpenVaultOptions) {
+    this.name = parts.context.name;
+    this.#parts = parts;
+    this.#context = parts.context;
+    this.#onIncomplete = onIncomplete;
+  }
+
+  async put(
+    name: string,
+    source: PutSource,
+    options: VaultPutOptions = {},
+  ): Promise<VaultPutResult> {
+    checkName(name);
+    checkSource(source);
+    validate('the options of put', options, PUT_OPTIONS);
+    return this.#run(
+      (signal) => this.#parts.objects.put(name, source, { ...options, signal }),
+      options.signal,
+    );
+  }
+
+  async putTree(
+    name: string,
+    directory: string,
+    options: PutTreeOptions = {},
+  ): Promise<VaultTreeResult> {
+    checkName(name);
+    const { uploader, compactor } = this.#parts;
+    return this.#run(async (signal) => {
+      const result = await storeTree(
+        this.#context,
+        uploader,
+        { name, directory },
+        { ...options, signal },
+      );
+      await compactor.compactIfDue();
+      return result;
+    }, options.signal);
+  }
+
+  async delete(name: string): Promise<boolean> {
+    checkName(name);
+    const { catalogue, clock } = this.#context;
+    const { compactor } = this.#parts;
+    return this.#run(async () => {
+      await compactor.waitForRoom();
+      const existed = await catalogue.commit(async (transaction) => {
+        const exists = await isTaken(transaction, name);
+        if (exists) deleteName(transaction, name, clock.now());
+        return exists;
+      });
+      await compactor.compactIfDue();
+      return existed;
+    });
+  }
+
+  async stat(name: string): Promise<VaultObject | null> {
+    checkName(name);
+    return this.#read(async (snapshot, doubt) => {
+      const object = await findName(snapshot, name);
+      // The servers that are away may have the name.
+      if (!object && doubt) throw doubt;
+      return object;
+    });
+  }
+
+  async *list(prefix = ''): AsyncGenerator<VaultObject, void> {
+    checkPrefix(prefix);
+    let after: string | undefined;
+    let failedVersion: number | undefined;
+    for (;;) {
+      const snapshot = await this.#read((current) => Promise.resolve(current));
+      try {
+        for await (const histories of nameHistories(snapshot, prefix, after)) {
+          for (const [current] of histories) if (current?.object) yield current.object;
+          after = histories.at(-1)?.[0]?.name ?? after;
+        }
+        return;
+      } catch (error) {
+        // A collection may have taken this snapshot's segments. The listing goes on in a newer one.
+        if (!hasCode(error, 'UNRECOVERABLE') || failedVersion === snapshot.head.version)
+          throw error;
+        failedVersion = snapshot.head.version;
+      }
+    }
+  }
+
+  async get(name: string, path: string, options: GetOptions = {}): Promise<{ bytes: number }> {
+    return this.#context.waybill.get(await this.#capOfFile(name), path, options);
+  }
+
+  getStream(name: string, options: GetOptions = {}): Readable {
+    checkName(name);
+    const { waybill } = this.#context;
+    const capOfFile = (): Promise<string> => this.#capOfFile(name);
+    async function* chunks(): AsyncGenerator {
+      yield* waybill.getStream(await capOfFile(), options);
+    }
+    return Readable.from(chunks(), { objectMode: false });
+  }
+
+  async gc(options: GcOptions = {}): Promise<GcResult> {
+    validate('the options of gc', options, GC_OPTIONS);
+    const { graceMs = DEFAULT_GRACE_MS, dryRun } = options;
+    const { context, uploader, compactor } = this.#parts;
+    return this.#run((signal) => {
+      const collector = new Collector({ context, uploader, compactor, graceMs, signal });
+      return dryRun ? collector.preview() : collector.run();
+    }, options.signal);
+  }
+
+  isWritable(): Promise<boolean> {
+    return this.#read(({ head }) => this.#context.isWriter(head));
+  }
+
+  status(): Promise<VaultStatus> {
+    return this.#read(async (snapshot) => {
+      const totals = { objects: 0, bytes: 0, deletedBytes: 0 };
+      for await (const histories of nameHistories(snapshot)) {
+        for (const [current, ...older] of histories) {
+          if (current?.object) totals.objects++;
+          totals.bytes += current?.object?.size ?? 0;
+          for (const { object } of older) totals.deletedBytes += object?.size ?? 0;
+        }
+      }
+      const [note] = await this.#context.notes.get([LAST_CHECK]);
+      const writable = await this.#context.isWriter(snapshot.head);
+      return {
+        name: this.name,
+        writable,
+        ...totals,
+        lastCheck: z.safeParse(CHECK, note).data ?? null,
+      };
+    });
+  }
+
+  log(): ReturnType<Vault['log']> {
+    return this.#context.log.entries();
+  }
+
+  check(options: HealthOptions = {}): ReturnType<Vault['check']> {
+    return this.#parts.health.visit((session, cap) => session.check(cap), {
+      ...options,
+      recordsCheck: true,
+    });
+  }
+
+  repair(options: HealthOptions = {}): ReturnType<Vault['repair']> {
+    return this.#parts.health.visit((session, cap) => session.repair(cap), {
+      ...options,
+      recordsCheck: true,
+    });
+  }
+
+  renew(options: HealthOptions = {}): ReturnType<Vault['renew']> {
+    return this.#parts.health.visit((session, cap) => session.renew(cap), {
+      ...options,
+      recordsCheck: false,
+    });
+  }
+
+  checkHead(): ReturnType<Vault['checkHead']> {
+    return this.#run(() => this.#parts.health.checkHead());
+  }
+
+  repairHead(): ReturnType<Vault['repairHead']> {
+    return this.#run(() => this.#parts.health.repairHead());
+  }
+
+  renewHead(): ReturnType<Vault['renewHead']> {
+    return this.#run(() => this.#parts.health.renewHead());
+  }
+
+  updateJournal(options: { readonly signal?: AbortSignal } = {}): Promise<void> {
+    return this.#run((signal) => this.#parts.health.updateJournal(signal), options.signal);
+  }
+
+  async #capOfFile(name: string): Promise<string> {
+    const object = await this.stat(name);
+    const subject = `${JSON.stringify(name)} in the vault "${this.name}"`;
+    if (!object) throw new WaybillError('NOT_FOUND', `There is no ${subject}.`);
+    if (object.type === 'tree')
+      throw invalidArgument(`${subject} is a tree. Restore it with get -r.`);
+    return object.cap;
+  }
+
+  #read<T>(work: (snapshot: Snapshot, doubt: WaybillError | null) => Promise<T>): Promise<T> {
+    return this.#run(() =>
+      this.#context.catalogue.read((snapshot, doubt) => {
+        if (doubt && !this.#onIncomplete) throw doubt;
+        if (doubt)
+          this.#onIncomplete?.(
+            `The vault "${this.name}" may have newer changes than these. ${doubt.message}`,
+          );
+        return work(snapshot, doubt);
+      }),
+    );
+  }
+
+  /** Runs work that `Waybill.close` stops and waits for. */
+  async #run<T>(work: (signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    try {
+      return await this.#context.runtime.run(work, signal);
+    } catch (error) {
+      if (!signal?.aborted || error instanceof WaybillError) throw error;
+      throw new WaybillError(
+        'ABORTED',
+        'The work on the vault was stopped. Run it again to go on.',
+      );
+    }
+  }
+}

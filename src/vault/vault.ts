@@ -1,0 +1,72 @@
+import type { Readable } from 'node:stream';
+import type {
+  FileHealth,
+  GetOptions,
+  HealthOptions,
+  PutSource,
+  RenewalResult,
+  RepairResult,
+} from '../index.js';
+import type { PutTreeOptions } from '../tree/index.js';
+import type { GcOptions, VaultPutOptions } from './options.js';
+import type {
+  GcResult,
+  HeadHealth,
+  VaultFileOutcome,
+  VaultLogEntry,
+  VaultObject,
+  VaultPutResult,
+  VaultStatus,
+  VaultTreeResult,
+} from './results.js';
+
+/**
+ * A set of named objects on the grid. A name is UTF-8, of up to 1,024 bytes. The vault stays open
+ * until its Waybill closes.
+ *
+ * A change resolves once it is durable, and every later read in any process then sees it. A change
+ * that rejects may still have taken effect, unless its code is `COLLECTED`.
+ */
+export interface Vault {
+  readonly name: string;
+
+  /** Stores a source under a name. An object that has the name already is replaced in one step. */
+  put(name: string, source: PutSource, options?: VaultPutOptions): Promise<VaultPutResult>;
+  /** Stores a directory as a packed tree. Restore it by passing its cap to `getTree`. */
+  putTree(name: string, directory: string, options?: PutTreeOptions): Promise<VaultTreeResult>;
+  /** Removes a name. It resolves to false if there was none. `gc` frees the space. */
+  delete(name: string): Promise<boolean>;
+
+  /** What a name stands for. Null means that it is certainly absent. */
+  stat(name: string): Promise<VaultObject | null>;
+  /** The objects whose names start with a prefix, in the order of their names' UTF-8 bytes. */
+  list(prefix?: string): AsyncIterable<VaultObject>;
+  /** Restores a file, as `Waybill.get` does. It rejects with `NOT_FOUND` if there is no such name. */
+  get(name: string, path: string, options?: GetOptions): Promise<{ bytes: number }>;
+  /** A file's content as a stream. Each byte is verified before it is given. */
+  getStream(name: string, options?: GetOptions): Readable;
+
+  /** Deletes the files that no name has reached for the grace period. */
+  gc(options?: GcOptions): Promise<GcResult>;
+  /** Whether this home is the writer. */
+  isWritable(): Promise<boolean>;
+  /** Reads the whole catalogue, but no object. */
+  status(): Promise<VaultStatus>;
+  /** This home's record of the heads that it wrote and the shares that it deleted, oldest first. */
+  log(): AsyncIterable<VaultLogEntry>;
+
+  /** Checks every file that a name needs, and the catalogue's own files. */
+  check(options?: HealthOptions): AsyncIterable<VaultFileOutcome<FileHealth>>;
+  repair(options?: HealthOptions): AsyncIterable<VaultFileOutcome<RepairResult>>;
+  renew(options?: HealthOptions): AsyncIterable<VaultFileOutcome<RenewalResult>>;
+  /** Reads the head from every server. */
+  checkHead(): Promise<HeadHealth>;
+  /** Writes the head to every server. In the writer's home, those servers become the quorum. */
+  repairHead(): Promise<HeadHealth>;
+  renewHead(): Promise<HeadHealth>;
+  /**
+   * Makes the journal know the vault's present files, and forget its deleted ones. Call it before
+   * `checkAll`, `repairAll`, `renewAll` or `checkRemoval` of `Waybill.health`.
+   */
+  updateJournal(options?: { readonly signal?: AbortSignal }): Promise<void>;
+}

@@ -1,0 +1,329 @@
+import assert from 'node:assert/strict';
+import Database from 'better-sqlite3';
+import { Spool } from '../../../src/transfer/spool.js';
+import { listDirectory } from '../../../src/tree/index.js';
+import { TAIL_LIMITS } from '../../../src/vault/compactor.js';
+import { createVault, openVault } from '../../../src/vault/index.js';
+import { content } from '../../support/simulated-fixture.js';
+import { storageIndexOf } from '../backup/oracle.js';
+import { download } from '../backup/restorer.js';
+import { SourceFolder } from '../backup/source-folder.js';
+import { Model } from './model.js';
+import { Network } from './network.js';
+import { CONTENTS, NAMES } from './scenario.js';
+
+/** What a fault may cause. On a perfect network, only a home that is not the writer may fail. */
+const FAULT_CODES = ['NO_QUORUM', 'UNHAPPY', 'PAUSED', 'UNRECOVERABLE'];
+/** Nothing here is large enough to leave the journal for the spool's folder. */
+const SPOOL = Object.assign(new Spool('/nonexistent'), {
+  sweep: async () => {},
+  remove: async () => {},
+});
+
+/** Each value has a size of its own, so that a listing tells which value a name has. */
+const sizeOf = (type, number) => ({ put: 100, 'put-own': 200, 'put-tiny': 10 })[type] + number;
+const bytesOf = (size) => content(size, size % 256);
+
+export class VaultRun {
+  #model = new Model();
+  #databases = [];
+  #homes;
+  #key;
+  #folder;
+  /** A file outside the vault, whose content the vault has too. */
+  #outside;
+
+  constructor(simulation) {
+    this.simulation = simulation;
+    this.fixture = simulation.fixture;
+    this.clock = simulation.clock;
+    this.network = new Network(simulation);
+  }
+
+  async play() {
+    const { scenario } = this.simulation;
+    const limits = { ...TAIL_LIMITS };
+    Object.assign(TAIL_LIMITS, { flush: scenario.tailEntries });
+    this.#folder = new SourceFolder(this.clock);
+    try {
+      await this.clock.run(this.#setUp());
+      for (const phase of scenario.phases) await this.clock.run(this.#playPhase(phase));
+      Object.assign(TAIL_LIMITS, limits);
+      await this.clock.run(this.#finish());
+    } finally {
+      Object.assign(TAIL_LIMITS, limits);
+      this.#folder.remove();
+      for (const db of this.#databases) db.close();
+    }
+  }
+
+  async #setUp() {
+    const { fixture } = this;
+    this.#folder.apply({ path: 'file', size: 300, contentSeed: 1 });
+    for (let number = 0; number < CONTENTS; number++) {
+      fixture.files.set(String(number), bytesOf(sizeOf('put-own', number)));
+    }
+    fixture.servers[3].isRemoved = true;
+    for (const { id, memory } of fixture.servers) this.#watchDeletions(id, memory);
+    const writer = { db: fixture.db, takeOvers: [{ start: 0, end: 0 }] };
+    await this.#inProcess(writer, async (waybill) => {
+      this.#outside = await (await waybill.put({ source: { name: 'memory', ref: '0' } })).result;
+      this.#key = (await createVault(waybill, 'v')).key;
+    });
+    this.#homes = { writer };
+  }
+
+  /** Rules 5 and 6: no request, however late, deletes what an acknowledged name needs. */
+  #watchDeletions(id, memory) {
+    const { deleteShare } = memory;
+    if (!deleteShare) return;
+    memory.deleteShare = (share, call) => {
+      const owner = this.#model.ownerOf(share.storageIndex);
+      if (owner) this.violation ??= `a share that ${owner} needs was deleted from ${id}`;
+      return deleteShare(share, call);
+    };
+  }
+
+  #newHome(image, takeOvers = []) {
+    const db = new Database(image ?? ':memory:');
+    this.#databases.push(db);
+    return { db, takeOvers: [...takeOvers] };
+  }
+
+  /** `copy` is the writer's home as it was at the last `copy-home`, or at its first use. */
+  #home(name) {
+    const { writer } = this.#homes;
+    return (this.#homes[name] ??=
+      name === 'copy' ? this.#newHome(writer.db.serialize(), writer.takeOvers) : this.#newHome());
+  }
+
+  async #inProcess({ db }, work) {
+    const waybill = this.fixture.open({ db, spool: SPOOL });
+    const result = await work(waybill);
+    await waybill.close();
+    waybill.kill();
+    return result;
+  }
+
+  async #playPhase(phase) {
+    if (phase.before === 'copy-home') this.#home('copy');
+    if (phase.before === 'replace-server') await this.#replaceServer();
+    if (phase.processes.some(({ home }) => home === 'other')) {
+      await this.#inProcess(this.#home('other'), (waybill) =>
+        openVault(waybill, 'v', { key: this.#key }),
+      );
+    }
+    const running = phase.processes.map((process) => {
+      const home = this.#home(process.home);
+      return { ...process, home, waybill: this.fixture.open({ db: home.db, spool: SPOOL }) };
+    });
+    this.network.phase = {
+      ...phase,
+      startedAt: this.clock.now(),
+      firstProcess: running[0].waybill.process,
+    };
+    const isPerfect = phase.faultRate === 0 && !phase.outage;
+    await Promise.all(running.map((process) => this.#playProcess(process, isPerfect)));
+    this.network.phase = undefined;
+    assert.equal(this.violation, undefined, this.violation);
+  }
+
+  async #playProcess({ home, waybill, operations, crashAtRequest }, isPerfect) {
+    const process = { home, waybill, isDead: false, mayNotDelete: false };
+    let requests = 0;
+    const crashed = new Promise((resolve) => {
+      this.network.watchers.set(waybill.process, ({ method, isRecord }) => {
+        if (method === 'discard' && !isRecord && process.mayNotDelete)
+          this.violation ??= 'a home that lost the vault deleted a share';
+        if (++requests !== crashAtRequest) return;
+        this.simulation.note(`${waybill.process} crashes`);
+        process.isDead = true;
+        waybill.kill();
+        resolve();
+      });
+    });
+    const working = async () => {
+      const vault = await openVault(waybill, 'v');
+      for (const operation of operations) {
+        await this.clock.sleep(operation.afterMs);
+        if (process.isDead) return;
+        this.simulation.note(`${waybill.process} begins ${JSON.stringify(operation)}`);
+        await this.#perform(process, vault, operation).then(
+          () => this.simulation.note(`${waybill.process} is done`),
+          (error) => {
+            this.simulation.note(`${waybill.process} fails: ${error.code} ${error.message}`);
+            if (process.isDead) return;
+            const isAllowed =
+              error.code === 'READ_ONLY'
+                ? this.#mayBeReader(home)
+                : !isPerfect && FAULT_CODES.includes(error.code);
+            if (!isAllowed) throw error;
+          },
+        );
+      }
+      await waybill.close();
+    };
+    await Promise.race([crashed, working()]);
+    waybill.kill();
+  }
+
+  #mayBeReader(home) {
+    const others = Object.values(this.#homes).flatMap(({ takeOvers }) => takeOvers);
+    return home.takeOvers.length === 0 || others.some(({ start }) => start > 0);
+  }
+
+  async #perform(process, vault, { type, name, content: number }) {
+    const model = this.#model;
+    const { home, waybill } = process;
+    const start = model.tick();
+    if (type === 'stat')
+      return model.checkRead(name, (await vault.stat(name))?.size ?? null, start);
+    if (type === 'list') return void (await this.#checkListing(vault));
+    if (type === 'take-over') {
+      const takeOver = model.beginTakeOver(home);
+      await openVault(waybill, 'v', { takeOver: true });
+      takeOver.end = model.tick();
+      return;
+    }
+    const wasFenced = model.isFenced(home);
+    const takeOvers = home.takeOvers.length;
+    await this.#change(process, vault, { type, name, number }, wasFenced);
+    // Rule 4. Another process of the home may have taken the vault over meanwhile.
+    assert(
+      !wasFenced || home.takeOvers.length > takeOvers,
+      `a home that lost the vault acknowledged ${type}`,
+    );
+  }
+
+  async #change(process, vault, { type, name, number }, wasFenced) {
+    const model = this.#model;
+    if (type === 'gc') {
+      process.mayNotDelete = wasFenced && process.home !== this.#homes.other;
+      return vault.gc({ graceMs: 0 }).finally(() => (process.mayNotDelete = false));
+    }
+    const size = type === 'delete' ? null : type === 'put-tree' ? 300 : sizeOf(type, number);
+    const write = model.beginWrite(name, size);
+    const caps = [];
+    if (type === 'delete') await vault.delete(name);
+    else if (type === 'put-tree')
+      await vault.putTree(name, this.#folder.root, {
+        onEntry: ({ path, cap }) => (caps[Number(path === '.')] = cap),
+      });
+    else {
+      const source =
+        type === 'put-own'
+          ? { source: { name: 'memory', ref: String(number) } }
+          : { bytes: bytesOf(size) };
+      caps.push((await vault.put(name, source)).cap);
+    }
+    if (process.isDead) return;
+    const files = caps.flatMap((cap) => storageIndexOf(cap) ?? []);
+    model.acknowledge(write, files);
+    for (const file of model.ownerOf(files[0]) ? files : []) {
+      const shares = this.fixture.servers.flatMap(({ memory }) => memory.sharesOf(file));
+      assert.equal(new Set(shares).size, 2, `${name} was acknowledged without its shares`);
+    }
+  }
+
+  /** Rules 2 and 3. */
+  async #checkListing(vault) {
+    const start = this.#model.tick();
+    const objects = [];
+    for await (const object of vault.list()) objects.push(object);
+    for (const name of NAMES) {
+      this.#model.checkRead(
+        name,
+        objects.find((object) => object.name === name)?.size ?? null,
+        start,
+      );
+    }
+    return objects;
+  }
+
+  async #checkRestore(waybill, vault) {
+    for (const { name, type, size, cap } of await this.#checkListing(vault)) {
+      const isTree = type === 'tree';
+      const restored = await download(
+        waybill,
+        isTree ? (await listDirectory(waybill, cap))[0].cap : cap,
+      ).catch((error) => assert.fail(`${name} does not restore: ${error.message}`));
+      assert(
+        restored.equals(isTree ? this.#folder.files.get('file') : bytesOf(size)),
+        `${name} restores other bytes`,
+      );
+    }
+  }
+
+  /** Works as the writer, in a process of the home that has the vault, or takes it over. */
+  #asWriter(work) {
+    const home = this.#homes.writer;
+    return this.#inProcess(home, async (waybill) => {
+      const vault = await openVault(waybill, 'v');
+      // A take-over that had no answer may still take effect, and only a commit tells.
+      const isWriter = await vault.delete('nothing').then(
+        () => true,
+        (error) => (error.code === 'READ_ONLY' ? false : Promise.reject(error)),
+      );
+      if (!isWriter) await this.#perform({ home, waybill }, vault, { type: 'take-over' });
+      return work(waybill, vault);
+    });
+  }
+
+  async #repair(vault) {
+    assert.deepEqual((await vault.repairHead()).problems, []);
+    for await (const { label, result, error } of vault.repair()) {
+      assert(result?.healthy, `${label} does not restore: ${(error ?? result).message}`);
+    }
+  }
+
+  /** Rule 8: a server is added, and another is drained, removed and wiped. */
+  async #replaceServer() {
+    const [, leaving, , joining] = this.fixture.servers;
+    if (!joining.isRemoved) return;
+    await this.clock.sleep(20_000);
+    joining.isRemoved = false;
+    leaving.role.draining = true;
+    await this.#asWriter(async (_, vault) => {
+      await vault.gc({ graceMs: 0 });
+      await this.#repair(vault);
+    });
+    leaving.isRemoved = true;
+    leaving.memory.wipe();
+  }
+
+  async #finish() {
+    const servers = this.fixture.servers.filter(({ isRemoved }) => !isRemoved);
+    await this.clock.sleep(20_000);
+    // Rule 1: the key is enough. If one share restores a file, a server is lost as well.
+    const lost =
+      this.simulation.scenario.terms.needed === 1 ? servers[this.simulation.scenario.seed % 3] : {};
+    lost.isRemoved = true;
+    await this.#inProcess(this.#newHome(), async (waybill) =>
+      this.#checkRestore(waybill, await openVault(waybill, 'v', { key: this.#key })),
+    );
+    lost.isRemoved = false;
+
+    // Rule 7: nothing leaks for good.
+    await this.clock.sleep(3_600_000);
+    await this.#asWriter(async (waybill, vault) => {
+      await this.#checkRestore(waybill, vault);
+      for (const name of NAMES) await this.#change({}, vault, { type: 'delete', name });
+      await vault.gc({ graceMs: 0 });
+    });
+    assert.equal(this.violation, undefined, this.violation);
+    const { storageIndex } = this.#outside;
+    for (const { id, memory } of servers) {
+      const left = memory.holdings().filter((share) => share.storageIndex !== storageIndex);
+      assert(!memory.deleteShare || left.length === 0, `${id} is left with ${left.length} shares`);
+      assert.equal(
+        [...memory.vaultRecords.sets.values()][0].size,
+        1,
+        `${id} is left with old heads`,
+      );
+    }
+    const outside = this.fixture.servers.flatMap(({ memory }) => memory.sharesOf(storageIndex));
+    const wasOnLeaving =
+      this.fixture.servers[1].isRemoved && this.#outside.holders.some(({ id }) => id === 's1');
+    assert.equal(outside.length, wasOnLeaving ? 1 : 2, 'a file outside the vault was touched');
+  }
+}
