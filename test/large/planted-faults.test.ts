@@ -215,11 +215,12 @@ const FAULTS = {
   },
   'a commit ignores a higher ballot': {
     kind: 'vault',
-    seed: 437,
+    seed: 1,
     complaint: /wrong read|is left with|lost the vault/,
     plant: () =>
       replace(HeadServers.prototype, 'write', async (write, record, isEnough) => {
         const { replies, failures } = await write(record, isEnough);
+        if (!record.head) return { replies, failures };
         const asOwn = ([id, other]) => [
           id,
           other && other !== record ? { ...other, ballot: [0, ''] } : other,

@@ -68,7 +68,8 @@ test('killed at random on a folder, Tahoe-LAFS and S3, a packed tree finishes an
   const home = await homeWith(at('home'), urls, shares);
   const random = seededRandom(15);
 
-  // Each run is killed soon after a random request to the bucket, so the kills fit any machine.
+  // So that the kills fit any machine, each comes soon after a random request to the bucket or, in
+  // every second run, after the first pack has been reported.
   let kills = 0;
   let result;
   while (!result) {
@@ -76,11 +77,12 @@ test('killed at random on a folder, Tahoe-LAFS and S3, a packed tree finishes an
       ['put', '-r', '--pack', '--json', '--timeout', '120s', at('in')],
       { home },
     );
-    let requestsLeft = kills < 8 ? 2 + Math.floor(random() * 14) : Infinity;
+    const isDoomed = kills < 6;
+    let requestsLeft = isDoomed && kills % 2 === 0 ? 2 + Math.floor(random() * 14) : Infinity;
     const afterMs = random() * 150;
-    store.proxy.decide = () => {
-      if (--requestsLeft === 0) void delay(afterMs).then(() => child.kill('SIGKILL'));
-    };
+    const killSoon = () => void delay(afterMs).then(() => child.kill('SIGKILL'));
+    store.proxy.decide = () => (--requestsLeft === 0 ? killSoon() : undefined);
+    if (isDoomed && kills % 2 === 1) child.stdout.once('data', killSoon);
     const { signal, code, stderr, records } = await done;
     if (signal === 'SIGKILL') kills++;
     else {
