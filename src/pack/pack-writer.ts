@@ -8,7 +8,7 @@ import { encryptMember, MAX_MEMBER_BYTES, MEMBER_TAG_BYTES, memberKeyOf } from '
 
 export const DEFAULT_PACK_BYTES = 16 * 2 ** 20;
 /** Every member of an unconfirmed pack has a caller waiting for it, so this bounds memory. */
-const MAX_MEMBERS = 8192;
+const MAX_MEMBERS = 2048;
 /** Packs wait in the spool while they upload, so this bounds the space that they take there. */
 const MAX_UPLOADING_PACKS = 4;
 /** Many packs stay small, so a pack gets its full buffer only once it outgrows this. */

@@ -3,6 +3,7 @@ import { StorageError } from '../storage/storage-error.js';
 import type {
   Aborted,
   Allocation,
+  Answer,
   Appended,
   ByteRange,
   Call,
@@ -60,7 +61,7 @@ export class MemoryServer extends MemoryStore implements StorageServer {
   readonly traits: ServerTraits;
   readonly vaultRecords = new MemoryRecords();
   /** Only a server with `discardRemoves` has it. */
-  readonly deleteShare: StorageServer['deleteShare'];
+  readonly deleteShare?: (share: ShareName, call: Call) => Promise<Answer>;
   /** Every request about shares that arrived, in order. */
   readonly requests: StorageRequest[] = [];
   /** Every report of a corrupt share, in order. */
@@ -73,13 +74,13 @@ export class MemoryServer extends MemoryStore implements StorageServer {
   constructor(options: MemoryServerOptions) {
     super(options);
     this.#options = options;
-    this.deleteShare = options.discardRemoves
-      ? (name, call) =>
-          this.#answer(shareRequest('discard', name), call, () => {
-            this.delete(name);
-            return {};
-          })
-      : undefined;
+    if (options.discardRemoves) {
+      this.deleteShare = (name, call) =>
+        this.#answer(shareRequest('discard', name), call, () => {
+          this.delete(name);
+          return {};
+        });
+    }
     const { identity, fixedWriteBytes } = options;
     this.traits = {
       kind: 'memory',

@@ -10,8 +10,10 @@ import { throwIfAborted } from './tree-errors.js';
 export interface CacheReview {
   /** By pack id: the content of its members that are unchanged, in bytes. */
   readonly liveBytes: ReadonlyMap<string, number>;
+  /** Whether the cache has nothing of this tree. */
+  readonly isEmpty: boolean;
   /** Whether earlier runs stored anything outside packs. */
-  readonly hasEntries: boolean;
+  readonly hasUploads: boolean;
   /** Whether any path has changed or gone. */
   readonly hasChanges: boolean;
 }
@@ -36,10 +38,11 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
   const liveBytes = new Map<string, number>();
   const isUnmounted = (path: string): boolean =>
     unmounted.some((mount) => mount === ROOT_PATH || path.startsWith(`${mount}/`));
-  let [hasEntries, hasChanges] = [false, false];
+  let [isEmpty, hasUploads, hasChanges] = [true, false, false];
   for await (const page of cache.pagesBelow(root)) {
     throwIfAborted(signal);
-    hasEntries ||= page.some(([, entry]) => !('packId' in entry));
+    isEmpty &&= page.length === 0;
+    hasUploads ||= page.some(([, entry]) => !('packId' in entry));
     const allStats = await files.stat(page.map(([location]) => location));
     const isExcluded = exclusions.matcher();
     const uploads = [];
@@ -68,5 +71,5 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
     }
     await confirmer.consider(uploads);
   }
-  return { liveBytes, hasEntries, hasChanges };
+  return { liveBytes, isEmpty, hasUploads, hasChanges };
 }

@@ -44,7 +44,8 @@ export interface DirectoryScan {
 export class DirectoryScanner {
   constructor(
     private readonly files: BatchedFileSystem,
-    private readonly cache: FileCache,
+    /** A first run has none to ask. */
+    private readonly cache: FileCache | undefined,
     private readonly exclusions: Exclusions,
   ) {}
 
@@ -83,7 +84,7 @@ export class DirectoryScanner {
     const locations = names.map((name) => pathOnDisk(directory.location, name));
     const [allStats, cached] = await Promise.all([
       this.files.stat(locations),
-      this.cache.find(locations),
+      this.cache?.find(locations),
     ]);
     const [depth, now] = [directory.depth + 1, this.files.clock.now()];
     const isExcluded = this.exclusions.matcher();
@@ -95,7 +96,7 @@ export class DirectoryScanner {
       if (this.exclusions.isOwn(location)) return { path, reason: 'own' };
       if (stats instanceof WaybillError) return { path, reason: stats };
       const readableAt = now + msUntilNextTick(stats, now);
-      return { name, location, path, depth, stats, readableAt, cached: cached[index] };
+      return { name, location, path, depth, stats, readableAt, cached: cached?.[index] };
     });
   }
 }

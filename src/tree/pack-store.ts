@@ -10,6 +10,9 @@ import { packListing, type Attributes, type NewChild } from './listing.js';
 import type { PackIndex, PackKind } from './pack-index.js';
 import type { StoreResult } from './results.js';
 
+/** Directories are read out of order and are small, so larger packs of them would only cost memory. */
+const PACK_BYTES = { files: DEFAULT_PACK_BYTES, directories: 4 * 2 ** 20 };
+
 /** A directory in a pack. That pack may still be open, so that the directory has no cap yet. */
 export type PackedDirectory = Member<StoreResult>;
 
@@ -140,7 +143,7 @@ export class PackStore {
   #openWriter(kind: PackKind): PackWriter<StoreResult> {
     const { secret, clock, signal } = this.#deps;
     return new PackWriter({
-      ...{ secret, clock, signal, packBytes: DEFAULT_PACK_BYTES, maxDelayMs: Infinity },
+      ...{ secret, clock, signal, packBytes: PACK_BYTES[kind], maxDelayMs: Infinity },
       upload: (bytes, id) => this.#upload(kind, bytes, id),
     });
   }

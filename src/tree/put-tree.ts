@@ -141,12 +141,12 @@ class TreeRun {
       ...{ unmounted: mounts.goneEmpty, signal: tasks.signal },
     });
     // An upload may begin before the walk reaches the first unchanged file.
-    if (review.hasEntries) this.#store.assumeProgress();
+    if (review.hasUploads) this.#store.assumeProgress();
     await this.#index?.load(review, confirmer);
     await confirmer.checkSample();
     await this.#index?.confirm(this.#store);
 
-    const scanner = new DirectoryScanner(files, cache, exclusions);
+    const scanner = new DirectoryScanner(files, review.isEmpty ? undefined : cache, exclusions);
     const archiver = new Archiver({ tasks, scanner, report, mounts, writer: this.#openWriter() });
     const entry = { name: '', location: root, path: ROOT_PATH, depth: 0, readableAt: 0 };
     return archiver.archive({ ...entry, stats, cached }, await parentDeviceOf(root));

@@ -14,10 +14,10 @@ import type { StoreResult } from './results.js';
 /** Enough to keep Waybill's queue fed. The queue decides how many of them run. */
 const UPLOAD_CONCURRENCY = 96;
 /** Limits on the small files that are being read and are not yet in a pack. */
-const MAX_READING_FILES = 1024;
+const MAX_READING_FILES = 512;
 const MAX_READING_BYTES = 12 * 2 ** 20;
 /** With this many entries in directories that wait for a pack, the pack is closed early. */
-const MAX_WAITING_ENTRIES = 50_000;
+const MAX_WAITING_ENTRIES = 16_384;
 
 export interface DirectoryResult {
   /** What its parent lists. */

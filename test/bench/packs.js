@@ -88,6 +88,7 @@ function tinyFiles(scratch, files) {
 }
 
 export const millionFiles = {
+  litters: true,
   async measure(scratch) {
     const tenth = await putPacked((await twoOfThree(scratch)).home, tinyFiles(scratch, 100_000));
     const [{ home }, tree] = [await twoOfThree(scratch), tinyFiles(scratch, 1_000_000)];

@@ -1,6 +1,7 @@
 import type { Waybill } from '../../index.js';
 import { getTree, type GetTreeOptions } from '../../tree/index.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
+import { limitHeapGrowth } from '../limit-heap.js';
 import { problemRecord } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned } from '../print/text.js';
@@ -26,6 +27,7 @@ export async function restoreTree(
       output.printToStderr(...skippedLines(entry));
     },
     onProgress(progress) {
+      limitHeapGrowth(progress.files);
       const fraction = fractionOf(progress);
       state = { verb: 'Restoring', subject: out, fraction, movedBytes: progress.bytes };
     },

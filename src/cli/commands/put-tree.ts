@@ -5,6 +5,7 @@ import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
 import type { PutTreeOptions, PutTreeProgress, PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
+import { limitHeapGrowth } from '../limit-heap.js';
 import { problemLines } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
@@ -50,7 +51,10 @@ export async function storeTree(
       output.record({ ...unstoredRecord(entry), path: entry.path });
       output.printToStderr(...skippedLines(entry));
     },
-    onProgress: (latest) => (progress = latest),
+    onProgress(latest) {
+      progress = latest;
+      limitHeapGrowth(latest.files);
+    },
   };
   try {
     const result = await output.progress.during(store(options), () => progressOf(path, progress));
