@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 /** Suites that need more than Node. Each is a folder of test/ with an npm script of its own. */
-const OUTSIDE = ['interop', 's3', 'browser', 'cases', 'package', 'large'];
+const OUTSIDE = ['interop', 's3', 'sftp', 'mixed', 'browser', 'cases', 'package', 'large'];
 const setupFiles = ['test/support/compare-bytes.ts'];
 
 export default defineConfig({
