@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { faultPreset } from '../../src/testing/index.js';
-import { content, SimulatedFixture } from '../support/simulated-fixture.js';
+import { SimulatedFixture } from '../support/simulated-fixture.js';
 import { FILE, finish, halfway, historyOf, SMALL_TERMS, uploadTo } from './uploads.js';
 
 const W = 'writable';
