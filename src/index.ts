@@ -5,7 +5,12 @@
  * @packageDocumentation
  */
 export { openWaybill } from './api/open-waybill.js';
-export type { HealthOptions, HealthSession, SweepOptions } from './api/health-session.js';
+export type {
+  HealthOptions,
+  HealthSession,
+  RepairOptions,
+  SweepOptions,
+} from './api/health-session.js';
 export type { Health } from './api/health.js';
 export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
@@ -51,7 +56,10 @@ export type {
   RenewalResult,
   RepairResult,
   ServerFailure,
+  TrimResult,
 } from './health/results.js';
+export type { TrimmedCopy, TrimRecord } from './journal/trim-records.js';
+export type { TrimInput, TrimServer } from './placement/plan-trim.js';
 export type { Lease, Note, ServerRecord } from './journal/journal.js';
 export type { Clock } from './base/clock.js';
 export type { Json, JsonObject } from './base/json.js';

@@ -29,6 +29,15 @@ export interface HealthOptions {
   readonly signal?: AbortSignal;
 }
 
+/** How to repair. */
+export interface RepairOptions extends HealthOptions {
+  /**
+   * Also gives up the copies that add nothing to happiness or to any rule, and those on draining
+   * servers. It first verifies every copy of a file that has such a surplus.
+   */
+  readonly trim?: boolean;
+}
+
 /** The options of a call that covers every file that the journal knows. */
 export interface SweepOptions extends HealthOptions {
   /** Counts the files that were looked at before the first result can be given. */
@@ -50,6 +59,7 @@ export interface HealthSession {
 const OPTIONS = optionsOf({
   verify: FLAG,
   checkLengths: FLAG,
+  trim: FLAG,
   signal: SIGNAL,
   onProgress: FUNCTION,
 });
@@ -65,10 +75,10 @@ export class HealthSessionImpl implements HealthSession {
   readonly client: GridClient;
   readonly depth: Depth;
   readonly #runtime: Runtime;
-  readonly #options: SweepOptions;
+  readonly #options: SweepOptions & RepairOptions;
   readonly #scope: CancelScope;
 
-  constructor(runtime: Runtime, options: SweepOptions) {
+  constructor(runtime: Runtime, options: SweepOptions & RepairOptions) {
     validate('the options', options, OPTIONS);
     runtime.requireOpen();
     const { clock, grid } = runtime.services;
@@ -100,11 +110,13 @@ export class HealthSessionImpl implements HealthSession {
     );
   }
 
-  repair(text: string): Promise<RepairResult> {
-    const options = { verify: this.depth === 'content', skipIfNoGain: false };
-    return this.#onFile(text, literalRepair, async (cap) =>
-      repairFile(this.client, await this.repairer(), cap, options),
-    );
+  repair(text: string, { skipIfNoGain = false } = {}): Promise<RepairResult> {
+    return this.#onFile(text, literalRepair, (cap) => this.repairFile(cap, skipIfNoGain));
+  }
+
+  async repairFile(cap: VerifyCap, skipIfNoGain: boolean): Promise<RepairResult> {
+    const { verify = false, trim = false } = this.#options;
+    return repairFile(this.client, await this.#repairer(), cap, { verify, trim, skipIfNoGain });
   }
 
   renew(text: string): Promise<RenewalResult> {
@@ -124,22 +136,6 @@ export class HealthSessionImpl implements HealthSession {
     await this.#scope.join();
   }
 
-  /** Repairs run as uploads, in the same queue. */
-  async repairer(): Promise<Repairer> {
-    const { services } = this.#runtime;
-    services.secrets();
-    const [journal, uploader] = await Promise.all([
-      this.#runtime.journal(),
-      this.#runtime.uploader(),
-    ]);
-    return {
-      journal,
-      policy: services.policy ?? defaultPolicy,
-      run: (request, signal) => uploader.repair(request, signal),
-      cancel: (id) => uploader.stop(id, 'cancel'),
-    };
-  }
-
   async sweep(): Promise<Sweep> {
     const { services, settings } = this.#runtime;
     services.grid.requireServers();
@@ -150,6 +146,23 @@ export class HealthSessionImpl implements HealthSession {
       concurrency: settings.concurrency,
       onProgress: (progress) => callIgnoringErrors(() => this.#options.onProgress?.(progress)),
     });
+  }
+
+  /** Repairs run as uploads, in the same queue. */
+  async #repairer(): Promise<Repairer> {
+    const { services } = this.#runtime;
+    const { secret } = services.secrets();
+    const [journal, uploader] = await Promise.all([
+      this.#runtime.journal(),
+      this.#runtime.uploader(),
+    ]);
+    return {
+      journal,
+      secret,
+      policy: services.policy ?? defaultPolicy,
+      run: (request, signal) => uploader.repair(request, signal),
+      cancel: (id) => uploader.stop(id, 'cancel'),
+    };
   }
 
   #stop(): void {

@@ -3,7 +3,6 @@ import { formatCap } from '../format/cap.js';
 import { byExpiry, checkFiles, rankByRisk } from '../health/rank-files.js';
 import { judgeRemoval } from '../health/removal.js';
 import { renewFile } from '../health/renew.js';
-import { repairFile } from '../health/repair.js';
 import type {
   FileHealth,
   FileOutcome,
@@ -21,6 +20,7 @@ import {
   parseVerifyCap,
   type HealthOptions,
   type HealthSession,
+  type RepairOptions,
   type SweepOptions,
 } from './health-session.js';
 import { listUploads } from './listing.js';
@@ -47,16 +47,16 @@ export interface Health {
    * Rebuilds missing shares and spreads crowded ones, as far as the servers allow. It runs as an
    * upload does, with the same events, and the same call again goes on with an unfinished repair.
    */
-  repair(cap: string, options?: HealthOptions): Promise<RepairResult>;
+  repair(cap: string, options?: RepairOptions): Promise<RepairResult>;
   /** Extends the leases of a file's shares, whoever uploaded them. */
   renew(cap: string, options?: HealthOptions): Promise<RenewalResult>;
   /** Opens a session for many calls of those three. Close it afterwards. */
-  session(options?: HealthOptions): HealthSession;
+  session(options?: RepairOptions): HealthSession;
 
   /** Checks every file that the journal knows, and gives the most endangered first. */
   checkAll(options?: SweepOptions): AsyncIterable<FileOutcome<FileHealth>>;
   /** Repairs them, the most endangered first. No repair is begun where there is nothing to gain. */
-  repairAll(options?: SweepOptions): AsyncIterable<FileOutcome<RepairResult>>;
+  repairAll(options?: SweepOptions & RepairOptions): AsyncIterable<FileOutcome<RepairResult>>;
   /** Renews them, the soonest to expire first. */
   renewAll(options?: HealthOptions): AsyncIterable<FileOutcome<RenewalResult>>;
 
@@ -107,13 +107,12 @@ export function openHealth(runtime: Runtime): Health {
     checkAll: (options = {}) => inSweep(options, (sweep, { depth }) => checkFiles(sweep, depth)),
     repairAll: (options = {}) =>
       inSweep(options, async function* (sweep, session) {
-        const repairer = await session.repairer();
-        const repairOptions = { verify: session.depth === 'content', skipIfNoGain: true };
+        runtime.services.secrets();
         const [files] = await Promise.all([
           rankByRisk(sweep, 'listing'),
           (await runtime.uploader()).releaseReservations(sweep.client.signal),
         ]);
-        yield* sweep.over(files, (cap) => repairFile(sweep.client, repairer, cap, repairOptions));
+        yield* sweep.over(files, (cap) => session.repairFile(cap, true));
       }),
     renewAll: (options = {}) =>
       inSweep(options, async function* (sweep, { depth }) {

@@ -1,5 +1,6 @@
 import { parseCap } from '../format/cap.js';
 import type { Journal, ServerRecord, UploadRecord } from '../journal/journal.js';
+import { TrimRecords, type TrimRecord } from '../journal/trim-records.js';
 import type { LogEntry } from '../postmortem/audit/log-entry.js';
 import type { LogOptions } from '../postmortem/audit/log-filter.js';
 import type { Explanation } from '../postmortem/explain/explanation.js';
@@ -30,6 +31,8 @@ export interface History {
    * ```
    */
   log(id: string, options?: LogOptions): AsyncIterable<LogEntry>;
+  /** The surplus copies that repairs gave up: those of one repair, or of all. Pruning keeps them. */
+  trims(id?: string): AsyncIterable<TrimRecord>;
   /** Each server's answers, added up over all uploads, pruned ones too. */
   servers(): AsyncIterable<ServerRecord>;
   /** Folds the events through today's state machine and placement engine, and compares. */
@@ -55,11 +58,16 @@ export interface History {
 export function openHistory(runtime: Runtime): History {
   const { settings } = runtime;
   const closing = runtime.scope.signal;
-  return {
+  const history: History = {
     async *log(id, options = {}) {
       const { readLog } = await import('../postmortem/audit/read-log.js');
       const journal = await runtime.journal();
       yield* readLog({ journal, clock: settings.clock, closing }, id, options);
+    },
+
+    async *trims(id) {
+      const journal = await runtime.journal();
+      yield* new TrimRecords(journal).list(id === undefined ? '' : (await journal.find(id)).id);
     },
 
     async *servers() {
@@ -72,7 +80,11 @@ export function openHistory(runtime: Runtime): History {
       for await (const page of (await openRecording(runtime, id)).pages) {
         if (!page.every((recorded) => replayer.feed(recorded))) break;
       }
-      return replayer.result();
+      let result = replayer.result();
+      if (options.to !== undefined) return result;
+      const { withTrimReplayed } = await import('../postmortem/replay/replay-trim.js');
+      for await (const trim of history.trims(id)) result = withTrimReplayed(result, trim);
+      return result;
     },
 
     async explain(id) {
@@ -98,6 +110,7 @@ export function openHistory(runtime: Runtime): History {
       return (await runtime.journal()).prune(time);
     },
   };
+  return history;
 }
 
 async function openRecording(

@@ -38,6 +38,7 @@ export interface HealthCommand<Result extends Recoverable> {
   /** What a file with exit code 0 is, such as "healthy". */
   readonly successWord: string;
   readonly verify?: boolean | undefined;
+  readonly trim?: boolean | undefined;
   one(health: HealthSession, cap: string): Promise<Result>;
   all(options: SweepOptions): AsyncIterable<FileOutcome<Result>>;
   inVault(vault: Vault, options: HealthOptions): AsyncIterable<VaultFileOutcome<Result>>;
@@ -88,7 +89,7 @@ export async function runHealthCommand<Result extends Recoverable>(
   const cap = await resolveCap(session, waybill, given);
   const verifyCap = waybill.health.verifyCap(cap);
   // Closing the Waybill closes this too.
-  const health = waybill.health.session({ verify: command.verify, signal });
+  const health = waybill.health.session({ verify: command.verify, trim: command.trim, signal });
   if (flags.recursive) {
     const { visitTree } = await import('./visit-tree.js');
     const visits = visitTree(waybill, (file) => command.one(health, file), cap, flags, signal);

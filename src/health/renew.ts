@@ -1,13 +1,14 @@
 import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
 import type { Journal } from '../journal/journal.js';
+import { TrimRecords } from '../journal/trim-records.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { deriveServerSecrets } from '../storage/server-secrets.js';
 import { assess, literalHealth } from './assess.js';
 import type { GridClient } from './grid-client.js';
 import type { RenewalResult, ServerFailure } from './results.js';
 import { inspectFile } from './inspect-file.js';
-import type { Depth } from './survey.js';
+import type { Depth, Survey } from './survey.js';
 
 /** The home that takes the leases. */
 export interface LeaseOwner {
@@ -29,8 +30,12 @@ export async function renewFile(
 ): Promise<RenewalResult> {
   const { grid } = client;
   const storageIndex = toBase32(cap.storageIndex);
-  const health = assess(grid, cap, await inspectFile(client, cap, depth));
-  const leasingServers = grid.servers.filter(({ storage }) => storage.traits.leaseMs !== undefined);
+  const survey = await inspectFile(client, cap, depth);
+  const health = assess(grid, cap, survey);
+  const released = journal ? await stillReleased(client, journal, cap, survey) : [];
+  const leasingServers = grid.servers.filter(
+    ({ id, storage }) => storage.traits.leaseMs !== undefined && !released.includes(id),
+  );
   const holders = leasingServers.filter(({ id }) =>
     health.holdings.some((holder) => holder.id === id),
   );
@@ -62,7 +67,24 @@ export async function renewFile(
   return { ...health, renewed, renewedOn: extended.map(({ id }) => id), failed, expiresAt };
 }
 
-async function renewOn(
+/** The servers whose copies a trim has given up. They are renewed again once the file needs them. */
+async function stillReleased(
+  { grid }: GridClient,
+  journal: Journal,
+  cap: VerifyCap,
+  survey: Survey,
+): Promise<readonly string[]> {
+  if (grid.servers.every(({ storage }) => storage.traits.leaseMs === undefined)) return [];
+  const released = await new TrimRecords(journal).released(toBase32(cap.storageIndex));
+  if (released.length === 0) return [];
+  const copies = survey.copies.filter(({ server }) => !released.includes(server));
+  const without = assess(grid, cap, { ...survey, copies });
+  return without.healthy && without.happiness === assess(grid, cap, survey).happiness
+    ? released
+    : [];
+}
+
+export async function renewOn(
   client: GridClient,
   { id, storage }: GridServer,
   storageIndex: string,

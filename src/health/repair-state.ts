@@ -27,6 +27,10 @@ export class RepairState {
     this.#verify = verify;
   }
 
+  get survey(): Survey {
+    return this.#survey;
+  }
+
   get health(): FileHealth {
     return assess(this.#client.grid, this.#cap, this.#survey);
   }

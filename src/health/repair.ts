@@ -1,5 +1,6 @@
 import { hasCode } from '../errors.js';
 import type { VerifyCap } from '../format/cap.js';
+import { exactGeometryOf } from '../format/geometry.js';
 import { isAmong } from '../journal/damage-records.js';
 import type { RepairRequest, RepairRun } from '../orchestrator/repair-job.js';
 import type { Journal } from '../journal/journal.js';
@@ -7,7 +8,8 @@ import type { Placement, PlacementPolicy } from '../placement/layout.js';
 import { literalHealth } from './assess.js';
 import { RepairState } from './repair-state.js';
 import type { GridClient } from './grid-client.js';
-import type { CorruptCopy, FileHealth, RepairResult } from './results.js';
+import type { CorruptCopy, FileHealth, RepairResult, TrimResult } from './results.js';
+import { NOT_TRIMMED, Trimmer } from './trim.js';
 
 /** One run finishes an earlier repair, one meets corruption, and one mends it. */
 const MAX_RUNS = 3;
@@ -15,20 +17,23 @@ const MAX_RUNS = 3;
 /** What carries repairs out. */
 export interface Repairer {
   readonly journal: Journal;
+  /** The home's secret, under which it takes leases. */
+  readonly secret: Uint8Array;
   readonly policy: PlacementPolicy;
   /** It pauses the run when the signal aborts. */
   run(request: RepairRequest, signal: AbortSignal): Promise<RepairRun>;
   cancel(id: string): Promise<unknown>;
 }
 
-export interface RepairOptions {
+export interface RepairSettings {
   readonly verify: boolean;
   /** Begin no run that would do nothing, so that sweeps do not fill the journal. */
   readonly skipIfNoGain: boolean;
+  readonly trim: boolean;
 }
 
 export function literalRepair(): RepairResult {
-  return resultOf(literalHealth(), [], []);
+  return resultOf(literalHealth(), [], [], NOT_TRIMMED);
 }
 
 /** Looks at a file, runs the state machine, and surveys again, and repeats that while it finds new damage. */
@@ -36,25 +41,45 @@ export async function repairFile(
   client: GridClient,
   repairer: Repairer,
   cap: VerifyCap,
-  { verify, skipIfNoGain }: RepairOptions,
+  { verify, skipIfNoGain, trim }: RepairSettings,
 ): Promise<RepairResult> {
   const file = new RepairState(client, repairer.journal, cap, verify);
   await file.refresh();
   const before = file.health;
   const surveys: FileHealth[] = [];
   const runs: RepairRun[] = [];
-
-  let isDue = before.recoverable && (!skipIfNoGain || (await file.mayGain(repairer.policy)));
-  for (let count = 0; isDue && count < MAX_RUNS; count++) {
-    const run = await runOnce(file, repairer, cap, client.signal);
-    client.signal.throwIfAborted();
-    if (run) runs.push(run);
-    if (!run || run.error?.code === 'UNRECOVERABLE') file.enableFullVerify();
-    else if (!run.resumed && ranToEnd(run)) await file.markHandled();
+  const survey = async (): Promise<void> => {
     await file.refresh();
     surveys.push(file.health);
-    const hasNews = !run || (ranToEnd(run) && (run.resumed || file.hasNewDamage));
-    isDue = hasNews && file.health.recoverable && (await file.mayGain(repairer.policy));
+  };
+  const mend = async (isForced: boolean): Promise<void> => {
+    let isDue = file.health.recoverable && (isForced || (await file.mayGain(repairer.policy)));
+    for (let count = 0; isDue && count < MAX_RUNS; count++) {
+      const run = await runOnce(file, repairer, cap, client.signal);
+      client.signal.throwIfAborted();
+      if (run) runs.push(run);
+      if (!run || run.error?.code === 'UNRECOVERABLE') file.enableFullVerify();
+      else if (!run.resumed && ranToEnd(run)) await file.markHandled();
+      await survey();
+      const hasNews = !run || (ranToEnd(run) && (run.resumed || file.hasNewDamage));
+      isDue = hasNews && file.health.recoverable && (await file.mayGain(repairer.policy));
+    }
+  };
+  await mend(!skipIfNoGain);
+
+  let trimmed = NOT_TRIMMED;
+  const trimmer = new Trimmer(client, repairer, cap);
+  if (trim && runs.at(-1)?.error == null && (await trimmer.hasWork(file.survey))) {
+    file.enableFullVerify();
+    await survey();
+    // A trim is recorded under the id of a run, so there must be one.
+    await mend(runs.length === 0);
+    const run = runs.at(-1);
+    if (run?.error === null) {
+      const { shareBytes } = exactGeometryOf({ ...cap, segmentSize: await file.segmentSize() });
+      trimmed = await trimmer.trim(run.id, file.survey, shareBytes);
+      await survey();
+    }
   }
 
   const last = runs.at(-1);
@@ -62,7 +87,7 @@ export async function repairFile(
     await repairer.cancel(last.id);
     runs.splice(-1, 1, { ...last, paused: false, error: null });
   }
-  return resultOf(before, surveys, runs);
+  return resultOf(before, surveys, runs, trimmed);
 }
 
 /** Undefined if not one share gives the file's geometry. */
@@ -94,6 +119,7 @@ function resultOf(
   before: FileHealth,
   surveys: readonly FileHealth[],
   runs: readonly RepairRun[],
+  trimmed: TrimResult,
 ): RepairResult {
   const after = surveys.at(-1) ?? before;
   const last = runs.at(-1);
@@ -102,6 +128,7 @@ function resultOf(
     isAmong(removed, copy) || (answered(before, copy) && !isAmong(copiesOf(before), copy));
   return {
     ...after,
+    ...trimmed,
     id: last?.id ?? null,
     bytesSent: runs.reduce((sum, run) => sum + run.bytesSent, 0),
     placed: copiesOf(after).filter(isNew),

@@ -1,4 +1,5 @@
 import type { ErrorCode } from '../errors.js';
+import type { TrimmedCopy } from '../journal/trim-records.js';
 import type { Holder, Placement, Shortfall } from '../placement/layout.js';
 import type { SharePart } from '../transfer/download/corrupt-share-error.js';
 
@@ -49,8 +50,19 @@ export interface FileHealth {
   readonly message: string;
 }
 
+/** What a repair with `trim` did about surplus copies. */
+export interface TrimResult {
+  /** The good copies that were deleted, or that are no longer renewed. */
+  readonly trimmed: readonly TrimmedCopy[];
+  readonly freedBytes: number;
+  /** What is no longer renewed, on servers that cannot delete, such as Tahoe-LAFS. */
+  readonly releasedBytes: number;
+  /** Why surplus copies remain. It may quote a server, so it is untrusted text. */
+  readonly trimProblem: string | null;
+}
+
 /** The health of a file after a repair, asked of its servers afresh, and what the repair did. */
-export interface RepairResult extends FileHealth {
+export interface RepairResult extends FileHealth, TrimResult {
   /** For `status`, the log and replay. Null if no repair was begun. */
   readonly id: string | null;
   /** Share bytes that this call sent. */

@@ -19,4 +19,5 @@ export type {
 } from './layout.js';
 export { tolerableLosses } from './losses.js';
 export { planPlacement } from './plan-placement.js';
+export { planTrim, type TrimInput, type TrimServer } from './plan-trim.js';
 export { orderServers, type SeededServer } from './server-order.js';

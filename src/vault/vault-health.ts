@@ -1,8 +1,9 @@
 import { pMapIterable } from 'p-map';
+import { HealthSessionImpl } from '../api/health-session.js';
 import { CancelScope } from '../base/cancel-scope.js';
 import { pluralize } from '../base/format-text.js';
 import { asWaybillError } from '../errors.js';
-import type { FileHealth, HealthOptions, HealthSession } from '../index.js';
+import type { FileHealth, RepairOptions } from '../index.js';
 import { pagesOf } from './audit-log.js';
 import type { VaultContext } from './context.js';
 import { noHeadError } from './head-errors.js';
@@ -23,13 +24,13 @@ export class VaultHealth {
 
   /** Visits each file once. Those that are lost come last, with the names that need them. */
   async *visit<Result extends FileHealth>(
-    work: (session: HealthSession, cap: string) => Promise<Result>,
-    options: HealthOptions & { readonly recordsCheck: boolean },
+    work: (session: HealthSessionImpl, cap: string) => Promise<Result>,
+    options: RepairOptions & { readonly recordsCheck: boolean },
   ): AsyncGenerator<VaultFileOutcome<Result>, void> {
-    const { waybill, runtime, notes, clock, name } = this.context;
+    const { runtime, notes, clock, name } = this.context;
     const { recordsCheck, ...healthOptions } = options;
     const scope = new CancelScope(runtime.scope.signal, options.signal);
-    const session = waybill.health.session(healthOptions);
+    const session = new HealthSessionImpl(runtime, healthOptions);
     const visitOne = async ([storageIndex, file]: [string, ReachedFile]): Promise<
       VaultFileOutcome<Result>
     > => {

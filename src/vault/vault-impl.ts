@@ -13,7 +13,7 @@ import {
   wholeNumber,
 } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
-import type { GetOptions, HealthOptions, PutSource } from '../index.js';
+import type { GetOptions, HealthOptions, PutSource, RepairOptions } from '../index.js';
 import type { PutTreeOptions } from '../tree/index.js';
 import { Collector } from './collector.js';
 import { Compactor } from './compactor.js';
@@ -214,8 +214,8 @@ export class VaultImpl implements Vault {
     });
   }
 
-  repair(options: HealthOptions = {}): ReturnType<Vault['repair']> {
-    return this.#parts.health.visit((session, cap) => session.repair(cap), {
+  repair(options: RepairOptions = {}): ReturnType<Vault['repair']> {
+    return this.#parts.health.visit((session, cap) => session.repair(cap, { skipIfNoGain: true }), {
       ...options,
       recordsCheck: true,
     });

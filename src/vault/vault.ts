@@ -5,6 +5,7 @@ import type {
   HealthOptions,
   PutSource,
   RenewalResult,
+  RepairOptions,
   RepairResult,
 } from '../index.js';
 import type { PutTreeOptions } from '../tree/index.js';
@@ -57,7 +58,8 @@ export interface Vault {
 
   /** Checks every file that a name needs, and the catalogue's own files. */
   check(options?: HealthOptions): AsyncIterable<VaultFileOutcome<FileHealth>>;
-  repair(options?: HealthOptions): AsyncIterable<VaultFileOutcome<RepairResult>>;
+  /** No repair is begun where there is nothing to gain, so this does not replace `renew`. */
+  repair(options?: RepairOptions): AsyncIterable<VaultFileOutcome<RepairResult>>;
   renew(options?: HealthOptions): AsyncIterable<VaultFileOutcome<RenewalResult>>;
   /** Reads the head from every server. */
   checkHead(): Promise<HeadHealth>;

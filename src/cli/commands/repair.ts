@@ -23,6 +23,7 @@ import {
 
 interface Flags extends HealthFlags, PacingFlags {
   readonly verify?: boolean;
+  readonly trim?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
@@ -34,6 +35,7 @@ export function define(command: Command, session: Session): void {
     )
     .argument('[cap]', CAP_HELP)
     .option('--verify', 'read and check every byte first, and replace corrupt shares')
+    .option('--trim', 'also remove surplus copies, and the shares on draining servers')
     .option('-r, --recursive', 'repair a directory and all that is in it')
     .option('--all', 'repair every file that the journal knows, the most endangered first');
   addPacingOptions(addLimitOptions(command))
@@ -44,7 +46,7 @@ export function define(command: Command, session: Session): void {
 async function repair(session: Session, cap: string | undefined, flags: Flags): Promise<ExitCode> {
   checkScope(cap, flags);
   const waybill = await session.open(pacingOf(flags));
-  const { verify } = flags;
+  const { verify, trim } = flags;
   let latest: Progress | undefined;
   waybill.on('progress', (progress) => (latest = progress));
   waybill.on('result', () => (latest = undefined));
@@ -52,14 +54,19 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
     verb: 'Repairing',
     successWord: 'healthy',
     verify,
+    trim,
     one: (health, file) => health.repair(file),
-    inVault: (vault, options) => vault.repair(options),
+    inVault: (vault, options) => vault.repair({ ...options, trim }),
     onHead: (vault) => vault.repairHead(),
-    all: (options) => waybill.health.repairAll({ ...options, verify }),
+    all: (options) => waybill.health.repairAll({ ...options, verify, trim }),
     codeOf,
-    needsAttention: ({ healthy, placed, removed }) =>
-      !healthy || placed.length + removed.length > 0,
-    headline: (result) => [workLine(result), verdictLine(result), ...obstacleLines(result)],
+    needsAttention: (result) => !result.healthy || hasChanged(result) || !!result.trimProblem,
+    headline: (result) => [
+      ...workLines(result),
+      ...trimLines(result),
+      verdictLine(result),
+      ...obstacleLines(result),
+    ],
     details: holdingLines,
     measure: () => (latest ? progressStateOf('', latest) : null),
   };
@@ -73,16 +80,27 @@ function codeOf({ healthy, paused, error }: RepairResult): ExitCode {
   return healthy ? exitCodeOf(error) : EXIT.unhealthy;
 }
 
-function workLine({ id, placed, removed, bytesSent, before, happiness }: RepairResult): Line {
-  if (placed.length + removed.length + bytesSent === 0) return 'Nothing was sent or changed.';
+function hasChanged({ placed, removed, trimmed, bytesSent }: RepairResult): boolean {
+  return placed.length + removed.length + trimmed.length + bytesSent > 0;
+}
+
+function workLines(result: RepairResult): Line[] {
+  const { id, placed, removed, bytesSent, before, happiness } = result;
+  if (!hasChanged(result)) return ['Nothing was sent or changed.'];
+  if (placed.length + removed.length + bytesSent === 0) return [];
   const work = [`${pluralize(placed.length, 'share')} (sent ${formatBytes(bytesSent)})`];
   if (removed.length > 0) work.push(`removed ${pluralize(removed.length, 'corrupt share')}`);
   const gain = `happiness was ${before.happiness}, and is ${happiness}.`;
-  return [
-    toned('good', 'Placed '),
-    `${work.join(', ')}: ${gain}`,
-    toned('faint', id ? ` [${id}]` : ''),
-  ];
+  const summary = `${work.join(', ')}: ${gain}`;
+  return [[toned('good', 'Placed '), summary, toned('faint', id ? ` [${id}]` : '')]];
+}
+
+function trimLines({ id, trimmed, freedBytes, releasedBytes, trimProblem }: RepairResult): Line[] {
+  const problems = trimProblem ? [toned('warn', trimProblem)] : [];
+  if (trimmed.length === 0) return problems;
+  const released = releasedBytes > 0 ? `, and no longer renews ${formatBytes(releasedBytes)}` : '';
+  const summary = `${pluralize(trimmed.length, 'surplus share')}: freed ${formatBytes(freedBytes)}${released}.`;
+  return [[toned('good', 'Trimmed '), summary, toned('faint', ` [${id}]`)], ...problems];
 }
 
 /** The error may begin with the verdict, which has just been printed. */
