@@ -1,6 +1,5 @@
 /**
- * A bucket on a radosgw, and a view of it that shares no code with Waybill: it even signs with S3's
- * older algorithm.
+ * A bucket on a real server, and a view of it that shares no code with Waybill.
  *
  * bucket
  *   name
@@ -10,23 +9,21 @@
  *   ask(method, key, query, body)   any request → Buffer
  *   copyTo(directory)
  */
-import { createHmac, randomBytes } from 'node:crypto';
+import { createHmac, hash, randomBytes } from 'node:crypto';
 import { mkdir, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 
-const SIGNED_PARAMETERS = ['partNumber', 'policy', 'uploadId', 'uploads'];
-
 /** It puts the credentials in this process's environment, where children inherit them. */
-export async function createBucket(ceph) {
+export async function createBucket(server) {
   const name = `bucket-${randomBytes(6).toString('hex')}`;
   const variables = { accessKeyEnv: 'TEST_S3_KEY_ID', secretKeyEnv: 'TEST_S3_KEY' };
-  process.env[variables.accessKeyEnv] = ceph.accessKey;
-  process.env[variables.secretKeyEnv] = ceph.secretKey;
+  process.env[variables.accessKeyEnv] = server.accessKey;
+  process.env[variables.secretKeyEnv] = server.secretKey;
 
   async function ask(method, key = '', query = {}, body = undefined) {
-    const url = new URL(`http://127.0.0.1:${ceph.port}/${name}/${encodeURI(key)}`);
-    url.search = new URLSearchParams(query).toString();
-    const reply = await fetch(url, { method, body, headers: signedHeaders(ceph, method, url) });
+    const url = new URL(`http://127.0.0.1:${server.port}/${name}/${encodeURI(key)}`);
+    url.search = queryOf(query);
+    const reply = await fetch(url, { method, body, headers: signedHeaders(server, method, url) });
     const bytes = Buffer.from(await reply.arrayBuffer());
     if (!reply.ok) throw new Error(`${method} ${url}: ${reply.status} ${bytes}`);
     return bytes;
@@ -37,7 +34,7 @@ export async function createBucket(ceph) {
   const bucket = {
     name,
     ask,
-    options: (port = ceph.port) => ({
+    options: (port = server.port) => ({
       url: `s3://${name}`,
       endpoint: `http://127.0.0.1:${port}`,
       ...variables,
@@ -63,15 +60,41 @@ export async function createBucket(ceph) {
   return bucket;
 }
 
-/** Signature version 2, for a request with no content type. */
+/** Signature version 4, over the host and the date. */
 export function signedHeaders({ accessKey, secretKey }, method, url) {
-  const date = new Date().toUTCString();
-  const parameters = SIGNED_PARAMETERS.filter((name) => url.searchParams.has(name)).map((name) =>
-    [name, url.searchParams.get(name)].filter(Boolean).join('='),
+  const time = new Date().toISOString().replace(/[-:]|\.\d+/g, '');
+  const scope = [time.slice(0, 8), 'us-east-1', 's3', 'aws4_request'];
+  const headers = { 'x-amz-content-sha256': 'UNSIGNED-PAYLOAD', 'x-amz-date': time };
+  const signed = Object.entries({ host: url.host, ...headers });
+  const names = signed.map(([name]) => name).join(';');
+  const request = [
+    method,
+    decodeURIComponent(url.pathname).split('/').map(escaped).join('/'),
+    queryOf(url.searchParams),
+    signed.map(([name, value]) => `${name}:${value}\n`).join(''),
+    names,
+    'UNSIGNED-PAYLOAD',
+  ].join('\n');
+  const text = ['AWS4-HMAC-SHA256', time, scope.join('/'), hash('sha256', request)].join('\n');
+  const signature = [...scope, text].reduce(
+    (key, next) => createHmac('sha256', key).update(next).digest(),
+    `AWS4${secretKey}`,
   );
-  const resource = [url.pathname, parameters.join('&')].filter(Boolean).join('?');
-  const signature = createHmac('sha1', secretKey)
-    .update(`${method}\n\n\n\nx-amz-date:${date}\n${resource}`)
-    .digest('base64');
-  return { 'x-amz-date': date, authorization: `AWS ${accessKey}:${signature}` };
+  const authorization =
+    `AWS4-HMAC-SHA256 Credential=${accessKey}/${scope.join('/')}, SignedHeaders=${names}, ` +
+    `Signature=${signature.toString('hex')}`;
+  return { ...headers, authorization };
+}
+
+export function queryOf(parameters) {
+  const sorted = new URLSearchParams(parameters);
+  sorted.sort();
+  return [...sorted].map((pair) => pair.map(escaped).join('=')).join('&');
+}
+
+function escaped(text) {
+  return encodeURIComponent(text).replace(
+    /[!'()*]/g,
+    (mark) => `%${Buffer.from(mark).toString('hex').toUpperCase()}`,
+  );
 }

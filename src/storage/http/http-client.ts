@@ -11,6 +11,8 @@ import {
   type HttpRequest,
 } from './http-message.js';
 import { PinnedAgent } from './pinned-agent.js';
+import { authorityOf, type ProxyAddress } from './proxy-address.js';
+import { proxyRefusal, serverNameOf, TunnelAgent } from './tunnel-agent.js';
 
 /** A server's address, and the settings of connections to it. */
 export interface Origin {
@@ -20,6 +22,8 @@ export interface Origin {
   readonly secure: boolean;
   /** Pins the server's public key, in place of checking its certificate. It needs `secure`. */
   readonly keyHash?: Uint8Array;
+  /** The proxy to go through. It is not used with `keyHash`. */
+  readonly proxy?: ProxyAddress | undefined;
   /** Idle connections are dropped after this. It must be less than the server's own limit. */
   readonly idleMs: number;
   /** Further requests wait for a connection to come free. */
@@ -33,10 +37,12 @@ export interface Origin {
 export class HttpClient {
   readonly #origin: Origin;
   readonly #agent: http.Agent;
+  /** The proxy, if it is sent whole requests. That is how plain HTTP goes through one. */
+  readonly #forwarder: ProxyAddress | undefined;
   readonly #scope = new CancelScope();
 
   constructor(origin: Origin) {
-    const { secure, keyHash, idleMs, maxConnections } = origin;
+    const { secure, keyHash, proxy, idleMs, maxConnections } = origin;
     const options = {
       keepAlive: true,
       maxSockets: maxConnections,
@@ -45,23 +51,21 @@ export class HttpClient {
       autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_TIMEOUT_MS,
     };
     this.#origin = origin;
+    this.#forwarder = secure ? undefined : proxy;
     if (keyHash) this.#agent = new PinnedAgent(options, keyHash);
-    else this.#agent = secure ? new https.Agent(options) : new http.Agent(options);
+    else if (secure && proxy) this.#agent = new TunnelAgent(options, proxy);
+    else this.#agent = new (secure || proxy?.secure ? https : http).Agent(options);
   }
 
   /** Sends one request, once. Any status counts as a reply, and no redirect is followed. */
   async send(request: HttpRequest, signal: AbortSignal): Promise<HttpReply> {
     this.throwIfUnusable(signal);
     const agent = this.#agent;
-    const { host, port, secure } = this.#origin;
-    const { method, path } = request;
-    const length = contentLengthOf(request);
-    const headers =
-      length === undefined ? request.headers : { ...request.headers, 'content-length': length };
-    const outgoing = (secure ? https : http).request({ agent, host, port, method, path, headers });
+    const outgoing = this.#open(request);
 
     // Node writes nothing, not even the headers, until the exchange begins to send.
-    const exchange = new HttpExchange(outgoing, request);
+    const peer = this.#forwarder && `the proxy ${this.#forwarder.host}`;
+    const exchange = new HttpExchange(outgoing, request, peer);
     outgoing.on('socket', (socket) => {
       const onVerified = (error?: Error): void => (error ? exchange.fail(error) : exchange.send());
       if (agent instanceof PinnedAgent) agent.verifyKey(socket, onVerified);
@@ -72,7 +76,9 @@ export class HttpClient {
       onAbort(this.#scope.signal, () => exchange.fail(closedConnections())),
     ];
     try {
-      return await exchange.reply;
+      const reply = await exchange.reply;
+      if (this.#forwarder && reply.status === 407) throw proxyRefusal(this.#forwarder, 407);
+      return reply;
     } finally {
       for (const unsubscribe of unsubscribers) unsubscribe();
     }
@@ -87,5 +93,24 @@ export class HttpClient {
   close(): void {
     this.#scope.cancel();
     this.#agent.destroy();
+  }
+
+  #open(request: HttpRequest): http.ClientRequest {
+    const [agent, proxy] = [this.#agent, this.#forwarder];
+    const { host, port, secure } = proxy ?? this.#origin;
+    const { method, path } = request;
+    const length = contentLengthOf(request);
+    const headers =
+      length === undefined ? request.headers : { ...request.headers, 'content-length': length };
+    const options = { agent, host, port, method, path, headers };
+    if (!proxy) return (secure ? https : http).request(options);
+
+    const authority = authorityOf(this.#origin.host, this.#origin.port).replace(/:80$/, '');
+    return (secure ? https : http).request({
+      ...options,
+      path: `http://${authority}${path}`,
+      headers: { host: authority, ...headers, ...proxy.headers },
+      servername: serverNameOf(proxy),
+    });
   }
 }

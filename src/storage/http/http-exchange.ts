@@ -1,5 +1,6 @@
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import { wrongLength } from '../request-errors.js';
+import { StorageError } from '../storage-error.js';
 import {
   brokenConnection,
   earlyReply,
@@ -16,6 +17,7 @@ export class HttpExchange {
   readonly reply: Promise<HttpReply>;
   readonly #outgoing: ClientRequest;
   readonly #request: HttpRequest;
+  readonly #peer: string;
   #resolve: (reply: HttpReply) => void = () => undefined;
   #reject: (error: unknown) => void = () => undefined;
   #wakeWriter: () => void = () => undefined;
@@ -23,7 +25,9 @@ export class HttpExchange {
   #httpStatus: number | undefined;
   #isOver = false;
 
-  constructor(outgoing: ClientRequest, request: HttpRequest) {
+  /** `peer` is what errors call the other end of the connection. */
+  constructor(outgoing: ClientRequest, request: HttpRequest, peer = outgoing.host) {
+    this.#peer = peer;
     this.#outgoing = outgoing;
     this.#request = request;
     this.reply = new Promise((resolve, reject) => {
@@ -116,7 +120,8 @@ export class HttpExchange {
   }
 
   #onConnectionError(error: Error | undefined): void {
-    this.fail(brokenConnection(this.#outgoing.host, error, this.#httpStatus));
+    if (error instanceof StorageError) this.fail(error);
+    else this.fail(brokenConnection(this.#peer, error, this.#httpStatus));
   }
 }
 

@@ -2,7 +2,14 @@ import { createHash } from 'node:crypto';
 import aws4 from 'aws4';
 import { systemClock } from '../../base/clock.js';
 import { HttpClient } from '../http/http-client.js';
-import type { HttpReply, HttpRequest, StreamedBody } from '../http/http-message.js';
+import {
+  closedConnections,
+  type HttpReply,
+  type HttpRequest,
+  type StreamedBody,
+} from '../http/http-message.js';
+import { proxyFor, socketAddressOf } from '../http/proxy-address.js';
+import { abandoned } from '../request-errors.js';
 import type { Call } from '../storage-server.js';
 import type { BucketAddress } from './bucket-address.js';
 import type { Credentials, CredentialSource } from './credentials.js';
@@ -56,31 +63,25 @@ export interface S3Result<T> {
 export class S3Client {
   readonly #address: BucketAddress;
   readonly #credentials: CredentialSource;
-  readonly #http: HttpClient;
+  readonly #usesProxy: boolean;
+  #http: HttpClient | undefined;
+  #isClosed = false;
   /**
    * How far the server's clock is ahead of ours. It is set after a `RequestTimeTooSkewed` error.
    */
   #skewMs = 0;
 
-  constructor(address: BucketAddress, credentials: CredentialSource) {
-    const { hostname, port, protocol } = address.url;
-    const secure = protocol === 'https:';
+  constructor(address: BucketAddress, credentials: CredentialSource, usesProxy: boolean) {
     this.#address = address;
     this.#credentials = credentials;
-    this.#http = new HttpClient({
-      host: hostname.replace(/^\[|\]$/g, ''),
-      port: Number(port || (secure ? 443 : 80)),
-      secure,
-      idleMs: IDLE_MS,
-      maxConnections: MAX_CONNECTIONS,
-    });
+    this.#usesProxy = usesProxy;
   }
 
   async send(request: S3Request, call: Call): Promise<S3Reply> {
     this.throwIfUnusable(call);
     const credentials = await this.#credentials.get();
     const signed = { ...this.#sign(request, credentials), onProgress: call.onProgress };
-    const reply = await this.#http.send(signed, call.signal);
+    const reply = await this.#connections(call).send(signed, call.signal);
     // One call can make several requests, so each reply counts as progress.
     call.onProgress?.();
 
@@ -98,12 +99,27 @@ export class S3Client {
     });
   }
 
-  throwIfUnusable(call: Call): void {
-    this.#http.throwIfUnusable(call.signal);
+  throwIfUnusable({ signal }: Call): void {
+    if (signal.aborted) throw abandoned(signal);
+    if (this.#isClosed) throw closedConnections();
   }
 
   close(): void {
-    this.#http.close();
+    this.#isClosed = true;
+    this.#http?.close();
+  }
+
+  /** They are set up on first use, so that a malformed proxy does not affect other servers. */
+  #connections(call: Call): HttpClient {
+    this.throwIfUnusable(call);
+    const { url } = this.#address;
+    this.#http ??= new HttpClient({
+      ...socketAddressOf(url),
+      proxy: this.#usesProxy ? proxyFor(url, process.env) : undefined,
+      idleMs: IDLE_MS,
+      maxConnections: MAX_CONNECTIONS,
+    });
+    return this.#http;
   }
 
   #sign(request: S3Request, credentials: Credentials): HttpRequest {

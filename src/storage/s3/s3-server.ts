@@ -41,7 +41,13 @@ import { S3Client } from './s3-client.js';
 import { withStagedBody } from './staged-body.js';
 
 /** Which bucket to use, and where its credentials are. */
-export interface S3ServerOptions extends BucketOptions, CredentialOptions {}
+export interface S3ServerOptions extends BucketOptions, CredentialOptions {
+  /**
+   * Go through the proxy in `HTTPS_PROXY`, or in `HTTP_PROXY` for an `http:` endpoint, unless
+   * `NO_PROXY` covers the host. By default those variables are ignored.
+   */
+  readonly proxy?: boolean;
+}
 
 /**
  * A server that keeps shares in an S3 bucket, with the names and bytes that they have in a folder.
@@ -66,7 +72,7 @@ class S3Server implements StorageServer {
 
   constructor(options: S3ServerOptions) {
     const address = bucketAddress(options);
-    this.#client = new S3Client(address, new CredentialSource(options));
+    this.#client = new S3Client(address, new CredentialSource(options), options.proxy === true);
     this.#bucket = new Bucket(this.#client, address.prefix);
     this.#claims = new Claims(this.#bucket);
     this.#multipart = new Multipart(this.#bucket, this.#claims);
