@@ -2,6 +2,7 @@ import { statSync } from 'node:fs';
 import Sqlite, { type Database } from 'better-sqlite3';
 import { sleep, type Clock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
+import { checkAddon } from './check-addon.js';
 import { corruptJournal, journalError } from './journal-errors.js';
 import { migrate, versionOf } from './migrate.js';
 
@@ -26,6 +27,7 @@ const SETTINGS = [
 
 /** Opens an existing file as a journal. Nothing is written until it is known to be a journal. */
 export async function openDatabase(path: string, clock: Clock): Promise<Database> {
+  checkAddon();
   const giveUpAt = clock.now() + LOCK_TIMEOUT_MS;
   for (;;) {
     try {

@@ -40,23 +40,41 @@ export async function commitCopy(directory) {
   return `git+${pathToFileURL(directory)}`;
 }
 
+/** Packs the built project, and gives the tarball's path. */
+export async function packInto(directory) {
+  const output = await run(PROJECT, ['npm', 'pack', '--silent', '--pack-destination', directory]);
+  return join(directory, output.trim().split('\n').at(-1));
+}
+
 /** A project outside the checkout that has installed Waybill. */
 export class Consumer {
   directory = mkdtempSync(join(tmpdir(), 'waybill-consumer-'));
 
-  async install(from) {
+  #path;
+
+  /** `nodeDirectory` holds the Node to use in place of the one on the path. */
+  constructor(nodeDirectory) {
+    const directories = [
+      nodeDirectory,
+      join(this.directory, 'node_modules/.bin'),
+      process.env.PATH,
+    ];
+    this.#path = directories.filter(Boolean).join(delimiter);
+  }
+
+  async install(from, ...flags) {
     const { devDependencies, allowScripts } = JSON.parse(readFileSync('package.json', 'utf8'));
     const manifest = { name: 'consumer', private: true, type: 'module', allowScripts };
     writeFileSync(join(this.directory, 'package.json'), JSON.stringify(manifest));
     const types = `@types/node@${devDependencies['@types/node']}`;
-    await run(this.directory, ['npm', 'install', '--engine-strict', from, types, ESBUILD]);
+    const command = ['npm', 'install', '--engine-strict', ...flags, from, types, ESBUILD];
+    await run(this.directory, command, { PATH: this.#path });
   }
 
   /** A new empty directory, and a way to run commands there with a home of their own. */
   fixture() {
     const directory = mkdtempSync(join(this.directory, 'fixture-'));
-    const PATH = [join(this.directory, 'node_modules/.bin'), process.env.PATH].join(delimiter);
-    const env = { PATH, WAYBILL_HOME: `${directory}.home` };
+    const env = { PATH: this.#path, WAYBILL_HOME: `${directory}.home` };
     return { directory, run: (...command) => run(directory, command, env) };
   }
 

@@ -13,7 +13,7 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { commitCopy, Consumer, PROJECT, run } from './consumer.js';
+import { commitCopy, Consumer, packInto, PROJECT, run } from './consumer.js';
 import { PAGES, promisedLines } from './doc-pages.js';
 
 const FOLDERS = ['a', 'b', 'c'].flatMap((name) => ['--folder', name]);
@@ -23,8 +23,7 @@ const repository = mkdtempSync(join(tmpdir(), 'waybill-repository-'));
 let tarball;
 
 beforeAll(async () => {
-  const pack = ['npm', 'pack', '--silent', '--pack-destination', packed.directory];
-  tarball = join(packed.directory, (await run(PROJECT, pack)).trim().split('\n').at(-1));
+  tarball = await packInto(packed.directory);
   await packed.install(tarball);
 });
 
