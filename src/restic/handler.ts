@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http';
 import type { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import { pipeline } from 'node:stream/promises';
+import { unlessAborted } from '../base/cancel-scope.js';
+import { releaseBuffer } from '../base/release-buffer.js';
 import { Semaphore } from '../base/semaphore.js';
 import { hasCode } from '../errors.js';
 import type { Waybill } from '../index.js';
@@ -136,7 +137,8 @@ export class RestHandler {
     reply(response, 200, JSON.stringify(files), { 'content-type': LISTING_TYPE });
   }
 
-  async #onLock({ request, response }: Exchange, route: FileRoute, name: string): Promise<void> {
+  async #onLock(exchange: Exchange, route: FileRoute, name: string): Promise<void> {
+    const { request, response } = exchange;
     if (request.method === 'POST' || request.method === 'DELETE') {
       const content =
         request.method === 'POST' ? await buffer(bodyOf(request, route, MAX_LOCK_BYTES)) : null;
@@ -154,14 +156,11 @@ export class RestHandler {
     }
     const { offset, length } = parseRange(request.headers.range, content.length);
     const chunks = [content.subarray(offset, offset + length)];
-    return send(request, response, { size: content.length, offset, length }, chunks);
+    return send(exchange, { size: content.length, offset, length }, chunks);
   }
 
-  async #onFile(
-    { request, response, signal }: Exchange,
-    route: FileRoute,
-    name: string,
-  ): Promise<void> {
+  async #onFile(exchange: Exchange, route: FileRoute, name: string): Promise<void> {
+    const { request, response, signal } = exchange;
     switch (request.method) {
       case 'HEAD': {
         reply(response, 200, '', { 'content-length': (await this.#reader.stat(name)).size });
@@ -171,24 +170,20 @@ export class RestHandler {
         return this.#downloads.run(async () => {
           const isPack = route.kind === 'file' && route.type === 'data';
           const download = await this.#reader.open(name, isPack, request.headers.range, signal);
-          await send(request, response, download, download.chunks);
+          await send(exchange, download, download.chunks);
         }, signal);
       case 'POST':
         await (route.kind === 'config'
           ? this.#putConfig(request, route, name)
           : this.#putFile(request, route, name, signal));
-        {
-          reply(response, 200);
-          return;
-        }
+        reply(response, 200);
+        return;
       case 'DELETE':
         if (this.#options.appendOnly) throw new HttpError(403, 'This server is append-only.');
         this.#reader.forget(name);
         await this.#vault.delete(name);
-        {
-          reply(response, 200);
-          return;
-        }
+        reply(response, 200);
+        return;
       default:
         throw new HttpError(405, 'That method is not allowed here.');
     }
@@ -249,8 +244,7 @@ function reply(
 }
 
 async function send(
-  { headers }: RestRequest,
-  response: RestResponse,
+  { request: { headers }, response, signal }: Exchange,
   { size, offset, length }: Omit<Download, 'chunks'>,
   chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
 ): Promise<void> {
@@ -260,5 +254,12 @@ async function send(
     'content-length': length,
     ...(isPart && { 'content-range': `bytes ${offset}-${offset + length - 1}/${size}` }),
   });
-  await pipeline(chunks, response);
+  for await (const chunk of chunks) {
+    const written = new Promise<void>((resolve, reject) => {
+      response.write(chunk, (error) => (error ? reject(error) : resolve()));
+    });
+    await unlessAborted(written, signal);
+    releaseBuffer(chunk);
+  }
+  response.end();
 }

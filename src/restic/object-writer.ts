@@ -1,7 +1,9 @@
+import { Condition } from '../base/condition.js';
 import { Semaphore } from '../base/semaphore.js';
+import type { Progress, Upload } from '../index.js';
 import type { Vault } from '../vault/index.js';
 import { HttpError } from './http-error.js';
-import { discard, inLargeChunks } from './request-body.js';
+import { inLargeChunks } from './request-body.js';
 
 /** So many bodies are in the spool at most. Any other client waits, and its body stays unread. */
 const MAX_UPLOADS = 8;
@@ -9,10 +11,53 @@ const MAX_UPLOADS = 8;
 const SEGMENT_SIZE = 256 * 1024;
 
 /** A put whose body may still be arriving. */
-interface Put {
+class Put {
   /** Resolves to whether the whole body has arrived and is right. */
   readonly hasBody: Promise<boolean>;
   readonly done: Promise<unknown>;
+  readonly #progress = new Condition();
+  #bodyBytes = 0;
+  #storedFraction = 0;
+  #hasEnded = false;
+
+  constructor(vault: Vault, name: string, body: AsyncIterable<Buffer>) {
+    let settleBody: (isWhole: boolean) => void = () => undefined;
+    this.hasBody = new Promise((resolve) => (settleBody = resolve));
+    const stream = this.#counted(body, () => settleBody(true));
+    const onUpload = (upload: Upload): void => void upload.on('progress', (at) => this.#note(at));
+    this.done = vault.put(name, { stream }, { segmentSize: SEGMENT_SIZE, onUpload }).finally(() => {
+      settleBody(false);
+      this.#hasEnded = true;
+      this.#progress.notifyAll();
+    });
+  }
+
+  /**
+   * Reads and drops the body of a repeated POST, in step with the upload. restic's time-out starts
+   * again whenever it can send more. Half is left to the end, since socket buffers take in much.
+   */
+  async discardInStep(body: AsyncIterable<Buffer>): Promise<void> {
+    let bytes = 0;
+    for await (const chunk of body) {
+      bytes += chunk.length;
+      while (!this.#hasEnded && bytes > (this.#storedFraction * this.#bodyBytes) / 2) {
+        await this.#progress.wait();
+      }
+    }
+  }
+
+  async *#counted(body: AsyncIterable<Buffer>, onEnd: () => void): AsyncGenerator<Buffer> {
+    for await (const chunk of inLargeChunks(body)) {
+      this.#bodyBytes += chunk.length;
+      yield chunk;
+    }
+    onEnd();
+  }
+
+  #note({ phase, bytes, totalBytes }: Progress): void {
+    if (phase === 'send' && totalBytes > 0) this.#storedFraction = bytes / totalBytes;
+    this.#progress.notifyAll();
+  }
 }
 
 /**
@@ -33,28 +78,18 @@ export class ObjectWriter {
   async put(name: string, body: AsyncIterable<Buffer>, clientLeft: AbortSignal): Promise<void> {
     const earlier = this.#puts.get(name);
     if (earlier && (await earlier.hasBody)) {
-      await discard(body);
+      await earlier.discardInStep(body);
       await earlier.done;
       // A DELETE that came after the earlier put was done may have taken the name away again.
       if (await this.#vault.stat(name)) return;
       throw new HttpError(503, 'The file was deleted while it was stored. Send it again.');
     }
     await this.#uploads.acquire(clientLeft);
-    let settleBody: (isWhole: boolean) => void = () => undefined;
-    const hasBody = new Promise<boolean>((resolve) => (settleBody = resolve));
-    async function* stream(): AsyncGenerator<Buffer> {
-      yield* inLargeChunks(body);
-      settleBody(true);
-    }
-    const put = {
-      hasBody,
-      done: this.#vault.put(name, { stream: stream() }, { segmentSize: SEGMENT_SIZE }),
-    };
+    const put = new Put(this.#vault, name, body);
     this.#puts.set(name, put);
     try {
       await put.done;
     } finally {
-      settleBody(false);
       this.#uploads.release();
       if (this.#puts.get(name) === put) this.#puts.delete(name);
     }

@@ -5,6 +5,7 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import { connect } from 'node:net';
 import { Duplex, type Readable, type Writable } from 'node:stream';
+import { releaseBuffer } from '../base/release-buffer.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import type { RestRequest, RestResponse } from './handler.js';
 
@@ -38,7 +39,7 @@ export function serveStreams(input: Readable, output: Writable, handle: Handle):
     maxFrameSize: 2 ** 20,
   };
   const server = http2.createServer({ settings, maxSessionMemory: 256 }, handle);
-  const connection = Duplex.from({ readable: input, writable: output });
+  const connection = connectionOver(input, output);
   const ended = new Promise((resolve) => {
     for (const event of ['end', 'close', 'error']) connection.on(event, resolve);
     server.on('session', (session) => {
@@ -48,6 +49,31 @@ export function serveStreams(input: Readable, output: Writable, handle: Handle):
   });
   server.emit('connection', connection);
   return { ended, stopAccepting: () => undefined, destroy: () => void connection.destroy() };
+}
+
+/** The session copies all that it reads and writes. Freeing that at once saves full collections. */
+function connectionOver(input: Readable, output: Writable): Duplex {
+  const connection = new Duplex({
+    read: () => void input.resume(),
+    writev(writes: { chunk: Buffer }[], done) {
+      const onWritten = (error?: Error | null): void => {
+        for (const { chunk } of writes) releaseBuffer(chunk);
+        done(error);
+      };
+      output.cork();
+      for (const [index, { chunk }] of writes.entries()) {
+        output.write(chunk, index === writes.length - 1 ? onWritten : undefined);
+      }
+      output.uncork();
+    },
+  });
+  input.on('data', (chunk: Buffer) => {
+    if (!connection.push(chunk)) input.pause();
+    else if (connection.readableLength === 0) releaseBuffer(chunk);
+  });
+  input.on('end', () => connection.push(null));
+  for (const stream of [input, output]) stream.on('error', (error) => connection.destroy(error));
+  return connection;
 }
 
 /** Serves HTTP/1.1 on a port or a Unix socket. Resolves to where it listens. */
