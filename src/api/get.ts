@@ -1,14 +1,26 @@
 import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import * as z from 'zod/mini';
 import { CancelScope } from '../base/cancel-scope.js';
+import { NO_ATTRIBUTES, type FileAttributes } from '../base/file-attributes.js';
+import { readAt, type FileContent, type RestoredFile } from '../base/resumable-file.js';
 import { hasCode, WaybillError } from '../errors.js';
-import { parseCap, type Cap, type MemberCap, type VerifyCap } from '../format/cap.js';
+import {
+  contentSizeOf,
+  parseCap,
+  type Cap,
+  type MemberCap,
+  type VerifyCap,
+} from '../format/cap.js';
 import { decryptMember, MEMBER_TAG_BYTES } from '../format/pack.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
+import { DamagedFileError } from '../transfer/download/damaged-file-error.js';
+import { verifiedPlaintextBytes } from '../transfer/download/verify-plaintext.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
 import { MAX_CACHED_RANGE_BYTES } from '../transfer/download/range-reader.js';
 import { FUNCTION, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
 import { writeOutputFile } from '../transfer/output-file.js';
+import { processTags } from './process-tags.js';
 import type { Runtime } from './runtime.js';
 
 /** What to read of a file, and who watches. */
@@ -19,9 +31,12 @@ export interface GetOptions {
   readonly length?: number;
   readonly signal?: AbortSignal;
   readonly onProgress?: (progress: { readonly bytes: number; readonly totalBytes: number }) => void;
+  /** Hears, at the end of `get`, how many verified bytes were on the disk already, if any were. */
+  readonly onKept?: (bytes: number) => void;
 }
 
-type ReadableCap = Exclude<Cap, VerifyCap>;
+export type ReadableCap = Exclude<Cap, VerifyCap>;
+type ReadOptions = GetOptions & { readonly signal: AbortSignal };
 
 const CAP = z.string('a string');
 const OPTIONS = optionsOf({
@@ -29,6 +44,7 @@ const OPTIONS = optionsOf({
   length: wholeNumber(0),
   signal: SIGNAL,
   onProgress: FUNCTION,
+  onKept: FUNCTION,
 });
 
 export async function getToFile(
@@ -37,17 +53,66 @@ export async function getToFile(
   path: string,
   options: GetOptions,
 ): Promise<{ bytes: number }> {
+  const { bytes } = await getWithAttributes(runtime, text, path, options, NO_ATTRIBUTES);
+  return { bytes };
+}
+
+/** The same for an entry of a tree, which has a mode, a time and an owner. */
+export async function getWithAttributes(
+  runtime: Runtime,
+  text: string,
+  path: string,
+  options: GetOptions,
+  attributes: FileAttributes,
+): Promise<RestoredFile & { bytes: number }> {
   const cap = readableCap(text, options);
   validate('The path to write', path, TEXT);
   if (cap.kind.startsWith('DIR2')) {
     const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
-  const bytes = await runtime.run(
-    (signal) => writeOutputFile(path, plaintext(runtime, cap, { ...options, signal })),
-    options.signal,
-  );
-  return { bytes };
+  return runtime.run(async (signal) => {
+    const content = contentOf(runtime, cap, { ...options, signal });
+    const restored = await writeOutputFile(path, content, attributes, processTags());
+    if (restored.keptBytes > 0) callIgnoringErrors(() => options.onKept?.(restored.keptBytes));
+    return { ...restored, bytes: content.size };
+  }, options.signal);
+}
+
+/** A file, or a range of it, in the form that a restore to disk takes. */
+export function contentOf(runtime: Runtime, cap: ReadableCap, options: ReadOptions): FileContent {
+  const { offset = 0, length = Infinity, signal, onProgress } = options;
+  const size = Math.max(0, Math.min(length, contentSizeOf(cap) - offset));
+  const report = (bytes: number): void =>
+    callIgnoringErrors(() => onProgress?.({ bytes, totalBytes: size }));
+  const read = (start: number): AsyncIterable<Uint8Array> =>
+    plaintext(runtime, cap, {
+      ...{ offset: offset + start, length: size - start, signal },
+      onProgress: ({ bytes }) => report(start + bytes),
+    });
+  return {
+    size,
+    read,
+    async verifiedBytes(file) {
+      if ('data' in cap || 'pack' in cap) {
+        const local = await readAt(file, Buffer.alloc(size), 0);
+        return local.equals(await buffer(read(0))) ? size : 0;
+      }
+      // The hashes cover whole segments, which a range need not have.
+      if (size < cap.size) return 0;
+      const { grid, clock, pacing } = runtime.services;
+      grid.requireServers();
+      return verifiedPlaintextBytes({
+        ...{ ...runtime.shareSearch(cap), cap, clock, timeoutMs: pacing.timeoutMs, signal },
+        read: (into, position) => readAt(file, into, position),
+        onProgress: ({ doneBytes }) => report(doneBytes),
+      });
+    },
+    isResumableAfter: (error) =>
+      size === contentSizeOf(cap) &&
+      error instanceof WaybillError &&
+      !(error instanceof DamagedFileError),
+  };
 }
 
 export function getStream(runtime: Runtime, text: string, options: GetOptions): Readable {
@@ -95,7 +160,7 @@ function readableCap(text: string, options: GetOptions): ReadableCap {
 async function* plaintext(
   runtime: Runtime,
   cap: ReadableCap,
-  { offset = 0, length, signal, onProgress }: GetOptions & { readonly signal: AbortSignal },
+  { offset = 0, length, signal, onProgress }: ReadOptions,
 ): AsyncGenerator<Uint8Array, void> {
   const report = (bytes: number, totalBytes: number): void =>
     callIgnoringErrors(() => onProgress?.({ bytes, totalBytes }));

@@ -1,7 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import { rename, unlink, type FileHandle } from 'node:fs/promises';
-import { sep } from 'node:path';
+import { dataRanges } from './data-ranges.js';
 import { releaseBuffer } from './release-buffer.js';
+import { temporaryPathFor } from './temporary-files.js';
 
 const SYNC_EVERY_BYTES = 32 * 2 ** 20;
 
@@ -10,14 +10,14 @@ const SYNC_EVERY_BYTES = 32 * 2 ** 20;
  * directory, which is then renamed, or removed on failure. The caller syncs the directory.
  */
 export async function replaceFile<T>(
-  path: string | Buffer,
+  path: Buffer,
+  processTag: string,
   create: (temporaryPath: Buffer) => Promise<T>,
 ): Promise<T> {
-  const target = Buffer.from(path);
-  const temporaryPath = temporaryPathFor(target);
+  const temporaryPath = temporaryPathFor(path, processTag);
   try {
     const result = await create(temporaryPath);
-    await rename(temporaryPath, target);
+    await rename(temporaryPath, path);
     return result;
   } catch (error) {
     await unlink(temporaryPath).catch(() => undefined);
@@ -25,39 +25,49 @@ export async function replaceFile<T>(
   }
 }
 
-/** A path in the same directory that nothing has. */
-export function temporaryPathFor(path: Buffer): Buffer {
-  const directory = path.subarray(0, Math.max(path.lastIndexOf('/'), path.lastIndexOf(sep)) + 1);
-  return Buffer.concat([directory, Buffer.from(`.waybill-${randomUUID().slice(-12)}.part`)]);
-}
-
 /**
- * Writes chunks to an open file, frees each, and resolves to their total length. Each write
- * overlaps the making of the next chunk. With `syncEarly` it also syncs every 32 MiB, so that the
+ * Writes chunks to a regular file that ends at `start`, and frees each. Blocks of zeros become
+ * holes. Each write overlaps the making of the next chunk. It syncs every 32 MiB, so that the
  * caller's final sync has little left to do.
  */
-export async function writeChunks(
+export async function appendChunks(
   file: FileHandle,
   chunks: AsyncIterable<Uint8Array>,
-  { syncEarly }: { readonly syncEarly: boolean },
-): Promise<number> {
-  let bytes = 0;
-  let syncedBytes = 0;
+  start: number,
+): Promise<void> {
+  let position = start;
+  let syncedTo = start;
   let writing = Promise.resolve();
   let syncing = Promise.resolve();
-  for await (const chunk of chunks) {
-    await writing;
-    if (syncEarly && bytes - syncedBytes >= SYNC_EVERY_BYTES) {
-      // A failed sync reports its error only once, so each one must be awaited.
-      await syncing;
-      syncedBytes = bytes;
-      syncing = file.datasync();
-      syncing.catch(() => undefined);
+  try {
+    for await (const chunk of chunks) {
+      await writing;
+      if (position - syncedTo >= SYNC_EVERY_BYTES) {
+        // A failed sync reports its error only once, so each one must be awaited.
+        await syncing;
+        syncedTo = position;
+        syncing = file.datasync();
+        syncing.catch(() => undefined);
+      }
+      const at = position;
+      position += chunk.length;
+      writing = writeSparse(file, chunk, at).then(() => releaseBuffer(chunk));
+      writing.catch(() => undefined);
     }
-    bytes += chunk.length;
-    writing = file.writeFile(chunk).then(() => releaseBuffer(chunk));
-    writing.catch(() => undefined);
+  } catch (error) {
+    await writing.catch(() => undefined);
+    throw error;
   }
   await Promise.all([writing, syncing]);
-  return bytes;
+}
+
+async function writeSparse(file: FileHandle, chunk: Uint8Array, position: number): Promise<void> {
+  const ranges = dataRanges(chunk, position);
+  for (const [start, end] of ranges) {
+    for (let at = start; at < end;) {
+      at += (await file.write(chunk, at, end - at, position + at)).bytesWritten;
+    }
+  }
+  // The file's length is also its progress, so a hole at the end must count.
+  if (ranges.at(-1)?.[1] !== chunk.length) await file.truncate(position + chunk.length);
 }

@@ -1,4 +1,5 @@
 import { WaybillError, type Waybill } from '../index.js';
+import type { TreeEntry } from '../tree/index.js';
 import type { Vault } from '../vault/index.js';
 import { badUsage, readCap } from './arguments.js';
 import type { Session } from './session.js';
@@ -10,14 +11,27 @@ export async function resolveCap(
   waybill: Waybill,
   given: string,
 ): Promise<string> {
+  return capOf(await resolveEntry(session, waybill, given));
+}
+
+export function capOf(found: string | TreeEntry): string {
+  return typeof found === 'string' ? found : found.cap;
+}
+
+/** The same, but a part of a tree comes as its entry, which has its mode, time and owner too. */
+export async function resolveEntry(
+  session: Session,
+  waybill: Waybill,
+  given: string,
+): Promise<string | TreeEntry> {
   const address = parseVaultAddress(given);
   if (address) {
     await requireVault(waybill, address.vault);
     if (address.name === '')
       throw badUsage(`Name an object of the vault. "waybill ls ${given}" lists them.`);
     const vault = await openForRestore(session, waybill, address.vault);
-    const cap = await findInVault(session, waybill, vault, address.name);
-    if (cap !== undefined) return cap;
+    const found = await findEntryInVault(session, waybill, vault, address.name);
+    if (found !== undefined) return found;
     throw new WaybillError(
       'NOT_FOUND',
       `There is no ${JSON.stringify(address.name)} in the vault "${vault.name}".`,
@@ -44,13 +58,24 @@ export async function requireVault(waybill: Waybill, name: string): Promise<void
   );
 }
 
-/** The object with the whole name, or else an entry of the tree with the longest part of it. */
+/** The cap of what a name stands for in a vault. */
 export async function findInVault(
   session: Session,
   waybill: Waybill,
   vault: Vault,
   name: string,
 ): Promise<string | undefined> {
+  const found = await findEntryInVault(session, waybill, vault, name);
+  return found === undefined ? undefined : capOf(found);
+}
+
+/** The object with the whole name, or else an entry of the tree with the longest part of it. */
+async function findEntryInVault(
+  session: Session,
+  waybill: Waybill,
+  vault: Vault,
+  name: string,
+): Promise<string | TreeEntry | undefined> {
   let doubt: WaybillError | undefined;
   for (let end = name.length; end > 0; end = name.lastIndexOf('/', end - 1)) {
     const object = await vault.stat(name.slice(0, end)).catch((error: unknown) => {
@@ -75,7 +100,7 @@ async function findInTree(
   waybill: Waybill,
   cap: string,
   path: string,
-): Promise<string> {
+): Promise<TreeEntry> {
   const { findEntry } = await import('../tree/index.js');
-  return (await findEntry(waybill, cap, path, { signal })).cap;
+  return findEntry(waybill, cap, path, { signal });
 }

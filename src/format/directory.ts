@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { WaybillError } from '../errors.js';
 import type { JsonObject } from '../base/json.js';
+import { releaseBuffer } from '../base/release-buffer.js';
 import { MAX_CAP_CHARACTERS } from './cap.js';
 import { readNetstring, textNetstring } from './netstring.js';
 
@@ -17,6 +18,9 @@ export const DIRECTORY_LIMITS = {
   metadataValues: 10_000_000,
 } as const;
 
+const FIRST_BUFFER_BYTES = 1024;
+const ASCII = /^[ -~]*$/;
+
 type Field = Uint8Array | string;
 
 /** One child of a directory. */
@@ -29,50 +33,118 @@ export interface DirectoryEntry {
 }
 
 /**
- * The content of a Tahoe-LAFS immutable directory: names in NFC, in order of code point. Names
- * that are equal in NFC are refused, since one would hide the other.
+ * Builds the content of a Tahoe-LAFS immutable directory: names in NFC, in order of code point.
+ * Names that are equal in NFC are refused, since one would hide the other. Entries can be added in
+ * any order, and each then takes little more memory than its stored form.
  */
+export class DirectoryPacker {
+  #buffer = Buffer.allocUnsafe(FIRST_BUFFER_BYTES);
+  /** Where each entry ends in the buffer. */
+  readonly #ends: number[] = [];
+  /** The UTF-8 of each name, with one character for each byte. These sort by code point. */
+  readonly #keys: string[] = [];
+  #values = 0;
+
+  get count(): number {
+    return this.#keys.length;
+  }
+
+  /** The names so far, in NFC. */
+  *names(): Generator<string> {
+    for (const key of this.#keys) yield nameOf(key);
+  }
+
+  add(entry: DirectoryEntry): void {
+    checkLimit(this.count + 1, 'entries', 'entries');
+    const isAscii = ASCII.test(entry.name);
+    if (!isAscii && /\p{Surrogate}/u.test(entry.name)) throw invalid('a name is not valid Unicode');
+    const name = isAscii ? entry.name : entry.name.normalize('NFC');
+    this.#values = countValues(entry.metadata, this.#values);
+    const text = packEntry(name, entry);
+    const start = this.#ends.at(-1) ?? 0;
+    const end = start + Buffer.byteLength(text);
+    checkLimit(end, 'bytes', 'bytes');
+    if (end > this.#buffer.length) {
+      const larger = Buffer.allocUnsafe(Math.max(end, 2 * this.#buffer.length));
+      this.#buffer.copy(larger, 0, 0, start);
+      releaseBuffer(this.#buffer);
+      this.#buffer = larger;
+    }
+    this.#buffer.write(text, start);
+    this.#ends.push(end);
+    this.#keys.push(isAscii ? name : Buffer.from(name).toString('latin1'));
+  }
+
+  /** The content, with some more entries that count for this call alone. */
+  pack(more: readonly DirectoryEntry[] = []): Uint8Array {
+    const [count, values] = [this.count, this.#values];
+    try {
+      for (const entry of more) this.add(entry);
+      return this.#sorted();
+    } finally {
+      this.#keys.length = this.#ends.length = count;
+      this.#values = values;
+    }
+  }
+
+  #sorted(): Uint8Array {
+    const keyAt = (index: number): string => this.#keys[index] ?? '';
+    const order = this.#keys.map((_, index) => index);
+    order.sort((left, right) => (keyAt(left) < keyAt(right) ? -1 : 1));
+    const content = Buffer.allocUnsafe(this.#ends.at(-1) ?? 0);
+    let filled = 0;
+    let previous: string | undefined;
+    for (const index of order) {
+      if (keyAt(index) === previous) throw repeated(nameOf(previous));
+      previous = keyAt(index);
+      filled += this.#buffer.copy(content, filled, this.#ends[index - 1] ?? 0, this.#ends[index]);
+    }
+    return content;
+  }
+}
+
 export function packDirectory(entries: readonly DirectoryEntry[]): Uint8Array {
   checkLimit(entries.length, 'entries', 'entries');
-  let bytes = 0;
-  let values = 0;
-  const packed = entries.map((entry) => {
-    if (/\p{Surrogate}/u.test(entry.name)) throw invalid('a name is not valid Unicode');
-    const name = entry.name.normalize('NFC');
-    values = countValues(entry.metadata, values);
-    const content = packEntry(name, entry);
-    bytes += content.length;
-    checkLimit(bytes, 'bytes', 'bytes');
-    return { name: Buffer.from(name), content };
-  });
-  packed.sort((left, right) => left.name.compare(right.name));
-  const twin = packed.find(({ name }, index) => packed[index + 1]?.name.equals(name));
-  if (twin) throw repeated(twin.name.toString());
-  return Buffer.concat(packed.map(({ content }) => content));
+  return new DirectoryPacker().pack(entries);
 }
 
 /** The entries of a directory, with their names and in their order as stored. No name repeats. */
 export function unpackDirectory(bytes: Uint8Array): DirectoryEntry[] {
-  checkLimit(bytes.length, 'bytes', 'bytes');
-  const entries = new Map<string, DirectoryEntry>();
-  let values = 0;
-  for (let offset = 0; offset < bytes.length;) {
-    checkLimit(entries.size + 1, 'entries', 'entries');
-    const packed = readNetstring(bytes, offset);
-    if (!packed) throw invalid(`entry ${entries.size + 1} is malformed`);
-    const entry = unpackEntry(packed.content, entries.size + 1);
-    if (entries.has(entry.name)) throw repeated(entry.name);
-    values = countValues(entry.metadata, values);
-    entries.set(entry.name, entry);
-    offset = packed.end;
-  }
-  return [...entries.values()];
+  return [...checkedEntries(bytes)];
 }
 
-function packEntry(name: string, entry: DirectoryEntry): Uint8Array {
+/** The same, one at a time. It throws when it comes to a fault. */
+export function* checkedEntries(bytes: Uint8Array): Generator<DirectoryEntry> {
+  checkLimit(bytes.length, 'bytes', 'bytes');
+  const names = new Set<string>();
+  let values = 0;
+  for (const entry of entriesOf(bytes)) {
+    if (names.has(entry.name)) throw repeated(entry.name);
+    values = countValues(entry.metadata, values);
+    names.add(entry.name);
+    yield entry;
+  }
+}
+
+/** Reads a directory again that has passed `checkedEntries`. It keeps nothing in memory. */
+export function* entriesOf(bytes: Uint8Array): Generator<DirectoryEntry> {
+  for (let [offset, ordinal] = [0, 1]; offset < bytes.length; ordinal++) {
+    checkLimit(ordinal, 'entries', 'entries');
+    const packed = readNetstring(bytes, offset);
+    if (!packed) throw invalid(`entry ${ordinal} is malformed`);
+    yield unpackEntry(packed.content, ordinal);
+    offset = packed.end;
+  }
+}
+
+function nameOf(key: string): string {
+  return ASCII.test(key) ? key : Buffer.from(key, 'latin1').toString();
+}
+
+function packEntry(name: string, entry: DirectoryEntry): string {
   const metadata = JSON.stringify(entry.metadata);
   checkFields(name, entry.cap, metadata);
-  return Buffer.from(textNetstring([name, entry.cap, '', metadata].map(textNetstring).join('')));
+  return textNetstring([name, entry.cap, '', metadata].map(textNetstring).join(''));
 }
 
 function unpackEntry(bytes: Uint8Array, ordinal: number): DirectoryEntry {

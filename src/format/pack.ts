@@ -34,6 +34,16 @@ export function encryptMember(key: Uint8Array, content: Uint8Array): [Uint8Array
   return [ciphertext, cipher.getAuthTag()];
 }
 
+/** Whether content is a member's, by the key and the tag of that member. It needs no pack. */
+export function hasMemberTag(key: Uint8Array, tag: string, content: Uint8Array): boolean {
+  return formatMemberTag(encryptMember(key, content)[1]) === tag;
+}
+
+/** A tag as a directory lists it. */
+export function formatMemberTag(tag: Uint8Array): string {
+  return Buffer.from(tag.buffer, tag.byteOffset, tag.length).toString('base64url');
+}
+
 /** The pack's hashes have verified the stored bytes, so a wrong tag means that the cap is wrong. */
 export function decryptMember(key: Uint8Array, stored: Uint8Array): Uint8Array {
   const decipher = createDecipheriv(CIPHER, key, NONCE, { authTagLength: MEMBER_TAG_BYTES });

@@ -4,7 +4,13 @@ import type { Clock } from '../base/clock.js';
 import { Condition } from '../base/condition.js';
 import { releaseBuffer } from '../base/release-buffer.js';
 import { toBase32 } from '../format/base32.js';
-import { encryptMember, MAX_MEMBER_BYTES, MEMBER_TAG_BYTES, memberKeyOf } from '../format/pack.js';
+import {
+  encryptMember,
+  formatMemberTag,
+  MAX_MEMBER_BYTES,
+  MEMBER_TAG_BYTES,
+  memberKeyOf,
+} from '../format/pack.js';
 
 export const DEFAULT_PACK_BYTES = 16 * 2 ** 20;
 /** Every member of an unconfirmed pack has a caller waiting for it, so this bounds memory. */
@@ -29,6 +35,8 @@ export interface Member<Stored> {
   readonly key: string;
   readonly offset: number;
   readonly size: number;
+  /** Its GCM tag, by which a restore can check a local copy. */
+  readonly tag?: string | undefined;
 }
 
 export interface PackWriterOptions<Stored> {
@@ -98,9 +106,10 @@ export class PackWriter<Stored> {
     const key = toBase32(keyBytes);
     let member = open.members.get(key);
     if (!member) {
-      member = { pack: open.pack, key, offset: open.filled, size: content.length };
       this.#makeRoom(open, content.length + MEMBER_TAG_BYTES);
       const [ciphertext, tag] = encryptMember(keyBytes, content);
+      const [offset, size] = [open.filled, content.length];
+      member = { pack: open.pack, key, offset, size, tag: formatMemberTag(tag) };
       open.buffer.set(ciphertext, open.filled);
       open.buffer.set(tag, open.filled + content.length);
       releaseBuffer(ciphertext);

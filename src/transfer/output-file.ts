@@ -1,29 +1,57 @@
-import { open, realpath, stat, type FileHandle } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { replaceFile, writeChunks } from '../base/atomic-file.js';
+import { open, readdir, realpath, stat } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { LRUCache } from 'lru-cache';
+import { canSetOwners, creationMode, type FileAttributes } from '../base/file-attributes.js';
 import { syncDirectory } from '../base/fs.js';
+import { releaseBuffer } from '../base/release-buffer.js';
+import {
+  keepFile,
+  writeFileResumably,
+  type FileContent,
+  type RestoredFile,
+} from '../base/resumable-file.js';
+import { Leftovers, type ProcessTags } from '../base/temporary-files.js';
 import { messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
 
+/** What a stopped restore of another file has left in the same directory is kept this long. */
+const MAX_LEFTOVER_AGE_MS = 7 * 24 * 60 * 60_000;
+/** A smaller file is not worth another listing of a directory that this process has listed. */
+const MIN_BYTES_TO_LIST_AGAIN = 2 ** 20;
+
+const listedDirectories = new LRUCache<string, true>({ max: 256 });
+
 /**
- * Writes a download to a path, and resolves to its length. A file takes its name only once it is
- * whole and synced, so a failure leaves what was there. A device or a pipe is written to as it is.
+ * Restores a file to a path. It takes its name only once it is whole and synced, so a failure leaves
+ * what was there. Verified bytes of that file, or of an earlier attempt, are not fetched again. A
+ * device or a pipe is written to as it is.
  */
 export async function writeOutputFile(
   path: string,
-  chunks: AsyncIterable<Uint8Array>,
-): Promise<number> {
+  content: FileContent,
+  attributes: FileAttributes,
+  processes: ProcessTags,
+): Promise<RestoredFile> {
   try {
     const existing = await stat(path).catch(() => undefined);
-    if (existing && !existing.isFile()) return await fill(await open(path, 'w'), chunks, false);
+    if (existing && !existing.isFile()) return await writeToDevice(path, content);
 
-    const target = existing ? await realpath(path) : path;
-    // A file that is replaced must not become readable to more people.
-    const mode = existing ? existing.mode & 0o777 : 0o666;
-    const bytes = await replaceFile(target, async (temporaryPath) =>
-      fill(await open(temporaryPath, 'wx', mode), chunks, true),
-    );
-    await syncDirectory(dirname(target));
-    return bytes;
+    const resolved = existing ? await realpath(path) : path;
+    const [target, directory] = [Buffer.from(resolved), dirname(resolved)];
+    const leftovers = await leftoversIn(directory, content.size, processes);
+    // A file that is replaced must not become readable to more people, or change hands.
+    const keepsMode = existing && attributes.mode === null;
+    const owner = attributes.owner ?? (existing && canSetOwners() ? existing : null);
+    const restored =
+      (await keepFile(target, content, attributes, { mayHaveLinks: true })) ??
+      (await writeFileResumably(target, content, {
+        attributes: { ...attributes, owner },
+        creationMode: keepsMode ? existing.mode & 0o777 : creationMode(attributes),
+        processTag: processes.self,
+        leftover: await leftovers.largestFor(target),
+      }));
+    await leftovers.clearFor(target, MAX_LEFTOVER_AGE_MS);
+    await syncDirectory(directory);
+    return restored;
   } catch (cause) {
     if (cause instanceof WaybillError) throw cause;
     const problem = `Cannot write ${JSON.stringify(path)}: ${reasonOf(cause)}.`;
@@ -31,15 +59,26 @@ export async function writeOutputFile(
   }
 }
 
-async function fill(
-  file: FileHandle,
-  chunks: AsyncIterable<Uint8Array>,
-  sync: boolean,
-): Promise<number> {
+async function leftoversIn(
+  directory: string,
+  fileBytes: number,
+  processes: ProcessTags,
+): Promise<Leftovers> {
+  const key = resolve(directory);
+  const isWorthListing = fileBytes >= MIN_BYTES_TO_LIST_AGAIN || !listedDirectories.has(key);
+  listedDirectories.set(key, true);
+  const names = isWorthListing ? await readdir(directory).catch(() => []) : [];
+  return new Leftovers(Buffer.from(directory), names, processes);
+}
+
+async function writeToDevice(path: string, content: FileContent): Promise<RestoredFile> {
+  const file = await open(path, 'w');
   try {
-    const bytes = await writeChunks(file, chunks, { syncEarly: sync });
-    if (sync) await file.sync();
-    return bytes;
+    for await (const chunk of content.read(0)) {
+      await file.writeFile(chunk);
+      releaseBuffer(chunk);
+    }
+    return { keptBytes: 0, refused: [] };
   } finally {
     await file.close();
   }

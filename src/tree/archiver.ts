@@ -1,4 +1,5 @@
 import { readlink } from 'node:fs/promises';
+import { LRUCache } from 'lru-cache';
 import type { TaskGroup } from '../base/task-group.js';
 import { WaybillError } from '../errors.js';
 import { literal, type FileResult } from './content-store.js';
@@ -9,21 +10,21 @@ import type {
   SourceEntry,
 } from './directory-scanner.js';
 import type { MountPoints } from './mount-points.js';
-import type { PendingChild } from './pack-store.js';
-import type { PutReport } from './put-report.js';
+import { PendingDirectory, type Outcome } from './pending-directory.js';
+import { isSourceFault, type PutReport } from './put-report.js';
 import type { StoreResult } from './results.js';
 import { reading } from './source-files.js';
 import type { SourceStats } from './source-stats.js';
-import { quote, throwIfAborted } from './tree-errors.js';
+import { throwIfAborted } from './tree-errors.js';
 import type { DirectoryResult, TreeWriter } from './tree-writer.js';
 
 /** The next directories are scanned while the walk is busy with the present one. */
 const SCAN_AHEAD_DIRECTORIES = 4;
+/** So many files with several names are remembered. One that is forgotten is only read again. */
+const MAX_LINKED_FILES = 20_000;
 
-/** A directory can do without an entry that was `skipped`, but not one that the grid `refused`. */
-type Outcome = PendingChild | 'skipped' | 'refused';
 /** An object, so that a function can resolve to it before the outcome is known. */
-type Started = { readonly done: Outcome | Promise<Outcome> };
+type Started<T> = { readonly done: T | Promise<T> };
 
 export interface ArchiverDeps {
   readonly tasks: TaskGroup;
@@ -39,6 +40,13 @@ export interface ArchiverDeps {
  */
 export class Archiver {
   readonly #deps: ArchiverDeps;
+  /** By device and stamp. */
+  readonly #linkedFiles = new LRUCache<string, Started<FileResult>>({
+    maxSize: MAX_LINKED_FILES,
+    sizeCalculation: () => 1,
+  });
+  /** A device's own number can change at a reboot, so devices are numbered as the walk meets them. */
+  readonly #deviceNumbers = new Map<bigint, number>();
 
   constructor(deps: ArchiverDeps) {
     this.#deps = deps;
@@ -60,12 +68,14 @@ export class Archiver {
     parent: SourceEntry,
     scan: DirectoryScan,
     parentDevice: bigint,
-  ): Promise<Started['done'][]> {
+  ): Promise<PendingDirectory> {
     const { tasks, scanner, mounts } = this.#deps;
-    const pending: Started['done'][] = [];
+    const pending = new PendingDirectory(parent);
     for (let page = await scan.nextPage(); page; page = await scan.nextPage()) {
       throwIfAborted(tasks.signal);
-      mounts.observe(parent.location, parent.stats.device, parentDevice);
+      if (!scanner.isElsewhere(parent)) {
+        mounts.observe(parent.location, parent.stats.device, parentDevice);
+      }
       const unscanned = page.filter(isDirectory);
       const scans: DirectoryScan[] = [];
       for (const entry of page) {
@@ -74,8 +84,8 @@ export class Archiver {
         }
         const ownScan = isDirectory(entry) ? scans.shift() : undefined;
         if ('reason' in entry) this.#omit(entry);
-        else if (ownScan) pending.push((await this.#startDirectory(entry, ownScan, parent)).done);
-        else pending.push((await this.#startLeaf(entry)).done);
+        else if (ownScan) pending.add((await this.#startDirectory(entry, ownScan, parent)).done);
+        else pending.add((await this.#startLeaf(entry)).done);
       }
     }
     return pending;
@@ -83,43 +93,73 @@ export class Archiver {
 
   #omit({ path, reason }: OmittedEntry): void {
     const { report } = this.#deps;
-    if (reason === 'excluded') report.excluded();
-    else if (reason === 'own') report.leftOut(path);
-    else report.failed(path, reason);
+    if (reason instanceof WaybillError) report.failed(path, reason);
+    else report.omissions.add(path, reason);
   }
 
-  async #startLeaf(entry: SourceEntry): Promise<Started> {
+  async #startLeaf(entry: SourceEntry): Promise<Started<Outcome>> {
     const { tasks, writer, report } = this.#deps;
-    const { location, path, stats } = entry;
-    const stored = ({ result, stats, changedWhileRead }: FileResult): Outcome => {
-      if (changedWhileRead) report.changedWhileRead(path);
-      report.stored(path, 'file', result, stats.size);
-      return childOf(entry, stats, result.cap);
-    };
-    if (stats.type === 'symlink') return tasks.start(() => this.#guard(entry, this.#link(entry)));
-    if (stats.type !== 'file') {
-      const problem = `${quote(location)} is a pipe, socket or device, and has no content to store.`;
-      return { done: report.failed(path, new WaybillError('SOURCE_UNREADABLE', problem)) };
+    const { name, path } = entry;
+    const hardLink = this.#hardLinkOf(entry.stats);
+    if (entry.stats.type === 'symlink') {
+      return tasks.start(() => this.#guard(entry, this.#storeLink(entry, hardLink)));
     }
-    const unchanged = writer.reuseFile(entry);
-    if (unchanged) return { done: stored({ result: unchanged, stats, changedWhileRead: false }) };
-    const { done } = await writer.startFile(entry);
+    const stored = ({ result, stats, changedWhileRead: isTorn, tag }: FileResult): Outcome => {
+      if (isTorn) report.changedWhileRead(path);
+      report.stored(path, 'file', result, stats.size);
+      return { name, stats, content: result.cap, hardLink, tag, isTorn };
+    };
+    const done =
+      hardLink === undefined
+        ? (writer.reuseFile(entry) ?? (await writer.startFile(entry)).done)
+        : (await this.#startLinkedFile(entry)).done;
+    if (!(done instanceof Promise)) return { done: stored(done) };
     return { done: tasks.watch(this.#guard(entry, done.then(stored))) };
   }
 
-  async #link(entry: SourceEntry): Promise<Outcome> {
-    const result = literal('LIT', await reading(entry.location, (at) => readlink(at, 'buffer')));
-    this.#deps.report.stored(entry.path, 'symlink', result);
-    return childOf(entry, entry.stats, result.cap);
+  /** A file with several names is read once. */
+  async #startLinkedFile(entry: SourceEntry): Promise<Started<FileResult>> {
+    const { writer } = this.#deps;
+    const key = `${entry.stats.device.toString()}.${entry.stats.stamp}`;
+    const first = this.#linkedFiles.get(key)?.done;
+    if (!first) {
+      const started = { done: writer.reuseFile(entry) ?? (await writer.startFile(entry)).done };
+      this.#linkedFiles.set(key, started);
+      return started;
+    }
+    if (!(first instanceof Promise)) return { done: first };
+    const done = first.then(
+      (file) => ({ ...file, result: { ...file.result, bytesSent: 0 } }),
+      (error: unknown) => {
+        // The other name may have gone, while this one is still there.
+        if (!isSourceFault(error)) throw error;
+        return writer.storeAlone(entry);
+      },
+    );
+    return { done };
+  }
+
+  #hardLinkOf({ device, sharedInode }: SourceStats): string | undefined {
+    if (sharedInode === null) return undefined;
+    const number = this.#deviceNumbers.get(device) ?? this.#deviceNumbers.size;
+    this.#deviceNumbers.set(device, number);
+    return `${number}.${sharedInode}`;
+  }
+
+  async #storeLink(entry: SourceEntry, hardLink: string | undefined): Promise<Outcome> {
+    const { name, location, path, stats } = entry;
+    const result = literal('LIT', await reading(location, (at) => readlink(at, 'buffer')));
+    this.#deps.report.stored(path, 'symlink', result);
+    return { name, stats, content: result.cap, hardLink };
   }
 
   async #startDirectory(
     entry: SourceEntry,
     scan: DirectoryScan,
     parent: SourceEntry,
-  ): Promise<Started> {
+  ): Promise<Started<Outcome>> {
     const { tasks, writer, report } = this.#deps;
-    const store = async (pending: Started['done'][]): Promise<Outcome> => {
+    const store = async (pending: PendingDirectory): Promise<Outcome> => {
       const directory = await this.#storeDirectory(entry, pending);
       if (!directory) return 'refused';
       const reporting = directory.result.then((result) => {
@@ -127,11 +167,11 @@ export class Archiver {
       });
       // If its pack fails, so do the directories above it, which report that.
       void tasks.track(reporting);
-      return childOf(entry, entry.stats, directory.content);
+      return { name: entry.name, stats: entry.stats, content: directory.content };
     };
     try {
       const pending = await this.#startChildren(entry, scan, parent.stats.device);
-      return await writer.startDirectory(pending.length, () => this.#guard(entry, store(pending)));
+      return await writer.startDirectory(pending.count, () => this.#guard(entry, store(pending)));
     } catch (error) {
       return { done: this.#failed(entry, error) };
     }
@@ -139,22 +179,10 @@ export class Archiver {
 
   async #storeDirectory(
     entry: SourceEntry,
-    pending: readonly Started['done'][],
+    pending: PendingDirectory,
   ): Promise<DirectoryResult | null> {
-    const children: PendingChild[] = [];
-    let isRefused = false;
-    for (const done of pending) {
-      const outcome = done instanceof Promise ? await done : done;
-      if (typeof outcome === 'object') children.push(outcome);
-      isRefused ||= outcome === 'refused';
-    }
-    if (isRefused) return null;
-    const { attributes } = childOf(entry, entry.stats, '');
-    return this.#deps.writer.addDirectory(
-      entry,
-      children,
-      entry.depth === 0 ? attributes : undefined,
-    );
+    const listing = await pending.finish();
+    return listing && this.#deps.writer.addDirectory(entry, listing);
   }
 
   #guard(entry: SourceEntry, storing: Promise<Outcome>): Promise<Outcome> {
@@ -169,12 +197,4 @@ export class Archiver {
 
 function isDirectory(entry: SourceEntry | OmittedEntry): entry is SourceEntry {
   return 'stats' in entry && entry.stats.type === 'directory';
-}
-
-function childOf(
-  { name }: SourceEntry,
-  { type, mtime, mode }: SourceStats,
-  content: PendingChild['content'],
-): PendingChild {
-  return { name, content, isLink: type === 'symlink', attributes: { mtime, st_mode: mode } };
 }

@@ -1,9 +1,10 @@
+import { dirname } from 'node:path';
 import { WaybillError } from '../errors.js';
 import type { Confirmer } from './confirmer.js';
-import type { Exclusions } from './exclusions.js';
+import { CACHE_TAG, type Exclusions } from './exclusions.js';
 import type { FileCache } from './file-cache.js';
 import type { BatchedFileSystem } from './file-system.js';
-import { pathFromRoot, ROOT_PATH, type DiskPath } from './names.js';
+import { pathFromRoot, pathOnDisk, ROOT_PATH, type DiskPath } from './names.js';
 import { throwIfAborted } from './tree-errors.js';
 
 /** How much of what earlier runs stored is still in the tree. */
@@ -39,10 +40,11 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
   const isUnmounted = (path: string): boolean =>
     unmounted.some((mount) => mount === ROOT_PATH || path.startsWith(`${mount}/`));
   let [isEmpty, hasUploads, hasChanges] = [true, false, false];
-  for await (const page of cache.pagesBelow(root)) {
+  for await (const allEntries of cache.pagesBelow(root)) {
     throwIfAborted(signal);
-    isEmpty &&= page.length === 0;
-    hasUploads ||= page.some(([, entry]) => !('packId' in entry));
+    isEmpty &&= allEntries.length === 0;
+    hasUploads ||= allEntries.some(([, entry]) => !('packId' in entry));
+    const page = exclusions.hasDirectoryRules ? await withoutEmptied(allEntries, deps) : allEntries;
     const allStats = await files.stat(page.map(([location]) => location));
     const isExcluded = exclusions.matcher();
     const uploads = [];
@@ -72,4 +74,29 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
     await confirmer.consider(uploads);
   }
   return { liveBytes, isEmpty, hasUploads, hasChanges };
+}
+
+/** Drops the entries that lie in a cache directory or on another file system, which the run omits. */
+async function withoutEmptied<Entry>(
+  page: readonly [DiskPath, Entry][],
+  { root, files, exclusions }: CacheReviewDeps,
+): Promise<[DiskPath, Entry][]> {
+  const known = new Map<DiskPath, 'stored' | 'cache' | 'omitted'>();
+  const isOmitted = async (location: DiskPath): Promise<boolean> => {
+    if (location === root) return false;
+    const parent = dirname(location);
+    const state = known.get(parent) ?? (await stateOf(parent));
+    known.set(parent, state);
+    return state === 'cache' ? location !== pathOnDisk(parent, CACHE_TAG) : state === 'omitted';
+  };
+  const stateOf = async (directory: DiskPath): Promise<'stored' | 'cache' | 'omitted'> => {
+    if (await isOmitted(directory)) return 'omitted';
+    const [stats] = await files.stat([directory]);
+    if (!stats || stats instanceof WaybillError) return 'stored';
+    if (exclusions.isElsewhere(stats)) return 'omitted';
+    return (await exclusions.isCache(directory)) ? 'cache' : 'stored';
+  };
+  const kept = [];
+  for (const entry of page) if (!(await isOmitted(entry[0]))) kept.push(entry);
+  return kept;
 }

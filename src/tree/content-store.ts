@@ -1,9 +1,15 @@
 import { isUtf8 } from 'node:buffer';
 import { sleep } from '../base/clock.js';
-import type { Json, JsonObject } from '../base/json.js';
-import { hasCode, WaybillError } from '../errors.js';
+import type { JsonObject } from '../base/json.js';
+import { hasCode, messageOf, WaybillError } from '../errors.js';
 import { contentSizeOf, formatCap, LITERAL_MAX_BYTES, parseCap } from '../format/cap.js';
-import { UNFINISHED_STATES, type PutRequest, type PutSource, type Waybill } from '../index.js';
+import {
+  UNFINISHED_STATES,
+  UploadError,
+  type PutRequest,
+  type PutSource,
+  type Waybill,
+} from '../index.js';
 import type { Confirmer } from './confirmer.js';
 import type { SourceEntry } from './directory-scanner.js';
 import type { CacheEntry, FileCache, FileRecord } from './file-cache.js';
@@ -11,11 +17,11 @@ import { digestOf } from './file-cache.js';
 import { bytesOf, showPath, type DiskPath } from './names.js';
 import type { PutReport } from './put-report.js';
 import type { StoreResult } from './results.js';
+import { treeIdOf } from './run-records.js';
 import { lstatSource, readChunks, readUpTo, retryAtLimit } from './source-files.js';
 import { msUntilNextTick, type SourceStats } from './source-stats.js';
 import { quote, throwIfAborted } from './tree-errors.js';
 
-const MAX_ATTEMPTS_PER_FILE = 3;
 const STREAM_CHUNK_BYTES = 256 * 1024;
 
 /** A result, and what the cache should say of it. A record of null changes nothing. */
@@ -29,6 +35,8 @@ export interface FileResult {
   /** As the file was just before it was read. */
   readonly stats: SourceStats;
   readonly changedWhileRead: boolean;
+  /** The GCM tag of a member. */
+  readonly tag?: string | undefined;
 }
 
 /** The vault that a tree is stored in. */
@@ -49,6 +57,8 @@ export interface ContentStoreDeps {
   readonly confirmer: Confirmer;
   readonly report: PutReport;
   readonly verify: boolean;
+  /** Whether to read files that look unchanged. */
+  readonly force: boolean;
   readonly signal: AbortSignal;
 }
 
@@ -68,15 +78,21 @@ export class ContentStore {
     this.#hasProgress = true;
   }
 
+  /** An upload reads its source twice. So a file that changes meanwhile is copied, and the copy stored. */
   async storeFile({ location, stats, cached }: SourceEntry): Promise<FileResult> {
-    const result = await this.#reuseAndRecord(location, stats.stamp, cached);
+    const result = !this.#deps.force && (await this.#reuseAndRecord(location, stats.stamp, cached));
     if (result) return { result, stats, changedWhileRead: false };
-    for (let attempt = 1; ; attempt++) {
-      try {
-        return await this.#readAndStore(location);
-      } catch (error) {
-        if (!hasCode(error, 'SOURCE_CHANGED') || attempt === MAX_ATTEMPTS_PER_FILE) throw error;
-      }
+    try {
+      return await this.#readAndStore(location, sourceAt);
+    } catch (error) {
+      if (!hasCode(error, 'SOURCE_CHANGED')) throw error;
+    }
+    try {
+      return await this.#readAndStore(location, copyOf);
+    } catch (cause) {
+      if (!hasCode(cause, 'OUTPUT_FAILED')) throw cause;
+      const problem = `${quote(location)} keeps changing, and could not be copied. ${messageOf(cause)}`;
+      throw new WaybillError('SOURCE_CHANGED', problem, { cause });
     }
   }
 
@@ -140,10 +156,16 @@ export class ContentStore {
       this.#hasProgress = true;
       report.missed((outcome.missed ?? []).map(({ server }) => server));
       report.unrenewed(unrenewed);
+      if (happiness < this.#waybill.terms.total) report.troubled(id);
       return {
         result: { id, cap, bytesSent, happiness, confirmedAt, action: 'stored' },
         record: { cap, happiness, confirmedAt: unrenewed.length > 0 ? 0 : confirmedAt },
       };
+    });
+    stored.catch((error: unknown) => {
+      // A file that changed is stored from a copy, or is listed as skipped.
+      if (error instanceof UploadError && error.code !== 'SOURCE_CHANGED')
+        report.troubled(upload.id);
     });
     return { stored };
   }
@@ -153,7 +175,7 @@ export class ContentStore {
     const uploads = this.#waybill.uploads({ states: UNFINISHED_STATES });
     const cancelling = [];
     for await (const { id, running, metadata } of uploads) {
-      if (running || !this.#isOfTree(metadata)) continue;
+      if (running || treeIdOf({ metadata }) !== this.#deps.treeId) continue;
       cancelling.push(this.#waybill.cancel(id).catch(() => undefined));
     }
     await Promise.all(cancelling);
@@ -169,7 +191,10 @@ export class ContentStore {
     return reused && this.#record(location, stamp, reused);
   }
 
-  async #readAndStore(location: DiskPath): Promise<FileResult> {
+  async #readAndStore(
+    location: DiskPath,
+    open: (location: DiskPath, size: number) => PutSource,
+  ): Promise<FileResult> {
     const { clock } = this.#waybill;
     const stats = requireFile(location, await lstatSource(location));
     const { stamp, size } = stats;
@@ -178,11 +203,13 @@ export class ContentStore {
     const data =
       size <= LITERAL_MAX_BYTES &&
       (await retryAtLimit(clock, () => readUpTo(location, LITERAL_MAX_BYTES)));
-    const request = (): PutRequest => ({ ...sourceAt(location), label: showPath(location) });
+    const request = (): PutRequest => ({ ...open(location, size), label: showPath(location) });
+    // A forced run must not finish an upload that an ordinary one began under the same stamp.
+    const uploadStamp = this.#deps.force ? `${stamp} forced` : stamp;
     const stored = data
       ? literalResult(formatCap({ kind: 'LIT', data }), null)
       : await (
-          await this.startUpload(request(), stamp)
+          await this.startUpload(request(), uploadStamp)
         ).stored;
     const { result } = stored;
     const after = await lstatSource(location).catch(() => undefined);
@@ -204,10 +231,6 @@ export class ContentStore {
     }
     return result;
   }
-
-  #isOfTree(metadata: Json): boolean {
-    return new Map(Object.entries(metadata ?? {})).get('waybillTree') === this.#deps.treeId;
-  }
 }
 
 /** Content that its cap holds whole. */
@@ -228,6 +251,11 @@ function sourceAt(location: DiskPath): PutSource {
   return isUtf8(path)
     ? { path: path.toString() }
     : { stream: readChunks(location, STREAM_CHUNK_BYTES) };
+}
+
+/** The copy ends at the size that the file had, or it might never catch up with a growing one. */
+function copyOf(location: DiskPath, size: number): PutSource {
+  return { stream: readChunks(location, STREAM_CHUNK_BYTES, size) };
 }
 
 function requireFile(location: DiskPath, stats: SourceStats): SourceStats {

@@ -1,18 +1,16 @@
-import { buffer } from 'node:stream/consumers';
 import { LRUCache } from 'lru-cache';
 import { readMember } from '../api/get.js';
 import { runtimeOf } from '../api/runtime.js';
 import { CancelScope } from '../base/cancel-scope.js';
+import { releaseBuffer } from '../base/release-buffer.js';
 import { Semaphore } from '../base/semaphore.js';
 import { WaybillError } from '../errors.js';
 import { contentSizeOf, formatCap, parseCap } from '../format/cap.js';
 import type { Waybill } from '../index.js';
 import { TREE_LIMITS } from './limits.js';
-import { unpackListing, type DirectoryListing } from './listing.js';
+import { MAX_PARSED_DIRECTORY_BYTES, unpackListing, type DirectoryListing } from './listing.js';
 
 const READ_CONCURRENCY = 8;
-/** Directories up to this stored size are read ahead and cached. */
-const MAX_CACHED_DIRECTORY_BYTES = 2 ** 20;
 /** The stored size of all cached directories. Parsed, they take about three times as much. */
 const CACHE_BYTES = 8 * 2 ** 20;
 /** What caching a directory costs beyond its content. */
@@ -24,6 +22,8 @@ export class DirectoryReader {
   readonly #scope: CancelScope;
   readonly #reads = new Semaphore(READ_CONCURRENCY);
   readonly #cache = new LRUCache<string, Promise<DirectoryListing>>({ maxSize: CACHE_BYTES });
+  /** A restore reads each directory twice, and many trees have only one that is too large to cache. */
+  #lastLarge: { readonly cap: string; readonly listing: DirectoryListing } | undefined;
 
   constructor(waybill: Waybill, signal: AbortSignal | undefined) {
     this.#waybill = waybill;
@@ -40,13 +40,18 @@ export class DirectoryReader {
       );
     }
     this.readAhead(cap);
-    return this.#cache.get(cap) ?? this.#download(cap);
+    const known = this.#lastLarge?.cap === cap ? this.#lastLarge.listing : this.#cache.get(cap);
+    if (known) return known;
+    this.#lastLarge = undefined;
+    const listing = await this.#download(cap);
+    this.#lastLarge = { cap, listing };
+    return listing;
   }
 
   readAhead(cap: string): void {
     if (this.#cache.has(cap)) return;
     const bytes = directoryBytes(cap);
-    if (bytes > MAX_CACHED_DIRECTORY_BYTES) return;
+    if (bytes > MAX_PARSED_DIRECTORY_BYTES) return;
     const listing = this.#download(cap);
     listing.catch(() => undefined);
     this.#cache.set(cap, listing, { size: bytes + OVERHEAD_BYTES });
@@ -62,12 +67,25 @@ export class DirectoryReader {
     const cap = parseCap(text);
     return this.#reads.run(async () => {
       if ('data' in cap) return unpackListing(cap.data);
-      if (!('pack' in cap))
-        return unpackListing(await buffer(this.#waybill.getStream(text, { signal })));
+      if (!('pack' in cap)) {
+        const chunks = this.#waybill.getStream(text, { signal });
+        return unpackListing(await readWhole(chunks, cap.size));
+      }
       const content = await readMember(runtimeOf(this.#waybill), cap, signal);
       return unpackListing(content, formatCap(cap.pack));
     });
   }
+}
+
+async function readWhole(chunks: AsyncIterable<Uint8Array>, size: number): Promise<Uint8Array> {
+  const content = Buffer.alloc(size);
+  let filled = 0;
+  for await (const chunk of chunks) {
+    content.set(chunk, filled);
+    filled += chunk.length;
+    releaseBuffer(chunk);
+  }
+  return content;
 }
 
 export function directoryBytes(cap: string): number {

@@ -1,6 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { WaybillError } from '../errors.js';
-import type { Exclusions } from './exclusions.js';
+import { CACHE_TAG, type Exclusions } from './exclusions.js';
 import type { CacheEntry, FileCache } from './file-cache.js';
 import type { BatchedFileSystem } from './file-system.js';
 import { TREE_LIMITS } from './limits.js';
@@ -26,10 +26,13 @@ export interface SourceEntry {
   readonly cached: CacheEntry | undefined;
 }
 
-/** An entry that will not be stored, because it is excluded, is Waybill's own, or has an error. */
+/**
+ * An entry that will not be stored: it is excluded, is Waybill's own, is a socket, or has an error.
+ * With `elsewhere` it stands for the content of a directory that is on another file system.
+ */
 export interface OmittedEntry {
   readonly path: string;
-  readonly reason: 'excluded' | 'own' | WaybillError;
+  readonly reason: 'excluded' | 'own' | 'socket' | 'elsewhere' | WaybillError;
 }
 
 export type ScannedEntry = SourceEntry | OmittedEntry;
@@ -48,6 +51,10 @@ export class DirectoryScanner {
     private readonly cache: FileCache | undefined,
     private readonly exclusions: Exclusions,
   ) {}
+
+  isElsewhere({ stats }: SourceEntry): boolean {
+    return this.exclusions.isElsewhere(stats);
+  }
 
   /** Starts on the first page at once, so that a caller can scan ahead of its need. */
   scan(directory: SourceEntry): DirectoryScan {
@@ -73,10 +80,22 @@ export class DirectoryScanner {
       const problem = `${quote(location)} is deeper than the limit of ${TREE_LIMITS.depth} levels.`;
       throw new WaybillError('INVALID_DIRECTORY', problem);
     }
+    if (this.isElsewhere(directory)) {
+      yield [{ path: directory.path, reason: 'elsewhere' }];
+      return;
+    }
     const list = (): Promise<DiskPath[]> => reading(location, (path) => readdir(path, 'latin1'));
     const names = (await retryAtLimit(this.files.clock, list)).sort();
+    const isCache = names.includes(CACHE_TAG) && (await this.exclusions.isCache(location));
+    if (isCache) yield this.#page(directory, names.splice(names.indexOf(CACHE_TAG), 1));
     for (let first = 0; first < names.length; first += PAGE_ENTRIES) {
-      yield this.#page(directory, names.slice(first, first + PAGE_ENTRIES));
+      const page = names.slice(first, first + PAGE_ENTRIES);
+      yield isCache
+        ? page.map((name) => ({
+            path: pathInTree(directory.path, showPath(name)),
+            reason: 'excluded',
+          }))
+        : this.#page(directory, page);
     }
   }
 
@@ -95,6 +114,11 @@ export class DirectoryScanner {
       if (isExcluded(path, isDirectory)) return { path, reason: 'excluded' };
       if (this.exclusions.isOwn(location)) return { path, reason: 'own' };
       if (stats instanceof WaybillError) return { path, reason: stats };
+      if (stats.type === 'socket') return { path, reason: 'socket' };
+      if (stats.type === 'other') {
+        const problem = `${quote(location)} is a pipe or a device, and has no content to store.`;
+        return { path, reason: new WaybillError('SOURCE_UNREADABLE', problem) };
+      }
       const readableAt = now + msUntilNextTick(stats, now);
       return { name, location, path, depth, stats, readableAt, cached: cached?.[index] };
     });

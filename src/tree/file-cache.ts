@@ -23,14 +23,16 @@ export interface MemberRecord {
   readonly key: string;
   readonly offset: number;
   readonly size: number;
+  readonly tag?: string | undefined;
 }
 
 export type CacheEntry = FileRecord | MemberRecord;
 
-/* The stored forms. A file's last two fields are its encoding and a digest of its grid. */
+/* The stored forms. A file's last two fields are its encoding and a digest of its grid. A member
+ * may end with its tag. */
 const [TEXT, NUMBER] = [z.string(), z.number()];
 const FILE_NOTE = z.tuple([TEXT, TEXT, z.nullable(NUMBER), NUMBER, TEXT, TEXT]);
-const MEMBER_NOTE = z.tuple([TEXT, TEXT, TEXT, NUMBER, NUMBER]);
+const MEMBER_NOTE = z.tuple([TEXT, TEXT, TEXT, NUMBER, NUMBER], TEXT);
 
 /** This many changes are written in one transaction. */
 const MAX_UNSAVED = 1024;
@@ -104,17 +106,24 @@ export class FileCache {
 
   #format(entry: Omit<FileRecord, 'isOnThisGrid'> | MemberRecord): Json {
     return 'packId' in entry
-      ? [entry.stamp, entry.packId, entry.key, entry.offset, entry.size]
+      ? [
+          entry.stamp,
+          entry.packId,
+          entry.key,
+          entry.offset,
+          entry.size,
+          ...(entry.tag ? [entry.tag] : []),
+        ]
       : [entry.stamp, entry.cap, entry.happiness, entry.confirmedAt, this.#encoding, this.#grid];
   }
 
   #parse(note: Json): CacheEntry | undefined {
     if (!Array.isArray(note)) return undefined;
-    if (note.length === 5) {
+    if (typeof note[2] === 'string') {
       const member = z.safeParse(MEMBER_NOTE, note).data;
       if (!member) return undefined;
-      const [stamp, packId, key, offset, size] = member;
-      return { stamp, packId, key, offset, size };
+      const [stamp, packId, key, offset, size, tag] = member;
+      return { stamp, packId, key, offset, size, tag };
     }
     const file = z.safeParse(FILE_NOTE, note).data;
     if (file?.[4] !== this.#encoding) return undefined;

@@ -3,12 +3,20 @@
  * each call to Node's thread pool costs more than the call itself.
  */
 import fs from 'node:fs';
-import { temporaryPathFor } from '../base/atomic-file.js';
+import { dataRanges } from '../base/data-ranges.js';
+import {
+  changesToKeep,
+  creationMode,
+  setAttributesSync,
+  type AttributeName,
+  type FileAttributes,
+} from '../base/file-attributes.js';
+import { temporaryPathFor } from '../base/temporary-files.js';
 import { messageOf, systemCodeOf } from '../errors.js';
+import { hasMemberTag } from '../format/pack.js';
 import type { Work } from '../workers/time-slicer.js';
 import { bytesOf, type DiskPath } from './names.js';
 import { READ_FLAGS, sourceStatsOf, type SourceStats } from './source-stats.js';
-import { creationMode, FILE_BITS, secondsOf, type FileAttributes } from './target-attributes.js';
 
 /** What one file's system calls cost, in the unit of `Work`. */
 const FILE_COST = 32 * 1024;
@@ -22,14 +30,26 @@ export interface FileToRead extends Pick<SourceStats, 'size' | 'stamp'> {
   readonly location: DiskPath;
 }
 
-export interface FileToWrite extends FileAttributes {
+export interface FileToWrite {
   readonly location: DiskPath;
   readonly content: Uint8Array;
+  readonly attributes: FileAttributes;
   /** Whether to sync the file before it gets its name. */
+  readonly sync: boolean;
+  readonly processTag: string;
+}
+
+export interface FileToKeep {
+  readonly location: DiskPath;
+  readonly size: number;
+  /** The content itself, or the key and the tag of a member. */
+  readonly proof: Uint8Array | { readonly key: Uint8Array; readonly tag: string };
+  readonly attributes: FileAttributes;
+  readonly mayHaveLinks: boolean;
   readonly sync: boolean;
 }
 
-export const fileJobs = { statPaths, readFiles, writeFiles };
+export const fileJobs = { statPaths, readFiles, writeFiles, keepFiles };
 
 export function isFailure(result: object | null): result is Failure {
   return result !== null && 'failure' in result;
@@ -64,15 +84,15 @@ function readFiles(files: readonly FileToRead[]): Work<(Uint8Array | null | Fail
   });
 }
 
-/** Each file gets its name only when it is whole. */
-function writeFiles(files: readonly FileToWrite[]): Work<(null | Failure)[]> {
+/** Each file gets its name only when it is whole. A result is the attributes that were refused. */
+function writeFiles(files: readonly FileToWrite[]): Work<(AttributeName[] | Failure)[]> {
   return each(files, (file) => {
     const location = bytesOf(file.location);
-    const temporaryPath = temporaryPathFor(location);
+    const temporaryPath = temporaryPathFor(location, file.processTag);
     try {
-      writeNewFile(temporaryPath, file);
+      const refused = writeNewFile(temporaryPath, file);
       fs.renameSync(temporaryPath, location);
-      return null;
+      return refused;
     } catch (error) {
       fs.rmSync(temporaryPath, { force: true });
       throw error;
@@ -80,16 +100,49 @@ function writeFiles(files: readonly FileToWrite[]): Work<(null | Failure)[]> {
   });
 }
 
-function writeNewFile(path: Buffer, { content, mode, mtimeMs, sync }: FileToWrite): void {
-  const descriptor = fs.openSync(path, 'wx', creationMode(mode));
+function writeNewFile(path: Buffer, { content, attributes, sync }: FileToWrite): AttributeName[] {
+  const descriptor = fs.openSync(path, 'wx', creationMode(attributes));
   try {
-    fs.writeFileSync(descriptor, content);
-    if (mode !== null) fs.fchmodSync(descriptor, mode & FILE_BITS);
-    if (mtimeMs !== null) fs.futimesSync(descriptor, new Date(), secondsOf(mtimeMs));
+    let written = 0;
+    for (const [start, end] of dataRanges(content, 0)) {
+      for (written = start; written < end;) {
+        written += fs.writeSync(descriptor, content, written, end - written, written);
+      }
+    }
+    if (written < content.length) fs.ftruncateSync(descriptor, content.length);
+    const refused = setAttributesSync(descriptor, attributes);
     if (sync) fs.fsyncSync(descriptor);
+    return refused;
   } finally {
     fs.closeSync(descriptor);
   }
+}
+
+/** Gives their attributes to the files that have the right content already, and null for the others. */
+function keepFiles(files: readonly FileToKeep[]): Work<(AttributeName[] | null | Failure)[]> {
+  return each(files, (file) => {
+    const { size, proof, attributes, sync } = file;
+    const path = bytesOf(file.location);
+    // Look first, because merely opening a device can disturb it.
+    const found = fs.lstatSync(path);
+    if (!found.isFile() || found.size !== size) return null;
+    const descriptor = fs.openSync(path, READ_FLAGS);
+    try {
+      const stats = fs.fstatSync(descriptor);
+      const changes = stats.ino === found.ino && changesToKeep(stats, attributes, file);
+      const buffer = Buffer.allocUnsafe(size + 1);
+      if (!changes || fs.readSync(descriptor, buffer, 0, size + 1, 0) !== size) return null;
+      const content = buffer.subarray(0, size);
+      const isSame =
+        'tag' in proof ? hasMemberTag(proof.key, proof.tag, content) : content.equals(proof);
+      if (!isSame) return null;
+      const refused = setAttributesSync(descriptor, changes);
+      if (sync) fs.fsyncSync(descriptor);
+      return refused;
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  });
 }
 
 function* each<Item, Result>(

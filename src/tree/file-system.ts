@@ -1,10 +1,18 @@
 import { runtimeOf } from '../api/runtime.js';
 import { batchCalls } from '../base/batch-calls.js';
 import type { Clock } from '../base/clock.js';
+import type { AttributeName } from '../base/file-attributes.js';
 import { resourceLimitError, type WaybillError } from '../errors.js';
 import type { Waybill } from '../index.js';
 import { WorkerPool } from '../workers/worker-pool.js';
-import { errorOf, fileJobs, isFailure, type FileToRead, type FileToWrite } from './file-jobs.js';
+import {
+  errorOf,
+  fileJobs,
+  isFailure,
+  type FileToKeep,
+  type FileToRead,
+  type FileToWrite,
+} from './file-jobs.js';
 import type { DiskPath } from './names.js';
 import type { SourceStats } from './source-stats.js';
 import { readError } from './tree-errors.js';
@@ -22,6 +30,10 @@ export class BatchedFileSystem {
   readonly #write = batchCalls((files: FileToWrite[]) => this.#pool.run('writeFiles', files), {
     ...BATCH_LIMITS,
     bytesOf: ({ content }) => content.length,
+  });
+  readonly #keep = batchCalls((files: FileToKeep[]) => this.#pool.run('keepFiles', files), {
+    ...BATCH_LIMITS,
+    bytesOf: ({ size }) => size,
   });
 
   constructor(waybill: Waybill) {
@@ -50,9 +62,17 @@ export class BatchedFileSystem {
     return isFailure(result) ? null : result;
   }
 
-  async write(file: FileToWrite): Promise<void> {
+  /** Resolves to the attributes that the file system refused. */
+  async write(file: FileToWrite): Promise<AttributeName[]> {
     const result = await this.#write(file);
     if (isFailure(result)) throw resourceLimitError(errorOf(result)) ?? errorOf(result);
+    return result;
+  }
+
+  /** The same for a file that may be there already. It gives null if the file must be written. */
+  async keep(file: FileToKeep): Promise<AttributeName[] | null> {
+    const result = await this.#keep(file);
+    return isFailure(result) ? null : result;
   }
 
   close(): Promise<void> {

@@ -1,46 +1,113 @@
-import { resolve } from 'node:path';
-import type { Waybill } from '../index.js';
+import { stat } from 'node:fs/promises';
+import { dirname, resolve } from 'node:path';
+import { getWithAttributes } from '../api/get.js';
+import { runtimeOf } from '../api/runtime.js';
+import { syncDirectory } from '../base/fs.js';
 import { TaskGroup } from '../base/task-group.js';
-import { checkDirectory } from './check-options.js';
+import { WaybillError } from '../errors.js';
+import { parseCap } from '../format/cap.js';
+import type { Waybill } from '../index.js';
+import { checkDirectory, checkGetArguments } from './check-options.js';
 import { BatchedFileSystem } from './file-system.js';
+import { GetReport, type Restored } from './get-report.js';
+import { diskPathOf, ROOT_PATH } from './names.js';
 import type { GetTreeOptions } from './options.js';
 import { Restorer } from './restorer.js';
-import type { GetTreeResult } from './results.js';
+import type { GetTreeResult, TreeEntry } from './results.js';
 import { StoredTree } from './stored-tree.js';
-import { completeTasks } from './tree-errors.js';
+import { attributesOf } from './target-attributes.js';
+import { writeLink } from './target.js';
+import { completeTasks, writeError } from './tree-errors.js';
 
 /** The most entries that are being written at once. It is high so that small files form batches. */
 const TASK_CONCURRENCY = 384;
 
 /**
  * Restores a tree into a directory, which is made if need be, and writes nothing outside it. Files
- * and links there that have the tree's names are replaced. An entry that cannot be restored is
- * listed in `skipped`. No journal is needed.
+ * there that have the tree's names are kept if their content can be verified, and are otherwise
+ * replaced. So the same call again goes on with a restore that was stopped. An entry that cannot be
+ * restored is listed in `skipped`. No journal is needed.
+ *
+ * To restore a part with its own mode, time and owner, pass what `findEntry` gives in place of the
+ * cap. If that is a file or a link, `target` is the file or link to make.
  *
  * @example
  * ```ts
  * const { skipped } = await getTree(waybill, cap, 'restored');
+ * await getTree(waybill, await findEntry(waybill, cap, 'keys/id'), 'id');
  * ```
  */
 export async function getTree(
   waybill: Waybill,
-  cap: string,
-  directory: string,
+  tree: string | TreeEntry,
+  target: string,
   options: GetTreeOptions = {},
 ): Promise<GetTreeResult> {
-  checkDirectory(directory);
+  checkDirectory(target);
+  checkGetArguments(tree, options);
+  if (typeof tree === 'string' || tree.type === 'directory') {
+    return restoreDirectory(waybill, tree, resolve(target), options);
+  }
+  const report = new GetReport(options, tree.size ?? 0);
+  const restored = await (tree.type === 'symlink'
+    ? restoreLink(tree, resolve(target), options)
+    : restoreFile(waybill, tree, target, options, report));
+  report.restored(ROOT_PATH, tree, restored);
+  return report.result();
+}
+
+async function restoreDirectory(
+  waybill: Waybill,
+  root: string | TreeEntry,
+  directory: string,
+  options: GetTreeOptions,
+): Promise<GetTreeResult> {
   const tasks = new TaskGroup(TASK_CONCURRENCY, options.signal);
-  const tree = new StoredTree(waybill, cap, { ...options, signal: tasks.signal });
+  const tree = new StoredTree(waybill, root, { ...options, signal: tasks.signal });
   const files = new BatchedFileSystem(waybill);
   try {
     return await completeTasks(tasks, options.signal, async () => {
       await tree.listRoot();
       const extent = await tree.measure();
-      const restorer = new Restorer({ waybill, tasks, files, extent, options });
-      return restorer.restore(tree.walk(), resolve(directory));
+      return new Restorer({ waybill, tasks, files, tree, extent, options }).restore(directory);
     });
   } finally {
     tree.close();
     await files.close();
+  }
+}
+
+async function restoreFile(
+  waybill: Waybill,
+  entry: TreeEntry,
+  path: string,
+  options: GetTreeOptions,
+  report: GetReport,
+): Promise<Restored> {
+  const [runtime, attributes] = [runtimeOf(waybill), attributesOf(entry, options)];
+  const { bytes, keptBytes, refused } = await report.counting((onProgress) =>
+    getWithAttributes(runtime, entry.cap, path, { signal: options.signal, onProgress }, attributes),
+  );
+  return { isKept: keptBytes > 0 && keptBytes === bytes, keptBytes, refused };
+}
+
+async function restoreLink(
+  entry: TreeEntry,
+  path: string,
+  options: GetTreeOptions,
+): Promise<Restored> {
+  const [cap, location] = [parseCap(entry.cap), diskPathOf(path)];
+  if (!('data' in cap)) throw new WaybillError('INVALID_CAP', 'This is not the cap of a link.');
+  const existing = await stat(path).catch(() => undefined);
+  if (existing && !existing.isFile() && !existing.isDirectory()) {
+    const problem = `This entry is a link, which would replace the device or pipe ${JSON.stringify(path)}.`;
+    throw new WaybillError('OUTPUT_FAILED', problem);
+  }
+  try {
+    const refused = await writeLink(location, Buffer.from(cap.data), attributesOf(entry, options));
+    await syncDirectory(dirname(path));
+    return { isKept: false, keptBytes: 0, refused };
+  } catch (error) {
+    throw writeError(location, error);
   }
 }

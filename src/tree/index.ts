@@ -4,19 +4,33 @@
  *
  * @packageDocumentation
  */
+export type { Owner } from '../base/file-attributes.js';
+export { explainTreeRun, type TreeRunExplanation, type TroubledUpload } from './explain-run.js';
 export { getTree } from './get-tree.js';
 export { TREE_LIMITS } from './limits.js';
-export type { GetTreeOptions, PutTreeOptions, ReadTreeOptions } from './options.js';
+export type {
+  GetTreeOptions,
+  PreviewTreeOptions,
+  PutTreeOptions,
+  ReadTreeOptions,
+  TreeSourceOptions,
+} from './options.js';
+export { previewTree } from './preview-tree.js';
 export { putTree } from './put-tree.js';
 export type {
   GetTreeResult,
+  PreviewedEntry,
   PutTreeProgress,
   PutTreeResult,
+  RefusedAttribute,
   SkippedEntry,
   StoredEntry,
   TreeCounts,
   TreeEntry,
+  TreeOmissions,
+  TreePreview,
   TreeProgress,
   WalkedEntry,
 } from './results.js';
+export { listTreeRuns, type TreeRun } from './run-records.js';
 export { findEntry, listDirectory, walkTree } from './walk-tree.js';

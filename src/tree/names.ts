@@ -20,20 +20,32 @@ export function showName(bytes: Buffer): string {
   return text;
 }
 
+/** A name as text, if Tahoe-LAFS can know it by the same bytes: they must be UTF-8, in NFC. */
+export function exactNameOf(name: DiskPath): string | undefined {
+  if (ASCII.test(name)) return name;
+  const text = showPath(name).normalize('NFC');
+  return diskPathOf(text) === name ? text : undefined;
+}
+
 /**
  * Gives each of a directory's children the name that Tahoe-LAFS will know it by: text, in NFC,
- * and unique. A name that meets these rules is kept as it is. One that would repeat gets a number.
+ * and unique. A name that meets these rules is kept as it is. One that would repeat another, or one
+ * of `siblings`, gets a number.
  */
 export function withStoredNames<Child extends { readonly name: DiskPath }>(
   children: readonly Child[],
+  siblings: Iterable<string>,
 ): { child: Child; name: string; isExact: boolean }[] {
   const named = children.map((child) => {
-    if (ASCII.test(child.name)) return { child, name: child.name, isExact: true };
-    const name = showPath(child.name).normalize('NFC');
-    return { child, name, isExact: diskPathOf(name) === child.name };
+    const exact = exactNameOf(child.name);
+    const name = exact ?? showPath(child.name).normalize('NFC');
+    return { child, name, isExact: exact !== undefined };
   });
-  const taken = new Set(named.filter(({ isExact }) => isExact).map(({ name }) => name));
-  for (const entry of named.filter(({ isExact }) => !isExact)) {
+  const inexact = named.filter(({ isExact }) => !isExact);
+  if (inexact.length === 0) return named;
+  const taken = new Set(siblings);
+  for (const { name, isExact } of named) if (isExact) taken.add(name);
+  for (const entry of inexact) {
     const stem = entry.name;
     for (let number = 2; taken.has(entry.name); number++) entry.name = `${stem} (${number})`;
     taken.add(entry.name);

@@ -1,25 +1,20 @@
 import type { KeyObject } from 'node:crypto';
 import type { Clock } from '../base/clock.js';
+import { releaseBuffer } from '../base/release-buffer.js';
+import { toBase32 } from '../format/base32.js';
 import { formatMemberCap, LITERAL_MAX_BYTES, type MemberCap } from '../format/cap.js';
-import { MAX_MEMBER_BYTES } from '../format/pack.js';
+import { MAX_MEMBER_BYTES, memberKeyOf } from '../format/pack.js';
 import { DEFAULT_PACK_BYTES, PackWriter, type Member } from '../pack/pack-writer.js';
-import { literal, type ContentStore } from './content-store.js';
+import { literal, type ContentStore, type FileResult } from './content-store.js';
 import type { SourceEntry } from './directory-scanner.js';
 import { digestOf, type FileCache } from './file-cache.js';
-import { packListing, type Attributes, type NewChild } from './listing.js';
+import type { ListingBuilder, PackedDirectory } from './listing-builder.js';
 import type { PackIndex, PackKind } from './pack-index.js';
 import type { StoreResult } from './results.js';
+import type { SourceStats } from './source-stats.js';
 
 /** Directories are read out of order and are small, so larger packs of them would only cost memory. */
 const PACK_BYTES = { files: DEFAULT_PACK_BYTES, directories: 4 * 2 ** 20 };
-
-/** A directory in a pack. That pack may still be open, so that the directory has no cap yet. */
-export type PackedDirectory = Member<StoreResult>;
-
-/** An entry of a directory that is about to be stored. */
-export interface PendingChild extends Omit<NewChild, 'cap'> {
-  readonly content: string | PackedDirectory;
-}
 
 export interface PackStoreDeps {
   readonly store: ContentStore;
@@ -57,72 +52,69 @@ export class PackStore {
   }
 
   /** What an earlier run stored of a small file, if the file is unchanged and its pack is usable. */
-  reuseFile({ stats, cached }: SourceEntry): StoreResult | undefined {
+  reuseFile({ stats, cached }: SourceEntry): FileResult | undefined {
     if (cached?.stamp !== stats.stamp) return undefined;
     if (!('packId' in cached)) {
+      if (cached.happiness !== null) return undefined;
       const literalFields = { id: null, happiness: null, confirmedAt: null, bytesSent: 0 };
-      const isLiteral = cached.happiness === null;
-      return isLiteral ? { cap: cached.cap, action: 'unchanged', ...literalFields } : undefined;
+      const result = { cap: cached.cap, action: 'unchanged', ...literalFields } as const;
+      return { result, stats, changedWhileRead: false };
     }
     const pack = this.#deps.index.usable(cached.packId);
-    return pack && memberResult('PACK', cached, pack);
+    const result = pack && memberResult('PACK', cached, pack);
+    return result && { result, stats, changedWhileRead: false, tag: cached.tag };
   }
 
   /** Adds a file's content to the open pack. It resolves once that pack is confirmed. */
-  async addFile(entry: SourceEntry, content: Uint8Array): Promise<StoreResult> {
-    const { stamp } = entry.stats;
+  async addFile(entry: SourceEntry, content: Uint8Array): Promise<FileResult> {
+    const { stats, cached } = entry;
+    const { stamp } = stats;
     if (content.length <= LITERAL_MAX_BYTES) {
       const result = literal('LIT', content);
       this.#deps.cache.set(entry.location, { ...result, stamp, confirmedAt: 0 });
-      return result;
+      return { result, stats, changedWhileRead: false };
     }
+    // A forced run reads files that are in a pack already.
+    const reused = this.reuseFile(entry);
+    const oldKey = cached && 'key' in cached && cached.key;
+    if (reused && oldKey === toBase32(memberKeyOf(this.#deps.secret, content))) return reused;
     const member = this.#add(this.files, entry, stamp, content);
-    return memberResult('PACK', member, await member.pack.stored);
+    return resultOnceStored(member, stats);
   }
 
   /** Adds a directory to the open pack, unless it is unchanged, empty or too large for a member. */
   async addDirectory(
     entry: SourceEntry,
-    children: readonly PendingChild[],
-    rootAttributes: Attributes | undefined,
+    listing: ListingBuilder,
   ): Promise<PackedDirectory | StoreResult> {
     const { cached } = entry;
-    const stamp = `${entry.stats.stamp}/${digestOfChildren(children)}`;
+    const stamp = `${entry.stats.stamp}/${digestOfListing(listing)}`;
     if (cached?.stamp === stamp && 'packId' in cached) {
       const stored = this.#deps.index.usable(cached.packId);
       if (stored)
         return { ...cached, pack: { id: cached.packId, stored: Promise.resolve(stored) } };
     }
     await this.directories.waitForRoom();
+    const packs = new Set(listing.packedDirectories().map(({ pack }) => pack));
     for (;;) {
       const { openPack } = this.directories;
-      const listed = await this.#withCaps(children, openPack?.id);
+      // A directory in the open pack gets a relative cap.
+      const packCaps = new Map<string, string>();
+      for (const pack of packs)
+        if (pack !== openPack) packCaps.set(pack.id, (await pack.stored).cap);
       // Relative caps are right only in the pack that was open when they were made.
       if (openPack && openPack !== this.directories.openPack) continue;
-      const bytes = packListing(listed, rootAttributes);
+      const bytes = listing.pack((child) =>
+        formatMemberCap('DIR2-PACK', child, packCaps.get(child.pack.id)),
+      );
       if (bytes.length > LITERAL_MAX_BYTES && bytes.length <= MAX_MEMBER_BYTES) {
         return this.#add(this.directories, entry, stamp, bytes);
       }
-      const isRelative = children.some(
-        ({ content }) => typeof content !== 'string' && content.pack === openPack,
-      );
+      const isRelative = openPack !== undefined && packs.has(openPack);
       if (!isRelative) return this.#deps.store.storeDirectory(entry, bytes, stamp);
+      releaseBuffer(bytes);
       this.directories.closePack();
     }
-  }
-
-  /** Gives each child its cap. A directory in the open pack gets a relative one. */
-  async #withCaps(children: readonly PendingChild[], openId?: string): Promise<NewChild[]> {
-    const listed: NewChild[] = [];
-    for (const { name, isLink, attributes, content } of children) {
-      let cap = content;
-      if (typeof cap !== 'string') {
-        const packCap = cap.pack.id === openId ? undefined : (await cap.pack.stored).cap;
-        cap = formatMemberCap('DIR2-PACK', cap, packCap);
-      }
-      listed.push({ name, isLink, attributes, cap });
-    }
-    return listed;
   }
 
   #add(
@@ -132,11 +124,11 @@ export class PackStore {
     content: Uint8Array,
   ): Member<StoreResult> {
     const member = writer.add(content);
-    const { pack, key, offset, size } = member;
+    const { pack, key, offset, size, tag } = member;
     const contents = this.#contents.get(pack.id) ?? { firstPath: path, bytes: 0 };
     contents.bytes += size;
     this.#contents.set(pack.id, contents);
-    this.#deps.cache.set(location, { stamp, packId: pack.id, key, offset, size });
+    this.#deps.cache.set(location, { stamp, packId: pack.id, key, offset, size, tag });
     return member;
   }
 
@@ -179,11 +171,19 @@ export function memberResult(
   return { cap: memberCap, action, id, happiness, confirmedAt, bytesSent: 0 };
 }
 
+/** This is a function of its own so that the file's content is not held while its pack uploads. */
+async function resultOnceStored(
+  member: Member<StoreResult>,
+  stats: SourceStats,
+): Promise<FileResult> {
+  const result = memberResult('PACK', member, await member.pack.stored);
+  return { result, stats, changedWhileRead: false, tag: member.tag };
+}
+
 /** Differs if the stored form of the directory would, wherever that is stored. */
-function digestOfChildren(children: readonly PendingChild[]): string {
-  const lines = children.map(({ name, attributes, content }) => {
-    const place = typeof content === 'string' ? content : `${content.pack.id}:${content.offset}`;
-    return `${name}\0${attributes.mtime}\0${attributes.st_mode}\0${place}\0`;
-  });
-  return digestOf(lines.join(''));
+function digestOfListing(listing: ListingBuilder): string {
+  const bytes = listing.pack(({ pack, offset }) => `${pack.id}:${offset}`);
+  const digest = digestOf(bytes);
+  releaseBuffer(bytes);
+  return digest;
 }

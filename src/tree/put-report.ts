@@ -1,8 +1,10 @@
 import { WaybillError, type ErrorCode } from '../errors.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { UploadError } from '../index.js';
+import { Omissions } from './omissions.js';
 import type { PutTreeOptions } from './options.js';
 import type { PutTreeProgress, PutTreeResult, StoredEntry, StoreResult } from './results.js';
+import type { RunRecorder } from './run-recorder.js';
 import { MAX_LISTED, TreeStats } from './stats.js';
 
 /** These are one entry's own fault. */
@@ -17,13 +19,13 @@ const MAX_CONSECUTIVE_REFUSALS = 8;
 
 /** Keeps the counts of one run of `putTree`, and tells a bad file from a bad grid. */
 export class PutReport {
+  readonly omissions = new Omissions();
   readonly #options: PutTreeOptions;
+  readonly #recorder: RunRecorder;
   readonly #stats: TreeStats;
-  readonly #leftOut: string[] = [];
   readonly #changedWhileRead: string[] = [];
   readonly #missedServers = new Set<string>();
   readonly #unrenewed = new Set<string>();
-  #excludedCount = 0;
   #unchangedFiles = 0;
   #bytesSent = 0;
   #happiness: number | null = null;
@@ -31,7 +33,8 @@ export class PutReport {
   #refusal: UploadError | null = null;
   #refusalsInARow = 0;
 
-  constructor(options: PutTreeOptions) {
+  constructor(options: PutTreeOptions, recorder: RunRecorder) {
+    this.#recorder = recorder;
     this.#options = options;
     this.#stats = new TreeStats(options.onSkip);
   }
@@ -55,8 +58,9 @@ export class PutReport {
 
   /** Says what an error means for the entry. It throws if the error ends the run. */
   failed(path: string, error: unknown): 'skipped' | 'refused' {
-    if (error instanceof WaybillError && ENTRY_FAULTS.includes(error.code)) {
+    if (isSourceFault(error)) {
       this.#stats.skip(path, error);
+      this.#recorder.skipped({ path, code: error.code, message: error.message });
       this.#reportProgress();
       return 'skipped';
     }
@@ -79,12 +83,8 @@ export class PutReport {
     for (const server of servers) this.#unrenewed.add(server);
   }
 
-  excluded(): void {
-    this.#excludedCount++;
-  }
-
-  leftOut(path: string): void {
-    this.#leftOut.push(path);
+  troubled(uploadId: string): void {
+    this.#recorder.troubled(uploadId);
   }
 
   changedWhileRead(path: string): void {
@@ -95,12 +95,12 @@ export class PutReport {
     return {
       cap,
       id,
+      runId: this.#recorder.id,
       happiness: this.#happiness,
       confirmedAt: this.#confirmedAt,
-      ...this.#progress(),
+      ...this.progress(),
       skipped: this.#stats.skipped,
-      excludedCount: this.#excludedCount,
-      leftOut: this.#leftOut,
+      ...this.omissions.result(),
       goneEmpty,
       missedServers: [...this.#missedServers].sort(),
       unrenewed: [...this.#unrenewed].sort(),
@@ -108,15 +108,20 @@ export class PutReport {
     };
   }
 
-  #progress(): PutTreeProgress {
+  progress(): PutTreeProgress {
     const { files, directories, symlinks, bytes, skippedCount } = this.#stats.counts;
     const [unchangedFiles, bytesSent] = [this.#unchangedFiles, this.#bytesSent];
     return { files, directories, symlinks, bytes, skippedCount, unchangedFiles, bytesSent };
   }
 
   #reportProgress(): void {
-    callIgnoringErrors(() => this.#options.onProgress?.(this.#progress()));
+    this.#recorder.tick();
+    callIgnoringErrors(() => this.#options.onProgress?.(this.progress()));
   }
+}
+
+export function isSourceFault(error: unknown): error is WaybillError {
+  return error instanceof WaybillError && ENTRY_FAULTS.includes(error.code);
 }
 
 function least(left: number | null, right: number | null): number | null {

@@ -1,28 +1,25 @@
-import { realpath } from 'node:fs/promises';
 import { runtimeOf } from '../api/runtime.js';
 import { TaskGroup } from '../base/task-group.js';
-import { invariant, WaybillError } from '../errors.js';
+import { invariant } from '../errors.js';
 import { memberSecretOf, PACK_SEGMENT_SIZE } from '../format/pack.js';
 import type { Waybill } from '../index.js';
 import { Archiver } from './archiver.js';
 import { reviewCache } from './cache-review.js';
-import { checkDirectory, checkPutOptions } from './check-options.js';
 import { Confirmer } from './confirmer.js';
 import { ContentStore, type TreeVault } from './content-store.js';
 import { DirectoryScanner } from './directory-scanner.js';
-import { openExclusions } from './exclusions.js';
-import { digestOf, FileCache } from './file-cache.js';
+import { FileCache } from './file-cache.js';
 import { BatchedFileSystem } from './file-system.js';
 import { MountPoints, parentDeviceOf } from './mount-points.js';
-import { bytesOf, diskPathOf, ROOT_PATH, showPath, type DiskPath } from './names.js';
+import { showPath } from './names.js';
 import type { PutTreeOptions } from './options.js';
 import { PackIndex } from './pack-index.js';
 import { PackStore } from './pack-store.js';
 import { PutReport } from './put-report.js';
 import type { PutTreeResult } from './results.js';
-import { lstatSource, reading } from './source-files.js';
-import type { SourceStats } from './source-stats.js';
-import { completeTasks, quote } from './tree-errors.js';
+import { RunRecorder } from './run-recorder.js';
+import { completeTasks } from './tree-errors.js';
+import { openTreeSource, type TreeSource } from './tree-source.js';
 import { PackedWriter, UnpackedWriter, type TreeWriter } from './tree-writer.js';
 
 /** The most links and unpacked directories that are being stored at once. */
@@ -47,7 +44,9 @@ export function putTree(
   directory: string,
   options: PutTreeOptions = {},
 ): Promise<PutTreeResult> {
-  return putTreeIn(undefined, waybill, directory, options);
+  return RunRecorder.record(waybill, { directory, storedAs: null }, options, (recorder) =>
+    putTreeIn(undefined, waybill, directory, options, recorder),
+  );
 }
 
 /** The same, in a vault if there is one. */
@@ -56,25 +55,21 @@ export async function putTreeIn(
   waybill: Waybill,
   directory: string,
   options: PutTreeOptions,
+  recorder: RunRecorder,
 ): Promise<PutTreeResult> {
-  checkDirectory(directory);
-  checkPutOptions(options);
-  const root = diskPathOf(await reading(diskPathOf(directory), (at) => realpath(at, 'buffer')));
-  const stats = await lstatSource(root);
-  if (stats.type !== 'directory') {
-    const problem = `${quote(root)} is not a directory. Store a file with put.`;
-    throw new WaybillError('INVALID_ARGUMENT', problem);
-  }
-  const run = new TreeRun(waybill, root, options, vault);
+  const source = await openTreeSource(waybill, directory, options, vault?.id);
+  const report = new PutReport(options, recorder);
+  await recorder.begin(source.treeId, () => report.progress());
+  const put = new TreePut(waybill, source, options, vault, report);
   try {
-    return await run.store(stats);
+    return await put.store();
   } finally {
-    await run.close();
+    await put.close();
   }
 }
 
 /** The parts of one call of `putTree`. */
-class TreeRun {
+class TreePut {
   readonly #tasks: TaskGroup;
   readonly #report: PutReport;
   readonly #mounts: MountPoints;
@@ -86,19 +81,16 @@ class TreeRun {
 
   constructor(
     private readonly waybill: Waybill,
-    private readonly root: DiskPath,
+    private readonly source: TreeSource,
     private readonly options: PutTreeOptions,
     private readonly vault: TreeVault | undefined,
+    report: PutReport,
   ) {
     const { confirmAfterMs = CONFIRM_AFTER_MS, verify = false, pack = false } = options;
-    const treeId = digestOf(bytesOf((vault?.id ?? '') + root));
+    const { treeId, cache, root } = source;
     const { signal } = (this.#tasks = new TaskGroup(TASK_CONCURRENCY, options.signal));
-    const report = (this.#report = new PutReport(options));
+    this.#report = report;
     const confirmer = new Confirmer(waybill, report, { confirmAfterMs, verify, signal });
-    // Each packed tree has a cache of its own, because a pack is kept or replaced for one tree.
-    const cache = pack
-      ? new FileCache(waybill, `waybill/packed/${treeId}`, root.slice(0, -1))
-      : new FileCache(waybill, 'waybill/tree');
     this.#confirmer = confirmer;
     this.#cache = cache;
     this.#index = pack
@@ -111,14 +103,15 @@ class TreeRun {
       confirmer,
       report,
       verify,
+      force: options.force ?? false,
       signal,
     });
-    this.#mounts = new MountPoints(waybill, root);
+    this.#mounts = new MountPoints(waybill, root.location);
     this.#files = new BatchedFileSystem(waybill);
   }
 
-  async store(stats: SourceStats): Promise<PutTreeResult> {
-    const result = await completeTasks(this.#tasks, this.options.signal, () => this.#walk(stats));
+  async store(): Promise<PutTreeResult> {
+    const result = await completeTasks(this.#tasks, this.options.signal, () => this.#walk());
     if (this.#report.refusal) throw this.#report.refusal;
     invariant(result, 'a tree that no server refused to have a cap');
     await Promise.all([this.#store.cancelLeftovers(), this.#mounts.save(), this.#cache.save()]);
@@ -129,11 +122,11 @@ class TreeRun {
     await Promise.all([this.#confirmer.close(), this.#files.close()]);
   }
 
-  async #walk(stats: SourceStats): ReturnType<Archiver['archive']> {
-    const { root, waybill, options } = this;
+  async #walk(): ReturnType<Archiver['archive']> {
+    const { source, options } = this;
+    const [root, exclusions] = [source.root.location, source.exclusions];
     const [tasks, cache, files] = [this.#tasks, this.#cache, this.#files];
     const [confirmer, mounts, report] = [this.#confirmer, this.#mounts, this.#report];
-    const exclusions = await openExclusions(waybill.ownPaths, options.exclude);
     const [cached] = await cache.find([root]);
     await mounts.check({ allowEmpty: options.allowEmpty ?? false, isCached: cached !== undefined });
     const review = await reviewCache({
@@ -148,12 +141,11 @@ class TreeRun {
 
     const scanner = new DirectoryScanner(files, review.isEmpty ? undefined : cache, exclusions);
     const archiver = new Archiver({ tasks, scanner, report, mounts, writer: this.#openWriter() });
-    const entry = { name: '', location: root, path: ROOT_PATH, depth: 0, readableAt: 0 };
-    return archiver.archive({ ...entry, stats, cached }, await parentDeviceOf(root));
+    return archiver.archive({ ...source.root, cached }, await parentDeviceOf(root));
   }
 
   #openWriter(): TreeWriter {
-    const { waybill, root } = this;
+    const { waybill, source, options } = this;
     const unpacked = new UnpackedWriter(this.#store, this.#tasks);
     if (!this.#index) return unpacked;
     const packs = new PackStore({
@@ -162,10 +154,10 @@ class TreeRun {
       index: this.#index,
       secret: memberSecretOf((this.vault ?? runtimeOf(waybill).services.secrets()).convergence),
       segmentSize: Math.min(waybill.terms.segmentSize, PACK_SEGMENT_SIZE),
-      rootName: showPath(root),
+      rootName: showPath(source.root.location),
       clock: waybill.clock,
       signal: this.#tasks.signal,
     });
-    return new PackedWriter(packs, unpacked, this.#files, this.#tasks);
+    return new PackedWriter(packs, unpacked, this.#files, this.#tasks, options.force ?? false);
   }
 }

@@ -1,173 +1,148 @@
-import { readMember } from '../api/get.js';
-import { runtimeOf } from '../api/runtime.js';
-import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
-import { Semaphore } from '../base/semaphore.js';
+import { NO_ATTRIBUTES, type FileAttributes } from '../base/file-attributes.js';
 import type { TaskGroup } from '../base/task-group.js';
+import { isTemporaryName } from '../base/temporary-files.js';
 import { systemCodeOf, WaybillError } from '../errors.js';
-import { parseCap, type LiteralCap, type MemberCap } from '../format/cap.js';
 import type { Waybill } from '../index.js';
+import { EntryWriter, type Place } from './entry-writer.js';
 import type { BatchedFileSystem } from './file-system.js';
-import { diskPathOf, foldName, isSafeName, pathOnDisk, type DiskPath } from './names.js';
+import { GetReport } from './get-report.js';
+import type { Child } from './listing.js';
+import { diskPathOf, foldName, isSafeName, pathOnDisk, showPath, type DiskPath } from './names.js';
 import type { GetTreeOptions } from './options.js';
 import type { GetTreeResult } from './results.js';
 import { retryAtLimit } from './source-files.js';
-import { TreeStats } from './stats.js';
-import { isEntryFault, type Extent, type Visit } from './stored-tree.js';
+import { isEntryFault, type Extent, type StoredTree, type Visit } from './stored-tree.js';
 import { canSyncFileSystem, syncFileSystem } from './sync-file-system.js';
-import * as target from './target.js';
+import { attributesOf } from './target-attributes.js';
+import { TargetDirectory } from './target-directory.js';
 import { writeError } from './tree-errors.js';
 
-/** The most files that are downloaded at once, and the most members above `SMALL_MEMBER_BYTES`. */
-const DOWNLOAD_CONCURRENCY = 12;
-const SMALL_MEMBER_BYTES = 128 * 1024;
 /** A smaller tree is synced file by file, so that it never waits for other programs' writes. */
 const MIN_ENTRIES_FOR_ONE_SYNC = 256;
 /** After one of these errors, no later entry would fare better. */
 const DISK_FAULTS = ['ENOSPC', 'EDQUOT', 'EROFS'];
 /** A name is compared with this many earlier names that differ from it only in case or accents. */
 const MAX_SIMILAR_NAMES = 16;
-const NO_ATTRIBUTES = { mode: null, mtimeMs: null };
 
 /** A directory on disk whose entries are being restored. */
-interface OpenDirectory {
+interface OpenDirectory extends Place {
   readonly visit: Visit;
-  readonly location: DiskPath;
+  readonly attributes: FileAttributes;
   readonly parent?: OpenDirectory;
-  /** Whether its files can wait for one sync at the end, because none of them replaces another. */
-  readonly syncsLater: boolean;
-  readonly writes: Promise<unknown>[];
-  /** The names used so far, by their folded form. */
-  readonly names: Map<string, DiskPath[]>;
+  /** Its entries that are under way, or have ended the restore. */
+  readonly writes: Set<Promise<void>>;
+  /** The names used so far, by their folded form. Similar names are joined by slashes. */
+  readonly names: Map<string, string>;
 }
 
 export interface RestorerDeps {
   readonly waybill: Waybill;
   readonly tasks: TaskGroup;
   readonly files: BatchedFileSystem;
+  readonly tree: StoredTree;
   readonly extent: Extent;
   readonly options: GetTreeOptions;
 }
 
-/** Writes the entries of a walk to disk. Files are written concurrently, directories in order. */
+/** Writes the entries of a tree to disk. Files are written concurrently, directories in order. */
 export class Restorer {
   readonly #deps: RestorerDeps;
-  readonly #stats: TreeStats;
-  readonly #downloads = new Semaphore(DOWNLOAD_CONCURRENCY);
+  readonly #report: GetReport;
+  readonly #writer: EntryWriter;
   readonly #open: OpenDirectory[] = [];
   /** Resolves when the directory that was left last is finished, with all that is in it. */
   #lastDirectory: Promise<void> | undefined;
-  #bytesUnderWay = 0;
+  /** The file system that is synced once, at the end, if there is one. */
+  #deviceToSync: number | undefined;
 
   constructor(deps: RestorerDeps) {
+    const { waybill, files, options, extent, tasks } = deps;
+    const report = new GetReport(options, extent.bytes);
     this.#deps = deps;
-    this.#stats = new TreeStats(deps.options.onSkip);
+    this.#report = report;
+    this.#writer = new EntryWriter({ waybill, files, report, options, signal: tasks.signal });
   }
 
-  async restore(visits: AsyncIterable<Visit>, directory: string): Promise<GetTreeResult> {
-    let root: OpenDirectory | undefined;
-    for await (const visit of visits) {
+  async restore(path: string): Promise<GetTreeResult> {
+    const failed = (error: unknown): never => {
+      throw writeError(diskPathOf(path), error);
+    };
+    for await (const visit of this.#deps.tree.walk()) {
       if (this.#open.length > visit.depth) await this.#leaveTo(visit.depth);
       const parent = this.#open[visit.depth - 1];
-      if (visit.depth === 0) this.#open.push((root = await this.#enterRoot(visit, directory)));
+      if (visit.depth === 0) await this.#enterRoot(visit, path).catch(failed);
       else if (parent) await this.#start(visit, parent);
     }
     await this.#leaveTo(0);
     await this.#lastDirectory;
-    if (root?.syncsLater) {
-      await syncFileSystem(directory).catch((error: unknown) => {
-        throw writeError(diskPathOf(directory), error);
-      });
-    }
-    return { ...this.#stats.counts, skipped: this.#stats.skipped };
+    if (this.#deviceToSync !== undefined) await syncFileSystem(path).catch(failed);
+    return this.#report.result();
   }
 
-  async #enterRoot(visit: Visit, directory: string): Promise<OpenDirectory> {
+  async #enterRoot(visit: Visit, path: string): Promise<void> {
     if (visit.error) throw visit.error;
-    const location = diskPathOf(directory);
-    const isEmpty = await target.makeRoot(location, visit.entry).catch((error: unknown) => {
-      throw writeError(location, error);
-    });
-    const entry = isEmpty ? visit.entry : { ...visit.entry, ...NO_ATTRIBUTES };
-    const isLarge = this.#deps.extent.entries >= MIN_ENTRIES_FOR_ONE_SYNC;
-    const syncsLater = isEmpty && isLarge && (await canSyncFileSystem(directory));
-    return { visit: { ...visit, entry }, location, syncsLater, writes: [], names: new Map() };
+    const { tree, extent, options } = this.#deps;
+    const directory = await TargetDirectory.openRoot(diskPathOf(path));
+    const isOurs =
+      directory.existing.size === 0 || holdsOnly(directory, (await tree.listRoot()).children);
+    const attributes = isOurs ? attributesOf(visit.entry, options) : NO_ATTRIBUTES;
+    if (attributes.mode !== null) await directory.restrictTo(attributes.mode);
+    if (extent.entries >= MIN_ENTRIES_FOR_ONE_SYNC && (await canSyncFileSystem(path))) {
+      this.#deviceToSync = directory.traits.device;
+    }
+    this.#enter(visit, directory, attributes, undefined);
+  }
+
+  #enter(
+    visit: Visit,
+    directory: TargetDirectory,
+    attributes: FileAttributes,
+    parent: OpenDirectory | undefined,
+  ): void {
+    const syncsLater = directory.traits.device === this.#deviceToSync;
+    const [writes, names] = [new Set<Promise<void>>(), new Map<string, string>()];
+    this.#open.push({ visit, directory, attributes, parent, syncsLater, writes, names });
   }
 
   async #start(visit: Visit, parent: OpenDirectory): Promise<void> {
-    const { tasks } = this.#deps;
-    const { entry } = visit;
+    const { tasks, options } = this.#deps;
+    const { entry, name, path } = visit;
     const refusal = visit.error ?? (await refusalOf(visit, parent));
-    const location = pathOnDisk(parent.location, visit.name);
+    const location = pathOnDisk(parent.directory.location, name);
+    parent.directory.leftovers.exempt(name);
     if (refusal) {
-      this.#stats.skip(visit.path, refusal);
+      this.#report.skipped(path, refusal);
       return;
     }
     if (entry.type === 'directory') {
       await this.#attempt(visit, location, async () => {
-        const syncsLater = (await target.makeDirectory(location, entry)) && parent.syncsLater;
-        this.#open.push({ visit, location, parent, syncsLater, writes: [], names: new Map() });
+        const directory = await parent.directory.open(name, entry.mode);
+        this.#enter(visit, directory, attributesOf(entry, options), parent);
       });
       return;
     }
-    const cap = parseCap(entry.cap);
-    const isSmall = 'data' in cap || ('pack' in cap && cap.size <= SMALL_MEMBER_BYTES);
-    // Waiting here keeps the members of a pack in order, so that the pack is read once.
-    const release = isSmall ? undefined : await this.#downloads.acquirePermit(tasks.signal);
-    const write = async (): Promise<void> => {
-      if (visit.target) await target.writeLink(location, visit.target, entry);
-      else if ('data' in cap || 'pack' in cap) await this.#writeSmall(visit, location, cap, parent);
-      else await this.#download(visit, location);
-      this.#stats.add(visit.target ? 'symlink' : 'file', entry.size ?? 0);
-    };
+    const { write, release } = await this.#writer.admit(visit, parent);
+    const restore = async (): Promise<void> => this.#report.restored(path, entry, await write());
     const { done } = await tasks.start(() =>
-      this.#attempt(visit, location, write).finally(release),
+      this.#attempt(visit, location, restore).finally(release),
     );
-    parent.writes.push(done);
+    track(parent, done);
   }
 
-  /** A directory gets its time and mode last: a write in it changes the one, and needs the other. */
   async #leaveTo(depth: number): Promise<void> {
-    for (const { visit, location, writes, parent, syncsLater } of this.#open
-      .splice(depth)
-      .reverse()) {
+    for (const open of this.#open.splice(depth).reverse()) {
+      const { visit, directory, attributes, writes, parent, syncsLater } = open;
       const finish = async (): Promise<void> => {
-        await target.finishDirectory(location, visit.entry, { sync: !syncsLater });
-        this.#stats.add('directory');
+        const refused = await directory.finish(attributes, { sync: !syncsLater });
+        this.#report.restored(visit.path, visit.entry, { isKept: false, keptBytes: 0, refused });
       };
       const { done } = await this.#deps.tasks.start(async () => {
         await Promise.all(writes);
-        await this.#attempt(visit, location, finish);
+        await this.#attempt(visit, directory.location, finish);
       });
-      parent?.writes.push(done);
+      if (parent) track(parent, done);
       this.#lastDirectory = done;
     }
-  }
-
-  async #writeSmall(
-    { entry: { mode, mtimeMs } }: Visit,
-    location: DiskPath,
-    cap: LiteralCap | MemberCap,
-    { syncsLater }: OpenDirectory,
-  ): Promise<void> {
-    const { waybill, files, tasks } = this.#deps;
-    const content =
-      'data' in cap ? cap.data : await readMember(runtimeOf(waybill), cap, tasks.signal);
-    await files.write({ location, content, mode, mtimeMs, sync: !syncsLater });
-  }
-
-  async #download({ entry }: Visit, location: DiskPath): Promise<void> {
-    let counted = 0;
-    const count = (bytes: number): void => {
-      this.#bytesUnderWay += bytes - counted;
-      counted = bytes;
-    };
-    const onProgress = ({ bytes }: { bytes: number }): void => {
-      count(bytes);
-      this.#reportProgress();
-    };
-    const { waybill, tasks } = this.#deps;
-    const content = () => waybill.getStream(entry.cap, { signal: tasks.signal, onProgress });
-    await target.writeFile(location, content, entry).finally(() => count(0));
   }
 
   /** Skips the entry if its work fails. It throws an error that would spoil every other entry too. */
@@ -178,39 +153,45 @@ export class Restorer {
       const error = writeError(location, cause);
       const isFatal = error.code !== 'OUTPUT_FAILED' && !isEntryFault(error);
       if (isFatal || DISK_FAULTS.includes(systemCodeOf(cause) ?? '')) throw error;
-      this.#stats.skip(visit.path, error);
-    } finally {
-      this.#reportProgress();
+      this.#report.skipped(visit.path, error);
     }
   }
+}
 
-  #reportProgress(): void {
-    const { options, extent } = this.#deps;
-    const { files, directories, symlinks, skippedCount, bytes: doneBytes } = this.#stats.counts;
-    const [bytes, totalBytes] = [doneBytes + this.#bytesUnderWay, extent.bytes];
-    const progress = { files, directories, symlinks, bytes, skippedCount, totalBytes };
-    callIgnoringErrors(() => options.onProgress?.(progress));
-  }
+function track({ writes }: OpenDirectory, done: Promise<void>): void {
+  writes.add(done);
+  done.then(
+    () => writes.delete(done),
+    () => undefined,
+  );
+}
+
+/** Whether a directory holds nothing but the tree, as after a restore that was stopped. */
+function holdsOnly({ existing }: TargetDirectory, children: Iterable<Child>): boolean {
+  const others = new Set<string>();
+  for (const name of existing) if (!isTemporaryName(name)) others.add(showPath(name).normalize());
+  for (const { entry } of children) others.delete(entry.name.normalize());
+  return others.size === 0;
 }
 
 /** Why a name cannot be used in a directory, if it cannot. */
 async function refusalOf(
   { name, entry }: Visit,
-  { location, names, writes }: OpenDirectory,
+  { directory, names, writes }: OpenDirectory,
 ): Promise<WaybillError | null> {
   if (!isSafeName(name)) {
     const problem = `The name ${JSON.stringify(entry.name)} is a path, and could lead out of its directory.`;
     return new WaybillError('INVALID_DIRECTORY', problem);
   }
   const folded = foldName(entry.name);
-  const similar = names.get(folded) ?? [];
-  if (similar.length > 0) await Promise.all(writes.splice(0));
+  const similar = names.get(folded)?.split('/') ?? [];
+  if (similar.length > 0) await Promise.all(writes);
   for (const earlier of similar) {
-    if (await target.isSameEntry(pathOnDisk(location, earlier), pathOnDisk(location, name))) {
+    if (await directory.isSameEntry(earlier, name)) {
       const problem = `On this file system, the name ${JSON.stringify(entry.name)} is that of an earlier entry.`;
       return new WaybillError('OUTPUT_FAILED', problem);
     }
   }
-  names.set(folded, [name, ...similar].slice(0, MAX_SIMILAR_NAMES));
+  names.set(folded, [name, ...similar].slice(0, MAX_SIMILAR_NAMES).join('/'));
   return null;
 }

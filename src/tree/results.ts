@@ -1,3 +1,4 @@
+import type { Owner } from '../base/file-attributes.js';
 import type { ErrorCode } from '../errors.js';
 
 /** An entry of a stored directory. Its texts may come from anybody. */
@@ -13,8 +14,14 @@ export interface TreeEntry {
   readonly mtimeMs: number | null;
   /** The permission bits, such as `0o644`. */
   readonly mode: number | null;
+  /** Null in a tree that has no owners, and often below a directory that is taken by its own cap. */
+  readonly owner: Owner | null;
   /** Where a link points. */
   readonly target: string | null;
+  /** Set if the file had several names. Those in the tree have the same value. */
+  readonly hardLink: string | null;
+  /** It was written to while it was stored, and may be torn. */
+  readonly changedWhileRead: boolean;
 }
 
 /** An entry, and its place in a stored tree. */
@@ -76,14 +83,63 @@ export interface PutTreeProgress extends TreeCounts {
   readonly bytesSent: number;
 }
 
+/** Something that the target's file system would not do. The content was restored all the same. */
+export interface RefusedAttribute {
+  /** `link` is a hard link, which became a copy. */
+  readonly attribute: 'mode' | 'time' | 'owner' | 'link';
+  /** Of entries. */
+  readonly count: number;
+  readonly firstPath: string;
+}
+
 /** What a restore came to. It is whole only if `skippedCount` is 0. */
 export interface GetTreeResult extends TreeCounts {
   /** The first 10,000. `onSkip` hears of all. */
   readonly skipped: readonly SkippedEntry[];
+  /** How many of `files` were there already, and were verified. */
+  readonly keptFiles: number;
+  /** Their content, and the verified parts of files that an earlier restore had begun. */
+  readonly keptBytes: number;
+  readonly refused: readonly RefusedAttribute[];
+  /** Files that were written to while they were stored (the first 10,000). They may be torn. */
+  readonly changedWhileRead: readonly string[];
+}
+
+/** What a run leaves out of a tree, or would. */
+export interface TreeOmissions {
+  /** What could not be read: the first 10,000. `onSkip` hears of all. */
+  readonly skipped: readonly SkippedEntry[];
+  /** How many entries were excluded. A directory counts as one. */
+  readonly excludedCount: number;
+  /** Waybill's own home, journal and server folders, where they lie in the tree. */
+  readonly leftOut: readonly string[];
+  /** Sockets (the first 10,000). They have no content, so nothing is lost with them. */
+  readonly sockets: readonly string[];
+  /** Mount points whose content `oneFileSystem` left out (the first 10,000). */
+  readonly otherFileSystems: readonly string[];
+}
+
+/** A file, link or directory that `putTree` would store. */
+export interface PreviewedEntry {
+  readonly path: string;
+  readonly type: StoredEntry['type'];
+  /** Of a file's content. */
+  readonly size: number | null;
+  /** It is a file that the last run stored, and that would not be read. */
+  readonly unchanged: boolean;
+}
+
+/** What `putTree` would do. */
+export interface TreePreview extends TreeCounts, TreeOmissions {
+  readonly unchangedFiles: number;
+  /** The content of the other files. */
+  readonly bytesToRead: number;
 }
 
 /** A stored tree. It has all of the directory only if `skippedCount` is 0. */
-export interface PutTreeResult extends PutTreeProgress, GetTreeResult {
+export interface PutTreeResult extends PutTreeProgress, TreeOmissions {
+  /** Names this run for `explainTreeRun`. */
+  readonly runId: string;
   /** Restores the whole tree. It is a secret. */
   readonly cap: string;
   /** Of the root directory's upload in this run, if it needed one. */
@@ -92,10 +148,6 @@ export interface PutTreeResult extends PutTreeProgress, GetTreeResult {
   readonly happiness: number | null;
   /** The oldest confirmation, on this grid, that was relied on. Null if all are from this run. */
   readonly confirmedAt: number | null;
-  /** How many entries matched `exclude`. A directory counts as one. */
-  readonly excludedCount: number;
-  /** Waybill's own home, journal and server folders, where they lie in the tree. */
-  readonly leftOut: readonly string[];
   /** The root (`.`) or inner mount points that had entries at the last run, and are empty or unmounted. */
   readonly goneEmpty: readonly string[];
   /** The servers that could not be reached or used. */

@@ -33,14 +33,20 @@ export async function readUpTo(location: DiskPath, maxBytes: number): Promise<Bu
   return Buffer.concat(chunks);
 }
 
-export async function* readChunks(location: DiskPath, chunkBytes: number): AsyncGenerator<Buffer> {
+/** It ends with the file, or after `maxBytes`. */
+export async function* readChunks(
+  location: DiskPath,
+  chunkBytes: number,
+  maxBytes = Infinity,
+): AsyncGenerator<Buffer> {
   const file = await reading(location, (path) => open(path, READ_FLAGS));
   try {
-    for (;;) {
+    for (let left = maxBytes; left > 0;) {
       const { buffer, bytesRead } = await reading(location, () =>
-        file.read(Buffer.alloc(chunkBytes)),
+        file.read(Buffer.alloc(Math.min(chunkBytes, left))),
       );
       if (bytesRead === 0) return;
+      left -= bytesRead;
       yield buffer.subarray(0, bytesRead);
     }
   } finally {

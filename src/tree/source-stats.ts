@@ -9,14 +9,21 @@ const COARSE_TICK_MS = 2025;
 
 /** What a run needs to know of a path. It is plain data, which can cross between threads. */
 export interface SourceStats {
-  readonly type: 'file' | 'directory' | 'symlink' | 'other';
+  readonly type: 'file' | 'directory' | 'symlink' | 'socket' | 'other';
   readonly size: number;
-  /** Differs if the content may. A program can put `mtime` back after it writes, but not `ctime`. */
+  /**
+   * Differs after a write. A program can put `mtime` back, but not `ctime`. FAT and exFAT have no
+   * `ctime` of their own, so there a write can go unnoticed.
+   */
   readonly stamp: string;
   /** In seconds. */
   readonly mtime: number;
   readonly mode: number;
+  readonly uid: number;
+  readonly gid: number;
   readonly device: bigint;
+  /** The inode's number, unless it has only one name. */
+  readonly sharedInode: string | null;
   readonly ctimeMs: number;
   /** The resolution of its times. */
   readonly tickMs: number;
@@ -31,7 +38,10 @@ export function sourceStatsOf(stats: BigIntStats): SourceStats {
     stamp: [size, mtimeNs, ctimeNs, ino].map((number) => number.toString(36)).join('.'),
     mtime: Number(mtimeNs / 1000n) / 1e6,
     mode,
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
     device: stats.dev,
+    sharedInode: stats.nlink > 1n ? ino.toString(36) : null,
     ctimeMs: Number(stats.ctimeMs),
     tickMs: ctimeNs % 1_000_000_000n === 0n ? COARSE_TICK_MS : FINE_TICK_MS,
   };
@@ -53,6 +63,8 @@ function typeOf(mode: number): SourceStats['type'] {
       return 'directory';
     case constants.S_IFLNK:
       return 'symlink';
+    case constants.S_IFSOCK:
+      return 'socket';
     default:
       return 'other';
   }

@@ -1,11 +1,19 @@
+import type { Owner } from '../base/file-attributes.js';
 import { WaybillError, type ErrorCode } from '../errors.js';
 import type { Waybill } from '../index.js';
 import { checkReadOptions } from './check-options.js';
 import { directoryBytes, DirectoryReader } from './directory-reader.js';
 import { TREE_LIMITS } from './limits.js';
-import { readChild, type Child, type DirectoryListing } from './listing.js';
+import {
+  inDirectoryOf,
+  readChild,
+  withOwnAttributes,
+  type Child,
+  type DirectoryListing,
+} from './listing.js';
 import { pathInTree, ROOT_PATH } from './names.js';
 import type { ReadTreeOptions } from './options.js';
+import type { TreeEntry } from './results.js';
 import { throwIfAborted } from './tree-errors.js';
 
 const READ_AHEAD_DIRECTORIES = 8;
@@ -32,6 +40,15 @@ export interface Extent {
   depth: number;
 }
 
+/** A directory that a walk is inside. */
+interface OpenListing {
+  readonly path: string;
+  /** Its stored size, and that of the directories above it. */
+  readonly heldBytes: number;
+  readonly owner: Owner | null;
+  readonly children: Generator<Child, undefined>;
+}
+
 /** A tree on the servers, which anybody may have made. */
 export class StoredTree {
   readonly root: Child;
@@ -39,10 +56,18 @@ export class StoredTree {
   readonly #signal: AbortSignal | undefined;
   readonly #limits: Readonly<Extent>;
 
-  constructor(waybill: Waybill, cap: string, { maxEntries, maxBytes, signal }: ReadTreeOptions) {
+  /** `root` is a cap, or an entry of another tree. */
+  constructor(
+    waybill: Waybill,
+    root: string | TreeEntry,
+    { maxEntries, maxBytes, signal }: ReadTreeOptions,
+  ) {
     checkReadOptions({ maxEntries, maxBytes });
-    this.root = readChild({ name: ROOT_PATH, cap, metadata: {} });
-    if (this.root.error) throw this.root.error;
+    const cap = typeof root === 'string' ? root : root.cap;
+    const child = readChild({ name: ROOT_PATH, cap, metadata: {} });
+    if (child.error) throw child.error;
+    this.root =
+      typeof root === 'string' ? child : { ...child, entry: withOwnAttributes(child.entry, root) };
     this.#reader = new DirectoryReader(waybill, signal);
     this.#signal = signal;
     const { entries, bytes, depth } = TREE_LIMITS;
@@ -66,9 +91,9 @@ export class StoredTree {
       this.#checkLimits({ entries: 0, bytes: 0, depth });
       const extent = known.get(entry.cap) ?? { entries: 0, bytes: 0, depth: 1 };
       if (known.has(entry.cap)) return extent;
-      const { children } = await this.#list(entry.cap, heldBytes);
+      const listing = await this.#list(entry.cap, heldBytes);
       const held = heldBytes + directoryBytes(entry.cap);
-      for (const child of this.#readingAhead(children)) {
+      for (const child of this.#readingAhead(listing)) {
         const { type, size } = child.entry;
         const part =
           type === 'directory'
@@ -89,27 +114,29 @@ export class StoredTree {
   async *walk(): AsyncGenerator<Visit, void> {
     // The limits are checked again, because a directory that `measure` could not read may be back.
     const seen = { entries: -1, bytes: 0, depth: 0 };
-    const open = [{ path: '', heldBytes: 0, children: this.#readingAhead([this.root]) }];
+    const top = this.#readingAhead({ children: [this.root], directories: [] });
+    const open: OpenListing[] = [{ path: '', heldBytes: 0, owner: null, children: top }];
     for (let parent = open.at(-1); parent; parent = open.at(-1)) {
       const { value: child } = parent.children.next();
       if (!child) {
         open.pop();
         continue;
       }
-      const { entry } = child;
+      const entry = inDirectoryOf(parent.owner, child.entry);
       const depth = open.length - 1;
       const path = depth === 0 ? ROOT_PATH : pathInTree(parent.path, entry.name);
       seen.entries++;
       seen.bytes += entry.size ?? 0;
       this.#checkLimits({ ...seen, depth: entry.type === 'directory' ? depth : 0 });
       if (entry.type !== 'directory') {
-        yield { ...child, path, depth };
+        yield { ...child, entry, path, depth };
         continue;
       }
-      const { children, own, error } = await this.#list(entry.cap, parent.heldBytes);
-      yield { ...child, entry: depth === 0 ? { ...entry, ...own } : entry, error, path, depth };
+      const listing = await this.#list(entry.cap, parent.heldBytes);
+      const whole = depth === 0 ? withOwnAttributes(entry, listing.own) : entry;
+      yield { ...child, entry: whole, error: listing.error, path, depth };
       const heldBytes = parent.heldBytes + directoryBytes(entry.cap);
-      open.push({ path, heldBytes, children: this.#readingAhead(children) });
+      open.push({ path, heldBytes, owner: whole.owner, children: this.#readingAhead(listing) });
     }
   }
 
@@ -122,20 +149,23 @@ export class StoredTree {
       return { ...(await this.#reader.read(cap, heldBytes)), error: null };
     } catch (error) {
       if (!isEntryFault(error)) throw error;
-      return { children: [], own: { mtimeMs: null, mode: null }, error };
+      const own = { mtimeMs: null, mode: null, owner: null };
+      return { children: [], directories: [], own, error };
     }
   }
 
-  *#readingAhead(children: readonly Child[]): Generator<Child, undefined> {
-    const directories = children.filter(({ entry }) => entry.type === 'directory');
+  *#readingAhead({
+    children,
+    directories,
+  }: Omit<DirectoryListing, 'own'>): Generator<Child, undefined> {
     let [passed, asked] = [0, 0];
     for (const child of children) {
       throwIfAborted(this.#signal);
-      for (const { entry } of directories.slice(asked, passed + READ_AHEAD_DIRECTORIES)) {
-        this.#reader.readAhead(entry.cap);
+      for (const cap of directories.slice(asked, passed + READ_AHEAD_DIRECTORIES)) {
+        this.#reader.readAhead(cap);
         asked++;
       }
-      if (child === directories[passed]) passed++;
+      if (child.entry.type === 'directory') passed++;
       yield child;
     }
   }

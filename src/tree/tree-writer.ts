@@ -7,8 +7,8 @@ import { MAX_MEMBER_BYTES } from '../format/pack.js';
 import type { ContentStore, FileResult } from './content-store.js';
 import type { SourceEntry } from './directory-scanner.js';
 import type { BatchedFileSystem } from './file-system.js';
-import { packListing, type Attributes } from './listing.js';
-import { memberResult, type PackStore, type PendingChild } from './pack-store.js';
+import type { ListingBuilder, NewChild } from './listing-builder.js';
+import { memberResult, type PackStore } from './pack-store.js';
 import type { StoreResult } from './results.js';
 
 /** Enough to keep Waybill's queue fed. The queue decides how many of them run. */
@@ -21,7 +21,7 @@ const MAX_WAITING_ENTRIES = 16_384;
 
 export interface DirectoryResult {
   /** What its parent lists. */
-  readonly content: PendingChild['content'];
+  readonly content: NewChild['content'];
   /** Resolves once the servers have confirmed it. */
   readonly result: Promise<StoreResult>;
 }
@@ -29,18 +29,16 @@ export interface DirectoryResult {
 /** Where the walk sends what it finds. The `start` methods wait while too much is under way. */
 export interface TreeWriter {
   /** The result of an unchanged file, if it is known without asking a server. */
-  reuseFile(entry: SourceEntry): StoreResult | undefined;
+  reuseFile(entry: SourceEntry): FileResult | undefined;
   startFile(entry: SourceEntry): Promise<{ readonly done: Promise<FileResult> }>;
+  /** Gives a file an upload of its own. Unlike `startFile`, it can be called at any time. */
+  storeAlone(entry: SourceEntry): Promise<FileResult>;
   /** Runs the task that waits for a directory's entries and then calls `addDirectory`. */
   startDirectory<T>(
     entries: number,
     task: () => Promise<T>,
   ): Promise<{ readonly done: Promise<T> }>;
-  addDirectory(
-    entry: SourceEntry,
-    children: readonly PendingChild[],
-    rootAttributes: Attributes | undefined,
-  ): Promise<DirectoryResult>;
+  addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult>;
   /** Called after the last file has been started. */
   finishFiles(): Promise<void>;
   /** Called after the root has been added. */
@@ -65,20 +63,19 @@ export class UnpackedWriter implements TreeWriter {
     return { done: this.store.storeFile(entry).finally(release) };
   }
 
+  async storeAlone(entry: SourceEntry): Promise<FileResult> {
+    return (await this.startFile(entry)).done;
+  }
+
   startDirectory<T>(_entries: number, task: () => Promise<T>): Promise<{ done: Promise<T> }> {
     return this.tasks.start(task);
   }
 
-  async addDirectory(
-    entry: SourceEntry,
-    children: readonly PendingChild[],
-    rootAttributes: Attributes | undefined,
-  ): Promise<DirectoryResult> {
-    const listed = children.map(({ content: cap, ...child }) => {
-      invariant(typeof cap === 'string', 'no packed directory in an unpacked tree');
-      return { ...child, cap };
+  async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
+    const bytes = listing.pack(({ pack }) => {
+      invariant(false, `no directory of an unpacked tree to be in the pack ${pack.id}`);
     });
-    const result = await this.store.storeDirectory(entry, packListing(listed, rootAttributes));
+    const result = await this.store.storeDirectory(entry, bytes);
     return { content: result.cap, result: Promise.resolve(result) };
   }
 
@@ -103,15 +100,18 @@ export class PackedWriter implements TreeWriter {
     private readonly unpacked: UnpackedWriter,
     private readonly files: BatchedFileSystem,
     private readonly tasks: TaskGroup,
+    /** Whether to read files that look unchanged. */
+    private readonly force: boolean,
   ) {}
 
-  reuseFile(entry: SourceEntry): StoreResult | undefined {
-    return this.packs.reuseFile(entry);
+  reuseFile(entry: SourceEntry): FileResult | undefined {
+    return this.force ? undefined : this.packs.reuseFile(entry);
   }
 
   async startFile(entry: SourceEntry): Promise<{ done: Promise<FileResult> }> {
     const { stats, cached } = entry;
-    const hasOwnUpload = cached?.stamp === stats.stamp && !('packId' in cached);
+    const hasOwnUpload =
+      cached?.stamp === stats.stamp && !('packId' in cached) && cached.happiness !== null;
     if (stats.size > MAX_MEMBER_BYTES || hasOwnUpload) return this.unpacked.startFile(entry);
 
     const waitMs = entry.readableAt - this.files.clock.now();
@@ -122,6 +122,10 @@ export class PackedWriter implements TreeWriter {
       await this.#changed.wait();
     }
     return { done: this.#readAndAdd(entry) };
+  }
+
+  storeAlone(entry: SourceEntry): Promise<FileResult> {
+    return this.unpacked.storeAlone(entry);
   }
 
   async startDirectory<T>(entries: number, task: () => Promise<T>): Promise<{ done: Promise<T> }> {
@@ -138,12 +142,8 @@ export class PackedWriter implements TreeWriter {
     return { done };
   }
 
-  async addDirectory(
-    entry: SourceEntry,
-    children: readonly PendingChild[],
-    rootAttributes: Attributes | undefined,
-  ): Promise<DirectoryResult> {
-    const added = await this.packs.addDirectory(entry, children, rootAttributes);
+  async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
+    const added = await this.packs.addDirectory(entry, listing);
     if ('cap' in added) return { content: added.cap, result: Promise.resolve(added) };
     const result = added.pack.stored.then((pack) => memberResult('DIR2-PACK', added, pack));
     return { content: added, result };
@@ -171,7 +171,6 @@ export class PackedWriter implements TreeWriter {
       this.#readingBytes -= stats.size;
       this.#changed.notifyAll();
     }
-    if (!adding) return (await this.unpacked.startFile(entry)).done;
-    return { result: await adding, stats, changedWhileRead: false };
+    return adding ?? this.storeAlone(entry);
   }
 }

@@ -2,21 +2,37 @@ import * as z from 'zod/mini';
 import { validate } from '../base/validate.js';
 import { WaybillError } from '../errors.js';
 import type { Waybill } from '../index.js';
-import { readChild } from './listing.js';
+import { inDirectoryOf, readChild } from './listing.js';
 import { pathInTree, ROOT_PATH } from './names.js';
 import type { ReadTreeOptions } from './options.js';
 import type { TreeEntry, WalkedEntry } from './results.js';
 import { StoredTree } from './stored-tree.js';
 
-/** The entries of one stored directory. A file's cap is refused with `INVALID_ARGUMENT`. */
+/**
+ * The entries of one stored directory, which is given by its cap or by its own entry. A file is
+ * refused with `INVALID_ARGUMENT`.
+ */
 export async function listDirectory(
   waybill: Waybill,
-  cap: string,
+  directory: string | TreeEntry,
   options: Pick<ReadTreeOptions, 'signal'> = {},
 ): Promise<TreeEntry[]> {
-  const tree = new StoredTree(waybill, cap, options);
+  return [...(await entriesIn(waybill, directory, options))];
+}
+
+/** The same, parsed as they are taken. */
+export async function entriesIn(
+  waybill: Waybill,
+  directory: string | TreeEntry,
+  options: Pick<ReadTreeOptions, 'signal'>,
+): Promise<Iterable<TreeEntry>> {
+  const tree = new StoredTree(waybill, directory, options);
   try {
-    return (await tree.listRoot()).children.map(({ entry }) => entry);
+    const { children, own } = await tree.listRoot();
+    const owner = tree.root.entry.owner ?? own.owner;
+    return (function* () {
+      for (const { entry } of children) yield inDirectoryOf(owner, entry);
+    })();
   } finally {
     tree.close();
   }
@@ -37,15 +53,24 @@ export async function findEntry(
   let walked = ROOT_PATH;
   for (const name of path.split('/').filter((part) => part !== '' && part !== '.')) {
     const isListable = walked === ROOT_PATH || entry.type === 'directory';
-    const entries = isListable ? await listDirectory(waybill, entry.cap, options) : [];
+    const entries = isListable ? await entriesIn(waybill, entry, options) : [];
     walked = pathInTree(walked, name);
-    const found =
-      entries.find((child) => child.name === name) ??
-      entries.find((child) => child.name.normalize() === name.normalize());
+    const found = entryNamed(name, entries);
     if (!found) throw new WaybillError('NOT_FOUND', `This tree has no ${JSON.stringify(walked)}.`);
     entry = found;
   }
   return entry;
+}
+
+/** An exact match comes before one that differs only in its Unicode form. */
+function entryNamed(name: string, entries: Iterable<TreeEntry>): TreeEntry | undefined {
+  const normalized = name.normalize();
+  let similar: TreeEntry | undefined;
+  for (const entry of entries) {
+    if (entry.name === name) return entry;
+    if (entry.name.normalize() === normalized) similar ??= entry;
+  }
+  return similar;
 }
 
 /**
@@ -61,10 +86,10 @@ export async function findEntry(
  */
 export async function* walkTree(
   waybill: Waybill,
-  cap: string,
+  root: string | TreeEntry,
   options: ReadTreeOptions = {},
 ): AsyncIterable<WalkedEntry> {
-  const tree = new StoredTree(waybill, cap, options);
+  const tree = new StoredTree(waybill, root, options);
   try {
     await tree.measure();
     for await (const { entry, path, error } of tree.walk()) {

@@ -1,30 +1,54 @@
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
-import type { PutTreeOptions, StoredEntry } from '../tree/index.js';
+import type { Waybill } from '../index.js';
+import type {
+  PreviewTreeOptions,
+  PutTreeOptions,
+  StoredEntry,
+  TreePreview,
+} from '../tree/index.js';
 import { hasCode } from '../errors.js';
+import { previewTreeIn } from '../tree/preview-tree.js';
 import { putTreeIn } from '../tree/put-tree.js';
+import { RunRecorder } from '../tree/run-recorder.js';
+import { recoveryKeyOf } from './attachments.js';
 import type { VaultContext } from './context.js';
 import { findFile, releaseFile, storageIndexOfCap } from './file-table.js';
 import { setName } from './names.js';
 import { MAX_PUT_ATTEMPTS } from './object-store.js';
+import { parseRecoveryKey } from './recovery-key.js';
 import type { VaultTreeResult } from './results.js';
 import { collectedError, type VaultUploader } from './vault-uploader.js';
 
 /** Stores a directory in packs, and names it if the vault still has every file that it needs. */
-export async function storeTree(
+export function storeTree(
   context: VaultContext,
   uploader: VaultUploader,
   { name, directory }: { readonly name: string; readonly directory: string },
   options: PutTreeOptions,
 ): Promise<VaultTreeResult> {
-  for (let attempt = 1; ; attempt++) {
-    const files = new TreeFiles();
-    try {
-      return await storeOnce(context, uploader, files, { name, directory }, options);
-    } catch (error) {
-      await uploader.abandon([...files.uploaded]);
-      if (!hasCode(error, 'COLLECTED') || attempt === MAX_PUT_ATTEMPTS) throw error;
+  const run = { directory, storedAs: `${context.name}:${name}` };
+  return RunRecorder.record(context.waybill, run, options, async (recorder) => {
+    for (let attempt = 1; ; attempt++) {
+      const files = new TreeFiles();
+      try {
+        return await storeOnce(context, uploader, files, { name, directory, recorder }, options);
+      } catch (error) {
+        await uploader.abandon([...files.uploaded]);
+        if (!hasCode(error, 'COLLECTED') || attempt === MAX_PUT_ATTEMPTS) throw error;
+      }
     }
-  }
+  });
+}
+
+/** What storing a directory in a vault of this home would do. It asks no server. */
+export async function previewTreeInVault(
+  waybill: Waybill,
+  vaultName: string,
+  directory: string,
+  options: PreviewTreeOptions,
+): Promise<TreePreview> {
+  const { id } = parseRecoveryKey(await recoveryKeyOf(waybill, vaultName));
+  return previewTreeIn(id, waybill, directory, { ...options, pack: true });
 }
 
 /** The storage indexes that a tree needs. */
@@ -47,7 +71,7 @@ async function storeOnce(
   context: VaultContext,
   uploader: VaultUploader,
   files: TreeFiles,
-  { name, directory }: { readonly name: string; readonly directory: string },
+  { name, directory, recorder }: { name: string; directory: string; recorder: RunRecorder },
   options: PutTreeOptions,
 ): Promise<VaultTreeResult> {
   const { catalogue, waybill, secrets } = context;
@@ -64,7 +88,13 @@ async function storeOnce(
     files.add(entry);
     callIgnoringErrors(() => options.onEntry?.(entry));
   };
-  const result = await putTreeIn(vault, waybill, directory, { ...options, pack: true, onEntry });
+  const result = await putTreeIn(
+    vault,
+    waybill,
+    directory,
+    { ...options, pack: true, onEntry },
+    recorder,
+  );
 
   const claim = await uploader.newClaim();
   const reused = [...files.reused].sort();

@@ -1,13 +1,14 @@
 import type { Command } from 'commander';
 import type { Waybill } from '../../index.js';
 import { formatBytes } from '../../base/format-text.js';
-import { listDirectory, walkTree, type WalkedEntry } from '../../tree/index.js';
+import { walkTree, type TreeEntry, type WalkedEntry } from '../../tree/index.js';
+import { entriesIn } from '../../tree/walk-tree.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemLines, problemRecord } from '../print/problem.js';
 import { toned, type Line } from '../print/text.js';
 import { localTime } from '../print/times.js';
-import { resolveCap } from '../resolve-cap.js';
+import { resolveEntry } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import {
   addLimitOptions,
@@ -32,7 +33,7 @@ export function define(command: Command, session: Session): void {
   command
     .description(
       'List a stored directory, or the names in a vault that start with a prefix. CAP/PATH and ' +
-        'VAULT:NAME/PATH name a directory inside a tree, and "get" takes them too.',
+        'VAULT:NAME/PATH name an entry inside a tree, and "get" takes them too.',
     )
     .argument('<cap>', CAP_HELP)
     .option('-r, --recursive', 'list the directories in it too')
@@ -49,13 +50,10 @@ export function define(command: Command, session: Session): void {
 async function ls(session: Session, given: string, flags: Flags): Promise<ExitCode> {
   const { output, signal } = session;
   const waybill = await session.open(pacingOf(flags));
-  const address = parseVaultAddress(given);
-  const cap = await (address
-    ? (await import('./ls-vault.js')).listVault(session, waybill, address, flags)
-    : resolveCap(session, waybill, given));
-  if (cap === undefined) return EXIT.done;
+  const found = await findListed(session, waybill, given, flags);
+  if (found === undefined) return EXIT.done;
   let code: ExitCode = EXIT.done;
-  for await (const entry of entriesOf(waybill, cap, flags, signal)) {
+  for await (const entry of entriesOf(waybill, found, flags, signal)) {
     const { path, error } = entry;
     const isRoot = flags.recursive === true && path === '.' && entry.type === 'directory';
     if (!isRoot || error) {
@@ -70,17 +68,37 @@ async function ls(session: Session, given: string, flags: Flags): Promise<ExitCo
   return code;
 }
 
+/** Resolves to undefined if the argument is a prefix in a vault, whose names it has then listed. */
+async function findListed(
+  session: Session,
+  waybill: Waybill,
+  given: string,
+  flags: Flags,
+): Promise<string | TreeEntry | undefined> {
+  const address = parseVaultAddress(given);
+  if (address) {
+    const cap = await (await import('./ls-vault.js')).listVault(session, waybill, address, flags);
+    // A file is shown by its entry.
+    if (cap === undefined || cap.startsWith('URI:DIR2')) return cap;
+  }
+  return resolveEntry(session, waybill, given);
+}
+
 async function* entriesOf(
   waybill: Waybill,
-  cap: string,
+  found: string | TreeEntry,
   flags: Flags,
   signal: AbortSignal,
 ): AsyncGenerator<WalkedEntry, void> {
-  if (flags.recursive) {
-    yield* walkTree(waybill, cap, { ...limitsOf(flags), signal });
+  if (typeof found !== 'string' && found.type !== 'directory') {
+    yield { ...found, path: found.name, error: null };
     return;
   }
-  for (const entry of await listDirectory(waybill, cap, { signal })) {
+  if (flags.recursive) {
+    yield* walkTree(waybill, found, { ...limitsOf(flags), signal });
+    return;
+  }
+  for (const entry of await entriesIn(waybill, found, { signal })) {
     yield { ...entry, path: entry.name, error: null };
   }
 }
@@ -88,7 +106,8 @@ async function* entriesOf(
 function lineOf(entry: WalkedEntry, { caps }: Flags): Line {
   const { path, type, cap, size, mtimeMs, mode, target } = entry;
   const name = type === 'directory' ? toned('strong', `${path}/`) : path;
-  const link = target === null ? '' : ` -> ${target}`;
+  const torn = entry.changedWhileRead ? toned('warn', ' (possibly torn)') : '';
+  const link = target === null ? torn : ` -> ${target}`;
   if (caps) return [`${cap}  `, name, link];
   const bits = PERMISSIONS.map((letter, index) => {
     if (mode === null) return '?';

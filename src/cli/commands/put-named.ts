@@ -17,17 +17,13 @@ import type { Session } from '../session.js';
 import type { VaultAddress } from '../vault-address.js';
 import { storeTree, type TreeFlags } from './put-tree.js';
 
-interface Flags extends TreeFlags {
-  readonly label?: string;
-}
-
 /** `put --as` of a file, of standard input or of a directory. */
 export async function putNamed(
   session: Session,
   waybill: Waybill,
   { path, isTree }: { readonly path: string; readonly isTree: boolean },
   address: VaultAddress,
-  flags: Flags,
+  flags: TreeFlags,
 ): Promise<ExitCode> {
   const vault = await openVault(waybill, address.vault);
   if (!isTree) return putObject(session, waybill, vault, { path, name: address.name }, flags);
@@ -41,7 +37,7 @@ async function putObject(
   waybill: Waybill,
   vault: Vault,
   { path, name }: { readonly path: string; readonly name: string },
-  { label, verify }: Flags,
+  { label, verify }: TreeFlags,
 ): Promise<ExitCode> {
   const source: PutSource = path === STANDARD_STREAM ? { stream: io.stdin() } : { path };
   const meter = new UploadMeter(waybill);

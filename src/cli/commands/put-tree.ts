@@ -9,10 +9,11 @@ import { limitHeapGrowth } from '../limit-heap.js';
 import { problemLines } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
-import { contentsOf, skippedLines } from '../print/tree.js';
+import { contentsOf, omissionLines, skippedLines } from '../print/tree.js';
 import { missedServersWarning, unstoredRecord } from '../print/upload.js';
 import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
+import { sourceOptionsOf, type TreeSourceFlags } from '../tree-source-flags.js';
 
 const MANY_SMALL_UPLOADS = 200;
 const SMALL_FILE_BYTES = 256 * 1024;
@@ -20,9 +21,8 @@ const PACK_ADVICE =
   'This tree has many small files. "put -r --pack" stores them many times faster and in less ' +
   'space, but Tahoe-LAFS itself cannot open a packed tree.';
 
-export interface TreeFlags {
-  readonly pack?: boolean;
-  readonly exclude?: string[];
+export interface TreeFlags extends TreeSourceFlags {
+  readonly label?: string;
   readonly confirmAfter?: number;
   readonly verify?: boolean;
   readonly allowEmpty?: boolean;
@@ -32,14 +32,16 @@ export interface TreeFlags {
 export async function storeTree(
   session: Session,
   path: string,
-  { pack, exclude, confirmAfter: confirmAfterMs, verify, allowEmpty }: TreeFlags,
+  flags: TreeFlags,
   store: (options: PutTreeOptions) => Promise<PutTreeResult>,
 ): Promise<ExitCode> {
   const { output, signal } = session;
+  const { pack, label, confirmAfter: confirmAfterMs, verify, allowEmpty } = flags;
   let progress: PutTreeProgress | undefined;
   let smallUploads = 0;
   const options: PutTreeOptions = {
-    ...{ pack, exclude, confirmAfterMs, verify, allowEmpty, signal },
+    ...(await sourceOptionsOf(session, path, flags)),
+    ...{ label, confirmAfterMs, verify, allowEmpty, signal },
     onEntry(entry) {
       const askedNoServer = entry.action === 'unchanged' || entry.happiness === null;
       if (entry.path === '.' || askedNoServer) return;
@@ -86,8 +88,8 @@ function progressOf(path: string, progress: PutTreeProgress | undefined): Progre
 }
 
 function reportTree({ output }: Session, path: string, result: PutTreeResult): ExitCode {
-  const { cap, skippedCount, leftOut, changedWhileRead } = result;
-  for (const own of leftOut) output.note(`Left out ${own}, which is Waybill's own.`);
+  const { cap, skippedCount, changedWhileRead } = result;
+  output.note(...omissionLines(result));
   for (const torn of changedWhileRead) {
     output.warn(`${torn} changed while it was read, so its copy may be torn.`);
   }
@@ -115,7 +117,11 @@ function summaryLines(path: string, result: PutTreeResult): Line[] {
   if (happiness !== null) figures.unshift(`happiness ${happiness}`);
   if (excludedCount > 0) figures.push(`${excludedCount} excluded`);
   const lines: Line[] = [
-    [toned('good', 'Stored '), `${path}: ${contentsOf(result)}; ${figures.join(', ')}.`],
+    [
+      toned('good', 'Stored '),
+      `${path}: ${contentsOf(result)}; ${figures.join(', ')}.`,
+      toned('faint', ` [${result.runId}]`),
+    ],
   ];
   const when = confirmedAt === null ? 'just now' : `on ${timeFromNow(confirmedAt)} or since`;
   if (unchangedFiles > 0) {

@@ -22,9 +22,21 @@ import type { TreeFlags } from './put-tree.js';
 interface Flags extends PacingFlags, ShareFlags, TreeFlags {
   readonly recursive?: boolean;
   readonly trial?: boolean;
-  readonly label?: string;
+  readonly dryRun?: boolean;
   readonly as?: string;
 }
+
+const TREE_FLAGS = {
+  pack: '--pack',
+  exclude: '--exclude',
+  excludeFile: '--exclude-file',
+  excludeCaches: '--exclude-caches',
+  oneFileSystem: '--one-file-system',
+  force: '--force',
+  dryRun: '--dry-run',
+  confirmAfter: '--confirm-after',
+  allowEmpty: '--allow-empty',
+};
 
 export function define(command: Command, session: Session): void {
   command
@@ -38,7 +50,16 @@ export function define(command: Command, session: Session): void {
       '--pack',
       'with -r: store small files together; much faster, but not for Tahoe-LAFS to read',
     )
-    .option('--exclude <pattern>', 'with -r: leave out what matches, as in .gitignore', collect)
+    .option(
+      '--exclude <pattern>',
+      'with -r: leave out a full path, or what matches as in .gitignore',
+      collect,
+    )
+    .option('--exclude-file <file>', 'with -r: read such patterns from a file, one a line', collect)
+    .option('--exclude-caches', 'with -r: leave out what a CACHEDIR.TAG file marks as a cache')
+    .option('-x, --one-file-system', 'with -r: do not go into other file systems')
+    .option('--force', 'with -r: read every file, even those that look unchanged')
+    .option('-n, --dry-run', 'with -r: list what would be read, and store nothing')
     .option(
       '--confirm-after <age>',
       'with -r: confirm unchanged files again (default: 7d)',
@@ -51,7 +72,7 @@ export function define(command: Command, session: Session): void {
       'store one path in a vault under this name, in place of what had it',
     )
     .option('--trial', 'use ten folders inside the home as the grid')
-    .option('--label <name>', 'what to call the upload in "status" (default: its path)');
+    .option('--label <name>', 'what to call the upload or tree in "status" (default: its path)');
   addPacingOptions(addShareOptions(command))
     .addHelpText(
       'after',
@@ -71,12 +92,15 @@ async function put(session: Session, given: string[], flags: Flags): Promise<Exi
   if (paths.filter((path) => path === STANDARD_STREAM).length > 1) {
     throw badUsage('Standard input can be read only once. Give "-" once.');
   }
-  const treeFlags = [flags.pack, flags.exclude, flags.confirmAfter, flags.allowEmpty];
-  if (!flags.recursive && treeFlags.some((flag) => flag !== undefined)) {
-    throw badUsage('--pack, --exclude, --confirm-after and --allow-empty apply to a tree. Add -r.');
-  }
+  const [, treeFlag] = Object.entries(TREE_FLAGS).find(([key]) => key in flags) ?? [];
+  if (!flags.recursive && treeFlag) throw badUsage(`${treeFlag} applies to a tree. Add -r.`);
   const address = flags.as === undefined ? undefined : requireObjectAddress(flags.as);
   if (address && paths.length > 1) throw badUsage('--as names one object. Give one path.');
+  if (flags.dryRun) {
+    const waybill = await session.open({ shares: shareOptionsOf(flags) });
+    const { previewTrees } = await import('./put-preview.js');
+    return previewTrees(session, waybill, paths, address?.vault, flags);
+  }
   const waybill = await openFor(session, flags);
   if (address) {
     const [path = ''] = paths;

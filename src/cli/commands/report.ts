@@ -1,9 +1,12 @@
 import { Option, type Command } from 'commander';
 import { replayExport, reportExport, type ReplayResult } from '../../postmortem/index.js';
+import { writeTreeReport } from '../../postmortem/report/tree-report.js';
+import { explainTreeRun } from '../../tree/explain-run.js';
 import { examples, ID_HELP, parsePath, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { toned } from '../print/text.js';
 import { FILE_HELP, recordSource, replayRecord, type RecordSource } from '../record-source.js';
+import { findRun } from '../find-run.js';
 import type { Session } from '../session.js';
 import { writeDocument } from '../write-document.js';
 
@@ -15,7 +18,7 @@ interface Flags {
 
 interface Report {
   readonly html: string;
-  /** Null for standard input, which cannot be read again. */
+  /** Null for standard input, which cannot be read again, and for a tree, which has no events. */
   readonly replay: (() => Promise<ReplayResult>) | null;
 }
 
@@ -23,7 +26,8 @@ export function define(command: Command, session: Session): void {
   command
     .description(
       'Draw an upload as one HTML file that needs no network: the verdict and its cause, a lane ' +
-        'for each server, and the shares at any event that you step to.',
+        'for each server, and the shares at any event that you step to. For a run of put -r, it ' +
+        'shows the outcome, what was skipped, and the uploads that had trouble.',
     )
     .argument('[id]', ID_HELP)
     .requiredOption('-o, --output <file>', 'where to write it; - is standard output', parsePath)
@@ -58,7 +62,15 @@ async function draw(session: Session, source: RecordSource, anonymize?: boolean)
     return { html: await reportExport(file), replay };
   }
   session.requireHome();
-  const { history } = await session.open();
+  const waybill = await session.open();
+  const { history } = waybill;
+  const run = await findRun(waybill, source.id);
+  if (run) {
+    return {
+      html: writeTreeReport(await explainTreeRun(waybill, run.id), anonymize),
+      replay: null,
+    };
+  }
   const html = await history.report(source.id, { anonymize });
   return { html, replay: () => history.replay(source.id) };
 }

@@ -5,9 +5,14 @@ import {
   type UploadStatus,
   type Waybill,
 } from '../../index.js';
+import { explainTreeRun } from '../../tree/explain-run.js';
+import type { TreeRun } from '../../tree/index.js';
 import { examples, ID_HELP, parseCount } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { countsLine, leaseLines, statusLines, uploadTable } from '../print/status.js';
+import { findRun, runOfUpload, withUsableCap } from '../find-run.js';
+import { runLines, runRecord } from '../print/tree-run.js';
+import { allItems, latestItems } from '../status-items.js';
+import { countsLine, leaseLines, statusLines, statusTable } from '../print/status.js';
 import { uploadRecord } from '../print/upload.js';
 import type { Session } from '../session.js';
 import { vaultStatuses } from '../vault-upkeep.js';
@@ -27,19 +32,21 @@ interface Flags {
   readonly only?: readonly UploadState[];
   readonly last?: number;
   readonly all?: boolean;
+  readonly uploads?: boolean;
   readonly summary?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'List the latest uploads, with the next lease to expire and the renewals that failed. With ' +
-        'an id, show one upload and its cap; if it fell short, the cause and the smallest remedy.',
+      'List the latest uploads and trees, with the next lease to expire and the renewals that failed. With ' +
+        'an id, show one of them and its cap; if it fell short, the cause and the smallest remedy.',
     )
     .argument('[id]', ID_HELP)
     .option('--only <kind>', `list only ${[...GROUPS.keys()].join(', ')}`, parseGroup)
     .option('--last <n>', 'how many to list (default: 20, or 1000 with --json)', parseCount)
     .option('--all', 'list them all')
+    .option('--uploads', 'list the uploads of each tree too, as --json does')
     .option('--summary', 'list none: show only the counts and the leases')
     .addHelpText('after', examples('waybill status --only failed', 'waybill status k3xq'))
     .action(session.action(status));
@@ -59,11 +66,20 @@ async function status(session: Session, id: string | undefined, flags: Flags): P
 }
 
 async function showOne({ output }: Session, waybill: Waybill, id: string): Promise<void> {
-  const upload = await withCurrentLease(waybill, await waybill.status(id));
+  const run = await findRun(waybill, id);
+  if (run) {
+    const explained = await explainTreeRun(waybill, run.id);
+    const { verdict, cause, remedy, uploads } = explained;
+    output.result({ ...runRecord(run), verdict, cause, remedy, uploads }, ...runLines(explained));
+    return;
+  }
+  const recorded = await waybill.status(id);
+  const parent = await runOfUpload(waybill, recorded);
+  const upload = withUsableCap(await withCurrentLease(waybill, recorded), parent);
   const explanation = await waybill.history.explain(upload.id);
   const { verdict, cause, remedy } = explanation;
-  const record = { ...uploadRecord(upload), verdict, cause, remedy };
-  output.result(record, ...statusLines(upload, explanation));
+  const record = { ...uploadRecord(upload), runId: parent?.id, verdict, cause, remedy };
+  output.result(record, ...statusLines(upload, explanation, parent));
 }
 
 async function showMany(session: Session, waybill: Waybill, flags: Flags): Promise<void> {
@@ -78,19 +94,28 @@ async function showMany(session: Session, waybill: Waybill, flags: Flags): Promi
 
 async function list({ output }: Session, waybill: Waybill, flags: Flags): Promise<void> {
   const { only: states, all, last = USUAL_COUNT[output.isJson ? 'json' : 'text'] } = flags;
-  const found = all ? null : await latest(waybill, states, last + 1);
+  // Whoever asks for what went wrong wants to see the uploads of trees too.
+  const withParts =
+    output.isJson || flags.uploads === true || states?.includes('succeed') === false;
+  const selection = { states, withParts };
+  const found = all ? null : await latestItems(waybill, selection, last + 1);
   if (found && found.length > last && flags.last === undefined) {
     output.printToStderr(`These are the latest ${last}. For the rest, add --all or --only.`);
   }
-  let rows: UploadStatus[] = [];
-  for await (const upload of found?.slice(-last) ?? waybill.uploads({ states })) {
-    if (output.isJson) output.record(uploadRecord(await withCurrentLease(waybill, upload)));
-    if (rows.push(upload) < ROWS_PER_STEP) continue;
-    output.print(...uploadTable(rows));
+  let rows: (UploadStatus | TreeRun)[] = [];
+  for await (const item of found?.slice(-last) ?? allItems(waybill, selection)) {
+    if (output.isJson) output.record(await recordOf(waybill, item));
+    if (rows.push(item) < ROWS_PER_STEP) continue;
+    output.print(...statusTable(rows));
     rows = [];
     if (!(await output.waitForReader())) return;
   }
-  output.print(...uploadTable(rows));
+  output.print(...statusTable(rows));
+}
+
+async function recordOf(waybill: Waybill, item: UploadStatus | TreeRun): Promise<object> {
+  if ('directory' in item) return runRecord(item);
+  return uploadRecord(withUsableCap(await withCurrentLease(waybill, item)));
 }
 
 /** An upload's own record ends with it, and knows of no later renewal. */
@@ -101,19 +126,6 @@ async function withCurrentLease(waybill: Waybill, upload: UploadStatus): Promise
   return lease
     ? { ...upload, leaseExpiresAt: lease.expiresAt, unrenewed: lease.unrenewed }
     : upload;
-}
-
-/** Oldest first, so that the newest is nearest to the prompt. */
-async function latest(
-  waybill: Waybill,
-  states: readonly UploadState[] | undefined,
-  count: number,
-): Promise<UploadStatus[]> {
-  const found: UploadStatus[] = [];
-  for await (const upload of waybill.uploads({ states, order: 'newest' })) {
-    if (found.push(upload) === count) break;
-  }
-  return found.reverse();
 }
 
 function parseGroup(text: string): readonly UploadState[] {

@@ -1,23 +1,30 @@
 import { systemClock } from '../../base/clock.js';
 import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
 import { pluralize, formatBytes, shareRuns, formatShares } from '../../base/format-text.js';
+import type { TreeRun } from '../../tree/index.js';
+import { runRow } from './tree-run.js';
 import { byServer, serverTable } from './problem.js';
-import { fieldLines, table, toned, type Line } from './text.js';
+import { fieldLines, table, toned, type Line, type Span } from './text.js';
 import { happinessOf, cleanupWarnings, stateOf } from './upload.js';
 import { localTime, timeFromNow } from './times.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
 
-export function uploadTable(uploads: readonly UploadStatus[]): Line[] {
-  const rows = uploads.map((upload) => [
+/** The table of `status`. A run of `put -r` is one row. */
+export function statusTable(items: readonly (UploadStatus | TreeRun)[]): Line[] {
+  const rows = items.map((item) => ('directory' in item ? runRow(item) : uploadRow(item)));
+  return rows.length > 0 ? [...table(rows, { head: HEAD, right: [2, 3] }), ''] : [];
+}
+
+function uploadRow(upload: UploadStatus): Span[] {
+  return [
     upload.id,
     stateOf(upload),
     upload.storageIndex === null ? '-' : String(happinessOf(upload)),
     upload.size === null ? '-' : formatBytes(upload.size),
     localTime(upload.updatedAt),
     upload.label,
-  ]);
-  return rows.length > 0 ? [...table(rows, { head: HEAD, right: [2, 3] }), ''] : [];
+  ];
 }
 
 export function countsLine(counts: Partial<Record<UploadState, number>>): Line {
@@ -55,7 +62,7 @@ export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseSta
 }
 
 /** Formats the full status of one upload, beginning with its verdict and cause. */
-export function statusLines(upload: UploadStatus, explanation: Explanation): Line[] {
+export function statusLines(upload: UploadStatus, explanation: Explanation, run?: TreeRun): Line[] {
   const { id, label, size, storageIndex, happiness, error, leaseExpiresAt } = upload;
   const { verdict, cause, remedy } = explanation;
   const state = verdict === 'degraded' ? toned('warn', 'stored, but degraded') : stateOf(upload);
@@ -68,6 +75,7 @@ export function statusLines(upload: UploadStatus, explanation: Explanation): Lin
       remedy: remedy === null ? null : toned('strong', remedy),
       error: error && [error.code, error.reason].filter(Boolean).join(', '),
       id,
+      'part of': run ? `the tree ${run.label} (waybill status ${run.id})` : null,
       size: size === null ? null : formatBytes(size),
       happiness: storageIndex === null ? null : `${error?.happiness ?? happiness}${wanted}`,
       homeless: error?.homeless?.length ? formatShares(error.homeless) : null,

@@ -9,7 +9,15 @@ interface Headline {
   readonly tone: KeyEvent['tone'];
 }
 
-const HEADLINES: Record<Explanation['verdict'], Headline> = {
+interface Header extends Headline {
+  /** What the report is of, and when that began. */
+  readonly origin: string;
+  readonly label: string;
+  readonly answers: readonly (readonly [term: string, text: string])[];
+  readonly figures: readonly (readonly [term: string, value: string, note: string])[];
+}
+
+export const HEADLINES: Record<Explanation['verdict'], Headline> = {
   succeeded: { title: 'Succeeded', tone: 'good' },
   degraded: { title: 'Stored, below full happiness', tone: 'warn' },
   failed: { title: 'Failed', tone: 'bad' },
@@ -26,16 +34,25 @@ export function headlineOf({ explanation }: Report): Headline {
 /** The report's header: the outcome, its cause and the remedy. It needs no script. */
 export function verdictSection(report: Report): Markup {
   const { id, anonymized, request, data } = report;
-  const { title, tone } = headlineOf(report);
-  const answers = answersOf(report).map(([term, text]) => markup`<dt>${term}</dt><dd>${text}</dd>`);
-  const figures = figuresOf(report).map(
+  const subject = `Waybill ${request?.goal ?? 'upload'} ${id}`;
+  return headerCard({
+    ...headlineOf(report),
+    origin: `${subject} · ${formatTime(data.times[0] ?? 0)}${anonymized ? ' · anonymized' : ''}`,
+    ...{ label: request?.label ?? '', answers: answersOf(report), figures: figuresOf(report) },
+  });
+}
+
+export function headerCard(header: Header): Markup {
+  const { title, tone, origin, label } = header;
+  const answers = header.answers.map(([term, text]) => markup`<dt>${term}</dt><dd>${text}</dd>`);
+  const figures = header.figures.map(
     ([term, value, note]) =>
       markup`<div><dt>${term}</dt><dd><b>${value}</b><span>${note}</span></dd></div>`,
   );
   return markup`<header class="card ${tone}">
 <div>
-<p class="origin">Waybill ${request?.goal ?? 'upload'} ${id} · ${formatTime(data.times[0] ?? 0)}${anonymized && ' · anonymized'}</p>
-<h1><strong>${title}</strong> <span>${request?.label ?? ''}</span></h1>
+<p class="origin">${origin}</p>
+<h1><strong>${title}</strong> <span>${label}</span></h1>
 <dl class="answers">${answers}</dl>
 </div>
 <dl class="figures">${figures}</dl>

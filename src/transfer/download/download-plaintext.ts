@@ -37,7 +37,7 @@ export async function* downloadPlaintext(options: DownloadOptions): AsyncGenerat
       servers,
       onCorrupt,
       onMissing,
-      partly: totalBytes < cap.size,
+      wanted: totalBytes < cap.size ? 'part' : 'all',
     });
     const cipher = cipherAt(cap.key, start);
     let doneBytes = 0;

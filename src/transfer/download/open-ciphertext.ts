@@ -16,7 +16,7 @@ import type { ShareSearch } from './share-search.js';
  */
 const MAX_READ_POSITIONS = 3;
 
-export interface CiphertextOptions extends RequestLimits, Omit<ShareSearch, 'partly'> {
+export interface CiphertextOptions extends RequestLimits, Omit<ShareSearch, 'wanted'> {
   readonly verifyCap: VerifyCap;
 }
 
@@ -34,7 +34,7 @@ export async function openCiphertext(options: CiphertextOptions): Promise<Cipher
   const { verifyCap, servers, avoid, onCorrupt } = options;
   const session = new ReadSession(verifyCap, options);
   try {
-    const reader = await SegmentReader.open(session, { servers, avoid, onCorrupt, partly: false });
+    const reader = await SegmentReader.open(session, { servers, avoid, onCorrupt, wanted: 'all' });
     return { geometry: reader.geometry, source: new CiphertextSource(session, reader) };
   } catch (error) {
     session.close();

@@ -42,7 +42,7 @@ export interface RangeReaderOptions {
   readonly timeoutMs: number;
   /** Closes every open file. */
   readonly signal: AbortSignal;
-  searchFor(cap: ChkCap): Omit<ShareSearch, 'partly'>;
+  searchFor(cap: ChkCap): Omit<ShareSearch, 'wanted'>;
 }
 
 /**
@@ -104,7 +104,7 @@ export class RangeReader {
       timeoutMs,
       signal: this.#scope.signal,
     });
-    const reader = SegmentReader.open(session, { ...this.#options.searchFor(cap), partly: true });
+    const reader = SegmentReader.open(session, { ...this.#options.searchFor(cap), wanted: 'part' });
     const file = {
       ...{ cap, key, session, reader, openedAt: clock.now() },
       ...{ users: 0, isEvicted: false, lastSegment: -Infinity, readAhead: 0 },

@@ -5,6 +5,7 @@ import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
 import { BlockCollector, type VerifiedBlock } from './block-collector.js';
 import { CorruptShareError } from './corrupt-share-error.js';
+import { DamagedFileError } from './damaged-file-error.js';
 import { decodeSegment, type ExpectedSegment } from './decode-segment.js';
 import { HedgedRead, type LatencyEstimate } from './hedged-read.js';
 import { PromiseCache } from './promise-cache.js';
@@ -41,7 +42,8 @@ export class SegmentReader {
     const finder = new ShareFinder(session, search);
     const context = { session, finder, hashLatency: { typicalMs: ASSUMED_READ_MS } };
     // One share is enough, but asking `needed` of them prefetches the headers that are read next.
-    const file = await fromAnyCopy(context, session.cap.needed, ({ reader }) => reader.metadata());
+    const width = search.wanted === 'hashes' ? 1 : session.cap.needed;
+    const file = await fromAnyCopy(context, width, ({ reader }) => reader.metadata());
     if (file) return new SegmentReader(context, file);
     const reason =
       finder.copies.length > 0
@@ -59,6 +61,11 @@ export class SegmentReader {
 
   get geometry(): Geometry {
     return this.#file.geometry;
+  }
+
+  /** The hash of a segment's ciphertext, verified against the cap. */
+  async segmentHash(segment: number): Promise<Uint8Array> {
+    return hashAt(await this.#segmentHashesFrom(segment), 0);
   }
 
   /** The ciphertext of a run, in pieces. The signal must abort when the session's does. */
@@ -183,5 +190,8 @@ function unrecoverable(
 ): WaybillError {
   if (finder.localFault) return finder.localFault;
   const summary = `The file ${session.storageIndex} cannot be restored: ${reason}. ${advice}`;
-  return new WaybillError('UNRECOVERABLE', [summary, ...finder.report()].join('\n  '));
+  const message = [summary, ...finder.report()].join('\n  ');
+  return finder.hasOnlyDamage
+    ? new DamagedFileError(message)
+    : new WaybillError('UNRECOVERABLE', message);
 }

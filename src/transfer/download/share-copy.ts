@@ -24,6 +24,8 @@ export class ShareCopy {
   progressAt = -Infinity;
   /** The message of the last error. */
   lastError: string | undefined;
+  /** What was to blame for it. */
+  lastFault: 'share' | 'server' | undefined;
   readonly #session: ReadSession;
   readonly #onCorrupt: ShareSearch['onCorrupt'];
   #corruptions = 0;
@@ -32,18 +34,19 @@ export class ShareCopy {
     session: ReadSession,
     stats: ServerStats,
     share: number,
-    { partly, onCorrupt }: ShareSearch,
+    { wanted, onCorrupt }: ShareSearch,
   ) {
     this.#onCorrupt = onCorrupt;
     this.#session = session;
     this.stats = stats;
     this.share = share;
     const read = (range: ByteRange, signal: AbortSignal) => this.#read(range, signal);
-    this.reader = new ShareReader(session, { share, partly, read });
+    this.reader = new ShareReader(session, { share, wanted, read });
   }
 
   failed(error: unknown): void {
     this.lastError = messageOf(error);
+    this.lastFault = error instanceof CorruptShareError ? 'share' : 'server';
     if (!(error instanceof CorruptShareError)) this.stats.penalties++;
     else if (this.#corruptions++ === 0) {
       this.#onCorrupt?.({ server: this.stats.server.id, share: this.share });

@@ -47,6 +47,13 @@ export class ShareFinder {
     return this.#unsettled === 0;
   }
 
+  /** Whether shares have proved corrupt, while every server has answered. */
+  get hasOnlyDamage(): boolean {
+    const faults = this.copies.map(({ lastFault }) => lastFault);
+    const isAnswered = this.#queries.every(({ outcome }) => outcome === undefined);
+    return isAnswered && faults.includes('share') && !faults.includes('server');
+  }
+
   searchFurther(): void {
     if (this.#isBatchRunning || this.#toAsk.length === 0) return;
     this.#isBatchRunning = true;

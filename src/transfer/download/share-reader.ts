@@ -15,21 +15,22 @@ import { matchesHash } from './hash-work.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
 import type { SegmentRun } from './segment-runs.js';
+import type { ShareSearch } from './share-search.js';
 import { readFileMetadata, type FileMetadata } from './file-metadata.js';
 import { RemoteMerkleTree } from './remote-merkle-tree.js';
 
-/** For a file up to this size, the first read fetches a whole share, so no other read is needed. */
-const MAX_WHOLE_READ_BYTES = 2 * 1024 * 1024;
-/** A file up to this size is usually one segment, so even a range of it is read whole. */
-const MAX_WHOLE_READ_BYTES_FOR_RANGE = 64 * 1024;
+/**
+ * For a file up to this size, the first read fetches a whole share, so no other read is needed. A
+ * file of 64 KiB is usually one segment, so even a part of it is read whole.
+ */
+const MAX_WHOLE_READ_BYTES = { all: 2 * 1024 * 1024, part: 64 * 1024, hashes: 0 };
 /** This is enough for the trailer of a file of up to 64 segments. */
 const SMALL_TRAILER_BYTES = 16 * 1024;
 
 /** How to reach one share on one server. */
 export interface ShareAccess {
   readonly share: number;
-  /** Whether only a part of the file is wanted. */
-  readonly partly: boolean;
+  readonly wanted: ShareSearch['wanted'];
   read(range: ByteRange, signal: AbortSignal): Promise<Uint8Array>;
 }
 
@@ -60,8 +61,7 @@ export class ShareReader {
     const { size, needed } = session.cap;
     this.#session = session;
     this.#access = access;
-    this.readsWhole =
-      size <= (access.partly ? MAX_WHOLE_READ_BYTES_FOR_RANGE : MAX_WHOLE_READ_BYTES);
+    this.readsWhole = size <= MAX_WHOLE_READ_BYTES[access.wanted];
     const restBytes = this.readsWhole ? Math.ceil(size / needed) + SMALL_TRAILER_BYTES : 0;
     this.#headBytes = HEADER_BYTES[2] + restBytes;
   }

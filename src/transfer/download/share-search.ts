@@ -20,6 +20,6 @@ export interface ShareSearch extends DamageListener {
   readonly servers: readonly ReadableServer[];
   /** Copies that are known to be bad. */
   readonly avoid?: readonly CopyName[] | undefined;
-  /** Whether only a part of the file is wanted. */
-  readonly partly: boolean;
+  /** How much of the file will be read, which decides the size of the first read of a share. */
+  readonly wanted: 'all' | 'part' | 'hashes';
 }

@@ -44,7 +44,11 @@ export async function verifyShare(options: VerifyOptions): Promise<ShareVerdict>
   const session = new ReadSession(options.verifyCap, options);
   const { share, depth = 'content', expectedBytes } = options;
   const read = (range: ByteRange) => readRange(session, options, range);
-  const reader = new ShareReader(session, { share, partly: depth === 'length', read });
+  const reader = new ShareReader(session, {
+    share,
+    wanted: depth === 'length' ? 'part' : 'all',
+    read,
+  });
   try {
     if (depth === 'content') await checkAll(reader, session);
     else if (
