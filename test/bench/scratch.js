@@ -18,7 +18,7 @@ import { fileURLToPath } from 'node:url';
 import { BIN } from '../support/cli.js';
 
 export const MIB = 2 ** 20;
-const USAGE = fileURLToPath(new URL('report-usage.cjs', import.meta.url));
+export const USAGE = fileURLToPath(new URL('report-usage.cjs', import.meta.url));
 
 /** A directory for one run, with content that no earlier run has seen. */
 export class Scratch {

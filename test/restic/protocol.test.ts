@@ -1,4 +1,4 @@
-import { renameSync, writeFileSync } from 'node:fs';
+import { renameSync, rmSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { hashSync } from 'bcryptjs';
 import { expect, test } from 'vitest';
@@ -84,6 +84,21 @@ test('with too few servers nothing is absent and no listing is given, and the lo
   expect((await done).stderr).toMatch(
     /^waybill: GET \/snapshots\/: 503\..* a: The folder .* is offline/m,
   );
+});
+
+test('a failed upload is one line, with its id and the servers at fault', async () => {
+  const { serve, path, run } = await resticFixture();
+  const { status, child, done } = await serve('--no-auth', '--patience', '0s');
+  // The servers still keep the vault's head, but two of them take no share.
+  for (const server of ['a', 'b']) {
+    rmSync(path(server, 'shares'), { recursive: true, force: true });
+    writeFileSync(path(server, 'shares'), '');
+  }
+  expect(await status('POST', DATA, { body: BODY })).toBe(503);
+  child.kill('SIGTERM');
+  const line = /^waybill: POST \S+ 503\. Upload (\w+): .*$/m.exec((await done).stderr);
+  expect(line[0]).toMatch(/ a: .* b: | b: .* a: /);
+  expect((await run(['log', line[1]])).code).toBe(0);
 });
 
 test.each([
