@@ -13,7 +13,7 @@ export class Condition {
     return new Promise((resolve) => this.#waiters.add(resolve));
   }
 
-  /** Resolves to whether it rang in time. */
+  /** Resolves to whether it was notified in time. */
   waitAtMost(clock: Clock, timeoutMs: number): Promise<boolean> {
     return new Promise((resolve) => {
       const wake = (): void => {

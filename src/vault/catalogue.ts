@@ -2,12 +2,12 @@ import { batchCalls } from '../base/batch-calls.js';
 import { hasCode, type WaybillError } from '../errors.js';
 import type { Change, HeadReading, HeadRegister } from './head-register.js';
 import type { Head } from './head.js';
-import type { SegmentReader } from './segment.js';
+import type { CatalogueReader } from './segment.js';
 import { Snapshot } from './snapshot.js';
 import { Transaction } from './transaction.js';
 
 /** An operation is run again after a conflict, so it must change nothing but its transaction. */
-export type Operation<Result> = (transaction: Transaction) => Result | Promise<Result>;
+export type CatalogueOperation<Result> = (transaction: Transaction) => Result | Promise<Result>;
 
 const MAX_OPERATIONS_A_COMMIT = 8192;
 /** A change of members takes two commits, and one more if another process began it. */
@@ -17,7 +17,7 @@ const ONE_AT_A_TIME = { maxBytes: Infinity, concurrency: 1, bytesOf: () => 0 };
 
 export interface CatalogueDeps {
   readonly register: HeadRegister;
-  readonly reader: SegmentReader;
+  readonly reader: CatalogueReader;
   /** Rejects unless this home is the writer of that head. */
   requireWriter(head: Head): Promise<void>;
 }
@@ -36,7 +36,7 @@ export class Catalogue {
     { ...ONE_AT_A_TIME, maxItems: Infinity },
   );
   readonly #enqueue = batchCalls(
-    (operations: Operation<unknown>[]) => this.#commitAll(operations),
+    (operations: CatalogueOperation<unknown>[]) => this.#commitAll(operations),
     {
       ...ONE_AT_A_TIME,
       maxItems: MAX_OPERATIONS_A_COMMIT,
@@ -70,8 +70,8 @@ export class Catalogue {
   }
 
   /** Runs an operation in the next commit, which it shares with all that are waiting. */
-  commit<Result>(operation: Operation<Result>): Promise<Result>;
-  commit(operation: Operation<unknown>): Promise<unknown> {
+  commit<Result>(operation: CatalogueOperation<Result>): Promise<Result>;
+  commit(operation: CatalogueOperation<unknown>): Promise<unknown> {
     return this.#enqueue(operation);
   }
 
@@ -85,7 +85,7 @@ export class Catalogue {
     return new Snapshot(head, this.#deps.reader);
   }
 
-  async #commitAll(operations: readonly Operation<unknown>[]): Promise<unknown[]> {
+  async #commitAll(operations: readonly CatalogueOperation<unknown>[]): Promise<unknown[]> {
     const { register } = this.#deps;
     const { head, result } = await register.commit(this.#changeOf(operations));
     this.lastCommitted = head;
@@ -103,7 +103,7 @@ export class Catalogue {
     return result;
   }
 
-  #changeOf(operations: readonly Operation<unknown>[]): Change<unknown[]> {
+  #changeOf(operations: readonly CatalogueOperation<unknown>[]): Change<unknown[]> {
     return {
       authorize: (head) => this.#deps.requireWriter(head),
       apply: async (head, version) => {

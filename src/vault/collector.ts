@@ -7,13 +7,13 @@ import { formatDuration } from '../base/format-text.js';
 import { WaybillError } from '../errors.js';
 import type { Compactor } from './compactor.js';
 import type { VaultContext } from './context.js';
-import { condemnFile, findFile, liveFiles, type FileRecord } from './file-table.js';
+import { condemnFile, findFile, liveFiles, type VaultFile } from './file-table.js';
 import { nameHistories, type NameVersion } from './names.js';
 import { ReachableFiles } from './reachable-files.js';
 import type { GcResult } from './results.js';
 import type { Snapshot } from './snapshot.js';
 import { Sweeper } from './sweeper.js';
-import type { Operation } from './catalogue.js';
+import type { CatalogueOperation } from './catalogue.js';
 import type { VaultUploader } from './vault-uploader.js';
 
 const CHANGES_A_COMMIT = 1024;
@@ -31,7 +31,7 @@ export interface CollectorDeps {
 /** What one mark found. */
 interface Mark {
   /** By storage index. */
-  readonly garbage: ReadonlyMap<string, FileRecord>;
+  readonly garbage: ReadonlyMap<string, VaultFile>;
   readonly pendingBytes: number;
 }
 
@@ -95,7 +95,7 @@ export class Collector {
     }
     reached.requireComplete('Nothing was deleted');
 
-    const garbage = new Map<string, FileRecord>();
+    const garbage = new Map<string, VaultFile>();
     let pendingBytes = 0;
     for await (const page of liveFiles(snapshot)) {
       for (const [storageIndex, file] of page) {
@@ -120,7 +120,7 @@ export class Collector {
     return graceMs === 0 || this.#now - time >= graceMs;
   }
 
-  async #isInUse({ time, claims }: FileRecord): Promise<boolean> {
+  async #isInUse({ time, claims }: VaultFile): Promise<boolean> {
     if (!this.#isPastGrace(time)) return true;
     for (const claimant of claims)
       if (await this.#deps.uploader.isActive({ claimant, time })) return true;
@@ -176,7 +176,7 @@ export class Collector {
     return true;
   }
 
-  async #commit<Result>(operation: Operation<Result>): Promise<Result> {
+  async #commit<Result>(operation: CatalogueOperation<Result>): Promise<Result> {
     const { context, compactor, signal } = this.#deps;
     signal.throwIfAborted();
     const result = await context.catalogue.commit(operation);

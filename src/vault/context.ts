@@ -7,11 +7,11 @@ import { findAttachment } from './attachments.js';
 import { AuditLog } from './audit-log.js';
 import { Catalogue } from './catalogue.js';
 import { readOnlyError } from './head-errors.js';
-import { HeadRegister, type HeadRegisterDeps, type Position } from './head-register.js';
+import { HeadRegister, type HeadRegisterDeps, type HeadPosition } from './head-register.js';
 import { HeadServers } from './head-servers.js';
 import type { Head } from './head.js';
 import type { VaultSecrets } from './recovery-key.js';
-import { SegmentReader } from './segment.js';
+import { CatalogueReader } from './segment.js';
 
 const LAST_COMMIT = 'last commit';
 const POSITION = z.tuple([z.number(), z.number()]);
@@ -34,7 +34,7 @@ export class VaultContext {
     readonly waybill: Waybill,
     readonly name: string,
     readonly secrets: VaultSecrets,
-    lastCommit: Position | undefined,
+    lastCommit: HeadPosition | undefined,
   ) {
     const runtime = runtimeOf(waybill);
     const { clock, grid, pacing } = runtime.services;
@@ -51,7 +51,7 @@ export class VaultContext {
     });
     this.catalogue = new Catalogue({
       register: this.register,
-      reader: new SegmentReader(waybill),
+      reader: new CatalogueReader(waybill),
       requireWriter: (head) => this.requireWriter(head),
     });
   }

@@ -11,7 +11,7 @@ import * as z from 'zod/mini';
 import { toBase32 } from '../format/base32.js';
 import { parseCap, verifyCapOf } from '../format/cap.js';
 import { KEY_BYTES, storageIndexOf } from '../format/hashes.js';
-import { parseStored } from './head.js';
+import { parseVaultJson } from './head.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
 
@@ -37,11 +37,11 @@ const CONDEMNED_FILE = z.object({
   wasClaimed: z.boolean(),
 });
 
-export type FileRecord = z.infer<typeof FILE>;
+export type VaultFile = z.infer<typeof FILE>;
 export type CondemnedFile = z.infer<typeof CONDEMNED_FILE>;
 
 /** Who acts, and when. */
-export interface Claim {
+export interface FileClaim {
   readonly claimant: string;
   readonly time: number;
 }
@@ -55,9 +55,9 @@ export function storageIndexOfCap(cap: string): string | null {
 export async function findFile(
   catalogue: Snapshot | Transaction,
   storageIndex: string,
-): Promise<FileRecord | null> {
+): Promise<VaultFile | null> {
   const value = await catalogue.get(FILES + storageIndex);
-  return value === null ? null : parseStored(FILE, value);
+  return value === null ? null : parseVaultJson(FILE, value);
 }
 
 /** Records a file that is about to be stored, and gives its key. */
@@ -65,7 +65,7 @@ export async function claimContent(
   transaction: Transaction,
   contentKey: Uint8Array,
   storedBytes: number,
-  claim: Claim,
+  claim: FileClaim,
 ): Promise<Uint8Array> {
   const derive = (text: string): Buffer =>
     createHmac('sha256', contentKey).update(text).digest().subarray(0, KEY_BYTES);
@@ -90,7 +90,7 @@ export async function claimContent(
 export async function reclaimFile(
   transaction: Transaction,
   storageIndex: string,
-  claim: Claim,
+  claim: FileClaim,
 ): Promise<boolean> {
   const file = await findFile(transaction, storageIndex);
   if (file) touch(transaction, storageIndex, file, claim.time, withClaim(file.claims, claim));
@@ -105,7 +105,7 @@ export async function reclaimFile(
 export async function releaseFile(
   transaction: Transaction,
   storageIndex: string,
-  { claimant, time }: Claim,
+  { claimant, time }: FileClaim,
 ): Promise<boolean> {
   const file = await findFile(transaction, storageIndex);
   if (file) {
@@ -121,7 +121,7 @@ export async function releaseFile(
 export async function abandonFile(
   transaction: Transaction,
   storageIndex: string,
-  claim: Claim,
+  claim: FileClaim,
 ): Promise<void> {
   if (await releaseFile(transaction, storageIndex, claim)) {
     await reclaimFile(transaction, storageIndex, { ...claim, claimant: ENDED_CLAIM });
@@ -131,7 +131,7 @@ export async function abandonFile(
 export function condemnFile(
   transaction: Transaction,
   storageIndex: string,
-  file: FileRecord,
+  file: VaultFile,
   time: number,
 ): void {
   const { contentId, storedBytes, claims } = file;
@@ -145,7 +145,7 @@ export function forgetFile(transaction: Transaction, storageIndex: string): void
   transaction.set(CONDEMNED + storageIndex, null);
 }
 
-export function liveFiles(snapshot: Snapshot): AsyncGenerator<[string, FileRecord][], void> {
+export function liveFiles(snapshot: Snapshot): AsyncGenerator<[string, VaultFile][], void> {
   return table(snapshot, FILES, FILE);
 }
 
@@ -161,14 +161,14 @@ async function* table<Row>(
   schema: z.ZodMiniType<Row>,
 ): AsyncGenerator<[string, Row][], void> {
   for await (const page of snapshot.scan(prefix)) {
-    yield page.map(([key, value]) => [key.slice(prefix.length), parseStored(schema, value)]);
+    yield page.map(([key, value]) => [key.slice(prefix.length), parseVaultJson(schema, value)]);
   }
 }
 
 function touch(
   transaction: Transaction,
   storageIndex: string,
-  { contentId, storedBytes }: Pick<FileRecord, 'contentId' | 'storedBytes'>,
+  { contentId, storedBytes }: Pick<VaultFile, 'contentId' | 'storedBytes'>,
   time: number,
   claims: string[],
 ): void {
@@ -176,6 +176,6 @@ function touch(
   transaction.set(FILES + storageIndex, { contentId, storedBytes, time, version, claims });
 }
 
-function withClaim(claims: readonly string[], { claimant }: Claim): string[] {
+function withClaim(claims: readonly string[], { claimant }: FileClaim): string[] {
   return [...new Set([...claims, claimant])].slice(-MAX_CLAIMS);
 }

@@ -21,7 +21,7 @@ import {
   newestHead,
   readQuorum,
   writeQuorum,
-  type Reply,
+  type HeadReply,
   type Round,
   type StoredHead,
 } from './quorum.js';
@@ -35,7 +35,7 @@ const MIN_TRIES = 3;
 const FORCED_ROUNDS = 1_000_000_000;
 
 /** A ballot's round and a head's version. */
-export type Position = readonly [round: number, version: number];
+export type HeadPosition = readonly [round: number, version: number];
 
 export interface HeadRegisterDeps {
   readonly servers: HeadServers;
@@ -43,7 +43,7 @@ export interface HeadRegisterDeps {
   readonly patienceMs: number;
   readonly signal: AbortSignal;
   /** The last commit of this home. No later read may go behind it. */
-  readonly lastCommit: Position | undefined;
+  readonly lastCommit: HeadPosition | undefined;
   /** Hears of every record that was written. */
   onWrite(record: HeadRecord, round: Round, outcome: 'accepted' | 'outranked' | 'no quorum'): void;
 }
@@ -66,9 +66,9 @@ export class HeadRegister {
   readonly #deps: HeadRegisterDeps;
   /** The ballot that this process last found to be the highest, and the newest head under it. */
   #leading: (StoredHead & { readonly isCommitted: boolean }) | undefined;
-  #lastCommit: Position;
+  #lastCommit: HeadPosition;
   #hasCommitted = false;
-  #answering: readonly Reply[] = [];
+  #answering: readonly HeadReply[] = [];
 
   constructor(deps: HeadRegisterDeps) {
     this.#deps = deps;
@@ -128,7 +128,8 @@ export class HeadRegister {
   async #impose(round: number, state: Omit<Head, 'members' | 'nextMembers'>): Promise<void> {
     const members = this.#deps.servers.wantedMembers;
     const head = { ...state, version: state.version + 1, members, nextMembers: null };
-    const isQuorum = (replies: readonly Reply[]): boolean => covers(replies, members, writeQuorum);
+    const isQuorum = (replies: readonly HeadReply[]): boolean =>
+      covers(replies, members, writeQuorum);
     const record = { ballot: newBallot(round), head };
     const replies = await this.#write(record, head, isQuorum);
     if (!replies)
@@ -186,7 +187,8 @@ export class HeadRegister {
     await change.authorize(reading.head);
     if (reading.doubt) throw reading.doubt;
     const ballot = newBallot(highest[0] + 1);
-    const isQuorum = (replies: readonly Reply[]): boolean => this.#isComplete(replies, writeQuorum);
+    const isQuorum = (replies: readonly HeadReply[]): boolean =>
+      this.#isComplete(replies, writeQuorum);
     const replies = await this.#write({ ballot, head: null }, reading.head, isQuorum);
     const newest = replies && newestHead(replies);
     return newest && { ballot, head: newest.head, isCommitted: false };
@@ -196,9 +198,9 @@ export class HeadRegister {
   async #write(
     record: HeadRecord,
     quorum: Pick<Head, 'members'>,
-    isQuorum: (replies: readonly Reply[]) => boolean,
-  ): Promise<readonly Reply[] | undefined> {
-    const isOutranked = (replies: readonly Reply[]): boolean =>
+    isQuorum: (replies: readonly HeadReply[]) => boolean,
+  ): Promise<readonly HeadReply[] | undefined> {
+    const isOutranked = (replies: readonly HeadReply[]): boolean =>
       compareBallots(highestBallot(replies), record.ballot) > 0;
     const round = await this.#deps.servers.write(
       record,
@@ -217,7 +219,7 @@ export class HeadRegister {
     return outcome === 'accepted' ? replies : undefined;
   }
 
-  async #finishCommit(record: StoredHead, replies: readonly Reply[]): Promise<void> {
+  async #finishCommit(record: StoredHead, replies: readonly HeadReply[]): Promise<void> {
     this.#leading = { ...record, isCommitted: true };
     this.#lastCommit = [record.ballot[0], record.head.version];
     this.#hasCommitted = true;
@@ -244,7 +246,7 @@ export class HeadRegister {
   }
 
   #isComplete(
-    replies: readonly Reply[],
+    replies: readonly HeadReply[],
     quorumOf: (members: number) => number,
     lastCommit = this.#lastCommit,
   ): boolean {
@@ -297,6 +299,6 @@ function newBallot(round: number): Ballot {
   return [round, randomBytes(9).toString('base64url')];
 }
 
-function isBehind({ ballot, head }: StoredHead, [round, version]: Position): boolean {
+function isBehind({ ballot, head }: StoredHead, [round, version]: HeadPosition): boolean {
   return ballot[0] < round || (ballot[0] === round && head.version < version);
 }

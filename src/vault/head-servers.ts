@@ -10,7 +10,7 @@ import { deriveServerSecrets } from '../storage/server-secrets.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, RecordStore, ServerSecrets } from '../storage/storage-server.js';
 import { compareRecords, decryptRecord, encryptRecord, type HeadRecord } from './head.js';
-import type { Reply, Round } from './quorum.js';
+import type { HeadReply, Round } from './quorum.js';
 import type { VaultSecrets } from './recovery-key.js';
 
 /** Once a round has enough replies, it waits this long for the servers that are usually prompt. */
@@ -64,7 +64,7 @@ export class HeadServers {
       .sort();
   }
 
-  read(isEnough: (replies: readonly Reply[]) => boolean): Promise<Round> {
+  read(isEnough: (replies: readonly HeadReply[]) => boolean): Promise<Round> {
     return this.#askAll((server) => this.#readFrom(server, true), isEnough);
   }
 
@@ -77,7 +77,7 @@ export class HeadServers {
   }
 
   /** Writes a record, and then reads. A server replies only if it did both. */
-  write(record: HeadRecord, isEnough: (replies: readonly Reply[]) => boolean): Promise<Round> {
+  write(record: HeadRecord, isEnough: (replies: readonly HeadReply[]) => boolean): Promise<Round> {
     const { id: storageIndex, recordKey } = this.#deps.secrets;
     const id = randomBytes(6).readUIntBE(0, 6);
     const bytes = encryptRecord(recordKey, id, record);
@@ -96,9 +96,9 @@ export class HeadServers {
   }
 
   /** Deletes the records that a committed one has replaced, and those that are damaged. */
-  async deleteOlder(committed: HeadRecord, replies: readonly Reply[]): Promise<void> {
+  async deleteOlder(committed: HeadRecord, replies: readonly HeadReply[]): Promise<void> {
     const storageIndex = this.#deps.secrets.id;
-    const deleteOn = async ({ server, store, secrets }: HeadServer): Promise<Reply> => {
+    const deleteOn = async ({ server, store, secrets }: HeadServer): Promise<HeadReply> => {
       const records = replies.find((reply) => reply.server === server)?.records ?? [];
       const older = [...records].filter(
         ([, record]) => !record || compareRecords(record, committed) < 0,
@@ -115,7 +115,7 @@ export class HeadServers {
 
   /** Extends the records' leases where they can expire. */
   renew(): Promise<Round> {
-    const renewOn = async ({ server, secrets }: HeadServer): Promise<Reply> => {
+    const renewOn = async ({ server, secrets }: HeadServer): Promise<HeadReply> => {
       const { storage } = server;
       if (storage.traits.leaseMs !== undefined) {
         await this.#request((call) => storage.renew(this.#deps.secrets.id, secrets, call));
@@ -125,7 +125,7 @@ export class HeadServers {
     return this.#askAll(renewOn, () => false);
   }
 
-  async #readFrom({ server, store }: HeadServer, useCache: boolean): Promise<Reply> {
+  async #readFrom({ server, store }: HeadServer, useCache: boolean): Promise<HeadReply> {
     const { id: storageIndex, recordKey } = this.#deps.secrets;
     const readOne = async (id: number): Promise<HeadRecord | null | undefined> => {
       const cached = useCache && this.#cache.get(id);
@@ -153,11 +153,11 @@ export class HeadServers {
 
   /** Ends when all have answered, or when there are enough replies and the rest are slow. */
   async #askAll(
-    ask: (server: HeadServer) => Promise<Reply>,
-    isEnough: (replies: readonly Reply[]) => boolean,
+    ask: (server: HeadServer) => Promise<HeadReply>,
+    isEnough: (replies: readonly HeadReply[]) => boolean,
   ): Promise<Round> {
     const { clock } = this.#deps;
-    const replies: Reply[] = [];
+    const replies: HeadReply[] = [];
     const failures: Round['failures'][number][] = [];
     const errors: WaybillError[] = [];
     const waiting = new Set(this.#servers);

@@ -112,13 +112,13 @@ export function decryptRecord(key: Uint8Array, id: number, bytes: Uint8Array): H
   }
   // Only a holder of the key can have written this, so it must never be passed over or deleted.
   const json = inflateJson(plaintext);
-  if (parseStored(z.object({ format: COUNT }), json).format > FORMAT) {
+  if (parseVaultJson(z.object({ format: COUNT }), json).format > FORMAT) {
     throw new WaybillError(
       'VAULT_TOO_NEW',
       'A newer Waybill has changed this vault. Upgrade to use it.',
     );
   }
-  return parseStored(RECORD, json);
+  return parseVaultJson(RECORD, json);
 }
 
 export function deflateJson(value: unknown): Buffer {
@@ -133,7 +133,7 @@ export function inflateJson(bytes: Uint8Array): unknown {
   }
 }
 
-export function parseStored<T>(schema: z.ZodMiniType<T>, value: unknown): T {
+export function parseVaultJson<T>(schema: z.ZodMiniType<T>, value: unknown): T {
   const result = z.safeParse(schema, value);
   if (result.success) return result.data;
   throw malformedCatalogue();

@@ -5,7 +5,7 @@
  */
 import * as z from 'zod/mini';
 import { invalidArgument } from '../base/validate.js';
-import { parseStored, type Entry } from './head.js';
+import { parseVaultJson, type Entry } from './head.js';
 import type { VaultObject } from './results.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
@@ -99,7 +99,7 @@ function nextKey(transaction: Transaction, name: string): string {
 
 function versionOf([key, value]: Entry): NameVersion {
   const name = Buffer.from(key.slice(PREFIX.length, -ORDER_DIGITS - 1), 'latin1').toString();
-  const fields = parseStored(VERSION, value);
+  const fields = parseVaultJson(VERSION, value);
   if (fields.length === 1) return { key, name, time: fields[0], object: null };
   const [time, type, cap, size] = fields;
   return { key, name, time, object: { name, type, size, time, cap } };

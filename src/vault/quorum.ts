@@ -2,7 +2,7 @@ import type { GridServer } from '../storage/grid-server.js';
 import { compareBallots, compareRecords, type Ballot, type Head, type HeadRecord } from './head.js';
 
 /** What one server held when it was asked. */
-export interface Reply {
+export interface HeadReply {
   readonly server: GridServer;
   /** By id. Null for a record that is torn, damaged or forged. */
   readonly records: ReadonlyMap<number, HeadRecord | null>;
@@ -10,7 +10,7 @@ export interface Reply {
 
 /** The outcome of asking every server once. */
 export interface Round {
-  readonly replies: readonly Reply[];
+  readonly replies: readonly HeadReply[];
   readonly failures: readonly { readonly server: string; readonly message: string }[];
 }
 
@@ -26,12 +26,12 @@ export function readQuorum(members: number): number {
   return members - writeQuorum(members) + 1;
 }
 
-export function newestHead(replies: readonly Reply[]): StoredHead | undefined {
+export function newestHead(replies: readonly HeadReply[]): StoredHead | undefined {
   const heads = recordsOf(replies).filter((record): record is StoredHead => record.head !== null);
   return heads.sort(compareRecords).at(-1);
 }
 
-export function highestBallot(replies: readonly Reply[]): Ballot {
+export function highestBallot(replies: readonly HeadReply[]): Ballot {
   const ballots = recordsOf(replies).map(({ ballot }) => ballot);
   return ballots.sort(compareBallots).at(-1) ?? [0, ''];
 }
@@ -41,7 +41,7 @@ export function highestBallot(replies: readonly Reply[]): Ballot {
  * besides `ownRecord`. One that holds none was wiped or damaged, and may have forgotten a commit.
  */
 export function hasQuorum(
-  replies: readonly Reply[],
+  replies: readonly HeadReply[],
   { members, nextMembers }: Pick<Head, 'members' | 'nextMembers'>,
   quorumOf: (members: number) => number,
   ownRecord?: HeadRecord,
@@ -56,7 +56,7 @@ export function hasQuorum(
 }
 
 export function covers(
-  replies: readonly Reply[],
+  replies: readonly HeadReply[],
   members: readonly string[],
   quorumOf: (members: number) => number,
 ): boolean {
@@ -64,7 +64,7 @@ export function covers(
   return members.filter((member) => answered.has(member)).length >= quorumOf(members.length);
 }
 
-function recordsOf(replies: readonly Reply[]): HeadRecord[] {
+function recordsOf(replies: readonly HeadReply[]): HeadRecord[] {
   return replies.flatMap(({ records }) =>
     [...records.values()].filter((record) => record !== null),
   );

@@ -7,7 +7,7 @@ import { LRUCache } from 'lru-cache';
 import * as z from 'zod/mini';
 import type { Json } from '../base/json.js';
 import type { Waybill } from '../index.js';
-import { deflateJson, inflateJson, parseStored, type Entry, type Segment } from './head.js';
+import { deflateJson, inflateJson, parseVaultJson, type Entry, type Segment } from './head.js';
 
 const BLOCK_ENTRIES = 256;
 /** Parsed blocks and indexes are cached up to this many entries in all. */
@@ -46,7 +46,7 @@ export class SegmentEncoder {
 }
 
 /** Reads segments by range, so that opening a vault costs the same however large it is. */
-export class SegmentReader {
+export class CatalogueReader {
   readonly #waybill: Waybill;
   readonly #indexes = new LRUCache<string, Index>({ max: 64 });
   readonly #blocks = new LRUCache<string, readonly Entry[]>({
@@ -74,7 +74,8 @@ export class SegmentReader {
   }
 
   async #index({ cap, indexOffset }: Segment): Promise<Index> {
-    const index = this.#indexes.get(cap) ?? parseStored(INDEX, await this.#read(cap, indexOffset));
+    const index =
+      this.#indexes.get(cap) ?? parseVaultJson(INDEX, await this.#read(cap, indexOffset));
     this.#indexes.set(cap, index);
     return index;
   }
@@ -82,7 +83,7 @@ export class SegmentReader {
   async #block({ cap }: Segment, offset: number, end: number): Promise<readonly Entry[]> {
     const key = `${cap} ${offset}`;
     const block =
-      this.#blocks.get(key) ?? parseStored(BLOCK, await this.#read(cap, offset, end - offset));
+      this.#blocks.get(key) ?? parseVaultJson(BLOCK, await this.#read(cap, offset, end - offset));
     this.#blocks.set(key, block);
     return block;
   }

@@ -1,6 +1,6 @@
 import type { Json } from '../base/json.js';
 import { compareKeys, type Entry, type Head, type Segment } from './head.js';
-import { lowerBound, type SegmentReader } from './segment.js';
+import { lowerBound, type CatalogueReader } from './segment.js';
 
 /** Keys have one character for each byte, so this sorts after every key that has a prefix. */
 export const END_OF_PREFIX = '\u0100';
@@ -11,7 +11,7 @@ type Pages = AsyncIterator<readonly Entry[], void> | Iterator<readonly Entry[], 
 export class Snapshot {
   constructor(
     readonly head: Head,
-    protected readonly reader: SegmentReader,
+    protected readonly reader: CatalogueReader,
   ) {}
 
   /** The value of a key, or null. */

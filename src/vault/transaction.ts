@@ -1,6 +1,6 @@
 import type { Json } from '../base/json.js';
 import { compareKeys, type Head, type Segment, type TailEntry } from './head.js';
-import type { SegmentReader } from './segment.js';
+import type { CatalogueReader } from './segment.js';
 import { Snapshot } from './snapshot.js';
 
 /** The changes of one commit. `get` sees them, and `base` is the catalogue without them. */
@@ -19,7 +19,7 @@ export class Transaction {
     head: Head,
     /** The version of the head that this will become. */
     readonly version: number,
-    reader: SegmentReader,
+    reader: CatalogueReader,
   ) {
     this.base = new Snapshot(head, reader);
     this.segments = head.segments;

@@ -8,7 +8,13 @@ import { PACK_SEGMENT_SIZE } from '../format/pack.js';
 import { UploadError, type PutRequest, type Upload, type UploadResult } from '../index.js';
 import { VAULT_FIELD, type KeyProvider } from '../orchestrator/key-provider.js';
 import type { VaultContext } from './context.js';
-import { abandonFile, claimContent, reclaimFile, releaseFile, type Claim } from './file-table.js';
+import {
+  abandonFile,
+  claimContent,
+  reclaimFile,
+  releaseFile,
+  type FileClaim,
+} from './file-table.js';
 
 /** A claim protects its file for this long at most, because a process elsewhere may have ended. */
 export const MAX_CLAIM_AGE_MS = 7 * 24 * 60 * 60_000;
@@ -89,14 +95,14 @@ export class VaultUploader implements KeyProvider {
   }
 
   /** A claimant is the home's writer id, this open vault, and this process. */
-  async newClaim(): Promise<Claim> {
+  async newClaim(): Promise<FileClaim> {
     const { runtime, writerId, clock } = this.#context;
     const process = await (this.#processId ??= (await runtime.journal()).processId());
     return { claimant: `${writerId} ${this.#instance} ${process}`, time: clock.now() };
   }
 
   /** Whether a claim may belong to a put that is still under way, and can still be acknowledged. */
-  async isActive({ claimant, time }: Claim): Promise<boolean> {
+  async isActive({ claimant, time }: FileClaim): Promise<boolean> {
     const { runtime, writerId, clock } = this.#context;
     const [writer, , ...process] = claimant.split(' ');
     if (writer !== writerId || clock.now() - time > MAX_CLAIM_AGE_MS) return false;

@@ -19,7 +19,7 @@ async function halfway(options = {}, prepare = () => {}) {
   return { fixture, waybill, repair, id };
 }
 
-function crowd(fixture) {
+function putOnOneServer(fixture) {
   for (const share of upTo(5))
     fixture.server('s9').memory.plant(fixture.name(share), fixture.shares[share]);
 }
@@ -93,7 +93,7 @@ test('when every server goes away it pauses, and keeps its progress', async () =
 
 test.each([
   ['rebuilds', () => halfway()],
-  ['only spreads', () => halfway({}, crowd)],
+  ['only spreads', () => halfway({}, putOnOneServer)],
 ])('a repair that %s outlasts a short outage', async (_, start) => {
   const { fixture, repair, id } = await start();
   const backAt = fixture.clock.now() + 20_000;

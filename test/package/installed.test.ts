@@ -37,7 +37,7 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
     if (consumer !== packed) await consumer.install(await commitCopy(repository));
   }, 1_800_000);
 
-  async function deskWithFile() {
+  async function afterKilledUpload() {
     const fixture = consumer.fixture();
     await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
     writeFileSync(join(fixture.directory, 'file'), randomBytes(40 * 2 ** 20));
@@ -50,7 +50,7 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
   }
 
   test('a strict TypeScript program uploads, resumes and restores, with workers', async () => {
-    const fixture = await deskWithFile();
+    const fixture = await afterKilledUpload();
     const said = JSON.parse(await fixture.run('node', 'embedder.js', 'finish', 'copy'));
     expect(said).toMatchObject({ resumed: true, happiness: 3, replays: true, reports: true });
     expect(said.loaded).toEqual(['function', 'function']);
@@ -59,7 +59,7 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
   });
 
   test('the command resumes, restores and uploads', async () => {
-    const fixture = await deskWithFile();
+    const fixture = await afterKilledUpload();
     const { cap, bytesSent } = JSON.parse(await fixture.run('waybill', 'resume', '--json'));
     expect(bytesSent).toBeLessThan(31 * 2 ** 20);
     await fixture.run('waybill', 'get', cap, 'copy');

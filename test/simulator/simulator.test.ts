@@ -22,6 +22,7 @@ test.each([
   [41_799, 'upload', 'a slot is wanted again while its release is failing'],
   [10_703, 'tree', 'an edited file meets an outage before any unchanged one is reached'],
   [27_719, 'tree', 'an upload that crashed while it waited meets an outage a day later'],
+  [44_408, 'batch', 'a write to a share that is gone is no progress'],
 ])('seed %i (%s) ends in success: %s', async (seed, kind) =>
   expect([...(await simulate(seed, kind)).states.values()].at(-1)).toBe('succeed'),
 );

@@ -9,7 +9,7 @@ import { batchAt, batchCountOf, parityShareCount, piecesAt } from './batch.js';
 import type { ReaderPosition } from './reader-window.js';
 import type { HashPass } from './hash-pass.js';
 import type { EncoderDeps } from './encoder-deps.js';
-import { closedError } from './encoder-resources.js';
+import { codecClosedError } from './encoder-resources.js';
 import { CALL_COST, codeFor, PRODUCTS_PER_COST, STEP_COST } from './jobs.js';
 import { checkRead } from './share-range.js';
 
@@ -72,7 +72,7 @@ export class Cursor implements ShareCursor {
   }
 
   close(): void {
-    this.#scope.cancel(closedError('share cursor'));
+    this.#scope.cancel(codecClosedError('share cursor'));
   }
 
   #nextChunk(end: number): Promise<Chunk> {

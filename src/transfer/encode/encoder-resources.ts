@@ -83,7 +83,7 @@ export class EncoderResources {
   }
 
   async close(): Promise<void> {
-    this.scope.cancel(closedError('codec'));
+    this.scope.cancel(codecClosedError('codec'));
     await this.pool.close();
   }
 
@@ -102,7 +102,7 @@ export class EncoderResources {
   }
 }
 
-export function closedError(subject: 'codec' | 'encoder' | 'share cursor'): WaybillError {
+export function codecClosedError(subject: 'codec' | 'encoder' | 'share cursor'): WaybillError {
   return new WaybillError('CLOSED', `The ${subject} was closed. Open another.`);
 }
 

@@ -8,7 +8,7 @@ import { Cursor } from './cursor.js';
 import { HashPass } from './hash-pass.js';
 import type { EncoderDeps } from './encoder-deps.js';
 import { checkOffset } from './share-range.js';
-import { closedError, type EncoderResources } from './encoder-resources.js';
+import { codecClosedError, type EncoderResources } from './encoder-resources.js';
 
 /**
  * Turns content into shares.
@@ -54,7 +54,7 @@ export class Encoder implements ShareEncoder {
   }
 
   close(): Promise<void> {
-    this.#deps.scope.cancel(closedError('encoder'));
+    this.#deps.scope.cancel(codecClosedError('encoder'));
     return Promise.resolve();
   }
 }

@@ -6,7 +6,7 @@ import { merkleTree, rootOf } from '../../format/merkle-tree.js';
 import { packTrailer } from '../../format/share-trailer.js';
 
 /** The hashes that are known only once the whole file has been read. */
-export interface FileHashes {
+export interface EncodedHashes {
   readonly extensionHash: Uint8Array;
   /** The bytes of a share that follow its blocks, in pieces. */
   trailerOf(share: number): Uint8Array[];
@@ -17,7 +17,7 @@ export function fileHashesOf(
   geometry: Geometry,
   trees: readonly Uint8Array[],
   ciphertextHash: Uint8Array,
-): FileHashes {
+): EncodedHashes {
   const [blockTrees, ciphertextTree] = [trees.slice(0, -1), trees.at(-1)];
   invariant(ciphertextTree, 'a tree of the ciphertext');
   const shareTree = merkleTree(Buffer.concat(blockTrees.map(rootOf)));

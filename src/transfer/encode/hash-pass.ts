@@ -7,7 +7,7 @@ import type { LeafRun } from './checkpoint-record.js';
 import type { EncoderDeps } from './encoder-deps.js';
 import { hashInSteps } from './jobs.js';
 import { LeafTable } from './leaf-table.js';
-import { type FileHashes, fileHashesOf } from './file-hashes.js';
+import { type EncodedHashes, fileHashesOf } from './file-hashes.js';
 
 const JOB_CONCURRENCY = 4;
 /** A cursor that is less than this far ahead of the hash pass waits, so that both share a read. */
@@ -24,7 +24,7 @@ export class HashPass {
   readonly #ciphertextHasher = ciphertextHasher();
   readonly #advanced = new Condition();
   readonly #cursorsChanged = new Condition();
-  #result: Promise<FileHashes> | undefined;
+  #result: Promise<EncodedHashes> | undefined;
   /** The first batch that is not yet in the ciphertext's hash. */
   #nextBatch = 0;
   /** The furthest batch that any cursor has reached. */
@@ -58,19 +58,19 @@ export class HashPass {
   }
 
   /** Hashes the rest of the file without waiting for any cursor. */
-  finishNow(): Promise<FileHashes> {
+  finishNow(): Promise<EncodedHashes> {
     this.#leadingBatch = Infinity;
     return this.finish();
   }
 
   /** Hashes the rest of the file, at the cursors' pace for as long as they keep moving. */
-  finish(): Promise<FileHashes> {
+  finish(): Promise<EncodedHashes> {
     this.#finishing = true;
     this.#cursorsChanged.notifyAll();
     return this.#start();
   }
 
-  #start(): Promise<FileHashes> {
+  #start(): Promise<EncodedHashes> {
     if (!this.#result) {
       this.#result = this.#run();
       this.#result.catch((error: unknown) => this.#deps.scope.cancel(error));
@@ -78,7 +78,7 @@ export class HashPass {
     return this.#result;
   }
 
-  async #run(): Promise<FileHashes> {
+  async #run(): Promise<EncodedHashes> {
     const { resources, geometry, content, readers, scope } = this.#deps;
     scope.signal.throwIfAborted();
     const leaves = new LeafTable(geometry, content.identity, this.#checkpoints);
@@ -159,7 +159,7 @@ export class HashPass {
     return recorded;
   }
 
-  async #computeFileHashes(leaves: LeafTable): Promise<FileHashes> {
+  async #computeFileHashes(leaves: LeafTable): Promise<EncodedHashes> {
     const { geometry, content } = this.#deps;
     const trees = await this.#buildTrees(leaves.takeAll());
     const hashes = fileHashesOf(geometry, trees, this.#ciphertextHasher.digest());

@@ -68,7 +68,7 @@ class Backup {
       if (checksReads && request.method === 'read') oracle.recordRead(server, request);
     });
     simulation.onCommit = ({ events }) => {
-      const isWrite = ({ event }) => event.op === 'append' && event.status === 'ok';
+      const isWrite = ({ event }) => ['partial', 'complete'].includes(event.outcome);
       if (events.some(isWrite)) network.recordProgress();
     };
     const workAndClose = (waybill, process) => {
