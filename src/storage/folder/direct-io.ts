@@ -6,7 +6,7 @@
 import { constants } from 'node:fs';
 import { systemCodeOf } from '../../errors.js';
 import { system } from '../../base/fs.js';
-import type { FolderIo } from './folder-io.js';
+import type { LocalIo } from './local-io.js';
 
 /** Direct writes begin and end at multiples of this, in the file and in memory. */
 export const ALIGNMENT_BYTES = 4096;
@@ -23,7 +23,7 @@ export function alignedBuffer(bytes: number): Uint8Array {
 export class DirectIo {
   #isUsable: boolean | undefined = process.platform === 'linux' ? undefined : false;
 
-  constructor(private readonly io: FolderIo) {}
+  constructor(private readonly io: LocalIo) {}
 
   /** Opens a file a second time, with O_DIRECT. Resolves to undefined if that is not possible. */
   async open(path: string): Promise<number | undefined> {

@@ -1,7 +1,4 @@
-import { constants } from 'node:fs';
-import { open } from 'node:fs/promises';
-import { ignoreErrorCodes } from '../../base/fs.js';
-import { MAX_RECORD_BYTES, recordIdsAmong, recordPath, recordSetPath } from '../record-paths.js';
+import { recordIdsAmong, recordPath, recordSetPath } from '../record-paths.js';
 import { StorageError } from '../storage-error.js';
 import type {
   Answer,
@@ -37,25 +34,19 @@ export class FolderRecords implements RecordStore {
   }
 
   read(record: RecordName, call: Call): Promise<RecordBytes> {
-    return this.run(call, async () => {
-      const path = this.io.absolute(recordPath(record));
-      return { bytes: await this.io.run(() => readRecord(path)) };
-    });
+    return this.run(call, async () => ({ bytes: await this.io.readRecord(recordPath(record)) }));
   }
 
   write(record: RecordName, bytes: Uint8Array, _: ServerSecrets, call: Call): Promise<Answer> {
     return this.run(call, async () => {
       const [set, path] = [recordSetPath(record.storageIndex), recordPath(record)];
       if (!this.#preparedSets.has(set)) await this.#prepare(set);
-      if (
-        !(await this.#writeTemporary(path, bytes)) ||
-        !(await this.io.move(path + TEMPORARY, path))
-      ) {
+      try {
+        await this.#store(path, bytes);
+      } catch (error) {
+        // The next write then makes the directory again, and clears what this one left.
         this.#preparedSets.delete(set);
-        throw new StorageError(
-          'transient',
-          `A record vanished from ${this.io.root} as it was written.`,
-        );
+        throw error;
       }
       await this.io.syncDirectory(set);
       return {};
@@ -79,6 +70,19 @@ export class FolderRecords implements RecordStore {
     this.#preparedSets.add(set);
   }
 
+  async #store(path: string, bytes: Uint8Array): Promise<void> {
+    if (await this.#writeTemporary(path, bytes)) {
+      if (await this.io.move(path + TEMPORARY, path)) return;
+      // Where a rename cannot replace a file, a repeated write finds its record there already.
+      const stored = await this.io.readRecord(path);
+      if (stored && Buffer.compare(stored, bytes) === 0) return;
+    }
+    throw new StorageError(
+      'transient',
+      `A record vanished from ${this.io.root} as it was written.`,
+    );
+  }
+
   /** Resolves to false if the directory is gone. */
   async #writeTemporary(path: string, bytes: Uint8Array): Promise<boolean> {
     const descriptor = await this.io.open(path + TEMPORARY, 'wx');
@@ -93,20 +97,5 @@ export class FolderRecords implements RecordStore {
     } finally {
       await this.io.close(descriptor);
     }
-  }
-}
-
-/** Whatever cannot be a record reads as an empty one, which fails authentication. */
-async function readRecord(path: string): Promise<Uint8Array | null> {
-  const flags = constants.O_RDONLY | constants.O_NONBLOCK;
-  const file = await ignoreErrorCodes(open(path, flags), 'ENOENT');
-  if (!file) return null;
-  try {
-    const stats = await file.stat();
-    return stats.isFile() && stats.size <= MAX_RECORD_BYTES
-      ? await file.readFile()
-      : new Uint8Array();
-  } finally {
-    await file.close();
   }
 }

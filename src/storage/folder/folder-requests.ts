@@ -2,6 +2,8 @@ import { CancelScope, unlessAborted } from '../../base/cancel-scope.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import { abandoned } from '../request-errors.js';
 import { StorageError } from '../storage-error.js';
+import type { Call } from '../storage-server.js';
+import type { FolderIo } from './folder-io.js';
 
 /** A folder takes no more requests while this many abandoned ones are still stuck in it. */
 const MAX_STUCK_REQUESTS = 256;
@@ -14,16 +16,18 @@ export class FolderRequests {
   #stuck = 0;
 
   constructor(
-    private readonly root: string,
+    private readonly io: FolderIo,
     private readonly clock: Clock,
   ) {}
 
   /** The work should call `throwIfStopped` between its steps. */
-  async run<T>(signal: AbortSignal, work: (throwIfStopped: () => void) => Promise<T>): Promise<T> {
+  async run<T>(call: Call, work: (throwIfStopped: () => void) => Promise<T>): Promise<T> {
+    const { signal } = call;
     this.#throwIfStopped(signal);
     if (this.#stuck >= MAX_STUCK_REQUESTS) {
-      throw new StorageError('transient', `The folder ${this.root} has hung. Check its mount.`);
+      throw new StorageError('transient', `The folder ${this.io.root} has hung. Check its mount.`);
     }
+    const unwatch = this.io.watch?.(call);
     const task = this.#scope.track(work(() => this.#throwIfStopped(signal)));
     try {
       return await this.#scope.race(unlessAborted(task, signal));
@@ -34,13 +38,15 @@ export class FolderRequests {
       }
       this.#throwIfStopped(signal);
       throw error;
+    } finally {
+      unwatch?.();
     }
   }
 
   /** Like `run`, for work that must be woken when it is stopped. A signal costs more to make. */
-  runWithSignal<T>(signal: AbortSignal, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    return this.run(signal, () => {
-      const request = new CancelScope(this.#scope.signal, signal);
+  runWithSignal<T>(call: Call, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    return this.run(call, () => {
+      const request = new CancelScope(this.#scope.signal, call.signal);
       return work(request.signal).finally(() => request.detach());
     });
   }
@@ -56,7 +62,7 @@ export class FolderRequests {
   #throwIfStopped(signal: AbortSignal): void {
     if (signal.aborted) throw abandoned(signal);
     if (this.#scope.signal.aborted) {
-      throw new StorageError('transient', `The folder ${this.root} was closed. Open it again.`);
+      throw new StorageError('transient', `The folder ${this.io.root} was closed. Open it again.`);
     }
   }
 }

@@ -1,4 +1,3 @@
-import { system, ignoreErrorCodes } from '../../base/fs.js';
 import { StorageError } from '../storage-error.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { Directories } from './directories.js';
@@ -17,19 +16,19 @@ const MAX_RESERVATIONS = 65_536;
 const MAX_LOOKUPS = 16;
 
 /** A partial share's file, open for writing. */
-export interface OpenPartial {
+export interface OpenPartial<File> {
   readonly name: PartialName;
-  readonly descriptor: number;
+  readonly descriptor: File;
   /** Whether this writer created it. */
   readonly isNew: boolean;
 }
 
 /** A folder's unfinished shares. A reserved share has no file until its first write. */
-export class Partials {
+export class Partials<File> {
   readonly #reserved = new Set<string>();
 
   constructor(
-    private readonly io: FolderIo,
+    private readonly io: FolderIo<File>,
     private readonly directories: Directories,
   ) {}
 
@@ -47,7 +46,7 @@ export class Partials {
   }
 
   /** Opens the file that a write at this offset continues, unless that would leave a hole. */
-  async open(key: string, offset: number): Promise<OpenPartial | undefined> {
+  async open(key: string, offset: number): Promise<OpenPartial<File> | undefined> {
     const created = offset === 0 && this.#reserved.has(key) && (await this.#create(key));
     if (created) return created;
     for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
@@ -83,7 +82,7 @@ export class Partials {
     throw this.#contentionError();
   }
 
-  async #create(key: string): Promise<OpenPartial | undefined> {
+  async #create(key: string): Promise<OpenPartial<File> | undefined> {
     const name = newPartialName(key);
     const descriptor = await this.#createFile(pathOf(name));
     if (descriptor === undefined) return undefined;
@@ -96,7 +95,7 @@ export class Partials {
   }
 
   /** Resolves to undefined if the directory of partial shares vanishes again at once. */
-  async #createFile(path: string): Promise<number | undefined> {
+  async #createFile(path: string): Promise<File | undefined> {
     const descriptor = await this.io.open(path, 'wx');
     if (descriptor !== undefined) return descriptor;
     await this.directories.make(INCOMING);
@@ -108,11 +107,9 @@ export class Partials {
       const [name] = partialsAmong(await this.io.incoming(), key);
       if (!name || name.offset === 0) return name;
       const path = pathOf(name);
-      const file = await this.io.run(() =>
-        ignoreErrorCodes(system.stat(this.io.absolute(path)), 'ENOENT'),
-      );
-      if (!file) continue;
-      if (file.size >= CONTAINER_HEADER_BYTES + name.offset) return name;
+      const size = await this.io.sizeOf(path);
+      if (size === undefined) continue;
+      if (size >= CONTAINER_HEADER_BYTES + name.offset) return name;
       // It has lost bytes that were synced, so none of it can be trusted.
       await this.io.remove(path);
     }

@@ -6,7 +6,7 @@ import type { ByteRange } from '../storage-server.js';
 /** A long read reports progress, and can be abandoned, after each piece of this size. */
 const PIECE_BYTES = 1024 * 1024;
 /** Without O_NONBLOCK, opening a named pipe at a share's path would block for ever. */
-const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
+export const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;
 
 /** Reads a range of the share in a container. Resolves to undefined if there is no such file. */
 export function readShare(

@@ -10,7 +10,7 @@ import type { Appended, PartialShare, Write } from '../storage-server.js';
 import { BodyReader } from './body-reader.js';
 import { ALIGNMENT_BYTES, DirectIo } from './direct-io.js';
 import type { Directories } from './directories.js';
-import type { FolderIo } from './folder-io.js';
+import type { LocalIo } from './local-io.js';
 import { INCOMING, keyOf, pathOf } from './partial-name.js';
 import type { OpenPartial, Partials } from './partials.js';
 import { WriteBuffers } from './write-buffers.js';
@@ -44,9 +44,9 @@ export class ShareWriter {
   readonly #buffers = new WriteBuffers();
 
   constructor(
-    private readonly io: FolderIo,
+    private readonly io: LocalIo,
     private readonly directories: Directories,
-    private readonly partials: Partials,
+    private readonly partials: Partials<number>,
   ) {
     this.#directIo = new DirectIo(io);
   }
@@ -76,7 +76,7 @@ export class ShareWriter {
   }
 
   /** Writes and syncs the body. Returns the file, closed, or undefined if there is none. */
-  async #store(append: Append, filled: number): Promise<OpenPartial | undefined> {
+  async #store(append: Append, filled: number): Promise<OpenPartial<number> | undefined> {
     const { share, write, signal } = append;
     signal.throwIfAborted();
     const file = await this.partials.open(keyOf(share), write.offset);
@@ -92,7 +92,7 @@ export class ShareWriter {
     return file;
   }
 
-  async #copy(append: Append, file: OpenPartial, firstFilled: number): Promise<void> {
+  async #copy(append: Append, file: OpenPartial<number>, firstFilled: number): Promise<void> {
     const { write, signal, body, buffer } = append;
     const buffered = file.descriptor;
     const direct = body.finished ? undefined : await this.#directIo.open(pathOf(file.name));
@@ -126,7 +126,10 @@ export class ShareWriter {
   }
 
   /** Renames the synced file, to record its progress or to make it a complete share. */
-  async #commit(append: Append, { name, isNew }: OpenPartial): Promise<Appended['outcome']> {
+  async #commit(
+    append: Append,
+    { name, isNew }: OpenPartial<number>,
+  ): Promise<Appended['outcome']> {
     const { share, write, signal } = append;
     const isLast = isLastWrite(append);
     const directory = isLast ? bucketPath(share.storageIndex) : INCOMING;
