@@ -1,9 +1,12 @@
 import { createHash } from 'node:crypto';
 import https from 'node:https';
+import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { createSecureContext, DEFAULT_CIPHERS, TLSSocket } from 'node:tls';
+import { connect, createSecureContext, DEFAULT_CIPHERS, TLSSocket } from 'node:tls';
 import type { SecureContext } from 'node:tls';
+import { unlessAborted } from '../../base/cancel-scope.js';
 import { StorageError } from '../storage-error.js';
+import { ADDRESS_ATTEMPT_TIMEOUT_MS, brokenConnection } from './http-message.js';
 
 /** AES-128 comes first: it costs both ends least, and is the strength of the shares themselves. */
 const CIPHERS = `TLS_AES_128_GCM_SHA256:${DEFAULT_CIPHERS}`;
@@ -22,10 +25,9 @@ export class PinnedAgent extends https.Agent {
 
   /** `keyHash` is the SHA-256 of the certificate's SubjectPublicKeyInfo. */
   constructor(options: https.AgentOptions, keyHash: Uint8Array) {
-    sharedContext ??= createSecureContext({ ca: [], ciphers: CIPHERS });
     super({
       ...options,
-      secureContext: sharedContext,
+      secureContext: pinnedContext(),
       rejectUnauthorized: false,
       maxCachedSessions: 0,
     });
@@ -43,6 +45,36 @@ export class PinnedAgent extends https.Agent {
       socket.once('secureConnect', check);
     } else check();
   }
+}
+
+/** Shakes hands with an address, and sends nothing. It rejects unless the key is the given one. */
+export async function checkKeyAt(
+  { host, port }: { readonly host: string; readonly port: number },
+  keyHash: Uint8Array,
+  signal: AbortSignal,
+): Promise<void> {
+  signal.throwIfAborted();
+  const options = {
+    ...{ host, port, servername: isIP(host) ? undefined : host },
+    ...{ secureContext: pinnedContext(), rejectUnauthorized: false },
+    autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_TIMEOUT_MS,
+  };
+  const socket = connect(options);
+  const handshake = new Promise((resolve, reject) => {
+    socket
+      .on('secureConnect', resolve)
+      .on('error', (error) => reject(brokenConnection(host, error)));
+  });
+  try {
+    await unlessAborted(handshake, signal);
+    if (!hasKey(socket, keyHash)) throw wrongKey();
+  } finally {
+    socket.destroy();
+  }
+}
+
+function pinnedContext(): SecureContext {
+  return (sharedContext ??= createSecureContext({ ca: [], ciphers: CIPHERS }));
 }
 
 function hasKey(socket: TLSSocket, keyHash: Uint8Array): boolean {

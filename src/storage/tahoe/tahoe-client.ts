@@ -1,9 +1,9 @@
-import { HttpClient } from '../http/http-client.js';
 import { badReply, type HttpReply, type HttpRequest } from '../http/http-message.js';
 import { quoteServerText } from '../http/server-text.js';
 import { faultOfStatus } from '../http/status-fault.js';
 import { StorageError } from '../storage-error.js';
 import type { Call, ServerSecrets } from '../storage-server.js';
+import { AddressChooser } from './address-chooser.js';
 import { MAX_MESSAGE_BYTES } from './messages.js';
 import type { Nurl } from './nurl.js';
 
@@ -35,14 +35,12 @@ export interface TahoeRequest
 
 /** Sends authorised requests to one server, and turns its refusals into errors. */
 export class TahoeClient {
-  readonly #http: HttpClient;
+  readonly #http: AddressChooser;
   readonly #swissnum: string;
   readonly #authorization: string;
 
-  constructor({ host, port, keyHash, swissnum }: Nurl) {
-    this.#http = new HttpClient({
-      host,
-      port,
+  constructor({ locations, keyHash, swissnum }: Nurl) {
+    this.#http = new AddressChooser(locations, {
       keyHash,
       secure: true,
       idleMs: IDLE_MS,

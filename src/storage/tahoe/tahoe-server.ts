@@ -1,6 +1,7 @@
 import { toBase32 } from '../../format/base32.js';
 import { mergeObjects } from '../../base/merge-objects.js';
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
+import type { HttpReply } from '../http/http-message.js';
 import { paced } from '../paced.js';
 import { checkRange } from '../request-errors.js';
 import { bucketPath, sharePath } from '../share-container.js';
@@ -39,12 +40,18 @@ import { slotRecords } from './slot-records.js';
 import { TahoeClient, type TahoeRequest } from './tahoe-client.js';
 
 const LEASE_MS = 31 * 24 * 60 * 60_000;
+/** The room that one lease takes on the server's disk. */
+const LEASE_BYTES = 72;
 const PARTIAL_IDLE_MS = 30 * 60_000;
+const NO_ROOM_FOR_LEASE =
+  'The server is full or read-only, and has no room to record a new lease (HTTP 500). Its shares ' +
+  'of this file last only as long as the leases of other clients. Ask its operator for room, or ' +
+  'drain it and repair.';
 const CBOR = { 'content-type': 'application/cbor' };
 
 /** Which Tahoe-LAFS storage server to use. */
 export interface TahoeServerOptions {
-  /** Its NURL, `pb://HASH@host:port/SWISSNUM#v=1`. It is a secret. */
+  /** Its NURL, `pb://HASH@host:port,other:port/SWISSNUM#v=1`, with one or more hosts. It is a secret. */
   readonly url: string;
   /**
    * The seed that it announces as `permutation-seed-base32`. With it, shares go where stock clients
@@ -54,8 +61,8 @@ export interface TahoeServerOptions {
 }
 
 /**
- * A Tahoe-LAFS storage server, spoken to over its HTTP protocol. Each call is exactly one request,
- * and none is sent to a server that does not have the key named in the NURL.
+ * A Tahoe-LAFS storage server, spoken to over its HTTP protocol. Each call is one request, unless
+ * a lease is refused, and none is sent to a server that does not have the key named in the NURL.
  *
  * @example
  * ```ts
@@ -105,7 +112,7 @@ class TahoeServer implements StorageServer {
     const { storageIndex, shares, shareBytes, secrets } = request;
     for (const share of shares) sharePath({ storageIndex, share });
     checkRange({ offset: 0, length: 1 }, shareBytes);
-    const reply = await this.#client.send(
+    const reply = await this.#sendLeasing(
       {
         purpose: 'allocate shares',
         method: 'POST',
@@ -187,7 +194,7 @@ class TahoeServer implements StorageServer {
   }
 
   async renew(storageIndex: string, secrets: ServerSecrets, call: Call): Promise<Renewal> {
-    const { status } = await this.#client.send(
+    const { status } = await this.#sendLeasing(
       {
         purpose: 'renew a lease',
         method: 'PUT',
@@ -219,6 +226,21 @@ class TahoeServer implements StorageServer {
   close(): Promise<void> {
     this.#client.close();
     return Promise.resolve();
+  }
+
+  /**
+   * Sends a request that takes leases. A server with no room for a new lease answers with a bare
+   * HTTP 500, so after that status this asks whether it has any.
+   */
+  async #sendLeasing(request: TahoeRequest, call: Call): Promise<HttpReply> {
+    try {
+      return await this.#client.send(request, call);
+    } catch (cause) {
+      if (!(cause instanceof StorageError) || cause.httpStatus !== 500) throw cause;
+      const description = await this.describe(call).catch(() => undefined);
+      if ((description?.roomBytes ?? Infinity) >= LEASE_BYTES) throw cause;
+      throw new StorageError('full', NO_ROOM_FOR_LEASE, { httpStatus: 500, cause });
+    }
   }
 }
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { WaybillError } from '../../../src/errors.js';
-import { parseNurl } from '../../../src/storage/tahoe/nurl.js';
+import { mergeNurls, parseNurl } from '../../../src/storage/tahoe/nurl.js';
 import { tahoeServer } from '../../../src/storage/tahoe/tahoe-server.js';
 import { damaged, thrownBy } from '../../format/damage.js';
 
@@ -19,14 +19,26 @@ test.each([
   NURL.replace('@', '=@'),
   NURL.replace('/kzx', '/%6bzx'),
   at('tcp:grid.example:8098'),
-  at('tor:hidden.onion:80,tcp:grid.example:8098,tcp:other.example:1'),
+  at('tor:hidden.onion:80,tcp:grid.example:8098,grid.example:8098'),
 ])('%j is read', (url) => {
-  const parts = { keyHash: KEY_HASH, host: 'grid.example', port: 8098, swissnum: SWISSNUM };
-  expect(parseNurl(url)).toEqual(parts);
+  const parts = { keyHash: KEY_HASH, swissnum: SWISSNUM };
+  expect(parseNurl(url)).toEqual({ ...parts, locations: [{ host: 'grid.example', port: 8098 }] });
 });
 
-test('an IPv6 address loses its brackets', () => {
-  expect(parseNurl(at('[::1]:65535'))).toMatchObject({ host: '::1', port: 65_535 });
+test('every TCP address is kept, and an IPv6 address loses its brackets', () => {
+  expect(parseNurl(at('[::1]:65535,tor:x.onion:1,tcp:b.example:2')).locations).toEqual([
+    { host: '::1', port: 65_535 },
+    { host: 'b.example', port: 2 },
+  ]);
+});
+
+test('addresses are merged only under one key and swissnum, and the oldest make room', () => {
+  expect(mergeNurls(at('tcp:a:1'), at('[::1]:2,a:1'))).toBe(at('a:1,[::1]:2'));
+  expect(mergeNurls(at('tcp:a:1,b:2'), at('b:2'))).toBe(at('tcp:a:1,b:2'));
+  expect(mergeNurls(NURL, at('b:2').replace(SWISSNUM, 'other'))).toBeUndefined();
+  expect(mergeNurls(NURL, at('b:2').replace(HASH, 'A'.repeat(43)))).toBeUndefined();
+  const hints = Array.from({ length: 13 }, (_, index) => `a:${index + 1}`);
+  expect(hints.map(at).reduce(mergeNurls)).toBe(at(hints.slice(1).join(',')));
 });
 
 test.each([
