@@ -64,6 +64,7 @@ export interface WaybillOptions {
 
 const RATE = 'at least 1 byte a second, or null';
 export const LIMIT = z.nullable(z.number(RATE).check(z.gte(1, RATE)));
+const WEIGHT = z.optional(z.number('a number above 0').check(z.gt(0, 'a number above 0')));
 const COUNT = wholeNumber(1);
 const SECRET = z.union([z.instanceof(Uint8Array), z.string()], 'bytes, or base32');
 
@@ -119,6 +120,11 @@ const REQUEST = optionsOf({
 
 export function checkOptions(options: WaybillOptions): void {
   validate('the options', options, OPTIONS);
+  for (const server of options.servers ?? []) {
+    if (typeof server === 'object' && 'storage' in server) {
+      validate('The "weight" of a server', server.weight, WEIGHT);
+    }
+  }
 }
 
 export function checkRequest(request: PutRequest): void {

@@ -23,6 +23,7 @@ export class Grid {
       permutationSeed: server.storage.traits.permutationSeed,
       preferred: server.preferred,
       zone: server.zone,
+      weight: server.weight,
     }));
     return orderServers(storageIndex, seeded).map(({ server }) => server);
   }

@@ -10,6 +10,8 @@ export interface GridServer {
   readonly preferred?: boolean;
   /** The server's shares can be read, but do not count towards happiness. It gets no new ones. */
   readonly draining?: boolean;
+  /** With more servers than shares, a larger weight takes more files. Above 0, and by default 1. */
+  readonly weight?: number;
 }
 
 /** The part of a `GridServer` that a download needs. */
