@@ -1,6 +1,6 @@
 /**
- * Stores files as encrypted, erasure-coded shares on folders, Tahoe-LAFS servers and S3 buckets.
- * Start with {@link openWaybill}.
+ * Stores files as encrypted, erasure-coded shares on folders, SFTP servers, Tahoe-LAFS servers and
+ * S3 buckets. Start with {@link openWaybill}.
  *
  * @packageDocumentation
  */
@@ -28,18 +28,13 @@ export type { PackedFile, PackedResult, Packer, PackerOptions } from './pack/pac
 export type { GetOptions } from './api/get.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
-export {
-  addServer,
-  drainServer,
-  removeServer,
-  replaceServer,
-  type ReplaceServerResult,
-} from './config/edit-servers.js';
+export { addServer, drainServer, removeServer } from './config/edit-servers.js';
 export { resolveHome } from './config/home-paths.js';
 export { initHome, type InitOptions, type InitResult } from './config/init-home.js';
 export { initTrial, type TrialResult } from './config/init-trial.js';
 export type { AddServerResult } from './config/new-servers.js';
 export { parseDuration, parseRate, parseSize } from './config/quantities.js';
+export { replaceServer, type ReplaceServerResult } from './config/replace-server.js';
 export type { ServerEntry } from './config/server-entry.js';
 export { listServers, type ServerListing } from './config/server-listing.js';
 export type { ServerKind, ServerOptions } from './config/server-options.js';

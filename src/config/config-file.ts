@@ -57,13 +57,21 @@ export class ConfigEditor {
     servers.add(mapOf(fields));
   }
 
-  setOption(index: number, key: string, value: string | boolean): void {
+  /** Sets an option, or removes it if the value is undefined. */
+  setOption(index: number, key: string, value: Value): void {
     const { items } = this.servers();
     const item = items[index];
     const server = isScalar(item) ? expandUrlToMap(item) : item;
     if (!isMap(server)) throw this.aliasError();
     items[index] = server;
-    server.set(key, typeof value === 'string' ? scalarOf(value) : String(value));
+    if (value === undefined) server.delete(key);
+    else server.set(key, typeof value === 'string' ? scalarOf(value) : String(value));
+  }
+
+  /** The old URL's query may have held the options, so they are written out as keys. */
+  setUrl(index: number, url: string, options: Record<string, Value>): void {
+    for (const [key, value] of Object.entries({ url, ...options }))
+      this.setOption(index, key, value);
   }
 
   /** Removes a server, but keeps the comment above it, which may describe several servers. */

@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { systemClock } from '../base/clock.js';
+import type { FolderFacts } from '../storage/folder/set-up-folder.js';
 import type { NamedEntry } from './server-entry.js';
 
 /**
@@ -16,6 +17,13 @@ export async function probeIdentity(path: string): Promise<string | undefined> {
   const { readFolderIdentity } = await import('../storage/folder/folder-marker.js');
   const identity = await withTimeout(IDENTITY_TIMEOUT_MS, readFolderIdentity(path));
   return identity === TIMED_OUT ? undefined : identity;
+}
+
+/** Like `probeIdentity`, with the size of the folder's disk. */
+export async function probeFolder(path: string): Promise<FolderFacts | undefined> {
+  const { inspectLocalFolder } = await import('../storage/folder/local-setup.js');
+  const facts = await withTimeout(IDENTITY_TIMEOUT_MS, inspectLocalFolder(path));
+  return facts === TIMED_OUT ? undefined : facts;
 }
 
 /**

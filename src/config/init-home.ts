@@ -15,7 +15,7 @@ import { invalidConfig } from './values.js';
 export interface InitOptions extends Partial<Shares> {
   /** By default `WAYBILL_HOME`, or the platform's directory for application data. */
   readonly home?: string;
-  /** Folders to use as servers. They are created if need be, and shares in them are kept. */
+  /** Paths or `sftp://` URLs of folders. They are created if need be, and their shares are kept. */
   readonly folders?: readonly string[];
   /**
    * The directory of a Tahoe-LAFS node. Its servers, parameters and convergence secret are

@@ -1,12 +1,14 @@
 import { stat } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
 import { systemCodeOf } from '../errors.js';
+import { mergeNurls } from '../storage/tahoe/nurl.js';
 import type { ConfigEditor } from './config-file.js';
-import { probeIdentity } from './folder-probes.js';
+import { hasMarker, probeEntry, setUpEntry } from './folder-places.js';
 import { identityOf } from './open-storage.js';
 import { nameEntry, type NamedEntry, type ParsedEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';
 import { invalidConfig } from './values.js';
+import { lacksCapacity, unknownCapacity } from './weights.js';
 
 /** The result of adding a server to a grid. */
 export interface AddServerResult {
@@ -38,17 +40,16 @@ export async function checkNewServers(
   }
 }
 
-/**
- * Writes identity markers into new folders. This is slow, so it runs before the config is locked.
- */
+/** Tries and marks new folders. This is slow, so it runs before the config is locked. */
 export async function prepareServers(
   entries: readonly ParsedEntry[],
   listed: readonly NamedEntry[],
 ): Promise<PreparedServer[]> {
   const candidates: PreparedServer[] = [];
   for (const given of entries) {
-    const entry = given.kind === 'folder' ? await withIdentity(given, listed) : given;
-    const warnings = await lostDiskWarnings(entry, listed);
+    const { entry, warnings } = hasMarker(given)
+      ? await prepareFolder(given, listed)
+      : { entry: given, warnings: [] };
     candidates.push({ entry, identity: await identityOf(entry), warnings });
   }
   return candidates;
@@ -60,29 +61,58 @@ export async function addPreparedServers(
   listed: readonly NamedEntry[],
   candidates: readonly PreparedServer[],
 ): Promise<AddServerResult[]> {
-  const kinds = new Set(candidates.map(({ entry }) => entry.kind));
+  const mayBeSame = (entry: ParsedEntry) =>
+    candidates.some(({ entry: other }) => familyOf(other) === familyOf(entry));
   const known = await Promise.all(
-    listed
-      .filter(({ kind }) => kinds.has(kind))
-      .map(async (entry) => ({ entry, identity: await identityOf(entry) })),
+    listed.filter(mayBeSame).map(async (entry) => ({ entry, identity: await identityOf(entry) })),
   );
   const grid = [...listed];
   return candidates.map(({ entry, identity, warnings }) => {
-    const same = known.find((member) => member.identity === identity)?.entry;
-    if (same)
-      return {
-        server: listingOf(same),
-        added: false,
-        warnings: [...warnings, ...ignoredOptionWarnings(same, entry)],
-      };
+    const same = known.find(
+      (member) =>
+        member.identity === identity ||
+        (entry.kind === 'sftp' && member.entry.address === entry.address),
+    );
+    if (same) {
+      const index = grid.indexOf(same.entry);
+      const offered = offerAgain(editor, index, same.entry, entry);
+      grid[index] = same.entry = offered.entry;
+      const notes = offered.warnings;
+      return { server: listingOf(same.entry), added: false, warnings: [...warnings, ...notes] };
+    }
     const sameId = grid.find(({ id }) => id === entry.options.id);
     if (sameId) throw idTakenError(sameId.id, sameId);
     const named = nameEntry(entry, new Set(grid.map(({ id }) => id)));
     grid.push(named);
     known.push({ entry: named, identity });
     editor.addServer({ id: named.id, url: urlOf(entry), ...entry.options });
-    return { server: listingOf(named), added: true, warnings: missingCredentialWarnings(named) };
+    const notes = missingCredentialWarnings(named);
+    return { server: listingOf(named), added: true, warnings: [...warnings, ...notes] };
   });
+}
+
+/** A server that is listed already keeps its options. A Tahoe-LAFS server gains new addresses. */
+function offerAgain(
+  editor: ConfigEditor,
+  index: number,
+  listed: NamedEntry,
+  offered: ParsedEntry,
+): { entry: NamedEntry; warnings: string[] } {
+  const address = listed.kind === 'tahoe' ? mergeNurls(listed.address, offered.address) : undefined;
+  if (address === undefined)
+    return { entry: listed, warnings: ignoredOptionWarnings(listed, offered) };
+  const entry = { ...listed, address };
+  const warnings = ignoredOptionWarnings(entry, { ...offered, address });
+  if (address !== listed.address) {
+    editor.setUrl(index, address, { ...listed.options, id: listed.id });
+    warnings.push(`"${listed.id}" is in the grid already, and now has this address too.`);
+  }
+  return { entry, warnings };
+}
+
+/** One disk is one server, whether it is plugged in or reached by SFTP. */
+function familyOf(entry: ParsedEntry): string {
+  return hasMarker(entry) ? 'folder' : entry.kind;
 }
 
 export async function checkFolder(path: string): Promise<void> {
@@ -93,25 +123,40 @@ export async function checkFolder(path: string): Promise<void> {
   );
 }
 
-async function withIdentity(entry: ParsedEntry, listed: readonly NamedEntry[]) {
-  const { markFolder } = await import('../storage/folder/folder-marker.js');
+/** Gives an entry its folder's identity, and its capacity if it is weighted by that. */
+async function prepareFolder(
+  entry: ParsedEntry,
+  listed: readonly NamedEntry[],
+): Promise<Omit<PreparedServer, 'identity'>> {
+  const same = listed.find(({ address }) => address === entry.address);
   // A listed folder without a marker is an unmounted disk, so it must not get a new marker.
-  const identity =
-    listed.find(({ address }) => address === entry.address)?.options.identity ??
-    entry.options.identity ??
-    (await markFolder(entry.address));
-  return { ...entry, options: { ...entry.options, identity } };
+  const expected = same?.options.identity ?? entry.options.identity;
+  const place = { ...entry, options: { ...same?.options, ...entry.options } };
+  const found = expected === undefined ? {} : await probeEntry(place);
+  const { identity, totalBytes, warnings } =
+    expected === undefined || found.identity === expected
+      ? await setUpEntry(place)
+      : {
+          identity: expected,
+          totalBytes: undefined,
+          warnings: absenceWarnings(same, found, listed),
+        };
+  const isMeasured = lacksCapacity(entry.options) && !same;
+  if (isMeasured && totalBytes === undefined) throw unknownCapacity(entry.location);
+  const options = { ...entry.options, identity, ...(isMeasured && { capacity: totalBytes }) };
+  return { entry: { ...entry, options }, warnings };
 }
 
 /** Warns if a folder is already listed but holds none of the grid's disks, and gives the remedy. */
-async function lostDiskWarnings(
-  entry: ParsedEntry,
+function absenceWarnings(
+  same: NamedEntry | undefined,
+  { identity, failure }: Awaited<ReturnType<typeof probeEntry>>,
   listed: readonly NamedEntry[],
-): Promise<string[]> {
-  const same = listed.find(({ address }) => address === entry.address);
-  if (entry.kind !== 'folder' || same?.options.identity === undefined) return [];
-  const found = await probeIdentity(entry.address);
-  if (found !== undefined && listed.some(({ options }) => options.identity === found)) return [];
+): string[] {
+  if (failure !== undefined) return [failure];
+  if (same?.options.identity === undefined) return [];
+  if (identity !== undefined && listed.some(({ options }) => options.identity === identity))
+    return [];
   return [
     `The disk of "${same.id}" is not at ${same.location}, so that server is offline. Mount it. If ` +
       `this is a new disk in place of a lost one, run "waybill server replace ${same.id}".`,
@@ -138,9 +183,13 @@ function ignoredOptionWarnings(listed: NamedEntry, offered: ParsedEntry): string
     .map(([key]) => key);
   if (listed.address !== offered.address) differing.unshift('url');
   if (differing.length === 0) return [];
+  const advice =
+    hasMarker(listed) && differing.includes('url')
+      ? `To use it at this place, run "waybill server replace ${listed.id}" with the new path or URL.`
+      : 'To change that, edit the config, or remove it and add it again.';
   return [
     `${offered.location} is in the grid already as "${listed.id}", and keeps its own ` +
-      `${differing.join(', ')}. To change that, edit the config, or remove it and add it again.`,
+      `${differing.join(', ')}. ${advice}`,
   ];
 }
 

@@ -1,4 +1,5 @@
 import type { GridServer } from '../storage/grid-server.js';
+import { probeEntry } from './folder-places.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
 import { locateFolders } from './locate-folders.js';
 import { isUnmarked, openStorage } from './open-storage.js';
@@ -10,6 +11,7 @@ import {
   type ServerEntry,
 } from './server-entry.js';
 import { withLocation, locatedError } from './values.js';
+import { lacksCapacity, weightOf } from './weights.js';
 
 /** The opened servers of a grid, without duplicates, and warnings about them. */
 export interface OpenedServers {
@@ -36,7 +38,7 @@ export async function openEntries(listed: readonly NamedEntry[]): Promise<Opened
   const byIdentity = new Map<string, (typeof opened)[number]>();
   const warnings = [...located.warnings];
   for (const member of opened) {
-    const { entry, storage } = member;
+    const { entry, storage, failure } = member;
     const first = byIdentity.get(storage.traits.identity)?.entry;
     if (first) {
       warnings.push(
@@ -48,10 +50,13 @@ export async function openEntries(listed: readonly NamedEntry[]): Promise<Opened
     }
     byIdentity.set(storage.traits.identity, member);
     if (isUnmarked(storage)) {
-      warnings.push(
-        `The folder ${entry.location} is offline: it has no identity marker, or did not answer. ` +
-          'Mount its disk, or if it is new, mark it with "waybill server add".',
-      );
+      const reason =
+        failure ??
+        'it has no identity marker, or did not answer. Mount its disk, or if it is new, mark it ' +
+          'with "waybill server add".';
+      warnings.push(`The folder ${entry.location} is offline: ${reason}`);
+    } else if (lacksCapacity(entry.options)) {
+      warnings.push(`"${entry.id}" did not report its size, so its weight is 1. Set its capacity.`);
     }
   }
   const members = [...byIdentity.values()];
@@ -64,18 +69,35 @@ export async function openEntries(listed: readonly NamedEntry[]): Promise<Opened
   };
 }
 
-async function open(entry: NamedEntry) {
+async function open(listed: NamedEntry) {
   try {
-    return { entry, storage: await openStorage(entry) };
+    const { entry, failure } = await complete(listed);
+    return { entry, failure, storage: await openStorage(entry) };
   } catch (error) {
-    throw locatedError(`Server "${entry.id}"`, error);
+    throw locatedError(`Server "${listed.id}"`, error);
   }
 }
 
-function roleOf({ options: { zone, preferred, draining } }: NamedEntry) {
+/** Asks a folder for what `server add` would have written into its entry. */
+async function complete(entry: NamedEntry): Promise<{ entry: NamedEntry; failure?: string }> {
+  const { kind, options } = entry;
+  const lacksIdentity = kind === 'sftp' && options.identity === undefined;
+  if (!lacksIdentity && !lacksCapacity(options)) return { entry };
+  const { identity, totalBytes, failure } = await probeEntry(entry);
+  const found = {
+    ...(lacksIdentity && { identity }),
+    ...(lacksCapacity(options) && { capacity: totalBytes }),
+  };
+  return { entry: { ...entry, options: { ...options, ...found } }, failure };
+}
+
+function roleOf({ options }: NamedEntry) {
+  const { zone, preferred, draining } = options;
+  const weight = weightOf(options);
   return {
     ...(zone !== undefined && { zone }),
     ...(preferred && { preferred }),
     ...(draining && { draining }),
+    ...(weight !== undefined && { weight }),
   };
 }

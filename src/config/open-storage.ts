@@ -15,6 +15,11 @@ export async function openStorage({ kind, address, options }: ParsedEntry): Prom
         options.identity ?? (await probeIdentity(address)) ?? placeholderIdentity(address);
       return folderServer({ path: address, identity });
     }
+    case 'sftp': {
+      const { sftpServer } = await import('../storage/sftp/sftp-server.js');
+      const identity = options.identity ?? placeholderIdentity(address);
+      return sftpServer({ url: address, identity, sshConfig: options.sshConfig });
+    }
     case 'tahoe': {
       const { tahoeServer } = await import('../storage/tahoe/tahoe-server.js');
       const seed = options.permutationSeed;

@@ -1,11 +1,12 @@
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { WaybillError } from '../errors.js';
-import { parseNurl } from '../storage/tahoe/nurl.js';
+import { NO_PASSWORD, parseSftpAddress } from '../storage/sftp/sftp-address.js';
+import { locationText, parseNurl } from '../storage/tahoe/nurl.js';
 import { resolvePath } from './home-paths.js';
 import {
   CREDENTIAL_KEY,
-  KIND_OF_OPTION,
+  KINDS_OF_OPTION,
   NO_CREDENTIALS,
   OPTION_SCHEMAS,
   type ServerKind,
@@ -13,13 +14,14 @@ import {
 } from './server-options.js';
 import { plainKey, unknownKey } from '../base/spelling.js';
 import { withLocation, invalidConfig, isKeyOf, parseText, type WritablePartial } from './values.js';
+import { checkWeight } from './weights.js';
 
 const MAX_URL_LENGTH = 4096;
 const MAX_DEFAULT_ID_LENGTH = 24;
 
 /** A server as a user gives it. */
 export interface ServerEntry extends ServerOptions {
-  /** A folder's path, `pb://…` or `s3://bucket/prefix`. Its query can carry the options. */
+  /** A folder's path, `sftp://…`, `pb://…` or `s3://bucket/prefix`. Its query can carry options. */
   readonly url: string;
 }
 
@@ -53,6 +55,8 @@ export function parseEntry(entry: string | ServerEntry, base: string): ParsedEnt
     if (value !== undefined) setOption(options, optionNamed(key, place.kind), value);
   }
   checkCredentials(options);
+  checkWeight(options, place.kind === 'folder' || place.kind === 'sftp');
+  if (options.sshConfig !== undefined) options.sshConfig = resolvePath(options.sshConfig, base);
   return { ...place, options };
 }
 
@@ -114,22 +118,25 @@ function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {
   }
   const scheme = /^([a-z][a-z0-9+.-]{1,15}):\/\//i.exec(url)?.[1]?.toLowerCase();
   if (scheme === 's3') return parseBucketAddress(url.slice('s3://'.length));
+  if (scheme === 'sftp') {
+    const { host, url: address } = parseSftpAddress(url);
+    return { kind: 'sftp', address, location: address, suggestedId: host };
+  }
   if (scheme === 'pb' || scheme?.startsWith('pb+')) {
-    const { host, port } = parseNurl(url);
-    const location = `pb://${host.includes(':') ? `[${host}]` : host}:${port}`;
+    const location = `pb://${locationText(parseNurl(url).locations[0])}`;
     return { kind: 'tahoe', address: url, location };
   }
   if (scheme !== undefined && scheme !== 'file') {
     throw new WaybillError(
       'UNSUPPORTED',
-      `A ${scheme}:// URL is not a kind of server. Give a folder's path, a pb:// address, or ` +
-        's3://bucket/prefix?endpoint=URL.',
+      `A ${scheme}:// URL is not a kind of server. Give a folder's path, sftp://user@host/path, ` +
+        'a pb:// address, or s3://bucket/prefix?endpoint=URL.',
     );
   }
   // If a mistyped URL were accepted as a path, its secret would appear in messages.
-  if (scheme === undefined && /:\/\/|^(pb|s3)(:|\/\/)|#v=1$/i.test(url)) {
+  if (scheme === undefined && /:\/\/|^(pb|s3|sftp)(:|\/\/)|#v=1$/i.test(url)) {
     throw invalidConfig(
-      "A server's URL is malformed. It must start with pb:// or s3://, or be a path.",
+      "A server's URL is malformed. It must start with sftp://, pb:// or s3://, or be a path.",
     );
   }
   const path = resolvePath(scheme === 'file' ? pathOf(url) : url, base);
@@ -157,8 +164,10 @@ function parseBucketAddress(rest: string): Omit<ParsedEntry, 'options'> {
 function optionNamed(key: string, kind: ServerKind): keyof ServerOptions {
   const names = Object.keys(OPTION_SCHEMAS);
   const name = names.find((known) => plainKey(known) === plainKey(key)) ?? key;
-  const fits = (option: string) => (KIND_OF_OPTION[option] ?? kind) === kind;
-  if (CREDENTIAL_KEY.test(plainKey(key))) throw invalidConfig(NO_CREDENTIALS);
+  const fits = (option: string) => KINDS_OF_OPTION[option]?.includes(kind) ?? true;
+  if (CREDENTIAL_KEY.test(plainKey(key))) {
+    throw invalidConfig(kind === 'sftp' ? NO_PASSWORD : NO_CREDENTIALS);
+  }
   if (!isKeyOf(OPTION_SCHEMAS, name)) throw invalidConfig(unknownKey(key, names.filter(fits)));
   if (!fits(name)) throw invalidConfig(`"${name}" is not an option of ${kind} servers. Remove it.`);
   return name;

@@ -1,6 +1,8 @@
 import * as z from 'zod/mini';
+import { quote } from '../base/quote.js';
 import { fromBase32 } from '../format/base32.js';
-import { textMatching, FLAG_TEXT, type TextSchemas } from './values.js';
+import { parseSize } from './quantities.js';
+import { invalidConfig, parsedWith, textMatching, FLAG_TEXT, type TextSchemas } from './values.js';
 
 /** A server's settings other than its URL. They can be in the config, the URL's query, or code. */
 export interface ServerOptions {
@@ -12,8 +14,17 @@ export interface ServerOptions {
   readonly preferred?: boolean;
   /** The server's shares can be read, but do not count towards happiness. It gets no new ones. */
   readonly draining?: boolean;
-  /** Folder: the identity that its marker must have. */
+  /**
+   * With more servers than shares, a larger weight takes more files. The default is 1. `capacity`
+   * gives it 1 for each TiB of its disk.
+   */
+  readonly weight?: number | 'capacity';
+  /** Its size in bytes, as its weight. It is measured if `weight` is `capacity` and this is unset. */
+  readonly capacity?: number;
+  /** Folder and SFTP: the identity that its marker must have. */
   readonly identity?: string;
+  /** SFTP: a file for `ssh` to read in place of `~/.ssh/config`. */
+  readonly sshConfig?: string;
   /** Tahoe-LAFS: the seed that it announces, in base32. */
   readonly permutationSeed?: string;
   /** S3: the URL of a provider other than AWS. */
@@ -33,7 +44,7 @@ export interface ServerOptions {
 }
 
 /** The built-in back ends. */
-export type ServerKind = 'folder' | 'tahoe' | 's3';
+export type ServerKind = 'folder' | 'sftp' | 'tahoe' | 's3';
 
 export const NO_CREDENTIALS =
   'Credentials do not belong in a URL or in the config. Name the environment variables that hold ' +
@@ -72,6 +83,16 @@ const VARIABLE_NAME = z
     ),
   );
 
+const WEIGHT = parsedWith((text): number | 'capacity' => {
+  if (text.toLowerCase() === 'capacity') return 'capacity';
+  const weight = /^\+?(\d+\.?\d*|\.\d+)$/.test(text) ? Number(text) : NaN;
+  if (weight >= 0.001 && weight <= 1_000_000) return weight;
+  const advice = weight === 0 ? ' To give a server no new shares, drain it.' : '';
+  throw invalidConfig(
+    `Write capacity, or a number from 0.001 to 1000000, not ${quote(text)}.${advice}`,
+  );
+});
+
 export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   id: textMatching(
     /^[\p{L}\p{N}_][\p{L}\p{M}\p{N} _.:+-]{0,63}$/u,
@@ -80,7 +101,10 @@ export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   zone: NAME,
   preferred: FLAG_TEXT,
   draining: FLAG_TEXT,
+  weight: WEIGHT,
+  capacity: parsedWith(parseSize).check(z.gt(0, 'It must be above zero.')),
   identity: textMatching(/^[\w-]{1,64}$/, "the name of the file in the folder's waybill-id"),
+  sshConfig: textMatching(/^[^\p{Cc}]{1,4096}$/u, "a file's path"),
   permutationSeed: SEED,
   endpoint: ENDPOINT,
   region: textMatching(/^[\w.-]{1,64}$/, 'a region such as eu-west-1'),
@@ -91,15 +115,16 @@ export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   sessionTokenEnv: VARIABLE_NAME,
 };
 
-/** The options that only one kind of server has. */
-export const KIND_OF_OPTION: Partial<Record<string, ServerKind>> = {
-  identity: 'folder',
-  permutationSeed: 'tahoe',
-  endpoint: 's3',
-  region: 's3',
-  pathStyle: 's3',
-  profile: 's3',
-  accessKeyEnv: 's3',
-  secretKeyEnv: 's3',
-  sessionTokenEnv: 's3',
-} satisfies Partial<Record<keyof ServerOptions, ServerKind>>;
+/** The options that only some kinds of server have. */
+export const KINDS_OF_OPTION: Partial<Record<string, readonly ServerKind[]>> = {
+  identity: ['folder', 'sftp'],
+  sshConfig: ['sftp'],
+  permutationSeed: ['tahoe'],
+  endpoint: ['s3'],
+  region: ['s3'],
+  pathStyle: ['s3'],
+  profile: ['s3'],
+  accessKeyEnv: ['s3'],
+  secretKeyEnv: ['s3'],
+  sessionTokenEnv: ['s3'],
+} satisfies Partial<Record<keyof ServerOptions, readonly ServerKind[]>>;

@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { WaybillError } from '../errors.js';
 import { toBase32 } from '../format/base32.js';
+import { mergeNurls } from '../storage/tahoe/nurl.js';
 import { readSecret } from './home-secrets.js';
 import { parseEntry, type ParsedEntry } from './server-entry.js';
 import { DEFAULT_SEGMENT_SIZE, DEFAULT_SHARES, type Shares } from './shares.js';
@@ -108,7 +109,7 @@ async function readAnnouncements(folder: string, cfg: TahoeCfg): Promise<Map<str
   return announcements;
 }
 
-/** Makes an entry from a server's first usable address. Loopback addresses are tried last. */
+/** Makes an entry with all of a server's usable addresses. Loopback addresses come last. */
 function entryOf(serverId: string, announcement: Mapping, preferred: boolean) {
   const isLoopback = (url: string) => /@(tcp:)?(127\.|localhost:|\[::1\])/.test(url);
   const urls = list(announcement['anonymous-storage-NURLs'])
@@ -121,14 +122,17 @@ function entryOf(serverId: string, announcement: Mapping, preferred: boolean) {
     'It speaks only Foolscap, the old protocol, which is unsupported. Upgrade it to Tahoe-LAFS ' +
       '1.19 or later, with force_foolscap off.',
   );
-  for (const url of urls) {
+  let entry: ParsedEntry | undefined;
+  for (const given of urls) {
     try {
-      return parseEntry({ url, permutationSeed, ...(preferred && { preferred }) }, '.');
+      const url = entry ? (mergeNurls(entry.address, given) ?? entry.address) : given;
+      entry = parseEntry({ url, permutationSeed, ...(preferred && { preferred }) }, '.');
     } catch (error) {
       refusal = error;
     }
   }
-  throw refusal;
+  if (!entry) throw refusal;
+  return entry;
 }
 
 /** The permutation seed: the announced one, else the server's public key, else a hash of its id. */

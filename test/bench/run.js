@@ -5,6 +5,7 @@ import * as folders from './folders.js';
 import * as packs from './packs.js';
 import * as parts from './parts.js';
 import { Scratch } from './scratch.js';
+import * as sftp from './sftp.js';
 import * as tahoe from './tahoe.js';
 import * as vault from './vault.js';
 
@@ -24,6 +25,8 @@ const BENCHMARKS = {
   plan: parts.plan,
   replay: parts.replay,
   help: parts.help,
+  sftp: sftp.longLink,
+  'sftp-narrow': sftp.narrowLink,
   // These come last: even idle servers crawl their shares, and would slow whatever followed.
   backup: tahoe.smallFiles,
   upload: tahoe.uploadAndDownload,

@@ -118,7 +118,7 @@ test('the same server is recognised, and an unmounted one is not made afresh', a
     server: { id: 'a' },
     warnings: [expect.stringContaining('keeps its own url, zone')],
   });
-  expect((await addServer(home, nurl(1, 'localhost'))).added).toBe(false);
+  expect((await addServer(home, nurl())).added).toBe(false);
   expect((await addServer(home, 's3://bucket/x/?profile=p')).added).toBe(false);
   expect(await refusal(addServer(home, at('b'), { id: 'a' }))).toMatch(/"a" belongs to/);
   expect(existsSync(at('b'))).toBe(false);
@@ -141,11 +141,24 @@ test.each([
   expect(existsSync(home)).toBe(false);
 });
 
+test('a Tahoe-LAFS server that is added again gains the address, and keeps its options', async () => {
+  const { home, read } = scratch(`servers:\n  - ${nurl()}?zone=far # Note\n`);
+  const both = nurl(1, '127.0.0.1:4001,localhost');
+  expect(await addServer(home, nurl(1, 'localhost'))).toMatchObject({
+    added: false,
+    warnings: [expect.stringContaining('now has this address too')],
+  });
+  expect((await addServer(home, nurl(1, 'localhost'))).warnings).toEqual([]);
+  expect(read()).toContain(`url: ${both}`);
+  expect(read()).toContain('# Note');
+  expect(await listServers(home)).toMatchObject([{ id: '127.0.0.1-4001', zone: 'far' }]);
+});
+
 test('other protocols are named as unsupported', async () => {
   const { home } = scratch();
   const furl = `pb://${'a'.repeat(32)}@tcp:127.0.0.1:4001/${SWISSNUM}`;
   expect(await refusal(addServer(home, furl), 'UNSUPPORTED')).toMatch(/Foolscap/);
-  expect(await refusal(addServer(home, 'sftp://me:hunter2@nas/x'), 'UNSUPPORTED')).toMatch(/sftp/);
+  expect(await refusal(addServer(home, 'ftp://me:hunter2@nas/x'), 'UNSUPPORTED')).toMatch(/A ftp/);
   expect(existsSync(home)).toBe(false);
 });
 

@@ -116,7 +116,7 @@ function tahoeNode(cache, servers = {}) {
 }
 
 test("--tahoe takes a node's servers, seeds, parameters and convergence secret", async () => {
-  const { home, tahoe } = tahoeNode(
+  const { home, tahoe, read } = tahoeNode(
     [
       announced('one', 'first', [nurl(1), nurl(1, 'nas.invalid')], {
         'permutation-seed-base32': 'mzxw6',
@@ -135,6 +135,7 @@ test("--tahoe takes a node's servers, seeds, parameters and convergence secret",
     ],
     warnings: [expect.stringMatching(/ancient was left out.*only Foolscap/)],
   });
+  expect(read()).toContain(nurl(1, 'nas.invalid:4001,127.0.0.1'));
   const { settings, servers, convergence } = await loadHome(home);
   expect(settings).toEqual({ shares: { needed: 2, happy: 3, total: 4 }, segmentSize: 1000 });
   expect(text(convergence)).toBe('foobar');

@@ -19,7 +19,11 @@ export function define(command: Command, session: Session): void {
       'Make a home: the config, the secrets and the journal. Folders that hold shares already are ' +
         'adopted. By default any 3 of 10 shares restore a file, and 7 servers must take one each.',
     )
-    .option('--folder <dir...>', 'a folder to use as a server; give as many as you like', collect)
+    .option(
+      '--folder <dir...>',
+      'a folder or sftp:// URL to use as a server; give as many as you like',
+      collect,
+    )
     .option('--tahoe <nodedir>', "take over a Tahoe-LAFS node's servers, parameters and secret");
   addShareOptions(command)
     .option('--segment-size <bytes>', 'the largest segment (default: 1MiB)', parseSize)

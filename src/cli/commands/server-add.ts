@@ -10,13 +10,17 @@ type Flags = Parameters<typeof addServer>[2];
 export function define(command: Command, session: Session): void {
   command
     .description(
-      "Add a server to the grid. A folder is created and marked. Each option can go in the URL's " +
-        'query too, as in /mnt/usb?zone=home&preferred.',
+      'Add a server to the grid. A folder is created, tried and marked, here or over SFTP. Each ' +
+        "option can go in the URL's query too, as in /mnt/usb?zone=home&preferred.",
     )
-    .argument('<url>', "a folder's path, pb://… or s3://bucket/prefix")
+    .argument('<url>', "a folder's path, sftp://user@host/path, pb://… or s3://bucket/prefix")
     .option('--id <id>', 'its name in commands and in the journal')
     .option('--zone <zone>', 'servers that can fail together share a zone')
     .option('--preferred', "put it first in every file's order")
+    .option('--weight <weight>', 'a number, or "capacity": a larger weight takes more files')
+    .option('--capacity <size>', 'weigh it by this size, at 1 for each TiB')
+    .optionsGroup('Options for SFTP:')
+    .option('--ssh-config <file>', 'a file for ssh to read in place of ~/.ssh/config')
     .optionsGroup('Options for S3:')
     .option('--endpoint <url>', 'where requests go, if not to AWS')
     .option('--region <region>', 'the region that requests are signed for')
@@ -29,6 +33,7 @@ export function define(command: Command, session: Session): void {
       'after',
       examples(
         'waybill server add /mnt/usb/waybill --id usb --zone home',
+        'waybill server add sftp://me@nas.example.org/srv/waybill --weight capacity',
         "waybill server add 'pb://HASH@storage.example.org:8098/SWISSNUM#v=1'",
         'waybill server add s3://my-bucket/waybill --region eu-west-1 --profile backup',
       ),

@@ -56,9 +56,15 @@ async function readTallies(session: Session): Promise<Map<string, Tally>> {
 }
 
 function rowOf(server: Listing & Tally): Span[] {
-  const { id, location, zone, preferred, draining, meanLatencyMs } = server;
+  const { id, location, zone, preferred, draining, weight, meanLatencyMs } = server;
   const faults = [server.refusals, server.errors, server.timeouts];
-  const roles = [zone !== null && `zone ${zone}`, preferred && 'preferred', draining && 'draining'];
+  const roles = [
+    zone !== null && `zone ${zone}`,
+    weight !== undefined &&
+      `weight ${typeof weight === 'number' ? Number(weight.toPrecision(3)) : weight}`,
+    preferred && 'preferred',
+    draining && 'draining',
+  ];
   return [
     id,
     String(server.responses),

@@ -11,8 +11,8 @@ export function define(command: Command, session: Session): void {
       'Put a new disk in the place of a lost one. Mount it first. The server keeps its id and its ' +
         'options. "waybill repair --all" then rebuilds the shares that were lost.',
     )
-    .argument('<id>', "the folder server's whole id")
-    .argument('[path]', "the new disk's folder, if it is not at the old path")
+    .argument('<id>', 'the whole id of a folder or SFTP server')
+    .argument('[path]', "the new disk's folder or sftp:// URL, if it is not at the old one")
     .addHelpText('after', examples('waybill server replace usb && waybill repair --all'))
     .action(session.action(replace));
 }

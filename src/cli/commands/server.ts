@@ -11,7 +11,10 @@ export function define(command: Command, session: Session): void {
   command
     .description('Edit and show the grid. Your comments in config.yaml are kept.')
     .addHelpText('after', examples('waybill server add /mnt/usb/waybill', 'waybill server list'));
-  add.define(command.command('add').summary('add a folder, a Tahoe server or a bucket'), session);
+  add.define(
+    command.command('add').summary('add a folder, an SFTP or Tahoe server, or a bucket'),
+    session,
+  );
   list.define(command.command('list').summary('show the servers and their records'), session);
   drain.define(command.command('drain').summary('begin to move data off a server'), session);
   replace.define(
