@@ -64,8 +64,10 @@ export class ConfigEditor {
     const server = isScalar(item) ? expandUrlToMap(item) : item;
     if (!isMap(server)) throw this.aliasError();
     items[index] = server;
+    const old: unknown = server.get(key, true);
+    const comment = isNode(old) ? old.comment : undefined;
     if (value === undefined) server.delete(key);
-    else server.set(key, typeof value === 'string' ? scalarOf(value) : String(value));
+    else server.set(key, Object.assign(scalarOf(value), { comment }));
   }
 
   /** The old URL's query may have held the options, so they are written out as keys. */

@@ -109,7 +109,7 @@ function splitQuery(url: string): { bare: string; query: [string, string][] } {
 }
 
 function isFlag(key: string): boolean {
-  return ['preferred', 'draining', 'pathstyle'].includes(plainKey(key));
+  return ['preferred', 'draining', 'pathstyle', 'proxy'].includes(plainKey(key));
 }
 
 function parseAddress(url: string, base: string): Omit<ParsedEntry, 'options'> {

@@ -33,6 +33,8 @@ export interface ServerOptions {
   readonly region?: string;
   /** S3: whether the bucket goes in the path, and not in the host's name. */
   readonly pathStyle?: boolean;
+  /** S3: whether requests go through the proxy that `HTTPS_PROXY` or `HTTP_PROXY` names. */
+  readonly proxy?: boolean;
   /** S3: the AWS profile that has the credentials. */
   readonly profile?: string;
   /** S3: the name of the environment variable that has the access key's id. */
@@ -109,6 +111,7 @@ export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   endpoint: ENDPOINT,
   region: textMatching(/^[\w.-]{1,64}$/, 'a region such as eu-west-1'),
   pathStyle: FLAG_TEXT,
+  proxy: FLAG_TEXT,
   profile: NAME,
   accessKeyEnv: VARIABLE_NAME,
   secretKeyEnv: VARIABLE_NAME,
@@ -123,6 +126,7 @@ export const KINDS_OF_OPTION: Partial<Record<string, readonly ServerKind[]>> = {
   endpoint: ['s3'],
   region: ['s3'],
   pathStyle: ['s3'],
+  proxy: ['s3'],
   profile: ['s3'],
   accessKeyEnv: ['s3'],
   secretKeyEnv: ['s3'],

@@ -1,12 +1,15 @@
 import { existsSync, lstatSync, mkdirSync, readdirSync, readFileSync, renameSync } from 'node:fs';
 import { statSync, symlinkSync, utimesSync } from 'node:fs';
+import { once } from 'node:events';
+import { createServer } from 'node:http';
 import { relative } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { addServer, drainServer, removeServer } from '../../src/config/edit-servers.js';
 import { loadHome } from '../../src/config/load-home.js';
 import { listServers } from '../../src/config/server-listing.js';
 import { updateFile } from '../../src/config/update-file.js';
+import { newCall } from '../../src/testing/conformance/share-fixture.js';
 import { nurl, refusal, scratch, SWISSNUM } from './scratch.js';
 
 const COMMENTED = `# My grid
@@ -152,6 +155,32 @@ test('a Tahoe-LAFS server that is added again gains the address, and keeps its o
   expect(read()).toContain(`url: ${both}`);
   expect(read()).toContain('# Note');
   expect(await listServers(home)).toMatchObject([{ id: '127.0.0.1-4001', zone: 'far' }]);
+});
+
+test('a bucket goes through the proxy of the environment only if its entry says so', async () => {
+  const { home } = scratch();
+  const asked = [];
+  const server = createServer((request, response) => {
+    asked.push(request.url);
+    response.writeHead(403).end();
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close());
+  const endpoint = `http://127.0.0.1:${server.address().port}`;
+  const env = { http_proxy: endpoint, HTTP_PROXY: endpoint, no_proxy: '', NO_PROXY: '', KEY: 'k' };
+  for (const [name, value] of Object.entries(env)) vi.stubEnv(name, value);
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const options = { endpoint, accessKeyEnv: 'KEY', secretKeyEnv: 'KEY' };
+  for (const url of ['s3://direct', 's3://proxied?proxy']) await addServer(home, url, options);
+
+  for (const { storage } of (await loadHome(home)).servers) {
+    await expect(storage.list('a'.repeat(26), newCall())).rejects.toThrow(/403/);
+    await storage.close();
+  }
+
+  // A proxy is asked for a whole URL, and a server for a path.
+  expect(asked.map((url) => url.split(/\/?\?/)[0])).toEqual(['/direct', `${endpoint}/proxied`]);
+  expect(await refusal(addServer(home, `${nurl()}?proxy`))).toMatch(/not an option of tahoe/);
 });
 
 test('other protocols are named as unsupported', async () => {

@@ -36,9 +36,10 @@ test.each([
   const { home, at } = scratch();
   // The fault begins with the trial, after the folder itself has been made.
   let hasBegun = false;
-  intercept((name, args, proceed) =>
-    (hasBegun ||= name === 'mkdir') ? fault(name, args, proceed) : proceed(),
-  );
+  intercept((name, args, proceed) => {
+    hasBegun ||= name === 'mkdir';
+    return hasBegun ? fault(name, args, proceed) : proceed();
+  });
   expect(await refusal(addServer(home, at('disk')))).toMatch(words);
   hasBegun = false;
   expect(await refusal(initHome({ home, folders: [at('disk')] }))).toMatch(words);

@@ -25,6 +25,7 @@ export function define(command: Command, session: Session): void {
     .option('--endpoint <url>', 'where requests go, if not to AWS')
     .option('--region <region>', 'the region that requests are signed for')
     .option('--path-style', "put the bucket in the path, and not in the host's name")
+    .option('--proxy', 'go through the proxy that HTTPS_PROXY names')
     .option('--profile <name>', 'the AWS profile that has the credentials')
     .option('--access-key-env <name>', 'the variable that has the access key')
     .option('--secret-key-env <name>', 'the variable that has the secret key')
