@@ -16,7 +16,12 @@ export function classifyError(root: string, cause: unknown): unknown {
     return new StorageError('full', `${what} has no room (${code}). Free some space.`, { cause });
   }
   if (FORBIDDEN.includes(code) || BAD_PATH.includes(code)) {
-    const message = `${what} refused: ${messageOf(cause)}. Check its permissions and contents.`;
+    // A mount of remote storage gives EPERM for what it cannot do at all.
+    const advice =
+      code === 'EPERM'
+        ? 'Run "waybill server add" on it again, to learn what it lacks.'
+        : 'Check its permissions and contents.';
+    const message = `${what} refused: ${messageOf(cause)}. ${advice}`;
     return new StorageError('permanent', message, { cause });
   }
   const message = `${what} failed: ${messageOf(cause)}. Check its disk.`;

@@ -6,7 +6,7 @@ import type { FolderIo } from './folder-io.js';
 
 const WRITE_BYTES = 5000;
 const ADVICE_FOR_MOUNTS =
-  ' Large files need that. If it is an rclone mount, mount it with --vfs-cache-mode writes.';
+  ' Large files need that. If rclone mounts or serves it, give rclone --vfs-cache-mode writes.';
 
 /** Something that a folder must be able to do, and cannot. */
 export interface Lack {

@@ -21,7 +21,7 @@ class Connection {
 
   constructor(
     private readonly target: SshTarget,
-    private readonly onPiece: () => void,
+    private readonly onReply: () => void,
     private readonly transientFailureMs: number,
   ) {}
 
@@ -43,7 +43,7 @@ class Connection {
     this.channel = undefined;
     try {
       this.channel = new SftpChannel(this.target);
-      this.#session = new SftpSession(this.channel, await this.channel.opened, this.onPiece);
+      this.#session = new SftpSession(this.channel, await this.channel.opened, this.onReply);
       this.#failure = undefined;
       return this.#session;
     } catch (cause) {
@@ -66,10 +66,10 @@ export class SftpConnections {
   #closed: StorageError | undefined;
 
   constructor(private readonly target: SshTarget) {
-    // Requests are answered in turn, so a piece of any transfer is progress for all that wait.
-    const onPiece = (): void => this.#calls.forEach(({ call }) => call.onProgress?.());
-    this.#main = new Connection(target, onPiece, TRANSIENT_FAILURE_MS);
-    this.#second = new Connection(target, onPiece, PERMANENT_FAILURE_MS);
+    // Requests are answered in turn, so any reply is progress for every call that waits.
+    const onReply = (): void => this.#calls.forEach(({ call }) => call.onProgress?.());
+    this.#main = new Connection(target, onReply, TRANSIENT_FAILURE_MS);
+    this.#second = new Connection(target, onReply, PERMANENT_FAILURE_MS);
   }
 
   main(): Promise<SftpSession> {

@@ -55,11 +55,11 @@ export class SftpSession {
   readonly pieces = new Semaphore(MAX_PIECES);
   readonly #extensions: Set<string>;
 
-  /** `onPiece` is called for each read or write that is answered. */
+  /** `onReply` is called for each request that is answered. */
   constructor(
     readonly channel: SftpChannel,
     extensions: Iterable<string>,
-    private readonly onPiece: () => void,
+    private readonly onReply: () => void,
   ) {
     this.#extensions = new Set(extensions);
   }
@@ -94,13 +94,11 @@ export class SftpSession {
     const asked = this.#ask(REPLY.data, REQUEST.read, handle, BigInt(position), length);
     const bytes = (await ignoreErrorCodes(asked, 'EOF'))?.bytes() ?? new Uint8Array();
     if (bytes.length > length) throw badPacket('it has more bytes than were asked for');
-    this.onPiece();
     return bytes;
   }
 
-  async write({ handle }: RemoteFile, bytes: Uint8Array, position: number): Promise<void> {
-    await this.#order(REQUEST.write, handle, BigInt(position), bytes);
-    this.onPiece();
+  write({ handle }: RemoteFile, bytes: Uint8Array, position: number): Promise<void> {
+    return this.#order(REQUEST.write, handle, BigInt(position), bytes);
   }
 
   /** The next names in a directory, or undefined at its end. */
@@ -181,6 +179,7 @@ export class SftpSession {
 
   async #ask(expected: number, type: number, ...fields: Field[]): Promise<PacketReader> {
     const reply = await this.channel.request(type, ...fields);
+    this.onReply();
     const status = reply.type === REPLY.status ? reply.uint32() : 0;
     if (status !== 0) {
       const text = reply.isAtEnd ? '' : quoteServerText(reply.bytes(), []);
