@@ -97,6 +97,8 @@ async function removeIfEmpty(folder: string): Promise<void> {
 }
 
 async function makeFolder(folder: string): Promise<void> {
+  // On Windows, mkdir fails on a drive's root even though that exists.
+  if (dirname(folder) === folder) return;
   const topmost = await mkdir(folder, { recursive: true, mode: 0o700 });
   if (topmost === undefined) return;
   for (let made = folder; made.length >= topmost.length; made = dirname(made)) {

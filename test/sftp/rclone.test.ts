@@ -14,7 +14,8 @@ async function initOnRclone(cacheMode) {
   const sshd = await sshdForTest({ subsystem });
   const url = `${sshd.url('/disk')}?sshConfig=${sshd.sshConfig}`;
   const args = ['init', '--needed', '1', '--happy', '1', '--total', '1', '--folder', url];
-  return { at, ...(await runCli(args, { home: at('home') })) };
+  const { code, stderr } = await runCli(args, { home: at('home') });
+  return { at, code, stderr };
 }
 
 test('rclone without its cache is refused, with the flag that it needs', async () => {
