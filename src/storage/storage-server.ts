@@ -16,6 +16,12 @@ export interface StorageServer {
   list(storageIndex: string, call: Call): Promise<Listing>;
 
   /**
+   * Lists a page of the complete shares of all files. Give it where one request can cover many
+   * files: work on many of them then calls `list` only for those that seem to need attention.
+   */
+  listPage?(start: PageStart, call: Call): Promise<SharePage>;
+
+  /**
    * Reserves space for shares, and renews the leases of those already held. A share in neither list
    * of the answer was refused or is already in progress; `probe` tells which. Progress is never
    * reset. A back end that knows that it is full may reject with `full` instead.
@@ -193,6 +199,23 @@ export interface Listing extends Answer {
    * costs no further request. Without it, Waybill reads the end of a share to check its length.
    */
   readonly lengths?: readonly number[];
+}
+
+/** Where a page begins: with a file's shares or the next ones after them, or after a page. */
+export type PageStart = { readonly storageIndex: string } | { readonly cursor: string };
+
+/** The answer to `listPage`. */
+export interface SharePage extends Answer {
+  /** In ascending order of storage index. The last file may have more on the next page. */
+  readonly shares: readonly ListedShare[];
+  /** What to pass for the next page. Null on the last. */
+  readonly cursor: string | null;
+}
+
+/** A share on a page. */
+export interface ListedShare extends ShareName {
+  /** As in a `Listing`. */
+  readonly length?: number;
 }
 
 /** The answer to `allocate`. */

@@ -43,11 +43,16 @@ export function withFaults(
 
   const { vaultRecords: records } = server;
   const deleteShare = server.deleteShare?.bind(server);
+  const listPage = server.listPage?.bind(server);
   const askRecords = <T>(method: RequestMethod, storageIndex: string, call: Call, send: Send<T>) =>
     ask({ method, storageIndex, isRecord: true }, call, { send });
 
   return {
     traits: server.traits,
+    ...(listPage && {
+      listPage: (start, call) =>
+        ask({ method: 'list' }, call, { send: (on) => listPage(start, on) }),
+    }),
     ...(deleteShare && {
       deleteShare: (share, call) =>
         ask(shareRequest('discard', share), call, { send: (on) => deleteShare(share, on) }),

@@ -4,23 +4,28 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { afterAll, beforeAll, onTestFinished } from 'vitest';
+import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { openWaybill } from '../../dist/src/index.js';
 import { s3Server } from '../../src/storage/s3/s3-server.js';
 import { ShareFixture } from '../../src/testing/conformance/share-fixture.js';
-import { startRadosgw } from '../support/radosgw.js';
 import { createBucket } from '../support/s3-bucket.js';
 import { startS3Proxy } from '../support/s3-proxy.js';
+import { S3_SERVERS } from '../support/s3-servers.js';
 
 export const MIB = 2 ** 20;
 
-/** One radosgw for the tests of a file. Each test takes buckets of its own, behind proxies. */
-export function useRadosgw() {
+export const SERVER_NAMES = Object.keys(S3_SERVERS);
+
+export const useRadosgw = () => useS3Server('Ceph');
+
+/** One server for the tests of a suite. Each test takes buckets of its own, behind proxies. */
+export function useS3Server(name) {
   const fixture = {
-    ceph: undefined,
+    /** The server behind the proxies. */
+    real: undefined,
     async bucket(options = {}) {
-      const bucket = await createBucket(fixture.ceph);
-      const proxy = await startS3Proxy(fixture.ceph);
+      const bucket = await createBucket(fixture.real);
+      const proxy = await startS3Proxy(fixture.real);
       onTestFinished(() => proxy.stop());
       const entry = { ...bucket.options(proxy.port), ...options };
       const connect = (changes = {}) => {
@@ -30,15 +35,20 @@ export function useRadosgw() {
       };
       const server = connect();
       const [small, large] = [new ShareFixture(server, 'small'), new ShareFixture(server, 'large')];
-      /** The operations since it was last called. */
-      const operations = () => proxy.log.splice(0).map(({ operation }) => operation);
-      return { bucket, proxy, entry, connect, server, small, large, operations };
+      /** The operations since it was last called, less those that depend on the machine's speed. */
+      const operations = () =>
+        proxy.log
+          .splice(0)
+          .flatMap(({ operation }) => (operation === 'HasUpload' ? [] : operation));
+      const { url: address, ...query } = entry;
+      const url = `${address}?${new URLSearchParams(query)}`;
+      return { bucket, proxy, entry, url, connect, server, small, large, operations };
     },
   };
   beforeAll(async () => {
-    fixture.ceph = await startRadosgw();
+    fixture.real = await S3_SERVERS[name]();
   });
-  afterAll(() => fixture.ceph?.stop());
+  afterAll(() => fixture.real?.stop());
   return fixture;
 }
 
@@ -79,4 +89,20 @@ export function startPut(home, path) {
   });
   onTestFinished(() => void child.kill('SIGKILL'));
   return child;
+}
+
+/** The parts that reached a proxy. */
+export const partsSent = ({ log }) =>
+  log.filter(({ operation }) => operation === 'PutPart').map(({ part }) => part);
+
+/** Resolves when a part arrives, and never lets it through. */
+export function holdPart(proxy, number) {
+  return new Promise((arrived) => {
+    proxy.decide = ({ part }) => (part === number ? new Promise(() => arrived()) : undefined);
+  });
+}
+
+export async function expectEmpty({ bucket }) {
+  expect(await bucket.uploads()).toEqual([]);
+  expect(await bucket.keys()).toEqual([]);
 }

@@ -84,7 +84,7 @@ test('a file on all three kinds survives SIGKILL, and then the loss of any kind'
   }
   await expect(restore(cap, kinds.s3)).rejects.toMatchObject({ code: 'UNRECOVERABLE' });
   const config = await readFile(at('home/config.yaml'), 'utf8');
-  expect([s3.ceph.accessKey, s3.ceph.secretKey].filter((key) => config.includes(key))).toEqual([]);
+  expect([s3.real.accessKey, s3.real.secretKey].filter((key) => config.includes(key))).toEqual([]);
 });
 
 test("a Tahoe server's shares, copied to a bucket with their leases, restore and verify", async () => {

@@ -116,6 +116,8 @@ test.each(['PutPart', 'ListParts', 'Complete'])(
   async (step) => {
     const { bucket, proxy, large } = await s3.bucket();
     await large.begin(0, 2);
+    // The parts are listed only by an uploader that has had to look its upload up.
+    await large.probe(0);
     const [{ key, id }] = await bucket.uploads();
     proxy.decide = async ({ operation }) => {
       if (operation !== step) return;
@@ -158,7 +160,9 @@ test.each([
 test.each(['abort', 'finish'])(
   'duplicates that arrive late end with the share: %s',
   async (end) => {
-    const { bucket, large } = await s3.bucket();
+    const { bucket, proxy, large } = await s3.bucket();
+    proxy.once('Create', 'drop');
+    await large.assertFails(large.allocate(0), 'transient');
     await large.begin(0, 1);
     for (let late = 0; late < 2; late++) await bucket.ask('POST', keyOf(large), { uploads: '' });
     expect(await bucket.uploads()).toHaveLength(3);
@@ -167,6 +171,17 @@ test.each(['abort', 'finish'])(
     expect(await bucket.uploads()).toEqual([]);
   },
 );
+
+test('an upload that release 0.1.0 claimed with an empty object goes on', async () => {
+  const { bucket, connect, large } = await s3.bucket();
+  await large.begin(0, 2);
+  const [claim] = await bucket.keys();
+  await bucket.ask('PUT', claim);
+  const later = large.onConnection(connect());
+  expect(await later.probe(0)).toEqual({ found: 'ours', offset: large.range(2).offset });
+  await later.finish(0);
+  await expectOnlyTheShare(bucket, large);
+});
 
 test("another program's parts are left alone", async () => {
   const { bucket, large } = await s3.bucket();
@@ -183,6 +198,8 @@ test('a part of the wrong size is sent again', async () => {
   await large.begin(0, 2);
   const [{ key, id }] = await bucket.uploads();
   await bucket.ask('PUT', key, { partNumber: 2, uploadId: id }, Buffer.alloc(6 * MIB));
+  await large.assertFails(large.append(0, 2), 'transient');
+  await large.probe(0);
   expect(await large.append(0, 2)).toBe('partial');
   expect((await large.probe(0)).offset).toBe(large.range(1).offset);
   await large.finish(0);

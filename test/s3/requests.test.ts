@@ -39,7 +39,7 @@ test.each([
 
 test('credentials that a server echoes stay out of the error', async () => {
   const { server, proxy } = await s3.bucket();
-  const { accessKey, secretKey } = s3.ceph;
+  const { accessKey, secretKey } = s3.real;
   proxy.once('ListObjects', s3Error(403, accessKey, `Saw ${accessKey} and ${secretKey}`));
   const { message } = await failure(server.describe(newCall()));
   expect(message).toMatch(/\(HTTP 403 \[secret]\).*Saw \[secret] and \[secret]$/);
@@ -48,7 +48,7 @@ test('credentials that a server echoes stay out of the error', async () => {
 test('a profile signs requests', async () => {
   const { connect } = await s3.bucket();
   const { at } = await scratch(0);
-  const { accessKey, secretKey } = s3.ceph;
+  const { accessKey, secretKey } = s3.real;
   await writeFile(
     at('keys'),
     `[b]\naws_access_key_id=${accessKey}\naws_secret_access_key=${secretKey}`,
@@ -81,8 +81,8 @@ test('a missing bucket is an error of every request, and never an empty one', as
 test('a bucket at its quota is full', async () => {
   const { bucket, small } = await s3.bucket();
   const quota = ['--quota-scope=bucket', `--bucket=${bucket.name}`];
-  await s3.ceph.admin('quota', 'set', ...quota, '--max-size=1024');
-  await s3.ceph.admin('quota', 'enable', ...quota);
+  await s3.real.admin('quota', 'set', ...quota, '--max-size=1024');
+  await s3.real.admin('quota', 'enable', ...quota);
   await small.assertFails(small.append(0, 0), 'full');
 });
 
@@ -153,7 +153,7 @@ test('a bucket can be addressed by its host name', async () => {
     .mockImplementation((_host, _options, done) =>
       done(null, [{ address: '127.0.0.1', family: 4 }]),
     );
-  const server = connect({ endpoint: `http://s3.test:${s3.ceph.port}`, pathStyle: false });
+  const server = connect({ endpoint: `http://s3.test:${s3.real.port}`, pathStyle: false });
   await new ShareFixture(server, 'large').finish(0);
   expect(lookup.mock.calls[0][0]).toBe(`${bucket.name}.s3.test`);
   expect(await bucket.keys()).toHaveLength(1);
@@ -178,7 +178,7 @@ test('HTTPS needs a certificate that is trusted', async () => {
   });
   const tls = createServer(
     { key: await readFile(at('key')), cert: await readFile(at('cert')) },
-    (socket) => pipeline(socket, connectTcp(s3.ceph.port, '127.0.0.1'), socket, () => undefined),
+    (socket) => pipeline(socket, connectTcp(s3.real.port, '127.0.0.1'), socket, () => undefined),
   );
   await once(tls.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void tls.close());

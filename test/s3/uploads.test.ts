@@ -2,25 +2,20 @@ import { readdir, readFile } from 'node:fs/promises';
 import { expect, test, vi, onTestFinished } from 'vitest';
 import { markFolder } from '../../src/storage/folder/folder-marker.js';
 import { s3Error } from '../support/s3-proxy.js';
-import { MIB, open, restore, scratch, useRadosgw } from './fixture.js';
+import {
+  expectEmpty,
+  holdPart,
+  MIB,
+  open,
+  partsSent,
+  restore,
+  scratch,
+  useRadosgw,
+} from './fixture.js';
 
 const s3 = useRadosgw();
 const ONE = { needed: 1, happy: 1, total: 1 };
 const TWO = { needed: 1, happy: 2, total: 2 };
-const partsSent = ({ log }) =>
-  log.filter(({ operation }) => operation === 'PutPart').map(({ part }) => part);
-
-/** Resolves when a part arrives, and never lets it through. */
-function holdPart(proxy, number) {
-  return new Promise((arrived) => {
-    proxy.decide = ({ part }) => (part === number ? new Promise(() => arrived()) : undefined);
-  });
-}
-
-async function expectEmpty({ bucket }) {
-  expect(await bucket.uploads()).toEqual([]);
-  expect(await bucket.keys()).toEqual([]);
-}
 
 test.each(['running', 'paused'])(
   'cancelling a %s upload leaves no multipart upload',
@@ -113,7 +108,7 @@ test('an upload goes on days later, by a clock that the server thinks wrong', as
 
 test('a refusal is explained, and no credential reaches the journal', async () => {
   const [{ proxy, entry }, { at, path }] = [await s3.bucket(), await scratch(1000)];
-  const { accessKey, secretKey } = s3.ceph;
+  const { accessKey, secretKey } = s3.real;
   proxy.decide = () => s3Error(403, 'InvalidAccessKeyId', `${accessKey} ${secretKey}`);
   const waybill = await open(at, { servers: [entry], shares: ONE });
   await expect((await waybill.put({ path })).result).rejects.toThrow(/Check its credentials/);

@@ -39,14 +39,23 @@ export async function createBucket(server) {
       endpoint: `http://127.0.0.1:${port}`,
       ...variables,
     }),
-    keys: async () =>
-      (await listing('', {}, /<Key>(.*?)</g)).map(([key]) => key.replaceAll('&amp;', '&')),
+    async keys() {
+      const keys = [];
+      for (let query = { 'list-type': 2 }; ; query['start-after'] = keys.at(-1)) {
+        const page = await listing('', query, /<Key>(.*?)</g);
+        keys.push(...page.map(([key]) => key.replaceAll('&amp;', '&')));
+        if (page.length < 1000) return keys;
+      }
+    },
     async uploads() {
-      const found = await listing('', { uploads: '' }, /<Key>(.*?)<.*?<UploadId>(.*?)</g);
+      const found = await listing('', { uploads: '' }, /<Key>(.*?)<.*?<UploadId>(.*?)</gs).catch(
+        // This is how rclone says that a bucket has never had one.
+        (error) => (error.message.includes('NoSuchUpload') ? [] : Promise.reject(error)),
+      );
       return found.map(([key, id]) => ({ key, id }));
     },
     async parts({ key, id }) {
-      const found = await listing(key, { uploadId: id }, /<PartNumber>(\d+)<.*?<Size>(\d+)</g);
+      const found = await listing(key, { uploadId: id }, /<PartNumber>(\d+)<.*?<Size>(\d+)</gs);
       return found.map(([number, size]) => ({ number: Number(number), size: Number(size) }));
     },
     async copyTo(directory) {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { isIP } from 'node:net';
 import { WaybillError } from '../../errors.js';
+import { MAX_PARTS } from './parts.js';
 
 const DEFAULT_REGION = 'us-east-1';
 /**
@@ -9,6 +10,8 @@ const DEFAULT_REGION = 'us-east-1';
 const MAX_PREFIX_BYTES = 900;
 const REGION_IN_HOST = /^s3[.-](?:dualstack\.)?([a-z]{2}(?:-[a-z]+)+-\d+)\./;
 const AWS_HOST = /^s3[.-](?:[\w.-]+\.)?amazonaws\.com(\.cn)?$/;
+const SCALEWAY_HOST = /^s3\.([a-z]{2}-[a-z]+)\.scw\.cloud$/;
+const SCALEWAY_MAX_PARTS = 1000;
 /** A certificate for `*.host` covers no name with a dot in it. */
 const HOST_LABEL = /^[a-z0-9][a-z0-9-]{0,62}$/;
 
@@ -22,6 +25,8 @@ export interface BucketOptions {
   readonly region?: string;
   /** By default true, except on AWS. */
   readonly pathStyle?: boolean;
+  /** The most parts that one upload may have. By default 10,000, and 1,000 at Scaleway. */
+  readonly maxParts?: number;
 }
 
 /** The resolved URL, region and identity of a bucket. */
@@ -30,6 +35,7 @@ export interface BucketAddress {
   /** Empty, or ending in a slash. */
   readonly prefix: string;
   readonly region: string;
+  readonly maxParts: number;
   /** The bucket's URL. Its path has no trailing slash, unless the path is just `/`. */
   readonly url: URL;
   /** Identifies the store. It does not depend on path style, or on the region within AWS. */
@@ -39,7 +45,15 @@ export interface BucketAddress {
 export function bucketAddress(options: BucketOptions): BucketAddress {
   const { name, prefix } = splitUrl(options.url);
   const endpoint = parseEndpoint(options.endpoint ?? awsEndpoint(options.region ?? DEFAULT_REGION));
-  const region = options.region ?? REGION_IN_HOST.exec(endpoint.hostname)?.[1] ?? DEFAULT_REGION;
+  const onScaleway = SCALEWAY_HOST.exec(endpoint.hostname);
+  const regionInHost = (onScaleway ?? REGION_IN_HOST.exec(endpoint.hostname))?.[1];
+  const region = options.region ?? regionInHost ?? DEFAULT_REGION;
+  const maxParts = options.maxParts ?? (onScaleway ? SCALEWAY_MAX_PARTS : MAX_PARTS);
+  if (!Number.isInteger(maxParts) || maxParts < 1 || maxParts > MAX_PARTS) {
+    throw invalid(
+      `The maxParts of the bucket ${name} must be a whole number from 1 to ${MAX_PARTS}.`,
+    );
+  }
   const onAws = AWS_HOST.test(endpoint.hostname);
   const basePath = endpoint.pathname.replace(/\/+$/, '');
 
@@ -56,7 +70,7 @@ export function bucketAddress(options: BucketOptions): BucketAddress {
   // Leases, partial shares and each file's order of servers depend on this: it must never change.
   const store = [onAws ? partitionOf(endpoint) : endpoint.host + basePath, name, prefix].join('\n');
   const identity = `s3-${createHash('sha256').update(store).digest('hex').slice(0, 32)}`;
-  return { name, prefix, region, url, identity };
+  return { name, prefix, region, maxParts, url, identity };
 }
 
 function splitUrl(url: string): { name: string; prefix: string } {

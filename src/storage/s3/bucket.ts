@@ -4,16 +4,22 @@ import type { ByteRange, Call } from '../storage-server.js';
 import {
   type ListedObject,
   type ListedPart,
+  isTruncated,
   OBJECTS,
   PARTS,
   readListing,
   UPLOADS,
 } from './listings.js';
 import type { ChecksummedBody, S3Client, S3Request, S3Result } from './s3-client.js';
-import { escapeXml, readRoot } from './xml-reply.js';
+import { escapeXml, findRoot, readRoot } from './xml-reply.js';
 
 /** The error codes for an unknown multipart upload. Some servers use `NoSuchKey`. */
 const NO_UPLOAD = ['NoSuchUpload', 'NoSuchKey'];
+/**
+ * rclone says `NoSuchUpload` until a bucket's first upload. The other two are tolerated because
+ * claims hold our uploads' ids, so only the tidying of empty uploads needs the listing.
+ */
+const NO_UPLOAD_LISTING = ['NoSuchUpload', 'NotImplemented', 'AccessDenied'];
 const XML = { 'content-type': 'application/xml' };
 const BINARY = { 'content-type': 'application/octet-stream' };
 
@@ -23,6 +29,9 @@ export interface MultipartUpload {
   readonly path: string;
   readonly id: string;
 }
+
+/** What a completion says of a part. */
+export type SentPart = Pick<ListedPart, 'number' | 'etag'>;
 
 /** The operations of S3 that Waybill uses, on paths below a prefix. */
 export class Bucket {
@@ -49,15 +58,29 @@ export class Bucket {
     const prefix = this.#prefix + start;
     const request = { purpose: 'list its objects', query: { 'list-type': '2', prefix } };
     const { value = [], httpStatus } = await readListing(this.#client, OBJECTS, request, call);
-    const objects = value
-      .filter(({ key }) => key.startsWith(prefix))
-      .map(({ key, storedBytes }) => ({ key: key.slice(prefix.length), storedBytes }));
-    return { value: objects, httpStatus };
+    return { value: below(prefix, value), httpStatus };
   }
 
-  async putObject(path: string, body: ChecksummedBody | '', call: Call): Promise<number> {
+  /** Lists one page of those objects, from after the one whose returned key would be `after`. */
+  async listObjectsAfter(
+    start: string,
+    after: string,
+    call: Call,
+  ): Promise<S3Result<{ objects: ListedObject[]; isTruncated: boolean }>> {
+    const prefix = this.#prefix + start;
+    const query = { 'list-type': '2', 'max-keys': '1000', prefix, 'start-after': prefix + after };
+    const request = { purpose: 'list its objects', method: 'GET', query } as const;
+    const reply = await this.#client.send(request, call);
+    const page = readRoot(reply, OBJECTS.root);
+    const objects = below(prefix, OBJECTS.entries(page));
+    return { value: { objects, isTruncated: isTruncated(page) }, httpStatus: reply.status };
+  }
+
+  async putObject(path: string, body: ChecksummedBody | string, call: Call): Promise<number> {
     const request = { purpose: 'store an object', method: 'PUT', headers: BINARY, body } as const;
-    return requireEtag(await this.#send(path, request, call));
+    const reply = await this.#send(path, request, call);
+    requireEtag(reply);
+    return reply.status;
   }
 
   /** Reads a range, stopping at the object's end. */
@@ -97,7 +120,8 @@ export class Bucket {
   /** Lists the unfinished uploads of one path. MinIO does not list them by a shorter prefix. */
   async listUploads(path: string, call: Call): Promise<S3Result<MultipartUpload[]>> {
     const prefix = this.#prefix + path;
-    const request = { purpose: 'list its multipart uploads', query: { uploads: '', prefix } };
+    const query = { uploads: '', prefix };
+    const request = { purpose: 'list its multipart uploads', query, expected: NO_UPLOAD_LISTING };
     const { value = [], httpStatus } = await readListing(this.#client, UPLOADS, request, call);
     const uploads = value.filter(({ key }) => key === prefix).map(({ id }) => ({ path, id }));
     return { value: uploads, httpStatus };
@@ -107,23 +131,33 @@ export class Bucket {
     const purpose = 'begin a multipart upload';
     const request = { purpose, method: 'POST', query: { uploads: '' }, headers: BINARY } as const;
     const reply = await this.#send(path, request, call);
-    return { path, id: readRoot(reply, 'InitiateMultipartUploadResult').token('UploadId') };
+    // rclone has a name of its own for the root.
+    const root =
+      findRoot(reply, 'InitiateMultipartUpload') ??
+      readRoot(reply, 'InitiateMultipartUploadResult');
+    return { path, id: root.token('UploadId') };
   }
 
-  /** Uploads one part. The value is false if the upload no longer exists. */
+  /** Uploads one part. The value is its ETag, or undefined if the upload no longer exists. */
   async putPart(
     upload: MultipartUpload,
     number: number,
     body: ChecksummedBody,
     call: Call,
-  ): Promise<S3Result<boolean>> {
+  ): Promise<S3Result<string | undefined>> {
     const query = { partNumber: String(number), uploadId: upload.id };
     const request = { purpose: 'store a part', method: 'PUT', query, body } as const;
     const reply = await this.#send(upload.path, { ...request, expected: NO_UPLOAD }, call);
-    return {
-      value: !reply.isExpectedError,
-      httpStatus: reply.isExpectedError ? reply.status : requireEtag(reply),
-    };
+    const value = reply.isExpectedError ? undefined : requireEtag(reply);
+    return { value, httpStatus: reply.status };
+  }
+
+  async hasUpload({ path, id }: MultipartUpload, call: Call): Promise<boolean> {
+    const query = { 'max-parts': '1', uploadId: id };
+    const request = { purpose: 'list parts', method: 'GET', query, expected: NO_UPLOAD } as const;
+    const reply = await this.#send(path, request, call);
+    if (!reply.isExpectedError) readRoot(reply, PARTS.root);
+    return !reply.isExpectedError;
   }
 
   /** Lists an upload's parts. The value is undefined if the upload no longer exists. */
@@ -138,7 +172,7 @@ export class Bucket {
   /** Joins the parts into an object. The value is false if the upload no longer exists. */
   async completeUpload(
     { path, id }: MultipartUpload,
-    parts: readonly ListedPart[],
+    parts: readonly SentPart[],
     call: Call,
   ): Promise<S3Result<boolean>> {
     const request = { purpose: 'complete a multipart upload', method: 'POST' } as const;
@@ -171,12 +205,19 @@ export class Bucket {
  * Requires an ETag in the reply to a write, because a proxy could answer 200 without storing
  * anything.
  */
-function requireEtag({ status, headers }: HttpReply): number {
+function requireEtag({ status, headers }: HttpReply): string {
   if (!headers.etag) throw badReply(status, 'it has no ETag for the bytes that were sent');
-  return status;
+  return headers.etag;
 }
 
-function completionXml(parts: readonly ListedPart[]): string {
+/** The objects whose keys have a prefix, without it. */
+function below(prefix: string, objects: readonly ListedObject[]): ListedObject[] {
+  return objects
+    .filter(({ key }) => key.startsWith(prefix))
+    .map(({ key, storedBytes }) => ({ key: key.slice(prefix.length), storedBytes }));
+}
+
+function completionXml(parts: readonly SentPart[]): string {
   const entries = parts.map(
     ({ number, etag }) =>
       `<Part><PartNumber>${number}</PartNumber><ETag>${escapeXml(etag)}</ETag></Part>`,

@@ -4,8 +4,8 @@ import { MAX_PARTS } from './parts.js';
 import type { Query, S3Client, S3Request, S3Result } from './s3-client.js';
 import { readRoot, type XmlElement } from './xml-reply.js';
 
-/** No listing that Waybill asks for is longer than that of an upload's parts. */
-const MAX_ENTRIES = MAX_PARTS;
+/** The longest listing is that of an upload's parts. SeaweedFS lists each time a part was sent. */
+const MAX_ENTRIES = 2 * MAX_PARTS;
 const MAX_PAGES = 1000;
 
 /** The XML format of one of S3's paginated listings. */
@@ -44,7 +44,8 @@ export const UPLOADS: ListingFormat<{ readonly key: string; readonly id: string 
       .children('Upload')
       .map((upload) => ({ key: upload.token('Key'), id: upload.token('UploadId') })),
   next: (page) => ({
-    'key-marker': page.token('NextKeyMarker'),
+    // SeaweedFS pages by the id alone.
+    ...(page.optionalText('NextKeyMarker') && { 'key-marker': page.token('NextKeyMarker') }),
     'upload-id-marker': page.token('NextUploadIdMarker'),
   }),
 };
@@ -59,6 +60,10 @@ export const PARTS: ListingFormat<ListedPart> = {
     })),
   next: (page) => ({ 'part-number-marker': String(page.count('NextPartNumberMarker')) }),
 };
+
+export function isTruncated(page: XmlElement): boolean {
+  return page.optionalText('IsTruncated')?.trim() === 'true';
+}
 
 /**
  * Reads every page of a listing. The value is undefined if the reply is one of the expected errors.
@@ -81,7 +86,7 @@ export async function readListing<Entry>(
     // Copy the entries, because a substring keeps its whole page in memory.
     entries = entries.concat(structuredClone(format.entries(page)));
     if (entries.length > MAX_ENTRIES) throw badReply(httpStatus, 'it lists too much');
-    if (page.optionalText('IsTruncated')?.trim() !== 'true') return { value: entries, httpStatus };
+    if (!isTruncated(page)) return { value: entries, httpStatus };
 
     const next = format.next(page);
     if (pages === MAX_PAGES || JSON.stringify(next) === JSON.stringify(marker)) {

@@ -3,9 +3,15 @@ import type { ByteRange } from '../storage-server.js';
 
 const MIB = 2 ** 20;
 const MIN_PART_BYTES = 5 * MIB;
+const MAX_PART_BYTES = 5 * 2 ** 30;
 export const MAX_PARTS = 10_000;
 /** The largest share that fits in an object of 5 TiB, which is the limit of most servers. */
 export const MAX_SHARE_BYTES = 5 * 2 ** 40 - CONTAINER_HEADER_BYTES;
+
+/** The largest share for a server that takes so many parts. */
+export function maxShareBytes(maxParts: number): number {
+  return Math.min(MAX_SHARE_BYTES, maxParts * MAX_PART_BYTES - CONTAINER_HEADER_BYTES);
+}
 
 /** A part, and the bytes of the share that it holds. The first also holds the container's header. */
 export interface Part extends ByteRange {
@@ -24,9 +30,9 @@ export class PartPlan {
   readonly #partBytes: number;
   readonly #objectBytes: number;
 
-  constructor(shareBytes: number) {
+  constructor(shareBytes: number, maxParts = MAX_PARTS) {
     this.#objectBytes = CONTAINER_HEADER_BYTES + shareBytes;
-    const fittingBytes = Math.ceil(this.#objectBytes / MAX_PARTS / MIB) * MIB;
+    const fittingBytes = Math.ceil(this.#objectBytes / maxParts / MIB) * MIB;
     this.#partBytes = Math.max(MIN_PART_BYTES, fittingBytes);
     this.count = Math.ceil(this.#objectBytes / this.#partBytes);
   }

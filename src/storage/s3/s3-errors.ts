@@ -39,6 +39,18 @@ const KNOWN_CODES = new Map<string, readonly [fault: StorageFault, advice: strin
   }),
 );
 
+/** Some providers use one code for several causes, and tell them apart only in the message. */
+const KNOWN_MESSAGES: readonly (readonly [RegExp, readonly [StorageFault, string]])[] = [
+  // Garage and Backblaze, with a 403.
+  [/quota is reached|storage cap exceeded/i, FULL],
+  [/(bandwidth|transaction).{0,40} cap exceeded/i, ['permanent', 'Raise its daily cap.']],
+  [/\bkms:\w/, ['permanent', 'Allow its credentials kms:GenerateDataKey and kms:Decrypt.']],
+  [
+    /part number must be .{0,20}between/i,
+    ['permanent', 'Set its maxParts to the number that it allows.'],
+  ],
+];
+
 /** An S3 error reply. Its text comes from the server, and may echo a credential. */
 export interface S3ErrorReply {
   readonly httpStatus: number;
@@ -74,7 +86,9 @@ export interface ErrorContext {
 export function toStorageError(errorReply: S3ErrorReply, context: ErrorContext): StorageError {
   const { httpStatus, code = '', message, region = context.region } = errorReply;
   const byStatus = httpStatus < 300 ? 'transient' : faultOfStatus(httpStatus);
-  const [fault, usualAdvice] = KNOWN_CODES.get(code) ?? [byStatus, ''];
+  const isRefusal = httpStatus === 400 || httpStatus === 403;
+  const byMessage = KNOWN_MESSAGES.find(([pattern]) => isRefusal && pattern.test(message))?.[1];
+  const [fault, usualAdvice] = byMessage ?? KNOWN_CODES.get(code) ?? [byStatus, ''];
   const quote = (text: string): string => quoteServerText(text, context.secrets);
   const misplaced = region !== context.region && (httpStatus === 301 || httpStatus === 400);
   const advice = misplaced ? `Set its region to ${quote(region)}.` : usualAdvice;

@@ -1,12 +1,8 @@
 import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { formatBytes } from '../../base/format-text.js';
 import { checkRange } from '../request-errors.js';
-import {
-  bucketPath,
-  CONTAINER_HEADER_BYTES,
-  containerHeader,
-  shareNumberOf,
-  sharePath,
-} from '../share-container.js';
+import { CONTAINER_HEADER_BYTES, containerHeader, sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
 import type {
   Aborted,
@@ -19,6 +15,7 @@ import type {
   Discarded,
   Grant,
   Listing,
+  PageStart,
   PartialShare,
   Probe,
   RecordStore,
@@ -27,6 +24,7 @@ import type {
   ServerTraits,
   ShareBytes,
   ShareName,
+  SharePage,
   StorageServer,
   Write,
 } from '../storage-server.js';
@@ -36,9 +34,12 @@ import { Bucket } from './bucket.js';
 import { Claims } from './claims.js';
 import { type CredentialOptions, CredentialSource } from './credentials.js';
 import { Multipart } from './multipart.js';
-import { MAX_SHARE_BYTES, PartPlan } from './parts.js';
+import { maxShareBytes, PartPlan } from './parts.js';
 import { S3Client } from './s3-client.js';
+import { listFile, listPage } from './share-listings.js';
 import { withStagedBody } from './staged-body.js';
+
+const EMPTY_LISTINGS = { max: 4096, ttl: 30_000, ttlResolution: 0 };
 
 /** Which bucket to use, and where its credentials are. */
 export interface S3ServerOptions extends BucketOptions, CredentialOptions {
@@ -69,6 +70,12 @@ class S3Server implements StorageServer {
   readonly #bucket: Bucket;
   readonly #claims: Claims;
   readonly #multipart: Multipart;
+  readonly #maxParts: number;
+  /**
+   * The files that were just listed and had no share. The allocation that follows need not list
+   * them again: at worst, it overwrites a share with the same bytes.
+   */
+  readonly #foundEmpty = new LRUCache<string, true>(EMPTY_LISTINGS);
 
   constructor(options: S3ServerOptions) {
     const address = bucketAddress(options);
@@ -76,57 +83,74 @@ class S3Server implements StorageServer {
     this.#bucket = new Bucket(this.#client, address.prefix);
     this.#claims = new Claims(this.#bucket);
     this.#multipart = new Multipart(this.#bucket, this.#claims);
+    this.#maxParts = address.maxParts;
     this.vaultRecords = bucketRecords(this.#bucket);
     this.traits = {
       kind: 's3',
       identity: address.identity,
       permutationSeed: createHash('sha256').update(address.identity).digest(),
-      fixedWriteBytes: (shareBytes, offset) => new PartPlan(shareBytes).partAt(offset).length,
+      fixedWriteBytes: (shareBytes, offset) =>
+        new PartPlan(shareBytes, address.maxParts).partAt(offset).length,
     };
   }
 
   async describe(call: Call): Promise<Description> {
-    return { roomBytes: MAX_SHARE_BYTES, httpStatus: await this.#bucket.ping(call) };
+    return { roomBytes: maxShareBytes(this.#maxParts), httpStatus: await this.#bucket.ping(call) };
   }
 
   async list(storageIndex: string, call: Call): Promise<Listing> {
-    const start = `${bucketPath(storageIndex)}/`;
-    const { value: objects, httpStatus } = await this.#bucket.listObjects(start, call);
-    const sizes = new Map(objects.map(({ key, storedBytes }) => [shareNumberOf(key), storedBytes]));
-    const shares = [...sizes.keys()].filter((share) => share !== undefined).sort((a, b) => a - b);
-    const lengths = shares
-      .flatMap((share) => sizes.get(share) ?? [])
-      .map((storedBytes) => Math.max(0, storedBytes - CONTAINER_HEADER_BYTES));
-    return { shares, httpStatus, ...(lengths.length === shares.length && { lengths }) };
+    this.#foundEmpty.delete(storageIndex);
+    const listing = await listFile(this.#bucket, storageIndex, call);
+    if (listing.shares.length === 0) this.#foundEmpty.set(storageIndex, true);
+    return listing;
+  }
+
+  listPage(start: PageStart, call: Call): Promise<SharePage> {
+    return listPage(this.#bucket, start, call);
   }
 
   async allocate({ shares, ...file }: Allocation, call: Call): Promise<Grant> {
+    this.#client.throwIfUnusable(call);
     const asked = [...new Set(shares)].map((share) => ({ ...file, share }));
-    asked.forEach(planOf);
-    const { shares: alreadyHave, httpStatus } = await this.list(file.storageIndex, call);
+    for (const share of asked) this.#planOf(share);
+    const isEmpty = this.#foundEmpty.has(file.storageIndex);
+    this.#foundEmpty.delete(file.storageIndex);
+    const { shares: alreadyHave, httpStatus }: Listing = isEmpty
+      ? { shares: [] }
+      : await listFile(this.#bucket, file.storageIndex, call);
     const allocated: number[] = [];
     for (const share of asked.filter(({ share }) => !alreadyHave.includes(share))) {
-      if (isSmall(share) || (await this.#claims.begin(share, call))) allocated.push(share.share);
+      const isSmall = this.#planOf(share).count === 1;
+      if (isSmall || (await this.#claims.begin(share, call))) allocated.push(share.share);
     }
     return { alreadyHave, allocated, httpStatus };
   }
 
   async probe(share: PartialShare, call: Call): Promise<Probe> {
     this.#client.throwIfUnusable(call);
-    return isSmall(share) ? { found: 'none', offset: 0 } : this.#multipart.probe(share, call);
+    const plan = this.#planOf(share);
+    try {
+      if (plan.count === 1) return { found: 'none', offset: 0 };
+      return await this.#multipart.probe(share, plan, call);
+    } finally {
+      // A write with an unknown outcome may have completed the share since the last listing.
+      this.#foundEmpty.delete(share.storageIndex);
+    }
   }
 
   async append(share: PartialShare, write: Write, call: Call): Promise<Appended> {
     this.#client.throwIfUnusable(call);
     checkRange(write, share.shareBytes);
-    const { number, offset, length } = planOf(share).partAt(write.offset);
+    this.#foundEmpty.delete(share.storageIndex);
+    const plan = this.#planOf(share);
+    const { number, offset, length } = plan.partAt(write.offset);
     if (write.offset !== offset || write.length !== length) {
       const message = `A bucket takes this write only as ${length} bytes at ${offset}.`;
       throw new StorageError('permanent', message);
     }
     const header = offset === 0 ? containerHeader(share.shareBytes) : new Uint8Array();
     return withStagedBody(header, write, call, async (body) => {
-      if (!isSmall(share)) return this.#multipart.append(share, number, body, call);
+      if (plan.count > 1) return this.#multipart.append(share, plan, { number, body }, call);
       const httpStatus = await this.#bucket.putObject(sharePath(share), body, call);
       return { outcome: 'complete', httpStatus };
     });
@@ -134,7 +158,7 @@ class S3Server implements StorageServer {
 
   async abort(share: PartialShare, call: Call): Promise<Aborted> {
     this.#client.throwIfUnusable(call);
-    if (isSmall(share)) return { released: false };
+    if (this.#planOf(share).count === 1) return { released: false };
     const { value: released, httpStatus } = await this.#claims.release(share, call);
     return { released, httpStatus };
   }
@@ -167,18 +191,16 @@ class S3Server implements StorageServer {
     this.#client.close();
     return Promise.resolve();
   }
-}
 
-/** The part layout of a share. Throws if the share's name or size is invalid. */
-function planOf(share: PartialShare): PartPlan {
-  sharePath(share);
-  checkRange({ offset: 0, length: 1 }, share.shareBytes);
-  if (share.shareBytes > MAX_SHARE_BYTES) {
-    throw new StorageError('full', 'A bucket takes no share of over 5 TiB. Raise shares.needed.');
+  /** The part layout of a share. Throws if the share's name or size is invalid. */
+  #planOf(share: PartialShare): PartPlan {
+    sharePath(share);
+    checkRange({ offset: 0, length: 1 }, share.shareBytes);
+    const maxBytes = maxShareBytes(this.#maxParts);
+    if (share.shareBytes > maxBytes) {
+      const problem = `The bucket takes no share of over ${formatBytes(maxBytes)}.`;
+      throw new StorageError('full', `${problem} Raise shares.needed.`);
+    }
+    return new PartPlan(share.shareBytes, this.#maxParts);
   }
-  return new PartPlan(share.shareBytes);
-}
-
-function isSmall(share: PartialShare): boolean {
-  return planOf(share).count === 1;
 }

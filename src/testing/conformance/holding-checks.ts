@@ -1,4 +1,10 @@
 import assert from 'node:assert/strict';
+import type {
+  ListedShare,
+  PageStart,
+  SharePage,
+  StorageServer,
+} from '../../storage/storage-server.js';
 import { type Checks, type ConformanceOptions, withConnection } from './conformance-case.js';
 import { newCall, ShareFixture } from './share-fixture.js';
 
@@ -61,6 +67,31 @@ export const readingChecks: Checks = {
       const end = await small.read(share, Math.max(0, length - 1), 100);
       assert.equal(end.length, 1, `share ${share} does not end at its listed length, ${length}`);
     }
+  },
+
+  'listPage, if there is one, agrees with list, in order, from where it is told': async (
+    server,
+  ) => {
+    if (!server.listPage) return;
+    const files = Array.from({ length: 4 }, () => new ShareFixture(server, 'small'));
+    files.sort((left, right) => (left.storageIndex < right.storageIndex ? -1 : 1));
+    // The third file has no share, and every file has a reservation that must not be listed.
+    for (const [index, file] of files.entries()) {
+      for (const share of index === 2 ? [] : [2, 10 + index]) await file.store(share);
+      await file.allocate(0);
+    }
+    for (const [index, { storageIndex }] of files.entries()) {
+      const listed = await listFrom(server, storageIndex, files.at(-1)?.storageIndex ?? '');
+      const order = listed.map((share) => share.storageIndex);
+      assert.deepEqual([storageIndex, ...order], [storageIndex, ...order].sort());
+      for (const file of files.slice(index)) {
+        const own = listed.filter((share) => share.storageIndex === file.storageIndex);
+        const shares = own.map(({ share }) => share).sort((a, b) => a - b);
+        assert.deepEqual(shares, await file.list());
+        assert.ok(own.every(({ length = file.shareBytes }) => length === file.shareBytes));
+      }
+    }
+    for (const file of files) await file.abort(0);
   },
 
   'reads ranges, cut at the end of the share': async (server) => {
@@ -151,3 +182,20 @@ export const completeShareChecks = ({ discardRemoves }: ConformanceOptions): Che
     await fixture.assertStored(1);
   },
 });
+
+/** Reads pages from one file until they have passed another. */
+async function listFrom(
+  server: StorageServer,
+  first: string,
+  last: string,
+): Promise<ListedShare[]> {
+  const listed: ListedShare[] = [];
+  for (let start: PageStart = { storageIndex: first }; ;) {
+    const page: SharePage | undefined = await server.listPage?.(start, newCall());
+    assert.ok(page);
+    listed.push(...page.shares);
+    if (page.cursor === null || (listed.at(-1)?.storageIndex ?? '') > last) return listed;
+    assert.notDeepEqual({ cursor: page.cursor }, start, 'the cursor stands still');
+    start = { cursor: page.cursor };
+  }
+}

@@ -115,6 +115,7 @@ test.each([
     'https://s3.us-west-004.example.com/b',
     'us-west-004',
   ],
+  [{ endpoint: 'https://s3.fr-par.scw.cloud' }, 'https://s3.fr-par.scw.cloud/b', 'fr-par'],
   [{ endpoint: 'http://[::1]:9000/s3/' }, 'http://[::1]:9000/s3/b', 'us-east-1'],
   [
     { endpoint: 'https://example.com', pathStyle: false, region: 'auto' },
@@ -129,6 +130,9 @@ test.each([
 test.each([
   { url: 's3://' },
   { url: 's3://../x' },
+  { maxParts: 0 },
+  { maxParts: 1.5 },
+  { maxParts: 10_001 },
   { url: 's3://b/../x' },
   { url: `s3://b/${'x'.repeat(1000)}` },
   { endpoint: 'https://id:hunter2@example.com' },

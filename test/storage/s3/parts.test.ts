@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterEach, expect, onTestFinished, test, vi } from 'vitest';
-import { MAX_SHARE_BYTES, PartPlan } from '../../../src/storage/s3/parts.js';
+import { bucketAddress } from '../../../src/storage/s3/bucket-address.js';
+import { MAX_SHARE_BYTES, maxShareBytes, PartPlan } from '../../../src/storage/s3/parts.js';
 import { openPartBuffer } from '../../../src/storage/s3/part-buffer.js';
 import { withStagedBody } from '../../../src/storage/s3/staged-body.js';
 import { reusedChunks, newCall } from '../../../src/testing/conformance/share-fixture.js';
@@ -13,8 +14,8 @@ const [MIB, GIB] = [2 ** 20, 2 ** 30];
 afterEach(() => vi.unstubAllEnvs());
 
 /** Walks a share as the orchestrator does, and gives the sizes that the server would store. */
-function storedSizes(shareBytes) {
-  const plan = new PartPlan(shareBytes);
+function storedSizes(shareBytes, maxParts) {
+  const plan = new PartPlan(shareBytes, maxParts);
   const sizes = [];
   for (let offset = 0; offset < shareBytes;) {
     const part = plan.partAt(offset);
@@ -55,6 +56,20 @@ test.each([
   [MAX_SHARE_BYTES, 525 * MIB],
 ])('the cut that unfinished uploads depend on stays: %i bytes', (shareBytes, partBytes) => {
   expect(storedSizes(shareBytes)[0]).toBe(partBytes);
+});
+
+test('at Scaleway, a share takes at most 1,000 parts of at most 5 GiB', () => {
+  const maxPartsAt = (endpoint) => bucketAddress({ url: 's3://b', endpoint }).maxParts;
+  expect(maxPartsAt('https://s3.example.com')).toBe(10_000);
+  const maxParts = maxPartsAt('https://s3.nl-ams.scw.cloud');
+  for (const [shareBytes, parts, partBytes] of [
+    [5000 * MIB - 12, 1000, 5 * MIB],
+    [5000 * MIB, 834, 6 * MIB],
+    [maxShareBytes(maxParts), 1000, 5 * GIB],
+  ]) {
+    const sizes = storedSizes(shareBytes, maxParts);
+    expect([sizes.length, sizes[0]]).toEqual([parts, partBytes]);
+  }
 });
 
 async function useTemporaryFolder() {
