@@ -92,7 +92,9 @@ export function openHealth(runtime: Runtime): Health {
   ): AsyncGenerator<Outcome, void> {
     const session = new HealthSessionImpl(runtime, options);
     try {
-      yield* work(await session.sweep(), session);
+      const sweep = await session.sweep();
+      if (session.depth !== 'content') await sweep.expectAll();
+      yield* work(sweep, session);
     } finally {
       await session.close();
     }

@@ -7,6 +7,7 @@ import { TimeoutError } from '../storage/idle-timeout.js';
 import { requestOnce, withRetries } from '../storage/retry.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call } from '../storage/storage-server.js';
+import type { BulkListings } from './bulk-listings.js';
 
 /** After this many consecutive requests go unanswered, files stop waiting for the server. */
 const MAX_UNANSWERED = 3;
@@ -43,6 +44,8 @@ export class GridClient {
   /** Abort it when the work is over, too. Its reason is what the work rejects with. */
   readonly signal: AbortSignal;
   readonly readers = new Semaphore(SHARE_READ_CONCURRENCY);
+  /** Set by `expectFiles`. */
+  bulk: BulkListings | undefined;
   readonly #unanswered = new Map<string, { count: number; failure: ServerResult<never> }>();
   readonly #probing = new Set<string>();
   readonly #freeBytes = new Map<string, Promise<number>>();
@@ -105,6 +108,7 @@ export class GridClient {
   #failed(id: string, { fault, message }: StorageError): ServerResult<never> {
     const failure = { ok: false, message: message.slice(0, MAX_MESSAGE_LENGTH) } as const;
     const count = (this.#unanswered.get(id)?.count ?? 0) + 1;
+    this.bulk?.drop(id);
     // A refusal is an answer, and may concern this file alone.
     if (fault === 'transient') this.#unanswered.set(id, { count, failure });
     else this.#unanswered.delete(id);

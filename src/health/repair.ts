@@ -1,4 +1,5 @@
 import { hasCode } from '../errors.js';
+import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
 import { exactGeometryOf } from '../format/geometry.js';
 import { isAmong } from '../journal/damage-records.js';
@@ -45,6 +46,8 @@ export async function repairFile(
 ): Promise<RepairResult> {
   const file = new RepairState(client, repairer.journal, cap, verify);
   await file.refresh();
+  // Every later survey follows a change or leads to one, so it must be fresh.
+  client.bulk?.exclude(toBase32(cap.storageIndex));
   const before = file.health;
   const surveys: FileHealth[] = [];
   const runs: RepairRun[] = [];
