@@ -3,19 +3,19 @@ import { HealthSessionImpl } from '../api/health-session.js';
 import { CancelScope } from '../base/cancel-scope.js';
 import { pluralize } from '../base/format-text.js';
 import { asWaybillError } from '../errors.js';
+import { expectFiles } from '../health/expect-files.js';
 import type { FileHealth, RepairOptions } from '../index.js';
-import { pagesOf } from './audit-log.js';
 import type { VaultContext } from './context.js';
 import { noHeadError } from './head-errors.js';
 import { compareRecords } from './head.js';
+import { JournalFiles, type NeededFiles } from './journal-files.js';
 import { nameHistories } from './names.js';
-import { newestHead } from './quorum.js';
+import { newestHead, type Round } from './quorum.js';
 import { ReachableFiles, type ReachedFile } from './reachable-files.js';
 import type { HeadHealth, VaultFileOutcome } from './results.js';
 import type { Snapshot } from './snapshot.js';
 
 const FILE_CONCURRENCY = 8;
-const JOURNAL_BATCH = 1000;
 export const LAST_CHECK = 'last check';
 
 /** Checks, repairs and renews what a vault's names need, its catalogue and its head. */
@@ -44,10 +44,12 @@ export class VaultHealth {
       }
     };
     try {
-      const { reached, snapshot } = await this.#reach(scope.signal);
+      const isVerifying = session.depth === 'content';
+      const { files, unread, snapshot } = await this.#neededFiles(!isVerifying, scope.signal);
+      if (!isVerifying) expectFiles(session.client, files.keys());
       const lost = new Map<string, VaultFileOutcome<Result>>();
-      let healthy = reached.unread.length === 0;
-      for await (const outcome of pMapIterable(reached.files, visitOne, {
+      let healthy = unread.length === 0;
+      for await (const outcome of pMapIterable(files, visitOne, {
         concurrency: FILE_CONCURRENCY,
       })) {
         healthy &&= outcome.result?.healthy === true;
@@ -60,7 +62,7 @@ export class VaultHealth {
       for (const {
         label,
         error: { code, message },
-      } of reached.unread) {
+      } of unread) {
         yield {
           storageIndex: '',
           verifyCap: '',
@@ -77,7 +79,10 @@ export class VaultHealth {
   }
 
   async checkHead(): Promise<HeadHealth> {
-    const round = await this.context.servers.verify();
+    return this.#healthOf(await this.context.servers.verify());
+  }
+
+  #healthOf(round: Round): HeadHealth {
     const newest = newestHead(round.replies);
     if (!newest) throw noHeadError(round);
     const problems = round.replies.flatMap(({ server, records }) => {
@@ -103,16 +108,22 @@ export class VaultHealth {
     return { healthy: problems.length === 0, members, problems };
   }
 
-  /** The writer commits, which also makes this home's servers the quorum. A reader copies the head. */
+  /**
+   * Unless the head is in order, the writer commits, which also makes this home's servers the quorum.
+   * A reader copies the head.
+   */
   async repairHead(): Promise<HeadHealth> {
     const { catalogue, servers } = this.context;
     const { head, doubt } = await catalogue.readHead();
     if (doubt) throw doubt;
+    const round = await servers.verify();
+    const [health, newest] = [this.#healthOf(round), newestHead(round.replies)];
     if (await this.context.isWriter(head)) {
+      if (health.healthy && isSettled(round, servers.wantedMembers)) return health;
       await catalogue.commit(() => undefined);
     } else {
-      const newest = newestHead((await servers.verify()).replies);
-      if (newest && !(await this.checkHead()).healthy) await servers.write(newest, () => false);
+      if (health.healthy || !newest) return health;
+      await servers.write(newest, () => false);
     }
     return this.checkHead();
   }
@@ -124,31 +135,22 @@ export class VaultHealth {
 
   /** Makes the journal's table of files list what the vault needs now, and nothing that it deleted. */
   async updateJournal(signal: AbortSignal): Promise<void> {
-    const { runtime, journalFiles, name, clock } = this.context;
-    const journal = await runtime.journal();
-    const listed = new Set<string>();
-    for await (const page of pagesOf(journalFiles))
-      for (const [storageIndex] of page) listed.add(storageIndex);
-    const { reached } = await this.#reach(signal);
-    const lease = { renewedAt: clock.now(), expiresAt: null, unrenewed: [] };
-    for (const batch of inBatches([...reached.files])) {
-      await journalFiles.setMany(
-        batch.filter(([file]) => !listed.has(file)).map(([file]) => [file, true]),
-      );
-      await journal.addFiles(
-        batch.map(([storageIndex, { verifyCap, label }]) => ({
-          storageIndex,
-          verifyCap,
-          label: `${name}:${label}`,
-          lease,
-        })),
-      );
-    }
+    const listed = await JournalFiles.load(this.context);
+    if (await listed.recall(signal)) return;
+    const { reached, snapshot } = await this.#reach(signal);
+    await listed.update({ snapshot, files: reached.files, unread: reached.unread });
     reached.requireComplete('Some files were not found');
-    for (const batch of inBatches([...listed].filter((file) => !reached.files.has(file)))) {
-      await journal.forgetFiles(batch);
-      await journalFiles.setMany(batch.map((file) => [file, null]));
-    }
+  }
+
+  /** If `mayRecall` is set and the vault has not changed, they come from the journal. */
+  async #neededFiles(mayRecall: boolean, signal: AbortSignal): Promise<NeededFiles> {
+    const listed = mayRecall ? await JournalFiles.load(this.context) : undefined;
+    const recalled = await listed?.recall(signal);
+    if (recalled) return recalled;
+    const { reached, snapshot } = await this.#reach(signal);
+    const needed = { snapshot, files: reached.files, unread: reached.unread };
+    await listed?.update(needed);
+    return needed;
   }
 
   #reach(signal: AbortSignal): Promise<{ reached: ReachableFiles; snapshot: Snapshot }> {
@@ -182,7 +184,12 @@ export class VaultHealth {
   }
 }
 
-function* inBatches<T>(items: readonly T[]): Generator<T[]> {
-  for (let at = 0; at < items.length; at += JOURNAL_BATCH)
-    yield items.slice(at, at + JOURNAL_BATCH);
+/** Whether a commit would change nothing: each server holds one record, and the members stay. */
+function isSettled({ replies }: Round, wantedMembers: readonly string[]): boolean {
+  const head = newestHead(replies)?.head;
+  return (
+    replies.every(({ records }) => records.size === 1) &&
+    head?.nextMembers === null &&
+    head.members.join() === wantedMembers.join()
+  );
 }
