@@ -1,9 +1,9 @@
+import type { Clock } from '../base/clock.js';
 import type { VerifyCap } from '../format/cap.js';
 import type { GridServer } from '../storage/grid-server.js';
-import type { Listing } from '../storage/storage-server.js';
-import type { GridClient } from './grid-client.js';
+import type { Listing, PageStart, SharePage } from '../storage/storage-server.js';
+import type { Survey } from './copies.js';
 import { ListedRange } from './listed-range.js';
-import type { Survey } from './survey.js';
 
 /** Fewer files are listed one by one. */
 const MIN_FILES = 8;
@@ -14,8 +14,13 @@ const MAX_AGE_MS = 15 * 60_000;
 /** After its pages have been dropped this often, a server is asked about each file. */
 const MAX_DROPS = 3;
 
-/** Whether a survey that rests on pages is good enough to be a file's answer. */
-export type AcceptSurvey = (cap: VerifyCap, survey: Survey) => Promise<boolean>;
+export interface BulkListingsDeps {
+  readonly clock: Clock;
+  /** Resolves to undefined if the server fails. */
+  readonly readPage: (server: GridServer, start: PageStart) => Promise<SharePage | undefined>;
+  /** Whether a survey that rests on pages is good enough to be a file's answer. */
+  readonly accepts: (cap: VerifyCap, survey: Survey) => Promise<boolean>;
+}
 
 interface ServerPages {
   readonly ranges: Map<number, { readonly range: ListedRange; readonly since: number }>;
@@ -27,16 +32,16 @@ interface ServerPages {
  * than a listing would be, so its answer stands only where `accepts` agrees.
  */
 export class BulkListings {
-  readonly accepts: AcceptSurvey;
-  readonly #client: GridClient;
+  readonly accepts: BulkListingsDeps['accepts'];
+  readonly #deps: BulkListingsDeps;
   readonly #files: readonly string[];
   readonly #isExcluded: Uint8Array;
   readonly #servers = new Map<string, ServerPages>();
 
-  constructor(client: GridClient, storageIndexes: Iterable<string>, accepts: AcceptSurvey) {
+  constructor(storageIndexes: Iterable<string>, deps: BulkListingsDeps) {
     const files = [...storageIndexes].sort();
-    this.accepts = accepts;
-    this.#client = client;
+    this.accepts = deps.accepts;
+    this.#deps = deps;
     this.#files = files.length < MIN_FILES ? [] : files;
     this.#isExcluded = new Uint8Array(this.#files.length);
   }
@@ -68,15 +73,12 @@ export class BulkListings {
     pages.drops++;
   }
 
-  #rangeAt({ id, storage }: GridServer, { ranges }: ServerPages, first: number): ListedRange {
-    const now = this.#client.grid.clock.now();
+  #rangeAt(server: GridServer, { ranges }: ServerPages, first: number): ListedRange {
+    const now = this.#deps.clock.now();
     const known = ranges.get(first);
     if (known && Math.abs(now - known.since) < MAX_AGE_MS) return known.range;
     const files = this.#files.slice(first, first + FILES_PER_RANGE);
-    const range = new ListedRange(files, async (start) => {
-      const result = await this.#client.ask(id, async (call) => storage.listPage?.(start, call));
-      return result.ok ? result.answer : undefined;
-    });
+    const range = new ListedRange(files, (start) => this.#deps.readPage(server, start));
     ranges.set(first, { range, since: now });
     return range;
   }

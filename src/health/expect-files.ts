@@ -12,9 +12,14 @@ export function canListInBulk({ grid }: GridClient): boolean {
 /** Tells a client which files it will be asked about, so that it can list them in bulk. */
 export function expectFiles(client: GridClient, storageIndexes: Iterable<string>): void {
   if (!canListInBulk(client)) return;
-  client.bulk = new BulkListings(client, storageIndexes, (cap, survey) =>
-    needsNoAttention(client, cap, survey),
-  );
+  client.bulk = new BulkListings(storageIndexes, {
+    clock: client.grid.clock,
+    async readPage({ id, storage }, start) {
+      const result = await client.ask(id, async (call) => storage.listPage?.(start, call));
+      return result.ok ? result.answer : undefined;
+    },
+    accepts: (cap, survey) => needsNoAttention(client, cap, survey),
+  });
 }
 
 /** Whether a file is healthy, has no share of a doubtful length, and has no damage on record. */

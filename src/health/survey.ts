@@ -8,20 +8,11 @@ import { isShareOf } from '../placement/check-input.js';
 import type { Placement } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
 import type { Listing } from '../storage/storage-server.js';
-import { verifyShare, type ShareVerdict } from '../transfer/download/verify-share.js';
+import { verifyShare } from '../transfer/download/verify-share.js';
+import type { Copy, Survey } from './copies.js';
 import type { GridClient, HealthGrid, ServerResult } from './grid-client.js';
-import type { ServerFailure } from './results.js';
 
-/** A share on a server. It is `listed` unless all of it has been read, or it was found bad. */
-export type Copy = Placement & { readonly length?: number } & (
-    ShareVerdict | { readonly state: 'listed' }
-  );
-
-/** What the servers said of one file. */
-export interface Survey {
-  readonly copies: readonly Copy[];
-  readonly unreachable: readonly ServerFailure[];
-}
+export type { Copy, Survey };
 
 /**
  * How closely to look at each share.
