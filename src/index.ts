@@ -140,7 +140,9 @@ export type {
   Description,
   Discarded,
   Grant,
+  ListedShare,
   Listing,
+  PageStart,
   PartialShare,
   Probe,
   RecordBytes,
@@ -152,6 +154,7 @@ export type {
   ServerTraits,
   ShareBytes,
   ShareName,
+  SharePage,
   StorageServer,
   Write,
 } from './storage/storage-server.js';

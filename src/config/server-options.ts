@@ -2,7 +2,14 @@ import * as z from 'zod/mini';
 import { quote } from '../base/quote.js';
 import { fromBase32 } from '../format/base32.js';
 import { parseSize } from './quantities.js';
-import { invalidConfig, parsedWith, textMatching, FLAG_TEXT, type TextSchemas } from './values.js';
+import {
+  invalidConfig,
+  parsedWith,
+  textMatching,
+  wholeNumberText,
+  FLAG_TEXT,
+  type TextSchemas,
+} from './values.js';
 
 /** A server's settings other than its URL. They can be in the config, the URL's query, or code. */
 export interface ServerOptions {
@@ -33,6 +40,8 @@ export interface ServerOptions {
   readonly region?: string;
   /** S3: whether the bucket goes in the path, and not in the host's name. */
   readonly pathStyle?: boolean;
+  /** S3: the most parts that one upload may have. */
+  readonly maxParts?: number;
   /** S3: whether requests go through the proxy that `HTTPS_PROXY` or `HTTP_PROXY` names. */
   readonly proxy?: boolean;
   /** S3: the AWS profile that has the credentials. */
@@ -111,6 +120,7 @@ export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   endpoint: ENDPOINT,
   region: textMatching(/^[\w.-]{1,64}$/, 'a region such as eu-west-1'),
   pathStyle: FLAG_TEXT,
+  maxParts: wholeNumberText(1).check(z.maximum(10_000, 'Write a number of at most 10000.')),
   proxy: FLAG_TEXT,
   profile: NAME,
   accessKeyEnv: VARIABLE_NAME,
@@ -126,6 +136,7 @@ export const KINDS_OF_OPTION: Partial<Record<string, readonly ServerKind[]>> = {
   endpoint: ['s3'],
   region: ['s3'],
   pathStyle: ['s3'],
+  maxParts: ['s3'],
   proxy: ['s3'],
   profile: ['s3'],
   accessKeyEnv: ['s3'],
