@@ -43,7 +43,9 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
  * the process's locks on it.
  */
 function createPrivately(path: string): void {
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  const folder = dirname(resolve(path));
+  // On Windows, a recursive mkdir of a drive's root throws.
+  if (dirname(folder) !== folder) mkdirSync(folder, { recursive: true, mode: 0o700 });
   try {
     closeSync(openSync(path, 'wx', 0o600));
   } catch (error) {

@@ -4,7 +4,7 @@
  * if a tree was named since. Only a condemned file's shares are deleted.
  */
 import { formatDuration } from '../base/format-text.js';
-import { WaybillError } from '../errors.js';
+import { hasCode, WaybillError } from '../errors.js';
 import type { Compactor } from './compactor.js';
 import type { VaultContext } from './context.js';
 import { condemnFile, findFile, liveFiles, type VaultFile } from './file-table.js';
@@ -57,26 +57,44 @@ export class Collector {
   }
 
   async run(): Promise<GcResult> {
-    const { context, compactor, signal } = this.#deps;
+    const { context, signal } = this.#deps;
+    const { catalogue } = context;
     const sweeper = new Sweeper(context, signal);
     for (let pass = 1; ; pass++) {
-      const snapshot = await context.catalogue.committedSnapshot();
-      const { garbage, pendingBytes } = await this.#mark(snapshot);
-      await this.#dropExpiredVersions(snapshot);
-      if (!(await this.#condemn(garbage, snapshot))) {
-        if (pass < MAX_PASSES) continue;
-        throw new WaybillError(
-          'UPLOAD_BUSY',
-          'Trees keep being added to this vault. Run gc again later.',
-        );
+      const snapshot = await catalogue.committedSnapshot();
+      try {
+        const pendingBytes = await this.#runPass(snapshot, sweeper, pass === MAX_PASSES);
+        if (pendingBytes === undefined) continue;
+        await context.log.dropOldHeads();
+        return sweeper.result(pendingBytes);
+      } catch (error) {
+        // Another collection may have taken a tree or a segment of this snapshot meanwhile.
+        if (!hasCode(error, 'UNRECOVERABLE') || pass === MAX_PASSES) throw error;
+        if ((await catalogue.readHead()).head.version === snapshot.head.version) throw error;
       }
-      await sweeper.sweep(await context.catalogue.committedSnapshot());
-      const hasNewGarbage = await compactor.shrink(this.#droppedEntries);
-      this.#droppedEntries = 0;
-      if (hasNewGarbage && pass < MAX_PASSES) continue;
-      await context.log.dropOldHeads();
-      return sweeper.result(pendingBytes);
     }
+  }
+
+  /** Resolves to the bytes that are pending, or to undefined if another pass is due. */
+  async #runPass(
+    snapshot: Snapshot,
+    sweeper: Sweeper,
+    isLast: boolean,
+  ): Promise<number | undefined> {
+    const { context, compactor } = this.#deps;
+    const { garbage, pendingBytes } = await this.#mark(snapshot);
+    await this.#dropExpiredVersions(snapshot);
+    if (!(await this.#condemn(garbage, snapshot))) {
+      if (!isLast) return undefined;
+      throw new WaybillError(
+        'UPLOAD_BUSY',
+        'Trees keep being added to this vault. Run gc again later.',
+      );
+    }
+    await sweeper.sweep(await context.catalogue.committedSnapshot());
+    const hasNewGarbage = await compactor.shrink(this.#droppedEntries);
+    this.#droppedEntries = 0;
+    return hasNewGarbage && !isLast ? undefined : pendingBytes;
   }
 
   async #mark(snapshot: Snapshot): Promise<Mark> {

@@ -156,6 +156,9 @@ export class HeadRegister {
     } catch (error) {
       // The head that this process remembers may be old, and its segments may have been collected.
       if (wasLeading) return undefined;
+      // So may one that it has only just read, if other processes have been quick.
+      const isUnreadable = hasCode(error, 'UNRECOVERABLE');
+      if (isUnreadable && (await this.read()).head.version > previous.version) return undefined;
       throw error;
     }
     const id = randomBytes(6).toString('base64url');

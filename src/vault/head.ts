@@ -60,6 +60,7 @@ export interface HeadRecord {
 
 const [TEXT, COUNT] = [z.string(), z.int()];
 const VALUE = z.custom<Json>();
+const VERSIONED = z.object({ format: COUNT });
 const RECORD: z.ZodMiniType<HeadRecord> = z.object({
   ballot: z.tuple([COUNT, TEXT]),
   head: z.nullable(
@@ -112,7 +113,7 @@ export function decryptRecord(key: Uint8Array, id: number, bytes: Uint8Array): H
   }
   // Only a holder of the key can have written this, so it must never be passed over or deleted.
   const json = inflateJson(plaintext);
-  if (parseVaultJson(z.object({ format: COUNT }), json).format > FORMAT) {
+  if (parseVaultJson(VERSIONED, json).format > FORMAT) {
     throw new WaybillError(
       'VAULT_TOO_NEW',
       'A newer Waybill has changed this vault. Upgrade to use it.',

@@ -17,6 +17,7 @@ import { setName } from './names.js';
 import { MAX_PUT_ATTEMPTS } from './object-store.js';
 import { parseRecoveryKey } from './recovery-key.js';
 import type { VaultTreeResult } from './results.js';
+import type { Snapshot } from './snapshot.js';
 import { collectedError, type VaultUploader } from './vault-uploader.js';
 
 /** Stores a directory in packs, and names it if the vault still has every file that it needs. */
@@ -80,8 +81,15 @@ async function storeOnce(
   const vault = {
     ...{ id: secrets.id, convergence: uploader.convergence, metadata: uploader.metadata },
     async owns(cap: string): Promise<boolean> {
-      const head = catalogue.lastCommitted ?? snapshot.head;
-      return (await findFile(catalogue.snapshotOf(head), storageIndexOfCap(cap) ?? '')) !== null;
+      const isIn = async (files: Snapshot): Promise<boolean> =>
+        (await findFile(files, storageIndexOfCap(cap) ?? '')) !== null;
+      try {
+        return await isIn(catalogue.snapshotOf(catalogue.lastCommitted ?? snapshot.head));
+      } catch (error) {
+        // A collection may have taken that head's segments.
+        if (!hasCode(error, 'UNRECOVERABLE')) throw error;
+        return catalogue.read(isIn);
+      }
     },
   };
   const onEntry = (entry: StoredEntry): void => {

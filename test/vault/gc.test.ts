@@ -105,6 +105,25 @@ test('nothing is deleted while a tree cannot be read', async () => {
   expect((await collect(reopened.check()))[0]).toMatchObject({ storageIndex, lostNames: ['tree'] });
 });
 
+test('a collection starts again if another takes a tree that it is reading', async () => {
+  const fixture = await vaultFixture();
+  const { vault, memories } = fixture;
+  fixture.write('in/file', content(500));
+  await vault.putTree('tree', fixture.at('in'));
+  const second = await openVault(await fixture.open(), 'v');
+  let overtaking;
+  for (const memory of memories) {
+    const read = memory.read.bind(memory);
+    memory.read = async (...request) => {
+      await (overtaking ??= vault.delete('tree').then(() => vault.gc(NOW)));
+      return read(...request);
+    };
+  }
+
+  expect(await second.gc(NOW)).toMatchObject({ freedBytes: 0, pendingBytes: 0 });
+  expect((await overtaking).freedBytes).toBeGreaterThan(0);
+});
+
 test('a tree is stored again after its packs were collected, whatever its cache says', async () => {
   const fixture = await vaultFixture({ discardRemoves: false });
   const { vault, waybill } = fixture;
