@@ -9,6 +9,8 @@ import { RealTimeFixture } from '../support/real-time-fixture.js';
 const FILES = 100_000;
 const MAX_OPEN_FILES = 256;
 const MAX_MEMORY_MIB = 300;
+const WIDE_ENTRIES = 200_000;
+const MAX_WIDE_MEMORY_MIB = 350;
 const REPORT_PEAK =
   'data:text/javascript,import {isMainThread} from "node:worker_threads";' +
   'if (isMainThread) process.on("exit", () => console.error(process.resourceUsage().maxRSS))';
@@ -17,7 +19,9 @@ const REPORT_PEAK =
 async function confined(args) {
   const command = [process.execPath, '--import', REPORT_PEAK, BIN, ...args, '--json'];
   const script = `ulimit -n ${MAX_OPEN_FILES} && exec "$@"`;
-  const { stdout, stderr } = await promisify(execFile)('sh', ['-c', script, 'sh', ...command]);
+  const { stdout, stderr } = await promisify(execFile)('sh', ['-c', script, 'sh', ...command], {
+    maxBuffer: 2 ** 28,
+  });
   const last = (text) => JSON.parse(text.trimEnd().split('\n').at(-1));
   return { ...last(stdout), peakMiB: last(stderr) / 1024 };
 }
@@ -48,3 +52,25 @@ test(
     expect(Math.max(...peaks)).toBeLessThan(MAX_MEMORY_MIB);
   },
 );
+
+test('one directory of 200,000 entries and long links takes bounded memory', async ({
+  annotate,
+}) => {
+  const fixture = new RealTimeFixture();
+  fs.mkdirSync(fixture.at('in'));
+  for (let n = 0; n < WIDE_ENTRIES; n++) {
+    const path = fixture.at(`in/entry-${n}`);
+    if (n < 1500) fs.symlinkSync('x'.repeat(4000), path);
+    else fs.writeFileSync(path, `${n}`.padEnd(n % 2 === 0 ? 100 : 20));
+  }
+  const grid = { folders: [fixture.at('a')], needed: 1, happy: 1, total: 1 };
+  const home = ['--home', (await initHome({ home: fixture.at('home'), ...grid })).home];
+
+  const put = await confined(['put', '-r', '--pack', fixture.at('in'), ...home]);
+  const restore = await confined(['get', '-r', put.cap, fixture.at('out'), ...home]);
+
+  const peaks = [put, restore].map(({ peakMiB }) => Math.round(peakMiB));
+  await annotate(`Peak MiB of put and get: ${peaks.join(', ')}`);
+  expect(fs.readdirSync(fixture.at('out'))).toHaveLength(WIDE_ENTRIES);
+  expect(Math.max(...peaks)).toBeLessThan(MAX_WIDE_MEMORY_MIB);
+});
