@@ -21,8 +21,6 @@ export const DIRECTORY_LIMITS = {
 const FIRST_BUFFER_BYTES = 1024;
 const ASCII = /^[ -~]*$/;
 
-type Field = Uint8Array | string;
-
 /** One child of a directory. */
 export interface DirectoryEntry {
   /** Any text, `..` and slashes included: it is not safe to use as a path unchecked. */
@@ -60,9 +58,9 @@ export class DirectoryPacker {
     if (!isAscii && /\p{Surrogate}/u.test(entry.name)) throw invalid('a name is not valid Unicode');
     const name = isAscii ? entry.name : entry.name.normalize('NFC');
     this.#values = countValues(entry.metadata, this.#values);
-    const text = packEntry(name, entry);
+    const [text, bytes] = packEntry(name, entry);
     const start = this.#ends.at(-1) ?? 0;
-    const end = start + Buffer.byteLength(text);
+    const end = start + bytes;
     checkLimit(end, 'bytes', 'bytes');
     if (end > this.#buffer.length) {
       const larger = Buffer.allocUnsafe(Math.max(end, 2 * this.#buffer.length));
@@ -87,18 +85,30 @@ export class DirectoryPacker {
     }
   }
 
+  /** Frees its memory at once. Nothing more can be added or packed. */
+  release(): void {
+    releaseBuffer(this.#buffer);
+  }
+
   #sorted(): Uint8Array {
     const keyAt = (index: number): string => this.#keys[index] ?? '';
     const order = this.#keys.map((_, index) => index);
     order.sort((left, right) => (keyAt(left) < keyAt(right) ? -1 : 1));
     const content = Buffer.allocUnsafe(this.#ends.at(-1) ?? 0);
-    let filled = 0;
     let previous: string | undefined;
+    // Entries mostly arrive in order, so neighbours are copied together.
+    let [filled, start, end] = [0, 0, 0];
     for (const index of order) {
       if (keyAt(index) === previous) throw repeated(nameOf(previous));
       previous = keyAt(index);
-      filled += this.#buffer.copy(content, filled, this.#ends[index - 1] ?? 0, this.#ends[index]);
+      const next = index === 0 ? 0 : (this.#ends[index - 1] ?? 0);
+      if (next !== end) {
+        filled += this.#buffer.copy(content, filled, start, end);
+        start = next;
+      }
+      end = this.#ends[index] ?? 0;
     }
+    this.#buffer.copy(content, filled, start, end);
     return content;
   }
 }
@@ -141,10 +151,17 @@ function nameOf(key: string): string {
   return ASCII.test(key) ? key : Buffer.from(key, 'latin1').toString();
 }
 
-function packEntry(name: string, entry: DirectoryEntry): string {
-  const metadata = JSON.stringify(entry.metadata);
-  checkFields(name, entry.cap, metadata);
-  return textNetstring([name, entry.cap, '', metadata].map(textNetstring).join(''));
+/** The four netstrings of an entry, inside a fifth. The third is the write cap, which is empty. */
+function packEntry(name: string, { cap, metadata }: DirectoryEntry): [text: string, bytes: number] {
+  const json = JSON.stringify(metadata);
+  const nameBytes = Buffer.byteLength(name);
+  const capBytes = Buffer.byteLength(cap);
+  const jsonBytes = Buffer.byteLength(json);
+  checkFields(nameBytes, capBytes, jsonBytes);
+  const fields = `${nameBytes}:${name},${capBytes}:${cap},0:,${jsonBytes}:${json},`;
+  const excess = nameBytes - name.length + capBytes - cap.length + jsonBytes - json.length;
+  const text = textNetstring(fields);
+  return [text, text.length + excess];
 }
 
 function unpackEntry(bytes: Uint8Array, ordinal: number): DirectoryEntry {
@@ -157,7 +174,7 @@ function unpackEntry(bytes: Uint8Array, ordinal: number): DirectoryEntry {
   };
   const [name, cap, writeCap, metadata] = [nextField(), nextField(), nextField(), nextField()];
   if (writeCap.length > 0) throw invalid(`entry ${ordinal} has a write cap`);
-  checkFields(name, cap, metadata);
+  checkFields(name.length, cap.length, metadata.length);
   return {
     name: name.toString(),
     cap: cap.toString().trimEnd(),
@@ -191,10 +208,10 @@ function countValues(value: unknown, before: number, depth = 1): number {
   return count;
 }
 
-function checkFields(name: Field, cap: Field, metadata: Field): void {
-  checkLimit(Buffer.byteLength(name), 'nameBytes', 'bytes in one name');
-  checkLimit(Buffer.byteLength(cap), 'capBytes', 'bytes in one cap');
-  checkLimit(Buffer.byteLength(metadata), 'metadataBytes', 'bytes of metadata in one entry');
+function checkFields(nameBytes: number, capBytes: number, metadataBytes: number): void {
+  checkLimit(nameBytes, 'nameBytes', 'bytes in one name');
+  checkLimit(capBytes, 'capBytes', 'bytes in one cap');
+  checkLimit(metadataBytes, 'metadataBytes', 'bytes of metadata in one entry');
 }
 
 function checkLimit(count: number, limit: keyof typeof DIRECTORY_LIMITS, unit: string): void {

@@ -16,9 +16,8 @@ import type { BatchedFileSystem } from './file-system.js';
 import type { GetReport, Restored } from './get-report.js';
 import { HardLinks } from './hard-links.js';
 import { bytesOf, pathOnDisk, type DiskPath } from './names.js';
-import type { GetTreeOptions } from './options.js';
 import type { Visit } from './stored-tree.js';
-import { attributesOf } from './target-attributes.js';
+import type { AttributeRule } from './target-attributes.js';
 import type { TargetDirectory } from './target-directory.js';
 import { lstatOrUndefined, writeLink } from './target.js';
 
@@ -30,7 +29,7 @@ export interface EntryWriterDeps {
   readonly waybill: Waybill;
   readonly files: BatchedFileSystem;
   readonly report: GetReport;
-  readonly options: GetTreeOptions;
+  readonly attributesOf: AttributeRule;
   readonly signal: AbortSignal;
 }
 
@@ -102,7 +101,7 @@ export class EntryWriter {
 
   async #write(job: Job, mayKeep: boolean, mayHaveLinks: boolean): Promise<Restored> {
     const { visit, cap, location, isReplacing } = job;
-    let attributes = attributesOf(visit.entry, this.#deps.options);
+    let attributes = this.#deps.attributesOf(visit.entry);
     if (isReplacing) attributes = await withPresentOwner(location, attributes);
     else if (isOwnedAlready(job, attributes)) attributes = { ...attributes, owner: null };
     const existing = isReplacing && mayKeep ? { mayHaveLinks } : undefined;

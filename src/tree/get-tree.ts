@@ -15,7 +15,7 @@ import type { GetTreeOptions } from './options.js';
 import { Restorer } from './restorer.js';
 import type { GetTreeResult, TreeEntry } from './results.js';
 import { StoredTree } from './stored-tree.js';
-import { attributesOf } from './target-attributes.js';
+import { attributeRule } from './target-attributes.js';
 import { writeLink } from './target.js';
 import { completeTasks, writeError } from './tree-errors.js';
 
@@ -84,7 +84,7 @@ async function restoreFile(
   options: GetTreeOptions,
   report: GetReport,
 ): Promise<Restored> {
-  const [runtime, attributes] = [runtimeOf(waybill), attributesOf(entry, options)];
+  const [runtime, attributes] = [runtimeOf(waybill), attributeRule(options)(entry)];
   const { bytes, keptBytes, refused } = await report.counting((onProgress) =>
     getWithAttributes(runtime, entry.cap, path, { signal: options.signal, onProgress }, attributes),
   );
@@ -104,7 +104,7 @@ async function restoreLink(
     throw new WaybillError('OUTPUT_FAILED', problem);
   }
   try {
-    const refused = await writeLink(location, Buffer.from(cap.data), attributesOf(entry, options));
+    const refused = await writeLink(location, Buffer.from(cap.data), attributeRule(options)(entry));
     await syncDirectory(dirname(path));
     return { isKept: false, keptBytes: 0, refused };
   } catch (error) {

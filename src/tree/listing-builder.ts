@@ -1,5 +1,5 @@
 import { isSameOwner } from '../base/file-attributes.js';
-import type { Json, JsonObject } from '../base/json.js';
+import type { Json } from '../base/json.js';
 import { asWaybillError, type WaybillError } from '../errors.js';
 import { DirectoryPacker, type DirectoryEntry } from '../format/directory.js';
 import type { Member } from '../pack/pack-writer.js';
@@ -81,6 +81,11 @@ export class ListingBuilder {
     return this.#packer.pack(entries);
   }
 
+  /** Frees its memory at once. Nothing more can be added or packed. */
+  release(): void {
+    this.#packer.release();
+  }
+
   #late(): NewChild[] {
     return this.#first ? [this.#first, ...this.#held] : [...this.#held];
   }
@@ -95,13 +100,16 @@ export class ListingBuilder {
     if (hardLink !== undefined) waybill.link = hardLink;
     if (isTorn) waybill.torn = true;
     if (tag !== undefined) waybill.tag = tag;
-    const attributes = attributesOf(stats, !isSameOwner(stats, this.#stats));
-    const metadata = Object.keys(waybill).length > 0 ? { ...attributes, waybill } : attributes;
+    const metadata = attributesOf(stats, !isSameOwner(stats, this.#stats));
+    if (Object.keys(waybill).length > 0) metadata.waybill = waybill;
     return { name, cap, metadata };
   }
 }
 
 /** Under the names that `tahoe backup` gives them. */
-function attributesOf({ mtime, mode, uid, gid }: SourceStats, withOwner: boolean): JsonObject {
+function attributesOf(
+  { mtime, mode, uid, gid }: SourceStats,
+  withOwner: boolean,
+): Record<string, Json> {
   return withOwner ? { mtime, st_mode: mode, st_uid: uid, st_gid: gid } : { mtime, st_mode: mode };
 }

@@ -91,7 +91,10 @@ export function readChild({ name: storedName, cap, metadata }: DirectoryEntry): 
 
 /** An entry as it is in a directory that has this owner. */
 export function inDirectoryOf(owner: Owner | null, entry: TreeEntry): TreeEntry {
-  return entry.owner || !owner ? entry : { ...entry, owner };
+  if (entry.owner || !owner) return entry;
+  // Naming the fields is many times faster than spreading them.
+  const { name, type, cap, size, mtimeMs, mode, target, hardLink, changedWhileRead } = entry;
+  return { name, type, cap, size, mtimeMs, mode, owner, target, hardLink, changedWhileRead };
 }
 
 /** A directory's entry, with what the directory says of itself wherever the entry says nothing. */

@@ -108,10 +108,15 @@ export class PackStore {
         formatMemberCap('DIR2-PACK', child, packCaps.get(child.pack.id)),
       );
       if (bytes.length > LITERAL_MAX_BYTES && bytes.length <= MAX_MEMBER_BYTES) {
-        return this.#add(this.directories, entry, stamp, bytes);
+        const member = this.#add(this.directories, entry, stamp, bytes);
+        releaseBuffer(bytes);
+        return member;
       }
       const isRelative = openPack !== undefined && packs.has(openPack);
-      if (!isRelative) return this.#deps.store.storeDirectory(entry, bytes, stamp);
+      if (!isRelative) {
+        listing.release();
+        return this.#deps.store.storeDirectory(entry, bytes, stamp);
+      }
       releaseBuffer(bytes);
       this.directories.closePack();
     }

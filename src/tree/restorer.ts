@@ -13,7 +13,7 @@ import type { GetTreeResult } from './results.js';
 import { retryAtLimit } from './source-files.js';
 import { isEntryFault, type Extent, type StoredTree, type Visit } from './stored-tree.js';
 import { canSyncFileSystem, syncFileSystem } from './sync-file-system.js';
-import { attributesOf } from './target-attributes.js';
+import { attributeRule, type AttributeRule } from './target-attributes.js';
 import { TargetDirectory } from './target-directory.js';
 import { writeError } from './tree-errors.js';
 
@@ -49,6 +49,7 @@ export class Restorer {
   readonly #deps: RestorerDeps;
   readonly #report: GetReport;
   readonly #writer: EntryWriter;
+  readonly #attributesOf: AttributeRule;
   readonly #open: OpenDirectory[] = [];
   /** Resolves when the directory that was left last is finished, with all that is in it. */
   #lastDirectory: Promise<void> | undefined;
@@ -60,7 +61,8 @@ export class Restorer {
     const report = new GetReport(options, extent.bytes);
     this.#deps = deps;
     this.#report = report;
-    this.#writer = new EntryWriter({ waybill, files, report, options, signal: tasks.signal });
+    const attributesOf = (this.#attributesOf = attributeRule(options));
+    this.#writer = new EntryWriter({ waybill, files, report, attributesOf, signal: tasks.signal });
   }
 
   async restore(path: string): Promise<GetTreeResult> {
@@ -81,11 +83,11 @@ export class Restorer {
 
   async #enterRoot(visit: Visit, path: string): Promise<void> {
     if (visit.error) throw visit.error;
-    const { tree, extent, options } = this.#deps;
+    const { tree, extent } = this.#deps;
     const directory = await TargetDirectory.openRoot(diskPathOf(path));
     const isOurs =
       directory.existing.size === 0 || holdsOnly(directory, (await tree.listRoot()).children);
-    const attributes = isOurs ? attributesOf(visit.entry, options) : NO_ATTRIBUTES;
+    const attributes = isOurs ? this.#attributesOf(visit.entry) : NO_ATTRIBUTES;
     if (attributes.mode !== null) await directory.restrictTo(attributes.mode);
     if (extent.entries >= MIN_ENTRIES_FOR_ONE_SYNC && (await canSyncFileSystem(path))) {
       this.#deviceToSync = directory.traits.device;
@@ -105,7 +107,7 @@ export class Restorer {
   }
 
   async #start(visit: Visit, parent: OpenDirectory): Promise<void> {
-    const { tasks, options } = this.#deps;
+    const { tasks } = this.#deps;
     const { entry, name, path } = visit;
     const refusal = visit.error ?? (await refusalOf(visit, parent));
     const location = pathOnDisk(parent.directory.location, name);
@@ -117,7 +119,7 @@ export class Restorer {
     if (entry.type === 'directory') {
       await this.#attempt(visit, location, async () => {
         const directory = await parent.directory.open(name, entry.mode);
-        this.#enter(visit, directory, attributesOf(entry, options), parent);
+        this.#enter(visit, directory, this.#attributesOf(entry), parent);
       });
       return;
     }

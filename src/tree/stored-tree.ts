@@ -129,7 +129,8 @@ export class StoredTree {
       seen.bytes += entry.size ?? 0;
       this.#checkLimits({ ...seen, depth: entry.type === 'directory' ? depth : 0 });
       if (entry.type !== 'directory') {
-        yield { ...child, entry, path, depth };
+        const { name, target, tag, error } = child;
+        yield { entry, name, target, tag, error, path, depth };
         continue;
       }
       const listing = await this.#list(entry.cap, parent.heldBytes);

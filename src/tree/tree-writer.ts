@@ -75,6 +75,7 @@ export class UnpackedWriter implements TreeWriter {
     const bytes = listing.pack(({ pack }) => {
       invariant(false, `no directory of an unpacked tree to be in the pack ${pack.id}`);
     });
+    listing.release();
     const result = await this.store.storeDirectory(entry, bytes);
     return { content: result.cap, result: Promise.resolve(result) };
   }
@@ -144,6 +145,7 @@ export class PackedWriter implements TreeWriter {
 
   async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
     const added = await this.packs.addDirectory(entry, listing);
+    listing.release();
     if ('cap' in added) return { content: added.cap, result: Promise.resolve(added) };
     const result = added.pack.stored.then((pack) => memberResult('DIR2-PACK', added, pack));
     return { content: added, result };
