@@ -1,4 +1,4 @@
-import { mkdir, readdir, readFile, stat, utimes, writeFile } from 'node:fs/promises';
+import { link, mkdir, readdir, readFile, stat, utimes, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { getTree, putTree } from '../../dist/src/tree/index.js';
@@ -35,11 +35,13 @@ async function expectSameTree(restored, original) {
 
 test('tahoe cp -r restores our tree, and deep-check finds it healthy', async () => {
   const [root, restored] = [await plantTree(), await scratch()];
+  await link(join(root, 'photos/large.bin'), join(root, 'twin'));
   const { cap, skipped } = await putTree(await openOn(servers), root);
   expect(skipped).toEqual([]);
 
   await stock.tahoe('cp', '-r', cap, restored);
   await expectSameTree(restored, root);
+  expect(await readFile(join(restored, 'twin'))).toEqual(FILES['photos/large.bin']);
   expect(await stock.tahoe('deep-check', '--verify', cap)).toMatch(
     / [1-9]\d* healthy, 0 unhealthy/,
   );
