@@ -48,7 +48,7 @@ export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
 function newProgram({ stdout, stderr }: Record<'stdout' | 'stderr', SafeStream>): Command {
   return new Command('waybill')
     .description(
-      'Store files as encrypted, erasure-coded shares on folders, Tahoe-LAFS servers and S3 ' +
+      'Store files as encrypted, erasure-coded shares on folders, SFTP and Tahoe-LAFS servers, and S3 ' +
         'buckets. An upload survives any crash, and keeps a record of all that happened to it.',
     )
     .option('--home <dir>', "the home (default: $WAYBILL_HOME, or the platform's place)")

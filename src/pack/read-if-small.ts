@@ -1,3 +1,4 @@
+import { releaseBuffer } from '../base/release-buffer.js';
 import { MAX_MEMBER_BYTES } from '../format/pack.js';
 import type { PutSource } from '../orchestrator/put-request.js';
 import { readStream } from '../transfer/read-stream.js';
@@ -37,7 +38,10 @@ async function readSmallStream(
     bytes += next.value.length;
   }
   async function* whole(): AsyncGenerator<Uint8Array> {
-    yield* head;
+    for (const chunk of head.splice(0)) {
+      yield chunk;
+      releaseBuffer(chunk);
+    }
     yield* chunks;
   }
   return { stream: whole() };

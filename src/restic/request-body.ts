@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { releaseBuffer } from '../base/release-buffer.js';
 import { HttpError } from './http-error.js';
 
 /** What a body must be. */
@@ -49,6 +50,7 @@ export async function* inLargeChunks(chunks: AsyncIterable<Buffer>): AsyncGenera
     }
   }
   if (filled > 0) yield block.subarray(0, filled);
+  releaseBuffer(block);
 }
 
 export async function discard(chunks: AsyncIterable<unknown>): Promise<void> {

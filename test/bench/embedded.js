@@ -5,6 +5,16 @@ import { monitorEventLoopDelay } from 'node:perf_hooks';
 import { openWaybill } from 'waybill';
 
 const programs = {
+  async openVault(home, name) {
+    const { openVault } = await import('waybill/vault');
+    const start = performance.now();
+    const waybill = await openWaybill({ home });
+    const { size } = await (await openVault(waybill, 'v')).stat(name);
+    const openSeconds = (performance.now() - start) / 1000;
+    await waybill.close();
+    return { openSeconds, size };
+  },
+
   async eventLoop(home, path) {
     const waybill = await openWaybill({ home });
     const delay = monitorEventLoopDelay({ resolution: 1 });

@@ -4,6 +4,7 @@ import { parseArgs } from 'node:util';
 import * as folders from './folders.js';
 import * as packs from './packs.js';
 import * as parts from './parts.js';
+import { resticServer } from './restic.js';
 import { Scratch } from './scratch.js';
 import * as sftp from './sftp.js';
 import * as tahoe from './tahoe.js';
@@ -14,7 +15,7 @@ const BENCHMARKS = {
   million: packs.millionFiles,
   vault: vault.smallObjects,
   names: vault.millionNames,
-  restic: vault.resticServer,
+  restic: resticServer,
   small: folders.smallFiles,
   folders: folders.largeFile,
   memory: folders.memory,

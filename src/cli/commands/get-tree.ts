@@ -3,7 +3,7 @@ import { formatBytes } from '../../base/format-text.js';
 import type { Waybill } from '../../index.js';
 import { getTree, type GetTreeOptions, type TreeEntry } from '../../tree/index.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { limitHeapGrowth } from '../limit-heap.js';
+import { limitHeapGrowth } from '../heap-growth.js';
 import { problemRecord } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { contentsOf, refusalWarning, restoredLines, skippedLines } from '../print/tree.js';

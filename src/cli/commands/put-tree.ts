@@ -5,7 +5,7 @@ import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
 import type { PutTreeOptions, PutTreeProgress, PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
-import { limitHeapGrowth } from '../limit-heap.js';
+import { limitHeapGrowth } from '../heap-growth.js';
 import { problemLines } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
