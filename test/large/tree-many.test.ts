@@ -10,7 +10,7 @@ const FILES = 100_000;
 const MAX_OPEN_FILES = 256;
 const MAX_MEMORY_MIB = 300;
 const WIDE_ENTRIES = 200_000;
-const MAX_WIDE_MEMORY_MIB = 350;
+const MAX_WIDE_MEMORY_MIB = 330;
 const REPORT_PEAK =
   'data:text/javascript,import {isMainThread} from "node:worker_threads";' +
   'if (isMainThread) process.on("exit", () => console.error(process.resourceUsage().maxRSS))';
@@ -58,10 +58,11 @@ test('one directory of 200,000 entries and long links takes bounded memory', asy
 }) => {
   const fixture = new RealTimeFixture();
   fs.mkdirSync(fixture.at('in'));
+  // Most are empty, because freeing their blocks would take longer than the test.
   for (let n = 0; n < WIDE_ENTRIES; n++) {
     const path = fixture.at(`in/entry-${n}`);
     if (n < 1500) fs.symlinkSync('x'.repeat(4000), path);
-    else fs.writeFileSync(path, `${n}`.padEnd(n % 2 === 0 ? 100 : 20));
+    else fs.writeFileSync(path, n % 50 === 0 ? `${n}`.padEnd(100) : '');
   }
   const grid = { folders: [fixture.at('a')], needed: 1, happy: 1, total: 1 };
   const home = ['--home', (await initHome({ home: fixture.at('home'), ...grid })).home];
