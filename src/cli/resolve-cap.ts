@@ -58,19 +58,8 @@ export async function requireVault(waybill: Waybill, name: string): Promise<void
   );
 }
 
-/** The cap of what a name stands for in a vault. */
-export async function findInVault(
-  session: Session,
-  waybill: Waybill,
-  vault: Vault,
-  name: string,
-): Promise<string | undefined> {
-  const found = await findEntryInVault(session, waybill, vault, name);
-  return found === undefined ? undefined : capOf(found);
-}
-
 /** The object with the whole name, or else an entry of the tree with the longest part of it. */
-async function findEntryInVault(
+export async function findEntryInVault(
   session: Session,
   waybill: Waybill,
   vault: Vault,

@@ -26,7 +26,8 @@ export function closedJournal(): WaybillError {
 export function unknownUpload(id: string): WaybillError {
   return new WaybillError(
     'UPLOAD_NOT_FOUND',
-    `There is no upload ${JSON.stringify(id)} in the journal. "waybill status" lists them.`,
+    `There is no upload ${JSON.stringify(id)} in the journal. "waybill status" lists them. For a run ` +
+      'of put -r, "waybill status ID" names its uploads.',
   );
 }
 

@@ -23,7 +23,10 @@ export type {
   PutTreeOptions,
   PutTreeProgress,
   PutTreeResult,
+  RefusedAttribute,
   SkippedEntry,
   StoredEntry,
   TreeCounts,
+  TreeOmissions,
+  TreeSourceOptions,
 } from '../tree/index.js';

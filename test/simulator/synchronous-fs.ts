@@ -34,6 +34,7 @@ export class FileSystemShim {
     if (!override) return stats;
     const number = typeof stats.ino === 'bigint' ? BigInt : Number;
     stats.ino = number(override.ino);
+    stats.uid = stats.gid = number(0);
     stats.mode = number(override.mode);
     stats.mtimeMs = stats.ctimeMs = number(override.timeMs);
     if (number === BigInt) stats.mtimeNs = stats.ctimeNs = stats.mtimeMs * 1_000_000n;

@@ -1,9 +1,10 @@
 import { formatBytes } from '../../base/format-text.js';
 import type { Waybill } from '../../index.js';
+import type { TreeEntry } from '../../tree/index.js';
 import { openVault, type Vault } from '../../vault/index.js';
 import { toned } from '../print/text.js';
 import { localTime } from '../print/times.js';
-import { findInVault, requireVault } from '../resolve-cap.js';
+import { findEntryInVault, requireVault } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import { openForRestore, type VaultAddress } from '../vault-address.js';
 
@@ -13,13 +14,13 @@ export interface VaultListFlags {
   readonly allowIncomplete?: boolean;
 }
 
-/** Lists the names with a prefix. If there are none, it resolves to the directory of a tree, if that is one. */
+/** Lists the names with a prefix. If there are none, it resolves to the entry of a tree, if that is one. */
 export async function listVault(
   session: Session,
   waybill: Waybill,
   { vault: vaultName, name: prefix }: VaultAddress,
   flags: VaultListFlags,
-): Promise<string | undefined> {
+): Promise<string | TreeEntry | undefined> {
   await requireVault(waybill, vaultName);
   // A person reads the warning. A program might not, so it must ask for such a listing.
   const mayBeIncomplete = !session.output.isJson || flags.allowIncomplete === true;
@@ -29,7 +30,7 @@ export async function listVault(
   const isName = Buffer.byteLength(prefix) <= 1024;
   if ((isName && (await printNames(session, vault, prefix, flags))) || !prefix.includes('/'))
     return undefined;
-  return findInVault(session, waybill, vault, prefix);
+  return findEntryInVault(session, waybill, vault, prefix);
 }
 
 /** Resolves to whether there were any. */

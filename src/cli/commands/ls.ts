@@ -76,11 +76,7 @@ async function findListed(
   flags: Flags,
 ): Promise<string | TreeEntry | undefined> {
   const address = parseVaultAddress(given);
-  if (address) {
-    const cap = await (await import('./ls-vault.js')).listVault(session, waybill, address, flags);
-    // A file is shown by its entry.
-    if (cap === undefined || cap.startsWith('URI:DIR2')) return cap;
-  }
+  if (address) return (await import('./ls-vault.js')).listVault(session, waybill, address, flags);
   return resolveEntry(session, waybill, given);
 }
 
