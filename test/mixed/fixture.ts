@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { addServer, initHome } from '../../dist/src/index.js';
-import { scratch, useRadosgw } from '../s3/fixture.js';
+import { scratch, useS3Server } from '../s3/fixture.js';
 import { runCli, startCli } from '../support/cli.js';
 import { content } from '../support/simulated-fixture.js';
 import { startTahoeGrid } from '../support/tahoe-grid.js';
@@ -24,8 +24,8 @@ export async function serve(home, listen = '127.0.0.1:0', ...flags) {
 }
 
 /** Gives a function that makes a vault `v` on a folder, a Tahoe-LAFS server and a bucket, at 2-of-3. */
-export function useMixedGrid() {
-  const s3 = useRadosgw();
+export function useMixedGrid(s3ServerName = 'Ceph') {
+  const s3 = useS3Server(s3ServerName);
   let grid;
   beforeAll(async () => {
     grid = await startTahoeGrid({ servers: 1 });
@@ -36,8 +36,7 @@ export function useMixedGrid() {
     const { at } = await scratch(0);
     const store = await s3.bucket();
     const [tahoe] = grid.servers;
-    const { url, ...query } = store.entry;
-    const urls = [at('folder'), tahoe.nurl, `${url}?${new URLSearchParams(query)}`];
+    const urls = [at('folder'), tahoe.nurl, store.url];
     const homeWith = async (name, servers) => {
       await initHome({ home: at(name), needed: 2, happy: 3, total: 3 });
       for (const server of servers) await addServer(at(name), server);
