@@ -46,6 +46,19 @@ export async function packInto(directory) {
   return join(directory, output.trim().split('\n').at(-1));
 }
 
+/**
+ * Offers this project's build of better-sqlite3 to an install, in place of the binary that it would
+ * download. Where there is no download, that saves minutes of compiling. Resolves to the variables.
+ */
+async function offerAddon(directory) {
+  const addon = join(PROJECT, 'node_modules/better-sqlite3');
+  const { version } = JSON.parse(readFileSync(join(addon, 'package.json'), 'utf8'));
+  const target = `node-v${process.versions.modules}-${process.platform}-${process.arch}`;
+  const archive = join(directory, `better-sqlite3-v${version}-${target}.tar.gz`);
+  await run(addon, ['tar', '-czf', archive, 'build/Release/better_sqlite3.node']);
+  return { npm_config_better_sqlite3_local_prebuilds: directory };
+}
+
 /** A project outside the checkout that has installed Waybill. */
 export class Consumer {
   directory = mkdtempSync(join(tmpdir(), 'waybill-consumer-'));
@@ -68,7 +81,7 @@ export class Consumer {
     writeFileSync(join(this.directory, 'package.json'), JSON.stringify(manifest));
     const types = `@types/node@${devDependencies['@types/node']}`;
     const command = ['npm', 'install', '--engine-strict', ...flags, from, types, ESBUILD];
-    await run(this.directory, command, { PATH: this.#path });
+    await run(this.directory, command, { PATH: this.#path, ...(await offerAddon(this.directory)) });
   }
 
   /** A new empty directory, and a way to run commands there with a home of their own. */
