@@ -5,7 +5,7 @@ import { FINAL_STATES, type RecordedEvent } from '../machine/events.js';
 import { insertEvents } from './event-log.js';
 import { recordFile } from './file-records.js';
 import type { EventBatch } from './journal.js';
-import type { Owner } from './owner.js';
+import type { JournalOwner } from './owner.js';
 import { requireOwnership, clearOwner } from './ownership.js';
 import { dropResumeData, saveSecrets, saveSnapshot } from './resume-data.js';
 import { kysely, statement, type Bind } from './statement.js';
@@ -47,7 +47,12 @@ const deleteUnfinished = statement((bind: Bind<{ upload: number }>) =>
 );
 
 /** Appends events, and updates the upload's row, summary, secrets and snapshot to match. */
-export function appendBatch(db: Database, owner: Owner, id: string, batch: EventBatch): void {
+export function appendBatch(
+  db: Database,
+  owner: JournalOwner,
+  id: string,
+  batch: EventBatch,
+): void {
   const { upload, lastSeq } = requireOwnership(db, owner, id);
   const [first, last] = [batch.events[0], batch.events.at(-1)];
   if (first && first.seq !== lastSeq + 1) {

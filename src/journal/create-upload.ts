@@ -3,7 +3,7 @@ import { sql, type Insertable } from 'kysely';
 import { invariant } from '../errors.js';
 import { insertEvents } from './event-log.js';
 import type { CreateResult, NewUpload } from './journal.js';
-import type { Owner } from './owner.js';
+import type { JournalOwner } from './owner.js';
 import { tryTakeOwnership } from './ownership.js';
 import { saveSecrets } from './resume-data.js';
 import { kysely, statement, type Bind } from './statement.js';
@@ -60,7 +60,7 @@ const setIdempotencyKey = statement((bind: Bind<{ id: string; key: string }>) =>
     .where('id', '=', bind('id')),
 );
 
-export function createUpload(db: Database, owner: Owner, upload: NewUpload): CreateResult {
+export function createUpload(db: Database, owner: JournalOwner, upload: NewUpload): CreateResult {
   const earlier = claimByIdempotencyKey(db, owner, upload) ?? claimByResumeKey(db, owner, upload);
   if (earlier !== undefined) return { id: earlier, created: false };
 
@@ -88,14 +88,22 @@ export function findByKey(db: Database, key: string): string | undefined {
   return selectByIdempotencyKey.get(db, { key })?.id;
 }
 
-function claimByIdempotencyKey(db: Database, owner: Owner, upload: NewUpload): string | undefined {
+function claimByIdempotencyKey(
+  db: Database,
+  owner: JournalOwner,
+  upload: NewUpload,
+): string | undefined {
   if (upload.idempotencyKey === undefined) return undefined;
   const id = findByKey(db, upload.idempotencyKey);
   if (id !== undefined) tryTakeOwnership(db, owner, id);
   return id;
 }
 
-function claimByResumeKey(db: Database, owner: Owner, upload: NewUpload): string | undefined {
+function claimByResumeKey(
+  db: Database,
+  owner: JournalOwner,
+  upload: NewUpload,
+): string | undefined {
   const { resumeKey, idempotencyKey: key } = upload;
   if (resumeKey === undefined) return undefined;
   for (const { id, idempotency_key: itsKey } of selectByResumeKey.all(db, { key: resumeKey })) {

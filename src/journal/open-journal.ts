@@ -2,7 +2,7 @@ import { closeSync, mkdirSync, openSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { systemClock, type Clock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
-import { findEntry } from '../workers/worker-thread.js';
+import { findWorkerEntry } from '../workers/worker-thread.js';
 import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
 import type { Liveness } from './liveness.js';
@@ -27,7 +27,8 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
   try {
     createPrivately(path);
     const useThread = thread && clock === systemClock && !liveness;
-    const entry = useThread && findEntry(() => new URL('./journal-worker.js', import.meta.url));
+    const entry =
+      useThread && findWorkerEntry(() => new URL('./journal-worker.js', import.meta.url));
     if (entry) return await openThreadedJournal(entry, path);
     // The import is dynamic so that, with a worker, this thread loads neither Kysely nor SQLite.
     const { openJournalFile } = await import('./sqlite-journal.js');

@@ -27,7 +27,7 @@ export interface Registration {
 }
 
 /** Represents one open journal among the processes that share the database. */
-export class Owner {
+export class JournalOwner {
   /**
    * Null until the owner first takes an upload. Code that rolls back a transaction must restore it.
    */

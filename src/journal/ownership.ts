@@ -4,7 +4,7 @@ import { WaybillError } from '../errors.js';
 import { readEvents } from './event-log.js';
 import { unknownUpload } from './journal-errors.js';
 import type { Claim, PendingSignal, Signal } from './journal.js';
-import type { Owner } from './owner.js';
+import type { JournalOwner } from './owner.js';
 import { loadSecrets, loadSnapshot } from './resume-data.js';
 import { itemsOf, kysely, statement, type Bind } from './statement.js';
 import { getUpload } from './upload-records.js';
@@ -83,7 +83,7 @@ function ownershipOf(db: Database, id: string) {
 /** Throws `DISPLACED` unless this owner has the upload. Every write to an upload calls it first. */
 export function requireOwnership(
   db: Database,
-  owner: Owner,
+  owner: JournalOwner,
   id: string,
 ): { upload: number; lastSeq: number } {
   const ownership = ownershipOf(db, id);
@@ -98,7 +98,7 @@ export function requireOwnership(
 }
 
 /** Takes ownership of an unfinished upload. Returns false if another live owner has it. */
-export function tryTakeOwnership(db: Database, owner: Owner, id: string): boolean {
+export function tryTakeOwnership(db: Database, owner: JournalOwner, id: string): boolean {
   const ownership = ownershipOf(db, id);
   if (ownership.finish_number !== null || owner.is(ownership.owner)) return true;
   if (owner.isOtherLiveOwner(ownership.owner)) return false;
@@ -106,7 +106,7 @@ export function tryTakeOwnership(db: Database, owner: Owner, id: string): boolea
   return true;
 }
 
-export function claim(db: Database, owner: Owner, id: string): Claim {
+export function claim(db: Database, owner: JournalOwner, id: string): Claim {
   if (!tryTakeOwnership(db, owner, id)) {
     throw new WaybillError(
       'UPLOAD_BUSY',
@@ -124,7 +124,7 @@ export function claim(db: Database, owner: Owner, id: string): Claim {
   };
 }
 
-export function claimUnfinished(db: Database, owner: Owner): string[] {
+export function claimUnfinished(db: Database, owner: JournalOwner): string[] {
   if (!selectAnyUnfinished.get(db, {})) return [];
   const number = owner.register();
   takeUnowned.run(db, { owner: number, live: JSON.stringify(owner.liveOwners()) });
@@ -136,12 +136,17 @@ export function clearOwner(db: Database, upload: number): void {
   setOwner.run(db, { upload, owner: null });
 }
 
-export function disown(db: Database, owner: Owner, id: string): void {
+export function disown(db: Database, owner: JournalOwner, id: string): void {
   const ownership = ownershipOf(db, id);
   if (owner.is(ownership.owner)) clearOwner(db, ownership.number);
 }
 
-export function lockContent(db: Database, owner: Owner, id: string, storageIndex: string): boolean {
+export function lockContent(
+  db: Database,
+  owner: JournalOwner,
+  id: string,
+  storageIndex: string,
+): boolean {
   const { upload } = requireOwnership(db, owner, id);
   const holder = selectLockHolder.get(db, { storageIndex });
   if (holder?.upload === upload) return true;
@@ -159,6 +164,6 @@ export function leaveSignal(db: Database, id: string, signal: Signal): void {
   if (ownership.signal !== 'cancel') setSignal.run(db, { upload: ownership.number, signal });
 }
 
-export function pendingSignals(db: Database, owner: Owner): PendingSignal[] {
+export function pendingSignals(db: Database, owner: JournalOwner): PendingSignal[] {
   return owner.registration ? selectSignals.all(db, { owner: owner.registration.number }) : [];
 }

@@ -17,7 +17,7 @@ import { systemLiveness, type Liveness } from './liveness.js';
 import { migrate } from './migrate.js';
 import { getNotes, listNotes, setNotes } from './notes.js';
 import { openDatabase } from './open-database.js';
-import { Owner } from './owner.js';
+import { JournalOwner } from './owner.js';
 import {
   claim,
   claimUnfinished,
@@ -63,7 +63,7 @@ function sqliteJournal(
   { clock, liveness = systemLiveness() }: JournalDeps,
   end: () => void,
 ): Journal {
-  const owner = new Owner(db, clock, liveness);
+  const owner = new JournalOwner(db, clock, liveness);
   const run = new Transactions(db, clock, owner);
   return {
     create: (upload) => run.write(() => createUpload(db, owner, upload)),

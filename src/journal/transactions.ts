@@ -4,7 +4,7 @@ import { systemCodeOf, type WaybillError } from '../errors.js';
 import type { RecordedEvent } from '../machine/events.js';
 import { closedJournal, journalError } from './journal-errors.js';
 import { versionOf } from './migrate.js';
-import type { Owner } from './owner.js';
+import type { JournalOwner } from './owner.js';
 import { recordServerStats } from './server-records.js';
 import { perConnection } from './statement.js';
 
@@ -44,7 +44,7 @@ export class Transactions {
   constructor(
     private readonly db: Database,
     private readonly clock: Clock,
-    private readonly owner: Owner,
+    private readonly owner: JournalOwner,
   ) {}
 
   /** Runs queries on one consistent view. */

@@ -1,7 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import { sql } from 'kysely';
 import type { UploadRecord } from './journal.js';
-import type { Owner } from './owner.js';
+import type { JournalOwner } from './owner.js';
 import { kysely, statement, type Bind } from './statement.js';
 import { getUpload } from './upload-records.js';
 
@@ -28,14 +28,14 @@ const updateSummary = statement((bind: Bind<{ id: string; summary: string }>) =>
     .where('id', '=', bind('id')),
 );
 
-export function listUnreleased(db: Database, owner: Owner): UploadRecord[] {
+export function listUnreleased(db: Database, owner: JournalOwner): UploadRecord[] {
   const records = selectUnreleased.all(db, {}).map(({ id }) => getUpload(db, owner, id));
   if (records.length === 0) return [];
   const inUse = new Set(selectUnfinishedContent.all(db, {}).map((row) => row.storageIndex));
   return records.filter(({ summary }) => !inUse.has(summary.storageIndex));
 }
 
-export function markReleased(db: Database, owner: Owner, id: string, server: string): void {
+export function markReleased(db: Database, owner: JournalOwner, id: string, server: string): void {
   const { summary } = getUpload(db, owner, id);
   const unreleased = summary.unreleased.filter((other) => other !== server);
   updateSummary.run(db, { id, summary: JSON.stringify({ ...summary, unreleased }) });

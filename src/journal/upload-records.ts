@@ -4,7 +4,7 @@ import { WaybillError } from '../errors.js';
 import type { UploadState } from '../machine/events.js';
 import { unknownUpload } from './journal-errors.js';
 import type { UploadQuery, UploadRecord } from './journal.js';
-import type { Owner } from './owner.js';
+import type { JournalOwner } from './owner.js';
 import { itemsOf, kysely, LAST_CHARACTER, pageSize, statement, type Bind } from './statement.js';
 import { isJson, isSummary, parseState, parseStored } from './stored-json.js';
 
@@ -61,13 +61,13 @@ const selectCounts = statement(() =>
 );
 
 /** Gets an upload by its whole id. */
-export function getUpload(db: Database, owner: Owner, id: string): UploadRecord {
+export function getUpload(db: Database, owner: JournalOwner, id: string): UploadRecord {
   const row = selectByPrefix.get(db, { from: id, to: id });
   if (!row) throw unknownUpload(id);
   return toRecord(db, row, owner.is(row.owner) || owner.isOtherLiveOwner(row.owner));
 }
 
-export function findUpload(db: Database, owner: Owner, prefix: string): UploadRecord {
+export function findUpload(db: Database, owner: JournalOwner, prefix: string): UploadRecord {
   if (prefix === '') {
     throw new WaybillError('INVALID_ARGUMENT', 'The id of an upload cannot be empty.');
   }
@@ -83,7 +83,11 @@ export function findUpload(db: Database, owner: Owner, prefix: string): UploadRe
   return getUpload(db, owner, first.id);
 }
 
-export function listUploadRecords(db: Database, owner: Owner, query: UploadQuery): UploadRecord[] {
+export function listUploadRecords(
+  db: Database,
+  owner: JournalOwner,
+  query: UploadQuery,
+): UploadRecord[] {
   const { start, ofAll, ofStates } = PAGES[query.order];
   const page = { after: query.after ?? start, limit: pageSize(query.limit) };
   const rows = query.states

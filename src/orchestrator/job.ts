@@ -12,7 +12,7 @@ export interface Job {
   /** After `prepare`. It may have to encode the whole source. */
   verifyCap(): Promise<VerifyCap>;
   /** Checks the whole source, and gives the caps. */
-  seal(): Promise<UploadSecrets>;
+  finishEncoding(): Promise<UploadSecrets>;
   /** Call this once the host's signal has aborted. */
   close(): Promise<void>;
 }

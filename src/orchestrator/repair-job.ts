@@ -85,7 +85,7 @@ export class RepairJob implements Job {
   }
 
   /** Its cap was stored with its request. */
-  seal(): Promise<UploadSecrets> {
+  finishEncoding(): Promise<UploadSecrets> {
     return Promise.resolve({});
   }
 

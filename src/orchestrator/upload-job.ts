@@ -88,7 +88,7 @@ export class UploadJob implements Job {
     return verifyCapOf(await this.#cap());
   }
 
-  async seal(): Promise<UploadSecrets> {
+  async finishEncoding(): Promise<UploadSecrets> {
     const cap = await this.#cap();
     return { cap: formatCap(cap), verifyCap: formatCap(verifyCapOf(cap)) };
   }

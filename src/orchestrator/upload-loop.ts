@@ -228,7 +228,7 @@ export class UploadLoop {
   }
 
   async #encode(): Promise<void> {
-    this.#record({ type: 'encoded' }, await this.#job.seal());
+    this.#record({ type: 'encoded' }, await this.#job.finishEncoding());
   }
 
   #jobHost(): JobHost {

@@ -12,7 +12,7 @@ import {
 } from '../index.js';
 import type { Confirmer } from './confirmer.js';
 import type { SourceEntry } from './directory-scanner.js';
-import type { CacheEntry, FileCache, FileRecord } from './file-cache.js';
+import type { CacheEntry, FileCache, CachedFile } from './file-cache.js';
 import { digestOf } from './file-cache.js';
 import { bytesOf, showPath, type DiskPath } from './names.js';
 import type { PutReport } from './put-report.js';
@@ -20,14 +20,14 @@ import type { StoreResult } from './results.js';
 import { treeIdOf } from './run-records.js';
 import { lstatSource, readChunks, readUpTo, retryAtLimit } from './source-files.js';
 import { msUntilNextTick, type SourceStats } from './source-stats.js';
-import { quote, throwIfAborted } from './tree-errors.js';
+import { quotePath, throwIfAborted } from './tree-errors.js';
 
 const STREAM_CHUNK_BYTES = 256 * 1024;
 
 /** A result, and what the cache should say of it. A record of null changes nothing. */
 export interface RecordedResult {
   readonly result: StoreResult;
-  readonly record: Omit<FileRecord, 'stamp' | 'isOnThisGrid'> | null;
+  readonly record: Omit<CachedFile, 'stamp' | 'isOnThisGrid'> | null;
 }
 
 export interface FileResult {
@@ -91,7 +91,7 @@ export class ContentStore {
       return await this.#readAndStore(location, copyOf);
     } catch (cause) {
       if (!hasCode(cause, 'OUTPUT_FAILED')) throw cause;
-      const problem = `${quote(location)} keeps changing, and could not be copied. ${messageOf(cause)}`;
+      const problem = `${quotePath(location)} keeps changing, and could not be copied. ${messageOf(cause)}`;
       throw new WaybillError('SOURCE_CHANGED', problem, { cause });
     }
   }
@@ -111,7 +111,7 @@ export class ContentStore {
   }
 
   /** An earlier run's upload, if the servers can be trusted to have it or confirm that they do. */
-  async reuse(cached: FileRecord): Promise<RecordedResult | null> {
+  async reuse(cached: CachedFile): Promise<RecordedResult | null> {
     const { cap, happiness, confirmedAt } = cached;
     const earlier = { cap, id: null, bytesSent: 0, action: 'unchanged', happiness } as const;
     if (happiness === null) return { result: { ...earlier, confirmedAt: null }, record: null };
@@ -260,6 +260,6 @@ function copyOf(location: DiskPath, size: number): PutSource {
 
 function requireFile(location: DiskPath, stats: SourceStats): SourceStats {
   if (stats.type === 'file') return stats;
-  const problem = `${quote(location)} stopped being a file while it was stored. Run this again.`;
+  const problem = `${quotePath(location)} stopped being a file while it was stored. Run this again.`;
   throw new WaybillError('SOURCE_CHANGED', problem);
 }

@@ -7,7 +7,7 @@ import { TREE_LIMITS } from './limits.js';
 import { pathInTree, pathOnDisk, showPath, type DiskPath } from './names.js';
 import { reading, retryAtLimit } from './source-files.js';
 import { msUntilNextTick, type SourceStats } from './source-stats.js';
-import { quote } from './tree-errors.js';
+import { quotePath } from './tree-errors.js';
 
 /** This many entries of a directory are looked at together. */
 const PAGE_ENTRIES = 256;
@@ -77,7 +77,7 @@ export class DirectoryScanner {
   async *#pages(directory: SourceEntry): AsyncGenerator<ScannedEntry[], undefined> {
     const { location, depth } = directory;
     if (depth > TREE_LIMITS.depth) {
-      const problem = `${quote(location)} is deeper than the limit of ${TREE_LIMITS.depth} levels.`;
+      const problem = `${quotePath(location)} is deeper than the limit of ${TREE_LIMITS.depth} levels.`;
       throw new WaybillError('INVALID_DIRECTORY', problem);
     }
     if (this.isElsewhere(directory)) {
@@ -116,7 +116,7 @@ export class DirectoryScanner {
       if (stats instanceof WaybillError) return { path, reason: stats };
       if (stats.type === 'socket') return { path, reason: 'socket' };
       if (stats.type === 'other') {
-        const problem = `${quote(location)} is a pipe or a device, and has no content to store.`;
+        const problem = `${quotePath(location)} is a pipe or a device, and has no content to store.`;
         return { path, reason: new WaybillError('SOURCE_UNREADABLE', problem) };
       }
       const readableAt = now + msUntilNextTick(stats, now);

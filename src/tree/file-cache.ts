@@ -5,7 +5,7 @@ import type { Note, Notes, Waybill } from '../index.js';
 import { pathOnDisk, type DiskPath } from './names.js';
 
 /** What an earlier run stored from a path, in an upload of its own or in its cap. */
-export interface FileRecord {
+export interface CachedFile {
   /** Differs if the content may. */
   readonly stamp: string;
   readonly cap: string;
@@ -26,7 +26,7 @@ export interface MemberRecord {
   readonly tag?: string | undefined;
 }
 
-export type CacheEntry = FileRecord | MemberRecord;
+export type CacheEntry = CachedFile | MemberRecord;
 
 /* The stored forms. A file's last two fields are its encoding and a digest of its grid. A member
  * may end with its tag. */
@@ -86,7 +86,7 @@ export class FileCache {
   }
 
   /** Sets an entry, or with null forgets it. The change is durable only after `save`. */
-  set(path: DiskPath, entry: Omit<FileRecord, 'isOnThisGrid'> | MemberRecord | null): void {
+  set(path: DiskPath, entry: Omit<CachedFile, 'isOnThisGrid'> | MemberRecord | null): void {
     this.#unsaved.push([this.#keyOf(path), entry && this.#format(entry)]);
     // A failure is reported by the next call of `save`.
     if (this.#unsaved.length >= MAX_UNSAVED) this.save().catch(() => undefined);
@@ -104,7 +104,7 @@ export class FileCache {
     return path.slice(this.#omittedPrefix.length);
   }
 
-  #format(entry: Omit<FileRecord, 'isOnThisGrid'> | MemberRecord): Json {
+  #format(entry: Omit<CachedFile, 'isOnThisGrid'> | MemberRecord): Json {
     return 'packId' in entry
       ? [
           entry.stamp,

@@ -22,7 +22,7 @@ import { READ_FLAGS, sourceStatsOf, type SourceStats } from './source-stats.js';
 const FILE_COST = 32 * 1024;
 
 /** A system error, in a form that can cross between threads. */
-export interface Failure {
+export interface FileJobFailure {
   readonly failure: { readonly code: string | undefined; readonly message: string };
 }
 
@@ -51,22 +51,22 @@ export interface FileToKeep {
 
 export const fileJobs = { statPaths, readFiles, writeFiles, keepFiles };
 
-export function isFailure(result: object | null): result is Failure {
+export function isFailure(result: object | null): result is FileJobFailure {
   return result !== null && 'failure' in result;
 }
 
-export function errorOf({ failure: { code, message } }: Failure): Error {
+export function errorOf({ failure: { code, message } }: FileJobFailure): Error {
   return Object.assign(new Error(message), { code });
 }
 
-function statPaths(locations: readonly DiskPath[]): Work<(SourceStats | Failure)[]> {
+function statPaths(locations: readonly DiskPath[]): Work<(SourceStats | FileJobFailure)[]> {
   return each(locations, (location) =>
     sourceStatsOf(fs.lstatSync(bytesOf(location), { bigint: true })),
   );
 }
 
 /** Gives null for a file that is not, or is no longer, as its size and stamp say. */
-function readFiles(files: readonly FileToRead[]): Work<(Uint8Array | null | Failure)[]> {
+function readFiles(files: readonly FileToRead[]): Work<(Uint8Array | null | FileJobFailure)[]> {
   // Asking for one byte more than the size shows whether a file is longer than it says.
   const memory = new Uint8Array(files.reduce((sum, { size }) => sum + size, 1));
   let used = 0;
@@ -85,7 +85,7 @@ function readFiles(files: readonly FileToRead[]): Work<(Uint8Array | null | Fail
 }
 
 /** Each file gets its name only when it is whole. A result is the attributes that were refused. */
-function writeFiles(files: readonly FileToWrite[]): Work<(AttributeName[] | Failure)[]> {
+function writeFiles(files: readonly FileToWrite[]): Work<(AttributeName[] | FileJobFailure)[]> {
   return each(files, (file) => {
     const location = bytesOf(file.location);
     const temporaryPath = temporaryPathFor(location, file.processTag);
@@ -119,7 +119,9 @@ function writeNewFile(path: Buffer, { content, attributes, sync }: FileToWrite):
 }
 
 /** Gives their attributes to the files that have the right content already, and null for the others. */
-function keepFiles(files: readonly FileToKeep[]): Work<(AttributeName[] | null | Failure)[]> {
+function keepFiles(
+  files: readonly FileToKeep[],
+): Work<(AttributeName[] | null | FileJobFailure)[]> {
   return each(files, (file) => {
     const { size, proof, attributes, sync } = file;
     const path = bytesOf(file.location);
@@ -148,8 +150,8 @@ function keepFiles(files: readonly FileToKeep[]): Work<(AttributeName[] | null |
 function* each<Item, Result>(
   items: readonly Item[],
   work: (item: Item) => Result,
-): Work<(Result | Failure)[]> {
-  const results: (Result | Failure)[] = [];
+): Work<(Result | FileJobFailure)[]> {
+  const results: (Result | FileJobFailure)[] = [];
   for (const item of items) {
     try {
       results.push(work(item));

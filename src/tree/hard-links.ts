@@ -6,7 +6,7 @@ import { systemCodeOf } from '../errors.js';
 import { digestOf } from './file-cache.js';
 import { bytesOf, type DiskPath } from './names.js';
 import type { TreeEntry } from './results.js';
-import { identityOf, lstatOrUndefined } from './target.js';
+import { inodeOf, lstatOrUndefined } from './target.js';
 
 /** Another file system is mounted in between, the file has too many names, or it has gone. */
 const CANNOT_LINK = ['EXDEV', 'EMLINK', 'ENOENT'];
@@ -58,14 +58,14 @@ export class HardLinks {
   ): Promise<{ original: Original; outcome: LinkOutcome }> {
     const [original, path] = [await earlier, bytesOf(location)];
     const found = await lstatOrUndefined(path);
-    const existing = found && identityOf(found);
+    const existing = found && inodeOf(found);
     if (original && existing === original.identity) return { original, outcome: 'kept' };
     if (original && (await tryToLink(original, path))) return { original, outcome: 'linked' };
     // A file on disk that has the names of two stored files can stay for one of them.
     const mayKeep = existing === undefined || !this.#identities.has(existing);
     if (existing !== undefined) this.#identities.add(existing);
     await write(mayKeep);
-    const identity = identityOf(await lstat(path, { bigint: true }));
+    const identity = inodeOf(await lstat(path, { bigint: true }));
     return { original: { location, identity }, outcome: original ? 'copied' : 'written' };
   }
 }
@@ -75,7 +75,7 @@ async function tryToLink(original: Original, path: Buffer): Promise<boolean> {
     await replaceFile(path, processTags().self, async (temporaryPath) => {
       await link(bytesOf(original.location), temporaryPath);
       // Its directory may belong to another user by now, who could have put anything there.
-      if (identityOf(await lstat(temporaryPath, { bigint: true })) === original.identity) return;
+      if (inodeOf(await lstat(temporaryPath, { bigint: true })) === original.identity) return;
       throw Object.assign(new Error('the file was replaced'), { code: 'ENOENT' });
     });
     return true;

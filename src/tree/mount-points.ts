@@ -3,7 +3,7 @@ import * as z from 'zod/mini';
 import { WaybillError } from '../errors.js';
 import type { Notes, Waybill } from '../index.js';
 import { bytesOf, pathFromRoot, pathOnDisk, ROOT_PATH, type DiskPath } from './names.js';
-import { quote } from './tree-errors.js';
+import { quotePath } from './tree-errors.js';
 
 /** What the last run saw. Paths are absolute, with one character for each byte. */
 const ROOT_RECORD = z.object({ hadEntries: z.boolean(), mounts: z.array(z.string()) });
@@ -100,7 +100,7 @@ async function readMountTable(): Promise<Set<string>> {
 function unmountedError(root: DiskPath): WaybillError {
   return new WaybillError(
     'SOURCE_NOT_FOUND',
-    `${quote(root)} was a mount point at the last run, and is now an empty directory. ` +
+    `${quotePath(root)} was a mount point at the last run, and is now an empty directory. ` +
       'Mount its disk. To store it empty all the same, pass --allow-empty.',
   );
 }

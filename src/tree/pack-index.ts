@@ -2,7 +2,7 @@ import pMap from 'p-map';
 import type { CacheReview } from './cache-review.js';
 import type { Confirmer } from './confirmer.js';
 import type { ContentStore, RecordedResult } from './content-store.js';
-import type { FileCache, FileRecord } from './file-cache.js';
+import type { FileCache, CachedFile } from './file-cache.js';
 import type { StoreResult } from './results.js';
 
 /** A pack is replaced when less than this part of its content is still in the tree. */
@@ -15,7 +15,7 @@ export type PackKind = 'files' | 'directories';
 /** The packs that earlier runs of a tree stored, and which of them this run can rely on. */
 export class PackIndex {
   readonly #records: FileCache;
-  readonly #candidates = new Map<string, FileRecord>();
+  readonly #candidates = new Map<string, CachedFile>();
   readonly #usable = new Map<string, StoreResult>();
 
   /** The records are keyed by pack id. A stamp is the pack's kind and the size of its content. */
@@ -46,7 +46,7 @@ export class PackIndex {
 
   /** Asks the servers about each pack that the run cannot take on trust. */
   async confirm(store: ContentStore): Promise<void> {
-    const confirmOne = async ([id, record]: [string, FileRecord]): Promise<void> => {
+    const confirmOne = async ([id, record]: [string, CachedFile]): Promise<void> => {
       const reused = await store.reuse(record);
       if (reused) this.#usable.set(id, reused.result);
       if (reused?.record) this.#records.set(id, { ...reused.record, stamp: record.stamp });

@@ -14,7 +14,7 @@ import { ignoreErrorCodes, succeeds, syncDirectory, system } from '../base/fs.js
 import { Leftovers } from '../base/temporary-files.js';
 import { systemCodeOf } from '../errors.js';
 import { bytesOf, pathOnDisk, type DiskPath } from './names.js';
-import { identityOf, lstatOrUndefined } from './target.js';
+import { inodeOf, lstatOrUndefined } from './target.js';
 
 const OWNER_BITS = 0o700;
 
@@ -101,7 +101,7 @@ export class TargetDirectory {
     const [one, other] = await Promise.all(
       [left, right].map((name) => lstatOrUndefined(bytesOf(pathOnDisk(this.location, name)))),
     );
-    if (!one || !other || identityOf(one) !== identityOf(other)) return false;
+    if (!one || !other || inodeOf(one) !== inodeOf(other)) return false;
     if (one.isDirectory() || one.nlink < 2) return true;
     // Hard links are one file too, but two entries.
     const names = await fs.readdir(bytesOf(this.location), 'latin1');

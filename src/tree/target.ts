@@ -47,6 +47,6 @@ export function lstatOrUndefined(path: Buffer): Promise<BigIntStats | undefined>
 }
 
 /** Equal for all the names of one file. */
-export function identityOf({ dev, ino }: BigIntStats): string {
+export function inodeOf({ dev, ino }: BigIntStats): string {
   return [dev, ino].join(':');
 }

@@ -32,7 +32,7 @@ export function abortedError(): WaybillError {
 /** Converts the error of a system call that read a path, and names the path. */
 export function readError(path: DiskPath, cause: unknown): WaybillError {
   if (cause instanceof WaybillError || resourceLimitError(cause)) return asWaybillError(cause);
-  const name = quote(path);
+  const name = quotePath(path);
   if (['ENOENT', 'ENOTDIR'].includes(systemCodeOf(cause) ?? '')) {
     return new WaybillError('SOURCE_NOT_FOUND', `There is nothing at ${name}.`, { cause });
   }
@@ -43,11 +43,11 @@ export function readError(path: DiskPath, cause: unknown): WaybillError {
 /** The same for a write. */
 export function writeError(path: DiskPath, cause: unknown): WaybillError {
   if (cause instanceof WaybillError || resourceLimitError(cause)) return asWaybillError(cause);
-  const problem = `Cannot write ${quote(path)}: ${reasonOf(cause)}.`;
+  const problem = `Cannot write ${quotePath(path)}: ${reasonOf(cause)}.`;
   return new WaybillError('OUTPUT_FAILED', problem, { cause });
 }
 
-export function quote(path: DiskPath): string {
+export function quotePath(path: DiskPath): string {
   return JSON.stringify(showPath(path));
 }
 

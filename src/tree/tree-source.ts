@@ -7,7 +7,7 @@ import { digestOf, FileCache } from './file-cache.js';
 import { bytesOf, diskPathOf, ROOT_PATH } from './names.js';
 import type { TreeSourceOptions } from './options.js';
 import { lstatSource, reading } from './source-files.js';
-import { quote } from './tree-errors.js';
+import { quotePath } from './tree-errors.js';
 
 /** A directory that is to be stored, and what earlier runs know of it. */
 export interface TreeSource {
@@ -28,7 +28,7 @@ export async function openTreeSource(
   const location = diskPathOf(await reading(diskPathOf(directory), (at) => realpath(at, 'buffer')));
   const stats = await lstatSource(location);
   if (stats.type !== 'directory') {
-    const problem = `${quote(location)} is not a directory. Store a file with put.`;
+    const problem = `${quotePath(location)} is not a directory. Store a file with put.`;
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
   const treeId = digestOf(bytesOf(vaultId + location));

@@ -7,7 +7,7 @@ import { formatDuration } from '../base/format-text.js';
 import { hasCode, WaybillError } from '../errors.js';
 import type { Compactor } from './compactor.js';
 import type { VaultContext } from './context.js';
-import { condemnFile, findFile, liveFiles, type VaultFile } from './file-table.js';
+import { condemnFile, findVaultFile, liveFiles, type VaultFile } from './file-table.js';
 import { nameHistories, type NameVersion } from './names.js';
 import { ReachableFiles } from './reachable-files.js';
 import type { GcResult } from './results.js';
@@ -175,7 +175,7 @@ export class Collector {
         if (transaction.treeVersion > marked.version) return null;
         const done = [];
         for (const storageIndex of batch) {
-          const file = await findFile(transaction, storageIndex);
+          const file = await findVaultFile(transaction, storageIndex);
           if (!file || file.version > marked.version) continue;
           condemnFile(transaction, storageIndex, file, this.#now);
           done.push(storageIndex);

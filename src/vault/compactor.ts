@@ -1,5 +1,5 @@
 import type { VaultContext } from './context.js';
-import { releaseFile, findFile, storageIndexOfCap } from './file-table.js';
+import { releaseFile, findVaultFile, storageIndexOfCap } from './file-table.js';
 import type { Entry, Head, Segment } from './head.js';
 import { SegmentEncoder } from './segment.js';
 import type { Snapshot } from './snapshot.js';
@@ -112,7 +112,7 @@ export class Compactor {
   async #retire(transaction: Transaction, segments: readonly Segment[]): Promise<void> {
     const claim = await this.#uploader.newClaim();
     for (const storageIndex of segments.flatMap(({ cap }) => storageIndexOfCap(cap) ?? [])) {
-      if (await findFile(transaction, storageIndex))
+      if (await findVaultFile(transaction, storageIndex))
         await releaseFile(transaction, storageIndex, claim);
     }
   }

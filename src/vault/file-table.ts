@@ -52,7 +52,7 @@ export function storageIndexOfCap(cap: string): string | null {
   return verifyCap ? toBase32(verifyCap.storageIndex) : null;
 }
 
-export async function findFile(
+export async function findVaultFile(
   catalogue: Snapshot | Transaction,
   storageIndex: string,
 ): Promise<VaultFile | null> {
@@ -74,7 +74,8 @@ export async function claimContent(
   const salt = typeof known === 'string' ? known : randomBytes(12).toString('base64url');
   const key = derive(`key ${salt}`);
   const storageIndex = toBase32(storageIndexOf(key));
-  const claims = known === null ? [] : ((await findFile(transaction, storageIndex))?.claims ?? []);
+  const claims =
+    known === null ? [] : ((await findVaultFile(transaction, storageIndex))?.claims ?? []);
   transaction.set(SALTS + contentId, salt);
   touch(
     transaction,
@@ -92,7 +93,7 @@ export async function reclaimFile(
   storageIndex: string,
   claim: FileClaim,
 ): Promise<boolean> {
-  const file = await findFile(transaction, storageIndex);
+  const file = await findVaultFile(transaction, storageIndex);
   if (file) touch(transaction, storageIndex, file, claim.time, withClaim(file.claims, claim));
   return file !== null;
 }
@@ -107,7 +108,7 @@ export async function releaseFile(
   storageIndex: string,
   { claimant, time }: FileClaim,
 ): Promise<boolean> {
-  const file = await findFile(transaction, storageIndex);
+  const file = await findVaultFile(transaction, storageIndex);
   if (file) {
     const claims = file.claims.filter((other) => other !== claimant);
     touch(transaction, storageIndex, file, time, claims);

@@ -12,7 +12,7 @@ import { putTreeIn } from '../tree/put-tree.js';
 import { RunRecorder } from '../tree/run-recorder.js';
 import { recoveryKeyOf } from './attachments.js';
 import type { VaultContext } from './context.js';
-import { findFile, releaseFile, storageIndexOfCap } from './file-table.js';
+import { findVaultFile, releaseFile, storageIndexOfCap } from './file-table.js';
 import { setName } from './names.js';
 import { MAX_PUT_ATTEMPTS } from './object-store.js';
 import { parseRecoveryKey } from './recovery-key.js';
@@ -21,7 +21,7 @@ import type { Snapshot } from './snapshot.js';
 import { collectedError, type VaultUploader } from './vault-uploader.js';
 
 /** Stores a directory in packs, and names it if the vault still has every file that it needs. */
-export function storeTree(
+export function storeTreeInVault(
   context: VaultContext,
   uploader: VaultUploader,
   { name, directory }: { readonly name: string; readonly directory: string },
@@ -82,7 +82,7 @@ async function storeOnce(
     ...{ id: secrets.id, convergence: uploader.convergence, metadata: uploader.metadata },
     async owns(cap: string): Promise<boolean> {
       const isIn = async (files: Snapshot): Promise<boolean> =>
-        (await findFile(files, storageIndexOfCap(cap) ?? '')) !== null;
+        (await findVaultFile(files, storageIndexOfCap(cap) ?? '')) !== null;
       try {
         return await isIn(catalogue.snapshotOf(catalogue.lastCommitted ?? snapshot.head));
       } catch (error) {
@@ -110,7 +110,7 @@ async function storeOnce(
     let isWhole = true;
     for (const file of files.uploaded)
       isWhole = (await releaseFile(transaction, file, claim)) && isWhole;
-    for (const file of reused) isWhole &&= (await findFile(transaction, file)) !== null;
+    for (const file of reused) isWhole &&= (await findVaultFile(transaction, file)) !== null;
     if (!isWhole) return false;
     setName(transaction, {
       name,

@@ -29,7 +29,7 @@ import type {
   VaultTreeResult,
 } from './results.js';
 import type { Snapshot } from './snapshot.js';
-import { storeTree } from './store-tree.js';
+import { storeTreeInVault } from './store-tree.js';
 import { LAST_CHECK, VaultHealth } from './vault-health.js';
 import { VaultUploader } from './vault-uploader.js';
 import type { Vault } from './vault.js';
@@ -96,7 +96,7 @@ export class VaultImpl implements Vault {
     checkName(name);
     const { uploader, compactor } = this.#parts;
     return this.#run(async (signal) => {
-      const result = await storeTree(
+      const result = await storeTreeInVault(
         this.#context,
         uploader,
         { name, directory },

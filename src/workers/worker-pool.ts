@@ -3,7 +3,7 @@ import type { Clock } from '../base/clock.js';
 import { messageOf, WaybillError } from '../errors.js';
 import { type JobTable, startJob } from './serve-jobs.js';
 import { interruptedError, TimeSlicer, type Work } from './time-slicer.js';
-import { findEntry, WorkerThread } from './worker-thread.js';
+import { findWorkerEntry, WorkerThread } from './worker-thread.js';
 
 export interface WorkerPoolOptions<Jobs extends JobTable> {
   readonly jobs: Jobs;
@@ -106,7 +106,7 @@ export class WorkerPool<Jobs extends JobTable> {
   /** One core is left to the main thread, unless there is only one. */
   #threadLimit(): number {
     this.#maxThreads ??=
-      this.#options.threads !== false && findEntry(this.#options.entry)
+      this.#options.threads !== false && findWorkerEntry(this.#options.entry)
         ? Math.min(MAX_THREADS, Math.max(1, availableParallelism() - 1))
         : 0;
     return this.#maxThreads;

@@ -109,7 +109,7 @@ export class WorkerThread {
 }
 
 /** The URL of a worker's entry file, if it exists. A bundle may lack it, or `import.meta.url`. */
-export function findEntry(locate: () => URL): URL | undefined {
+export function findWorkerEntry(locate: () => URL): URL | undefined {
   try {
     const entry = locate();
     return existsSync(entry) ? entry : undefined;

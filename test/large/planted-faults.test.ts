@@ -197,7 +197,7 @@ const FAULTS = {
     seed: 133,
     complaint: /was deleted|does not restore/,
     plant: () =>
-      replace(fileTable, 'findFile', async (find, ...args) => {
+      replace(fileTable, 'findVaultFile', async (find, ...args) => {
         const file = await find(...args);
         return file && { ...file, version: 0 };
       }),

@@ -10,7 +10,7 @@ export const PAGE_LEAVES = 256;
 const PARENTS_PER_READ = 2048;
 
 /** How to read a Merkle tree from a share, and its expected root. */
-export interface TreeSource {
+export interface MerkleTreeSource {
   readonly part: SharePart;
   readonly leafCount: number;
   /** Reads exactly this range of the tree's bytes. */
@@ -25,13 +25,13 @@ export interface TreeSource {
  * the tree's size, which keeps a short range of a huge file cheap.
  */
 export class RemoteMerkleTree {
-  readonly #source: TreeSource;
+  readonly #source: MerkleTreeSource;
   readonly #slicer: TimeSlicer;
   readonly #width: number;
   readonly #pageLeaves: number;
   readonly #verified = new PromiseCache<number | 'roots', Uint8Array>();
 
-  constructor(source: TreeSource, slicer: TimeSlicer) {
+  constructor(source: MerkleTreeSource, slicer: TimeSlicer) {
     this.#source = source;
     this.#slicer = slicer;
     this.#width = treeWidth(source.leafCount);

@@ -9,7 +9,7 @@ import { SLICE_BYTES } from './hash-work.js';
 import { ReadSession } from './read-session.js';
 import { SegmentReader } from './segment-reader.js';
 
-export interface VerifyOptions extends Omit<DownloadOptions, 'range'> {
+export interface PlaintextCheckOptions extends Omit<DownloadOptions, 'range'> {
   /** Reads the local copy. It gives less than the buffer holds only at the copy's end. */
   readonly read: (into: Buffer, position: number) => Promise<Uint8Array>;
 }
@@ -19,7 +19,7 @@ export interface VerifyOptions extends Omit<DownloadOptions, 'range'> {
  * copy and compares it with the tree of ciphertext hashes, which the cap covers. So it fetches 32
  * bytes for each segment, from one share, and no block.
  */
-export async function verifiedPlaintextBytes(options: VerifyOptions): Promise<number> {
+export async function verifiedPlaintextBytes(options: PlaintextCheckOptions): Promise<number> {
   const { cap, servers, read, onProgress, onCorrupt, onMissing } = options;
   const session = new ReadSession(verifyCapOf(cap), options);
   try {
