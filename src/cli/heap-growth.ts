@@ -15,11 +15,3 @@ export function limitHeapGrowth(filesSoFar: number): void {
   isLimited = true;
   setFlagsFromString('--heap-growing-percent=50');
 }
-
-/**
- * A server has a small heap, and passes gigabytes through buffers, which V8 counts towards its next
- * full collection. Letting the heap grow more spares most of those, and a quarter of a restore's CPU.
- */
-export function allowHeapGrowth(): void {
-  setFlagsFromString('--heap-growing-percent=400');
-}

@@ -16,7 +16,6 @@ import {
 import { openVault } from '../../vault/index.js';
 import { badUsage, examples, parsePath } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { allowHeapGrowth } from '../heap-growth.js';
 import type { Session } from '../session.js';
 import { addPacingOptions, pacingOf, type PacingFlags } from '../shared-options.js';
 import { parseVaultAddress } from '../vault-address.js';
@@ -80,7 +79,6 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
   const { vault: name, prefix } = parseTarget(given);
   checkFlags(flags);
   output.reserveForData();
-  allowHeapGrowth();
   session.requireHome();
   const waybill = await session.open(pacingOf(flags));
   const users =
