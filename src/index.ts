@@ -137,6 +137,7 @@ export type {
   Appended,
   ByteRange,
   Call,
+  DeletedPartials,
   Description,
   Discarded,
   Grant,

@@ -1,3 +1,4 @@
+import { firstNotBelow } from '../base/arrays.js';
 import type { Clock } from '../base/clock.js';
 import type { VerifyCap } from '../format/cap.js';
 import type { GridServer } from '../storage/grid-server.js';
@@ -83,14 +84,9 @@ export class BulkListings {
     return range;
   }
 
-  /** A binary search. It gives -1 for a file that is not expected. */
+  /** It gives -1 for a file that is not expected. */
   #positionOf(storageIndex: string): number {
-    let [low, high] = [0, this.#files.length];
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      if ((this.#files[middle] ?? '') < storageIndex) low = middle + 1;
-      else high = middle;
-    }
-    return this.#files[low] === storageIndex ? low : -1;
+    const position = firstNotBelow(this.#files, (file) => file < storageIndex);
+    return this.#files[position] === storageIndex ? position : -1;
   }
 }

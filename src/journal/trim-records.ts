@@ -4,6 +4,7 @@ import { WaybillError } from '../errors.js';
 import type { Placement } from '../placement/layout.js';
 import type { TrimInput } from '../placement/plan-trim.js';
 import type { Journal } from './journal.js';
+import { pagesOf } from './note-pages.js';
 
 const TRIMS = 'trims';
 const RELEASED = 'released-leases';
@@ -80,15 +81,14 @@ export class TrimRecords {
 
   /** The trims of the repairs whose ids start with a prefix. */
   async *list(prefix: string): AsyncGenerator<TrimRecord, void> {
-    for (let after = ''; ;) {
-      const page = await this.journal.listNotes(TRIMS, { prefix, after, limit: PAGE_RECORDS });
+    const query = { prefix, limit: PAGE_RECORDS };
+    const pages = pagesOf((after) => this.journal.listNotes(TRIMS, { ...query, after }));
+    for await (const page of pages) {
       for (const [id, note] of page) {
         const record = z.safeParse(RECORD, note).data;
         if (!record) throw new WaybillError('JOURNAL_CORRUPT', `The trim of ${id} is damaged.`);
         yield record;
-        after = id;
       }
-      if (page.length < PAGE_RECORDS) return;
     }
   }
 

@@ -1,4 +1,5 @@
 import type { Notes } from '../index.js';
+import { pagesOf } from '../journal/note-pages.js';
 
 /** A real lock has about 200 bytes. */
 export const MAX_LOCK_BYTES = 64 * 1024;
@@ -21,12 +22,10 @@ export class Locks {
   }
 
   async *list(prefix: string): AsyncGenerator<{ name: string; size: number }, void> {
-    let page = await this.notes.list({ prefix });
-    while (page.length > 0) {
+    for await (const page of pagesOf((after) => this.notes.list({ prefix, after }))) {
       for (const [name, note] of page) {
         if (typeof note === 'string') yield { name, size: Buffer.byteLength(note, 'base64') };
       }
-      page = await this.notes.list({ prefix, after: page.at(-1)?.[0] });
     }
   }
 }

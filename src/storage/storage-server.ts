@@ -64,6 +64,12 @@ export interface StorageServer {
    */
   deleteShare?(share: ShareName, call: Call): Promise<Answer>;
 
+  /**
+   * Deletes the partial shares of these files, whoever began them, for a vault's collection. It
+   * never touches a complete share. A server whose partial shares expire has no need of it.
+   */
+  deletePartials?(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials>;
+
   /** Keeps the heads of vaults. Without it, the server holds a vault's data but not its head. */
   readonly vaultRecords?: RecordStore;
 
@@ -242,6 +248,12 @@ export interface Appended extends Answer {
 export interface Aborted extends Answer {
   /** False if there was no reservation under these secrets. */
   readonly released: boolean;
+}
+
+/** The answer to `deletePartials`. */
+export interface DeletedPartials extends Answer {
+  /** A share is named once for each uploader that had begun it. */
+  readonly shares: readonly ShareName[];
 }
 
 /** The answer to `read`. */

@@ -7,6 +7,7 @@ import type {
   Appended,
   ByteRange,
   Call,
+  DeletedPartials,
   Description,
   Discarded,
   Grant,
@@ -62,6 +63,11 @@ export class MemoryServer extends MemoryStore implements StorageServer {
   readonly vaultRecords = new MemoryRecords();
   /** Only a server with `discardRemoves` has it. */
   readonly deleteShare?: (share: ShareName, call: Call) => Promise<Answer>;
+  /** Only a server with `discardRemoves` has it. */
+  readonly deletePartials?: (
+    storageIndexes: readonly string[],
+    call: Call,
+  ) => Promise<DeletedPartials>;
   /** Every request about shares that arrived, in order. */
   readonly requests: StorageRequest[] = [];
   /** Every report of a corrupt share, in order. */
@@ -80,6 +86,10 @@ export class MemoryServer extends MemoryStore implements StorageServer {
           this.delete(name);
           return {};
         });
+      this.deletePartials = (storageIndexes, call) =>
+        this.#answer({ method: 'abort' }, call, () => ({
+          shares: this.releaseAll(storageIndexes),
+        }));
     }
     const { identity, fixedWriteBytes } = options;
     this.traits = {

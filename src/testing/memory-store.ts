@@ -177,6 +177,15 @@ export class MemoryStore {
     this.#partials.delete(keyOf(partial.share));
   }
 
+  /** Drops the partial shares of these files, and gives their names. */
+  protected releaseAll(storageIndexes: readonly string[]): ShareName[] {
+    const names = this.reservations()
+      .filter(({ storageIndex }) => storageIndexes.includes(storageIndex))
+      .map(({ storageIndex, share }) => ({ storageIndex, share }));
+    for (const name of names) this.#partials.delete(keyOf(name));
+    return names;
+  }
+
   protected publish(partial: MemoryPartial): void {
     this.release(partial);
     this.#keep(partial.share, partial.bytes);

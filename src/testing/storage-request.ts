@@ -3,7 +3,7 @@ import type { ByteRange, ShareName, StorageServer } from '../storage/storage-ser
 /** The methods of a `StorageServer` that send a request. */
 export type RequestMethod = Exclude<
   keyof StorageServer,
-  'traits' | 'close' | 'listPage' | 'deleteShare' | 'vaultRecords'
+  'traits' | 'close' | 'listPage' | 'deleteShare' | 'deletePartials' | 'vaultRecords'
 >;
 
 /** What a request asked for, without its bytes and secrets. */
@@ -14,7 +14,10 @@ export interface StorageRequest {
    * write, or `discard` for a deletion. The deletion of a share is a `discard` too.
    */
   readonly isRecord?: true;
-  /** Absent from `describe`, and from the `list` that stands for a `listPage`. */
+  /**
+   * Absent from `describe`, from the `list` that stands for a `listPage`, and from the `abort` that
+   * stands for a `deletePartials`.
+   */
   readonly storageIndex?: string;
   /** The share that it is about, where it is about one. */
   readonly share?: number;

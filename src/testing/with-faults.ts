@@ -43,6 +43,7 @@ export function withFaults(
 
   const { vaultRecords: records } = server;
   const deleteShare = server.deleteShare?.bind(server);
+  const deletePartials = server.deletePartials?.bind(server);
   const listPage = server.listPage?.bind(server);
   const askRecords = <T>(method: RequestMethod, storageIndex: string, call: Call, send: Send<T>) =>
     ask({ method, storageIndex, isRecord: true }, call, { send });
@@ -56,6 +57,10 @@ export function withFaults(
     ...(deleteShare && {
       deleteShare: (share, call) =>
         ask(shareRequest('discard', share), call, { send: (on) => deleteShare(share, on) }),
+    }),
+    ...(deletePartials && {
+      deletePartials: (files, call) =>
+        ask({ method: 'abort' }, call, { send: (on) => deletePartials(files, on) }),
     }),
     vaultRecords: records && {
       list: (storageIndex, call) =>

@@ -3,7 +3,7 @@ import { runtimeOf } from '../api/runtime.js';
 import { invalidArgument } from '../base/validate.js';
 import { WaybillError } from '../errors.js';
 import type { Notes, Waybill } from '../index.js';
-import { pagesOf } from './audit-log.js';
+import { pagesOf } from '../journal/note-pages.js';
 
 const ATTACHMENT = z.object({
   key: z.string(),
@@ -59,7 +59,8 @@ export function saveAttachment(
 export async function listVaults(waybill: Waybill): Promise<string[]> {
   const names = [];
   if (!hasJournal(waybill)) return [];
-  for await (const page of pagesOf(notesOf(waybill))) names.push(...page.map(([name]) => name));
+  for await (const page of pagesOf((after) => notesOf(waybill).list({ after })))
+    names.push(...page.map(([name]) => name));
   return names;
 }
 

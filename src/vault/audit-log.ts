@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as z from 'zod/mini';
 import type { Clock } from '../base/clock.js';
 import type { Note, Notes } from '../index.js';
+import { pagesOf } from '../journal/note-pages.js';
 import type { VaultLogEntry } from './results.js';
 
 /** Entries about heads are many, so they are dropped after this long. Deletions are kept. */
@@ -54,20 +55,11 @@ export class AuditLog {
   }
 
   async *#pages(): AsyncGenerator<(readonly [string, VaultLogEntry])[], void> {
-    for await (const page of pagesOf(this.notes)) {
+    for await (const page of pagesOf((after) => this.notes.list({ after }))) {
       yield page.flatMap(([key, note]) => {
         const entry = z.safeParse(ENTRY, note).data;
         return entry ? [[key, entry] as const] : [];
       });
     }
-  }
-}
-
-/** All notes of a set, a page at a time. */
-export async function* pagesOf(notes: Notes): AsyncGenerator<Note[], void> {
-  let page = await notes.list();
-  while (page.length > 0) {
-    yield page;
-    page = await notes.list({ after: page.at(-1)?.[0] });
   }
 }

@@ -52,7 +52,9 @@ export class Collector {
     return context.catalogue.read(async (snapshot, doubt) => {
       if (doubt) throw doubt;
       const { garbage, pendingBytes } = await this.#mark(snapshot);
-      return new Sweeper(context, signal).preview(snapshot, garbage, pendingBytes);
+      const sweeper = new Sweeper(context, signal, { isDryRun: true });
+      await sweeper.preview(snapshot, garbage);
+      return sweeper.result(pendingBytes);
     });
   }
 
@@ -65,6 +67,7 @@ export class Collector {
       try {
         const pendingBytes = await this.#runPass(snapshot, sweeper, pass === MAX_PASSES);
         if (pendingBytes === undefined) continue;
+        await sweeper.sweepForgotten();
         await context.log.dropOldHeads();
         return sweeper.result(pendingBytes);
       } catch (error) {

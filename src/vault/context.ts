@@ -28,6 +28,8 @@ export class VaultContext {
   readonly notes: Notes;
   /** The storage indexes that the journal's table of files has for this vault. */
   readonly journalFiles: Notes;
+  /** When this home dropped each collected file from the catalogue, by storage index. */
+  readonly forgottenFiles: Notes;
   writerId = '';
 
   private constructor(
@@ -43,6 +45,7 @@ export class VaultContext {
     this.clock = clock;
     this.notes = notesOf(waybill, secrets, 'state');
     this.journalFiles = notesOf(waybill, secrets, 'files');
+    this.forgottenFiles = notesOf(waybill, secrets, 'forgotten');
     this.log = new AuditLog(notesOf(waybill, secrets, 'log'), clock);
     this.servers = new HeadServers({ ...pacing, secrets, servers: grid.servers, clock, signal });
     this.register = new HeadRegister({

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
-import { pagesOf } from './audit-log.js';
+import { inBatches } from '../base/arrays.js';
+import { pagesOf } from '../journal/note-pages.js';
 import type { VaultContext } from './context.js';
 import type { Head } from './head.js';
 import type { ReachableFiles, ReachedFile } from './reachable-files.js';
@@ -26,7 +27,7 @@ export class JournalFiles {
   /** Load it before the catalogue is read, so that a file that is added meanwhile is not forgotten. */
   static async load(context: VaultContext): Promise<JournalFiles> {
     const listed = new JournalFiles(context);
-    for await (const page of pagesOf(context.journalFiles)) {
+    for await (const page of pagesOf((after) => context.journalFiles.list({ after }))) {
       for (const [file, label] of page) {
         listed.#labels.set(file, typeof label === 'string' ? label : undefined);
       }
@@ -45,7 +46,7 @@ export class JournalFiles {
 
     const journal = await runtime.journal();
     const files = new Map<string, ReachedFile>();
-    for (const batch of inBatches([...this.#labels.keys()])) {
+    for (const batch of inBatches([...this.#labels.keys()], JOURNAL_BATCH)) {
       signal.throwIfAborted();
       for (const file of await Promise.all(batch.map((one) => journal.findFile(one)))) {
         const label = file && this.#labels.get(file.storageIndex);
@@ -61,7 +62,7 @@ export class JournalFiles {
     const { runtime, journalFiles, notes, name, clock } = this.context;
     const journal = await runtime.journal();
     const lease = { renewedAt: clock.now(), expiresAt: null, unrenewed: [] };
-    for (const batch of inBatches([...files])) {
+    for (const batch of inBatches([...files], JOURNAL_BATCH)) {
       const changed = batch.filter(([file, { label }]) => this.#labels.get(file) !== label);
       await journalFiles.setMany(changed.map(([file, { label }]) => [file, label]));
       await journal.addFiles(
@@ -74,7 +75,8 @@ export class JournalFiles {
       );
     }
     if (unread.length > 0) return;
-    for (const batch of inBatches([...this.#labels.keys()].filter((file) => !files.has(file)))) {
+    const unneeded = [...this.#labels.keys()].filter((file) => !files.has(file));
+    for (const batch of inBatches(unneeded, JOURNAL_BATCH)) {
       await journal.forgetFiles(batch);
       await journalFiles.setMany(batch.map((file) => [file, null]));
     }
@@ -86,9 +88,4 @@ function digestOf({ segments, tail }: Head, files: Iterable<string>): string {
   const digest = createHash('sha256').update(JSON.stringify([segments, tail]));
   for (const file of [...files].sort()) digest.update(file);
   return digest.digest('hex');
-}
-
-function* inBatches<T>(items: readonly T[]): Generator<T[]> {
-  for (let at = 0; at < items.length; at += JOURNAL_BATCH)
-    yield items.slice(at, at + JOURNAL_BATCH);
 }

@@ -5,6 +5,7 @@
 import { buffer } from 'node:stream/consumers';
 import { LRUCache } from 'lru-cache';
 import * as z from 'zod/mini';
+import { firstNotBelow } from '../base/arrays.js';
 import type { Json } from '../base/json.js';
 import type { Waybill } from '../index.js';
 import { deflateJson, inflateJson, parseVaultJson, type Entry, type Segment } from './head.js';
@@ -98,11 +99,5 @@ export function lowerBound(
   rows: readonly (readonly [string, ...unknown[]])[],
   key: string,
 ): number {
-  let [low, high] = [0, rows.length];
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    if ((rows[middle]?.[0] ?? key) < key) low = middle + 1;
-    else high = middle;
-  }
-  return low;
+  return firstNotBelow(rows, (row) => row[0] < key);
 }

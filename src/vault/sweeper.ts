@@ -1,50 +1,46 @@
-import pMap from 'p-map';
 import { HealthSessionImpl } from '../api/health-session.js';
+import { inBatches } from '../base/arrays.js';
 import type { GridClient } from '../health/grid-client.js';
 import { UNFINISHED_STATES } from '../index.js';
-import type { GridServer } from '../storage/grid-server.js';
+import { pagesOf } from '../journal/note-pages.js';
 import type { VaultContext } from './context.js';
-import { condemnedFiles, forgetFile, type CondemnedFile } from './file-table.js';
+import { condemnedFiles, findVaultFile, forgetFile, type CondemnedFile } from './file-table.js';
 import type { GcResult } from './results.js';
+import { ShareDeleter, type SizedFile } from './share-deleter.js';
 import type { Snapshot } from './snapshot.js';
 import { MAX_CLAIM_AGE_MS } from './vault-uploader.js';
 
-/** A commit follows each batch, so a home that has lost the vault stops within one. */
+/** A commit comes before each batch, so a home that has lost the vault stops within one. */
 const FILES_A_BATCH = 64;
-const FILE_CONCURRENCY = 16;
 
-type File = readonly [storageIndex: string, record: Pick<CondemnedFile, 'storedBytes'>];
-
-/** Deletes the shares of condemned files, and counts what that frees. */
+/** Clears the servers of condemned files, in one run of `gc`. */
 export class Sweeper {
   readonly #context: VaultContext;
   readonly #signal: AbortSignal;
+  readonly #deleter: ShareDeleter;
   readonly #seen = new Set<string>();
-  readonly #missed = new Set<string>();
-  readonly #totals = { freedBytes: 0, releasedBytes: 0, pendingBytes: 0, files: 0 };
 
-  constructor(context: VaultContext, signal: AbortSignal) {
+  constructor(context: VaultContext, signal: AbortSignal, { isDryRun = false } = {}) {
     this.#context = context;
     this.#signal = signal;
+    this.#deleter = new ShareDeleter(context, isDryRun);
   }
 
   /** The snapshot must be committed. A file is forgotten once every server is clear of it. */
   sweep(snapshot: Snapshot): Promise<void> {
-    const { catalogue, clock } = this.#context;
+    const { catalogue, clock, forgottenFiles } = this.#context;
     return this.#withClient(async (client) => {
       const files = await this.#unseen(snapshot);
-      await this.#dropFromJournal(files.map(([storageIndex]) => storageIndex));
-      while (files.length > 0) {
-        const batch = files.splice(0, FILES_A_BATCH);
+      await this.#dropFromJournal(files);
+      for (const batch of inBatches(files, FILES_A_BATCH)) {
         await catalogue.commit(() => undefined);
-        const areClear = await pMap(batch, (file) => this.#visit(client, file, false), {
-          concurrency: FILE_CONCURRENCY,
-        });
+        const areClear = await this.#deleter.delete(client, client.grid.servers, batch);
         // An upload that never finished may yet write a share, so its file is looked for again.
         const gone = batch.filter(
           ([, { wasClaimed, time }], index) =>
-            areClear[index] && (!wasClaimed || clock.now() - time > MAX_CLAIM_AGE_MS),
+            areClear[index] && (!wasClaimed || this.#hasNoWriter(time)),
         );
+        await forgottenFiles.setMany(gone.map(([storageIndex]) => [storageIndex, clock.now()]));
         await catalogue.commit((transaction) => {
           for (const [storageIndex] of gone) forgetFile(transaction, storageIndex);
         });
@@ -52,23 +48,50 @@ export class Sweeper {
     });
   }
 
-  /** Asks the servers what they hold of the garbage and of the condemned files. */
-  async preview(
-    snapshot: Snapshot,
-    garbage: Iterable<File>,
-    pendingBytes: number,
-  ): Promise<GcResult> {
+  /**
+   * Looks once more for the files that this home forgot a while ago. A repair makes no claim, since
+   * any home may run one, so it can have written a share just after its file was deleted.
+   */
+  sweepForgotten(): Promise<void> {
+    const { catalogue, forgottenFiles } = this.#context;
+    return this.#withClient(async (client) => {
+      const servers = client.grid.servers.filter(({ storage }) => storage.deleteShare);
+      for await (const page of pagesOf((after) => forgottenFiles.list({ after }))) {
+        const due = page.filter(([, time]) => this.#hasNoWriter(Number(time)));
+        for (const batch of inBatches(due, FILES_A_BATCH)) {
+          // A forced take-over may have gone back to a head in which a file is still alive.
+          const files = await catalogue.commit(async (transaction) => {
+            const dead: SizedFile[] = [];
+            for (const [storageIndex] of batch) {
+              if (!(await findVaultFile(transaction, storageIndex)))
+                dead.push([storageIndex, { storedBytes: 0 }]);
+            }
+            return dead;
+          });
+          await this.#dropFromJournal(files);
+          const areClear = await this.#deleter.delete(client, servers, files);
+          const missed = files.filter((_, index) => !areClear[index]).map(([file]) => file);
+          const done = batch.filter(([file]) => !missed.includes(file));
+          await forgottenFiles.setMany(done.map(([file]) => [file, null]));
+        }
+      }
+    });
+  }
+
+  /** For a dry run: asks the servers what they hold of the garbage and of the condemned files. */
+  async preview(snapshot: Snapshot, garbage: Iterable<SizedFile>): Promise<void> {
     const files = [...garbage, ...(await this.#unseen(snapshot))];
-    await this.#withClient((client) =>
-      pMap(files, (file) => this.#visit(client, file, true), { concurrency: FILE_CONCURRENCY }),
-    );
-    return this.result(pendingBytes);
+    await this.#withClient((client) => this.#deleter.delete(client, client.grid.servers, files));
   }
 
   result(pendingBytes: number): GcResult {
-    const totals = this.#totals;
-    const missedServers = [...this.#missed].sort();
-    return { ...totals, pendingBytes: totals.pendingBytes + pendingBytes, missedServers };
+    const { result } = this.#deleter;
+    return { ...result, pendingBytes: result.pendingBytes + pendingBytes };
+  }
+
+  /** Whether every upload or repair that was running at that time has ended. */
+  #hasNoWriter(time: number): boolean {
+    return this.#context.clock.now() - time > MAX_CLAIM_AGE_MS;
   }
 
   async #unseen(snapshot: Snapshot): Promise<[string, CondemnedFile][]> {
@@ -81,9 +104,10 @@ export class Sweeper {
   }
 
   /** Keeps this home from checking, repairing, renewing or resuming the files. */
-  async #dropFromJournal(storageIndexes: readonly string[]): Promise<void> {
+  async #dropFromJournal(files: readonly SizedFile[]): Promise<void> {
     const { waybill, runtime } = this.#context;
-    if (storageIndexes.length === 0) return;
+    if (files.length === 0) return;
+    const storageIndexes = files.map(([storageIndex]) => storageIndex);
     await (await runtime.journal()).forgetFiles(storageIndexes);
     const condemned = new Set<string | null>(storageIndexes);
     for await (const { id, running, storageIndex } of waybill.uploads({
@@ -91,54 +115,6 @@ export class Sweeper {
     })) {
       if (!running && condemned.has(storageIndex)) await waybill.cancel(id).catch(() => undefined);
     }
-  }
-
-  /** Resolves to whether every server has answered, and has deleted what it can. */
-  async #visit(client: GridClient, file: File, isDryRun: boolean): Promise<boolean> {
-    const { servers } = client.grid;
-    const outcomes = await Promise.all(
-      servers.map((server) => this.#visitOn(client, server, file, isDryRun)),
-    );
-    if (outcomes.includes('cleared')) this.#totals.files++;
-    return !outcomes.includes('missed');
-  }
-
-  async #visitOn(
-    client: GridClient,
-    { id: server, storage }: GridServer,
-    [storageIndex, { storedBytes }]: File,
-    isDryRun: boolean,
-  ): Promise<'empty' | 'cleared' | 'missed'> {
-    const { log, waybill } = this.#context;
-    const usualBytes = Math.round(storedBytes / waybill.terms.total);
-    const miss = (bytes: number): 'missed' => {
-      this.#missed.add(server);
-      this.#totals.pendingBytes += bytes;
-      return 'missed';
-    };
-    const listing = await client.ask(server, (call) => storage.list(storageIndex, call));
-    const deleteShare = storage.deleteShare?.bind(storage);
-    if (!listing.ok)
-      return deleteShare ? miss(Math.round(storedBytes / client.grid.servers.length)) : 'empty';
-    const { shares, lengths } = listing.answer;
-    for (const [index, share] of shares.entries()) {
-      const bytes = lengths?.[index] ?? usualBytes;
-      if (deleteShare && !isDryRun) {
-        await log.add([
-          { type: 'delete', storageIndex, server, message: `gc asks to delete share ${share}.` },
-        ]);
-        const result = await client.ask(server, (call) =>
-          deleteShare({ storageIndex, share }, call),
-        );
-        const message = result.ok
-          ? `Share ${share} is deleted.`
-          : `Share ${share} is kept: ${result.message}`;
-        await log.add([{ type: 'deleted', storageIndex, server, message }]);
-        if (!result.ok) return miss(bytes);
-      }
-      this.#totals[deleteShare ? 'freedBytes' : 'releasedBytes'] += bytes;
-    }
-    return shares.length > 0 ? 'cleared' : 'empty';
   }
 
   async #withClient<T>(work: (client: GridClient) => Promise<T>): Promise<T> {

@@ -9,11 +9,10 @@ import type { VaultContext } from './context.js';
 import { noHeadError } from './head-errors.js';
 import { compareRecords } from './head.js';
 import { JournalFiles, type NeededFiles } from './journal-files.js';
-import { nameHistories } from './names.js';
+import { namesThatNeed, reachCurrentNames } from './needed-files.js';
 import { newestHead, type Round } from './quorum.js';
-import { ReachableFiles, type ReachedFile } from './reachable-files.js';
+import type { ReachedFile } from './reachable-files.js';
 import type { HeadHealth, VaultFileOutcome } from './results.js';
-import type { Snapshot } from './snapshot.js';
 
 const FILE_CONCURRENCY = 8;
 export const LAST_CHECK = 'last check';
@@ -45,20 +44,26 @@ export class VaultHealth {
     };
     try {
       const isVerifying = session.depth === 'content';
-      const { files, unread, snapshot } = await this.#neededFiles(!isVerifying, scope.signal);
+      const { files, unread } = await this.#neededFiles(!isVerifying, scope.signal);
       if (!isVerifying) expectFiles(session.client, files.keys());
       const lost = new Map<string, VaultFileOutcome<Result>>();
       let healthy = unread.length === 0;
       for await (const outcome of pMapIterable(files, visitOne, {
         concurrency: FILE_CONCURRENCY,
       })) {
-        healthy &&= outcome.result?.healthy === true;
         if (outcome.result?.recoverable === false) lost.set(outcome.storageIndex, outcome);
-        else yield outcome;
+        else {
+          healthy &&= outcome.result?.healthy === true;
+          yield outcome;
+        }
       }
-      const lostNames = await this.#namesThatNeed(snapshot, [...lost.keys()], scope.signal);
-      for (const [storageIndex, outcome] of lost)
-        yield { ...outcome, lostNames: lostNames.get(storageIndex) };
+      const namesOf = await namesThatNeed(this.context, [...lost.keys()], scope.signal);
+      for (const [storageIndex, outcome] of lost) {
+        const lostNames = namesOf.get(storageIndex);
+        if (!lostNames) continue;
+        healthy = false;
+        yield { ...outcome, lostNames };
+      }
       for (const {
         label,
         error: { code, message },
@@ -137,7 +142,7 @@ export class VaultHealth {
   async updateJournal(signal: AbortSignal): Promise<void> {
     const listed = await JournalFiles.load(this.context);
     if (await listed.recall(signal)) return;
-    const { reached, snapshot } = await this.#reach(signal);
+    const { reached, snapshot } = await reachCurrentNames(this.context, signal);
     await listed.update({ snapshot, files: reached.files, unread: reached.unread });
     reached.requireComplete('Some files were not found');
   }
@@ -147,40 +152,10 @@ export class VaultHealth {
     const listed = mayRecall ? await JournalFiles.load(this.context) : undefined;
     const recalled = await listed?.recall(signal);
     if (recalled) return recalled;
-    const { reached, snapshot } = await this.#reach(signal);
+    const { reached, snapshot } = await reachCurrentNames(this.context, signal);
     const needed = { snapshot, files: reached.files, unread: reached.unread };
     await listed?.update(needed);
     return needed;
-  }
-
-  #reach(signal: AbortSignal): Promise<{ reached: ReachableFiles; snapshot: Snapshot }> {
-    const { catalogue, waybill } = this.context;
-    return catalogue.read(async (snapshot, doubt) => {
-      if (doubt) throw doubt;
-      const reached = new ReachableFiles(waybill, signal);
-      for (const { cap } of snapshot.head.segments) reached.addFile(cap, ' (catalogue)');
-      for await (const histories of nameHistories(snapshot)) {
-        await reached.addObjects(histories.flatMap(([current]) => current?.object ?? []));
-      }
-      return { reached, snapshot };
-    });
-  }
-
-  async #namesThatNeed(
-    snapshot: Snapshot,
-    files: readonly string[],
-    signal: AbortSignal,
-  ): Promise<Map<string, string[]>> {
-    const names = new Map(files.map((storageIndex) => [storageIndex, [] as string[]]));
-    if (files.length === 0) return names;
-    for await (const histories of nameHistories(snapshot)) {
-      for (const object of histories.flatMap(([current]) => current?.object ?? [])) {
-        const reached = new ReachableFiles(this.context.waybill, signal);
-        await reached.addObjects([object]);
-        for (const storageIndex of reached.files.keys()) names.get(storageIndex)?.push(object.name);
-      }
-    }
-    return names;
   }
 }
 

@@ -2,6 +2,7 @@ import { afterEach, expect, test, vi } from 'vitest';
 // This comes before the product. See synchronous-fs.ts.
 import { drawScenario, simulate } from '../simulator/simulate.js';
 import { RunningTime } from '../../src/base/running-time.js';
+import { TrimLock } from '../../src/health/trim-lock.js';
 import { DamageRecords } from '../../src/journal/damage-records.js';
 import * as dueRequests from '../../src/machine/due-requests.js';
 import * as verification from '../../src/machine/verification.js';
@@ -12,12 +13,15 @@ import { Recorder } from '../../src/orchestrator/recorder.js';
 import * as releasing from '../../src/orchestrator/release-reservations.js';
 import { UploadQueue } from '../../src/orchestrator/upload-queue.js';
 import * as verifying from '../../src/orchestrator/verify-request.js';
+import { MemoryStore } from '../../src/testing/memory-store.js';
 import { Confirmer } from '../../src/tree/confirmer.js';
 import { PutReport } from '../../src/tree/put-report.js';
 import { VaultContext } from '../../src/vault/context.js';
 import * as fileTable from '../../src/vault/file-table.js';
 import { HeadServers } from '../../src/vault/head-servers.js';
+import * as neededFiles from '../../src/vault/needed-files.js';
 import * as quorum from '../../src/vault/quorum.js';
+import { Sweeper } from '../../src/vault/sweeper.js';
 import { Transaction } from '../../src/vault/transaction.js';
 import { VaultUploader } from '../../src/vault/vault-uploader.js';
 
@@ -41,6 +45,9 @@ function misread(change) {
     return { ...outcome, reply: { ...outcome.reply, ...change(outcome.reply) } };
   });
 }
+
+const hasRepair = ({ phases }) =>
+  phases.some(({ processes }) => processes.some((one) => 'drains' in one));
 
 const FAULTS = {
   'a write to a lost share is taken for its completion': {
@@ -178,14 +185,14 @@ const FAULTS = {
   },
   'a vault commits and deletes without a quorum': {
     kind: 'vault',
-    seed: 20,
+    seed: 26,
     complaint: /wrong read|was deleted|does not restore|lost the vault/,
     needs: ({ phases }) => phases.some(({ outage }) => outage.isPartition),
     plant: () => replace(quorum, 'hasQuorum', (_, replies) => replies.length > 0),
   },
   'a put loses to a collection': {
     kind: 'vault',
-    seed: 48,
+    seed: 56,
     complaint: /was deleted|without its shares|does not restore/,
     plant() {
       replace(VaultUploader.prototype, 'isActive', async () => false);
@@ -194,7 +201,7 @@ const FAULTS = {
   },
   'a collection does not look at what was named after its mark': {
     kind: 'vault',
-    seed: 133,
+    seed: 489,
     complaint: /was deleted|does not restore/,
     plant: () =>
       replace(fileTable, 'findVaultFile', async (find, ...args) => {
@@ -204,7 +211,7 @@ const FAULTS = {
   },
   'a condemned file gets its storage index again': {
     kind: 'vault',
-    seed: 88,
+    seed: 172,
     complaint: /was deleted|without its shares|does not restore/,
     plant: () =>
       replace(
@@ -236,9 +243,45 @@ const FAULTS = {
   },
   'a home that has lost the vault goes on writing': {
     kind: 'vault',
-    seed: 0,
+    seed: 2,
     complaint: /lost the vault/,
     plant: () => replace(VaultContext.prototype, 'requireWriter', async () => {}),
+  },
+  'two trims do not look for each other': {
+    kind: 'vault',
+    seed: 838,
+    complaint: /was deleted|does not restore/,
+    needs: ({ phases }) =>
+      phases.some(({ processes }) => {
+        const [first, second] = processes.filter(({ operations }) => operations[0].trim);
+        return second && first.drains !== second.drains;
+      }),
+    plant: () => replace(TrimLock.prototype, 'take', (take) => take([], [])),
+  },
+  'a collection leaves the partial shares of other homes': {
+    kind: 'vault',
+    seed: 24,
+    complaint: /is left with reservations/,
+    plant: () => replace(MemoryStore.prototype, 'releaseAll', () => []),
+  },
+  'a forgotten file is not looked for again': {
+    kind: 'vault',
+    seed: 95,
+    complaint: /is left with holdings/,
+    needs: hasRepair,
+    plant: () => replace(Sweeper.prototype, 'sweepForgotten', async () => {}),
+  },
+  'a file that is collected during a repair is reported as lost': {
+    kind: 'vault',
+    seed: 95,
+    complaint: /false alarm/,
+    needs: hasRepair,
+    plant: () =>
+      replace(
+        neededFiles,
+        'namesThatNeed',
+        async (_, __, files) => new Map(files.map((file) => [file, []])),
+      ),
   },
 };
 

@@ -44,9 +44,12 @@ export function useMixedGrid(s3ServerName = 'Ceph') {
     };
     const home = await homeWith('home', urls);
     const [{ key }] = await succeeded(home, 'vault', 'create', 'v');
-    /** A new home that lacks one server. */
+    /** A new home, which lacks the server at the index `lost`. */
     const recovered = async (lost) => {
-      const other = await homeWith(`without-${lost}`, urls.toSpliced(lost, 1));
+      const other = await homeWith(
+        `without-${lost}`,
+        urls.filter((_, index) => index !== lost),
+      );
       await succeeded(other, 'vault', 'open', 'v', '--key', key);
       return other;
     };

@@ -7,6 +7,11 @@ import { content } from '../support/simulated-fixture.js';
 import { seededRandom } from '../support/virtual-clock.js';
 import { succeeded, useMixedGrid } from './fixture.js';
 
+const filesIn = (directory) =>
+  readdirSync(directory, { recursive: true, withFileTypes: true }).filter((entry) =>
+    entry.isFile(),
+  );
+
 describe.each(SERVER_NAMES)('with a bucket on %s', (serverName) => {
   const mixedVault = useMixedGrid(serverName);
 
@@ -71,9 +76,30 @@ describe.each(SERVER_NAMES)('with a bucket on %s', (serverName) => {
     );
     expect([freedBytes > 0, releasedBytes > 0, pendingBytes]).toEqual([true, true, 0]);
     expect(await store.bucket.keys()).toEqual([expect.stringMatching(/^records\//)]);
-    const entries = readdirSync(at('folder/shares'), { recursive: true, withFileTypes: true });
-    expect(
-      entries.filter((entry) => entry.isFile() && !entry.parentPath.endsWith('incoming')),
-    ).toEqual([]);
+    expect(filesIn(at('folder/shares'))).toEqual([]);
+  });
+
+  test('gc deletes the partial shares of a home that was lost in the middle of a put', async () => {
+    const { at, write, store, home, recovered } = await mixedVault();
+    write('large', 40 * MIB, 1);
+    const { child, done } = startCli(['put', at('large'), '--as', 'v:a', '--limit', '3M'], {
+      home,
+    });
+    const hasBegun = async () =>
+      filesIn(at('folder/shares')).length > 0 &&
+      (await store.bucket.keys()).some((key) => key.startsWith('shares/incoming/'));
+    await expect.poll(hasBegun, { timeout: 60_000 }).toBe(true);
+    child.kill('SIGKILL');
+    await done;
+    expect(filesIn(at('folder/shares/incoming'))).toHaveLength(1);
+    expect(await store.bucket.uploads()).toHaveLength(1);
+
+    const other = await recovered();
+    await succeeded(other, 'vault', 'open', 'v', '--take-over');
+    await succeeded(other, 'gc', '--grace', '0s');
+
+    expect(filesIn(at('folder/shares'))).toEqual([]);
+    expect(await store.bucket.keys()).toEqual([expect.stringMatching(/^records\//)]);
+    expect(await store.bucket.uploads()).toEqual([]);
   });
 });

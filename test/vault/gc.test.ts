@@ -75,6 +75,49 @@ test('what lies on a server that is away goes in a later collection', async () =
   expect(fixture.shareCount()).toBe(0);
 });
 
+test('a share that is written just after its file was collected goes a week later', async () => {
+  const fixture = await vaultFixture();
+  const { vault, memories } = fixture;
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => void vi.useRealTimers());
+  await vault.put('a', { bytes: content(1000) });
+  const [share] = memories[0].holdings();
+  const bytes = memories[0].bytesOf(share);
+  await vault.delete('a');
+  await vault.gc(NOW);
+  memories[0].plant(share, bytes);
+  vi.setSystemTime(Date.now() + 8 * 24 * 3_600_000);
+
+  const refusing = vi.spyOn(memories[0], 'list').mockRejectedValue(new Error('away'));
+  expect(await vault.gc()).toMatchObject({ freedBytes: 0, missedServers: ['a'] });
+  refusing.mockRestore();
+  expect(await vault.gc()).toMatchObject({ freedBytes: bytes.length, files: 1 });
+
+  memories[0].requests.length = 0;
+  await vault.gc();
+  expect([fixture.shareCount(), memories[0].requests]).toEqual([0, []]);
+});
+
+test('a check does not call a file lost that is collected meanwhile', async () => {
+  const fixture = await vaultFixture();
+  const { vault, memories } = fixture;
+  await vault.put('a', { bytes: content(1000) });
+  const checker = await fixture.openElsewhere();
+  let overtaking;
+  for (const memory of memories) {
+    const list = memory.list.bind(memory);
+    memory.list = async (...request) => {
+      memory.list = list;
+      await (overtaking ??= vault.delete('a').then(() => vault.gc(NOW)));
+      return list(...request);
+    };
+  }
+
+  expect(await collect(checker.check())).toEqual([]);
+  expect((await overtaking).files).toBe(1);
+  expect((await checker.status()).lastCheck).toMatchObject({ healthy: true });
+});
+
 test('a server that cannot delete has its shares released, and not freed', async () => {
   const fixture = await vaultFixture({ discardRemoves: false });
   const { vault, waybill } = fixture;

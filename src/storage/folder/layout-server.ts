@@ -12,6 +12,7 @@ import type {
   Appended,
   ByteRange,
   Call,
+  DeletedPartials,
   Description,
   Discarded,
   Grant,
@@ -32,7 +33,7 @@ import type { FolderIo } from './folder-io.js';
 import { FolderRecords } from './folder-records.js';
 import { FolderRequests } from './folder-requests.js';
 import { listShares } from './list-shares.js';
-import { keyOf, partialsAmong } from './partial-name.js';
+import { INCOMING, keyOf, partialsAmong, sharesInProgress } from './partial-name.js';
 import type { Partials } from './partials.js';
 import { FreeSpaceCache } from './free-space.js';
 
@@ -180,6 +181,19 @@ export class LayoutServer implements StorageServer {
       const isEmptied = await this.#io.removeIfEmpty(bucket);
       await this.#io.syncDirectory(isEmptied ? posix.dirname(bucket) : bucket);
       return {};
+    });
+  }
+
+  deletePartials(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {
+    return this.#whenMounted(call, async () => {
+      const shares = [];
+      for (const [key, share] of sharesInProgress(await this.#io.incoming(), storageIndexes)) {
+        await this.#writer.settle?.(key);
+        if (await this.#partials.release(key)) shares.push(share);
+        call.onProgress?.();
+      }
+      if (shares.length > 0) await this.#io.syncDirectory(INCOMING);
+      return { shares };
     });
   }
 

@@ -1,5 +1,5 @@
 import { hash, randomUUID } from 'node:crypto';
-import type { PartialShare } from '../storage-server.js';
+import type { PartialShare, ShareName } from '../storage-server.js';
 
 /** Where partial shares are kept. A share whose file is deleted from it is sent again. */
 export const INCOMING = 'shares/incoming';
@@ -21,6 +21,21 @@ export interface PartialName {
 export function keyOf({ storageIndex, share, shareBytes, secrets }: PartialShare): string {
   const tagged = Buffer.concat([Buffer.from(`waybill partial ${shareBytes}:`), secrets.upload]);
   return `${storageIndex}.${share}.${hash('sha256', tagged).slice(0, 24)}`;
+}
+
+/** The shares of these files that have an entry in the incoming directory, by key. */
+export function sharesInProgress(
+  entries: readonly string[],
+  storageIndexes: readonly string[],
+): Map<string, ShareName> {
+  const shares = new Map<string, ShareName>();
+  for (const entry of entries) {
+    const [key, storageIndex = '', share] =
+      /^(\w+)\.(\d{1,3})\.[\da-f]{24}(?=\.)/.exec(entry) ?? [];
+    if (key && storageIndexes.includes(storageIndex))
+      shares.set(key, { storageIndex, share: Number(share) });
+  }
+  return shares;
 }
 
 export function newPartialName(key: string): PartialName {

@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import * as z from 'zod/mini';
-import { INCOMING, keyOf } from '../folder/partial-name.js';
+import { INCOMING, keyOf, sharesInProgress } from '../folder/partial-name.js';
 import { sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
-import type { Call, PartialShare } from '../storage-server.js';
+import type { Call, PartialShare, ShareName } from '../storage-server.js';
 import type { Bucket, MultipartUpload } from './bucket.js';
 import type { S3Result } from './s3-client.js';
 
@@ -93,16 +93,39 @@ export class Claims {
     const { value: ours, httpStatus, hasSpared } = await this.#listAndClean(share, call);
     for (const upload of ours) {
       await this.#bucket.abortUpload(upload, call);
-      await this.#deleteClaim(share, tagOf(upload), call);
+      await this.#deleteClaim(claimPath(share, tagOf(upload)), call);
     }
     if (hasSpared && ours.length > 0) await this.#listAndClean(share, call);
     return { value: ours.length > 0, httpStatus };
   }
 
+  /** Aborts every claimed upload of these files, ours or not. The value lists their shares. */
+  async releaseAll(storageIndexes: readonly string[], call: Call): Promise<S3Result<ShareName[]>> {
+    const { value: objects, httpStatus } = await this.#bucket.listObjects(`${INCOMING}/`, call);
+    const entries = objects.map(({ key }) => key);
+    const shares = sharesInProgress(entries, storageIndexes);
+    for (const [key, share] of shares) {
+      this.#cache.delete(key);
+      const paths = entries
+        .filter((entry) => entry.startsWith(key))
+        .map((entry) => `${INCOMING}/${entry}`);
+      const { value: listed } = await this.#bucket.listUploads(sharePath(share), call);
+      for (const path of paths) {
+        const tag = path.slice(-TAG_LENGTH);
+        const upload =
+          listed.find((one) => tagOf(one) === tag) ?? (await this.#readClaim(share, path, call));
+        if (upload) await this.#bucket.abortUpload(upload, call);
+        await this.#deleteClaim(path, call);
+        call.onProgress?.();
+      }
+    }
+    return { value: [...shares.values()], httpStatus };
+  }
+
   /** Deletes the claim of an upload that was completed, and any duplicate of the upload. */
   async end(share: PartialShare, upload: MultipartUpload, call: Call): Promise<void> {
     this.#cache.delete(keyOf(share));
-    await this.#deleteClaim(share, tagOf(upload), call);
+    await this.#deleteClaim(claimPath(share, tagOf(upload)), call);
     if (!this.#isOnlyUpload.get(keyOf(share))) await this.release(share, call);
   }
 
@@ -127,9 +150,9 @@ export class Claims {
       const listed = unclaimed.get(tag);
       unclaimed.delete(tag);
       if (isOurs) {
-        const upload = listed ? claimed(listed) : await this.#readClaim(share, tag, call);
+        const upload = listed ? claimed(listed) : await this.#recall(share, tag, call);
         if (!upload || !(listed || (await exists(upload)))) {
-          await this.#deleteClaim(share, tag, call);
+          await this.#deleteClaim(claimPath(share, tag), call);
           continue;
         }
         ours.push(upload);
@@ -150,19 +173,20 @@ export class Claims {
     });
   }
 
-  /** The upload that a claim names. Undefined if the claim is gone, empty or damaged. */
-  async #readClaim(
-    share: PartialShare,
-    tag: string,
-    call: Call,
-  ): Promise<ClaimedUpload | undefined> {
+  /** The upload that a claim of ours names. */
+  async #recall(share: PartialShare, tag: string, call: Call): Promise<ClaimedUpload | undefined> {
     const cached = this.cached(share);
     if (cached && tagOf(cached) === tag) return claimed(cached, cached.completingSince);
-    const { value } = await this.#bucket.getObject(claimPath(share, tag), MAX_CLAIM_BYTES, call);
+    return this.#readClaim(share, claimPath(share, tag), call);
+  }
+
+  /** Undefined if the claim is gone, empty or damaged. */
+  async #readClaim(share: ShareName, path: string, call: Call): Promise<ClaimedUpload | undefined> {
+    const { value } = await this.#bucket.getObject(path, MAX_CLAIM_BYTES, call);
     const claim = value && parseClaim(value);
     if (!claim) return undefined;
     const upload = claimed({ path: sharePath(share), id: claim.uploadId }, claim.completingSince);
-    return tagOf(upload) === tag ? upload : undefined;
+    return path.endsWith(tagOf(upload)) ? upload : undefined;
   }
 
   /**
@@ -174,9 +198,9 @@ export class Claims {
     if (parts?.length === 0) await this.#bucket.abortUpload(upload, call);
   }
 
-  async #deleteClaim(share: PartialShare, tag: string, call: Call): Promise<void> {
+  async #deleteClaim(path: string, call: Call): Promise<void> {
     try {
-      await this.#bucket.deleteObject(claimPath(share, tag), call);
+      await this.#bucket.deleteObject(path, call);
     } catch (error) {
       // Backup credentials often lack permission to delete, and a leftover claim is harmless.
       if (!(error instanceof StorageError && error.httpStatus === 403)) throw error;

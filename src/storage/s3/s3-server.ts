@@ -11,6 +11,7 @@ import type {
   Appended,
   ByteRange,
   Call,
+  DeletedPartials,
   Description,
   Discarded,
   Grant,
@@ -185,6 +186,11 @@ class S3Server implements StorageServer {
 
   async deleteShare(share: ShareName, call: Call): Promise<Answer> {
     return { httpStatus: await this.#bucket.deleteObject(sharePath(share), call) };
+  }
+
+  async deletePartials(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {
+    const { value: shares, httpStatus } = await this.#claims.releaseAll(storageIndexes, call);
+    return { shares, httpStatus };
   }
 
   close(): Promise<void> {

@@ -21,6 +21,32 @@ export const vaultChecks: Checks = {
     }
   },
 
+  async "deletePartials, if there is one, deletes any uploader's partial shares of those files alone"(
+    server,
+  ) {
+    if (!server.deletePartials) return;
+    const [file, spared] = [new ShareFixture(server, 'large'), new ShareFixture(server, 'large')];
+    const [other, { storageIndex }] = [file.otherUploader(), file];
+    await file.store(0);
+    await file.begin(1, 1);
+    await other.begin(2, 1);
+    await spared.begin(1, 1);
+
+    const { shares } = await server.deletePartials([storageIndex], newCall());
+    assert.deepEqual(
+      shares.toSorted((a, b) => a.share - b.share),
+      [1, 2].map((share) => ({ storageIndex, share })),
+    );
+    assert.deepEqual((await server.deletePartials([storageIndex], newCall())).shares, []);
+    const probes = [await file.probe(1), await other.probe(2), await spared.probe(1)];
+    assert.deepEqual(
+      probes.map(({ found }) => found),
+      ['none', 'none', 'ours'],
+    );
+    await file.assertStored(0);
+    await spared.finish(1);
+  },
+
   async 'vaultRecords, if there are any, are listed, read and deleted one by one'(server) {
     const records = server.vaultRecords;
     if (!records) return;

@@ -8,12 +8,14 @@ import { content } from '../../support/simulated-fixture.js';
 import { storageIndexOf } from '../backup/oracle.js';
 import { download } from '../backup/restorer.js';
 import { SourceFolder } from '../backup/source-folder.js';
+import { Leftovers } from './leftovers.js';
 import { Model } from './model.js';
 import { Network } from './network.js';
 import { CONTENTS, NAMES } from './scenario.js';
 
 /** What a fault may cause. On a perfect network, only a home that is not the writer may fail. */
 const FAULT_CODES = ['NO_QUORUM', 'UNHAPPY', 'PAUSED', 'UNRECOVERABLE'];
+const STALL_MS = 2500;
 /** Nothing here is large enough to leave the journal for the spool's folder. */
 const SPOOL = Object.assign(new Spool('/nonexistent'), {
   sweep: async () => {},
@@ -50,6 +52,7 @@ export class VaultRun {
       for (const phase of scenario.phases) await this.clock.run(this.#playPhase(phase));
       Object.assign(TAIL_LIMITS, limits);
       await this.clock.run(this.#finish());
+      await this.#checkLeaks();
     } finally {
       Object.assign(TAIL_LIMITS, limits);
       this.#folder.remove();
@@ -73,13 +76,16 @@ export class VaultRun {
     this.#homes = { writer };
   }
 
-  /** Rules 5 and 6: no request, however late, deletes what an acknowledged name needs. */
+  /** Rules 5 and 6: no request, however late, deletes the last copy of a share that a name needs. */
   #watchDeletions(id, memory) {
     const { deleteShare } = memory;
     if (!deleteShare) return;
     memory.deleteShare = (share, call) => {
       const owner = this.#model.ownerOf(share.storageIndex);
-      if (owner) this.violation ??= `a share that ${owner} needs was deleted from ${id}`;
+      const hasCopy = (server) =>
+        server.id !== id && server.memory.sharesOf(share.storageIndex).includes(share.share);
+      if (owner && !this.fixture.servers.some(hasCopy))
+        this.violation ??= `a share that ${owner} needs was deleted from ${id}`;
       return deleteShare(share, call);
     };
   }
@@ -97,8 +103,18 @@ export class VaultRun {
       name === 'copy' ? this.#newHome(writer.db.serialize(), writer.takeOvers) : this.#newHome());
   }
 
-  async #inProcess({ db }, work) {
+  /** Starts a process, in whose config alone the server at the index `drains` is draining. */
+  #open({ db }, drains) {
+    const { role = {} } = this.fixture.servers[drains] ?? {};
+    const wasDraining = role.draining;
+    role.draining = true;
     const waybill = this.fixture.open({ db, spool: SPOOL });
+    role.draining = wasDraining;
+    return waybill;
+  }
+
+  async #inProcess(home, work) {
+    const waybill = this.#open(home);
     const result = await work(waybill);
     await waybill.close();
     waybill.kill();
@@ -115,7 +131,7 @@ export class VaultRun {
     }
     const running = phase.processes.map((process) => {
       const home = this.#home(process.home);
-      return { ...process, home, waybill: this.fixture.open({ db: home.db, spool: SPOOL }) };
+      return { ...process, home, waybill: this.#open(home, process.drains) };
     });
     this.network.phase = {
       ...phase,
@@ -128,13 +144,18 @@ export class VaultRun {
     assert.equal(this.violation, undefined, this.violation);
   }
 
-  async #playProcess({ home, waybill, operations, crashAtRequest }, isPerfect) {
-    const process = { home, waybill, isDead: false, mayNotDelete: false };
+  async #playProcess({ home, waybill, operations, crashAtRequest, stallsAt }, isPerfect) {
+    const process = { home, waybill, isPerfect, isDead: false, mayNotDelete: false };
     let requests = 0;
     const crashed = new Promise((resolve) => {
-      this.network.watchers.set(waybill.process, ({ method, isRecord }) => {
-        if (method === 'discard' && !isRecord && process.mayNotDelete)
+      this.network.watchers.set(waybill.process, ({ method, isRecord, storageIndex }) => {
+        const deletes = method === 'discard' ? !isRecord : method === 'abort' && !storageIndex;
+        if (deletes && process.mayNotDelete)
           this.violation ??= 'a home that lost the vault deleted a share';
+        if (method === stallsAt && !isRecord) {
+          stallsAt = null;
+          waybill.suspend(STALL_MS);
+        }
         if (++requests !== crashAtRequest) return;
         this.simulation.note(`${waybill.process} crashes`);
         process.isDead = true;
@@ -172,13 +193,14 @@ export class VaultRun {
     return home.takeOvers.length === 0 || others.some(({ start }) => start > 0);
   }
 
-  async #perform(process, vault, { type, name, content: number }) {
+  async #perform(process, vault, { type, name, content: number, trim }) {
     const model = this.#model;
     const { home, waybill } = process;
     const start = model.tick();
     if (type === 'stat')
       return model.checkRead(name, (await vault.stat(name))?.size ?? null, start);
     if (type === 'list') return void (await this.#checkListing(vault));
+    if (type === 'repair') return this.#repairBesideOthers(process, vault, trim);
     if (type === 'take-over') {
       const takeOver = model.beginTakeOver(home);
       await openVault(waybill, 'v', { takeOver: true });
@@ -255,8 +277,7 @@ export class VaultRun {
   }
 
   /** Works as the writer, in a process of the home that has the vault, or takes it over. */
-  #asWriter(work) {
-    const home = this.#homes.writer;
+  #asWriter(work, home = this.#homes.writer) {
     return this.#inProcess(home, async (waybill) => {
       const vault = await openVault(waybill, 'v');
       // A take-over that had no answer may still take effect, and only a commit tells.
@@ -273,6 +294,13 @@ export class VaultRun {
     assert.deepEqual((await vault.repairHead()).problems, []);
     for await (const { label, result, error } of vault.repair()) {
       assert(result?.healthy, `${label} does not restore: ${(error ?? result).message}`);
+    }
+  }
+
+  /** What others delete meanwhile is not reported as lost. */
+  async #repairBesideOthers({ isPerfect }, vault, trim) {
+    for await (const { label, lostNames, storageIndex } of vault.repair({ trim })) {
+      assert(!isPerfect || (storageIndex && !lostNames), `a false alarm about ${label}`);
     }
   }
 
@@ -303,27 +331,26 @@ export class VaultRun {
     );
     lost.isRemoved = false;
 
-    // Rule 7: nothing leaks for good.
     await this.clock.sleep(3_600_000);
     await this.#asWriter(async (waybill, vault) => {
       await this.#checkRestore(waybill, vault);
       for (const name of NAMES) await this.#change({}, vault, { type: 'delete', name });
       await vault.gc({ graceMs: 0 });
     });
-    assert.equal(this.violation, undefined, this.violation);
-    const { storageIndex } = this.#outside;
-    for (const { id, memory } of servers) {
-      const left = memory.holdings().filter((share) => share.storageIndex !== storageIndex);
-      assert(!memory.deleteShare || left.length === 0, `${id} is left with ${left.length} shares`);
-      assert.equal(
-        [...memory.vaultRecords.sets.values()][0].size,
-        1,
-        `${id} is left with old heads`,
-      );
+  }
+
+  /** Rule 7. Only a repair, or a reservation that came late, may leave something for a week. */
+  async #checkLeaks() {
+    const left = new Leftovers(this.fixture, this.#outside);
+    const processes = this.simulation.scenario.phases.flatMap((phase) => phase.processes);
+    if (!processes.some((process) => 'drains' in process)) left.assertNo('holdings');
+    if (left.any) {
+      await this.clock.pass(8 * 24 * 3_600_000);
+      // Only the home that collected a file looks for it again.
+      for (const home of Object.values(this.#homes))
+        await this.clock.run(this.#asWriter((_, vault) => vault.gc({ graceMs: 0 }), home));
     }
-    const outside = this.fixture.servers.flatMap(({ memory }) => memory.sharesOf(storageIndex));
-    const wasOnLeaving =
-      this.fixture.servers[1].isRemoved && this.#outside.holders.some(({ id }) => id === 's1');
-    assert.equal(outside.length, wasOnLeaving ? 1 : 2, 'a file outside the vault was touched');
+    assert.equal(this.violation, undefined, this.violation);
+    left.assertClean();
   }
 }

@@ -2,6 +2,7 @@ import { dice } from '../dice.js';
 
 export const NAMES = ['a', 'b'];
 export const CONTENTS = 2;
+const YEAR_MS = 365 * 24 * 3_600_000;
 const OPERATIONS = [
   ...['put', 'put', 'put-own', 'put-own', 'put-tiny', 'put-tree'],
   ...['delete', 'delete', 'delete', 'gc', 'gc', 'gc', 'stat', 'list'],
@@ -17,8 +18,8 @@ export function drawVaultScenario(seed) {
     servers: [0, 1, 2, 3].map((index) => ({
       id: `s${index}`,
       listsLengths: true,
-      // Like Tahoe-LAFS, a server may be unable to delete.
-      discardRemoves: index === 0 || draw.chance(0.85),
+      // A server is like a folder, which keeps partial shares, or like Tahoe-LAFS, which cannot delete.
+      ...((index === 0 || draw.chance(0.85)) && { discardRemoves: true, partialIdleMs: YEAR_MS }),
     })),
     tailEntries: draw.pick([10, 256]),
     phases,
@@ -37,7 +38,52 @@ function drawPhase(draw) {
       startMs: draw.below(300),
       forMs: draw.pick([500, 5000, 100_000]),
     },
-    processes: Array.from({ length: 2 + draw.below(2) }, () => drawProcess(draw)),
+    processes: draw.chance(0.2) ? drawRepairs(draw) : drawProcesses(draw, 2 + draw.below(2)),
+  };
+}
+
+function drawProcesses(draw, count) {
+  return Array.from({ length: count }, () => drawProcess(draw));
+}
+
+/** One or two repairs of an object, which may be deleted and collected while they stall. */
+function drawRepairs(draw) {
+  const name = draw.pick(NAMES);
+  const put = { type: draw.pick(['put', 'put-own', 'put-tree']), name, content: 0, afterMs: 0 };
+  const removal = [
+    { type: 'delete', name, afterMs: draw.pick([1000, 1500]) },
+    { type: 'gc', afterMs: 0 },
+  ];
+  return [
+    { home: 'writer', operations: draw.chance(0.6) ? [put, ...removal] : [put] },
+    ...Array.from({ length: 1 + draw.below(2) }, () => drawRepairer(draw)),
+    ...drawProcesses(draw, draw.below(2)),
+  ];
+}
+
+/** Its own config drains a server, so it has shares to move, and copies to trim that others keep. */
+function drawRepairer(draw) {
+  return {
+    home: draw.pick(['writer', 'other']),
+    drains: draw.below(3),
+    operations: [
+      {
+        type: 'repair',
+        trim: draw.chance(0.7),
+        afterMs: draw.pick([500, 500, 1100]) + draw.below(200),
+      },
+    ],
+    stallsAt: draw.pick([
+      null,
+      'list',
+      'allocate',
+      'read',
+      'append',
+      'append',
+      'discard',
+      'discard',
+    ]),
+    crashAtRequest: draw.chance(0.25) ? 1 + draw.below(60) : null,
   };
 }
 
