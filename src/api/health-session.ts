@@ -8,7 +8,8 @@ import { assess, literalHealth } from '../health/assess.js';
 import { GridClient } from '../health/grid-client.js';
 import { inspectFile } from '../health/inspect-file.js';
 import { literalRenewal, renewFile } from '../health/renew.js';
-import { literalRepair, repairFile, type Repairer } from '../health/repair.js';
+import { literalRepair } from '../health/repair-result.js';
+import { FileRepair, type Repairer } from '../health/repair.js';
 import type { FileHealth, RenewalResult, RepairResult } from '../health/results.js';
 import type { Depth } from '../health/survey.js';
 import { Sweep } from '../health/sweep.js';
@@ -116,7 +117,8 @@ export class HealthSessionImpl implements HealthSession {
 
   async repairFile(cap: VerifyCap, skipIfNoGain: boolean): Promise<RepairResult> {
     const { verify = false, trim = false } = this.#options;
-    return repairFile(this.client, await this.#repairer(), cap, { verify, trim, skipIfNoGain });
+    const settings = { verify, trim, skipIfNoGain };
+    return new FileRepair(this.client, await this.#repairer(), cap, settings).run();
   }
 
   renew(text: string): Promise<RenewalResult> {

@@ -109,6 +109,7 @@ export function openHealth(runtime: Runtime): Health {
     checkAll: (options = {}) => inSweep(options, (sweep, { depth }) => checkFiles(sweep, depth)),
     repairAll: (options = {}) =>
       inSweep(options, async function* (sweep, session) {
+        // A lost secret fails the run once, and not each of its files.
         runtime.services.secrets();
         const [files] = await Promise.all([
           rankByRisk(sweep, 'listing'),

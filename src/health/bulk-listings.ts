@@ -3,8 +3,8 @@ import type { Clock } from '../base/clock.js';
 import type { VerifyCap } from '../format/cap.js';
 import type { GridServer } from '../storage/grid-server.js';
 import type { Listing, PageStart, SharePage } from '../storage/storage-server.js';
-import type { Survey } from './copies.js';
-import { ListedRange } from './listed-range.js';
+import type { Survey } from './surveyed-copies.js';
+import { BulkListingRange } from './bulk-listing-range.js';
 
 /** Fewer files are listed one by one. */
 const MIN_FILES = 8;
@@ -24,7 +24,7 @@ export interface BulkListingsDeps {
 }
 
 interface ServerPages {
-  readonly ranges: Map<number, { readonly range: ListedRange; readonly since: number }>;
+  readonly ranges: Map<number, { readonly range: BulkListingRange; readonly since: number }>;
   drops: number;
 }
 
@@ -74,12 +74,12 @@ export class BulkListings {
     pages.drops++;
   }
 
-  #rangeAt(server: GridServer, { ranges }: ServerPages, first: number): ListedRange {
+  #rangeAt(server: GridServer, { ranges }: ServerPages, first: number): BulkListingRange {
     const now = this.#deps.clock.now();
     const known = ranges.get(first);
     if (known && Math.abs(now - known.since) < MAX_AGE_MS) return known.range;
     const files = this.#files.slice(first, first + FILES_PER_RANGE);
-    const range = new ListedRange(files, (start) => this.#deps.readPage(server, start));
+    const range = new BulkListingRange(files, (start) => this.#deps.readPage(server, start));
     ranges.set(first, { range, since: now });
     return range;
   }

@@ -44,7 +44,7 @@ export class GridClient {
   /** Abort it when the work is over, too. Its reason is what the work rejects with. */
   readonly signal: AbortSignal;
   readonly readers = new Semaphore(SHARE_READ_CONCURRENCY);
-  /** Set by `expectFiles`. */
+  /** Set by `useBulkListings`. */
   bulk: BulkListings | undefined;
   readonly #unanswered = new Map<string, { count: number; failure: ServerResult<never> }>();
   readonly #probing = new Set<string>();

@@ -9,7 +9,7 @@ import type { Placement } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
 import type { Listing } from '../storage/storage-server.js';
 import { verifyShare } from '../transfer/download/verify-share.js';
-import type { Copy, Survey } from './copies.js';
+import type { Copy, Survey } from './surveyed-copies.js';
 import type { GridClient, HealthGrid, ServerResult } from './grid-client.js';
 
 export type { Copy, Survey };

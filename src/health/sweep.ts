@@ -3,7 +3,7 @@ import type { CancelScope } from '../base/cancel-scope.js';
 import { asWaybillError, invariant } from '../errors.js';
 import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
 import type { FileRecord, Journal } from '../journal/journal.js';
-import { canListInBulk, expectFiles } from './expect-files.js';
+import { canListInBulk, useBulkListings } from './use-bulk-listings.js';
 import type { GridClient } from './grid-client.js';
 import type { FileOutcome } from './results.js';
 
@@ -54,7 +54,7 @@ export class Sweep {
     if (!canListInBulk(this.client)) return;
     const storageIndexes: string[] = [];
     for await (const { storageIndex } of this.files()) storageIndexes.push(storageIndex);
-    expectFiles(this.client, storageIndexes);
+    useBulkListings(this.client, storageIndexes);
   }
 
   /** Works on every file, by storage index, and reports progress. */

@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import Sqlite, { type Database } from 'better-sqlite3';
 import { sleep, type Clock } from '../base/clock.js';
 import { systemCodeOf } from '../errors.js';
-import { checkAddon } from './check-addon.js';
+import { checkAddon } from './check-sqlite-addon.js';
 import { corruptJournal, journalError } from './journal-errors.js';
 import { migrate, versionOf } from './migrate.js';
 

@@ -7,9 +7,10 @@ import { findAttachment } from './attachments.js';
 import { AuditLog } from './audit-log.js';
 import { Catalogue } from './catalogue.js';
 import { readOnlyError } from './head-errors.js';
-import { HeadRegister, type HeadRegisterDeps, type HeadPosition } from './head-register.js';
+import { HeadRegister, type HeadRegisterDeps } from './head-register.js';
 import { HeadServers } from './head-servers.js';
 import type { Head } from './head.js';
+import type { HeadPosition } from './quorum.js';
 import type { VaultSecrets } from './recovery-key.js';
 import { CatalogueReader } from './segment.js';
 

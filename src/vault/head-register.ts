@@ -13,14 +13,17 @@ import { sleep, type Clock } from '../base/clock.js';
 import { hasCode, WaybillError } from '../errors.js';
 import { noHeadError, noQuorumError, rolledBackError } from './head-errors.js';
 import type { HeadServers } from './head-servers.js';
-import { compareBallots, type Ballot, type Head, type HeadRecord } from './head.js';
+import { compareBallots, newBallot, type Ballot, type Head, type HeadRecord } from './head.js';
 import {
   covers,
   hasQuorum,
   highestBallot,
+  isBehind,
   newestHead,
+  nextMembership,
   readQuorum,
   writeQuorum,
+  type HeadPosition,
   type HeadReply,
   type Round,
   type StoredHead,
@@ -33,9 +36,6 @@ const OUTAGE_BACKOFF = { firstMs: 250, maxMs: 4000 };
 const MIN_TRIES = 3;
 /** A forced take-over jumps this far, so that it outranks the heads of servers that it cannot see. */
 const FORCED_ROUNDS = 1_000_000_000;
-
-/** A ballot's round and a head's version. */
-export type HeadPosition = readonly [round: number, version: number];
 
 export interface HeadRegisterDeps {
   readonly servers: HeadServers;
@@ -166,7 +166,7 @@ export class HeadRegister {
 
     const head = {
       ...applied.head,
-      ...this.#nextMembership(previous, isCommitted),
+      ...nextMembership(previous, isCommitted, this.#newMembers(previous)),
       version,
       commits: [...previous.commits, id].slice(-REMEMBERED_COMMITS),
     };
@@ -261,13 +261,6 @@ export class HeadRegister {
     );
   }
 
-  /** Members change in two commits, each of which needs a quorum of both the old and the new. */
-  #nextMembership(head: Head, isCommitted: boolean): Pick<Head, 'members' | 'nextMembers'> {
-    const { members, nextMembers } = head;
-    if (nextMembers && isCommitted) return { members: nextMembers, nextMembers: null };
-    return { members, nextMembers: nextMembers ?? (isCommitted ? this.#newMembers(head) : null) };
-  }
-
   /** This home's servers, if they are not the members yet and a quorum of them is answering. */
   #newMembers({ members }: Head): string[] | null {
     const wanted = this.#deps.servers.wantedMembers;
@@ -296,12 +289,4 @@ export class HeadRegister {
     await sleep(clock, backoffMs(retries, clock.random(), range), signal);
     signal.throwIfAborted();
   }
-}
-
-function newBallot(round: number): Ballot {
-  return [round, randomBytes(9).toString('base64url')];
-}
-
-function isBehind({ ballot, head }: StoredHead, [round, version]: HeadPosition): boolean {
-  return ballot[0] < round || (ballot[0] === round && head.version < version);
 }

@@ -79,6 +79,10 @@ const RECORD: z.ZodMiniType<HeadRecord> = z.object({
   ),
 });
 
+export function newBallot(round: number): Ballot {
+  return [round, randomBytes(9).toString('base64url')];
+}
+
 export function compareBallots(a: Ballot, b: Ballot): number {
   return a[0] - b[0] || compareKeys(a[1], b[1]);
 }

@@ -16,6 +16,13 @@ export interface Round {
 
 export type StoredHead = HeadRecord & { readonly head: Head };
 
+/** A ballot's round and a head's version. */
+export type HeadPosition = readonly [round: number, version: number];
+
+export function isBehind({ ballot, head }: StoredHead, [round, version]: HeadPosition): boolean {
+  return ballot[0] < round || (ballot[0] === round && head.version < version);
+}
+
 /** A majority. Any two writes meet on a server. */
 export function writeQuorum(members: number): number {
   return Math.floor(members / 2) + 1;
@@ -62,6 +69,21 @@ export function covers(
 ): boolean {
   const answered = new Set(replies.map(({ server }) => server.storage.traits.identity));
   return members.filter((member) => answered.has(member)).length >= quorumOf(members.length);
+}
+
+/**
+ * The members of the head after this one. They change in two commits, each of which needs a quorum
+ * of both the old and the new, and builds on a head that is known to be committed.
+ */
+export function nextMembership(
+  { members, nextMembers }: Head,
+  isCommitted: boolean,
+  wanted: readonly string[] | null,
+): Pick<Head, 'members' | 'nextMembers'> {
+  if (!isCommitted) return { members, nextMembers };
+  return nextMembers
+    ? { members: nextMembers, nextMembers: null }
+    : { members, nextMembers: wanted };
 }
 
 function recordsOf(replies: readonly HeadReply[]): HeadRecord[] {

@@ -3,7 +3,7 @@ import { HealthSessionImpl } from '../api/health-session.js';
 import { CancelScope } from '../base/cancel-scope.js';
 import { pluralize } from '../base/format-text.js';
 import { asWaybillError } from '../errors.js';
-import { expectFiles } from '../health/expect-files.js';
+import { useBulkListings } from '../health/use-bulk-listings.js';
 import type { FileHealth, RepairOptions } from '../index.js';
 import type { VaultContext } from './context.js';
 import { noHeadError } from './head-errors.js';
@@ -45,7 +45,7 @@ export class VaultHealth {
     try {
       const isVerifying = session.depth === 'content';
       const { files, unread } = await this.#neededFiles(!isVerifying, scope.signal);
-      if (!isVerifying) expectFiles(session.client, files.keys());
+      if (!isVerifying) useBulkListings(session.client, files.keys());
       const lost = new Map<string, VaultFileOutcome<Result>>();
       let healthy = unread.length === 0;
       for await (const outcome of pMapIterable(files, visitOne, {

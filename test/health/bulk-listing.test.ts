@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ListedRange } from '../../src/health/listed-range.js';
+import { BulkListingRange } from '../../src/health/bulk-listing-range.js';
 import { StorageError } from '../../src/storage/storage-error.js';
 import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { collect, upTo } from './health-fixture.js';
@@ -198,7 +198,7 @@ test('wherever pages end and in whatever order files are asked for, a range is e
         shares.map((share) => ({ storageIndex, share, length: Number(storageIndex) + share })),
       );
       const wanted = files.filter(({ isWanted }) => isWanted);
-      const range = new ListedRange(
+      const range = new BulkListingRange(
         wanted.map(({ storageIndex }) => storageIndex),
         async (start) => pageOf(stored, start, pageSize),
       );

@@ -15,7 +15,7 @@ export type ReadPage = (start: PageStart) => Promise<SharePage | undefined>;
  * What one server's pages say of a run of files. It reads pages as they are needed, begins each at
  * a wanted file, and keeps nothing of other files.
  */
-export class ListedRange {
+export class BulkListingRange {
   readonly #files: readonly string[];
   readonly #readPage: ReadPage;
   /** For each file that is covered so far, where its entries end in the next two arrays. */

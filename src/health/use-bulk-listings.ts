@@ -10,7 +10,7 @@ export function canListInBulk({ grid }: GridClient): boolean {
 }
 
 /** Tells a client which files it will be asked about, so that it can list them in bulk. */
-export function expectFiles(client: GridClient, storageIndexes: Iterable<string>): void {
+export function useBulkListings(client: GridClient, storageIndexes: Iterable<string>): void {
   if (!canListInBulk(client)) return;
   client.bulk = new BulkListings(storageIndexes, {
     clock: client.grid.clock,
