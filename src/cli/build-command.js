@@ -1,5 +1,5 @@
 // Bundles the compiled command into dist/bin, which halves its start-up: most of that time goes
-// into finding and loading hundreds of modules. The library is not bundled.
+// into finding and loading hundreds of modules. The library uses only its journal-worker.js.
 import { chmodSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'rolldown';
 

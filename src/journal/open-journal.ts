@@ -27,8 +27,7 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
   try {
     createPrivately(path);
     const useThread = thread && clock === systemClock && !liveness;
-    const entry =
-      useThread && findWorkerEntry(() => new URL('./journal-worker.js', import.meta.url));
+    const entry = useThread && findJournalWorker();
     if (entry) return await openThreadedJournal(entry, path);
     // The import is dynamic so that, with a worker, this thread loads neither Kysely nor SQLite.
     const { openJournalFile } = await import('./sqlite-journal.js');
@@ -36,6 +35,17 @@ export async function openJournal(options: JournalOptions): Promise<Journal> {
   } catch (error) {
     throw journalError(path, error);
   }
+}
+
+/**
+ * The package has the worker bundled too, for the command. That copy starts in a third of the time,
+ * since Kysely is some 250 modules, so the library takes it when it runs from the package.
+ */
+function findJournalWorker(): URL | undefined {
+  const entry = findWorkerEntry(() => new URL('./journal-worker.js', import.meta.url));
+  if (!entry) return undefined;
+  const bundled = entry.href.replace(/\/dist\/src\/journal\/(?=[^/]+$)/, '/dist/bin/');
+  return findWorkerEntry(() => new URL(bundled)) ?? entry;
 }
 
 /**
