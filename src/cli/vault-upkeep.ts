@@ -103,7 +103,8 @@ function statusLine({
   const check = lastCheck
     ? `found ${verdict} on ${timeFromNow(lastCheck.time)}`
     : 'never checked from here';
-  const size = `${pluralize(objects, 'object')}, ${formatBytes(bytes)}; ${formatBytes(deletedBytes)} waiting for gc`;
+  const waiting = `${deletedBytes > 0 ? 'up to ' : ''}${formatBytes(deletedBytes)} waiting for gc`;
+  const size = `${pluralize(objects, 'object')}, ${formatBytes(bytes)}; ${waiting}`;
   return `Vault ${name}${writable ? '' : ' (read-only)'}: ${size}; ${check}.`;
 }
 

@@ -13,6 +13,7 @@ export type {
   Appended,
   ByteRange,
   Call,
+  DeletedPartials,
   Description,
   Discarded,
   Grant,

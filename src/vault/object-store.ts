@@ -62,8 +62,10 @@ export class ObjectStore {
         const stored = await this.#store(name, content, options);
         return await this.#name(name, stored, options);
       } catch (error) {
-        if (!hasCode(error, 'COLLECTED') || !isRepeatable || attempt === MAX_PUT_ATTEMPTS)
-          throw error;
+        // The first attempt may have gone on with a stopped put, whose source has changed since.
+        const isStale = hasCode(error, 'SOURCE_CHANGED') && attempt === 1;
+        const mayPass = isStale || hasCode(error, 'COLLECTED');
+        if (!mayPass || !isRepeatable || attempt === MAX_PUT_ATTEMPTS) throw error;
       }
     }
   }

@@ -50,7 +50,10 @@ export interface VaultStatus {
   readonly objects: number;
   /** The size of the objects. */
   readonly bytes: number;
-  /** The size of the objects that were deleted or replaced, and that `gc` has yet to collect. */
+  /**
+   * The size of the objects that were deleted or replaced, and that `gc` has yet to collect. It
+   * includes what they share with other objects, which stays.
+   */
   readonly deletedBytes: number;
   /** This home's last check or repair of the whole vault. */
   readonly lastCheck: { readonly time: number; readonly healthy: boolean } | null;

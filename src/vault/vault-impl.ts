@@ -189,7 +189,11 @@ export class VaultImpl implements Vault {
         for (const [current, ...older] of histories) {
           if (current?.object) totals.objects++;
           totals.bytes += current?.object?.size ?? 0;
-          for (const { object } of older) totals.deletedBytes += object?.size ?? 0;
+          const counted = new Set([current?.object?.cap]);
+          for (const { cap, size } of older.flatMap(({ object }) => object ?? [])) {
+            if (!counted.has(cap)) totals.deletedBytes += size;
+            counted.add(cap);
+          }
         }
       }
       const [note] = await this.#context.notes.get([LAST_CHECK]);

@@ -32,7 +32,9 @@ test('after rm and gc, the folders hold one record each', async () => {
   const fixture = await vaultFixture();
   const { run } = fixture;
   expect((await run(['rm', 'v:docs/one', 'v:docs/trees/in', 'v:docs/'])).code).toBe(3);
-  expect((await run(['status'])).stdout).toMatch(/Vault v: 0 objects, 0 B; 9.8 KiB waiting for gc/);
+  expect((await run(['status'])).stdout).toMatch(
+    /Vault v: 0 objects, 0 B; up to 9.8 KiB waiting for gc/,
+  );
   expect((await run(['gc', '--json'])).records).toMatchObject([{ freedBytes: 0 }]);
 
   expect((await run(['gc', 'v:', '--grace', '0s', '--json'])).records).toMatchObject([

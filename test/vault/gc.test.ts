@@ -19,6 +19,8 @@ test('equal content is one file, which goes with its last name and spares a copy
   const outsideBytes = storedBytes(fixture);
   await vault.put('a', { bytes: LARGE });
   expect(await vault.put('b', { bytes: LARGE })).toMatchObject({ bytesSent: 0 });
+  await vault.put('b', { bytes: LARGE });
+  expect(await vault.status()).toMatchObject({ deletedBytes: 0 });
   await vault.delete('a');
   expect(await vault.gc(NOW)).toMatchObject({ freedBytes: 0, pendingBytes: 0 });
   await vault.delete('b');

@@ -120,6 +120,26 @@ test('ifAbsent lets exactly one of several puts have a name', async () => {
   expect(await vault.stat('config')).toMatchObject({ size: 1 });
 });
 
+test.each([
+  ['its size', LARGE + 1],
+  ['only its bytes', LARGE],
+])('a put stores a file of which %s changed since a put of it was stopped', async (_, size) => {
+  const fixture = await vaultFixture();
+  const { vault } = fixture;
+  const stop = new AbortController();
+  fixture.fault = ({ method, isRecord }) =>
+    method === 'append' && !isRecord ? (stop.abort(), { type: 'hang' }) : undefined;
+  fixture.write('dump', content(LARGE, 1));
+  await rejection(vault.put('a', { path: fixture.at('dump') }, { signal: stop.signal }), 'PAUSED');
+  fixture.fault = undefined;
+  fixture.write('dump', content(size, 2));
+
+  await vault.put('a', { path: fixture.at('dump') });
+
+  expect((await read(vault, 'a')).equals(content(size, 2))).toBe(true);
+  expect(fixture.reservations).toEqual([]);
+});
+
 test('a vault needs a usable name, and a server that can keep its head', async () => {
   const fixture = await vaultFixture();
   for (const name of ['URI', 'a:b', '', 'v'])
