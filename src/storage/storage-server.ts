@@ -254,6 +254,8 @@ export interface Aborted extends Answer {
 export interface DeletedPartials extends Answer {
   /** A share is named once for each uploader that had begun it. */
   readonly shares: readonly ShareName[];
+  /** How much of them had been stored, in all. */
+  readonly bytes: number;
 }
 
 /** The answer to `read`. */

@@ -87,9 +87,7 @@ export class MemoryServer extends MemoryStore implements StorageServer {
           return {};
         });
       this.deletePartials = (storageIndexes, call) =>
-        this.#answer({ method: 'abort' }, call, () => ({
-          shares: this.releaseAll(storageIndexes),
-        }));
+        this.#answer({ method: 'abort' }, call, () => this.releaseAll(storageIndexes));
     }
     const { identity, fixedWriteBytes } = options;
     this.traits = {

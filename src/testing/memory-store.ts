@@ -1,6 +1,6 @@
 import { type Clock, systemClock } from '../base/clock.js';
 import { WaybillError } from '../errors.js';
-import type { PartialShare, ShareName } from '../storage/storage-server.js';
+import type { DeletedPartials, PartialShare, ShareName } from '../storage/storage-server.js';
 import { MemoryPartial } from './memory-partial.js';
 
 export const LEASE_MS = 31 * 24 * 60 * 60_000;
@@ -177,13 +177,14 @@ export class MemoryStore {
     this.#partials.delete(keyOf(partial.share));
   }
 
-  /** Drops the partial shares of these files, and gives their names. */
-  protected releaseAll(storageIndexes: readonly string[]): ShareName[] {
-    const names = this.reservations()
-      .filter(({ storageIndex }) => storageIndexes.includes(storageIndex))
-      .map(({ storageIndex, share }) => ({ storageIndex, share }));
-    for (const name of names) this.#partials.delete(keyOf(name));
-    return names;
+  /** Drops the partial shares of these files. */
+  protected releaseAll(storageIndexes: readonly string[]): DeletedPartials {
+    const found = this.reservations().filter((one) => storageIndexes.includes(one.storageIndex));
+    for (const name of found) this.#partials.delete(keyOf(name));
+    return {
+      shares: found.map(({ storageIndex, share }) => ({ storageIndex, share })),
+      bytes: found.reduce((sum, { offset }) => sum + offset, 0),
+    };
   }
 
   protected publish(partial: MemoryPartial): void {

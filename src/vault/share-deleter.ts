@@ -58,6 +58,7 @@ export class ShareDeleter {
       this.#missed.add(server);
       return false;
     }
+    this.#totals.freedBytes += result.answer.bytes;
     await this.context.log.add(
       result.answer.shares.map(({ storageIndex, share }) => {
         const message = `The partial share ${share} is deleted.`;

@@ -262,7 +262,7 @@ const FAULTS = {
     kind: 'vault',
     seed: 24,
     complaint: /is left with reservations/,
-    plant: () => replace(MemoryStore.prototype, 'releaseAll', () => []),
+    plant: () => replace(MemoryStore.prototype, 'releaseAll', () => ({ shares: [], bytes: 0 })),
   },
   'a forgotten file is not looked for again': {
     kind: 'vault',

@@ -34,6 +34,14 @@ describe.each([
     return store;
   }
 
+  test("a collection aborts another home's upload", async () => {
+    const store = await r2();
+    await store.large.begin(0, 1);
+    const deleted = await store.connect().deletePartials([store.large.storageIndex], newCall());
+    expect(deleted.bytes).toBe(5 * MIB);
+    await expectEmpty(store);
+  });
+
   test.each([0, 2])('a new process goes on after %i parts', async (parts) => {
     const { bucket, proxy, connect, large } = await r2();
     await large.begin(0, parts);

@@ -187,13 +187,15 @@ export class LayoutServer implements StorageServer {
   deletePartials(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {
     return this.#whenMounted(call, async () => {
       const shares = [];
+      let bytes = 0;
       for (const [key, share] of sharesInProgress(await this.#io.incoming(), storageIndexes)) {
         await this.#writer.settle?.(key);
+        bytes += (await this.#partials.offsetOf(key)) ?? 0;
         if (await this.#partials.release(key)) shares.push(share);
         call.onProgress?.();
       }
       if (shares.length > 0) await this.#io.syncDirectory(INCOMING);
-      return { shares };
+      return { shares, bytes };
     });
   }
 

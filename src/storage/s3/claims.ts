@@ -4,7 +4,7 @@ import * as z from 'zod/mini';
 import { INCOMING, keyOf, sharesInProgress } from '../folder/partial-name.js';
 import { sharePath } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
-import type { Call, PartialShare, ShareName } from '../storage-server.js';
+import type { Call, DeletedPartials, PartialShare, ShareName } from '../storage-server.js';
 import type { Bucket, MultipartUpload } from './bucket.js';
 import type { S3Result } from './s3-client.js';
 
@@ -99,27 +99,20 @@ export class Claims {
     return { value: ours.length > 0, httpStatus };
   }
 
-  /** Aborts every claimed upload of these files, ours or not. The value lists their shares. */
-  async releaseAll(storageIndexes: readonly string[], call: Call): Promise<S3Result<ShareName[]>> {
+  /** Aborts every claimed upload of these files, ours or not. */
+  async releaseAll(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {
     const { value: objects, httpStatus } = await this.#bucket.listObjects(`${INCOMING}/`, call);
     const entries = objects.map(({ key }) => key);
     const shares = sharesInProgress(entries, storageIndexes);
+    let bytes = 0;
     for (const [key, share] of shares) {
       this.#cache.delete(key);
-      const paths = entries
-        .filter((entry) => entry.startsWith(key))
-        .map((entry) => `${INCOMING}/${entry}`);
-      const { value: listed } = await this.#bucket.listUploads(sharePath(share), call);
-      for (const path of paths) {
-        const tag = path.slice(-TAG_LENGTH);
-        const upload =
-          listed.find((one) => tagOf(one) === tag) ?? (await this.#readClaim(share, path, call));
-        if (upload) await this.#bucket.abortUpload(upload, call);
-        await this.#deleteClaim(path, call);
+      for (const entry of entries.filter((name) => name.startsWith(key))) {
+        bytes += await this.#abortClaimed(share, `${INCOMING}/${entry}`, call);
         call.onProgress?.();
       }
     }
-    return { value: [...shares.values()], httpStatus };
+    return { shares: [...shares.values()], bytes, httpStatus };
   }
 
   /** Deletes the claim of an upload that was completed, and any duplicate of the upload. */
@@ -187,6 +180,17 @@ export class Claims {
     if (!claim) return undefined;
     const upload = claimed({ path: sharePath(share), id: claim.uploadId }, claim.completingSince);
     return path.endsWith(tagOf(upload)) ? upload : undefined;
+  }
+
+  /** Aborts the upload that a claim names, and deletes the claim. Resolves to the bytes it had. */
+  async #abortClaimed(share: ShareName, path: string, call: Call): Promise<number> {
+    const { value: listed } = await this.#bucket.listUploads(sharePath(share), call);
+    const upload =
+      listed.find((one) => path.endsWith(tagOf(one))) ?? (await this.#readClaim(share, path, call));
+    const parts = (upload && (await this.#bucket.listParts(upload, call)).value) ?? [];
+    if (upload) await this.#bucket.abortUpload(upload, call);
+    await this.#deleteClaim(path, call);
+    return parts.reduce((sum, { storedBytes }) => sum + storedBytes, 0);
   }
 
   /**

@@ -188,9 +188,8 @@ class S3Server implements StorageServer {
     return { httpStatus: await this.#bucket.deleteObject(sharePath(share), call) };
   }
 
-  async deletePartials(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {
-    const { value: shares, httpStatus } = await this.#claims.releaseAll(storageIndexes, call);
-    return { shares, httpStatus };
+  deletePartials(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {
+    return this.#claims.releaseAll(storageIndexes, call);
   }
 
   close(): Promise<void> {

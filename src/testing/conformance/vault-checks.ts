@@ -32,11 +32,12 @@ export const vaultChecks: Checks = {
     await other.begin(2, 1);
     await spared.begin(1, 1);
 
-    const { shares } = await server.deletePartials([storageIndex], newCall());
+    const { shares, bytes } = await server.deletePartials([storageIndex], newCall());
     assert.deepEqual(
       shares.toSorted((a, b) => a.share - b.share),
       [1, 2].map((share) => ({ storageIndex, share })),
     );
+    assert.ok(bytes >= 2 * file.range(0).length && bytes < 2 * file.shareBytes, `${bytes} bytes`);
     assert.deepEqual((await server.deletePartials([storageIndex], newCall())).shares, []);
     const probes = [await file.probe(1), await other.probe(2), await spared.probe(1)];
     assert.deepEqual(
