@@ -1,10 +1,10 @@
 import * as z from 'zod/mini';
 import type { Json } from '../base/json.js';
+import { pagesOf } from '../base/pages.js';
 import { WaybillError } from '../errors.js';
 import type { Placement } from '../placement/layout.js';
 import type { TrimInput } from '../placement/plan-trim.js';
 import type { Journal } from './journal.js';
-import { pagesOf } from './note-pages.js';
 
 const TRIMS = 'trims';
 const RELEASED = 'released-leases';

@@ -1,5 +1,5 @@
+import { pagesOf } from '../base/pages.js';
 import type { Notes } from '../index.js';
-import { pagesOf } from '../journal/note-pages.js';
 
 /** A real lock has about 200 bytes. */
 export const MAX_LOCK_BYTES = 64 * 1024;

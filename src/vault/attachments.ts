@@ -1,9 +1,9 @@
 import * as z from 'zod/mini';
 import { runtimeOf } from '../api/runtime.js';
+import { pagesOf } from '../base/pages.js';
 import { invalidArgument } from '../base/validate.js';
 import { WaybillError } from '../errors.js';
 import type { Notes, Waybill } from '../index.js';
-import { pagesOf } from '../journal/note-pages.js';
 
 const ATTACHMENT = z.object({
   key: z.string(),

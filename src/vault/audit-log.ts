@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import * as z from 'zod/mini';
 import type { Clock } from '../base/clock.js';
+import { pagesOf } from '../base/pages.js';
 import type { Note, Notes } from '../index.js';
-import { pagesOf } from '../journal/note-pages.js';
 import type { VaultLogEntry } from './results.js';
 
 /** Entries about heads are many, so they are dropped after this long. Deletions are kept. */

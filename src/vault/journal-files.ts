@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { inBatches } from '../base/arrays.js';
-import { pagesOf } from '../journal/note-pages.js';
+import { pagesOf } from '../base/pages.js';
 import type { VaultContext } from './context.js';
 import type { Head } from './head.js';
 import type { ReachableFiles, ReachedFile } from './reachable-files.js';

@@ -1,8 +1,8 @@
 import { HealthSessionImpl } from '../api/health-session.js';
 import { inBatches } from '../base/arrays.js';
+import { pagesOf } from '../base/pages.js';
 import type { GridClient } from '../health/grid-client.js';
 import { UNFINISHED_STATES } from '../index.js';
-import { pagesOf } from '../journal/note-pages.js';
 import type { VaultContext } from './context.js';
 import { condemnedFiles, findVaultFile, forgetFile, type CondemnedFile } from './file-table.js';
 import type { GcResult } from './results.js';
@@ -55,7 +55,9 @@ export class Sweeper {
   sweepForgotten(): Promise<void> {
     const { catalogue, forgottenFiles } = this.#context;
     return this.#withClient(async (client) => {
-      const servers = client.grid.servers.filter(({ storage }) => storage.deleteShare);
+      const servers = client.grid.servers.filter(
+        ({ storage }) => storage.deleteShare !== undefined,
+      );
       for await (const page of pagesOf((after) => forgottenFiles.list({ after }))) {
         const due = page.filter(([, time]) => this.#hasNoWriter(Number(time)));
         for (const batch of inBatches(due, FILES_A_BATCH)) {
