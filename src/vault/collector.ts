@@ -3,6 +3,7 @@
  * later commits. Such a commit spares a file that was claimed or named since that head, and is void
  * if a tree was named since. Only a condemned file's shares are deleted.
  */
+import { inBatches } from '../base/arrays.js';
 import { formatDuration } from '../base/format-text.js';
 import { hasCode, WaybillError } from '../errors.js';
 import type { Compactor } from './compactor.js';
@@ -171,9 +172,7 @@ export class Collector {
   /** Resolves to false if the mark is out of date. */
   async #condemn(garbage: Mark['garbage'], { head: marked }: Snapshot): Promise<boolean> {
     const { context, graceMs } = this.#deps;
-    const candidates = [...garbage.keys()];
-    while (candidates.length > 0) {
-      const batch = candidates.splice(0, CHANGES_A_COMMIT / 4);
+    for (const batch of inBatches([...garbage.keys()], CHANGES_A_COMMIT / 4)) {
       const condemned = await this.#commit(async (transaction) => {
         if (transaction.treeVersion > marked.version) return null;
         const done = [];
