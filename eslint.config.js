@@ -2,6 +2,8 @@ import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import typescript from 'typescript-eslint';
 
+const CORE = ['format', 'health', 'journal', 'machine', 'orchestrator', 'placement', 'storage'];
+
 /** Each folder of src/, and the folders that it may import. docs/architecture.md says why. */
 const MAY_IMPORT = {
   base: [],
@@ -11,6 +13,7 @@ const MAY_IMPORT = {
   machine: ['placement'],
   journal: ['machine', 'placement', 'workers'],
   storage: ['format', 'workers'],
+  output: [],
   transfer: ['format', 'storage', 'workers'],
   config: ['format', 'placement', 'storage'],
   health: ['format', 'placement', 'storage', 'transfer', 'journal', 'orchestrator'],
@@ -18,16 +21,20 @@ const MAY_IMPORT = {
   orchestrator: ['placement', 'format', 'machine', 'journal', 'storage', 'transfer'],
   testing: ['storage'],
   pack: ['format', 'orchestrator', 'transfer'],
-  tree: ['api', 'format', 'pack', 'storage', 'workers'],
-  vault: ['api', 'format', 'health', 'orchestrator', 'pack', 'storage', 'tree'],
+  runtime: [...CORE, 'output', 'transfer'],
+  api: [...CORE, 'config', 'pack', 'postmortem', 'runtime', 'transfer'],
+  tree: [...CORE, 'api', 'output', 'pack', 'postmortem', 'runtime', 'workers'],
+  vault: [...CORE, 'api', 'pack', 'runtime', 'tree'],
+  maintenance: [...CORE, 'api', 'runtime', 'tree', 'vault'],
+  bootstrap: [...CORE, 'api', 'config', 'maintenance', 'pack', 'runtime', 'transfer'],
   restic: ['vault'],
   cli: ['tree', 'vault', 'restic', 'postmortem', 'placement'],
 };
-/** Only these may import the public API, src/index.ts. */
-const CLIENTS = ['tree', 'vault', 'restic', 'cli'];
+/** Only these may import the package's entry point, src/index.ts. */
+const CLIENTS = ['restic', 'cli'];
 
 const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
-  const barred = [...Object.keys(MAY_IMPORT), 'api'].filter(
+  const barred = Object.keys(MAY_IMPORT).filter(
     (other) => other !== folder && other !== 'base' && !allowed.includes(other),
   );
   const patterns = [
@@ -41,6 +48,44 @@ const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
     rules: { 'no-restricted-imports': ['error', { patterns }] },
   };
 });
+
+/** Forms that put several ideas on a line. They are refused in tests too. */
+const SQUEEZED_LINES = [
+  {
+    selector: 'ObjectExpression > SpreadElement > ObjectExpression',
+    message: 'Write the fields out.',
+  },
+  {
+    selector: ':matches(ArrayExpression, CallExpression) > SpreadElement > ArrayExpression',
+    message: 'Write the items out.',
+  },
+  {
+    selector: 'VariableDeclarator[id.type=ArrayPattern][init.type=ArrayExpression]',
+    message: 'Give each variable a declaration of its own.',
+  },
+  {
+    selector: 'AssignmentExpression[left.type=ArrayPattern][right.type=ArrayExpression]',
+    message: 'Give each assignment a statement of its own.',
+  },
+  {
+    selector: 'CallExpression[callee.name=expect] > ArrayExpression[elements.length>1]',
+    message: 'Use one expect for each value, or an object, so that a failure names the value.',
+  },
+];
+
+/** The same, for the source alone. */
+const DENSE_EXPRESSIONS = [
+  {
+    selector:
+      'AwaitExpression > CallExpression.argument > MemberExpression.callee > AwaitExpression.object',
+    message: 'Name the first result.',
+  },
+  {
+    selector:
+      ':not(ExpressionStatement, ReturnStatement, ForStatement, ArrowFunctionExpression) > AssignmentExpression',
+    message: 'Give the assignment a statement of its own.',
+  },
+];
 
 const USE_CLOCK =
   'Take time and timers from base/clock.ts, so that the simulator can control them.';
@@ -67,6 +112,8 @@ const sharedMechanisms = {
     ],
     'no-restricted-syntax': [
       'error',
+      ...SQUEEZED_LINES,
+      ...DENSE_EXPRESSIONS,
       { selector: 'ImportDeclaration[source.value=/^(node:)?timers/]', message: USE_CLOCK },
       {
         selector: 'CallExpression[callee.property.name=addEventListener][arguments.0.value=abort]',
@@ -81,6 +128,13 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.recommended,
   {
+    rules: {
+      curly: ['error', 'multi-line'],
+      'no-restricted-syntax': ['error', ...SQUEEZED_LINES],
+      'one-var': ['error', 'never'],
+    },
+  },
+  {
     files: ['src/**/*.ts', 'migrations/**/*.ts'],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
@@ -91,7 +145,9 @@ export default defineConfig(
         'error',
         { considerDefaultExhaustiveForUnions: true },
       ],
+      '@typescript-eslint/parameter-properties': ['error', { allow: ['readonly'] }],
       'no-console': 'error',
+      'no-restricted-syntax': ['error', ...SQUEEZED_LINES, ...DENSE_EXPRESSIONS],
     },
   },
   { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },

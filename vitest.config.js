@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
-/** Suites that need more than Node. Each is a folder of test/ with an npm script of its own. */
-const OUTSIDE = ['interop', 's3', 'sftp', 'mixed', 'browser', 'cases', 'package', 'large'];
+/** Suites that need more than Node. Each is a folder of test/integration/ with an npm script. */
+const INTEGRATION = ['interop', 's3', 'sftp', 'mixed', 'browser', 'cases', 'package', 'large'];
 const setupFiles = ['test/support/compare-bytes.ts'];
 
 export default defineConfig({
@@ -13,18 +13,18 @@ export default defineConfig({
         test: {
           name: 'unit',
           include: ['test/**/*.test.ts'],
-          exclude: OUTSIDE.map((name) => `test/${name}/**`),
+          exclude: ['test/integration/**'],
           setupFiles,
           testTimeout: 60_000,
           hookTimeout: 60_000,
         },
       },
-      ...OUTSIDE.map((name) => ({
+      ...INTEGRATION.map((name) => ({
         test: {
           name,
-          include: [`test/${name}/**/*.test.ts`],
+          include: [`test/integration/${name}/**/*.test.ts`],
           setupFiles,
-          globalSetup: name === 'interop' ? ['test/interop/start-grid.js'] : [],
+          globalSetup: name === 'interop' ? ['test/integration/interop/start-grid.js'] : [],
           fileParallelism: false,
           testTimeout: 600_000,
           hookTimeout: 900_000,

@@ -4,13 +4,13 @@
  *
  * @packageDocumentation
  */
-export { openWaybill } from './api/open-waybill.js';
+export { openWaybill } from './bootstrap/open-waybill.js';
 export type {
   HealthOptions,
   HealthSession,
   RepairOptions,
   SweepOptions,
-} from './api/health-session.js';
+} from './runtime/health-session.js';
 export type { Health } from './api/health.js';
 export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
@@ -23,9 +23,9 @@ export type {
   PutSource,
   SourceOpener,
 } from './orchestrator/put-request.js';
-export type { ReleaseResult } from './orchestrator/release-reservations.js';
+export type { ReleaseResult } from './orchestrator/requests/release-reservations.js';
 export type { PackedFile, PackedResult, Packer, PackerOptions } from './pack/packer.js';
-export type { GetOptions } from './api/get.js';
+export type { GetOptions } from './runtime/read-content.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
 export { addServer, drainServer, removeServer } from './config/edit-servers.js';
@@ -96,7 +96,7 @@ export type {
   StateChange,
   Upload,
   UploadEvents,
-} from './orchestrator/upload-handle.js';
+} from './orchestrator/queue/upload-handle.js';
 export {
   UploadError,
   type UploadOutcome,

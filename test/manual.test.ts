@@ -1,7 +1,7 @@
-// What can be checked of the manual without running it. test/package runs its examples.
+// What can be checked of the manual without running it. The package suite runs its examples.
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { PAGES } from './package/doc-pages.js';
+import { PAGES } from './integration/package/doc-pages.js';
 
 const MAX_ROW_CHARACTERS = 110;
 

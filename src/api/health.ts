@@ -1,7 +1,5 @@
 import { toBase32 } from '../format/base32.js';
 import { formatCap } from '../format/cap.js';
-import { byExpiry, checkFiles, rankByRisk } from '../health/rank-files.js';
-import { judgeRemoval } from '../health/removal.js';
 import { renewFile } from '../health/renew.js';
 import type {
   FileHealth,
@@ -11,10 +9,12 @@ import type {
   RenewalResult,
   RepairResult,
 } from '../health/results.js';
-import type { Sweep } from '../health/sweep.js';
 import { DamageRecords } from '../journal/damage-records.js';
 import type { Journal, Lease } from '../journal/journal.js';
 import { UNFINISHED_STATES } from '../machine/events.js';
+import { byExpiry, checkFiles, rankByRisk } from '../maintenance/rank-files.js';
+import { judgeRemoval } from '../maintenance/removal.js';
+import type { Sweep } from '../maintenance/sweep.js';
 import {
   HealthSessionImpl,
   parseVerifyCap,
@@ -22,9 +22,9 @@ import {
   type HealthSession,
   type RepairOptions,
   type SweepOptions,
-} from './health-session.js';
+} from '../runtime/health-session.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { listUploads } from './listing.js';
-import type { Runtime } from './runtime.js';
 
 /**
  * Keeps stored files alive. Wherever a cap is taken, a verify cap will do. A directory's cap

@@ -7,7 +7,7 @@ import type { Explanation } from '../postmortem/explain/explanation.js';
 import { recordingOf, type Recording } from '../postmortem/recording.js';
 import type { ReplayOptions } from '../postmortem/replay/replay-options.js';
 import type { ReplayResult } from '../postmortem/replay/replayer.js';
-import type { Runtime } from './runtime.js';
+import type { Runtime } from '../runtime/runtime.js';
 
 /** What to leave out of an export or a report. */
 export interface ExportOptions {

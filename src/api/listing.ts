@@ -1,9 +1,9 @@
+import * as z from 'zod/mini';
+import { optionsOf, validate, wholeNumber } from '../base/validate.js';
 import type { UploadState } from '../machine/events.js';
 import { uploadMachine } from '../machine/upload-machine.js';
 import { statusOf, type UploadStatus } from '../orchestrator/upload-status.js';
-import * as z from 'zod/mini';
-import { optionsOf, validate, wholeNumber } from '../base/validate.js';
-import type { Runtime } from './runtime.js';
+import type { Runtime } from '../runtime/runtime.js';
 
 const PAGE_UPLOADS = 200;
 const STATES = 'a list of states';

@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import type { Json } from '../base/json.js';
 import { JSON_VALUE, optionsOf, TEXT, validate, wholeNumber } from '../base/validate.js';
 import type { Note } from '../journal/journal.js';
-import type { Runtime } from './runtime.js';
+import type { Runtime } from '../runtime/runtime.js';
 
 const DEFAULT_PAGE_NOTES = 1_000;
 

@@ -5,8 +5,8 @@ import { WaybillError } from '../errors.js';
 import { memberSecretOf, PACK_SEGMENT_SIZE } from '../format/pack.js';
 import { DEFAULT_PACK_BYTES } from '../pack/pack-writer.js';
 import { PackerImpl, type Packer, type PackerDeps, type PackerOptions } from '../pack/packer.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { checkSource } from './options.js';
-import type { Runtime } from './runtime.js';
 
 const DEFAULT_DELAY_MS = 1000;
 const MAX_PACK_BYTES = 256 * 2 ** 20;

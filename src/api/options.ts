@@ -1,7 +1,3 @@
-import { checkSegmentSize } from '../config/parse-config.js';
-import type { ServerEntry } from '../config/server-entry.js';
-import type { PlacementPolicy, PlacementRules } from '../placement/layout.js';
-import type { GridServer } from '../storage/grid-server.js';
 import * as z from 'zod/mini';
 import {
   expecting,
@@ -15,8 +11,12 @@ import {
   validate,
   wholeNumber,
 } from '../base/validate.js';
-import { holdErrors } from '../transfer/read-stream.js';
+import { checkSegmentSize } from '../config/parse-config.js';
+import type { ServerEntry } from '../config/server-entry.js';
 import type { PutRequest, PutSource, SourceOpener } from '../orchestrator/put-request.js';
+import type { PlacementPolicy, PlacementRules } from '../placement/layout.js';
+import type { GridServer } from '../storage/grid-server.js';
+import { holdErrors } from '../transfer/read-stream.js';
 
 /**
  * How to open Waybill. An option outranks the home's `config.yaml`. Given `journal` or `servers`

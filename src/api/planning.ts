@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
 import { explainShortfall, serverLines } from '../machine/explain.js';
 import type { ServerLine, UploadProblem } from '../machine/summary.js';
-import { dryRun } from '../orchestrator/dry-run.js';
-import { UploadJob } from '../orchestrator/upload-job.js';
+import { UploadJob } from '../orchestrator/jobs/upload-job.js';
+import { dryRun } from '../orchestrator/loop/dry-run.js';
 import type { Plan } from '../placement/layout.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { openFileSource } from '../transfer/sources.js';
-import type { Runtime } from './runtime.js';
 
 /** What an upload would do now. */
 export interface PlanPreview extends Plan {

@@ -1,24 +1,19 @@
 import type { EventEmitter } from 'eventemitter3';
 import type { Readable } from 'node:stream';
 import type { Clock } from '../base/clock.js';
-import type { ReleaseResult } from '../orchestrator/release-reservations.js';
 import type { Terms, UploadState } from '../machine/events.js';
-import { SafeEmitter } from '../orchestrator/safe-emitter.js';
-import type { Upload, UploadEvents } from '../orchestrator/upload-handle.js';
-import { statusOf, type UploadOutcome, type UploadStatus } from '../orchestrator/upload-status.js';
-import type { ServerRole } from '../placement/layout.js';
-import { FUNCTION, TEXT, validate } from '../base/validate.js';
-import { openHealth, type Health } from './health.js';
-import { openHistory, type History } from './history.js';
-import { listUploads, type ListOptions } from './listing.js';
-import { openNotes, type Notes } from './notes.js';
-import { checkRequest, LIMIT } from './options.js';
-import { openPacker } from './open-packer.js';
-import type { Packer, PackerOptions } from '../pack/packer.js';
-import { previewPlan, type PlanPreview } from './planning.js';
 import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
-import { getStream, getToFile, type GetOptions } from './get.js';
-import { Runtime, RUNTIME, type ResolvedOptions } from './runtime.js';
+import type { Upload, UploadEvents } from '../orchestrator/queue/upload-handle.js';
+import type { ReleaseResult } from '../orchestrator/requests/release-reservations.js';
+import type { UploadOutcome, UploadStatus } from '../orchestrator/upload-status.js';
+import type { Packer, PackerOptions } from '../pack/packer.js';
+import type { ServerRole } from '../placement/layout.js';
+import type { GetOptions } from '../runtime/read-content.js';
+import type { Health } from './health.js';
+import type { History } from './history.js';
+import type { ListOptions } from './listing.js';
+import type { Notes } from './notes.js';
+import type { PlanPreview } from './planning.js';
 
 /** A member of the grid. */
 export interface GridMember extends ServerRole {
@@ -92,105 +87,4 @@ export interface Waybill extends EventEmitter<UploadEvents> {
   setLimit(bytesPerSecond: number | null): void;
   /** Pauses what is running, and frees every thread, socket and timer. */
   close(): Promise<void>;
-}
-
-export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
-  readonly warnings: readonly string[];
-  readonly servers: readonly GridMember[];
-  readonly terms: Terms;
-  readonly ownPaths: readonly string[];
-  readonly clock: Clock;
-  readonly health: Health;
-  readonly history: History;
-  readonly [RUNTIME]: Runtime;
-
-  constructor(options: ResolvedOptions) {
-    super();
-    this[RUNTIME] = new Runtime(options, this);
-    this.health = openHealth(this[RUNTIME]);
-    this.history = openHistory(this[RUNTIME]);
-    this.warnings = options.warnings;
-    this.ownPaths = options.ownPaths;
-    this.clock = options.clock;
-    this.terms = structuredClone(options.terms);
-    this.servers = options.servers.map(({ storage: { traits }, ...member }) => ({
-      ...member,
-      kind: traits.kind,
-      identity: traits.identity,
-    }));
-  }
-
-  async put(request: PutRequest): Promise<Upload> {
-    checkRequest(request);
-    this[RUNTIME].services.grid.requireServers();
-    return (await this[RUNTIME].uploader()).put(request);
-  }
-
-  packer(options: PackerOptions = {}): Packer {
-    return openPacker(this[RUNTIME], (request) => this.put(request), options);
-  }
-
-  resume(): Promise<Upload[]>;
-  resume(id: string): Promise<Upload>;
-  async resume(id?: string): Promise<Upload | Upload[]> {
-    const uploader = await this[RUNTIME].uploader();
-    return id === undefined ? uploader.resumeAll() : uploader.resume(id);
-  }
-
-  async pause(id: string): Promise<UploadOutcome> {
-    return (await this[RUNTIME].uploader()).stop(id, 'pause');
-  }
-
-  async cancel(id: string): Promise<UploadOutcome> {
-    return (await this[RUNTIME].uploader()).cancel(id);
-  }
-
-  async releaseReservations(): Promise<ReleaseResult> {
-    return (await this[RUNTIME].uploader()).releaseReservations();
-  }
-
-  plan(path: string, options: { readonly signal?: AbortSignal } = {}): Promise<PlanPreview> {
-    const runtime = this[RUNTIME];
-    return runtime.run((signal) => previewPlan(runtime, path, signal), options.signal);
-  }
-
-  get(cap: string, path: string, options: GetOptions = {}): Promise<{ bytes: number }> {
-    return getToFile(this[RUNTIME], cap, path, options);
-  }
-
-  getStream(cap: string, options: GetOptions = {}): Readable {
-    return getStream(this[RUNTIME], cap, options);
-  }
-
-  async status(id: string): Promise<UploadStatus> {
-    validate('The id of an upload', id, TEXT);
-    return statusOf(await (await this[RUNTIME].journal()).find(id));
-  }
-
-  uploads(options: ListOptions = {}): AsyncIterable<UploadStatus> {
-    return listUploads(this[RUNTIME], options);
-  }
-
-  async counts(): Promise<Partial<Record<UploadState, number>>> {
-    return (await this[RUNTIME].journal()).countByState();
-  }
-
-  notes(name: string): Notes {
-    return openNotes(this[RUNTIME], name);
-  }
-
-  registerSource(name: string, open: SourceOpener): void {
-    validate('The name of a source', name, TEXT);
-    validate('The opener of a source', open, FUNCTION);
-    this[RUNTIME].openers.set(name, open);
-  }
-
-  setLimit(bytesPerSecond: number | null): void {
-    validate('The limit', bytesPerSecond, LIMIT);
-    this[RUNTIME].services.limiter.setLimit(bytesPerSecond);
-  }
-
-  close(): Promise<void> {
-    return this[RUNTIME].close();
-  }
 }

@@ -1,4 +1,5 @@
 import { onAbort } from '../base/cancel-scope.js';
+import { pluralize } from '../base/format-text.js';
 import { asWaybillError } from '../errors.js';
 import {
   UploadError,
@@ -7,7 +8,6 @@ import {
   type UploadOutcome,
   type Waybill,
 } from '../index.js';
-import { pluralize } from '../base/format-text.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
 import { byServer, problemLines } from './print/problem.js';
 import type { UploadMeter } from './print/upload-meter.js';

@@ -1,7 +1,7 @@
 import { hasCode } from '../errors.js';
 import type { UploadStatus, Waybill } from '../index.js';
-import { findTreeRun } from '../tree/explain-run.js';
-import { listTreeRuns, treeIdOf, type TreeRun } from '../tree/run-records.js';
+import { findTreeRun } from '../tree/runs/explain-run.js';
+import { listTreeRuns, treeIdOf, type TreeRun } from '../tree/runs/run-records.js';
 import { badUsage } from './arguments.js';
 
 /** The run of `put -r` that an id stands for, if it does not stand for an upload. */

@@ -1,3 +1,4 @@
+import { pluralize } from '../base/format-text.js';
 import type {
   FileOutcome,
   HealthOptions,
@@ -6,7 +7,6 @@ import type {
   SweepOptions,
   Waybill,
 } from '../index.js';
-import { pluralize } from '../base/format-text.js';
 import type { HeadHealth, Vault, VaultFileOutcome } from '../vault/index.js';
 import { badUsage } from './arguments.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';

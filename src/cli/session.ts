@@ -10,9 +10,9 @@ import {
 } from '../index.js';
 import { EXIT, exitCodeOf, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
-import type { SafeStream } from './print/safe-stream.js';
 import { Output } from './print/output.js';
 import { problemLines, problemRecord } from './print/problem.js';
+import type { SafeStream } from './print/safe-stream.js';
 
 export interface GlobalFlags {
   readonly home?: string;

@@ -1,6 +1,6 @@
 /* What `status` lists: uploads, and runs of `put -r`, each of which stands for its own uploads. */
 import type { UploadState, UploadStatus, Waybill } from '../index.js';
-import { listTreeRuns, treeIdOf, type TreeRun } from '../tree/run-records.js';
+import { listTreeRuns, treeIdOf, type TreeRun } from '../tree/runs/run-records.js';
 
 /** Once this many uploads of trees have been passed over, the rest of each run's are not looked at. */
 const MAX_HIDDEN_UPLOADS = 2000;

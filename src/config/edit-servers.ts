@@ -1,18 +1,18 @@
+import { quote } from '../base/quote.js';
+import { likelySpelling } from '../base/spelling.js';
 import { invariant, WaybillError } from '../errors.js';
 import { editConfig, readConfig, type ConfigEditor } from './config-file.js';
+import { resolveHome } from './home-paths.js';
+import { ensureSecret } from './home-secrets.js';
 import {
-  checkNewServers,
   addPreparedServers,
+  checkNewServers,
   prepareServers,
   type AddServerResult,
 } from './new-servers.js';
-import { resolveHome } from './home-paths.js';
-import { ensureSecret } from './home-secrets.js';
-import { quote } from '../base/quote.js';
 import { parseEntry, type NamedEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';
 import type { ServerOptions } from './server-options.js';
-import { likelySpelling } from '../base/spelling.js';
 
 /**
  * Adds a server to a home's grid, and makes the home if there is none. A folder is created, tried

@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
 import { editConfig, readConfig } from './config-file.js';
-import { checkNewServers, addPreparedServers, prepareServers } from './new-servers.js';
+import { sharedDeviceWarnings } from './folder-probes.js';
 import { homePaths, resolveHome, resolvePath } from './home-paths.js';
 import { COST_OF_LOSS, ensureSecret, readSecret, secretPath } from './home-secrets.js';
-import { sharedDeviceWarnings } from './folder-probes.js';
+import { addPreparedServers, checkNewServers, prepareServers } from './new-servers.js';
 import { checkSegmentSize, type Config } from './parse-config.js';
 import { parseEntry } from './server-entry.js';
 import { listingOf, type ServerListing } from './server-listing.js';

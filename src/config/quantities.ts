@@ -1,5 +1,5 @@
-import { WaybillError } from '../errors.js';
 import { quote } from '../base/quote.js';
+import { WaybillError } from '../errors.js';
 
 const MAX_TEXT_LENGTH = 64;
 const NUMBER = String.raw`(\d+(?:\.\d+)?|\.\d+)`;

@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { plainKey, unknownKey } from '../base/spelling.js';
 import { WaybillError } from '../errors.js';
 import { NO_PASSWORD, parseSftpAddress } from '../storage/sftp/sftp-address.js';
 import { locationText, parseNurl } from '../storage/tahoe/nurl.js';
@@ -12,8 +13,7 @@ import {
   type ServerKind,
   type ServerOptions,
 } from './server-options.js';
-import { plainKey, unknownKey } from '../base/spelling.js';
-import { withLocation, invalidConfig, isKeyOf, parseText, type WritablePartial } from './values.js';
+import { invalidConfig, isKeyOf, parseText, withLocation, type WritablePartial } from './values.js';
 import { checkWeight } from './weights.js';
 
 const MAX_URL_LENGTH = 4096;

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, readdir, realpath, rename, rm, rmdir, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { sleep, systemClock } from '../base/clock.js';
+import { ignoreErrorCodes, syncDirectory } from '../base/fs.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
-import { syncDirectory, ignoreErrorCodes } from '../base/fs.js';
 
 const STALE_LOCK_MS = 5_000;
 const LOCK_TIMEOUT_MS = 30_000;

@@ -1,15 +1,15 @@
 import { isAlias, isMap, isNode, isScalar, LineCounter, parseDocument, type Document } from 'yaml';
 import type { ErrorCode } from 'yaml';
+import { plainKey, unknownKey } from '../base/spelling.js';
 import { messageOf } from '../errors.js';
 import { CREDENTIAL_KEY, NO_CREDENTIALS } from './server-options.js';
-import { plainKey, unknownKey } from '../base/spelling.js';
 import {
-  withLocation,
   invalidConfig,
   isKeyOf,
   parseText,
-  type WritablePartial,
+  withLocation,
   type TextSchemas,
+  type WritablePartial,
 } from './values.js';
 
 const MAX_ALIASES = 1000;

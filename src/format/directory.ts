@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { WaybillError } from '../errors.js';
 import type { JsonObject } from '../base/json.js';
 import { releaseBuffer } from '../base/release-buffer.js';
+import { WaybillError } from '../errors.js';
 import { MAX_CAP_CHARACTERS } from './cap.js';
 import { readNetstring, textNetstring } from './netstring.js';
 

@@ -1,6 +1,6 @@
-import type { Encoding, Segmentation } from './segmentation.js';
 import { HASH_BYTES, sameBytes } from './hashes.js';
 import { netstring, readNetstring } from './netstring.js';
+import type { Encoding, Segmentation } from './segmentation.js';
 
 /** Tahoe-LAFS's verifier refuses a longer extension block. Real ones have about 330 bytes. */
 export const MAX_EXTENSION_BYTES = 1999;

@@ -1,5 +1,5 @@
-import { WaybillError } from '../errors.js';
 import { mergeObjects } from '../base/merge-objects.js';
+import { WaybillError } from '../errors.js';
 import { packExtension } from './extension-block.js';
 import { HASH_BYTES } from './hashes.js';
 import { proofNodes, treeBytes } from './merkle-tree.js';

@@ -3,8 +3,8 @@ import type { Clock } from '../base/clock.js';
 import type { VerifyCap } from '../format/cap.js';
 import type { GridServer } from '../storage/grid-server.js';
 import type { Listing, PageStart, SharePage } from '../storage/storage-server.js';
-import type { Survey } from './surveyed-copies.js';
 import { BulkListingRange } from './bulk-listing-range.js';
+import type { Survey } from './surveyed-copies.js';
 
 /** Fewer files are listed one by one. */
 const MIN_FILES = 8;

@@ -6,8 +6,8 @@ import type { GridServer } from '../storage/grid-server.js';
 import { deriveServerSecrets } from '../storage/server-secrets.js';
 import { assess, literalHealth } from './assess.js';
 import type { GridClient } from './grid-client.js';
-import type { RenewalResult, ServerFailure } from './results.js';
 import { inspectFile } from './inspect-file.js';
+import type { RenewalResult, ServerFailure } from './results.js';
 import type { Depth, Survey } from './survey.js';
 
 /** The home that takes the leases. */

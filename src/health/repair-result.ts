@@ -1,5 +1,5 @@
 import { isAmong } from '../journal/damage-records.js';
-import type { RepairRun } from '../orchestrator/repair-job.js';
+import type { RepairRun } from '../orchestrator/jobs/repair-job.js';
 import type { Placement } from '../placement/layout.js';
 import { literalHealth } from './assess.js';
 import type { CorruptCopy, FileHealth, RepairResult, TrimResult } from './results.js';

@@ -7,8 +7,8 @@ import type { Placement, PlacementPolicy } from '../placement/layout.js';
 import { openCiphertext } from '../transfer/download/open-ciphertext.js';
 import { assess, layoutOf } from './assess.js';
 import type { GridClient } from './grid-client.js';
-import type { FileHealth } from './results.js';
 import { findDamage, recordDamage } from './inspect-file.js';
+import type { FileHealth } from './results.js';
 import { isUsable, listCopies, verifyCopies, type Copy, type Survey } from './survey.js';
 
 /** What is known of a file in the course of its repair. */

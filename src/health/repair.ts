@@ -3,7 +3,7 @@ import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
 import { exactGeometryOf } from '../format/geometry.js';
 import type { Journal } from '../journal/journal.js';
-import type { RepairRequest, RepairRun } from '../orchestrator/repair-job.js';
+import type { RepairRequest, RepairRun } from '../orchestrator/jobs/repair-job.js';
 import type { PlacementPolicy } from '../placement/layout.js';
 import type { GridClient } from './grid-client.js';
 import { ranToEnd, repairResultOf } from './repair-result.js';

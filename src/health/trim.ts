@@ -1,8 +1,8 @@
 import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
 import { isAmong } from '../journal/damage-records.js';
-import { TrimRecords, type TrimmedCopy } from '../journal/trim-records.js';
 import type { Journal } from '../journal/journal.js';
+import { TrimRecords, type TrimmedCopy } from '../journal/trim-records.js';
 import type { Placement } from '../placement/layout.js';
 import { planTrim, type TrimInput, type TrimServer } from '../placement/plan-trim.js';
 import type { GridServer } from '../storage/grid-server.js';

@@ -5,8 +5,8 @@ import { FINAL_STATES, type RecordedEvent } from '../machine/events.js';
 import { insertEvents } from './event-log.js';
 import { recordFile } from './file-records.js';
 import type { EventBatch } from './journal.js';
+import { clearOwner, requireOwnership } from './ownership.js';
 import type { JournalOwner } from './owner.js';
-import { requireOwnership, clearOwner } from './ownership.js';
 import { dropResumeData, saveSecrets, saveSnapshot } from './resume-data.js';
 import { kysely, statement, type Bind } from './statement.js';
 

@@ -17,16 +17,16 @@ import { systemLiveness, type Liveness } from './liveness.js';
 import { migrate } from './migrate.js';
 import { getNotes, listNotes, setNotes } from './notes.js';
 import { openDatabase } from './open-database.js';
-import { JournalOwner } from './owner.js';
 import {
   claim,
   claimUnfinished,
   disown,
-  requireOwnership,
   leaveSignal,
   lockContent,
   pendingSignals,
+  requireOwnership,
 } from './ownership.js';
+import { JournalOwner } from './owner.js';
 import { pruneStep, type PruneStep } from './prune.js';
 import { loadCheckpoints, saveCheckpoint } from './resume-data.js';
 import { serverRecords } from './server-records.js';

@@ -2,16 +2,16 @@ import { invariant } from '../errors.js';
 import { isPlanned, withServer, type OpenRequest, type UploadContext } from './context.js';
 import type { Answered } from './events.js';
 import { afterFailure, countWriteFailure, sharesOfRequest } from './failures.js';
-import { recordSpeed } from './slow-servers.js';
 import type { Success } from './requests.js';
 import {
   addHoldings,
   blockWrites,
   dropReservations,
-  updateReservations,
   union,
+  updateReservations,
   type ServerView,
 } from './server-view.js';
+import { recordSpeed } from './slow-servers.js';
 import { applyLengths, applyVerified, markUnusable, usableShares } from './verification.js';
 import { recordLoss, recordSent } from './waves.js';
 

@@ -1,6 +1,6 @@
 import type { OpenRequest, UploadContext } from './context.js';
-import { serverBackoffMs } from './retry-policy.js';
 import type { Failure, ServerRequest } from './requests.js';
+import { serverBackoffMs } from './retry-policy.js';
 import { blockWrites, updateReservations, type ServerView } from './server-view.js';
 import { markUnreadable } from './verification.js';
 

@@ -1,15 +1,15 @@
 import { mergeObjects } from '../base/merge-objects.js';
 import type { Placement } from '../placement/layout.js';
-import type { UploadContext } from './context.js';
 import { unsentShares } from './actions.js';
+import type { UploadContext } from './context.js';
 import {
-  serversToRetry,
   dueAborts,
   dueAllocations,
   dueQueries,
   dueRenewals,
   isShareBusy,
   isWriteObsolete,
+  serversToRetry,
 } from './due-requests.js';
 import type { SentRequest } from './events.js';
 import { hasTimedOut, sharesOfRequest } from './failures.js';

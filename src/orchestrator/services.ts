@@ -4,8 +4,8 @@ import type { PlacementPolicy } from '../placement/layout.js';
 import type { Codec } from '../transfer/codec.js';
 import type { RateLimiter } from '../transfer/rate-limiter.js';
 import type { Grid } from './grid.js';
-import type { KeyProvider } from './key-provider.js';
-import type { WriteSizer } from './write-sizer.js';
+import type { KeyProvider } from './jobs/key-provider.js';
+import type { WriteSizer } from './requests/write-sizer.js';
 
 /** What all the uploads of one process share, apart from the journal. */
 export interface Services {

@@ -1,6 +1,6 @@
+import type { Json } from '../base/json.js';
 import { WaybillError } from '../errors.js';
 import type { UploadRecord } from '../journal/journal.js';
-import type { Json } from '../base/json.js';
 import type { UploadState } from '../machine/events.js';
 import type { UploadProblem, UploadSummary } from '../machine/summary.js';
 import type { Shortfall } from '../placement/layout.js';

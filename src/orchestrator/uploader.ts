@@ -4,17 +4,17 @@ import { TEXT, validate } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
 import type { Signal } from '../journal/journal.js';
 import { FINAL_STATES } from '../machine/events.js';
-import { Admission } from './admission.js';
-import { SmallUploadScheduler } from './small-upload-scheduler.js';
-import type { EventSink } from './event-publisher.js';
-import { isSpooled, jobFactory } from './job-factory.js';
+import { isSpooled, jobFactory } from './jobs/job-factory.js';
+import type { RepairRequest, RepairRun } from './jobs/repair-job.js';
 import type { PutRequest } from './put-request.js';
-import { releaseReservations, type ReleaseResult } from './release-reservations.js';
-import type { RepairRequest, RepairRun } from './repair-job.js';
-import { UploadCreator, type UploadCreatorDeps } from './upload-creator.js';
-import type { UploadHandle } from './upload-handle.js';
-import { closedError, UploadQueue } from './upload-queue.js';
-import { UploadRunner } from './upload-runner.js';
+import { Admission } from './queue/admission.js';
+import type { EventSink } from './queue/event-publisher.js';
+import { SmallUploadScheduler } from './queue/small-upload-scheduler.js';
+import { UploadCreator, type UploadCreatorDeps } from './queue/upload-creator.js';
+import type { UploadHandle } from './queue/upload-handle.js';
+import { closedError, UploadQueue } from './queue/upload-queue.js';
+import { UploadRunner } from './queue/upload-runner.js';
+import { releaseReservations, type ReleaseResult } from './requests/release-reservations.js';
 import type { UploadOutcome } from './upload-status.js';
 
 /** How often `put` and `resume` try to release what is left on servers that were away. */

@@ -3,7 +3,7 @@ import { Semaphore } from '../base/semaphore.js';
 import { asWaybillError, WaybillError } from '../errors.js';
 import { formatCap, formatMemberCap, LITERAL_MAX_BYTES } from '../format/cap.js';
 import type { PutRequest, PutSource } from '../orchestrator/put-request.js';
-import type { Upload } from '../orchestrator/upload-handle.js';
+import type { Upload } from '../orchestrator/queue/upload-handle.js';
 import type { UploadResult } from '../orchestrator/upload-status.js';
 import { PackWriter, type PackWriterOptions } from './pack-writer.js';
 import { readIfSmall } from './read-if-small.js';

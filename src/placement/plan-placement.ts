@@ -2,8 +2,8 @@ import { checkInput } from './check-input.js';
 import { DraftPlan } from './draft-plan.js';
 import { happiness } from './happiness.js';
 import type { PlacementInput, PlacementRules, Plan } from './layout.js';
-import { satisfyConstraints } from './satisfy-constraints.js';
 import { raiseHappiness } from './raise-happiness.js';
+import { satisfyConstraints } from './satisfy-constraints.js';
 
 /**
  * The uploads that give the highest happiness, store every share, and are the fewest that do.

@@ -1,6 +1,6 @@
-import { pluralize, inWords, formatList, formatShares } from '../base/format-text.js';
-import { decide, defaultPolicy } from './decide.js';
+import { formatList, formatShares, inWords, pluralize } from '../base/format-text.js';
 import { sharesOn, unmetConstraint } from './constraints.js';
+import { decide, defaultPolicy } from './decide.js';
 import { distinctHolders, maximumMatching } from './happiness.js';
 import type { Holder, PlacementInput, PlacementServer, Shortfall } from './layout.js';
 import { afterUploads } from './verdict.js';

@@ -2,8 +2,8 @@ import { createHmac, randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { compare } from 'bcryptjs';
 import { LRUCache } from 'lru-cache';
-import { Semaphore } from '../base/semaphore.js';
 import type { Clock } from '../base/clock.js';
+import { Semaphore } from '../base/semaphore.js';
 import { messageOf, WaybillError } from '../errors.js';
 
 const RELOAD_MS = 5000;

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { abandoned } from '../storage/request-errors.js';
 import { StorageError } from '../storage/storage-error.js';
 import type {
   Aborted,
@@ -22,9 +23,8 @@ import type {
   StorageServer,
   Write,
 } from '../storage/storage-server.js';
-import { abandoned } from '../storage/request-errors.js';
-import { LEASE_MS, MemoryStore, type MemoryStoreOptions, PARTIAL_IDLE_MS } from './memory-store.js';
 import { MemoryRecords } from './memory-records.js';
+import { LEASE_MS, MemoryStore, PARTIAL_IDLE_MS, type MemoryStoreOptions } from './memory-store.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type StorageRequest } from './storage-request.js';
 

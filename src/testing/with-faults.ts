@@ -1,8 +1,8 @@
 import { unlessAborted } from '../base/cancel-scope.js';
-import { type Clock, sleep, systemClock } from '../base/clock.js';
+import { sleep, systemClock, type Clock } from '../base/clock.js';
+import { abandoned } from '../storage/request-errors.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../storage/storage-server.js';
-import { abandoned } from '../storage/request-errors.js';
 import type { DecideFault, Fault } from './faults.js';
 import { receiveBody } from './receive-body.js';
 import { shareRequest, type RequestMethod, type StorageRequest } from './storage-request.js';

@@ -1,14 +1,14 @@
 import type { Clock } from '../base/clock.js';
 import type { Geometry } from '../format/geometry.js';
 import {
-  type CiphertextContent,
   ciphertextContent,
-  type PlaintextContent,
   plaintextContent,
+  type CiphertextContent,
+  type PlaintextContent,
 } from './encode/content.js';
-import { type DerivedKey, deriveKey, type KeyRequest } from './encode/derive-key.js';
-import { Encoder } from './encode/encoder.js';
+import { deriveKey, type DerivedKey, type KeyRequest } from './encode/derive-key.js';
 import { EncoderResources } from './encode/encoder-resources.js';
+import { Encoder } from './encode/encoder.js';
 import type { Checkpoints, ShareEncoder } from './share-encoder.js';
 
 export interface CodecOptions {

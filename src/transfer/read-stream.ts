@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { unlessAborted } from '../base/cancel-scope.js';
-import { messageOf, WaybillError } from '../errors.js';
 import { invalidArgument } from '../base/validate.js';
+import { messageOf, WaybillError } from '../errors.js';
 
 /**
  * Adds an error listener to a Node stream. Without one, a stream that fails before it is read

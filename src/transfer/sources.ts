@@ -1,8 +1,8 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { system } from '../base/fs.js';
 import { messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
 import { copyBytes } from '../format/erasure/copy-bytes.js';
-import { system } from '../base/fs.js';
 import type { ByteSource } from './byte-source.js';
 
 const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK;

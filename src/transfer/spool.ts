@@ -1,8 +1,8 @@
 import { createHmac } from 'node:crypto';
 import { mkdir, open, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { messageOf, resourceLimitError, WaybillError } from '../errors.js';
 import { syncDirectory } from '../base/fs.js';
+import { messageOf, resourceLimitError, WaybillError } from '../errors.js';
 
 /** Content up to this size is kept in the journal, which spares it a file and two syncs. */
 const MAX_INLINE_BYTES = 64 * 1024;

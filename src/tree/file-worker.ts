@@ -1,4 +1,4 @@
 import { serveJobs } from '../workers/serve-jobs.js';
-import { fileJobs } from './file-jobs.js';
+import { fileJobs } from './disk/file-jobs.js';
 
 serveJobs(fileJobs);

@@ -4,9 +4,13 @@
  *
  * @packageDocumentation
  */
-export type { Owner } from '../base/file-attributes.js';
-export { explainTreeRun, type TreeRunExplanation, type TroubledUpload } from './explain-run.js';
-export { getTree } from './get-tree.js';
+export type { Owner } from '../output/file-attributes.js';
+export {
+  explainTreeRun,
+  type TreeRunExplanation,
+  type TroubledUpload,
+} from './runs/explain-run.js';
+export { getTree } from './restore/get-tree.js';
 export { TREE_LIMITS } from './limits.js';
 export type {
   GetTreeOptions,
@@ -15,8 +19,8 @@ export type {
   ReadTreeOptions,
   TreeSourceOptions,
 } from './options.js';
-export { previewTree } from './preview-tree.js';
-export { putTree } from './put-tree.js';
+export { previewTree } from './store/preview-tree.js';
+export { putTree } from './store/put-tree.js';
 export type {
   GetTreeResult,
   PreviewedEntry,
@@ -32,5 +36,5 @@ export type {
   TreeProgress,
   WalkedEntry,
 } from './results.js';
-export { listTreeRuns, type TreeRun } from './run-records.js';
-export { findEntry, listDirectory, walkTree } from './walk-tree.js';
+export { listTreeRuns, type TreeRun } from './runs/run-records.js';
+export { findEntry, listDirectory, walkTree } from './read/walk-tree.js';

@@ -1,5 +1,5 @@
-import type { Owner } from '../base/file-attributes.js';
 import type { ErrorCode } from '../errors.js';
+import type { Owner } from '../output/file-attributes.js';
 
 /** An entry of a stored directory. Its texts may come from anybody. */
 export interface TreeEntry {

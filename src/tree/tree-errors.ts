@@ -6,7 +6,7 @@ import {
   systemCodeOf,
   WaybillError,
 } from '../errors.js';
-import { showPath, type DiskPath } from './names.js';
+import { showPath, type DiskPath } from './paths.js';
 
 export function throwIfAborted(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw abortedError();

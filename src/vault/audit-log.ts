@@ -1,8 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import * as z from 'zod/mini';
+import type { Notes } from '../api/notes.js';
 import type { Clock } from '../base/clock.js';
 import { pagesOf } from '../base/pages.js';
-import type { Note, Notes } from '../index.js';
+import type { Note } from '../journal/journal.js';
 import type { VaultLogEntry } from './results.js';
 
 /** Entries about heads are many, so they are dropped after this long. Deletions are kept. */

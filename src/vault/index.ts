@@ -4,7 +4,7 @@
  *
  * @packageDocumentation
  */
-export { isVaultName, listVaults, recoveryKeyOf } from './attachments.js';
+export { isVaultName, listVaults, recoveryKeyOf } from './keys/attachments.js';
 export { createVault, openVault } from './open-vault.js';
 export type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
 export type {

@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import { runtimeOf, type Runtime } from '../api/runtime.js';
+import type { Waybill } from '../api/waybill.js';
 import { FLAG, FUNCTION, invalidArgument, optionsOf, TEXT, validate } from '../base/validate.js';
-import type { Waybill } from '../index.js';
+import { runtimeOf, type Runtime } from '../runtime/runtime.js';
+import { VaultContext } from './context.js';
 import {
   checkVaultName,
   findAttachment,
@@ -9,10 +10,9 @@ import {
   requireAttachment,
   saveAttachment,
   type Attachment,
-} from './attachments.js';
-import { VaultContext } from './context.js';
+} from './keys/attachments.js';
+import { newRecoveryKey, parseRecoveryKey } from './keys/recovery-key.js';
 import type { OpenVaultOptions } from './options.js';
-import { newRecoveryKey, parseRecoveryKey } from './recovery-key.js';
 import { VaultImpl, VaultParts } from './vault-impl.js';
 import type { Vault } from './vault.js';
 

@@ -1,4 +1,4 @@
-import type { Upload } from '../index.js';
+import type { Upload } from '../orchestrator/queue/upload-handle.js';
 
 /** How to open a vault. */
 export interface OpenVaultOptions {

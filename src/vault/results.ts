@@ -1,4 +1,4 @@
-import type { FileOutcome } from '../index.js';
+import type { FileOutcome } from '../health/results.js';
 import type { PutTreeResult } from '../tree/index.js';
 
 /** What a name stands for. */

@@ -13,14 +13,27 @@ import {
   wholeNumber,
 } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
-import type { GetOptions, HealthOptions, PutSource, RepairOptions } from '../index.js';
+import type { PutSource } from '../orchestrator/put-request.js';
+import type { HealthOptions, RepairOptions } from '../runtime/health-session.js';
+import type { GetOptions } from '../runtime/read-content.js';
 import type { PutTreeOptions } from '../tree/index.js';
-import { Collector } from './collector.js';
-import { Compactor } from './compactor.js';
+import { Compactor } from './catalogue/compactor.js';
+import {
+  checkName,
+  checkPrefix,
+  deleteName,
+  findName,
+  isTaken,
+  nameHistories,
+} from './catalogue/names.js';
+import type { Snapshot } from './catalogue/snapshot.js';
 import type { VaultContext } from './context.js';
-import { checkName, checkPrefix, deleteName, findName, isTaken, nameHistories } from './names.js';
-import { ObjectStore } from './object-store.js';
+import { Collector } from './gc/collector.js';
+import { LAST_CHECK, VaultHealth } from './head/head-upkeep.js';
 import type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
+import { ObjectStore } from './put/object-store.js';
+import { storeTreeInVault } from './put/store-tree.js';
+import { VaultUploader } from './put/vault-uploader.js';
 import type {
   GcResult,
   VaultObject,
@@ -28,10 +41,6 @@ import type {
   VaultStatus,
   VaultTreeResult,
 } from './results.js';
-import type { Snapshot } from './snapshot.js';
-import { storeTreeInVault } from './store-tree.js';
-import { LAST_CHECK, VaultHealth } from './vault-health.js';
-import { VaultUploader } from './vault-uploader.js';
 import type { Vault } from './vault.js';
 
 const DEFAULT_GRACE_MS = 24 * 60 * 60_000;

@@ -1,13 +1,8 @@
 import type { Readable } from 'node:stream';
-import type {
-  FileHealth,
-  GetOptions,
-  HealthOptions,
-  PutSource,
-  RenewalResult,
-  RepairOptions,
-  RepairResult,
-} from '../index.js';
+import type { FileHealth, RenewalResult, RepairResult } from '../health/results.js';
+import type { PutSource } from '../orchestrator/put-request.js';
+import type { HealthOptions, RepairOptions } from '../runtime/health-session.js';
+import type { GetOptions } from '../runtime/read-content.js';
 import type { PutTreeOptions } from '../tree/index.js';
 import type { GcOptions, VaultPutOptions } from './options.js';
 import type {

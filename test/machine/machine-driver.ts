@@ -1,6 +1,6 @@
 import { INITIAL_SNAPSHOT, step } from '../../src/machine/fold.js';
 import { numberRequests, pendingWork } from '../../src/machine/pending-work.js';
-import { plannedEvent } from '../../src/orchestrator/local-tasks.js';
+import { plannedEvent } from '../../src/orchestrator/loop/local-tasks.js';
 
 export const PACING = { timeoutMs: 1000, patienceMs: 10_000, wave: 'auto' };
 export const DOWN = { status: 'transient', message: 'down', jitter: 0 };

@@ -6,7 +6,7 @@ import { formatCap, parseCap } from '../../src/format/cap.js';
 import { packDirectory } from '../../src/format/directory.js';
 import { encryptMember } from '../../src/format/pack.js';
 import { putTree, walkTree } from '../../src/tree/index.js';
-import { unpackListing } from '../../src/tree/listing.js';
+import { unpackListing } from '../../src/tree/read/listing.js';
 import { collect, RealTimeFixture, rejection } from '../support/real-time-fixture.js';
 import { content } from '../support/simulated-fixture.js';
 

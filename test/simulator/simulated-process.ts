@@ -1,5 +1,5 @@
 import { WaybillError } from '../../src/errors.js';
-import { Recorder } from '../../src/orchestrator/recorder.js';
+import { Recorder } from '../../src/orchestrator/loop/recorder.js';
 
 /** No process may make this many commits. */
 const MAX_COMMITS = 3000;

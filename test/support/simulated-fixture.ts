@@ -1,7 +1,7 @@
 import { createCipheriv } from 'node:crypto';
 import { buffer } from 'node:stream/consumers';
 import Database from 'better-sqlite3';
-import { WaybillImpl } from '../../src/api/waybill.js';
+import { WaybillImpl } from '../../src/bootstrap/waybill-impl.js';
 import { openJournalOver } from '../../src/journal/sqlite-journal.js';
 import { MemoryServer, withFaults } from '../../src/testing/index.js';
 import { bytesSource } from '../../src/transfer/sources.js';

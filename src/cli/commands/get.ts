@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { parseSize, type GetOptions, type Waybill } from '../../index.js';
 import { formatBytes } from '../../base/format-text.js';
+import { parseSize, type GetOptions, type Waybill } from '../../index.js';
 import { badUsage, CAP_HELP, examples, parsePath, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import type { ProgressState } from '../print/progress-bar.js';

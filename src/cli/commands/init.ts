@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { initHome, parseSize } from '../../index.js';
 import { pluralize } from '../../base/format-text.js';
+import { initHome, parseSize } from '../../index.js';
 import { collect, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { fieldLines, table, toned } from '../print/text.js';

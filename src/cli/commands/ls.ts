@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
-import type { Waybill } from '../../index.js';
 import { formatBytes } from '../../base/format-text.js';
+import type { Waybill } from '../../index.js';
 import { walkTree, type TreeEntry, type WalkedEntry } from '../../tree/index.js';
-import { entriesIn } from '../../tree/walk-tree.js';
+import { entriesIn } from '../../tree/read/walk-tree.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemLines, problemRecord } from '../print/problem.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import { formatBytes, pluralize, shareRuns } from '../../base/format-text.js';
 import type { PlanPreview } from '../../index.js';
-import { pluralize, formatBytes, shareRuns } from '../../base/format-text.js';
 import { examples, parsePath } from '../arguments.js';
 import { exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { byServer, conditionOf, problemLines, problemRecord } from '../print/problem.js';

@@ -34,7 +34,7 @@ export async function previewTrees(
     };
     const preview = await (vault === undefined
       ? previewTree(waybill, path, options)
-      : (await import('../../vault/store-tree.js')).previewTreeInVault(
+      : (await import('../../vault/put/store-tree.js')).previewTreeInVault(
           waybill,
           vault,
           path,

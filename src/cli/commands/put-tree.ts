@@ -1,7 +1,7 @@
 import { join } from 'node:path';
+import { formatBytes, formatList, pluralize } from '../../base/format-text.js';
 import { asWaybillError } from '../../errors.js';
 import { UploadError } from '../../index.js';
-import { pluralize, formatBytes, formatList } from '../../base/format-text.js';
 import type { PutTreeOptions, PutTreeProgress, PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
@@ -9,9 +9,9 @@ import { limitHeapGrowth } from '../heap-growth.js';
 import { problemLines } from '../print/problem.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import { toned, type Line } from '../print/text.js';
+import { timeFromNow } from '../print/times.js';
 import { contentsOf, omissionLines, skippedLines } from '../print/tree.js';
 import { missedServersWarning, unstoredRecord } from '../print/upload.js';
-import { timeFromNow } from '../print/times.js';
 import type { Session } from '../session.js';
 import { sourceOptionsOf, type TreeSourceFlags } from '../tree-source-flags.js';
 

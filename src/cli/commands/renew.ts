@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import type { RenewalResult } from '../../index.js';
 import { pluralize } from '../../base/format-text.js';
+import type { RenewalResult } from '../../index.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import {

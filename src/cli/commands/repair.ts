@@ -1,12 +1,12 @@
 import type { Command } from 'commander';
+import { formatBytes, pluralize } from '../../base/format-text.js';
 import type { Progress, RepairResult } from '../../index.js';
-import { pluralize, formatBytes } from '../../base/format-text.js';
 import { CAP_HELP, examples } from '../arguments.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import {
   checkScope,
-  runHealthCommand,
   reportDraining,
+  runHealthCommand,
   type HealthCommand,
   type HealthFlags,
 } from '../health-command.js';

@@ -1,12 +1,12 @@
 import { Option, type Command } from 'commander';
 import { replayExport, reportExport, type ReplayResult } from '../../postmortem/index.js';
 import { writeTreeReport } from '../../postmortem/report/tree-report.js';
-import { explainTreeRun } from '../../tree/explain-run.js';
+import { explainTreeRun } from '../../tree/runs/explain-run.js';
 import { examples, ID_HELP, parsePath, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
+import { findRun } from '../find-run.js';
 import { toned } from '../print/text.js';
 import { FILE_HELP, recordSource, replayRecord, type RecordSource } from '../record-source.js';
-import { findRun } from '../find-run.js';
 import type { Session } from '../session.js';
 import { writeDocument } from '../write-document.js';
 

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { listServers, WaybillError, type ServerRecord } from '../../index.js';
 import { formatBytes, formatDuration } from '../../base/format-text.js';
+import { listServers, WaybillError, type ServerRecord } from '../../index.js';
 import { examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { table, toned, type Span } from '../print/text.js';

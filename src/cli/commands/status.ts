@@ -5,16 +5,16 @@ import {
   type UploadStatus,
   type Waybill,
 } from '../../index.js';
-import { explainTreeRun } from '../../tree/explain-run.js';
 import type { TreeRun } from '../../tree/index.js';
+import { explainTreeRun } from '../../tree/runs/explain-run.js';
 import { examples, ID_HELP, parseCount } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { findRun, runOfUpload, withUsableCap } from '../find-run.js';
-import { runLines, runRecord } from '../print/tree-run.js';
-import { allItems, latestItems } from '../status-items.js';
 import { countsLine, leaseLines, statusLines, statusTable } from '../print/status.js';
+import { runLines, runRecord } from '../print/tree-run.js';
 import { uploadRecord } from '../print/upload.js';
 import type { Session } from '../session.js';
+import { allItems, latestItems } from '../status-items.js';
 import { vaultStatuses } from '../vault-upkeep.js';
 
 /** However long the queue is, `status` answers at once. */

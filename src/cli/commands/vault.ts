@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { listServers } from '../../index.js';
 import { createVault, listVaults, openVault, recoveryKeyOf } from '../../vault/index.js';
 import { examples, readCap } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
@@ -7,7 +8,6 @@ import { localTime } from '../print/times.js';
 import type { Session } from '../session.js';
 import { addTimeoutOption, pacingOf, type PacingFlags } from '../shared-options.js';
 import { vaultNameOf, warnOnce } from '../vault-address.js';
-import { listServers } from '../../index.js';
 
 interface OpenFlags extends PacingFlags {
   readonly key?: string;

@@ -1,5 +1,5 @@
-import type { FileHealth, RemovalVerdict } from '../../index.js';
 import { shareRuns } from '../../base/format-text.js';
+import type { FileHealth, RemovalVerdict } from '../../index.js';
 import { byServer } from './problem.js';
 import { table, toned, type Line, type Span } from './text.js';
 

@@ -1,8 +1,8 @@
 import { messageOf, systemCodeOf } from '../../errors.js';
 import { WaybillError } from '../../index.js';
 import { unlessInterrupted } from '../interruption.js';
-import type { SafeStream } from './safe-stream.js';
 import { ProgressBar } from './progress-bar.js';
+import type { SafeStream } from './safe-stream.js';
 import { render, toned, type Line } from './text.js';
 
 /**

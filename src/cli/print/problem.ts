@@ -1,5 +1,5 @@
+import { formatShares, shareRuns } from '../../base/format-text.js';
 import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
-import { shareRuns, formatShares } from '../../base/format-text.js';
 import { fieldLines, messageLines, table, toned, type Line, type Span } from './text.js';
 
 /**

@@ -1,12 +1,12 @@
 import { systemClock } from '../../base/clock.js';
+import { formatBytes, formatShares, pluralize, shareRuns } from '../../base/format-text.js';
 import type { Explanation, LeaseStatus, UploadState, UploadStatus } from '../../index.js';
-import { pluralize, formatBytes, shareRuns, formatShares } from '../../base/format-text.js';
 import type { TreeRun } from '../../tree/index.js';
-import { runRow } from './tree-run.js';
 import { byServer, serverTable } from './problem.js';
 import { fieldLines, table, toned, type Line, type Span } from './text.js';
-import { happinessOf, cleanupWarnings, stateOf } from './upload.js';
 import { localTime, timeFromNow } from './times.js';
+import { runRow } from './tree-run.js';
+import { cleanupWarnings, happinessOf, stateOf } from './upload.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
 

@@ -1,6 +1,6 @@
 import { formatBytes, formatList } from '../../base/format-text.js';
-import { verdictOfRun } from '../../tree/explain-run.js';
 import type { TreeRun, TreeRunExplanation } from '../../tree/index.js';
+import { verdictOfRun } from '../../tree/runs/explain-run.js';
 import { problemRecord } from './problem.js';
 import { fieldLines, table, toned, type Line, type Span } from './text.js';
 import { localTime, timeFromNow } from './times.js';

@@ -1,6 +1,6 @@
+import { formatBytes, formatDuration, formatShares, pluralize } from '../../base/format-text.js';
 import type { Answered, Planned, Prepared, Requested, SentRequest } from '../../machine/events.js';
 import type { Success } from '../../machine/requests.js';
-import { pluralize, formatBytes, formatDuration, formatShares } from '../../base/format-text.js';
 import type { Placement, Verdict } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
 import type { LogEntry } from './log-entry.js';

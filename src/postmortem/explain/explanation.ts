@@ -1,19 +1,19 @@
+import { inWords, pluralize } from '../../base/format-text.js';
 import type { ErrorCode } from '../../errors.js';
 import type { UploadContext } from '../../machine/context.js';
 import type { UploadState } from '../../machine/events.js';
 import { serverLines } from '../../machine/explain.js';
 import { placementInput } from '../../machine/layouts.js';
 import type { ServerLine, UploadProblem, UploadSummary } from '../../machine/summary.js';
-import { pluralize, inWords } from '../../base/format-text.js';
 import { diagnose } from '../../placement/remedy.js';
 import { onOneLine, plainText } from '../plain-text.js';
 import {
-  remedyWithExisting,
-  hasShares,
-  silentServers,
   describeFixOfAny,
   describeProblems,
+  hasShares,
+  remedyWithExisting,
   serversWithProblems,
+  silentServers,
 } from './server-problems.js';
 
 /** The status of an upload, with its cause and remedy. The text has no control characters. */

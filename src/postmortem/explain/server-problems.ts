@@ -1,7 +1,7 @@
+import { formatList, inWords } from '../../base/format-text.js';
 import type { UploadContext } from '../../machine/context.js';
 import { placementInput } from '../../machine/layouts.js';
 import type { ServerLine } from '../../machine/summary.js';
-import { inWords, formatList } from '../../base/format-text.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 
 /**

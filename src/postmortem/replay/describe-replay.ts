@@ -1,8 +1,8 @@
-import { pluralize, formatBytes, formatShares } from '../../base/format-text.js';
+import { formatBytes, formatShares, pluralize } from '../../base/format-text.js';
 import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import { onOneLine, plainText } from '../plain-text.js';
-import type { Divergence, ReplayResult } from './replayer.js';
 import type { ReplayState } from './replay-state.js';
+import type { Divergence, ReplayResult } from './replayer.js';
 import type { ChangedDecision, WhatIf } from './what-if.js';
 
 /**

@@ -6,9 +6,9 @@ import { placementInput } from '../../machine/layouts.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
 import { plainText } from '../plain-text.js';
-import { findEventProblem } from './validate-event.js';
 import { badOption, checkReplayOptions, type ReplayOptions } from './replay-options.js';
 import { replayStateOf, type ReplayState } from './replay-state.js';
+import { findEventProblem } from './validate-event.js';
 import { WhatIfRunner, type WhatIf } from './what-if.js';
 
 /** What a replay found. */

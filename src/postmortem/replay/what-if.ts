@@ -1,7 +1,7 @@
+import { formatList } from '../../base/format-text.js';
 import type { UploadContext } from '../../machine/context.js';
 import type { Planned } from '../../machine/events.js';
 import { placementInput } from '../../machine/layouts.js';
-import { formatList } from '../../base/format-text.js';
 import { decide, defaultPolicy } from '../../placement/decide.js';
 import type {
   Decision,

@@ -2,14 +2,14 @@ import type { Requested, UploadState } from '../../machine/events.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
 import { describeEvent } from '../audit/describe-entry.js';
 import { LogEntryBuilder, type LogEntry } from '../audit/log-entry.js';
+import { explain, type Explanation } from '../explain/explanation.js';
+import { FailureContextTracker } from '../explain/failure-context.js';
 import { plainText } from '../plain-text.js';
 import type { Recording } from '../recording.js';
 import { Replayer, type ReplayResult } from '../replay/replayer.js';
-import { explain, type Explanation } from '../explain/explanation.js';
-import { FailureContextTracker } from '../explain/failure-context.js';
+import { KeyEventFinder, type KeyEvent } from './key-events.js';
 import { LaneRecorder, type Traffic } from './lane-recorder.js';
 import { MatrixRecorder } from './matrix-recorder.js';
-import { KeyEventFinder, type KeyEvent } from './key-events.js';
 import type { Gap, Match, ReportData } from './report-data.js';
 
 /** All that a report shows of an upload. */

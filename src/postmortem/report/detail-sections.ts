@@ -1,9 +1,9 @@
-import { pluralize, formatBytes, formatDuration } from '../../base/format-text.js';
+import { formatBytes, formatDuration, pluralize } from '../../base/format-text.js';
+import type { Report } from './build-report.js';
+import type { KeyEvent } from './key-events.js';
 import type { Traffic } from './lane-recorder.js';
 import { markup, type Markup } from './markup.js';
-import type { KeyEvent } from './key-events.js';
 import type { SpanKind } from './report-data.js';
-import type { Report } from './build-report.js';
 
 /** The list shows at most this many key events from the start, and as many from the end. */
 const MAX_KEY_EVENTS_PER_END = 100;

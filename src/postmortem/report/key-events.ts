@@ -1,5 +1,5 @@
+import { formatDuration, pluralize } from '../../base/format-text.js';
 import type { Planned } from '../../machine/events.js';
-import { pluralize, formatDuration } from '../../base/format-text.js';
 import type { Placement } from '../../placement/layout.js';
 import { describeUploads, describeVerdict } from '../audit/describe-entry.js';
 import type { LogEntry } from '../audit/log-entry.js';

@@ -1,8 +1,8 @@
 import { formatBytes, formatDuration, formatTime, pluralize } from '../../base/format-text.js';
 import type { Explanation } from '../explain/explanation.js';
-import { markup, type Markup } from './markup.js';
 import { htmlPage } from './html-page.js';
-import { HEADLINES, headerCard } from './verdict-section.js';
+import { markup, type Markup } from './markup.js';
+import { headerCard, HEADLINES } from './verdict-section.js';
 
 type Reasons = Pick<Explanation, 'cause' | 'remedy'>;
 type Counts = 'files' | 'directories' | 'bytes' | 'bytesSent' | 'unchangedFiles' | 'skippedCount';

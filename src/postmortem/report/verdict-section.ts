@@ -1,8 +1,8 @@
-import { pluralize, formatBytes, formatDuration, formatTime } from '../../base/format-text.js';
+import { formatBytes, formatDuration, formatTime, pluralize } from '../../base/format-text.js';
 import type { Explanation } from '../explain/explanation.js';
-import { markup, type Markup } from './markup.js';
-import type { KeyEvent } from './key-events.js';
 import type { Report } from './build-report.js';
+import type { KeyEvent } from './key-events.js';
+import { markup, type Markup } from './markup.js';
 
 interface Headline {
   readonly title: string;

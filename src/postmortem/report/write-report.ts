@@ -1,10 +1,10 @@
 import type { PlacementPolicy } from '../../placement/layout.js';
 import type { Recording } from '../recording.js';
-import { timelineSection, keyEventSection, serverSection } from './detail-sections.js';
+import { buildReport } from './build-report.js';
+import { keyEventSection, serverSection, timelineSection } from './detail-sections.js';
 import { htmlPage } from './html-page.js';
 import { embeddedJson, markup, trustedCode } from './markup.js';
 import { PAGE_SCRIPT } from './page.generated.js';
-import { buildReport } from './build-report.js';
 import { headlineOf, verdictSection } from './verdict-section.js';
 
 /** Renders the report of an upload as one HTML document. */

@@ -4,8 +4,8 @@
  * busy while the next bytes are encoded instead of only during a sync.
  */
 import { constants } from 'node:fs';
-import { systemCodeOf } from '../../errors.js';
 import { system } from '../../base/fs.js';
+import { systemCodeOf } from '../../errors.js';
 import type { LocalIo } from './local-io.js';
 
 /** Direct writes begin and end at multiples of this, in the file and in memory. */

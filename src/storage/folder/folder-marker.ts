@@ -1,7 +1,7 @@
 import { mkdir, readdir, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { ignoreErrorCodes, syncDirectory } from '../../base/fs.js';
 import { messageOf, WaybillError } from '../../errors.js';
-import { syncDirectory, ignoreErrorCodes } from '../../base/fs.js';
 import { StorageError } from '../storage-error.js';
 import { createMarker, identityAmong, MARKER, markerPath } from './identity-marker.js';
 import { LocalIo, type FolderAddress } from './local-io.js';

@@ -32,10 +32,10 @@ import type { Directories } from './directories.js';
 import type { FolderIo } from './folder-io.js';
 import { FolderRecords } from './folder-records.js';
 import { FolderRequests } from './folder-requests.js';
+import { FreeSpaceCache } from './free-space.js';
 import { listShares } from './list-shares.js';
 import { INCOMING, keyOf, partialsAmong, sharesInProgress } from './partial-name.js';
 import type { Partials } from './partials.js';
-import { FreeSpaceCache } from './free-space.js';
 
 /** Appends to a folder's shares. */
 export interface Appender {

@@ -1,13 +1,13 @@
-import { StorageError } from '../storage-error.js';
 import { CONTAINER_HEADER_BYTES } from '../share-container.js';
+import { StorageError } from '../storage-error.js';
 import type { Directories } from './directories.js';
 import type { FolderIo } from './folder-io.js';
 import {
   INCOMING,
   newPartialName,
-  type PartialName,
   partialsAmong,
   pathOf,
+  type PartialName,
 } from './partial-name.js';
 
 /** Beyond this the oldest reservation is dropped, and its first write is told that it is gone. */

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { MAX_RECORD_BYTES, recordIdsAmong, recordPath, recordSetPath } from '../record-paths.js';
 import { slicesOf } from '../http/slices-of.js';
+import { MAX_RECORD_BYTES, recordIdsAmong, recordPath, recordSetPath } from '../record-paths.js';
 import type { RecordStore } from '../storage-server.js';
 import type { Bucket } from './bucket.js';
 

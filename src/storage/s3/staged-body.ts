@@ -3,8 +3,8 @@ import { unlessAborted } from '../../base/cancel-scope.js';
 import { paced } from '../paced.js';
 import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
-import type { ChecksummedBody } from './s3-client.js';
 import { openPartBuffer } from './part-buffer.js';
+import type { ChecksummedBody } from './s3-client.js';
 
 /**
  * Buffers a header and a whole write, and passes them to `send`. S3 needs the checksum before the

@@ -1,7 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { Socket } from 'node:net';
-import { sleep, type Clock } from '../../base/clock.js';
 import { CancelScope } from '../../base/cancel-scope.js';
+import { sleep, type Clock } from '../../base/clock.js';
 import type { StorageError } from '../storage-error.js';
 import type { SftpAddress } from './sftp-address.js';
 import { sshEnded, sshNotStarted } from './ssh-errors.js';

@@ -1,5 +1,5 @@
-import { toBase32 } from '../../format/base32.js';
 import { mergeObjects } from '../../base/merge-objects.js';
+import { toBase32 } from '../../format/base32.js';
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
 import type { HttpReply } from '../http/http-message.js';
 import { paced } from '../paced.js';

@@ -1,9 +1,9 @@
 import type { Block } from '../../format/erasure/erasure-code.js';
 import { CorruptShareError } from './corrupt-share-error.js';
+import type { FileMetadata } from './file-metadata.js';
 import type { ReadGoal } from './hedged-read.js';
 import type { SegmentRun } from './segment-runs.js';
 import type { ShareCopy } from './share-copy.js';
-import type { FileMetadata } from './file-metadata.js';
 
 /** A block that has been verified against the cap. */
 export interface VerifiedBlock extends Block {

@@ -1,15 +1,15 @@
 import { pMapIterable } from 'p-map';
 import { WaybillError } from '../../errors.js';
-import { type ChkCap, verifyCapOf } from '../../format/cap.js';
-import { type Cipher, cipherAt } from '../../format/cipher.js';
+import { verifyCapOf, type ChkCap } from '../../format/cap.js';
+import { cipherAt, type Cipher } from '../../format/cipher.js';
 import type { ReadableServer } from '../../storage/grid-server.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { slicesOf } from './hash-work.js';
-import type { RequestLimits } from '../../storage/idle-timeout.js';
 import { ReadSession } from './read-session.js';
-import type { DamageListener } from './share-search.js';
 import { SegmentReader } from './segment-reader.js';
-import { runLength, runConcurrency, runsOver, type SegmentRun } from './segment-runs.js';
+import { runConcurrency, runLength, runsOver, type SegmentRun } from './segment-runs.js';
+import type { DamageListener } from './share-search.js';
 
 export interface DownloadOptions extends RequestLimits, DamageListener {
   /** The servers, in the file's server order. */

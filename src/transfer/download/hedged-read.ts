@@ -1,8 +1,8 @@
+import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { retryDelayMs } from '../../storage/retry.js';
 import { StorageError } from '../../storage/storage-error.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import type { ReadSession } from './read-session.js';
-import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { ShareCopy } from './share-copy.js';
 import type { ShareFinder } from './share-finder.js';
 

@@ -1,14 +1,14 @@
+import { CancelScope } from '../../base/cancel-scope.js';
 import { WaybillError } from '../../errors.js';
 import type { VerifyCap } from '../../format/cap.js';
 import type { Geometry } from '../../format/geometry.js';
-import type { ByteSource } from '../byte-source.js';
-import type { Work } from '../../workers/time-slicer.js';
-import { slicesOf } from './hash-work.js';
 import type { RequestLimits } from '../../storage/idle-timeout.js';
+import type { Work } from '../../workers/time-slicer.js';
+import type { ByteSource } from '../byte-source.js';
+import { slicesOf } from './hash-work.js';
 import { ReadSession } from './read-session.js';
-import { CancelScope } from '../../base/cancel-scope.js';
 import { SegmentReader } from './segment-reader.js';
-import { runLength, runConcurrency } from './segment-runs.js';
+import { runConcurrency, runLength } from './segment-runs.js';
 import type { ShareSearch } from './share-search.js';
 
 /**

@@ -1,22 +1,22 @@
+import { CancelScope } from '../../base/cancel-scope.js';
 import { WaybillError } from '../../errors.js';
 import { createErasureCode, type ErasureCode } from '../../format/erasure/erasure-code.js';
-import { type Geometry, segmentBytesAt } from '../../format/geometry.js';
+import { segmentBytesAt, type Geometry } from '../../format/geometry.js';
 import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
 import { BlockCollector, type VerifiedBlock } from './block-collector.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import { DamagedFileError } from './damaged-file-error.js';
 import { decodeSegment, type ExpectedSegment } from './decode-segment.js';
+import type { FileMetadata } from './file-metadata.js';
 import { HedgedRead, type LatencyEstimate } from './hedged-read.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
-import { CancelScope } from '../../base/cancel-scope.js';
+import { PAGE_LEAVES } from './remote-merkle-tree.js';
 import type { SegmentRun } from './segment-runs.js';
 import type { ShareCopy } from './share-copy.js';
 import { ShareFinder } from './share-finder.js';
 import type { ShareSearch } from './share-search.js';
-import type { FileMetadata } from './file-metadata.js';
-import { PAGE_LEAVES } from './remote-merkle-tree.js';
 
 /** The assumed duration of a read, until one has been measured. */
 const ASSUMED_READ_MS = 333;

@@ -3,8 +3,8 @@ import type { ReadableServer } from '../../storage/grid-server.js';
 import type { ByteRange } from '../../storage/storage-server.js';
 import { CorruptShareError } from './corrupt-share-error.js';
 import type { ReadSession } from './read-session.js';
-import type { ShareSearch } from './share-search.js';
 import { ShareReader } from './share-reader.js';
+import type { ShareSearch } from './share-search.js';
 
 /** What one download has learnt of a server. */
 export interface ServerStats {

@@ -1,9 +1,9 @@
 import { sleep } from '../../base/clock.js';
-import { retryDelayMs } from '../../storage/retry.js';
-import type { ShareSearch } from './share-search.js';
 import { hasCode, messageOf, resourceLimitError, type WaybillError } from '../../errors.js';
+import { retryDelayMs } from '../../storage/retry.js';
 import type { ReadSession } from './read-session.js';
-import { type ServerStats, ShareCopy } from './share-copy.js';
+import { ShareCopy, type ServerStats } from './share-copy.js';
+import type { ShareSearch } from './share-search.js';
 
 const MIN_BATCH_SERVERS = 16;
 /**

@@ -1,8 +1,8 @@
 import {
   blockOffsetAt,
   exactGeometryOf,
-  type Geometry,
   HEADER_BYTES,
+  type Geometry,
 } from '../../format/geometry.js';
 import { blockHasher } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
@@ -11,13 +11,13 @@ import { verifiedBlockRoot } from '../../format/share-trailer.js';
 import type { ByteRange } from '../../storage/storage-server.js';
 import type { Work } from '../../workers/time-slicer.js';
 import { CorruptShareError } from './corrupt-share-error.js';
+import { readFileMetadata, type FileMetadata } from './file-metadata.js';
 import { matchesHash } from './hash-work.js';
 import { PromiseCache } from './promise-cache.js';
 import type { ReadSession } from './read-session.js';
+import { RemoteMerkleTree } from './remote-merkle-tree.js';
 import type { SegmentRun } from './segment-runs.js';
 import type { ShareSearch } from './share-search.js';
-import { readFileMetadata, type FileMetadata } from './file-metadata.js';
-import { RemoteMerkleTree } from './remote-merkle-tree.js';
 
 /**
  * For a file up to this size, the first read fetches a whole share, so no other read is needed. A

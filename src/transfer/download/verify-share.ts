@@ -1,12 +1,12 @@
 import pMap from 'p-map';
-import { withRetries } from '../../storage/retry.js';
 import type { VerifyCap } from '../../format/cap.js';
 import { sameBytes } from '../../format/hashes.js';
 import { packHeader } from '../../format/share-header.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
+import { withRetries } from '../../storage/retry.js';
 import { StorageError } from '../../storage/storage-error.js';
 import type { ByteRange, StorageServer } from '../../storage/storage-server.js';
 import { CorruptShareError, type SharePart } from './corrupt-share-error.js';
-import type { RequestLimits } from '../../storage/idle-timeout.js';
 import { ReadSession } from './read-session.js';
 import { runLength, runsOver } from './segment-runs.js';
 import { ShareReader } from './share-reader.js';

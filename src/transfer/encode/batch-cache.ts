@@ -1,12 +1,12 @@
-import { type CancelScope, onAbort } from '../../base/cancel-scope.js';
+import { onAbort, type CancelScope } from '../../base/cancel-scope.js';
 import { invariant } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
 import { ArenaSlot, CachePriority } from './arena.js';
 import { batchAt, batchCountOf, parityShareCount } from './batch.js';
 import type { Content } from './content.js';
-import type { ReaderWindow } from './reader-window.js';
-import { readExactly } from './read-exactly.js';
 import type { EncoderMemory } from './encoder-resources.js';
+import { readExactly } from './read-exactly.js';
+import type { ReaderWindow } from './reader-window.js';
 
 interface Entry {
   readonly slot: ArenaSlot;

@@ -6,8 +6,8 @@
 // start of an HMAC-SHA-256, keyed by the content's identity, of `needed,total,segmentSize,size:`
 // and all that precedes the check. So a record of other content counts as damaged too.
 import { createHmac } from 'node:crypto';
-import type { Segmentation } from '../../format/segmentation.js';
 import { HASH_BYTES, sameBytes } from '../../format/hashes.js';
+import type { Segmentation } from '../../format/segmentation.js';
 
 const VERSION = 1;
 const NUMBER_BYTES = 6;

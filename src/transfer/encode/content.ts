@@ -1,8 +1,8 @@
 import { WaybillError } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
 import { sameBytes } from '../../format/hashes.js';
-import type { ByteSource } from '../byte-source.js';
 import type { WorkerPool } from '../../workers/worker-pool.js';
+import type { ByteSource } from '../byte-source.js';
 import type { SegmentBatch } from './batch.js';
 import { openFingerprints, TAG_BYTES } from './fingerprints.js';
 import type { encodeJobs } from './jobs.js';

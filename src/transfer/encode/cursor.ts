@@ -3,14 +3,14 @@ import { invariant } from '../../errors.js';
 import { copyBytes } from '../../format/erasure/copy-bytes.js';
 import type { Geometry } from '../../format/geometry.js';
 import { packHeader } from '../../format/share-header.js';
-import type { ShareCursor } from '../share-encoder.js';
 import type { Work } from '../../workers/time-slicer.js';
+import type { ShareCursor } from '../share-encoder.js';
 import { batchAt, batchCountOf, parityShareCount, piecesAt } from './batch.js';
-import type { ReaderPosition } from './reader-window.js';
-import type { HashPass } from './hash-pass.js';
 import type { EncoderDeps } from './encoder-deps.js';
 import { codecClosedError } from './encoder-resources.js';
+import type { HashPass } from './hash-pass.js';
 import { CALL_COST, codeFor, PRODUCTS_PER_COST, STEP_COST } from './jobs.js';
+import type { ReaderPosition } from './reader-window.js';
 import { checkRead } from './share-range.js';
 
 /** Copying this many bytes takes as long as hashing one. */

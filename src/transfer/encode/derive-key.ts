@@ -1,14 +1,14 @@
 import { CancelScope, onAbort } from '../../base/cancel-scope.js';
 import { WaybillError } from '../../errors.js';
-import { type Geometry, geometryOf } from '../../format/geometry.js';
+import { geometryOf, type Geometry } from '../../format/geometry.js';
+import { keyHasher, type Hasher } from '../../format/hashes.js';
 import type { Encoding } from '../../format/segmentation.js';
-import { type Hasher, keyHasher } from '../../format/hashes.js';
-import type { ByteSource } from '../byte-source.js';
 import type { Work } from '../../workers/time-slicer.js';
+import type { ByteSource } from '../byte-source.js';
+import type { EncoderResources } from './encoder-resources.js';
 import { blankFingerprints, openFingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
 import { CALL_COST } from './jobs.js';
 import { readExactly } from './read-exactly.js';
-import type { EncoderResources } from './encoder-resources.js';
 
 /** Chunks are read ahead so that the hash, which runs on one thread, never waits for a read. */
 const CHUNK_CONCURRENCY = 4;

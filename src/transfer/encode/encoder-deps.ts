@@ -2,8 +2,8 @@ import type { CancelScope } from '../../base/cancel-scope.js';
 import type { Geometry } from '../../format/geometry.js';
 import type { BatchCache } from './batch-cache.js';
 import type { Content } from './content.js';
-import type { ReaderWindow } from './reader-window.js';
 import type { EncoderMemory, EncoderResources } from './encoder-resources.js';
+import type { ReaderWindow } from './reader-window.js';
 
 /** What the cursors and the hash pass of one encoder have in common. */
 export interface EncoderDeps {

@@ -3,12 +3,12 @@ import type { Geometry } from '../../format/geometry.js';
 import type { Checkpoints, ShareCursor, ShareEncoder } from '../share-encoder.js';
 import { BatchCache } from './batch-cache.js';
 import type { Content } from './content.js';
-import { ReaderWindow } from './reader-window.js';
 import { Cursor } from './cursor.js';
-import { HashPass } from './hash-pass.js';
 import type { EncoderDeps } from './encoder-deps.js';
-import { checkOffset } from './share-range.js';
 import { codecClosedError, type EncoderResources } from './encoder-resources.js';
+import { HashPass } from './hash-pass.js';
+import { ReaderWindow } from './reader-window.js';
+import { checkOffset } from './share-range.js';
 
 /**
  * Turns content into shares.

@@ -5,9 +5,9 @@ import type { Checkpoints } from '../share-encoder.js';
 import { batchAt, batchCountOf } from './batch.js';
 import type { LeafRun } from './checkpoint-record.js';
 import type { EncoderDeps } from './encoder-deps.js';
+import { fileHashesOf, type EncodedHashes } from './file-hashes.js';
 import { hashInSteps } from './jobs.js';
 import { LeafTable } from './leaf-table.js';
-import { type EncodedHashes, fileHashesOf } from './file-hashes.js';
 
 const JOB_CONCURRENCY = 4;
 /** A cursor that is less than this far ahead of the hash pass waits, so that both share a read. */

@@ -1,20 +1,20 @@
+import { releaseBuffer } from '../../base/release-buffer.js';
 import { cipherAt } from '../../format/cipher.js';
 import { copyBytes } from '../../format/erasure/copy-bytes.js';
 import { createErasureCode, type ErasureCode } from '../../format/erasure/erasure-code.js';
 import { blockBytesAt } from '../../format/geometry.js';
-import type { Segmentation } from '../../format/segmentation.js';
 import {
   blockHasher,
   HASH_BYTES,
-  type Hasher,
   sameBytes,
   segmentHasher,
+  type Hasher,
 } from '../../format/hashes.js';
 import { merkleTreeInSteps } from '../../format/merkle-tree.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import type { Work } from '../../workers/time-slicer.js';
-import { releaseBuffer } from '../../base/release-buffer.js';
-import { type SegmentBatch, parityShareCount, piecesAt } from './batch.js';
-import { type Fingerprints, SegmentTagger, TAG_BYTES } from './fingerprints.js';
+import { parityShareCount, piecesAt, type SegmentBatch } from './batch.js';
+import { SegmentTagger, TAG_BYTES, type Fingerprints } from './fingerprints.js';
 
 /** The cost of setting up a hash or a cipher, in the unit of `Work`. */
 export const CALL_COST = 4096;

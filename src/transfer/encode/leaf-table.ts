@@ -1,11 +1,11 @@
 import { invariant } from '../../errors.js';
-import type { Segmentation } from '../../format/segmentation.js';
 import { HASH_BYTES } from '../../format/hashes.js';
 import { hashAt } from '../../format/merkle-tree.js';
-import type { Checkpoints } from '../share-encoder.js';
+import type { Segmentation } from '../../format/segmentation.js';
 import type { TimeSlicer, Work } from '../../workers/time-slicer.js';
+import type { Checkpoints } from '../share-encoder.js';
 import type { SegmentBatch } from './batch.js';
-import { type LeafRun, packCheckpoint, rowBytesOf, unpackCheckpoint } from './checkpoint-record.js';
+import { packCheckpoint, rowBytesOf, unpackCheckpoint, type LeafRun } from './checkpoint-record.js';
 import { CALL_COST } from './jobs.js';
 
 /** The bytes of the file that one checkpoint covers. A smaller file has no checkpoints. */

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import Database from 'better-sqlite3';
 import { Spool } from '../../../src/transfer/spool.js';
 import { listDirectory } from '../../../src/tree/index.js';
-import { TAIL_LIMITS } from '../../../src/vault/compactor.js';
+import { TAIL_LIMITS } from '../../../src/vault/catalogue/compactor.js';
 import { createVault, openVault } from '../../../src/vault/index.js';
 import { content } from '../../support/simulated-fixture.js';
 import { storageIndexOf } from '../backup/oracle.js';

@@ -1,0 +1,193 @@
+import * as z from 'zod/mini';
+import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
+import { CancelScope, onAbort } from '../base/cancel-scope.js';
+import { FLAG, FUNCTION, optionsOf, SIGNAL, validate } from '../base/validate.js';
+import { hasCode, WaybillError } from '../errors.js';
+import { parseCap, verifyCapOf, type VerifyCap } from '../format/cap.js';
+import { assess, literalHealth } from '../health/assess.js';
+import { GridClient } from '../health/grid-client.js';
+import { inspectFile } from '../health/inspect-file.js';
+import { literalRenewal, renewFile } from '../health/renew.js';
+import { literalRepair } from '../health/repair-result.js';
+import { FileRepair, type Repairer } from '../health/repair.js';
+import type { FileHealth, RenewalResult, RepairResult } from '../health/results.js';
+import type { Depth } from '../health/survey.js';
+import type { Journal } from '../journal/journal.js';
+import { Sweep } from '../maintenance/sweep.js';
+import { defaultPolicy } from '../placement/decide.js';
+import type { Runtime } from './runtime.js';
+
+/** How closely to look at a file. */
+export interface HealthOptions {
+  /** Read and check every byte of every share, and count a corrupt share as absent. */
+  readonly verify?: boolean;
+  /**
+   * Check each share's length even where its server's listing does not give it, at the cost of
+   * a short read. A repair always does.
+   */
+  readonly checkLengths?: boolean;
+  /** Rejects the call with `ABORTED`. A repair that is under way pauses. */
+  readonly signal?: AbortSignal;
+}
+
+/** How to repair. */
+export interface RepairOptions extends HealthOptions {
+  /**
+   * Also gives up the copies that add nothing to happiness or to any rule, and those on draining
+   * servers. It first verifies every copy of a file that has such a surplus.
+   */
+  readonly trim?: boolean;
+}
+
+/** The options of a call that covers every file that the journal knows. */
+export interface SweepOptions extends HealthOptions {
+  /** Counts the files that were looked at before the first result can be given. */
+  readonly onProgress?: (progress: { readonly files: number; readonly totalFiles: number }) => void;
+}
+
+/**
+ * Checks, repairs or renews many files with the same options. The calls share what they learn of
+ * the servers, so a dead server costs a few time-outs in all, and not one for each file.
+ */
+export interface HealthSession {
+  check(cap: string): Promise<FileHealth>;
+  repair(cap: string): Promise<RepairResult>;
+  renew(cap: string): Promise<RenewalResult>;
+  /** Stops the calls that are under way, and waits for them. */
+  close(): Promise<void>;
+}
+
+const OPTIONS = optionsOf({
+  verify: FLAG,
+  checkLengths: FLAG,
+  trim: FLAG,
+  signal: SIGNAL,
+  onProgress: FUNCTION,
+});
+const CAP = z.string('a string');
+
+/** Undefined for a cap that holds its content. */
+export function parseVerifyCap(text: string): VerifyCap | undefined {
+  validate('A cap', text, CAP);
+  return verifyCapOf(parseCap(text));
+}
+
+export class HealthSessionImpl implements HealthSession {
+  readonly client: GridClient;
+  readonly depth: Depth;
+  readonly #runtime: Runtime;
+  readonly #options: SweepOptions & RepairOptions;
+  readonly #scope: CancelScope;
+
+  constructor(runtime: Runtime, options: SweepOptions & RepairOptions) {
+    validate('the options', options, OPTIONS);
+    runtime.requireOpen();
+    const { clock, grid } = runtime.services;
+    const { timeoutMs, happy, rules, segmentSize } = runtime.settings.terms;
+    this.#runtime = runtime;
+    this.#options = options;
+    this.#scope = new CancelScope(runtime.scope.signal);
+    if (options.signal) {
+      onAbort(
+        this.#scope.signal,
+        onAbort(options.signal, () => this.#stop()),
+      );
+    }
+    this.depth = options.verify ? 'content' : options.checkLengths ? 'length' : 'listing';
+    this.client = new GridClient(
+      {
+        ...{ clock, timeoutMs, happy, rules, segmentSize, servers: grid.servers },
+        order: (storageIndex) => grid.order(storageIndex),
+        tryDamageRecords: (use) => runtime.tryDamageRecords(use),
+      },
+      this.#scope.signal,
+    );
+  }
+
+  check(text: string): Promise<FileHealth> {
+    const { client, depth } = this;
+    return this.#onFile(text, literalHealth, async (cap) =>
+      assess(client.grid, cap, await inspectFile(client, cap, depth)),
+    );
+  }
+
+  repair(text: string, { skipIfNoGain = false } = {}): Promise<RepairResult> {
+    return this.#onFile(text, literalRepair, (cap) => this.repairFile(cap, skipIfNoGain));
+  }
+
+  async repairFile(cap: VerifyCap, skipIfNoGain: boolean): Promise<RepairResult> {
+    const { verify = false, trim = false } = this.#options;
+    const settings = { verify, trim, skipIfNoGain };
+    return new FileRepair(this.client, await this.#repairer(), cap, settings).run();
+  }
+
+  renew(text: string): Promise<RenewalResult> {
+    return this.#onFile(text, literalRenewal, async (cap) => {
+      const { secret } = this.#runtime.services.secrets();
+      return renewFile(
+        this.client,
+        { secret, journal: await this.#journalIfAny() },
+        cap,
+        this.depth,
+      );
+    });
+  }
+
+  async close(): Promise<void> {
+    this.#stop();
+    await this.#scope.join();
+  }
+
+  async sweep(): Promise<Sweep> {
+    const { services, settings } = this.#runtime;
+    services.grid.requireServers();
+    return new Sweep({
+      client: this.client,
+      scope: this.#scope,
+      journal: await this.#runtime.journal(),
+      concurrency: settings.concurrency,
+      onProgress: (progress) => callIgnoringErrors(() => this.#options.onProgress?.(progress)),
+    });
+  }
+
+  /** Repairs run as uploads, in the same queue. */
+  async #repairer(): Promise<Repairer> {
+    const { services } = this.#runtime;
+    const { secret } = services.secrets();
+    const [journal, uploader] = await Promise.all([
+      this.#runtime.journal(),
+      this.#runtime.uploader(),
+    ]);
+    return {
+      journal,
+      secret,
+      policy: services.policy ?? defaultPolicy,
+      run: (request, signal) => uploader.repair(request, signal),
+      cancel: (id) => uploader.stop(id, 'cancel'),
+    };
+  }
+
+  #stop(): void {
+    this.#scope.cancel(new WaybillError('ABORTED', 'The work was stopped. Run it again to go on.'));
+  }
+
+  async #onFile<Result>(
+    text: string,
+    literal: () => Result,
+    work: (cap: VerifyCap) => Promise<Result>,
+  ): Promise<Result> {
+    const cap = parseVerifyCap(text);
+    this.#scope.signal.throwIfAborted();
+    if (!cap) return literal();
+    this.#runtime.services.grid.requireServers();
+    return this.#scope.track(work(cap));
+  }
+
+  /** Waybill can be opened with servers and secrets alone. */
+  #journalIfAny(): Promise<Journal | undefined> {
+    return this.#runtime.journal().catch((error: unknown) => {
+      if (hasCode(error, 'INVALID_ARGUMENT')) return undefined;
+      throw error;
+    });
+  }
+}

@@ -1,0 +1,102 @@
+/* The journal's notes hold one record for each run of `putTree`. Keys sort the newest first. */
+import * as z from 'zod/mini';
+import type { Notes } from '../../api/notes.js';
+import type { Waybill } from '../../api/waybill.js';
+import type { ErrorCode } from '../../errors.js';
+import type { UploadStatus } from '../../orchestrator/upload-status.js';
+import { processTags } from '../../runtime/process-tags.js';
+import type { PutTreeProgress, SkippedEntry } from '../results.js';
+
+const LATEST_TIME_MS = 8.64e15;
+const PAGE_RUNS = 100;
+
+/** One call of `putTree`, or one `put -r` of a directory. */
+export interface TreeRun extends PutTreeProgress {
+  readonly id: string;
+  /** The label that it was given, or else its directory. */
+  readonly label: string;
+  readonly directory: string;
+  /** `VAULT:NAME`, if it was stored in a vault. */
+  readonly storedAs: string | null;
+  /** `transfer` means unfinished: under way if `running`, and otherwise interrupted. */
+  readonly state: 'transfer' | 'succeed' | 'fail' | 'pause' | 'cancel';
+  readonly running: boolean;
+  /** Once it has succeeded. It is a secret. */
+  readonly cap: string | null;
+  /** The least of any file or directory. Null without a cap, or if the cap holds the whole tree. */
+  readonly happiness: number | null;
+  /** The happiness of a file that has each share on a server of its own. */
+  readonly fullHappiness: number;
+  readonly createdAt: number;
+  readonly updatedAt: number;
+  readonly error: { readonly code: ErrorCode; readonly message: string } | null;
+  /** The first 20, as are the other lists. */
+  readonly skipped: readonly SkippedEntry[];
+  readonly changedWhileRead: readonly string[];
+  readonly goneEmpty: readonly string[];
+  readonly missedServers: readonly string[];
+  readonly unrenewed: readonly string[];
+  /** The ids of its uploads that failed, paused or fell short of full happiness. */
+  readonly troubledUploads: readonly string[];
+  readonly troubledCount: number;
+  /** The id of the upload that holds the root directory, if this run made one. */
+  readonly rootUpload: string | null;
+  /** The uploads that it created have a `number` above this. */
+  readonly afterUpload: number;
+  /** The same for all runs of one directory, and in the metadata of their uploads. */
+  readonly treeId: string | null;
+}
+
+/** In place of `running`, a record has the process that wrote it. */
+export type RunRecord = Omit<TreeRun, 'running'> & { readonly process: string };
+
+const [TEXT, NUMBER] = [z.string(), z.number()];
+const [TEXTS, TEXT_OR_NULL] = [z.array(TEXT), z.nullable(TEXT)];
+/** Any text, because a later release may have more codes. */
+const CODE = z.custom<ErrorCode>((code) => typeof code === 'string');
+const PROBLEM = { code: CODE, message: TEXT };
+const RUN_RECORD = z.object({
+  ...{ id: TEXT, label: TEXT, directory: TEXT, storedAs: TEXT_OR_NULL, process: TEXT },
+  state: z.enum(['transfer', 'succeed', 'fail', 'pause', 'cancel']),
+  ...{ cap: TEXT_OR_NULL, happiness: z.nullable(NUMBER), fullHappiness: NUMBER },
+  ...{ createdAt: NUMBER, updatedAt: NUMBER, error: z.nullable(z.object(PROBLEM)) },
+  ...{ files: NUMBER, directories: NUMBER, symlinks: NUMBER, bytes: NUMBER },
+  ...{ skippedCount: NUMBER, unchangedFiles: NUMBER, bytesSent: NUMBER },
+  skipped: z.array(z.object({ path: TEXT, ...PROBLEM })),
+  ...{ changedWhileRead: TEXTS, goneEmpty: TEXTS, missedServers: TEXTS, unrenewed: TEXTS },
+  ...{ troubledUploads: TEXTS, troubledCount: NUMBER, rootUpload: TEXT_OR_NULL },
+  ...{ afterUpload: NUMBER, treeId: TEXT_OR_NULL },
+});
+const TREE_METADATA = z.object({ waybillTree: TEXT });
+
+export function saveRun(waybill: Waybill, record: RunRecord): Promise<void> {
+  const age = String(Math.round(LATEST_TIME_MS - record.createdAt)).padStart(16, '0');
+  return notesOf(waybill).set(`${age} ${record.id}`, z.parse(RUN_RECORD, record));
+}
+
+/** The runs of `putTree` that the journal knows, newest first, read a page at a time. */
+export async function* listTreeRuns(waybill: Waybill): AsyncIterable<TreeRun> {
+  const notes = notesOf(waybill);
+  let after: string | undefined;
+  do {
+    const page = await notes.list({ after, limit: PAGE_RUNS });
+    for (const [, note] of page) {
+      const stored = z.safeParse(RUN_RECORD, note).data;
+      if (!stored) continue;
+      const { process, ...run } = stored;
+      const isUnfinished = run.state === 'transfer';
+      const running = isUnfinished && processTags().stateOf(process, run.updatedAt) === 'running';
+      yield { ...run, running };
+    }
+    after = page[PAGE_RUNS - 1]?.[0];
+  } while (after !== undefined);
+}
+
+/** The `treeId` of the runs that an upload belongs to, if it is a part of a tree. */
+export function treeIdOf({ metadata }: Pick<UploadStatus, 'metadata'>): string | undefined {
+  return z.safeParse(TREE_METADATA, metadata).data?.waybillTree;
+}
+
+function notesOf(waybill: Waybill): Notes {
+  return waybill.notes('waybill/tree-runs');
+}

@@ -1,0 +1,77 @@
+import type { Json } from '../../base/json.js';
+import { compareKeys, type Entry, type Head, type Segment } from '../head/head.js';
+import { lowerBound, type CatalogueReader } from './segment.js';
+
+/** Keys have one character for each byte, so this sorts after every key that has a prefix. */
+export const END_OF_PREFIX = '\u0100';
+
+type Pages = AsyncIterator<readonly Entry[], void> | Iterator<readonly Entry[], void>;
+
+/** The catalogue as of one head: a sorted map that never changes. */
+export class Snapshot {
+  constructor(
+    readonly head: Head,
+    protected readonly reader: CatalogueReader,
+  ) {}
+
+  /** The value of a key, or null. */
+  async get(key: string): Promise<Json> {
+    const { tail, segments } = this.head;
+    const [foundKey, value = null] = tail[lowerBound(tail, key)] ?? [];
+    if (foundKey === key) return value;
+    for (const segment of segments.toReversed()) {
+      for await (const [entry] of this.reader.scan(segment, key, `${key}\0`)) {
+        if (entry) return entry[1];
+      }
+    }
+    return null;
+  }
+
+  /** The entries whose keys have a prefix and are not below `from`, in order, a page at a time. */
+  async *scan(prefix: string, from = prefix): AsyncGenerator<readonly Entry[], void> {
+    for await (const page of this.merge(this.head.segments, from, prefix + END_OF_PREFIX)) {
+      yield page.filter(([, value]) => value !== null);
+    }
+  }
+
+  /** Merges the tail with these segments, oldest first. It keeps the entries that hide a key. */
+  async *merge(
+    segments: readonly Segment[],
+    from = '',
+    to = END_OF_PREFIX,
+  ): AsyncGenerator<readonly Entry[], void> {
+    const { tail } = this.head;
+    const newest = tail.slice(lowerBound(tail, from), lowerBound(tail, to));
+    const sources: Pages[] = [
+      ...segments.map((segment) => this.reader.scan(segment, from, to)),
+      [newest.map(([key, value]): Entry => [key, value])].values(),
+    ];
+    let cursors = sources.map((pages) => ({ pages, page: [] as readonly Entry[] }));
+    for (;;) {
+      await Promise.all(
+        cursors.map(async (cursor) => {
+          if (cursor.page.length === 0) cursor.page = await nextPage(cursor.pages);
+        }),
+      );
+      cursors = cursors.filter(({ page }) => page.length > 0);
+      // Every source has given all of its keys up to the lowest of the pages' last keys.
+      const [last] = cursors.map(({ page }) => page.at(-1)?.[0] ?? '').sort(compareKeys);
+      if (last === undefined) return;
+      const merged = new Map<string, Json>();
+      for (const cursor of cursors) {
+        const count = lowerBound(cursor.page, `${last}\0`);
+        for (const [key, value] of cursor.page.slice(0, count)) merged.set(key, value);
+        cursor.page = cursor.page.slice(count);
+      }
+      yield [...merged].sort(([a], [b]) => compareKeys(a, b));
+    }
+  }
+}
+
+/** The next page that has entries, or an empty one at the end. */
+async function nextPage(pages: Pages): Promise<readonly Entry[]> {
+  for (let next = await pages.next(); !next.done; next = await pages.next()) {
+    if (next.value.length > 0) return next.value;
+  }
+  return [];
+}

@@ -1,0 +1,129 @@
+import type { Waybill } from '../../api/waybill.js';
+import { callIgnoringErrors } from '../../base/call-ignoring-errors.js';
+import { hasCode } from '../../errors.js';
+import type {
+  PreviewTreeOptions,
+  PutTreeOptions,
+  StoredEntry,
+  TreePreview,
+} from '../../tree/index.js';
+import { RunRecorder } from '../../tree/runs/run-recorder.js';
+import { previewTreeIn } from '../../tree/store/preview-tree.js';
+import { putTreeIn } from '../../tree/store/put-tree.js';
+import { findVaultFile, releaseFile, storageIndexOfCap } from '../catalogue/file-table.js';
+import { setName } from '../catalogue/names.js';
+import type { Snapshot } from '../catalogue/snapshot.js';
+import type { VaultContext } from '../context.js';
+import { recoveryKeyOf } from '../keys/attachments.js';
+import { parseRecoveryKey } from '../keys/recovery-key.js';
+import type { VaultTreeResult } from '../results.js';
+import { MAX_PUT_ATTEMPTS } from './object-store.js';
+import { collectedError, type VaultUploader } from './vault-uploader.js';
+
+/** Stores a directory in packs, and names it if the vault still has every file that it needs. */
+export function storeTreeInVault(
+  context: VaultContext,
+  uploader: VaultUploader,
+  { name, directory }: { readonly name: string; readonly directory: string },
+  options: PutTreeOptions,
+): Promise<VaultTreeResult> {
+  const run = { directory, storedAs: `${context.name}:${name}` };
+  return RunRecorder.record(context.waybill, run, options, async (recorder) => {
+    for (let attempt = 1; ; attempt++) {
+      const files = new TreeFiles();
+      try {
+        return await storeOnce(context, uploader, files, { name, directory, recorder }, options);
+      } catch (error) {
+        await uploader.abandon([...files.uploaded]);
+        if (!hasCode(error, 'COLLECTED') || attempt === MAX_PUT_ATTEMPTS) throw error;
+      }
+    }
+  });
+}
+
+/** What storing a directory in a vault of this home would do. It asks no server. */
+export async function previewTreeInVault(
+  waybill: Waybill,
+  vaultName: string,
+  directory: string,
+  options: PreviewTreeOptions,
+): Promise<TreePreview> {
+  const { id } = parseRecoveryKey(await recoveryKeyOf(waybill, vaultName));
+  return previewTreeIn(id, waybill, directory, { ...options, pack: true });
+}
+
+/** The storage indexes that a tree needs. */
+class TreeFiles {
+  readonly uploaded = new Set<string>();
+  readonly reused = new Set<string>();
+  #lastFile = '';
+
+  add({ cap, id, happiness }: StoredEntry): void {
+    // The members of one pack come together, and their caps end alike.
+    const file = cap.replace(/^URI:(?:DIR2-)?PACK:\w+:\d+:\d+/, '');
+    if (happiness === null || file === this.#lastFile) return;
+    this.#lastFile = file;
+    const storageIndex = storageIndexOfCap(cap);
+    if (storageIndex !== null) (id === null ? this.reused : this.uploaded).add(storageIndex);
+  }
+}
+
+async function storeOnce(
+  context: VaultContext,
+  uploader: VaultUploader,
+  files: TreeFiles,
+  { name, directory, recorder }: { name: string; directory: string; recorder: RunRecorder },
+  options: PutTreeOptions,
+): Promise<VaultTreeResult> {
+  const { catalogue, waybill, secrets } = context;
+  // This also refuses a home that is not the writer, before anything is read.
+  const snapshot = await catalogue.committedSnapshot();
+  const vault = {
+    ...{ id: secrets.id, convergence: uploader.convergence, metadata: uploader.metadata },
+    async owns(cap: string): Promise<boolean> {
+      const isIn = async (files: Snapshot): Promise<boolean> =>
+        (await findVaultFile(files, storageIndexOfCap(cap) ?? '')) !== null;
+      try {
+        return await isIn(catalogue.snapshotOf(catalogue.lastCommitted ?? snapshot.head));
+      } catch (error) {
+        // A collection may have taken that head's segments.
+        if (!hasCode(error, 'UNRECOVERABLE')) throw error;
+        return catalogue.read(isIn);
+      }
+    },
+  };
+  const onEntry = (entry: StoredEntry): void => {
+    files.add(entry);
+    callIgnoringErrors(() => options.onEntry?.(entry));
+  };
+  const result = await putTreeIn(
+    vault,
+    waybill,
+    directory,
+    { ...options, pack: true, onEntry },
+    recorder,
+  );
+
+  const claim = await uploader.newClaim();
+  const reused = [...files.reused].sort();
+  const isNamed = await catalogue.commit(async (transaction) => {
+    let isWhole = true;
+    for (const file of files.uploaded)
+      isWhole = (await releaseFile(transaction, file, claim)) && isWhole;
+    for (const file of reused) isWhole &&= (await findVaultFile(transaction, file)) !== null;
+    if (!isWhole) return false;
+    setName(transaction, {
+      name,
+      type: 'tree',
+      size: result.bytes,
+      time: claim.time,
+      cap: result.cap,
+    });
+    // A collection that has not seen this tree must look again before it condemns anything.
+    transaction.treeVersion = transaction.version;
+    return true;
+  });
+  if (isNamed) return { ...result, name };
+  files.uploaded.clear();
+  throw collectedError();
+}

@@ -1,0 +1,11 @@
+import { startTahoeGrid } from '../../support/tahoe-grid.js';
+
+/** Starts the ten servers and the stock client that all tests share but those that kill servers. */
+export default async function startGrid(project) {
+  const { servers, client, stop } = await startTahoeGrid({ servers: 10, client: true });
+  project.provide('grid', {
+    servers: servers.map((server) => ({ ...server, nurlVia: undefined })),
+    client: { nodeDir: client.nodeDir, webPort: new URL(client.url).port },
+  });
+  return stop;
+}
