@@ -28,7 +28,7 @@ const MAY_IMPORT = {
   maintenance: [...CORE, 'api', 'runtime', 'tree', 'vault'],
   bootstrap: [...CORE, 'api', 'config', 'maintenance', 'pack', 'runtime', 'transfer'],
   restic: ['vault'],
-  cli: ['tree', 'vault', 'restic', 'postmortem', 'placement'],
+  cli: ['format', 'placement', 'postmortem', 'restic', 'tree', 'vault'],
 };
 /** Only these may import the package's entry point, src/index.ts. */
 const CLIENTS = ['restic', 'cli'];
@@ -68,13 +68,19 @@ const SQUEEZED_LINES = [
     message: 'Give each assignment a statement of its own.',
   },
   {
-    selector: 'CallExpression[callee.name=expect] > ArrayExpression[elements.length>1]',
+    selector:
+      'CallExpression[callee.name=expect] > ArrayExpression[elements.length>1]:not(:has(> SpreadElement))',
     message: 'Use one expect for each value, or an object, so that a failure names the value.',
   },
 ];
 
 /** The same, for the source alone. */
 const DENSE_EXPRESSIONS = [
+  {
+    selector:
+      'CallExpression[callee.property.name=catch] > ArrowFunctionExpression[body.name=undefined]',
+    message: 'Use ignoreError from base/ignore-error.ts.',
+  },
   {
     selector:
       'AwaitExpression > CallExpression.argument > MemberExpression.callee > AwaitExpression.object',

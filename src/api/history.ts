@@ -71,7 +71,8 @@ export function openHistory(runtime: Runtime): History {
     },
 
     async *servers() {
-      yield* await (await runtime.journal()).serverRecords();
+      const journal = await runtime.journal();
+      yield* await journal.serverRecords();
     },
 
     async replay(id, options = {}) {

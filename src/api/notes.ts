@@ -35,7 +35,8 @@ const LIST_OPTIONS = optionsOf({ prefix: STRING, after: STRING, limit: wholeNumb
 
 export function openNotes(runtime: Runtime, name: string): Notes {
   validate('The name of a set of notes', name, TEXT);
-  // The prefix keeps callers out of Waybill's own spaces.
+  // The prefix sets notes apart from the journal's own spaces. Trees and vaults keep theirs here too,
+  // under names that start with `waybill/`.
   const space = `caller/${name}`;
   return {
     async get(keys) {

@@ -32,7 +32,13 @@ export function openPacker(
   const abort = (): void => scope.cancel(new WaybillError('ABORTED', 'The packer was stopped.'));
   if (signal) onAbort(scope.signal, onAbort(signal, abort));
   return new PackerImpl({
-    ...{ secret, clock, packBytes, maxDelayMs, scope, put, checkSource },
+    secret,
+    clock,
+    packBytes,
+    maxDelayMs,
+    scope,
+    put,
+    checkSource,
     label: options.label ?? '(pack)',
     segmentSize: Math.min(runtime.settings.terms.segmentSize, PACK_SEGMENT_SIZE),
   });

@@ -53,7 +53,7 @@ export interface WaybillOptions {
   readonly wave?: number | 'auto';
   /** How many uploads run at a time. By default 16, and up to 64 of small files on a fast link. */
   readonly concurrency?: number;
-  /** `put` waits while so many of its uploads are unfinished, by default 200,000. */
+  /** Maximum number of unfinished uploads, by default 200,000. `put` waits beyond it. */
   readonly maxQueued?: number;
   /** Share bytes a second, over all uploads. */
   readonly limit?: number | null;

@@ -4,7 +4,8 @@ export function* inBatches<T>(items: readonly T[], size: number): Generator<T[]>
 
 /** A binary search for the first item that is not below. Those that are below must come first. */
 export function firstNotBelow<T>(items: readonly T[], isBelow: (item: T) => boolean): number {
-  let [low, high] = [0, items.length];
+  let low = 0;
+  let high = items.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     const item = items[middle];

@@ -26,7 +26,8 @@ export function batchCalls<Item, Result>(
   let lastBatch = Promise.resolve();
 
   function takeBatch(): Call<Item, Result>[] {
-    let [count, bytes] = [0, 0];
+    let count = 0;
+    let bytes = 0;
     for (const { item } of waiting) {
       bytes += limits.bytesOf(item);
       if (++count >= limits.maxItems || bytes >= limits.maxBytes) break;

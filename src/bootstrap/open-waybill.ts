@@ -72,8 +72,9 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     warnings: [...new Set([...opened.warnings, ...termWarnings])],
     hasJournal: () => journal !== undefined && existsSync(journal),
     openJournal: async () => {
-      if (journal === undefined)
+      if (journal === undefined) {
         throw invalidArgument('This needs the option "journal", or "home".');
+      }
       return openJournal({ path: journal, clock: systemClock });
     },
     closeServers: async () => {

@@ -89,7 +89,8 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
 
   async status(id: string): Promise<UploadStatus> {
     validate('The id of an upload', id, TEXT);
-    return statusOf(await (await this[RUNTIME].journal()).find(id));
+    const journal = await this[RUNTIME].journal();
+    return statusOf(await journal.find(id));
   }
 
   uploads(options: ListOptions = {}): AsyncIterable<UploadStatus> {

@@ -1,5 +1,6 @@
 import { onAbort } from '../base/cancel-scope.js';
 import { pluralize } from '../base/format-text.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { asWaybillError } from '../errors.js';
 import {
   UploadError,
@@ -38,8 +39,8 @@ export async function awaitUploads(
   uploads: readonly PendingUpload[],
 ): Promise<ExitCode[]> {
   const { output, signal } = session;
-  for (const { upload } of uploads) upload.catch(() => undefined);
-  const close = (): void => void waybill.close().catch(() => undefined);
+  for (const { upload } of uploads) upload.catch(ignoreError);
+  const close = (): void => void waybill.close().catch(ignoreError);
   const unsubscribe = onAbort(signal, close);
   const codes: ExitCode[] = [];
   const printed = new Set<string>();
@@ -63,7 +64,8 @@ export async function awaitUploads(
 /** Prints a summary of many files, and returns the exit code for all of them. */
 export function printSummary({ output }: Session, codes: readonly ExitCode[]): ExitCode {
   const count = (...wanted: ExitCode[]): number => codes.filter((c) => wanted.includes(c)).length;
-  const [stored, paused] = [count(EXIT.done), count(EXIT.paused, EXIT.interrupted)];
+  const stored = count(EXIT.done);
+  const paused = count(EXIT.paused, EXIT.interrupted);
   const failed = codes.length - stored - paused;
   const parts = [`${stored} of ${pluralize(codes.length, 'file')} stored`];
   if (failed > 0) parts.push(`${failed} failed`);

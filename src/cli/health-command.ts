@@ -131,7 +131,9 @@ export async function checkRemoval(
   const { output, signal } = session;
   const obstacle = await vaultObstacleToRemoval(waybill, server, signal);
   let surveyed: FilesSurveyed | undefined;
-  const onProgress = (progress: FilesSurveyed): void => void (surveyed = progress);
+  const onProgress = (progress: FilesSurveyed): void => {
+    surveyed = progress;
+  };
   const asking = waybill.health.checkRemoval(server, { verify, signal, onProgress });
   const verdict = await output.progress.during(asking, () =>
     progressOfMany('Checking', 0, surveyed),
@@ -153,7 +155,8 @@ async function reportMany<Result extends Recoverable>(
   surveyed: () => FilesSurveyed | undefined,
 ): Promise<ExitCode> {
   const codes = new Set<ExitCode>();
-  let [files, good] = [0, 0];
+  let files = 0;
+  let good = 0;
   const reportAll = async (): Promise<void> => {
     for await (const { result, error, ...file } of visits) {
       output.record(recordOf({ ...file, ...(result ?? UNKNOWN_HEALTH), ...(error && { error }) }));
@@ -161,8 +164,9 @@ async function reportMany<Result extends Recoverable>(
       if (result && command.needsAttention(result)) {
         output.print(file.label, ...command.headline(result).map((line) => ['  ', line].flat()));
       }
-      for (const path of file.lostPaths ?? file.lostNames ?? [])
+      for (const path of file.lostPaths ?? file.lostNames ?? []) {
         output.print([toned('bad', '  lost: '), path]);
+      }
       const code = result && !error ? command.codeOf(result) : codeOfFailure(error);
       codes.add(code);
       files++;

@@ -27,8 +27,9 @@ export async function resolveEntry(
   const address = parseVaultAddress(given);
   if (address) {
     await requireVault(waybill, address.vault);
-    if (address.name === '')
+    if (address.name === '') {
       throw badUsage(`Name an object of the vault. "waybill ls ${given}" lists them.`);
+    }
     const vault = await openForRestore(session, waybill, address.vault);
     const found = await findEntryInVault(session, waybill, vault, address.name);
     if (found !== undefined) return found;
@@ -72,13 +73,15 @@ export async function findEntryInVault(
       if (
         !(error instanceof WaybillError) ||
         !['NO_QUORUM', 'INVALID_ARGUMENT'].includes(error.code)
-      )
+      ) {
         throw error;
+      }
       doubt ??= error;
     });
     if (object && end === name.length) return object.cap;
-    if (object?.type === 'tree')
+    if (object?.type === 'tree') {
       return findInTree(session, waybill, object.cap, name.slice(end + 1));
+    }
   }
   if (doubt) throw doubt;
   return undefined;

@@ -1,5 +1,6 @@
 import { lstat, readFile } from 'node:fs/promises';
 import { isAbsolute, relative, resolve } from 'node:path';
+import { ignoreError } from '../base/ignore-error.js';
 import { messageOf } from '../errors.js';
 import type { TreeSourceOptions } from '../tree/index.js';
 import { badUsage, parsePath } from './arguments.js';
@@ -57,7 +58,7 @@ async function warnIfMisplaced(
   const isInside = inside !== '' && inside.split('/')[0] !== '..';
   if (isAbsolute(pattern) || !pattern.slice(0, -1).includes('/') || !isInside) return;
   const exists = async (path: string): Promise<boolean> =>
-    (await lstat(path).catch(() => undefined)) !== undefined;
+    (await lstat(path).catch(ignoreError)) !== undefined;
   const isMatch = !pattern.startsWith('../') && (await exists(resolve(directory, pattern)));
   if (isMatch || !(await exists(pattern))) return;
   output.warn(

@@ -43,7 +43,8 @@ export async function updateJournalFromVaults(
   session: Session,
   waybill: Waybill,
 ): Promise<{ vaults: Vault[]; codes: ExitCode[] }> {
-  const [vaults, codes] = [await openAllVaults(waybill), [] as ExitCode[]];
+  const vaults = await openAllVaults(waybill);
+  const codes = [] as ExitCode[];
   for (const vault of vaults) {
     const update = (): Promise<ExitCode> =>
       vault.updateJournal({ signal: session.signal }).then(() => EXIT.done);

@@ -43,8 +43,11 @@ export async function editConfig<T>(
 /** The edits that commands make. A server is identified by its index in the `servers` list. */
 export class ConfigEditor {
   changed = false;
+  readonly #file: YamlFile;
 
-  constructor(private readonly file: YamlFile) {}
+  constructor(file: YamlFile) {
+    this.#file = file;
+  }
 
   /** Sets a key at the top of the config. */
   set(key: string, value: Value | Record<string, Value>): void {
@@ -72,8 +75,9 @@ export class ConfigEditor {
 
   /** The old URL's query may have held the options, so they are written out as keys. */
   setUrl(index: number, url: string, options: Record<string, Value>): void {
-    for (const [key, value] of Object.entries({ url, ...options }))
+    for (const [key, value] of Object.entries({ url, ...options })) {
       this.setOption(index, key, value);
+    }
   }
 
   /** Removes a server, but keeps the comment above it, which may describe several servers. */
@@ -92,7 +96,7 @@ export class ConfigEditor {
 
   private root(): YAMLMap {
     this.changed = true;
-    const { document } = this.file;
+    const { document } = this.#file;
     if (isMap(document.contents)) return document.contents;
     return (document.contents = withCommentsOf(document.contents, new YAMLMap()));
   }
@@ -101,14 +105,14 @@ export class ConfigEditor {
     const root = this.root();
     const found: unknown = root.get('servers', true);
     if (isSeq(found)) return found;
-    if (this.file.resolve(found) !== undefined) throw this.aliasError();
+    if (this.#file.resolve(found) !== undefined) throw this.aliasError();
     const servers = withCommentsOf(found, new YAMLSeq());
     root.set('servers', servers);
     return servers;
   }
 
   private aliasError(): Error {
-    return invalidConfig(`${this.file.path} uses a YAML alias there. Edit it by hand.`);
+    return invalidConfig(`${this.#file.path} uses a YAML alias there. Edit it by hand.`);
   }
 }
 
@@ -129,8 +133,10 @@ function mapOf(fields: Record<string, Value>): YAMLMap {
 /** Turns `- /mnt/disk` into `- url: /mnt/disk`. */
 function expandUrlToMap(url: Scalar): YAMLMap {
   const server = new YAMLMap();
-  [server.commentBefore, server.spaceBefore] = [url.commentBefore, url.spaceBefore];
-  [url.commentBefore, url.spaceBefore] = [undefined, undefined];
+  server.commentBefore = url.commentBefore;
+  server.spaceBefore = url.spaceBefore;
+  url.commentBefore = undefined;
+  url.spaceBefore = undefined;
   server.set('url', url);
   return server;
 }

@@ -52,8 +52,9 @@ export async function drainServer(
   draining = true,
 ): Promise<ServerListing> {
   const server = await editServer(home, id, (editor, index, entry) => {
-    if (draining !== (entry.options.draining ?? false))
+    if (draining !== (entry.options.draining ?? false)) {
       editor.setOption(index, 'draining', draining);
+    }
   });
   return { ...server, draining };
 }

@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { systemClock } from '../base/clock.js';
+import { ignoreError } from '../base/ignore-error.js';
 import type { FolderFacts } from '../storage/folder/set-up-folder.js';
 import type { NamedEntry } from './server-entry.js';
 
@@ -72,11 +73,9 @@ function withTimeout<T>(
     // After a blocked event loop, the timer fires before a result that is ready. Waiting one more
     // turn lets the result win.
     const cancel = systemClock.after(waitMs, () => systemClock.after(0, () => resolve(TIMED_OUT)));
-    void work
-      .catch(() => undefined)
-      .then((result) => {
-        cancel();
-        resolve(result);
-      });
+    void work.catch(ignoreError).then((result) => {
+      cancel();
+      resolve(result);
+    });
   });
 }

@@ -31,8 +31,9 @@ export async function initTrial(home: string): Promise<TrialResult> {
     await editConfig(path, (editor, { entries }) => {
       // The paths are relative and have no identity, so the home can move and folders can be
       // deleted.
-      for (const url of missingFrom(entries, path))
+      for (const url of missingFrom(entries, path)) {
         editor.addServer({ id: url.replace('/', '-'), url });
+      }
     });
   }
   return { folder: join(path, 'trial'), created: wanted };

@@ -76,7 +76,8 @@ export async function addPreparedServers(
     if (same) {
       const index = grid.indexOf(same.entry);
       const offered = offerAgain(editor, index, same.entry, entry);
-      grid[index] = same.entry = offered.entry;
+      same.entry = offered.entry;
+      grid[index] = offered.entry;
       const notes = offered.warnings;
       return { server: listingOf(same.entry), added: false, warnings: [...warnings, ...notes] };
     }
@@ -99,8 +100,9 @@ function offerAgain(
   offered: ParsedEntry,
 ): { entry: NamedEntry; warnings: string[] } {
   const address = listed.kind === 'tahoe' ? mergeNurls(listed.address, offered.address) : undefined;
-  if (address === undefined)
+  if (address === undefined) {
     return { entry: listed, warnings: ignoredOptionWarnings(listed, offered) };
+  }
   const entry = { ...listed, address };
   const warnings = ignoredOptionWarnings(entry, { ...offered, address });
   if (address !== listed.address) {
@@ -155,8 +157,9 @@ function absenceWarnings(
 ): string[] {
   if (failure !== undefined) return [failure];
   if (same?.options.identity === undefined) return [];
-  if (identity !== undefined && listed.some(({ options }) => options.identity === identity))
+  if (identity !== undefined && listed.some(({ options }) => options.identity === identity)) {
     return [];
+  }
   return [
     `The disk of "${same.id}" is not at ${same.location}, so that server is offline. Mount it. If ` +
       `this is a new disk in place of a lost one, run "waybill server replace ${same.id}".`,

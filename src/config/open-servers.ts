@@ -60,8 +60,9 @@ export async function openEntries(listed: readonly NamedEntry[]): Promise<Opened
     }
   }
   const members = [...byIdentity.values()];
-  if (!hasStalled)
+  if (!hasStalled) {
     warnings.push(...(await sharedDeviceWarnings(members.map(({ entry }) => entry))));
+  }
   return {
     servers: members.map(({ entry, storage }) => ({ id: entry.id, storage, ...roleOf(entry) })),
     folders: listed.flatMap(({ kind, address }) => (kind === 'folder' ? [address] : [])),

@@ -123,8 +123,9 @@ function parseServer(file: YamlFile, item: unknown): ParsedEntry {
     ? { url: String(node.value) }
     : file.section(node, SERVER_SCHEMAS);
   return withLocation(file.locationOf(item), () => {
-    if (url === undefined)
+    if (url === undefined) {
       throw invalidConfig('This server has no "url". Add one, or remove the server.');
+    }
     return parseEntry({ ...options, url }, dirname(file.path));
   });
 }

@@ -50,7 +50,8 @@ export function parseRate(text: string): number {
 export function parseDuration(text: string): number {
   const tidied = normalize(text);
   if (tidied === '0') return 0;
-  let [totalMs, length] = [0, 0];
+  let totalMs = 0;
+  let length = 0;
   for (const [part, amount, unit = ''] of tidied.matchAll(TIME_PARTS)) {
     totalMs += Number(amount) * (TIME_UNITS.find(([names]) => names.test(unit))?.[1] ?? NaN);
     length += part.length;

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { ignoreError } from '../base/ignore-error.js';
 import { readConfig } from './config-file.js';
 import { editServer, findServer } from './edit-servers.js';
 import { hasMarker, inspectSftpEntry, setUpEntry } from './folder-places.js';
@@ -93,7 +94,7 @@ async function identityAt(folder: ParsedEntry): Promise<string | undefined> {
 
 async function isMountPoint(path: string): Promise<boolean> {
   const [own, parent] = await Promise.all(
-    [path, dirname(path)].map((directory) => stat(directory).catch(() => undefined)),
+    [path, dirname(path)].map((directory) => stat(directory).catch(ignoreError)),
   );
   return own !== undefined && own.dev !== parent?.dev;
 }

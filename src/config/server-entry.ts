@@ -184,8 +184,9 @@ function setOption<Name extends keyof ServerOptions>(
 function checkCredentials(options: ServerOptions): void {
   const { profile, accessKeyEnv, secretKeyEnv, sessionTokenEnv } = options;
   if ((accessKeyEnv ?? secretKeyEnv ?? sessionTokenEnv) === undefined) return;
-  if (profile !== undefined)
+  if (profile !== undefined) {
     throw invalidConfig('Give either profile or accessKeyEnv, and not both.');
+  }
   if (accessKeyEnv === undefined || secretKeyEnv === undefined) {
     throw invalidConfig('Give both accessKeyEnv and secretKeyEnv.');
   }

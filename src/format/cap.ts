@@ -58,6 +58,8 @@ const NEEDS_NO_TIDYING = /^URI:[\w:-]*$/;
 /** A member cap without its pack's fields. It occurs only in a directory in the same pack. */
 const RELATIVE_MEMBER_CAP = /^URI:(?:DIR2-)?PACK(?::\w+){3}$/;
 
+const MEMBER_PREFIX = /^URI:(?:DIR2-)?PACK:(\w+):\d+:\d+/;
+
 /** The members of one pack are usually read together, and then share one parsed cap of the pack. */
 let lastPack: { readonly text: string; readonly cap: ChkCap } | undefined;
 
@@ -114,6 +116,49 @@ export function formatMemberCap(
 /** Completes a relative member cap with the cap of its pack. Any other text stays as it is. */
 export function resolveMemberCap(text: string, packCap: string): string {
   return RELATIVE_MEMBER_CAP.test(text) ? text + packCap.slice('URI:CHK'.length) : text;
+}
+
+/*
+ * The next four read a cap's text without checking it. A tree calls them for each of its entries,
+ * where parsing would cost too much.
+ */
+
+/** The cap of the pack that holds a member, or undefined for any other text. */
+export function packCapOf(text: string): string | undefined {
+  return MEMBER_PREFIX.test(text) ? text.replace(MEMBER_PREFIX, 'URI:CHK') : undefined;
+}
+
+/** A member's key in base32, or undefined for any other text. Equal content has equal keys. */
+export function memberKeyIn(text: string): string | undefined {
+  return MEMBER_PREFIX.exec(text)?.[1];
+}
+
+/** Whether a text starts as the readable cap of a file does. */
+export function looksLikeFileCap(text: string): boolean {
+  return /^URI:(?:CHK|LIT|PACK):/.test(text);
+}
+
+/** The cap of the directory that a CHK file holds. Any other text stays as it is. */
+export function asDirectoryCap(text: string): string {
+  return text.replace(/^URI:CHK:/, 'URI:DIR2-CHK:');
+}
+
+export function isDirectoryCap({ kind }: Cap): boolean {
+  return kind.startsWith('DIR2');
+}
+
+/** Parts `CAP/PATH`, as a person pastes it. Only the cap of a directory can have a path. */
+export function splitCapPath(text: string): { cap: string; path: string | undefined } {
+  const slash = text.indexOf('/');
+  const cap = text.slice(0, slash);
+  if (slash < 0 || !cap.includes('DIR2')) return { cap: text, path: undefined };
+  return { cap, path: text.slice(slash + 1).replace(/\r?\n$/, '') };
+}
+
+/** The storage index of the file or the pack behind a cap. Null if the cap holds its content. */
+export function storageIndexOfCap(text: string): string | null {
+  const verifyCap = verifyCapOf(parseCap(text));
+  return verifyCap ? toBase32(verifyCap.storageIndex) : null;
 }
 
 /** The size of the content that a cap stands for. */

@@ -75,12 +75,14 @@ export class DirectoryPacker {
 
   /** The content, with some more entries that count for this call alone. */
   pack(more: readonly DirectoryEntry[] = []): Uint8Array {
-    const [count, values] = [this.count, this.#values];
+    const count = this.count;
+    const values = this.#values;
     try {
       for (const entry of more) this.add(entry);
       return this.#sorted();
     } finally {
-      this.#keys.length = this.#ends.length = count;
+      this.#keys.length = count;
+      this.#ends.length = count;
       this.#values = values;
     }
   }
@@ -97,7 +99,9 @@ export class DirectoryPacker {
     const content = Buffer.allocUnsafe(this.#ends.at(-1) ?? 0);
     let previous: string | undefined;
     // Entries mostly arrive in order, so neighbours are copied together.
-    let [filled, start, end] = [0, 0, 0];
+    let filled = 0;
+    let start = 0;
+    let end = 0;
     for (const index of order) {
       if (keyAt(index) === previous) throw repeated(nameOf(previous));
       previous = keyAt(index);
@@ -138,7 +142,8 @@ export function* checkedEntries(bytes: Uint8Array): Generator<DirectoryEntry> {
 
 /** Reads a directory again that has passed `checkedEntries`. It keeps nothing in memory. */
 export function* entriesOf(bytes: Uint8Array): Generator<DirectoryEntry> {
-  for (let [offset, ordinal] = [0, 1]; offset < bytes.length; ordinal++) {
+  let offset = 0;
+  for (let ordinal = 1; offset < bytes.length; ordinal++) {
     checkLimit(ordinal, 'entries', 'entries');
     const packed = readNetstring(bytes, offset);
     if (!packed) throw invalid(`entry ${ordinal} is malformed`);
@@ -172,7 +177,10 @@ function unpackEntry(bytes: Uint8Array, ordinal: number): DirectoryEntry {
     offset = field.end;
     return Buffer.from(field.content.buffer, field.content.byteOffset, field.content.length);
   };
-  const [name, cap, writeCap, metadata] = [nextField(), nextField(), nextField(), nextField()];
+  const name = nextField();
+  const cap = nextField();
+  const writeCap = nextField();
+  const metadata = nextField();
   if (writeCap.length > 0) throw invalid(`entry ${ordinal} has a write cap`);
   checkFields(name.length, cap.length, metadata.length);
   return {

@@ -12,9 +12,21 @@ import { isUsable, type Survey } from './survey.js';
 /** No server is involved, so nothing can go wrong. */
 export function literalHealth(): FileHealth {
   return {
-    ...{ storageIndex: null, healthy: true, recoverable: true, verified: true },
-    ...{ happiness: 0, happy: 0, needed: 0, total: 0, tolerableLosses: 0, shortfall: null },
-    ...{ holdings: [], missing: [], corrupt: [], unreadable: [], unreachable: [] },
+    storageIndex: null,
+    healthy: true,
+    recoverable: true,
+    verified: true,
+    happiness: 0,
+    happy: 0,
+    needed: 0,
+    total: 0,
+    tolerableLosses: 0,
+    shortfall: null,
+    holdings: [],
+    missing: [],
+    corrupt: [],
+    unreadable: [],
+    unreachable: [],
     message: 'Healthy: the cap itself holds the content, and needs no server.',
   };
 }
@@ -52,9 +64,14 @@ export function assess(grid: HealthGrid, cap: VerifyCap, survey: Survey): FileHe
     healthy: missing.length === 0 && shortfall === null,
     recoverable,
     verified: copies.length > 0 && copies.every(({ state }) => state !== 'listed'),
-    ...{ happiness, happy, needed, total },
+    happiness,
+    happy,
+    needed,
+    total,
     tolerableLosses: recoverable ? Math.max(0, tolerableLosses(lasting, needed)) : -1,
-    ...{ shortfall, holdings, missing },
+    shortfall,
+    holdings,
+    missing,
     corrupt: copies
       .filter((copy) => copy.state === 'corrupt')
       .map(({ server, share, part }) => ({ server, share, part })),

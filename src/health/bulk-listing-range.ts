@@ -42,7 +42,8 @@ export class BulkListingRange {
     }
     if (index >= this.#ends.length) return undefined;
     const bounds = [this.#ends[index - 1] ?? 0, this.#ends[index]];
-    const [shares, lengths] = [this.#shares.slice(...bounds), this.#lengths.slice(...bounds)];
+    const shares = this.#shares.slice(...bounds);
+    const lengths = this.#lengths.slice(...bounds);
     return lengths.includes(UNKNOWN_LENGTH) ? { shares } : { shares, lengths };
   }
 

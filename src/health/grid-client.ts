@@ -1,4 +1,5 @@
 import type { Clock } from '../base/clock.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { Semaphore } from '../base/semaphore.js';
 import type { DamageRecords } from '../journal/damage-records.js';
 import type { PlacementRules } from '../placement/layout.js';
@@ -79,7 +80,7 @@ export class GridClient {
   async #probe(id: string, send: Send<unknown>): Promise<void> {
     if (this.#probing.has(id)) return;
     this.#probing.add(id);
-    await this.#request(id, send).catch(() => undefined);
+    await this.#request(id, send).catch(ignoreError);
     this.#probing.delete(id);
   }
 

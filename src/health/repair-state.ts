@@ -1,3 +1,4 @@
+import { ignoreError } from '../base/ignore-error.js';
 import { toBase32 } from '../format/base32.js';
 import type { VerifyCap } from '../format/cap.js';
 import { DamageRecords, isAmong, NO_DAMAGE, type FileDamage } from '../journal/damage-records.js';
@@ -114,10 +115,14 @@ export class RepairState {
     });
     // A record that is lost only leaves the copy for a verification to find.
     const onCorrupt = (copy: Placement): void =>
-      void this.#records.report(toBase32(this.#cap.storageIndex), [copy]).catch(() => undefined);
+      void this.#records.report(toBase32(this.#cap.storageIndex), [copy]).catch(ignoreError);
     const { geometry, source } = await openCiphertext({
-      ...{ clock: grid.clock, timeoutMs: grid.timeoutMs, signal },
-      ...{ servers, verifyCap: this.#cap, onCorrupt },
+      clock: grid.clock,
+      timeoutMs: grid.timeoutMs,
+      signal,
+      servers,
+      verifyCap: this.#cap,
+      onCorrupt,
     });
     await source.close();
     return geometry.segmentSize;

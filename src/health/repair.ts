@@ -34,38 +34,42 @@ export interface RepairSettings {
 
 /** One repair of one file: its surveys, its runs of the state machine, and its trim. */
 export class FileRepair {
+  readonly #client: GridClient;
+  readonly #repairer: Repairer;
+  readonly #cap: VerifyCap;
+  readonly #settings: RepairSettings;
   readonly #file: RepairState;
   /** Those after the first. */
   readonly #surveys: FileHealth[] = [];
   readonly #runs: RepairRun[] = [];
 
-  constructor(
-    private readonly client: GridClient,
-    private readonly repairer: Repairer,
-    private readonly cap: VerifyCap,
-    private readonly settings: RepairSettings,
-  ) {
+  constructor(client: GridClient, repairer: Repairer, cap: VerifyCap, settings: RepairSettings) {
+    this.#client = client;
+    this.#repairer = repairer;
+    this.#cap = cap;
+    this.#settings = settings;
     this.#file = new RepairState(client, repairer.journal, cap, settings.verify);
   }
 
   async run(): Promise<RepairResult> {
     await this.#file.refresh();
     // Every later survey follows a change or leads to one, so it must be fresh.
-    this.client.bulk?.exclude(toBase32(this.cap.storageIndex));
+    this.#client.bulk?.exclude(toBase32(this.#cap.storageIndex));
     const before = this.#file.health;
-    await this.#mend({ isForced: !this.settings.skipIfNoGain });
-    const trimmed = this.settings.trim ? await this.#trim() : NOT_TRIMMED;
+    await this.#mend({ isForced: !this.#settings.skipIfNoGain });
+    const trimmed = this.#settings.trim ? await this.#trim() : NOT_TRIMMED;
     await this.#cancelIfLostForGood();
     return repairResultOf(before, this.#surveys, this.#runs, trimmed);
   }
 
   /** Runs the state machine and surveys again, and repeats that while it finds new damage. */
   async #mend({ isForced }: { readonly isForced: boolean }): Promise<void> {
-    const [file, { policy }] = [this.#file, this.repairer];
+    const file = this.#file;
+    const { policy } = this.#repairer;
     let isDue = file.health.recoverable && (isForced || (await file.mayGain(policy)));
     for (let count = 0; isDue && count < MAX_RUNS; count++) {
       const run = await this.#runOnce();
-      this.client.signal.throwIfAborted();
+      this.#client.signal.throwIfAborted();
       if (run) this.#runs.push(run);
       if (!run || run.error?.code === 'UNRECOVERABLE') file.enableFullVerify();
       else if (!run.resumed && ranToEnd(run)) await file.markHandled();
@@ -77,19 +81,21 @@ export class FileRepair {
 
   /** Undefined if not one share gives the file's geometry. */
   async #runOnce(): Promise<RepairRun | undefined> {
-    const [file, { signal }] = [this.#file, this.client];
+    const file = this.#file;
+    const { signal } = this.#client;
     const segmentSize = await file.segmentSize().catch((error: unknown) => {
       signal.throwIfAborted();
       if (!hasCode(error, 'UNRECOVERABLE')) throw error;
     });
     if (typeof segmentSize !== 'number') return undefined;
-    const request = { cap: this.cap, happy: file.health.happy, segmentSize, ...file.damage };
-    return this.repairer.run(request, signal);
+    const request = { cap: this.#cap, happy: file.health.happy, segmentSize, ...file.damage };
+    return this.#repairer.run(request, signal);
   }
 
   async #trim(): Promise<TrimResult> {
-    const [file, { cap }] = [this.#file, this];
-    const trimmer = new Trimmer(this.client, this.repairer, cap);
+    const file = this.#file;
+    const cap = this.#cap;
+    const trimmer = new Trimmer(this.#client, this.#repairer, cap);
     if (this.#runs.at(-1)?.error || !(await trimmer.hasWork(file.survey))) return NOT_TRIMMED;
     file.enableFullVerify();
     await this.#survey();
@@ -108,7 +114,7 @@ export class FileRepair {
     const { recoverable, unreachable, unreadable } = this.#file.health;
     const last = this.#runs.at(-1);
     if (!last?.paused || recoverable || unreachable.length + unreadable.length > 0) return;
-    await this.repairer.cancel(last.id);
+    await this.#repairer.cancel(last.id);
     this.#runs.splice(-1, 1, { ...last, paused: false, error: null });
   }
 

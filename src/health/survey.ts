@@ -9,8 +9,8 @@ import type { Placement } from '../placement/layout.js';
 import type { GridServer } from '../storage/grid-server.js';
 import type { Listing } from '../storage/storage-server.js';
 import { verifyShare } from '../transfer/download/verify-share.js';
-import type { Copy, Survey } from './surveyed-copies.js';
 import type { GridClient, HealthGrid, ServerResult } from './grid-client.js';
+import type { Copy, Survey } from './surveyed-copies.js';
 
 export type { Copy, Survey };
 
@@ -93,7 +93,12 @@ export async function verifyCopies(
     const passes = length === undefined ? depth === 'listing' : usualLengths.includes(length);
     if (passes && !readsAll) return copy;
     const options = {
-      ...{ clock, timeoutMs, signal, storage, verifyCap, share },
+      clock,
+      timeoutMs,
+      signal,
+      storage,
+      verifyCap,
+      share,
       depth: readsAll ? ('content' as const) : ('length' as const),
       expectedBytes: length === undefined ? usualLengths[0] : undefined,
     };

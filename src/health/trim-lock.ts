@@ -29,20 +29,22 @@ export function isLockable(server: GridServer): server is LockableServer {
  * that overlap, at least one sees the other.
  */
 export class TrimLock {
+  readonly #client: GridClient;
+  readonly #records: TrimRecords;
+  readonly #storageIndex: Uint8Array;
   readonly #file: number;
   readonly #own = new Map<number, LockableServer>();
   #takenAt = 0;
 
-  constructor(
-    private readonly client: GridClient,
-    private readonly records: TrimRecords,
-    private readonly storageIndex: Uint8Array,
-  ) {
+  constructor(client: GridClient, records: TrimRecords, storageIndex: Uint8Array) {
+    this.#client = client;
+    this.#records = records;
+    this.#storageIndex = storageIndex;
     this.#file = Buffer.from(storageIndex).readUInt32BE() >>> 12;
   }
 
   get isFresh(): boolean {
-    const ageMs = this.client.grid.clock.now() - this.#takenAt;
+    const ageMs = this.#client.grid.clock.now() - this.#takenAt;
     return ageMs >= 0 && ageMs < MAX_HOLD_MS;
   }
 
@@ -51,7 +53,7 @@ export class TrimLock {
     keepers: readonly LockableServer[],
     holders: readonly LockableServer[],
   ): Promise<string | undefined> {
-    this.#takenAt = this.client.grid.clock.now();
+    this.#takenAt = this.#client.grid.clock.now();
     const refusals = await Promise.all(keepers.map((server) => this.#write(server)));
     return refusals.find(Boolean) ?? (await this.#findConflict(holders));
   }
@@ -64,14 +66,14 @@ export class TrimLock {
   async #write(server: LockableServer): Promise<string | undefined> {
     const id = this.#file * IDS_PER_FILE + randomBytes(4).readUInt32BE();
     this.#own.set(id, server);
-    const result = await this.client.ask(server.id, (call) =>
+    const result = await this.#client.ask(server.id, (call) =>
       server.storage.vaultRecords.write(nameOf(id), CONTENT, secretsOf(server), call),
     );
     return result.ok ? undefined : `${server.id} cannot be locked: ${result.message}`;
   }
 
   #delete(server: LockableServer, id: number): Promise<ServerResult<unknown>> {
-    return this.client.ask(server.id, (call) =>
+    return this.#client.ask(server.id, (call) =>
       server.storage.vaultRecords.delete(nameOf(id), secretsOf(server), call),
     );
   }
@@ -79,7 +81,7 @@ export class TrimLock {
   async #findConflict(holders: readonly LockableServer[]): Promise<string | undefined> {
     const foreign: { server: LockableServer; id: number }[] = [];
     for (const server of holders) {
-      const listing = await this.client.ask(server.id, (call) =>
+      const listing = await this.#client.ask(server.id, (call) =>
         server.storage.vaultRecords.list(LOCK_SET, call),
       );
       if (!listing.ok) return `${server.id} does not list its locks: ${listing.message}`;
@@ -99,16 +101,16 @@ export class TrimLock {
 
   /** Resolves to whether all of the locks were stale. */
   async #removeStale(locks: readonly { server: LockableServer; id: number }[]): Promise<boolean> {
-    const storageIndex = toBase32(this.storageIndex);
-    const now = this.client.grid.clock.now();
-    const earlier = await this.records.seenLocks(storageIndex);
+    const storageIndex = toBase32(this.#storageIndex);
+    const now = this.#client.grid.clock.now();
+    const earlier = await this.#records.seenLocks(storageIndex);
     const live: Record<string, number> = {};
     for (const { server, id } of locks) {
       const seenAt = earlier[id] ?? now;
       if (now - seenAt < STALE_AFTER_MS || !(await this.#delete(server, id)).ok) live[id] = seenAt;
     }
     if (locks.length + Object.keys(earlier).length > 0) {
-      await this.records.setSeenLocks(storageIndex, live);
+      await this.#records.setSeenLocks(storageIndex, live);
     }
     return Object.keys(live).length === 0;
   }

@@ -29,14 +29,20 @@ interface TrimPlan {
 
 /** Gives up the surplus copies of one file. */
 export class Trimmer {
+  readonly #client: GridClient;
+  readonly #owner: { readonly journal: Journal; readonly secret: Uint8Array };
+  readonly #cap: VerifyCap;
   readonly #records: TrimRecords;
   readonly #storageIndex: string;
 
   constructor(
-    private readonly client: GridClient,
-    private readonly owner: { readonly journal: Journal; readonly secret: Uint8Array },
-    private readonly cap: VerifyCap,
+    client: GridClient,
+    owner: { readonly journal: Journal; readonly secret: Uint8Array },
+    cap: VerifyCap,
   ) {
+    this.#client = client;
+    this.#owner = owner;
+    this.#cap = cap;
     this.#records = new TrimRecords(owner.journal);
     this.#storageIndex = toBase32(cap.storageIndex);
   }
@@ -53,7 +59,7 @@ export class Trimmer {
     const fresh = await this.#newSurplus(plan);
     if (fresh.length === 0) return NOT_TRIMMED;
 
-    const lock = new TrimLock(this.client, this.#records, this.cap.storageIndex);
+    const lock = new TrimLock(this.#client, this.#records, this.#cap.storageIndex);
     const obstacle = await this.#secure(plan, lock);
     if (obstacle !== undefined) {
       await lock.release();
@@ -78,10 +84,10 @@ export class Trimmer {
   }
 
   #plan(survey: Survey): TrimPlan {
-    const { grid } = this.client;
-    const layout = layoutOf(grid, this.cap, survey);
+    const { grid } = this.#client;
+    const layout = layoutOf(grid, this.#cap, survey);
     const servers = grid
-      .order(this.cap.storageIndex)
+      .order(this.#cap.storageIndex)
       .flatMap((member) =>
         layout.servers
           .filter(({ id }) => id === member.id)
@@ -103,7 +109,9 @@ export class Trimmer {
 
   /** Makes sure that the kept copies stay. Resolves to what prevents that, if anything does. */
   async #secure({ kept, surplus }: TrimPlan, lock: TrimLock): Promise<string | undefined> {
-    const { client, cap, owner } = this;
+    const client = this.#client;
+    const cap = this.#cap;
+    const owner = this.#owner;
     const keepers = this.#holdersOf(kept);
     const holders = this.#holdersOf([...kept, ...surplus]);
     const conflict = await lock.take(keepers.filter(isLockable), holders.filter(isLockable));
@@ -129,7 +137,7 @@ export class Trimmer {
       ...copy,
       outcome: released.includes(copy.server) ? 'released' : 'asked',
     }));
-    const time = this.client.grid.clock.now();
+    const time = this.#client.grid.clock.now();
     const record = { id, time, storageIndex: this.#storageIndex, input };
     await this.#records.save({ ...record, surplus: due });
     await this.#records.setReleased(this.#storageIndex, released);
@@ -142,7 +150,7 @@ export class Trimmer {
 
   async #delete({ server, share }: Placement, lock: TrimLock): Promise<TrimmedCopy> {
     const [holder] = this.#holdersOf([{ server, share }]);
-    const result = await this.client.ask(server, async (call) => {
+    const result = await this.#client.ask(server, async (call) => {
       if (!lock.isFresh) return undefined;
       return holder?.storage.deleteShare?.({ storageIndex: this.#storageIndex, share }, call);
     });
@@ -152,7 +160,7 @@ export class Trimmer {
   }
 
   #holdersOf(copies: readonly Placement[]): GridServer[] {
-    return this.client.grid.servers.filter(({ id }) => copies.some(({ server }) => server === id));
+    return this.#client.grid.servers.filter(({ id }) => copies.some(({ server }) => server === id));
   }
 }
 

@@ -54,7 +54,8 @@ export function appendBatch(
   batch: EventBatch,
 ): void {
   const { upload, lastSeq } = requireOwnership(db, owner, id);
-  const [first, last] = [batch.events[0], batch.events.at(-1)];
+  const first = batch.events[0];
+  const last = batch.events.at(-1);
   if (first && first.seq !== lastSeq + 1) {
     throw new WaybillError(
       'JOURNAL_FAILED',

@@ -54,7 +54,8 @@ function statusOf(pid: number | 'self') {
   const stat = orEmpty(() => readFileSync(`/proc/${pid}/stat`, 'utf8'));
   // The command's name, in brackets, may itself hold spaces and brackets.
   const fields = stat.slice(stat.lastIndexOf(')') + 2).split(' ');
-  const [state, started] = [fields[0], fields[19]];
+  const state = fields[0];
+  const started = fields[19];
   if (started === undefined) return undefined;
   return { pid: Number.parseInt(stat, 10), started, ended: state === 'Z' || state === 'X' };
 }

@@ -32,12 +32,15 @@ export class JournalOwner {
    * Null until the owner first takes an upload. Code that rolls back a transaction must restore it.
    */
   registration: Registration | null = null;
+  readonly #db: Database;
+  readonly #clock: Clock;
+  readonly #liveness: Liveness;
 
-  constructor(
-    private readonly db: Database,
-    private readonly clock: Clock,
-    private readonly liveness: Liveness,
-  ) {}
+  constructor(db: Database, clock: Clock, liveness: Liveness) {
+    this.#db = db;
+    this.#clock = clock;
+    this.#liveness = liveness;
+  }
 
   /** Whether an owner number is this owner's. */
   is(number: number | null): boolean {
@@ -49,8 +52,8 @@ export class JournalOwner {
     if (this.registration) return this.registration.number;
     const live = this.liveOwners();
     // A deleted owner that wakes up writes its row again, and keeps the uploads that nobody took.
-    for (const { number } of selectOwners.all(this.db, {})) {
-      if (!live.includes(number)) deleteOwner.run(this.db, { number });
+    for (const { number } of selectOwners.all(this.#db, {})) {
+      if (!live.includes(number)) deleteOwner.run(this.#db, { number });
     }
     return this.save(null);
   }
@@ -65,16 +68,16 @@ export class JournalOwner {
 
   /** Deletes this owner's row, which releases all its uploads. */
   unregister(): void {
-    if (this.registration) deleteOwner.run(this.db, { number: this.registration.number });
+    if (this.registration) deleteOwner.run(this.#db, { number: this.registration.number });
     this.registration = null;
   }
 
   /** The numbers of all live owners, including this one. Their uploads cannot be taken over. */
   liveOwners(): number[] {
     const others = selectOwners
-      .all(this.db, {})
+      .all(this.#db, {})
       .filter((row) => !this.is(row.number) && this.since(row.seen_at) < HEARTBEAT_TIMEOUT_MS)
-      .filter((row) => this.liveness.isAlive(row.process, row.seen_at))
+      .filter((row) => this.#liveness.isAlive(row.process, row.seen_at))
       .map((row) => row.number);
     return this.registration ? [this.registration.number, ...others] : others;
   }
@@ -85,8 +88,8 @@ export class JournalOwner {
   }
 
   private save(number: number | null): number {
-    const now = this.clock.now();
-    const saved = saveOwner.run(this.db, { number, process: this.liveness.self, now });
+    const now = this.#clock.now();
+    const saved = saveOwner.run(this.#db, { number, process: this.#liveness.self, now });
     this.registration = { number: Number(saved.lastInsertRowid), seenAt: now };
     return this.registration.number;
   }
@@ -96,6 +99,6 @@ export class JournalOwner {
    * ever.
    */
   private since(time: number): number {
-    return Math.abs(this.clock.now() - time);
+    return Math.abs(this.#clock.now() - time);
   }
 }

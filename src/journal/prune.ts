@@ -49,7 +49,9 @@ export interface PruneStep {
 /** Prunes uploads whose finish number is above `after`, as many as fit in one short transaction. */
 export function pruneStep(db: Database, finishedBefore: number, after: number): PruneStep {
   const rows = selectFinished.all(db, { after });
-  let [uploads, events, next] = [0, 0, after];
+  let uploads = 0;
+  let events = 0;
+  let next = after;
   for (const { number: upload, history, ...row } of rows) {
     // The events are needed to release a reservation that is still on a server.
     const isDue = history === 'kept' && row.updated_at < finishedBefore && !row.hasUnreleased;

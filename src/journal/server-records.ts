@@ -50,7 +50,10 @@ export function recordServerStats(
     for (const { event } of events) {
       if (event.type !== 'answered' || event.status === 'abandoned') continue;
       let stats = byServer.get(event.server);
-      if (!stats) byServer.set(event.server, (stats = emptyStats(event.server)));
+      if (!stats) {
+        stats = emptyStats(event.server);
+        byServer.set(event.server, stats);
+      }
       countAnswer(stats, event, event.time);
     }
   }

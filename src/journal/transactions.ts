@@ -1,5 +1,6 @@
 import type { Database } from 'better-sqlite3';
 import type { Clock } from '../base/clock.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { systemCodeOf, type WaybillError } from '../errors.js';
 import type { RecordedEvent } from '../machine/events.js';
 import { closedJournal, journalError } from './journal-errors.js';
@@ -40,12 +41,15 @@ export class Transactions {
   private closed = false;
   /** Set once SQLite has reported corruption. Further writes are refused, to avoid more damage. */
   private damage: WaybillError | null = null;
+  readonly #db: Database;
+  readonly #clock: Clock;
+  readonly #owner: JournalOwner;
 
-  constructor(
-    private readonly db: Database,
-    private readonly clock: Clock,
-    private readonly owner: JournalOwner,
-  ) {}
+  constructor(db: Database, clock: Clock, owner: JournalOwner) {
+    this.#db = db;
+    this.#clock = clock;
+    this.#owner = owner;
+  }
 
   /** Runs queries on one consistent view. */
   read<T>(query: () => T): Promise<T> {
@@ -74,11 +78,11 @@ export class Transactions {
   async close(): Promise<void> {
     if (this.closed) return;
     this.flushNow();
-    const retired = this.owner.registration && this.write(() => this.owner.unregister());
+    const retired = this.#owner.registration && this.write(() => this.#owner.unregister());
     this.closed = true;
     this.flushNow();
     // If this write fails, as on a full disk, the uploads are taken over like a dead owner's.
-    await retired?.catch(() => undefined);
+    await retired?.catch(ignoreError);
   }
 
   private flushNow(): void {
@@ -88,7 +92,7 @@ export class Transactions {
   }
 
   private flushSoon(): void {
-    this.cancelFlush ??= this.clock.after(0, () => {
+    this.cancelFlush ??= this.#clock.after(0, () => {
       this.cancelFlush = null;
       this.flush();
       if (this.waiting.length > 0) this.flushSoon();
@@ -97,25 +101,25 @@ export class Transactions {
 
   private flush(): void {
     const group = this.waiting.splice(0, MAX_WRITES_PER_COMMIT);
-    const { registration } = this.owner;
+    const { registration } = this.#owner;
     try {
       if (this.damage) throw this.damage;
       for (const settle of this.inTransaction('beginWrite', () => this.applyAll(group))) settle();
     } catch (error) {
-      this.owner.registration = registration;
+      this.#owner.registration = registration;
       const failure = this.toJournalError(error);
       for (const write of group) write.reject(failure);
     }
   }
 
   private applyAll(group: readonly PendingWrite[]): (() => void)[] {
-    const { mark, undo, unmark } = controls(this.db);
+    const { mark, undo, unmark } = controls(this.#db);
     // A newer release may have migrated the journal since it was opened.
-    versionOf(this.db);
-    this.owner.heartbeat();
+    versionOf(this.#db);
+    this.#owner.heartbeat();
     const appended: (readonly RecordedEvent[])[] = [];
     const outcomes = group.map((write) => {
-      const { registration } = this.owner;
+      const { registration } = this.#owner;
       let settle: () => void;
       mark.run();
       try {
@@ -124,18 +128,18 @@ export class Transactions {
       } catch (error) {
         if (!affectsOneWrite(error)) throw error;
         undo.run();
-        this.owner.registration = registration;
+        this.#owner.registration = registration;
         settle = () => write.reject(this.toJournalError(error));
       }
       unmark.run();
       return settle;
     });
-    recordServerStats(this.db, appended);
+    recordServerStats(this.#db, appended);
     return outcomes;
   }
 
   private inTransaction<T>(begin: 'beginRead' | 'beginWrite', work: () => T): T {
-    const control = controls(this.db);
+    const control = controls(this.#db);
     control[begin].run();
     try {
       const result = work();
@@ -143,13 +147,13 @@ export class Transactions {
       return result;
     } catch (error) {
       // After some errors, a full disk among them, SQLite has rolled back already.
-      if (this.db.inTransaction) control.rollback.run();
+      if (this.#db.inTransaction) control.rollback.run();
       throw error;
     }
   }
 
   private toJournalError(error: unknown): WaybillError {
-    const explained = journalError(this.db.name, error);
+    const explained = journalError(this.#db.name, error);
     if (explained !== error && explained.code === 'JOURNAL_CORRUPT') this.damage = explained;
     return explained;
   }

@@ -73,16 +73,20 @@ const SEEN = z.record(z.string(), z.number());
 
 /** What the journal keeps about the trimming of surplus copies. Pruning leaves it alone. */
 export class TrimRecords {
-  constructor(private readonly journal: Journal) {}
+  readonly #journal: Journal;
+
+  constructor(journal: Journal) {
+    this.#journal = journal;
+  }
 
   save(record: TrimRecord): Promise<void> {
-    return this.journal.setNotes(TRIMS, [[record.id, JSON.parse(JSON.stringify(record)) as Json]]);
+    return this.#journal.setNotes(TRIMS, [[record.id, JSON.parse(JSON.stringify(record)) as Json]]);
   }
 
   /** The trims of the repairs whose ids start with a prefix. */
   async *list(prefix: string): AsyncGenerator<TrimRecord, void> {
     const query = { prefix, limit: PAGE_RECORDS };
-    const pages = pagesOf((after) => this.journal.listNotes(TRIMS, { ...query, after }));
+    const pages = pagesOf((after) => this.#journal.listNotes(TRIMS, { ...query, after }));
     for await (const page of pages) {
       for (const [id, note] of page) {
         const record = z.safeParse(RECORD, note).data;
@@ -94,22 +98,22 @@ export class TrimRecords {
 
   /** The servers whose lease on a file is no longer renewed. */
   async released(storageIndex: string): Promise<readonly string[]> {
-    const [note] = await this.journal.getNotes(RELEASED, [storageIndex]);
+    const [note] = await this.#journal.getNotes(RELEASED, [storageIndex]);
     return z.safeParse(z.array(z.string()), note).data ?? [];
   }
 
   setReleased(storageIndex: string, servers: readonly string[]): Promise<void> {
-    return this.journal.setNotes(RELEASED, [[storageIndex, servers.length > 0 ? servers : null]]);
+    return this.#journal.setNotes(RELEASED, [[storageIndex, servers.length > 0 ? servers : null]]);
   }
 
   /** When this home first saw each of the locks that others hold on a file. */
   async seenLocks(storageIndex: string): Promise<Record<string, number>> {
-    const [note] = await this.journal.getNotes(SEEN_LOCKS, [storageIndex]);
+    const [note] = await this.#journal.getNotes(SEEN_LOCKS, [storageIndex]);
     return z.safeParse(SEEN, note).data ?? {};
   }
 
   setSeenLocks(storageIndex: string, seen: Record<string, number>): Promise<void> {
     const note = Object.keys(seen).length > 0 ? seen : null;
-    return this.journal.setNotes(SEEN_LOCKS, [[storageIndex, note]]);
+    return this.#journal.setNotes(SEEN_LOCKS, [[storageIndex, note]]);
   }
 }

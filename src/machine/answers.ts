@@ -127,8 +127,9 @@ function afterProbe(
   if (found === 'foreign') {
     return withServer(context, { ...without, foreign: union(server.foreign, shares) });
   }
-  if (reservation?.status !== 'refused')
+  if (reservation?.status !== 'refused') {
     return recordLoss(withServer(context, without), reservation?.offset ?? 0);
+  }
   return withServer(context, { ...afterRefusal(without, reservation.share), listed: false });
 }
 

@@ -159,8 +159,9 @@ function dueChecks(context: UploadContext, server: ServerView): ServerRequest[] 
  */
 function dueDiscards(context: UploadContext, { id }: ServerView): ServerRequest[] {
   const bad = context.corrupt.find(({ server, reported }) => server === id && !reported);
-  if (!bad || hasOpenRequest(context, id, 'discard') || isShareBusy(context, id, bad.share))
+  if (!bad || hasOpenRequest(context, id, 'discard') || isShareBusy(context, id, bad.share)) {
     return [];
+  }
   if (!context.mayDiscardEarly && !isRecoverable(context)) return [];
   return [{ server: id, op: 'discard', share: bad.share }];
 }

@@ -18,8 +18,9 @@ export function afterFailure(
   request: OpenRequest,
   failure: TimedFailure,
 ): ServerView {
-  if (failure.status === 'abandoned')
+  if (failure.status === 'abandoned') {
     return updateReservations(server, sharesOfRequest(request), UNSURE);
+  }
   switch (request.op) {
     case 'allocate':
       return blockAfterFailure(server, request.shares, failure);

@@ -177,7 +177,8 @@ export function dropReservations(server: ServerView, shares: readonly number[]):
 /** Records shares that the server reports as complete. */
 export function addHoldings(server: ServerView, shares: readonly number[]): ServerView {
   if (shares.length === 0) return server;
-  const [holds, fresh] = [union(server.holds, shares), union(server.fresh, shares)];
+  const holds = union(server.holds, shares);
+  const fresh = union(server.fresh, shares);
   return { ...dropReservations(server, shares), holds, fresh };
 }
 

@@ -36,7 +36,8 @@ export async function judgeRemoval(
     return !mayHold || assess(without, cap, survey).healthy;
   });
 
-  let [files, dependentFiles] = [0, 0];
+  let files = 0;
+  let dependentFiles = 0;
   const dependent: KnownFile[] = [];
   for await (const { storageIndex, verifyCap, label, result: canDoWithout } of outcomes) {
     files++;

@@ -1,4 +1,5 @@
 import { CancelScope, onAbort } from '../base/cancel-scope.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { Semaphore } from '../base/semaphore.js';
 import { TEXT, validate } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
@@ -71,7 +72,8 @@ export class Uploader {
     const enqueue = async (stop: AbortSignal): Promise<UploadHandle> => {
       await this.#queued.acquire(stop);
       try {
-        await (this.#firstSweep ??= this.#sweepSpool());
+        this.#firstSweep ??= this.#sweepSpool();
+        await this.#firstSweep;
         const { id, created } = await this.#creator.createPut(request, stop);
         const handle = created ? this.#queue.add(id, { patient }) : await this.#join(id, patient);
         handle.whenEnded(this.#queued.release);
@@ -102,7 +104,10 @@ export class Uploader {
     stopOnAbort(handle, signal, 'pause');
     const { state, bytesSent, error } = await handle.outcome;
     return {
-      ...{ id, bytesSent, resumed: !created, paused: state === 'pause' },
+      id,
+      bytesSent,
+      resumed: !created,
+      paused: state === 'pause',
       error: error && { code: error.code, message: error.message },
     };
   }
@@ -150,7 +155,7 @@ export class Uploader {
   #releaseInBackground(): void {
     if (Math.abs(this.#deps.services.clock.now() - this.#releasedAt) < RELEASE_EVERY_MS) return;
     // What fails stays on record for the next try.
-    this.releaseReservations().catch(() => undefined);
+    this.releaseReservations().catch(ignoreError);
   }
 
   async #sweepSpool(): Promise<void> {

@@ -1,4 +1,5 @@
 import { rename, unlink, type FileHandle } from 'node:fs/promises';
+import { ignoreError } from '../base/ignore-error.js';
 import { releaseBuffer } from '../base/release-buffer.js';
 import { dataRanges } from './data-ranges.js';
 import { temporaryPathFor } from './temporary-files.js';
@@ -20,7 +21,7 @@ export async function replaceFile<T>(
     await rename(temporaryPath, path);
     return result;
   } catch (error) {
-    await unlink(temporaryPath).catch(() => undefined);
+    await unlink(temporaryPath).catch(ignoreError);
     throw error;
   }
 }
@@ -47,15 +48,15 @@ export async function appendChunks(
         await syncing;
         syncedTo = position;
         syncing = file.datasync();
-        syncing.catch(() => undefined);
+        syncing.catch(ignoreError);
       }
       const at = position;
       position += chunk.length;
       writing = writeSparse(file, chunk, at).then(() => releaseBuffer(chunk));
-      writing.catch(() => undefined);
+      writing.catch(ignoreError);
     }
   } catch (error) {
-    await writing.catch(() => undefined);
+    await writing.catch(ignoreError);
     throw error;
   }
   await Promise.all([writing, syncing]);

@@ -1,7 +1,8 @@
 import fs, { type Stats } from 'node:fs';
 import { systemCodeOf } from '../errors.js';
 
-const [SETUID, SETGID] = [0o4000, 0o2000];
+const SETUID = 0o4000;
+const SETGID = 0o2000;
 export const PERMISSION_BITS = 0o7777;
 /** Stored times are cut to the microsecond, and `mtimeMs` is rounded to about a quarter of one. */
 const TIME_TOLERANCE_MS = 0.0015;

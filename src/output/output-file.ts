@@ -2,6 +2,7 @@ import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { syncDirectory } from '../base/fs.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { releaseBuffer } from '../base/release-buffer.js';
 import { messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
 import { canSetOwners, creationMode, type FileAttributes } from './file-attributes.js';
@@ -32,11 +33,12 @@ export async function writeOutputFile(
   processes: ProcessTags,
 ): Promise<RestoredFile> {
   try {
-    const existing = await stat(path).catch(() => undefined);
+    const existing = await stat(path).catch(ignoreError);
     if (existing && !existing.isFile()) return await writeToDevice(path, content);
 
     const resolved = existing ? await realpath(path) : path;
-    const [target, directory] = [Buffer.from(resolved), dirname(resolved)];
+    const target = Buffer.from(resolved);
+    const directory = dirname(resolved);
     const leftovers = await leftoversIn(directory, content.size, processes);
     // A file that is replaced must not become readable to more people, or change hands.
     const keepsMode = existing && attributes.mode === null;

@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 import { lstat, open, rename, stat, unlink, type FileHandle } from 'node:fs/promises';
 import { ignoreErrorCodes, NO_DIRECTORY_SYNC, succeeds } from '../base/fs.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { appendChunks } from './atomic-file.js';
 import {
   changesToKeep,
@@ -49,7 +50,7 @@ export async function keepFile(
   links: { readonly mayHaveLinks: boolean },
 ): Promise<RestoredFile | undefined> {
   // Look first, because merely opening a device can disturb it.
-  const found = await lstat(path).catch(() => undefined);
+  const found = await lstat(path).catch(ignoreError);
   if (!found?.isFile() || found.size !== content.size) return undefined;
   const file = await ignoreErrorCodes(open(path, READ_FLAGS), 'EACCES', 'EPERM', 'ENOENT', 'EIO');
   if (!file) return undefined;
@@ -96,7 +97,7 @@ export async function writeFileResumably(
     return restored;
   } catch (error) {
     const isKept = content.isResumableAfter(error) && (await leaveForLater(temporaryPath, path));
-    if (!isKept) await unlink(temporaryPath).catch(() => undefined);
+    if (!isKept) await unlink(temporaryPath).catch(ignoreError);
     throw error;
   }
 }
@@ -111,7 +112,7 @@ async function takeOver(
   temporaryPath: Buffer,
   maxBytes: number,
 ): Promise<FileHandle> {
-  const tryOpen = (flags: number) => open(path, flags).catch(() => undefined);
+  const tryOpen = (flags: number) => open(path, flags).catch(ignoreError);
   const writable = state === 'ended' ? await tryOpen(WRITE_FLAGS) : undefined;
   const source = writable ?? (await tryOpen(READ_FLAGS));
   if (!source) return created;
@@ -125,7 +126,7 @@ async function takeOver(
       return source;
     }
     if (stats.isFile()) await appendChunks(created, readableStart(source, maxBytes), 0);
-    if (state !== 'running') await unlink(path).catch(() => undefined);
+    if (state !== 'running') await unlink(path).catch(ignoreError);
     return created;
   } finally {
     await unused.close();

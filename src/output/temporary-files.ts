@@ -8,6 +8,7 @@ import type { Stats } from 'node:fs';
 import { lstat, unlink } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { systemClock } from '../base/clock.js';
+import { ignoreError } from '../base/ignore-error.js';
 
 /** In place of PROCESS, once a restore has left its file for a later one. */
 export const NO_PROCESS = 'stopped';
@@ -91,7 +92,7 @@ export class Leftovers {
     for (const [name, { tag, target }] of this.#names) {
       if (!wants(target)) continue;
       const path = Buffer.concat([this.#directory, Buffer.from(sep + name)]);
-      const stats = await lstat(path).catch(() => undefined);
+      const stats = await lstat(path).catch(ignoreError);
       if (!stats) continue;
       const state = tag === NO_PROCESS ? 'ended' : this.#processes.stateOf(tag, stats.ctimeMs);
       found.push({ path, stats, state });
@@ -102,7 +103,7 @@ export class Leftovers {
 
 async function removeAbandoned(leftovers: readonly Leftover[]): Promise<void> {
   for (const { path, state } of leftovers) {
-    if (state !== 'running') await unlink(path).catch(() => undefined);
+    if (state !== 'running') await unlink(path).catch(ignoreError);
   }
 }
 

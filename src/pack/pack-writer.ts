@@ -2,6 +2,7 @@ import { randomBytes, type KeyObject } from 'node:crypto';
 import { onAbort } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
 import { Condition } from '../base/condition.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { releaseBuffer } from '../base/release-buffer.js';
 import { toBase32 } from '../format/base32.js';
 import {
@@ -58,13 +59,15 @@ class OpenPack<Stored> {
   readonly members = new Map<string, Member<Stored>>();
   settle!: (stored: Promise<Stored>) => void;
   cancelTimer: (() => void) | undefined;
+  buffer: Uint8Array;
   filled = 0;
   additions = 0;
 
-  constructor(public buffer: Uint8Array) {
+  constructor(buffer: Uint8Array) {
+    this.buffer = buffer;
     const stored = new Promise<Stored>((resolve) => (this.settle = resolve));
     // The owners of its members report a failure.
-    stored.catch(() => undefined);
+    stored.catch(ignoreError);
     this.pack = { id: randomBytes(6).toString('base64url'), stored };
   }
 }
@@ -97,18 +100,23 @@ export class PackWriter<Stored> {
     while (!this.hasRoom) await this.#changed.wait();
   }
 
-  /** Copies content of at most `MAX_MEMBER_BYTES` into the open pack. */
-  add(content: Uint8Array): Member<Stored> {
+  /**
+   * Copies content of at most `MAX_MEMBER_BYTES` into the open pack. `onAdded` hears of the member
+   * before the pack can close.
+   */
+  add(content: Uint8Array, onAdded?: (member: Member<Stored>) => void): Member<Stored> {
     const { secret, signal, packBytes } = this.#options;
     signal.throwIfAborted();
-    const open = (this.#open ??= this.#startPack());
+    this.#open ??= this.#startPack();
+    const open = this.#open;
     const keyBytes = memberKeyOf(secret, content);
     const key = toBase32(keyBytes);
     let member = open.members.get(key);
     if (!member) {
       this.#makeRoom(open, content.length + MEMBER_TAG_BYTES);
       const [ciphertext, tag] = encryptMember(keyBytes, content);
-      const [offset, size] = [open.filled, content.length];
+      const offset = open.filled;
+      const size = content.length;
       member = { pack: open.pack, key, offset, size, tag: formatMemberTag(tag) };
       open.buffer.set(ciphertext, open.filled);
       open.buffer.set(tag, open.filled + content.length);
@@ -116,7 +124,9 @@ export class PackWriter<Stored> {
       open.filled += content.length + MEMBER_TAG_BYTES;
       open.members.set(key, member);
     }
-    if (++open.additions >= MAX_MEMBERS || open.filled >= packBytes) this.closePack();
+    onAdded?.(member);
+    open.additions++;
+    if (open.additions >= MAX_MEMBERS || open.filled >= packBytes) this.closePack();
     return member;
   }
 

@@ -38,15 +38,17 @@ function runCustomPolicy(input: PlacementInput, policy: PlacementPolicy): Placem
 
   const draft = new DraftPlan(input);
   return Array.from(uploads, (upload: unknown) => {
-    const [serverId, share] = [fieldOf(upload, 'server'), fieldOf(upload, 'share')];
+    const serverId = fieldOf(upload, 'server');
+    const share = fieldOf(upload, 'share');
     const server = draft.servers.find(({ id }) => id === serverId);
     const named = `server ${JSON.stringify(String(serverId))}`;
     if (!server) throw refuse(`chose ${named}, which is draining or was not offered`);
     if (!isShareOf(input.total, share)) throw refuse(`gave ${named} a share that the file lacks`);
     if (server.shares.includes(share)) throw refuse(`gave ${named} share ${share}, which it has`);
     if (draft.capacity(server) === 0) throw refuse(`took ${named} above maxSharesPerServer`);
-    if (!draft.allows(server, share))
+    if (!draft.allows(server, share)) {
       throw refuse(`gave ${named} share ${share}, which it refuses`);
+    }
     draft.assign({ server, share });
     return { server: server.id, share };
   });

@@ -96,8 +96,9 @@ export class DraftPlan {
       )
       .filter(({ share }) => shares.includes(share))
       .sort((a, b) => b.sentBytes - a.sentBytes);
-    for (const { server, share } of reserved)
+    for (const { server, share } of reserved) {
       if (this.allows(server, share)) yield { server, share };
+    }
 
     const emptiest = servers
       .filter((server) => server.input.writable && this.capacity(server) > 0)

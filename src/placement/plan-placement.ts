@@ -32,8 +32,9 @@ function meetRules(input: PlacementInput): DraftPlan {
   // The matching may have used capacity that a rule needs, so try again with the rules first.
   if (rules.maxSharesPerServer !== undefined && highest >= happy) {
     const other = new DraftPlan(input);
-    if (satisfyConstraints(other, needed, rules, () => raiseHappiness(other) >= happy))
+    if (satisfyConstraints(other, needed, rules, () => raiseHappiness(other) >= happy)) {
       return other;
+    }
   }
   // No plan meets both rules. A repair still wants whichever one can be met.
   if (rules.restoreFromPreferred && rules.surviveZoneLoss) {

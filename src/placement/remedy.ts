@@ -73,7 +73,8 @@ function remedyFor(input: PlacementInput, happiness: number): string {
   // No rule needs more new servers than there are shares, and one for each zone that may be lost.
   const most = Math.min(total + (rules.surviveZoneLoss ?? 0), 2 * total);
   const preferred = Boolean(rules.restoreFromPreferred) && !suffices(withMore(most, false));
-  let [fewest, enough] = [Math.max(1, happy - happiness), most];
+  let fewest = Math.max(1, happy - happiness);
+  let enough = most;
   if (!suffices(withMore(enough, preferred))) return 'Ask for less: no number of servers would do.';
   while (fewest < enough) {
     const count = (fewest + enough) >> 1;

@@ -84,8 +84,9 @@ export class RestHandler {
       const { status, message } = asHttpError(thrown);
       const isRoutine =
         status === 404 || status === 401 || (left.signal.aborted && request.method === 'GET');
-      if (!isRoutine)
+      if (!isRoutine) {
         this.#options.onError(`${request.method} ${request.url}: ${status}. ${message}`);
+      }
       if (response.headersSent) response.destroy();
       else if (!left.signal.aborted) {
         const challenge = status === 401 ? { 'www-authenticate': 'Basic realm="restic"' } : {};
@@ -109,21 +110,25 @@ export class RestHandler {
     const base = prefix + route.repository;
     const action = `${request.method} ${route.kind}`;
     if (action === 'POST repository') return this.#create(response, query);
-    if (route.kind === 'listing' && request.method === 'GET')
+    if (route.kind === 'listing' && request.method === 'GET') {
       return this.#list(response, `${base}${route.type}/`, route.type === 'locks');
-    if (route.kind === 'repository' || route.kind === 'listing')
+    }
+    if (route.kind === 'repository' || route.kind === 'listing') {
       throw new HttpError(405, 'That method is not allowed here.');
+    }
     const name = base + (route.kind === 'config' ? 'config' : `${route.type}/${route.id}`);
     if (route.kind === 'file' && route.type === 'locks') return this.#onLock(exchange, route, name);
     return this.#onFile(exchange, route, name);
   }
 
   async #create(response: RestResponse, query: string | undefined): Promise<void> {
-    if (new URLSearchParams(query).get('create') !== 'true')
+    if (new URLSearchParams(query).get('create') !== 'true') {
       throw new HttpError(400, 'Add ?create=true.');
+    }
     // A vault has no directories to make.
-    if (!(await this.#vault.isWritable()))
+    if (!(await this.#vault.isWritable())) {
       throw new HttpError(403, 'The vault is read-only in this home.');
+    }
     reply(response, 200);
   }
 
@@ -146,8 +151,9 @@ export class RestHandler {
       reply(response, 200);
       return;
     }
-    if (request.method !== 'GET' && request.method !== 'HEAD')
+    if (request.method !== 'GET' && request.method !== 'HEAD') {
       throw new HttpError(405, 'That method is not allowed here.');
+    }
     const content = await this.#locks.get(name);
     if (!content) throw new HttpError(404, 'There is no such lock.');
     if (request.method === 'HEAD') {

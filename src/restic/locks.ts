@@ -9,20 +9,24 @@ export const MAX_LOCK_BYTES = 64 * 1024;
  * home that may not write to the vault. Every process of the home sees them at once.
  */
 export class Locks {
-  constructor(private readonly notes: Notes) {}
+  readonly #notes: Notes;
+
+  constructor(notes: Notes) {
+    this.#notes = notes;
+  }
 
   async get(name: string): Promise<Buffer | null> {
-    const [note] = await this.notes.get([name]);
+    const [note] = await this.#notes.get([name]);
     return typeof note === 'string' ? Buffer.from(note, 'base64') : null;
   }
 
   /** Null deletes the lock. */
   set(name: string, content: Buffer | null): Promise<void> {
-    return this.notes.set(name, content?.toString('base64') ?? null);
+    return this.#notes.set(name, content?.toString('base64') ?? null);
   }
 
   async *list(prefix: string): AsyncGenerator<{ name: string; size: number }, void> {
-    for await (const page of pagesOf((after) => this.notes.list({ prefix, after }))) {
+    for await (const page of pagesOf((after) => this.#notes.list({ prefix, after }))) {
       for (const [name, note] of page) {
         if (typeof note === 'string') yield { name, size: Buffer.byteLength(note, 'base64') };
       }

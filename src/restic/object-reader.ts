@@ -17,16 +17,18 @@ export interface Download {
 
 /** Reads ranges of restic's files. */
 export class ObjectReader {
+  readonly #waybill: Waybill;
+  readonly #vault: Vault;
   /** A pack's name is its hash, so any cap that it ever had gives the right bytes or none. */
   readonly #packs = new LRUCache<string, VaultObject>({ max: CACHED_OBJECTS });
 
-  constructor(
-    private readonly waybill: Waybill,
-    private readonly vault: Vault,
-  ) {}
+  constructor(waybill: Waybill, vault: Vault) {
+    this.#waybill = waybill;
+    this.#vault = vault;
+  }
 
   async stat(name: string): Promise<VaultObject> {
-    const object = await this.vault.stat(name);
+    const object = await this.#vault.stat(name);
     if (object?.type === 'file') return object;
     this.forget(name);
     throw new HttpError(404, 'There is no such file.');
@@ -60,7 +62,7 @@ export class ObjectReader {
     signal: AbortSignal,
   ): Promise<Download> {
     const { offset, length } = parseRange(range, size);
-    const stream: Readable & AsyncIterable<Uint8Array> = this.waybill.getStream(cap, {
+    const stream: Readable & AsyncIterable<Uint8Array> = this.#waybill.getStream(cap, {
       offset,
       length,
       signal,
@@ -83,8 +85,9 @@ export function parseRange(
   header: string | undefined,
   size: number,
 ): { offset: number; length: number } {
-  if (header === undefined || (header === 'bytes=0-' && size === 0))
+  if (header === undefined || (header === 'bytes=0-' && size === 0)) {
     return { offset: 0, length: size };
+  }
   const [, first, last] = /^bytes=(\d{0,15})-(\d{0,15})$/.exec(header) ?? [];
   const offset = first ? Number(first) : Math.max(0, size - Number(last));
   const end = first && last ? Math.min(size, Number(last) + 1) : size;

@@ -5,7 +5,7 @@ import type { Vault } from '../vault/index.js';
 import { HttpError } from './http-error.js';
 import { inLargeChunks } from './request-body.js';
 
-/** So many bodies are in the spool at most. Any other client waits, and its body stays unread. */
+/** Maximum number of bodies in the spool. Any other client waits, and its body stays unread. */
 const MAX_UPLOADS = 8;
 /** restic reads single blobs of a pack, and each read costs whole segments. */
 const SEGMENT_SIZE = 256 * 1024;

@@ -25,8 +25,9 @@ export function routeOf(path: string): Route | undefined {
   }
   const repository = repositoryParts.map((part) => `${part}/`).join('');
   if (type && last === '') return { repository, kind: 'listing', type };
-  if (type)
+  if (type) {
     return /^[0-9a-f]{64}$/.test(last) ? { repository, kind: 'file', type, id: last } : undefined;
+  }
   if (last === '') return { repository, kind: 'repository' };
   return last === 'config' ? { repository, kind: 'config' } : undefined;
 }

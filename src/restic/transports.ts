@@ -5,6 +5,7 @@ import http2 from 'node:http2';
 import https from 'node:https';
 import { connect } from 'node:net';
 import { Duplex, type Readable, type Writable } from 'node:stream';
+import { ignoreError } from '../base/ignore-error.js';
 import { releaseBuffer } from '../base/release-buffer.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 import type { RestRequest, RestResponse } from './handler.js';
@@ -114,7 +115,7 @@ export async function listen(
 
 /** A killed server leaves its socket behind. One that still answers is left alone. */
 async function removeStaleSocket(path: string): Promise<void> {
-  if (!(await lstat(path).catch(() => undefined))?.isSocket()) return;
+  if (!(await lstat(path).catch(ignoreError))?.isSocket()) return;
   const socket = connect(path);
   const error: unknown = await once(socket, 'connect').catch((refusal: unknown) => refusal);
   socket.destroy();

@@ -96,7 +96,12 @@ export class HealthSessionImpl implements HealthSession {
     this.depth = options.verify ? 'content' : options.checkLengths ? 'length' : 'listing';
     this.client = new GridClient(
       {
-        ...{ clock, timeoutMs, happy, rules, segmentSize, servers: grid.servers },
+        clock,
+        timeoutMs,
+        happy,
+        rules,
+        segmentSize,
+        servers: grid.servers,
         order: (storageIndex) => grid.order(storageIndex),
         tryDamageRecords: (use) => runtime.tryDamageRecords(use),
       },

@@ -7,6 +7,7 @@ import { FUNCTION, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../bas
 import { hasCode, WaybillError } from '../errors.js';
 import {
   contentSizeOf,
+  isDirectoryCap,
   parseCap,
   type Cap,
   type MemberCap,
@@ -67,7 +68,7 @@ export async function getWithAttributes(
 ): Promise<RestoredFile & { bytes: number }> {
   const cap = readableCap(text, options);
   validate('The path to write', path, TEXT);
-  if (cap.kind.startsWith('DIR2')) {
+  if (isDirectoryCap(cap)) {
     const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
@@ -87,7 +88,9 @@ export function contentOf(runtime: Runtime, cap: ReadableCap, options: ReadOptio
     callIgnoringErrors(() => onProgress?.({ bytes, totalBytes: size }));
   const read = (start: number): AsyncIterable<Uint8Array> =>
     plaintext(runtime, cap, {
-      ...{ offset: offset + start, length: size - start, signal },
+      offset: offset + start,
+      length: size - start,
+      signal,
       onProgress: ({ bytes }) => report(start + bytes),
     });
   return {
@@ -103,7 +106,11 @@ export function contentOf(runtime: Runtime, cap: ReadableCap, options: ReadOptio
       const { grid, clock, pacing } = runtime.services;
       grid.requireServers();
       return verifiedPlaintextBytes({
-        ...{ ...runtime.shareSearch(cap), cap, clock, timeoutMs: pacing.timeoutMs, signal },
+        ...runtime.shareSearch(cap),
+        cap,
+        clock,
+        timeoutMs: pacing.timeoutMs,
+        signal,
         read: (into, position) => readAt(file, into, position),
         onProgress: ({ doneBytes }) => report(doneBytes),
       });

@@ -1,5 +1,6 @@
 import { CancelScope } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { invalidArgument } from '../base/validate.js';
 import { toBase32 } from '../format/base32.js';
 import type { ChkCap } from '../format/cap.js';
@@ -128,8 +129,13 @@ export class Runtime {
     this.requireOpen();
     const { terms, concurrency, extraConcurrency, maxQueued, spool } = this.settings;
     return (this.#uploader ??= new Uploader({
-      ...{ services: this.services, journal, events: this.#events },
-      ...{ terms, concurrency, extraConcurrency, maxQueued },
+      services: this.services,
+      journal,
+      events: this.#events,
+      terms,
+      concurrency,
+      extraConcurrency,
+      maxQueued,
       sources: { spool, openers: this.openers },
     }));
   }
@@ -166,7 +172,7 @@ export class Runtime {
     this.scope.cancel(closedError());
     await Promise.allSettled([this.#uploader?.close(), this.scope.join()]);
     this.services.limiter.close();
-    const journal = await this.#journal?.catch(() => undefined);
+    const journal = await this.#journal?.catch(ignoreError);
     await Promise.all([
       journal?.close(),
       this.services.codec.close(),

@@ -1,5 +1,5 @@
 import { isCount } from './request-errors.js';
-import { bucketPath } from './share-container.js';
+import { checkStorageIndex } from './share-container.js';
 import { StorageError } from './storage-error.js';
 import type { RecordName } from './storage-server.js';
 
@@ -7,7 +7,7 @@ export const MAX_RECORD_BYTES = 8 * 2 ** 20;
 
 /** `records/SI`, where a folder or a bucket keeps a set of records. */
 export function recordSetPath(storageIndex: string): string {
-  bucketPath(storageIndex);
+  checkStorageIndex(storageIndex);
   return `records/${storageIndex}`;
 }
 

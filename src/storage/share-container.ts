@@ -38,13 +38,16 @@ export function isStorageIndex(text: string): boolean {
 
 /** The path of a file's shares, `shares/xx/SI`. Throws if the storage index is invalid. */
 export function bucketPath(storageIndex: string): string {
-  if (!isStorageIndex(storageIndex)) {
-    throw new StorageError(
-      'permanent',
-      'That is not a storage index. Pass 26 characters of lower-case base32.',
-    );
-  }
+  checkStorageIndex(storageIndex);
   return `shares/${storageIndex.slice(0, 2)}/${storageIndex}`;
+}
+
+export function checkStorageIndex(storageIndex: string): void {
+  if (isStorageIndex(storageIndex)) return;
+  throw new StorageError(
+    'permanent',
+    'That is not a storage index. Pass 26 characters of lower-case base32.',
+  );
 }
 
 /**

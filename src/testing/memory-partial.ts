@@ -8,13 +8,15 @@ interface WrittenRange {
 /** A share in progress on a `MemoryServer`. Like Tahoe's, it takes writes in any order. */
 export class MemoryPartial {
   readonly bytes: Uint8Array;
+  touchedAtMs: number;
   /** The written ranges, ascending. Adjacent ranges are merged. */
   #written: WrittenRange[] = [];
 
   constructor(
     readonly share: PartialShare,
-    public touchedAtMs: number,
+    touchedAtMs: number,
   ) {
+    this.touchedAtMs = touchedAtMs;
     this.bytes = new Uint8Array(share.shareBytes);
   }
 

@@ -1,5 +1,6 @@
 import { unlessAborted } from '../base/cancel-scope.js';
 import { sleep, systemClock, type Clock } from '../base/clock.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { abandoned } from '../storage/request-errors.js';
 import { StorageError } from '../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../storage/storage-server.js';
@@ -153,7 +154,7 @@ async function applyFault<T>(
       const resend = await capture(call);
       if (fault.delayMs === undefined) await resend(call).catch(ignoreStorageError);
       // Nobody waits for the duplicate, so its failure is ignored.
-      else sendLater(resend, fault.delayMs, clock).catch(() => undefined);
+      else sendLater(resend, fault.delayMs, clock).catch(ignoreError);
       return resend(call);
     }
     case 'no-room':

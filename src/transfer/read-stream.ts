@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { unlessAborted } from '../base/cancel-scope.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { invalidArgument } from '../base/validate.js';
 import { messageOf, WaybillError } from '../errors.js';
 
@@ -35,6 +36,6 @@ export async function* readStream(
     const problem = `The stream failed before its end, so nothing was stored: ${messageOf(cause)}`;
     throw new WaybillError('SOURCE_UNREADABLE', problem, { cause });
   } finally {
-    iterator.return().catch(() => undefined);
+    iterator.return().catch(ignoreError);
   }
 }

@@ -2,6 +2,7 @@ import { createHmac } from 'node:crypto';
 import { mkdir, open, readdir, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { syncDirectory } from '../base/fs.js';
+import { ignoreError } from '../base/ignore-error.js';
 import { messageOf, resourceLimitError, WaybillError } from '../errors.js';
 
 /** Content up to this size is kept in the journal, which spares it a file and two syncs. */
@@ -60,7 +61,7 @@ export class Spool {
 
   /** What cannot be removed now is swept later. */
   async remove(id: string): Promise<void> {
-    await rm(this.pathOf(id), { force: true }).catch(() => undefined);
+    await rm(this.pathOf(id), { force: true }).catch(ignoreError);
   }
 
   /** Removes what a crash left: files of finished uploads, and old ones of no upload. */
@@ -70,7 +71,7 @@ export class Spool {
   ): Promise<void> {
     for (const id of await readdir(this.#folder).catch(() => [])) {
       const found = await standing(id);
-      const stats = await stat(this.pathOf(id)).catch(() => undefined);
+      const stats = await stat(this.pathOf(id)).catch(ignoreError);
       const isOrphan = found === 'unknown' && stats && now - stats.mtimeMs > MAX_ORPHAN_AGE_MS;
       if (found === 'finished' || isOrphan) await this.remove(id);
     }

@@ -20,24 +20,26 @@ const ENTRY: z.ZodMiniType<VaultLogEntry> = z.object({
 
 /** A home's record, in its journal, of the heads that it wrote and the shares that it deleted. */
 export class AuditLog {
+  readonly #notes: Notes;
+  readonly #clock: Clock;
   readonly #process = randomBytes(3).toString('hex');
   #count = 0;
 
-  constructor(
-    private readonly notes: Notes,
-    private readonly clock: Clock,
-  ) {}
+  constructor(notes: Notes, clock: Clock) {
+    this.#notes = notes;
+    this.#clock = clock;
+  }
 
   /** Resolves once the entries are durable. */
   async add(entries: readonly Omit<VaultLogEntry, 'time'>[]): Promise<void> {
-    const time = this.clock.now();
+    const time = this.#clock.now();
     const notes = entries.map((entry): Note => {
       const order = [time, this.#count++].map((number) =>
         String(number).padStart(TIME_DIGITS, '0'),
       );
       return [[...order, this.#process].join(' '), { time, ...entry }];
     });
-    if (notes.length > 0) await this.notes.setMany(notes);
+    if (notes.length > 0) await this.#notes.setMany(notes);
   }
 
   /** Oldest first. */
@@ -46,17 +48,17 @@ export class AuditLog {
   }
 
   async dropOldHeads(): Promise<void> {
-    const cutoff = this.clock.now() - HEAD_ENTRY_LIFE_MS;
+    const cutoff = this.#clock.now() - HEAD_ENTRY_LIFE_MS;
     for await (const page of this.#pages()) {
       const old = page.filter(([, { time }]) => time < cutoff);
       const heads = old.filter(([, { storageIndex }]) => storageIndex === undefined);
-      if (heads.length > 0) await this.notes.setMany(heads.map(([key]) => [key, null]));
+      if (heads.length > 0) await this.#notes.setMany(heads.map(([key]) => [key, null]));
       if (old.length < page.length) return;
     }
   }
 
   async *#pages(): AsyncGenerator<(readonly [string, VaultLogEntry])[], void> {
-    for await (const page of pagesOf((after) => this.notes.list({ after }))) {
+    for await (const page of pagesOf((after) => this.#notes.list({ after }))) {
       yield page.flatMap(([key, note]) => {
         const entry = z.safeParse(ENTRY, note).data;
         return entry ? [[key, entry] as const] : [];

@@ -51,7 +51,11 @@ export class VaultContext {
     this.log = new AuditLog(notesOf(waybill, secrets, 'log'), clock);
     this.servers = new HeadServers({ ...pacing, secrets, servers: grid.servers, clock, signal });
     this.register = new HeadRegister({
-      ...{ servers: this.servers, clock, patienceMs: pacing.patienceMs, signal, lastCommit },
+      servers: this.servers,
+      clock,
+      patienceMs: pacing.patienceMs,
+      signal,
+      lastCommit,
       onWrite: (...write) => this.#recordWrite(...write),
     });
     this.catalogue = new Catalogue({
@@ -96,8 +100,9 @@ export class VaultContext {
     const subject = head ? `Version ${head.version} in round` : 'Round';
     const message = `${subject} ${ballot[0]}: ${outcome}. ${answers.join('; ')}`;
     const writes = [this.log.add([{ type: head ? 'head' : 'ballot', message }])];
-    if (head && outcome === 'accepted')
+    if (head && outcome === 'accepted') {
       writes.push(this.notes.set(LAST_COMMIT, [ballot[0], head.version]));
+    }
     for (const write of writes) void this.runtime.scope.track(write);
   }
 }

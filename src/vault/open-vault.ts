@@ -33,8 +33,9 @@ export async function createVault(
 ): Promise<{ name: string; key: string }> {
   checkVaultName(name);
   const requireFreeName = async (): Promise<void> => {
-    if (await findAttachment(waybill, name))
+    if (await findAttachment(waybill, name)) {
       throw invalidArgument(`This home has a vault "${name}" already.`);
+    }
   };
   await requireFreeName();
   const attachment = { key: newRecoveryKey(), writerId: newWriterId() };

@@ -156,8 +156,9 @@ export class VaultImpl implements Vault {
         return;
       } catch (error) {
         // A collection may have taken this snapshot's segments. The listing goes on in a newer one.
-        if (!hasCode(error, 'UNRECOVERABLE') || failedVersion === snapshot.head.version)
+        if (!hasCode(error, 'UNRECOVERABLE') || failedVersion === snapshot.head.version) {
           throw error;
+        }
         failedVersion = snapshot.head.version;
       }
     }
@@ -261,8 +262,9 @@ export class VaultImpl implements Vault {
     const object = await this.stat(name);
     const subject = `${JSON.stringify(name)} in the vault "${this.name}"`;
     if (!object) throw new WaybillError('NOT_FOUND', `There is no ${subject}.`);
-    if (object.type === 'tree')
+    if (object.type === 'tree') {
       throw invalidArgument(`${subject} is a tree. Restore it with get -r.`);
+    }
     return object.cap;
   }
 
@@ -270,10 +272,11 @@ export class VaultImpl implements Vault {
     return this.#run(() =>
       this.#context.catalogue.read((snapshot, doubt) => {
         if (doubt && !this.#onIncomplete) throw doubt;
-        if (doubt)
+        if (doubt) {
           this.#onIncomplete?.(
             `The vault "${this.name}" may have newer changes than these. ${doubt.message}`,
           );
+        }
         return work(snapshot, doubt);
       }),
     );

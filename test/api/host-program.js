@@ -9,7 +9,8 @@ const [root] = process.argv.slice(2);
 const handlers = () => process.eventNames().map((name) => [name, process.listenerCount(name)]);
 const handlersBefore = handlers();
 
-const [home, folders] = [join(root, 'home'), [join(root, 'a'), join(root, 'b')]];
+const home = join(root, 'home');
+const folders = [join(root, 'a'), join(root, 'b')];
 await initHome({ home, folders, needed: 1, happy: 2, total: 2 });
 const waybill = await openWaybill({ home, maxQueued: 16, patienceMs: 3_600_000 });
 for (const name of ['state', 'progress', 'response', 'result']) {

@@ -69,7 +69,8 @@ test('a full queue makes put wait, until there is room, an abort or a close', as
   const hung = fixture.hangWrites(2);
   const [first] = await Promise.all([put(1), put(2)]);
   const aborted = rejection(put(3, stop.signal), 'ABORTED');
-  const [admitted, closed] = [put(4), rejection(put(5), 'CLOSED')];
+  const admitted = put(4);
+  const closed = rejection(put(5), 'CLOSED');
   await hung;
   expect(await collect(waybill.uploads())).toHaveLength(2);
 
@@ -132,8 +133,14 @@ test('bad sources fail one by one, and stop nothing else', async () => {
     );
 
   expect(await Promise.all(uploads.map(endOf))).toEqual([
-    ...['succeed', 'SOURCE_UNREADABLE', 'SOURCE_UNREADABLE', 'SOURCE_UNREADABLE'],
-    ...['SOURCE_CHANGED', 'SOURCE_UNREADABLE', 'SOURCE_NOT_FOUND', 'succeed'],
+    'succeed',
+    'SOURCE_UNREADABLE',
+    'SOURCE_UNREADABLE',
+    'SOURCE_UNREADABLE',
+    'SOURCE_CHANGED',
+    'SOURCE_UNREADABLE',
+    'SOURCE_NOT_FOUND',
+    'succeed',
   ]);
 });
 

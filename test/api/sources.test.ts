@@ -107,7 +107,8 @@ test('a stream that fails stores nothing, even if it fails before it is read', a
 test.each(['ABORTED', 'CLOSED'])('a stalled stream is let go when %s', async (code) => {
   const fixture = new RealTimeFixture();
   const waybill = await fixture.open();
-  const [stream, stop] = [new PassThrough(), new AbortController()];
+  const stream = new PassThrough();
+  const stop = new AbortController();
   stream.write(content(100_000));
   const refused = rejection(waybill.put({ stream, signal: stop.signal }), code);
   await untilSpooled(fixture);

@@ -26,7 +26,8 @@ export function largeFileFloor(scratch) {
 
 /** Files a second, each as ten shares that are written, synced, renamed and synced again. */
 export async function smallFileFloor(scratch, files = 500) {
-  const [root, share] = [scratch.path(), randomBytes(6000)];
+  const root = scratch.path();
+  const share = randomBytes(6000);
   mkdirSync(root);
   const synced = async (path, bytes) => {
     const file = await open(path, bytes ? 'w' : 'r');

@@ -6,7 +6,8 @@ const QUEUED = 100_000;
 
 export const largeFile = {
   async measure(scratch) {
-    const [home, path] = [await scratch.home(), scratch.file(256 * MIB)];
+    const home = await scratch.home();
+    const path = scratch.file(256 * MIB);
     const floor = await largeFileFloor(scratch);
     const { seconds, cpuSeconds } = await waybill(home, 'put', path);
     return { 'floor, s': floor, 'put, s': seconds, 'put, CPU s': cpuSeconds };
@@ -17,7 +18,8 @@ export const largeFile = {
 export const smallFiles = {
   litters: true,
   async measure(scratch) {
-    const [home, tree] = [await scratch.home(), scratch.tree(2000, 16_384)];
+    const home = await scratch.home();
+    const tree = scratch.tree(2000, 16_384);
     const floor = await smallFileFloor(scratch);
     settle();
     const { seconds, cpuSeconds } = await waybill(home, 'put', '-r', tree);

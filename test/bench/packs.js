@@ -50,8 +50,10 @@ export const besideRestic = {
     };
     await restic('init');
 
-    const [resticStore, store] = [await restic('backup', tree), await putPacked(home, tree)];
-    const [resticAgain, again] = [await restic('backup', tree), await putPacked(home, tree)];
+    const resticStore = await restic('backup', tree);
+    const store = await putPacked(home, tree);
+    const resticAgain = await restic('backup', tree);
+    const again = await putPacked(home, tree);
     assert.equal(again.cap, store.cap);
     const resticRestore = await restic('restore', 'latest', '--target', scratch.path());
     const copy = scratch.path();
@@ -60,9 +62,12 @@ export const besideRestic = {
     execFileSync('diff', ['-r', '--no-dereference', tree, copy]);
     const contentBytes = sizes.reduce((sum, size) => sum + Number(size), 0);
     return {
-      ...{ 'restic backup, s': resticStore, 'put, s': store.seconds },
-      ...{ 'restic unchanged, s': resticAgain, 'put unchanged, s': again.seconds },
-      ...{ 'restic restore, s': resticRestore, 'get, s': restore.seconds },
+      'restic backup, s': resticStore,
+      'put, s': store.seconds,
+      'restic unchanged, s': resticAgain,
+      'put unchanged, s': again.seconds,
+      'restic restore, s': resticRestore,
+      'get, s': restore.seconds,
       'peak MiB': Math.max(store.peakMiB, restore.peakMiB),
       'servers / content': diskBytes(...folders) / contentBytes,
       'journal bytes a file': diskBytes(join(home, 'journal.sqlite')) / sizes.length,
@@ -91,13 +96,18 @@ export const millionFiles = {
   litters: true,
   async measure(scratch) {
     const tenth = await putPacked((await twoOfThree(scratch)).home, tinyFiles(scratch, 100_000));
-    const [{ home }, tree] = [await twoOfThree(scratch), tinyFiles(scratch, 1_000_000)];
-    const [store, again] = [await putPacked(home, tree), await putPacked(home, tree)];
+    const { home } = await twoOfThree(scratch);
+    const tree = tinyFiles(scratch, 1_000_000);
+    const store = await putPacked(home, tree);
+    const again = await putPacked(home, tree);
     const restore = await waybill(home, 'get', '-r', store.cap, scratch.path());
     return {
-      ...{ 'put 100,000, s': tenth.seconds, 'put 1,000,000, s': store.seconds },
-      ...{ 'put unchanged, s': again.seconds, 'get, s': restore.seconds },
-      ...{ 'put, MiB': store.peakMiB, 'put unchanged, MiB': again.peakMiB },
+      'put 100,000, s': tenth.seconds,
+      'put 1,000,000, s': store.seconds,
+      'put unchanged, s': again.seconds,
+      'get, s': restore.seconds,
+      'put, MiB': store.peakMiB,
+      'put unchanged, MiB': again.peakMiB,
       'get, MiB': restore.peakMiB,
     };
   },

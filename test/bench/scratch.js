@@ -32,9 +32,11 @@ export class Scratch {
   file(bytes) {
     const path = this.path();
     const noise = createCipheriv('aes-128-ctr', randomBytes(16), randomBytes(16));
-    const [file, zeros] = [openSync(path, 'w'), Buffer.alloc(MIB)];
-    for (let left = bytes; left > 0; left -= MIB)
+    const file = openSync(path, 'w');
+    const zeros = Buffer.alloc(MIB);
+    for (let left = bytes; left > 0; left -= MIB) {
       writeSync(file, noise.update(zeros.subarray(0, left)));
+    }
     fsyncSync(file);
     closeSync(file);
     return path;
@@ -43,8 +45,9 @@ export class Scratch {
   tree(files, bytes) {
     const path = this.path();
     mkdirSync(path);
-    for (let file = 0; file < files; file++)
+    for (let file = 0; file < files; file++) {
       writeFileSync(join(path, `${file}`), randomBytes(bytes));
+    }
     settle();
     return path;
   }

@@ -22,7 +22,9 @@ function besideSftp(mebibytes, bytesPerSecond) {
         const home = await scratch.home('--needed', '1', '--happy', '1', '--total', '1');
         const url = sshd.url(scratch.path(), proxy.port);
         await waybill(home, 'server', 'add', url, '--ssh-config', sshd.sshConfig);
-        const [path, copy, batch] = [scratch.file(mebibytes * MIB), scratch.path(), scratch.path()];
+        const path = scratch.file(mebibytes * MIB);
+        const copy = scratch.path();
+        const batch = scratch.path();
         writeFileSync(batch, `put -f ${path} ${copy}\n`);
         const args = ['-F', sshd.sshConfig, '-b', batch, sshd.url('', proxy.port)];
         settle();

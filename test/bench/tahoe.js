@@ -9,7 +9,8 @@ import { startTahoeGrid } from '../support/tahoe-grid.js';
 import { embedded, MIB, secondsOf, settle, waybill } from './scratch.js';
 
 /** The stock client stores one file after another, so a tenth of the tree gives its rate. */
-const [STOCK_FILES, PACKED_FILES] = [200, 2000];
+const STOCK_FILES = 200;
+const PACKED_FILES = 2000;
 const ROUND_TRIP_MS = 50;
 const TICKS_A_SECOND = 100;
 let starting;
@@ -50,11 +51,9 @@ function sendNoise(servers) {
   const call = { signal: new AbortController().signal };
   const secret = randomBytes(32);
   const share = {
-    ...{
-      storageIndex: toBase32(randomBytes(16)),
-      share: 0,
-      shareBytes: Math.ceil((256 * MIB) / 3),
-    },
+    storageIndex: toBase32(randomBytes(16)),
+    share: 0,
+    shareBytes: Math.ceil((256 * MIB) / 3),
     secrets: { upload: secret, leaseRenew: secret, leaseCancel: secret },
   };
   const send = async ({ nurl }) => {
@@ -77,7 +76,9 @@ export const uploadAndDownload = {
   async measure(scratch) {
     const { client, servers } = await sharedGrid();
     const home = await scratch.home('--tahoe', client.nodeDir);
-    const [theirs, ours, copy] = [scratch.file(256 * MIB), scratch.file(256 * MIB), scratch.path()];
+    const theirs = scratch.file(256 * MIB);
+    const ours = scratch.file(256 * MIB);
+    const copy = scratch.path();
     const stockPut = await timed([client], () => client.put(theirs));
     const put = await timed(servers, () => waybill(home, 'put', ours));
     const bare = await secondsOf(() => sendNoise(servers));
@@ -85,15 +86,16 @@ export const uploadAndDownload = {
     const get = await timed(servers, () => waybill(home, 'get', put.result.stdout.trim(), copy));
     execFileSync('cmp', [ours, copy]);
     return {
-      ...{ 'stock upload, s': stockPut.seconds, 'stock upload, CPU s': stockPut.cpuSeconds },
-      ...{
-        'put, s': put.seconds,
-        'put, CPU s': put.result.cpuSeconds,
-        "put, servers' CPU s": put.cpuSeconds,
-      },
+      'stock upload, s': stockPut.seconds,
+      'stock upload, CPU s': stockPut.cpuSeconds,
+      'put, s': put.seconds,
+      'put, CPU s': put.result.cpuSeconds,
+      "put, servers' CPU s": put.cpuSeconds,
       'bare sender, s': bare,
-      ...{ 'stock download, s': stockGet.seconds, 'get, s': get.seconds },
-      ...{ 'get, CPU s': get.result.cpuSeconds, "get, servers' CPU s": get.cpuSeconds },
+      'stock download, s': stockGet.seconds,
+      'get, s': get.seconds,
+      'get, CPU s': get.result.cpuSeconds,
+      "get, servers' CPU s": get.cpuSeconds,
     };
   },
   targets: (m) => [
@@ -108,15 +110,15 @@ export const smallFiles = {
   async measure(scratch) {
     const { client, servers } = await sharedGrid();
     const home = await scratch.home('--tahoe', client.nodeDir);
-    const [theirs, ours] = [scratch.tree(STOCK_FILES, 16_384), scratch.tree(PACKED_FILES, 16_384)];
+    const theirs = scratch.tree(STOCK_FILES, 16_384);
+    const ours = scratch.tree(PACKED_FILES, 16_384);
     const stock = await secondsOf(() => client.tahoe('backup', theirs, 'tahoe:backups'));
     const put = await timed(servers, () => waybill(home, 'put', '-r', '--pack', ours));
     return {
-      ...{
-        'tahoe backup, files/s': STOCK_FILES / stock,
-        'put -r, files/s': PACKED_FILES / put.seconds,
-      },
-      ...{ 'put -r, CPU s': put.result.cpuSeconds, "put -r, servers' CPU s": put.cpuSeconds },
+      'tahoe backup, files/s': STOCK_FILES / stock,
+      'put -r, files/s': PACKED_FILES / put.seconds,
+      'put -r, CPU s': put.result.cpuSeconds,
+      "put -r, servers' CPU s": put.cpuSeconds,
     };
   },
   targets: (m) => [['speed / stock', m['put -r, files/s'] / m['tahoe backup, files/s'], '≥', 25]],
@@ -140,10 +142,13 @@ export const latency = {
         assert.equal(JSON.parse(large.stdout).happiness, 10);
         return { large: large.seconds, small: (await embedded('smallFile', home)).ms };
       };
-      const [near, far] = [await at(0), await at(ROUND_TRIP_MS)];
+      const near = await at(0);
+      const far = await at(ROUND_TRIP_MS);
       return {
-        ...{ '16 KiB, ms': near.small, '16 KiB with delay, ms': far.small },
-        ...{ '256 MiB, s': near.large, '256 MiB with delay, s': far.large },
+        '16 KiB, ms': near.small,
+        '16 KiB with delay, ms': far.small,
+        '256 MiB, s': near.large,
+        '256 MiB with delay, s': far.large,
       };
     } finally {
       await Promise.all(proxies.map((proxy) => proxy.stop()));

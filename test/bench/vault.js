@@ -58,20 +58,18 @@ export const millionNames = {
       const many = await commitMs();
       const newHome = await scratch.home('--needed', '2', '--total', '3', '--folder', ...folders);
       const attach = await waybill(newHome, 'vault', 'open', 'v', '--key', key);
-      const [cold, warm] = [
-        await waybill(newHome, 'get', 'v:objects/123456', scratch.path()),
-        await waybill(home, 'get', 'v:objects/654321', scratch.path()),
-      ];
+      const cold = await waybill(newHome, 'get', 'v:objects/123456', scratch.path());
+      const warm = await waybill(home, 'get', 'v:objects/654321', scratch.path());
       const { openSeconds } = await embedded('openVault', home, 'objects/765432');
       const listing = await waybill(home, 'ls', 'v:');
       return {
-        ...{ 'commit at 1,000, ms': few, 'commit at 1,000,000, ms': many },
-        ...{ 'attach and get, s': attach.seconds + cold.seconds, 'get, s': warm.seconds },
+        'commit at 1,000, ms': few,
+        'commit at 1,000,000, ms': many,
+        'attach and get, s': attach.seconds + cold.seconds,
+        'get, s': warm.seconds,
         'open and stat, s': openSeconds,
-        ...{
-          'read every name, s': listing.seconds,
-          'peak MiB': Math.max(warm.peakMiB, listing.peakMiB),
-        },
+        'read every name, s': listing.seconds,
+        'peak MiB': Math.max(warm.peakMiB, listing.peakMiB),
       };
     }),
   targets: (m) => [

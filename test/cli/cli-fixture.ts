@@ -81,7 +81,8 @@ export async function gridFixture() {
 }
 
 async function runHere(args, { env, input = '', terminal = false, signal, stdout, failWith }) {
-  const [out, err] = [[], []];
+  const out = [];
+  const err = [];
   const sink = (chunks, failure) => {
     const write = (chunk, _, done) => done(failure ?? void chunks.push(chunk));
     return Object.assign(new Writable({ write }), { isTTY: terminal, columns: 100 });

@@ -38,11 +38,9 @@ test('--all puts the most endangered first, and exits 4 while any file is unheal
   const fixture = await gridFixture();
   const sharesOf = ({ storageIndex }) =>
     SERVERS.flatMap((name) => fixture.sharesOn(name)).filter((path) => path.includes(storageIndex));
-  const [well, weak, lost] = [
-    await fixture.put(fixture.file('well')),
-    await fixture.put(fixture.file('weak')),
-    await fixture.put(fixture.file('lost')),
-  ];
+  const well = await fixture.put(fixture.file('well'));
+  const weak = await fixture.put(fixture.file('weak'));
+  const lost = await fixture.put(fixture.file('lost'));
   for (const path of [...sharesOf(weak).slice(2), ...sharesOf(lost).slice(1)]) rmSync(path);
 
   const check = await fixture.run(['check', '--all', '--json']);
@@ -75,10 +73,12 @@ test('-r looks after every file and directory of a tree', async () => {
   expect(caps.stdout).toBe(check.records.map(({ verifyCap }) => `${verifyCap}\n`).join(''));
 
   const lost = check.records[2].storageIndex;
-  for (const path of SERVERS.flatMap((name) => fixture.sharesOn(name)))
+  for (const path of SERVERS.flatMap((name) => fixture.sharesOn(name))) {
     if (path.includes(lost)) rmSync(path);
+  }
   const blind = await fixture.run(['check', '-r', cap]);
-  expect([blind.code, blind.stdout]).toEqual([4, expect.stringContaining('2 of 3 files healthy')]);
+  expect(blind.code).toBe(4);
+  expect(blind.stdout).toEqual(expect.stringContaining('2 of 3 files healthy'));
   expect((await fixture.run(['get', '-r', cap, fixture.path('back')])).code).toBe(3);
   expect((await fixture.run(['ls', '-r', cap])).code).toBe(3);
 });

@@ -52,7 +52,8 @@ test.each([
 ])('no account of %s escapes its line ends', async (_, makeUpload) => {
   const fixture = await gridFixture();
   const id = await makeUpload(fixture);
-  const [report, exported] = [fixture.path('report.html'), fixture.path('export.jsonl')];
+  const report = fixture.path('report.html');
+  const exported = fixture.path('export.jsonl');
 
   await expectPlain(fixture, [
     ['status'],

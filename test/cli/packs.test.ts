@@ -42,7 +42,9 @@ test.each(['check', 'repair', 'renew'])(
 
     const { code, records } = await run([command, '-r', '--json', cap]);
 
-    expect([code, records.length, records[1].lostPaths]).toEqual([4, 2, NAMES]);
+    expect(code).toBe(4);
+    expect(records.length).toBe(2);
+    expect(records[1].lostPaths).toEqual(NAMES);
     expect((await run([command, '-r', cap])).stdout).toContain('lost: sub/c');
   },
 );

@@ -81,7 +81,8 @@ test('an export replays and is drawn with no home, and an edit is reported', asy
   const edited = await stranger.run(['replay', '--file', '-', '--json'], {
     input: text.replace('"happy":3', '"happy":2'),
   });
-  expect([edited.code, edited.records[0].ok]).toEqual([1, false]);
+  expect(edited.code).toBe(1);
+  expect(edited.records[0].ok).toBe(false);
   expect(edited.stderr).toContain('Line 2');
 });
 
@@ -98,7 +99,8 @@ test('a wrong id empties no file, and a bad path is a clear error', async () => 
       fixture.path('no/where'),
       '--json',
     ]);
-    expect([code, records[0].error.code]).toEqual([1, 'OUTPUT_FAILED']);
+    expect(code).toBe(1);
+    expect(records[0].error.code).toBe('OUTPUT_FAILED');
   }
 });
 

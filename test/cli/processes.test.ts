@@ -75,7 +75,8 @@ test('another process can follow, pause and cancel an upload', async () => {
 
 test('three processes put the same content at once, from a path and from a pipe', async () => {
   const fixture = await gridFixture();
-  const [path, input] = [fixture.file('x', 500_000), contentOf('x', 500_000)];
+  const path = fixture.file('x', 500_000);
+  const input = contentOf('x', 500_000);
   const results = await Promise.all(
     [path, path, '-'].map(
       (source) => fixture.start(['put', source, '--limit', '1m'], { input }).done,
@@ -94,7 +95,8 @@ test('get stops quietly when its reader leaves', async () => {
   const { child, done } = fixture.start(['get', `"${cap}"`, '-']);
   child.stdout.once('data', () => child.stdout.destroy());
   const { code, stderr, bytes } = await done;
-  expect([code, stderr]).toEqual([0, '']);
+  expect(code).toBe(0);
+  expect(stderr).toBe('');
   expect(bytes.length).toBeLessThan(SIZE);
 });
 

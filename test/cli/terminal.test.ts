@@ -107,6 +107,7 @@ test('a closed pipe is no failure, but a full disk is', async () => {
     ['put', fixture.path('x')],
   ]) {
     const { code, stderr } = await fixture.run(args, { failWith: 'ENOSPC' });
-    expect([code, stderr]).toEqual([1, expect.stringContaining('Cannot write to standard output')]);
+    expect(code).toBe(1);
+    expect(stderr).toEqual(expect.stringContaining('Cannot write to standard output'));
   }
 });

@@ -77,18 +77,21 @@ test('a failed get exits 1, and leaves what was there', async () => {
   for (const server of ['a', 'b', 'c']) rmSync(fixture.sharesOn(server)[0]);
   writeFileSync(fixture.path('out'), 'mine');
   const { code, records } = await fixture.run(['get', cap, fixture.path('out'), '--json']);
-  expect([code, records[0].error.code]).toEqual([1, 'UNRECOVERABLE']);
+  expect(code).toBe(1);
+  expect(records[0].error.code).toBe('UNRECOVERABLE');
   expect(readFileSync(fixture.path('out'), 'utf8')).toBe('mine');
 });
 
 test('a corrupt journal is named and left alone, and restoring does without it', async () => {
   const fixture = await gridFixture();
   const { cap } = await fixture.put(fixture.file('x'));
-  const [journal, noise] = [join(fixture.home, 'journal.sqlite'), contentOf('noise', 20_000)];
+  const journal = join(fixture.home, 'journal.sqlite');
+  const noise = contentOf('noise', 20_000);
   writeFileSync(journal, noise);
   for (const args of [['put', fixture.file('y')], ['status'], ['resume']]) {
     const { code, records, stderr } = await fixture.run([...args, '--json']);
-    expect([code, records[0].error.code]).toEqual([1, 'JOURNAL_CORRUPT']);
+    expect(code).toBe(1);
+    expect(records[0].error.code).toBe('JOURNAL_CORRUPT');
     expect(stderr).toContain(journal);
   }
   expect((await fixture.run(['get', cap, '-'])).bytes).toEqual(contentOf('x', 5000));
@@ -109,8 +112,9 @@ test('plan shows what put then does, and changes nothing', async () => {
   await fixture.put(file);
   expect(plan.happiness).toBe(4);
   expect(plan.uploads).toHaveLength(4);
-  for (const { server, share } of plan.uploads)
+  for (const { server, share } of plan.uploads) {
     expect(fixture.sharesOn(server)[0].at(-1)).toBe(`${share}`);
+  }
 });
 
 test('an unhappy upload explains itself, and status gives the remedy', async () => {

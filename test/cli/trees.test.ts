@@ -67,12 +67,14 @@ describe.each(WAYS)('$way', ({ flags }) => {
     const { run, path, put, file, sharesOn } = await withTree();
     await put();
     file('in/new');
-    const before = [sharesOn('a'), (await run(['status', '--json'])).stdout];
+    const shares = sharesOn('a');
+    const status = await run(['status', '--json']);
 
     const dry = await run(['put', '-r', '--dry-run', path('in'), ...flags]);
 
     expect(dry).toMatchObject({ code: 0, stdout: `${path('in/new')}\n` });
-    expect([sharesOn('a'), (await run(['status', '--json'])).stdout]).toEqual(before);
+    expect(sharesOn('a')).toEqual(shares);
+    expect((await run(['status', '--json'])).stdout).toBe(status.stdout);
   });
 });
 
@@ -136,8 +138,9 @@ test('a run that was killed shows as interrupted, with the upload that it left',
 
 test('patterns come from files, and a misplaced one is warned of', async () => {
   const { run, start, path, file } = await gridFixture();
-  for (const name of ['a.tmp', 'keep.tmp', '#hash', '$UNSET', 'secret/key', 'd/e'])
+  for (const name of ['a.tmp', 'keep.tmp', '#hash', '$UNSET', 'secret/key', 'd/e']) {
     file(`in/${name}`, 9);
+  }
   const lines = ['\ufeff  *.tmp ', '', '#hash', '${TOP}/secret', '$UNSET*'];
   fs.writeFileSync(path('patterns'), lines.join('\r\n'));
   const dryRun = (...flags) =>

@@ -42,10 +42,8 @@ test('after rm and gc, the folders hold one record each', async () => {
   ]);
 
   for (const server of SERVERS) {
-    expect([fixture.sharesOn(server), fixture.partialsOn(server)]).toEqual([
-      [],
-      [expect.stringContaining('/records/')],
-    ]);
+    expect(fixture.sharesOn(server)).toEqual([]);
+    expect(fixture.partialsOn(server)).toEqual([expect.stringContaining('/records/')]);
   }
   expect((await run(['check', '--all'])).code).toBe(0);
 });
@@ -60,7 +58,8 @@ test('a listing without a quorum warns a person, and fails a program that has no
     code: 0,
     stderr: expect.stringContaining('may have newer changes'),
   });
-  expect([json.code, json.records[0].error.code]).toEqual([1, 'NO_QUORUM']);
+  expect(json.code).toBe(1);
+  expect(json.records[0].error.code).toBe('NO_QUORUM');
   expect(allowed.records).toMatchObject([{ name: 'docs/' }]);
 });
 

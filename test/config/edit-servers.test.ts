@@ -52,8 +52,9 @@ servers:
   expect((await listServers(home))[1].draining).toBe(false);
   for (const id of ['null', 'c', 'a']) await removeServer(home, id);
   await addServer(home, nurl());
-  for (const comment of ['My grid', 'At home', 'At work', 'The end'])
+  for (const comment of ['My grid', 'At home', 'At work', 'The end']) {
     expect(read()).toContain(comment);
+  }
 });
 
 test.each([

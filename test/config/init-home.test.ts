@@ -45,9 +45,11 @@ test('init keeps a secret that was placed beforehand', async () => {
 test('a second init adds what is missing, and changes no parameter', async () => {
   const { home, at, read } = scratch();
   await initHome({ home, folders: [at('a')], needed: 1, total: 1 });
-  const [config, convergence] = [read(), read('home/private/convergence')];
+  const config = read();
+  const convergence = read('home/private/convergence');
   expect(await refusal(initHome({ home, total: 5, folders: [at('b')] }))).toMatch(/is 1, not 5/);
-  expect([read(), existsSync(at('b'))]).toEqual([config, false]);
+  expect(read()).toEqual(config);
+  expect(existsSync(at('b'))).toBe(false);
 
   rmSync(at('home/private/secret'));
   const again = await initHome({ home, folders: [at('a'), at('b')], total: 1 });
@@ -154,7 +156,8 @@ test("a home's own convergence secret outranks the node's, with a warning", asyn
 });
 
 test('a node with no usable server is refused', async () => {
-  const [old, lonely] = [tahoeNode([announced('old', 'old', [])]), tahoeNode([])];
+  const old = tahoeNode([announced('old', 'old', [])]);
+  const lonely = tahoeNode([]);
   expect(await refusal(initHome(old), 'UNSUPPORTED')).toMatch(/Foolscap/);
   expect(await refusal(initHome(lonely))).toMatch(/knows no storage servers/);
   expect(existsSync(old.home)).toBe(false);

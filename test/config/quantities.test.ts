@@ -58,7 +58,9 @@ test('any text gives a whole number or a typed error', () => {
 
 test('impossible shares are refused, and unwise ones warned of', () => {
   const check = (needed, happy, total) => checkShares({ needed, happy, total });
-  expect([check(3, 7, 10), check(1, 1, 1), check(256, 256, 256)]).toEqual([[], [], []]);
+  expect(check(3, 7, 10)).toEqual([]);
+  expect(check(1, 1, 1)).toEqual([]);
+  expect(check(256, 256, 256)).toEqual([]);
   expect(check(3, 2, 10)).toEqual([expect.stringContaining('"happy" (2) is below "needed" (3)')]);
   for (const numbers of ['4 3 3', '3 11 10', '0 1 1', '1 0 1', '1 1 257', '1.5 2 2', 'x 1 1']) {
     expect(() => check(...numbers.split(' ').map(Number)), numbers).toThrow(
@@ -70,9 +72,11 @@ test('impossible shares are refused, and unwise ones warned of', () => {
 test('the default of happy suits needed and total', () => {
   const happy = (needed, total) => completeShares({ needed, total }).happy;
   expect(completeShares()).toEqual({ needed: 3, happy: 7, total: 10 });
-  expect([happy(1, 1), happy(2, 4), happy(3, 6), happy(6, 6), happy(9, 20)]).toEqual([
-    1, 3, 5, 6, 9,
-  ]);
+  expect(happy(1, 1)).toBe(1);
+  expect(happy(2, 4)).toBe(3);
+  expect(happy(3, 6)).toBe(5);
+  expect(happy(6, 6)).toBe(6);
+  expect(happy(9, 20)).toBe(9);
 });
 
 test("the home is the one given, else the environment's, else the platform's", () => {

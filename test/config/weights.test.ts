@@ -67,7 +67,8 @@ test('uploads follow the weights, and replay and restore after the weights have 
     results.push(await (await waybill.put({ path: at(`${file}`) })).result);
   }
   for (const { happiness, holders } of results) {
-    expect([happiness, holders.filter(({ id }) => id === 'large').length]).toEqual([2, 1]);
+    expect(happiness).toBe(2);
+    expect(holders.filter(({ id }) => id === 'large').length).toBe(1);
   }
   write('home/config.yaml', read().replace('weight: 1000000', 'weight: 0.001'));
   const [{ id, cap }] = results;

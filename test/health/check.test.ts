@@ -6,10 +6,21 @@ test('a check lists, changes nothing, and never opens the journal', async () => 
   const fixture = await HealthFixture.spread();
   const { health } = fixture.open({ openJournal: () => expect.unreachable() });
   expect(await fixture.run(health.check(fixture.cap))).toEqual({
-    ...{ storageIndex: fixture.storageIndex, healthy: true, recoverable: true, verified: false },
-    ...{ happiness: 10, happy: 7, needed: 3, total: 10, tolerableLosses: 7, shortfall: null },
+    storageIndex: fixture.storageIndex,
+    healthy: true,
+    recoverable: true,
+    verified: false,
+    happiness: 10,
+    happy: 7,
+    needed: 3,
+    total: 10,
+    tolerableLosses: 7,
+    shortfall: null,
     holdings: upTo(10).map((share) => ({ id: `s${share}`, shares: [share], draining: false })),
-    ...{ missing: [], corrupt: [], unreadable: [], unreachable: [] },
+    missing: [],
+    corrupt: [],
+    unreadable: [],
+    unreachable: [],
     message: 'Healthy: 10 of 10 shares, happiness 10. Any 7 servers can be lost.',
   });
   expect(fixture.methods).toEqual(['list']);
@@ -61,16 +72,20 @@ test.each([
   const spoil = (share) => {
     const bytes = fixture.shares[share];
     if (offsetIn) fixture.spoil(share, offsetIn(bytes));
-    else
+    else {
       fixture.servers[share].memory.plant(
         fixture.name(share),
         bytes.subarray(0, bytes.length >> 1),
       );
+    }
   };
   [0, 1].forEach(spoil);
   expect(await fixture.check()).toMatchObject({ healthy: true, verified: false });
   expect(await fixture.check({ verify: true })).toMatchObject({
-    ...{ healthy: false, verified: true, happiness: 8, missing: [0, 1] },
+    healthy: false,
+    verified: true,
+    happiness: 8,
+    missing: [0, 1],
     corrupt: [0, 1].map((share) => ({ server: `s${share}`, share, part })),
   });
   expect(await fixture.get(fixture.cap)).toEqual(FILE);

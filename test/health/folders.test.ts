@@ -18,7 +18,8 @@ async function open(options) {
 async function stored(size) {
   const root = mkdtempSync(join(tmpdir(), 'waybill-health-'));
   onTestFinished(() => rmSync(root, { recursive: true }));
-  const [home, path] = [join(root, 'home'), join(root, 'file')];
+  const home = join(root, 'home');
+  const path = join(root, 'file');
   const folders = upTo(10).map((index) => join(root, `disk${index}`));
   await initHome({ home, folders, segmentSize: 65_536 });
   writeFileSync(path, content(size));
@@ -73,7 +74,8 @@ test('a repair resumes after SIGKILL', async () => {
   expect(killed).toMatchObject({ goal: 'repair', state: 'transfer', running: false });
 
   const { id, healthy, bytesSent } = await waybill.health.repair(cap);
-  expect([id, healthy]).toEqual([killed.id, true]);
+  expect(id).toEqual(killed.id);
+  expect(healthy).toBe(true);
   expect(bytesSent).toBeLessThan(2 * original[0].length);
   expect(readShares()).toEqual(original);
   expect(await waybill.history.replay(id)).toMatchObject({ ok: true });

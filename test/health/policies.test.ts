@@ -73,7 +73,9 @@ test('maxSharesPerServer holds for a put and a repair, though shares stay homele
   expect(countsOn(fixture)).toEqual([2, 2, 2, 2]);
   for (const name of fixture.servers[0].memory.holdings()) fixture.servers[0].memory.delete(name);
   const { healthy, missing } = await fixture.run(fixture.open().health.repair(cap));
-  expect([healthy, missing.length, countsOn(fixture)]).toEqual([false, 2, [2, 2, 2, 2]]);
+  expect(healthy).toBe(false);
+  expect(missing.length).toBe(2);
+  expect(countsOn(fixture)).toEqual([2, 2, 2, 2]);
 });
 
 describe('draining', () => {
@@ -142,7 +144,9 @@ describe('draining', () => {
     expect(verdict).toMatchObject({ safe: false, files: 0 });
     expect(await fixture.repair()).toMatchObject({
       before: { recoverable: true, happiness: 0, missing: upTo(10), tolerableLosses: 0 },
-      ...{ healthy: true, happiness: 8, bytesSent: 10 * fixture.shareBytes },
+      healthy: true,
+      happiness: 8,
+      bytesSent: 10 * fixture.shareBytes,
     });
   });
 });
@@ -166,7 +170,8 @@ describe("a caller's own policy", () => {
     await fixture.put(FILE);
     fixture.lose(2, 5, 7);
     const { id, healthy } = await fixture.repair();
-    expect([healthy, fixture.intact]).toEqual([true, upTo(10).map((share) => [share])]);
+    expect(healthy).toBe(true);
+    expect(fixture.intact).toEqual(upTo(10).map((share) => [share]));
     const planned = (await fixture.events(id)).find(({ type }) => type === 'planned');
     expect(planned.policy).toEqual({ name: 'by-number', version: '1' });
   });

@@ -79,7 +79,8 @@ test('another home renews with a verify cap', async () => {
   await fixture.clock.pass(20 * DAY_MS);
   const { health } = fixture.open({ secrets: () => ({ secret: Buffer.alloc(32, 9) }) });
   const { renewed, expiresAt } = await fixture.run(health.renew(health.verifyCap(fixture.cap)));
-  expect([renewed, leaseEnds(fixture)]).toEqual([true, Array(10).fill(expiresAt)]);
+  expect(renewed).toBe(true);
+  expect(leaseEnds(fixture)).toEqual(Array(10).fill(expiresAt));
 });
 
 test('all files are renewed, the soonest to expire first', async () => {

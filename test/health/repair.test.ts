@@ -10,7 +10,8 @@ test('ten shares on a read-only server spread over nine empty ones in nine sends
   const fixture = await HealthFixture.arrange([{ shares: upTo(10), readOnly: true }, ...empty(9)]);
   const first = await fixture.repair();
   expect(first).toMatchObject({ healthy: true, happiness: 10, before: { happiness: 1 } });
-  expect([first.bytesSent, fixture.bytesReceived]).toEqual(Array(2).fill(9 * fixture.shareBytes));
+  expect(first.bytesSent).toBe(9 * fixture.shareBytes);
+  expect(fixture.bytesReceived).toBe(first.bytesSent);
   expect(first.placed).toHaveLength(9);
   expect(new Set(fixture.intact.slice(1).flat()).size).toBe(9);
 
@@ -45,7 +46,10 @@ test('a file keeps its own parameters, whatever the home has now', async () => {
 test('where happy is out of reach it improves what it can, and says so', async () => {
   const fixture = await HealthFixture.arrange([{ shares: [0, 1, 2] }, ...empty(3)]);
   expect(await fixture.repair()).toMatchObject({
-    ...{ healthy: false, happiness: 4, missing: [], shortfall: 'below-happy' },
+    healthy: false,
+    happiness: 4,
+    missing: [],
+    shortfall: 'below-happy',
     bytesSent: 7 * fixture.shareBytes,
     error: { code: 'UNHAPPY' },
   });
@@ -65,7 +69,11 @@ test('below k it changes nothing, and says so', async () => {
   fixture.lose(0, 1, 2, 3, 4, 5, 6);
   fixture.spoil(7);
   expect(await fixture.repair({ verify: true })).toMatchObject({
-    ...{ id: null, recoverable: false, bytesSent: 0, removed: [], corrupt: [{ share: 7 }] },
+    id: null,
+    recoverable: false,
+    bytesSent: 0,
+    removed: [],
+    corrupt: [{ share: 7 }],
     error: { code: 'UNRECOVERABLE', message: expect.stringContaining('2 good shares') },
   });
   expect(fixture.methods).toEqual(['list', 'read']);
@@ -76,7 +84,10 @@ test('corrupt shares are replaced where the server removes them', async () => {
   fixture.lose(0, 1, 2);
   [3, 4].forEach((share) => fixture.spoil(share));
   expect(await fixture.repair({ verify: true })).toMatchObject({
-    ...{ healthy: true, verified: true, happiness: 10, corrupt: [] },
+    healthy: true,
+    verified: true,
+    happiness: 10,
+    corrupt: [],
     removed: [{ share: 3 }, { share: 4 }],
     bytesSent: 5 * fixture.shareBytes,
   });
@@ -129,7 +140,10 @@ test.each([
   for (const share of bad) fixture.spoil(share, offset);
   const result = await fixture.repair();
   expect(result).toMatchObject({
-    ...{ recoverable: false, paused: false, placed: [], error: { code: 'UNRECOVERABLE' } },
+    recoverable: false,
+    paused: false,
+    placed: [],
+    error: { code: 'UNRECOVERABLE' },
     corrupt: bad.map((share) => ({ share })),
   });
   expect(result.bytesSent > 0).toBe(bytes !== FILE);
@@ -144,7 +158,9 @@ test('a share that cannot be read is placed elsewhere, and never discarded', asy
   const waybill = fixture.open();
   const result = await fixture.repair({ verify: true }, waybill);
   expect(result).toMatchObject({
-    ...{ healthy: true, corrupt: [], unreadable: [{ server: 's5', share: 5 }] },
+    healthy: true,
+    corrupt: [],
+    unreadable: [{ server: 's5', share: 5 }],
     before: { healthy: false, missing: [5] },
   });
   expect(fixture.methods).not.toContain('discard');
@@ -164,9 +180,7 @@ test.each(cases.filter(({ kind }) => kind === 'repair'))('layout: $name', async 
     { terms: { needed, happy, total } },
   );
   const { before, happiness, error } = await fixture.repair();
-  expect([before.happiness, happiness]).toEqual([
-    expected.existingHappiness,
-    expected.maxHappiness,
-  ]);
+  expect(before.happiness).toEqual(expected.existingHappiness);
+  expect(happiness).toEqual(expected.maxHappiness);
   expect(error === null).toBe(expected.outcome === 'success');
 });

@@ -20,8 +20,9 @@ async function halfway(options = {}, prepare = () => {}) {
 }
 
 function putOnOneServer(fixture) {
-  for (const share of upTo(5))
+  for (const share of upTo(5)) {
     fixture.server('s9').memory.plant(fixture.name(share), fixture.shares[share]);
+  }
 }
 
 function expectNoneSentTwice(fixture, shares = 5) {

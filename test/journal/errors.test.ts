@@ -30,7 +30,8 @@ const withBytes = (change) => (path) => writeFileSync(path, change(readFileSync(
 
 test('a full disk fails the commit, and the journal works again when room returns', async () => {
   const { db, open } = sharedDatabase();
-  const [journal, other] = [open(), open('other')];
+  const journal = open();
+  const other = open('other');
   await journal.create(newUpload('a'));
   db.pragma(`max_page_count = ${db.pragma('page_count', { simple: true })}`);
   const big = newUpload('b', { secrets: { content: new Uint8Array(100_000) } });
@@ -80,7 +81,8 @@ test.each([
 });
 
 test("the log that a newer release's crash left is untouched too", async () => {
-  const [live, crashed] = [await usedJournal(), newPath()];
+  const live = await usedJournal();
+  const crashed = newPath();
   const db = new Sqlite(live).exec('pragma user_version = 99');
   for (const suffix of ['', '-wal']) copyFileSync(live + suffix, crashed + suffix);
   db.close();

@@ -48,7 +48,8 @@ describe.each(readdirSync('fixtures/journals'))('the frozen home %s', (name) => 
     const { waybill, uploads } = await openCopy();
     const [upload, ...others] = await waybill.resume();
     const { id, cap, bytesSent, plannedBytes } = await upload.result;
-    expect([id, others]).toEqual([uploads.crashed.id, []]);
+    expect(id).toEqual(uploads.crashed.id);
+    expect(others).toEqual([]);
     expect(bytesSent).toBeLessThan(0.4 * plannedBytes);
     expect(await buffer(waybill.getStream(cap))).toEqual(content(60_000));
     expect(await waybill.health.check(cap, { verify: true })).toMatchObject({ healthy: true });

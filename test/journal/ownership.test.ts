@@ -4,7 +4,8 @@ import { sharedDatabase, withCode } from './shared-database.js';
 
 async function twoOwners(upload = newUpload('a')) {
   const shared = sharedDatabase();
-  const [one, two] = [shared.open('one'), shared.open('two')];
+  const one = shared.open('one');
+  const two = shared.open('two');
   await one.create(upload);
   return { ...shared, one, two };
 }

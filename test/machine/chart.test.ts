@@ -71,7 +71,10 @@ const STORIES = {
   'an unhappy upload sends nothing, and releases what it reserved': [
     () => new MachineDriver({ a: on('allocate', { allocated: [] }), b: null }).runTo(),
     'prepare query place allocate retry place release fail',
-    (scene) => expect([scene.asked('append'), scene.asked('abort')]).toEqual([[], ['b:1']]),
+    (scene) => {
+      expect(scene.asked('append')).toEqual([]);
+      expect(scene.asked('abort')).toEqual(['b:1']);
+    },
   ],
   'a silent server is left behind once the others are enough': [
     () => new MachineDriver({ a: () => SILENT, b: null, c: null }).runTo(),

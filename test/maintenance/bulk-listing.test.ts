@@ -37,7 +37,10 @@ async function arrange({ files: count = 40, pageSize = 15, ...settings } = {}) {
   files.sort((left, right) => (left.storageIndex < right.storageIndex ? -1 : 1));
   memory.requests.length = 0;
   return {
-    ...{ fixture, waybill, files, bucket },
+    fixture,
+    waybill,
+    files,
+    bucket,
     all: (method, options) => fixture.run(collect(waybill.health[method](options))),
     listings: () => memory.requests.filter(({ method }) => method === 'list').length,
     shareOf: ({ storageIndex }) =>
@@ -51,8 +54,10 @@ const unhealthy = (outcomes) =>
 test.each(['checkAll', 'renewAll', 'repairAll'])('%s reads each page once', async (method) => {
   const { bucket, all, listings } = await arrange();
   const outcomes = await all(method);
-  expect([outcomes.length, unhealthy(outcomes)]).toEqual([40, []]);
-  expect([bucket.pages, listings()]).toEqual([3, 0]);
+  expect(outcomes.length).toBe(40);
+  expect(unhealthy(outcomes)).toEqual([]);
+  expect(bucket.pages).toBe(3);
+  expect(listings()).toBe(0);
 });
 
 test('pages give the answers that a check of each file gives', async () => {
@@ -61,7 +66,8 @@ test('pages give the answers that a check of each file gives', async () => {
   bucket.memory.truncate(shareOf(files[15]), 100);
   bucket.memory.delete(shareOf(files[39]));
   const outcomes = await all('checkAll');
-  expect([unhealthy(outcomes).length, listings()]).toEqual([3, 3]);
+  expect(unhealthy(outcomes).length).toBe(3);
+  expect(listings()).toBe(3);
   for (const { verifyCap, result } of outcomes) {
     expect(result).toEqual(await fixture.run(waybill.health.check(verifyCap)));
   }
@@ -173,7 +179,8 @@ test.each([
     upTo(100).map((index) => ({ storageIndex: `${storageIndex}~${index}`, share: 0 })),
   );
   expect(unhealthy(await all('checkAll'))).toEqual([]);
-  expect([bucket.pages, bucket.pages + listings()]).toEqual([pages, count]);
+  expect(bucket.pages).toEqual(pages);
+  expect(bucket.pages + listings()).toEqual(count);
 });
 
 test('a verification uses no page', async () => {

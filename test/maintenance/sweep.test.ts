@@ -60,7 +60,8 @@ test('it records no repair where there is nothing to gain, night after night', a
   spoil(fixture, files[0], 0);
   const begun = async () =>
     (await all('repairAll', { verify: true })).filter(({ result }) => result.id !== null).length;
-  expect([await begun(), await begun()]).toEqual([1, 0]);
+  expect(await begun()).toBe(1);
+  expect(await begun()).toBe(0);
 
   const { memory } = fixture.server('s0');
   for (const name of memory.holdings()) memory.delete(name);
@@ -92,7 +93,8 @@ test('many files cost a dead server few requests, and it counts again once it is
   const letters = (n) => [...String(n).padStart(25, '0')].map((d) => 'abcdefghij'[d]).join('');
   for (const number of upTo(600)) insert.run({ index: `${letters(number)}a` });
 
-  const [hung, backAt] = [faultPreset('hung'), fixture.clock.now() + 30_000];
+  const hung = faultPreset('hung');
+  const backAt = fixture.clock.now() + 30_000;
   let unanswered = 0;
   fixture.server('s0').fault = () =>
     fixture.clock.now() < backAt && ++unanswered ? hung() : undefined;

@@ -23,8 +23,9 @@ const damaged = (text) =>
 
 async function storedTree() {
   const fixture = new RealTimeFixture();
-  for (const [seed, path] of ['a', 'b', 'c/d'].entries())
+  for (const [seed, path] of ['a', 'b', 'c/d'].entries()) {
     fixture.write(`in/${path}`, content(300, seed));
+  }
   const waybill = await fixture.open();
   const { cap } = await putTree(waybill, fixture.at('in'), { pack: true });
   return { waybill, cap, entries: await collect(walkTree(waybill, cap)) };

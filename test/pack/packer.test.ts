@@ -58,7 +58,8 @@ test('a member is stored as the format says, and its key opens no other', async 
   expect(copy.cap).toBe(first.cap);
 
   const [, , key, offset, size, ...packFields] = second.cap.split(':');
-  expect([offset, size]).toEqual(['116', '200']);
+  expect(offset).toBe('116');
+  expect(size).toBe('200');
   const pack = await read(waybill, `URI:CHK:${packFields.join(':')}`);
   const bits = [...key].map((c) =>
     'abcdefghijklmnopqrstuvwxyz234567'.indexOf(c).toString(2).padStart(5, '0'),

@@ -128,7 +128,10 @@ test.each([[[]], [['zones', 'preferred']], [['zones', 'preferred', 'limit']]])(
       }));
       const again = decide({ ...input, servers }, defaultPolicy);
       const done = decide(afterUploads({ ...input, servers }, first.uploads), defaultPolicy);
-      if (first.shortfall === null) expect([again.shortfall, done.shortfall]).toEqual([null, null]);
+      if (first.shortfall === null) {
+        expect(again.shortfall).toBe(null);
+        expect(done.shortfall).toBe(null);
+      }
       if (names.includes('limit')) continue;
       expect(first.uploads, JSON.stringify(input)).toEqual(expect.arrayContaining(again.uploads));
       expect(done.uploads, JSON.stringify(input)).toEqual([]);
@@ -145,8 +148,9 @@ test('happiness and tolerable losses equal their definitions', () => {
     }));
     const masks = holders.map(({ shares }) => oracle.maskOf(shares));
     const needed = 1 + (round % 4);
-    expect([happiness(holders), tolerableLosses(holders, needed)], JSON.stringify(holders)).toEqual(
-      [oracle.happinessOf(masks), oracle.lossesOf(masks, needed)],
+    expect(happiness(holders), JSON.stringify(holders)).toEqual(oracle.happinessOf(masks));
+    expect(tolerableLosses(holders, needed), JSON.stringify(holders)).toEqual(
+      oracle.lossesOf(masks, needed),
     );
   }
 });

@@ -117,7 +117,8 @@ describe('a plan', () => {
 
 test('a server listed twice counts once', () => {
   const twice = [closed('a', 0), closed('a', 1)];
-  expect([happiness(twice), tolerableLosses(twice, 1)]).toEqual([1, 0]);
+  expect(happiness(twice)).toBe(1);
+  expect(tolerableLosses(twice, 1)).toBe(0);
 });
 
 test('tolerable losses are exact for a wide file and for one stored three times', () => {
@@ -170,18 +171,18 @@ describe('a shortfall', () => {
     ],
     [
       { servers: some(5, 's', { zone: 'x' }), rules: { surviveZoneLoss: 1 } },
-      ...['zone-loss', 'Losing zone x', 'Add one more writable server in a new zone.'],
+      'zone-loss',
+      'Losing zone x',
+      'Add one more writable server in a new zone.',
     ],
     [
       {
         servers: [open('p', { preferred: true }), ...some(4, 's')],
         rules: { restoreFromPreferred: true, maxSharesPerServer: 2 },
       },
-      ...[
-        'preferred-short',
-        'have 2 distinct',
-        'one more preferred, writable server, or raise max',
-      ],
+      'preferred-short',
+      'have 2 distinct',
+      'one more preferred, writable server, or raise max',
     ],
   ])('has a reason, a cause and the smallest remedy: %#', (rest, reason, cause, remedy) => {
     const input = { ...terms, ...rest };

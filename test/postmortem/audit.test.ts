@@ -51,7 +51,8 @@ describe('the log', () => {
     const types = (await log({ type: ['requested', 'encoded'] })).map(({ type }) => type);
     expect(types).toEqual(['requested', 'encoded']);
 
-    const [since, until] = [all[40].time, all[70].time];
+    const since = all[40].time;
+    const until = all[70].time;
     const between = all.filter(({ time }) => time >= since && time <= until);
     expect(between.length).toBeLessThan(all.length - 10);
     expect(await log({ since: new Date(since), until })).toEqual(between);
@@ -128,7 +129,8 @@ describe('a long history', () => {
   }
 
   test('costs a resume no more than a short one, and is logged in pages', async () => {
-    const [short, long] = [await crashedLate(500_000), await crashedLate(2_400_000)];
+    const short = await crashedLate(500_000);
+    const long = await crashedLate(2_400_000);
     expect(long.length).toBeGreaterThan(Math.max(2000, 4 * short.length));
     for (const { fixture } of [short, long]) {
       const reads = [];

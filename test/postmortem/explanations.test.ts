@@ -61,7 +61,8 @@ describe('a failed upload', () => {
   });
 
   test('names the one server that a rule needs', async () => {
-    const [east, west] = [{ zone: 'east' }, { zone: 'west' }];
+    const east = { zone: 'east' };
+    const west = { zone: 'west' };
     const hung = { fault: faultPreset('hung') };
     const servers = [east, east, east, { ...east, ...hung }, { ...west, ...hung }];
     const upload = await uploadTo(servers, { rules: { surviveZoneLoss: 1 } });

@@ -7,7 +7,9 @@ import { SimulatedFixture } from '../support/simulated-fixture.js';
 import { replayText, seal, streamOf, unseal } from './exports.js';
 import { FILE, finish, historyOf, saying, SMALL_TERMS, uploadTo } from './uploads.js';
 
-let upload, text, lines;
+let upload;
+let text;
+let lines;
 beforeAll(async () => {
   upload = await uploadTo(['writable', 'writable', 'full', 'writable'], {}, 'Übersicht 写真.txt');
   text = await upload.export();
@@ -107,7 +109,8 @@ test('an anonymized export names nothing, even inside messages, and still replay
   expect(state).toBe('succeed');
 
   const history = historyOf(fixture, upload.id);
-  const [open, masked] = [await history.export(), await history.export({ anonymize: true })];
+  const open = await history.export();
+  const masked = await history.export({ anonymize: true });
   const report = await history.report({ anonymize: true });
   const names = 'zurich yonkers xanten walvis verdun uplands tidewater sierra marguerite divorce';
   for (const name of [...names.split(' '), '127.0.0.77', 'quarry', 'EVELYN', storageIndex]) {

@@ -11,7 +11,8 @@ const BACKWARDS = {
 };
 
 describe('replay', () => {
-  let upload, events;
+  let upload;
+  let events;
   beforeAll(async () => {
     upload = await eventfulUpload(300_000);
     events = await upload.fixture.events(upload.id);
@@ -30,8 +31,14 @@ describe('replay', () => {
     const decisions = events.filter(({ type }) => type === 'planned').length;
     expect(decisions).toBeGreaterThan(3);
     expect(await upload.replay()).toMatchObject({
-      ...{ ok: true, events: events.length, decisions, divergence: null, unchecked: [] },
-      ...{ state: 'succeed', standing: { happiness: 9 }, whatIf: null },
+      ok: true,
+      events: events.length,
+      decisions,
+      divergence: null,
+      unchecked: [],
+      state: 'succeed',
+      standing: { happiness: 9 },
+      whatIf: null,
     });
   });
 
@@ -106,7 +113,8 @@ describe('what if', () => {
     const result = await upload.replay({ happy: 2 });
     expect(result).toMatchObject({ ok: true, state: 'fail', whatIf: { recordEndsAt: seq } });
     const [{ recorded, supposed }] = result.whatIf.changes;
-    expect([recorded.shortfall, supposed.shortfall]).toEqual(['below-happy', null]);
+    expect(recorded.shortfall).toBe('below-happy');
+    expect(supposed.shortfall).toBe(null);
     expect(describeReplay(result).join('\n')).toContain(`The record ends at event ${seq}`);
   });
 

@@ -67,14 +67,17 @@ async function troubledGrid(harvest) {
   onTestFinished(() => vi.unstubAllEnvs());
   const headers = ['Tahoe-LAFS', 'upload-secret', 'lease-renew-secret', 'lease-cancel-secret'];
   const echoing = await Promise.all(headers.map((header) => echoingTahoe(header, harvest)));
-  const [s3, closedS3] = [await startEchoingS3(), await startEchoingS3()];
-  const [closed, impostor] = [await startStandIn(), await startStandIn()];
+  const s3 = await startEchoingS3();
+  const closedS3 = await startEchoingS3();
+  const closed = await startStandIn();
+  const impostor = await startStandIn();
   onTestFinished(() => Promise.all([s3.stop(), impostor.stop()]));
   impostor.changeKey();
   const servers = [
     ...echoing,
     ...['authorization', 'x-amz-security-token'].map(s3.entry),
-    ...[closedS3.entry('closed'), { id: 'closed', url: closed.url }],
+    closedS3.entry('closed'),
+    { id: 'closed', url: closed.url },
     { id: 'impostor', url: impostor.url },
   ];
   await Promise.all([closed.stop(), closedS3.stop()]);

@@ -12,23 +12,24 @@ test.each([DATA, `locks/${idOf(BODY)}`])(
   '%s is stored, listed, read by range and deleted',
   async (path) => {
     const { ask, status } = await (await resticFixture()).serve('--no-auth');
-    expect([
-      await status('HEAD', path),
-      await status('POST', path, { body: BODY.subarray(1) }),
-    ]).toEqual([404, 400]);
+    expect(await status('HEAD', path)).toBe(404);
+    expect(await status('POST', path, { body: BODY.subarray(1) })).toBe(400);
     const post = () => status('POST', path, { body: BODY });
-    expect([await post(), await post()]).toEqual([200, 200]);
+    expect(await post()).toBe(200);
+    expect(await post()).toBe(200);
 
     const listing = await ask('GET', path.replace(/\w+$/, ''));
     expect(listing.headers.get('content-type')).toBe('application/vnd.x.restic.rest.v2');
     expect(await listing.json()).toEqual([{ name: idOf(BODY), size: 5000 }]);
     expect((await ask('HEAD', path)).headers.get('content-length')).toBe('5000');
     const tail = await ask('GET', path, { headers: { range: 'bytes=4990-9999' } });
-    expect([tail.status, tail.headers.get('content-range')]).toEqual([206, 'bytes 4990-4999/5000']);
+    expect(tail.status).toBe(206);
+    expect(tail.headers.get('content-range')).toBe('bytes 4990-4999/5000');
     expect(Buffer.from(await tail.arrayBuffer())).toEqual(BODY.subarray(4990));
     expect(await status('GET', path, { headers: { range: 'bytes=5000-' } })).toBe(416);
 
-    expect([await status('DELETE', path), await status('DELETE', path)]).toEqual([200, 200]);
+    expect(await status('DELETE', path)).toBe(200);
+    expect(await status('DELETE', path)).toBe(200);
     expect(await status('GET', path)).toBe(404);
   },
 );
@@ -36,8 +37,11 @@ test.each([DATA, `locks/${idOf(BODY)}`])(
 test('a config is never replaced, and append-only deletes nothing but locks', async () => {
   const { status, child, done } = await (await resticFixture()).serve('--no-auth', '--append-only');
   const post = (body) => status('POST', 'config', { body });
-  expect([await status('POST', ''), await status('POST', '?create=true')]).toEqual([400, 200]);
-  expect([await post('one'), await post('one'), await post('two')]).toEqual([200, 200, 403]);
+  expect(await status('POST', '')).toBe(400);
+  expect(await status('POST', '?create=true')).toBe(200);
+  expect(await post('one')).toBe(200);
+  expect(await post('one')).toBe(200);
+  expect(await post('two')).toBe(403);
   const deletions = ['config', DATA, `locks/${idOf(BODY)}`].map((path) => status('DELETE', path));
   expect(await Promise.all(deletions)).toEqual([403, 403, 200]);
   child.kill('SIGTERM');
@@ -109,5 +113,6 @@ test.each([
   [[], /--listen/],
 ])('it does not start with %j', async (flags, message) => {
   const { code, stderr } = await (await resticFixture()).run(['serve', 'restic', 'v', ...flags]);
-  expect([code, stderr]).toEqual([2, expect.stringMatching(message)]);
+  expect(code).toBe(2);
+  expect(stderr).toEqual(expect.stringMatching(message));
 });

@@ -73,8 +73,9 @@ export class SimulatedProcess {
   #watch(journal) {
     const create = async (upload) => {
       const creation = await journal.create(upload);
-      if (creation.created)
+      if (creation.created) {
         this.#simulation.recordCommit({ id: upload.id, events: [upload.first] });
+      }
       return creation;
     };
     return { ...journal, create, append: (id, batch) => this.#append(journal, id, batch) };

@@ -32,8 +32,9 @@ test('a finished simulation is not kept in memory', async () => {
   const collectGarbage = runInNewContext('gc');
   const references = [];
   // Among these are crashes at a commit, which leave their processes waiting for ever.
-  for (let seed = 0; seed < 18; seed++)
+  for (let seed = 0; seed < 18; seed++) {
     references.push(new WeakRef((await simulate(seed)).fixture));
+  }
   await setImmediate();
   collectGarbage();
   // The last one may still be on the stack.

@@ -85,7 +85,8 @@ for (const name of [...PATH_CALLS, ...DESCRIPTOR_CALLS]) {
     void call().then((result) => callback(null, result, args[1]), callback);
   });
 }
-for (const name of PATH_CALLS)
+for (const name of PATH_CALLS) {
   replace(fs.promises, name, async (args) => fs[`${name}Sync`](...args));
+}
 replace(fs.promises, 'open', async (args) => fileHandle(fs.openSync(...args)));
 syncBuiltinESMExports();

@@ -56,8 +56,10 @@ test('a socket or an AWS profile that cannot be opened is a resource limit', asy
     profile: `${bucket}&profile=backup`,
   };
   const env = {
-    ...{ PATH: process.env.PATH, KEY: 'key' },
-    ...{ AWS_SHARED_CREDENTIALS_FILE: credentials, AWS_CONFIG_FILE: credentials },
+    PATH: process.env.PATH,
+    KEY: 'key',
+    AWS_SHARED_CREDENTIALS_FILE: credentials,
+    AWS_CONFIG_FILE: credentials,
   };
   const program = [process.execPath, 'test/storage/no-descriptors.js', JSON.stringify(servers)];
 

@@ -17,7 +17,8 @@ export function startCli(args, { home, cwd, env, input = '', nodeArgs = [] } = {
     cwd,
     env: { ...process.env, ...(home && { WAYBILL_HOME: home }), ...env },
   });
-  const [out, err] = [[], []];
+  const out = [];
+  const err = [];
   child.stdout.on('data', (chunk) => out.push(chunk));
   child.stderr.on('data', (chunk) => err.push(chunk));
   child.stdin.on('error', () => undefined);

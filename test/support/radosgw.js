@@ -60,7 +60,8 @@ class Cluster {
 
   async start(port) {
     const at = (name) => join(this.#directory, name);
-    const [fsid, osdId] = [randomUUID(), randomUUID()];
+    const fsid = randomUUID();
+    const osdId = randomUUID();
     const monitor = `[v2:127.0.0.1:${await freePort()}]`;
     await writeFile(at('ceph.conf'), configuration(this.#directory, fsid, monitor, port));
     await Promise.all(['mon', 'osd', 'rgw'].map((name) => mkdir(at(name))));

@@ -36,8 +36,12 @@ export class RealTimeFixture {
 
   async open(options = {}) {
     const waybill = await openWaybill({
-      ...{ journal: this.at('journal.sqlite'), servers: this.servers, secrets: SECRETS },
-      ...{ shares: { needed: 2, happy: 3, total: 3 }, timeoutMs: 60_000, patienceMs: 0 },
+      journal: this.at('journal.sqlite'),
+      servers: this.servers,
+      secrets: SECRETS,
+      shares: { needed: 2, happy: 3, total: 3 },
+      timeoutMs: 60_000,
+      patienceMs: 0,
       ...options,
     });
     this.#opened.push(waybill);

@@ -84,7 +84,8 @@ async function relay(server, proxy, incoming, outgoing) {
   if (fault?.uploadId) url.searchParams.set('uploadId', fault.uploadId);
   if (isPaged || fault?.uploadId) {
     url.search = queryOf(url.searchParams);
-    [headers, path] = [signedHeaders(server, method, url), url.pathname + url.search];
+    headers = signedHeaders(server, method, url);
+    path = url.pathname + url.search;
   }
   const options = { host: '127.0.0.1', port: server.port, method, path, headers, agent: false };
   const [reply] = await once(

@@ -24,7 +24,10 @@ export const S3_SERVERS = { Ceph: startRadosgw, SeaweedFS: startSeaweedFs, rclon
 export function startRclone() {
   return start('rclone', async ({ port, accessKey, secretKey, directory }, scratch) => [
     await installRclone(),
-    ...['serve', 's3', directory, `--addr=127.0.0.1:${port}`],
+    'serve',
+    's3',
+    directory,
+    `--addr=127.0.0.1:${port}`,
     `--auth-key=${accessKey},${secretKey}`,
     `--config=${join(scratch, 'rclone.conf')}`,
     `--cache-dir=${join(scratch, 'cache')}`,
@@ -47,13 +50,23 @@ export function startSeaweedFs() {
       }
       return [
         await installSeaweedFs(),
-        ...['-logtostderr', 'server', `-dir=${directory}`, '-master.telemetry=false'],
-        ...['-ip=127.0.0.1', '-ip.bind=127.0.0.1', ...ports],
-        ...['-s3', `-s3.config=${join(scratch, 's3.json')}`, '-s3.autoCreateBucket=false'],
-        ...['-s3.port.iceberg=0', '-s3.port.lance=0'],
+        '-logtostderr',
+        'server',
+        `-dir=${directory}`,
+        '-master.telemetry=false',
+        '-ip=127.0.0.1',
+        '-ip.bind=127.0.0.1',
+        ...ports,
+        '-s3',
+        `-s3.config=${join(scratch, 's3.json')}`,
+        '-s3.autoCreateBucket=false',
+        '-s3.port.iceberg=0',
+        '-s3.port.lance=0',
         ...['filer', 's3'].map((name) => `-${name}.localSocket=${join(scratch, `${name}.sock`)}`),
         // Each bucket takes volumes of its own.
-        ...['-master.peers=none', '-volume.max=1000', '-master.volumeSizeLimitMB=256'],
+        '-master.peers=none',
+        '-volume.max=1000',
+        '-master.volumeSizeLimitMB=256',
         '-volume.minFreeSpace=0',
       ];
     },

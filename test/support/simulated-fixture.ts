@@ -37,8 +37,15 @@ export class SimulatedFixture {
     const specs = Array.isArray(servers) ? servers : Array.from({ length: servers }, () => ({}));
     this.servers = specs.map((spec, index) => this.#server({ id: `s${index}`, ...spec }));
     this.terms = {
-      ...{ needed: 3, happy: 7, total: 10, segmentSize: 16_384, rules: {} },
-      ...{ timeoutMs: 15_000, patienceMs: 60_000, wave: 'auto', ...terms },
+      needed: 3,
+      happy: 7,
+      total: 10,
+      segmentSize: 16_384,
+      rules: {},
+      timeoutMs: 15_000,
+      patienceMs: 60_000,
+      wave: 'auto',
+      ...terms,
     };
     this.settings = settings;
   }
@@ -71,15 +78,13 @@ export class SimulatedFixture {
       }));
     const liveness = { self, isAlive };
     const waybill = new WaybillImpl({
-      ...{
-        clock,
-        servers,
-        threads: false,
-        concurrency: 16,
-        extraConcurrency: 48,
-        maxQueued: 1000,
-        limit: null,
-      },
+      clock,
+      servers,
+      threads: false,
+      concurrency: 16,
+      extraConcurrency: 48,
+      maxQueued: 1000,
+      limit: null,
       terms: { ...this.terms, ...terms },
       spool: NO_SPOOL,
       ownPaths: [],

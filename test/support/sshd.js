@@ -41,26 +41,44 @@ export async function startSshd({ subsystem = 'internal-sftp' } = {}) {
     execFileSync('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', at(name)]);
     return at(name);
   };
-  const [port, hostKey, userKey] = [await freePort(), newKey('host'), newKey('user')];
+  const port = await freePort();
+  const hostKey = newKey('host');
+  const userKey = newKey('user');
   write('known_hosts', [`${HOST_ALIAS} ${readFileSync(`${hostKey}.pub`, 'utf8')}`]);
   write('sshd_config', [
-    ...[`ListenAddress 127.0.0.1:${port}`, `HostKey ${hostKey}`, 'PidFile none'],
-    ...[`AuthorizedKeysFile ${userKey}.pub`, 'StrictModes no', 'UsePAM no', 'PermitUserRC no'],
-    ...['PasswordAuthentication yes', 'PermitOpen 127.0.0.1:*', 'MaxStartups 100'],
+    `ListenAddress 127.0.0.1:${port}`,
+    `HostKey ${hostKey}`,
+    'PidFile none',
+    `AuthorizedKeysFile ${userKey}.pub`,
+    'StrictModes no',
+    'UsePAM no',
+    'PermitUserRC no',
+    'PasswordAuthentication yes',
+    'PermitOpen 127.0.0.1:*',
+    'MaxStartups 100',
     ...(subsystem ? [`Subsystem sftp ${subsystem}`] : []),
   ]);
   let configs = 0;
   const configWith = (...lines) =>
     write(`config-${configs++}`, [
       ...lines,
-      ...['Host *', `HostKeyAlias ${HOST_ALIAS}`, `UserKnownHostsFile ${at('known_hosts')}`],
-      ...['GlobalKnownHostsFile /dev/null', 'IdentityAgent none', 'UpdateHostKeys no'],
+      'Host *',
+      `HostKeyAlias ${HOST_ALIAS}`,
+      `UserKnownHostsFile ${at('known_hosts')}`,
+      'GlobalKnownHostsFile /dev/null',
+      'IdentityAgent none',
+      'UpdateHostKeys no',
       ...(lines.some((line) => line.startsWith('IdentityFile')) ? [] : [`IdentityFile ${userKey}`]),
     ]);
 
   let child;
   const sshd = {
-    ...{ port, directory, userKey, newKey, configWith, sshConfig: configWith() },
+    port,
+    directory,
+    userKey,
+    newKey,
+    configWith,
+    sshConfig: configWith(),
     url: (path, via = port) => `sftp://${userInfo().username}@127.0.0.1:${via}${path}`,
     start() {
       child = spawn(SSHD, ['-D', '-e', '-f', at('sshd_config')], {

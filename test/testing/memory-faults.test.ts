@@ -39,7 +39,9 @@ test.each([{ type: 'hang' }, { type: 'delay', delayMs: 2000 }])(
     expect(write.state).toBe('pending');
     caller.abort();
     await clock.pass(0);
-    expect([write.state, server.bytesReceived, clock.pendingTimers]).toEqual(['transient', 0, 0]);
+    expect(write.state).toBe('transient');
+    expect(server.bytesReceived).toBe(0);
+    expect(clock.pendingTimers).toBe(0);
   },
 );
 
@@ -55,7 +57,8 @@ test('writes and reads trickle, and show that they are alive', async () => {
   const { clock, server, faulty, append } = await setUp(fault);
   const write = append();
   await clock.pass(39);
-  expect([write.state, server.bytesReceived]).toEqual(['pending', 3000]);
+  expect(write.state).toBe('pending');
+  expect(server.bytesReceived).toBe(3000);
   await clock.pass(1);
   expect(write.state).toBe('complete');
 

@@ -78,7 +78,8 @@ test('shares can be planted, corrupted and deleted', async () => {
   await server.discard(name, 'bad block', newCall());
   expect(server.corruptionReports).toEqual([{ ...name, reason: 'bad block' }]);
   expect(server.holdings()).toEqual([name]);
-  expect([server.delete(name), server.delete(name)]).toEqual([true, false]);
+  expect(server.delete(name)).toBe(true);
+  expect(server.delete(name)).toBe(false);
 });
 
 test('a truncated share is still listed, and a wiped server has all its room again', async () => {
@@ -94,7 +95,8 @@ test('a truncated share is still listed, and a wiped server has all its room aga
   expect(await server.describe(newCall())).toEqual({ roomBytes: 6990 });
   expect(() => server.truncate(fixture.share(0), 10)).toThrow(/cannot be cut to 10 bytes/);
   server.wipe();
-  expect([server.holdings(), server.reservations()]).toEqual([[], []]);
+  expect(server.holdings()).toEqual([]);
+  expect(server.reservations()).toEqual([]);
   expect(await server.describe(newCall())).toEqual({ roomBytes: 7000 });
 });
 

@@ -126,7 +126,8 @@ test("Waybill's own home and server folders are left out, and named", async () =
   const fixture = new RealTimeFixture();
   fixture.write('in/letter', content(100));
   fs.symlinkSync('in', fixture.at('alias'));
-  const [home, folder] = [fixture.at('alias/.waybill'), fixture.at('alias/shares')];
+  const home = fixture.at('alias/.waybill');
+  const folder = fixture.at('alias/shares');
   await initHome({ home, folders: [folder], needed: 1, happy: 1, total: 1 });
   const waybill = await openWaybill({ home });
   try {
@@ -169,8 +170,11 @@ test('unreadable, vanishing and special files are listed, and the rest is stored
 
   const skipped = Object.fromEntries(stored.skipped.map(({ path, code }) => [path, code]));
   expect(skipped).toEqual({
-    ...{ locked: 'SOURCE_UNREADABLE', 'locked-tiny': 'SOURCE_UNREADABLE' },
-    ...{ shut: 'SOURCE_UNREADABLE', pipe: 'SOURCE_UNREADABLE', vanishing: 'SOURCE_NOT_FOUND' },
+    locked: 'SOURCE_UNREADABLE',
+    'locked-tiny': 'SOURCE_UNREADABLE',
+    shut: 'SOURCE_UNREADABLE',
+    pipe: 'SOURCE_UNREADABLE',
+    vanishing: 'SOURCE_NOT_FOUND',
   });
   expect(heard.sort()).toEqual(Object.keys(skipped).sort());
   await getTree(waybill, stored.cap, fixture.at('out'));

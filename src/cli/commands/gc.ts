@@ -36,8 +36,9 @@ async function gc(session: Session, name: string | undefined, flags: Flags): Pro
   const waybill = await session.open(pacingOf(flags));
   const vaults =
     name === undefined ? await openAllVaults(waybill) : [await openVault(waybill, name)];
-  if (vaults.length === 0)
+  if (vaults.length === 0) {
     output.printToStderr('This home has no vault, so there is nothing to collect.');
+  }
   const codes: ExitCode[] = [];
   for (const vault of vaults) codes.push(await collect(session, vault, flags, name === undefined));
   return exitCodeOfAll(codes);

@@ -22,7 +22,9 @@ export async function restoreTree(
   const { output, signal } = session;
   let state: ProgressState = { verb: 'Listing', subject: out, fraction: null };
   const options: GetTreeOptions = {
-    ...{ ...limitsOf(flags), owners: flags.owners, signal },
+    ...limitsOf(flags),
+    owners: flags.owners,
+    signal,
     onSkip(entry) {
       output.record({ ok: false, path: entry.path, error: problemRecord(entry) });
       output.printToStderr(...skippedLines(entry));

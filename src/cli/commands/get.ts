@@ -79,7 +79,9 @@ async function restoreFile(
   let state: ProgressState = { verb: 'Finding shares', subject: out, fraction: null };
   let keptBytes = 0;
   const options: GetOptions = {
-    ...{ offset: flags.offset, length: flags.length, signal },
+    offset: flags.offset,
+    length: flags.length,
+    signal,
     onKept: (bytes) => (keptBytes = bytes),
     onProgress(progress) {
       const fraction = fractionOf(progress);

@@ -28,8 +28,9 @@ export async function listVault(
     ? openForRestore(session, waybill, vaultName)
     : openVault(waybill, vaultName));
   const isName = Buffer.byteLength(prefix) <= 1024;
-  if ((isName && (await printNames(session, vault, prefix, flags))) || !prefix.includes('/'))
+  if ((isName && (await printNames(session, vault, prefix, flags))) || !prefix.includes('/')) {
     return undefined;
+  }
   return findEntryInVault(session, waybill, vault, prefix);
 }
 

@@ -60,8 +60,9 @@ async function putObject(
       thrown instanceof UploadError ? uploadRecord(thrown.upload) : unstoredRecord(error);
     output.record({ ...record, vault: vault.name, name, path });
     output.printToStderr(...problemLines(error, path));
-    if (error.code === 'PAUSED')
+    if (error.code === 'PAUSED') {
       output.printToStderr('It has no name yet. The same command again goes on.');
+    }
     return exitCodeOf(error);
   }
 }

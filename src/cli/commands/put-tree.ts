@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { formatBytes, formatList, pluralize } from '../../base/format-text.js';
 import { asWaybillError } from '../../errors.js';
+import { contentSizeOf, parseCap } from '../../format/cap.js';
 import { UploadError } from '../../index.js';
 import type { PutTreeOptions, PutTreeProgress, PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
@@ -41,7 +42,11 @@ export async function storeTree(
   let smallUploads = 0;
   const options: PutTreeOptions = {
     ...(await sourceOptionsOf(session, path, flags)),
-    ...{ label, confirmAfterMs, verify, allowEmpty, signal },
+    label,
+    confirmAfterMs,
+    verify,
+    allowEmpty,
+    signal,
     onEntry(entry) {
       const askedNoServer = entry.action === 'unchanged' || entry.happiness === null;
       if (entry.path === '.' || askedNoServer) return;
@@ -76,9 +81,8 @@ export async function storeTree(
   }
 }
 
-/** The cap of an upload ends in its size. */
 function isSmall(cap: string): boolean {
-  return Number(cap.split(':').at(-1)) <= SMALL_FILE_BYTES;
+  return contentSizeOf(parseCap(cap)) <= SMALL_FILE_BYTES;
 }
 
 function progressOf(path: string, progress: PutTreeProgress | undefined): ProgressState {

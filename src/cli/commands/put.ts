@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import type { Stats } from 'node:fs';
 import { stat } from 'node:fs/promises';
+import { ignoreError } from '../../base/ignore-error.js';
 import { initTrial, parseDuration, type Upload, type Waybill } from '../../index.js';
 import { badUsage, collect, examples, parsePath, STANDARD_STREAM } from '../arguments.js';
 import { awaitUploads, printSummary } from '../await-uploads.js';
@@ -164,7 +165,7 @@ async function startUpload(
     });
     upload.result
       .then(({ size }) => size === 0 && output.warn(EMPTY_INPUT_WARNING))
-      .catch(() => undefined);
+      .catch(ignoreError);
     return upload;
   }
   const upload = await waybill.put({ path, label, verify });
@@ -180,5 +181,5 @@ async function isDirectory(path: string): Promise<boolean> {
 
 /** The library reports what is wrong with a path. */
 function statOrUndefined(path: string): Promise<Stats | undefined> {
-  return stat(path).catch(() => undefined);
+  return stat(path).catch(ignoreError);
 }

@@ -65,8 +65,9 @@ function codeOf({ renewed, recoverable }: RenewalResult): ExitCode {
 }
 
 function leaseLine({ renewed, renewedOn, failed, expiresAt }: RenewalResult): Line {
-  if (renewed && renewedOn.length === 0)
+  if (renewed && renewedOn.length === 0) {
     return 'No server lets its shares expire: there is no lease to renew.';
+  }
   const failures = failed.length > 0 ? `, and failed on ${failed.length}` : '';
   const until = expiresAt === null ? '' : ` The first lease ends on ${timeFromNow(expiresAt)}.`;
   const extent = `on ${pluralize(renewedOn.length, 'server')}${failures}.`;

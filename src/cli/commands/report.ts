@@ -50,8 +50,9 @@ async function report(session: Session, id: string | undefined, flags: Flags): P
   const { html, replay } = await draw(session, recordSource(id, file, io), anonymize);
   await writeDocument(session, path, [html]);
   if (output.isJson) output.record({ ...(replay && replayRecord(await replay())), path });
-  if (path !== STANDARD_STREAM)
+  if (path !== STANDARD_STREAM) {
     output.note([toned('good', 'Wrote '), `${path}. Open it in a browser.`]);
+  }
   return EXIT.done;
 }
 

@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { formatList } from '../../base/format-text.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { examples, ID_HELP } from '../arguments.js';
 import { awaitUploads, printSummary } from '../await-uploads.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
@@ -36,14 +37,15 @@ async function resume(
   await openAllVaults(waybill);
   const meter = new UploadMeter(waybill);
   const releasing = id === undefined ? waybill.releaseReservations() : undefined;
-  releasing?.catch(() => undefined);
+  releasing?.catch(ignoreError);
   const uploads = id === undefined ? await waybill.resume() : [await waybill.resume(id)];
   if (uploads.length === 0) output.printToStderr('There is nothing to resume.');
   if (output.progress.isVisible) await Promise.all(uploads.map(({ id }) => meter.expect(id)));
   const pending = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
   const codes = await awaitUploads(session, waybill, meter, pending);
   const released = session.signal.aborted ? [] : ((await releasing)?.released ?? []);
-  if (released.length > 0)
+  if (released.length > 0) {
     output.note(`Released what was left reserved on ${formatList(released)}.`);
+  }
   return printSummary(session, codes);
 }

@@ -25,8 +25,9 @@ async function remove(session: Session, given: string[], flags: PacingFlags): Pr
   const addresses = given.map(requireObjectAddress);
   session.requireHome();
   const waybill = await session.open(pacingOf(flags));
-  const removeOne = async ({ vault, name }: VaultAddress): Promise<void> => {
-    if (await (await openVault(waybill, vault)).delete(name)) return;
+  const removeOne = async (address: VaultAddress): Promise<void> => {
+    const vault = await openVault(waybill, address.vault);
+    if (await vault.delete(address.name)) return;
     throw new WaybillError('NOT_FOUND', 'There is no such name. A prefix removes nothing.');
   };
   const outcomes = await Promise.allSettled(addresses.map(removeOne));

@@ -143,8 +143,9 @@ async function runUntilStopped(
 function parseTarget(text: string): { vault: string; prefix: string } {
   const { vault, name } = parseVaultAddress(text) ?? { vault: text, name: '' };
   const parts = name.split('/').filter((part) => part !== '');
-  if (parts.every(isRepositoryPart))
+  if (parts.every(isRepositoryPart)) {
     return { vault, prefix: parts.map((part) => `${part}/`).join('') };
+  }
   throw badUsage(
     "A prefix may have letters, digits and ._@+=- between its slashes, and none of restic's own directory names.",
   );
@@ -167,7 +168,8 @@ function checkFlags(flags: Flags): void {
 function parseListenAddress(text: string): ListenAddress {
   if (/^unix:./.test(text)) return { path: text.slice('unix:'.length) };
   const [, host, port] = /^\[?(.*?)\]?:(\d{1,5})$/.exec(text) ?? [];
-  if (port !== undefined && Number(port) < 65_536)
+  if (port !== undefined && Number(port) < 65_536) {
     return { ...(host && { host }), port: Number(port) };
+  }
   throw new InvalidArgumentError('Give HOST:PORT, :PORT or unix:PATH, such as 127.0.0.1:8000.');
 }

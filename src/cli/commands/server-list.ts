@@ -10,8 +10,13 @@ type Listing = Awaited<ReturnType<typeof listServers>>[number];
 type Tally = Omit<ServerRecord, 'server'>;
 
 const NO_TALLY: Tally = {
-  ...{ responses: 0, refusals: 0, errors: 0, timeouts: 0, bytesSent: 0 },
-  ...{ meanLatencyMs: null, lastAnswerAt: null },
+  responses: 0,
+  refusals: 0,
+  errors: 0,
+  timeouts: 0,
+  bytesSent: 0,
+  meanLatencyMs: null,
+  lastAnswerAt: null,
 };
 const HEAD = ['ID', 'ANSWERS', 'LATENCY', 'REFUSALS', 'ERRORS', 'TIMEOUTS', 'SENT', 'LOCATION'];
 

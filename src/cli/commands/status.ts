@@ -7,9 +7,10 @@ import {
 } from '../../index.js';
 import type { TreeRun } from '../../tree/index.js';
 import { explainTreeRun } from '../../tree/runs/explain-run.js';
+import { runOfUpload, withTreeCap } from '../../tree/runs/run-records.js';
 import { examples, ID_HELP, parseCount } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { findRun, runOfUpload, withUsableCap } from '../find-run.js';
+import { findRun } from '../find-run.js';
 import { countsLine, leaseLines, statusLines, statusTable } from '../print/status.js';
 import { runLines, runRecord } from '../print/tree-run.js';
 import { uploadRecord } from '../print/upload.js';
@@ -75,7 +76,7 @@ async function showOne({ output }: Session, waybill: Waybill, id: string): Promi
   }
   const recorded = await waybill.status(id);
   const parent = await runOfUpload(waybill, recorded);
-  const upload = withUsableCap(await withCurrentLease(waybill, recorded), parent);
+  const upload = withTreeCap(await withCurrentLease(waybill, recorded), parent);
   const explanation = await waybill.history.explain(upload.id);
   const { verdict, cause, remedy } = explanation;
   const record = { ...uploadRecord(upload), runId: parent?.id, verdict, cause, remedy };
@@ -115,7 +116,7 @@ async function list({ output }: Session, waybill: Waybill, flags: Flags): Promis
 
 async function recordOf(waybill: Waybill, item: UploadStatus | TreeRun): Promise<object> {
   if ('directory' in item) return runRecord(item);
-  return uploadRecord(withUsableCap(await withCurrentLease(waybill, item)));
+  return uploadRecord(withTreeCap(await withCurrentLease(waybill, item)));
 }
 
 /** An upload's own record ends with it, and knows of no later renewal. */

@@ -119,8 +119,9 @@ async function list(session: Session): Promise<ExitCode> {
   session.requireHome();
   const names = await listVaults(await session.open());
   for (const name of names) session.output.result({ name }, name);
-  if (names.length === 0)
+  if (names.length === 0) {
     session.output.note('This home has no vault. Make one with: waybill vault create NAME');
+  }
   return EXIT.done;
 }
 

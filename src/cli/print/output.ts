@@ -25,7 +25,8 @@ export class Output {
     this.#signal = signal;
     this.isJson = isJson;
     this.progress = new ProgressBar(stderr);
-    this.#stdout = this.#results = stdout;
+    this.#stdout = stdout;
+    this.#results = stdout;
     this.#stderr = stderr;
   }
 

@@ -44,7 +44,8 @@ let loaded: { readonly run: KernelExports['multiply']; readonly memory: Uint8Arr
 export function combine(inputs: readonly Uint8Array[], rows: readonly Combination[]): void {
   const length = rows[0]?.output.length ?? 0;
   if (length === 0) return;
-  const { run, memory } = (loaded ??= load());
+  loaded ??= load();
+  const { run, memory } = loaded;
   rows.forEach(({ factors }, row) => memory.set(factors, MATRIX_AT + row * inputs.length));
 
   const widest = Math.floor(TILE_BYTES / (inputs.length + rows.length) / STEP_BYTES) * STEP_BYTES;

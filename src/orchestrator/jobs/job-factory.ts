@@ -1,3 +1,4 @@
+import { ignoreError } from '../../base/ignore-error.js';
 import type { Json } from '../../base/json.js';
 import { messageOf, WaybillError } from '../../errors.js';
 import { DamageRecords } from '../../journal/damage-records.js';
@@ -33,7 +34,7 @@ export function jobFactory(services: Services, sources: Sources, journal: Journa
         checkpoints,
         onCorrupt: (storageIndex, copy) =>
           // A record that is lost only leaves the copy for a verification to find.
-          void new DamageRecords(journal).report(storageIndex, [copy]).catch(() => undefined),
+          void new DamageRecords(journal).report(storageIndex, [copy]).catch(ignoreError),
       });
     }
     const open = (): Promise<ByteSource> => openSource(sources, record.id, secrets);
@@ -66,7 +67,9 @@ async function openSource(
 ): Promise<ByteSource> {
   if (content) return bytesSource(content);
   const fields = fieldsOf(locator);
-  const [kind, path, name] = [fields.get('kind'), fields.get('path'), fields.get('name')];
+  const kind = fields.get('kind');
+  const path = fields.get('path');
+  const name = fields.get('name');
   if (kind === 'spool') return openFileSource(sources.spool.pathOf(id));
   if (kind === 'path' && typeof path === 'string') return openFileSource(path);
   if (kind === 'custom' && typeof name === 'string') {

@@ -1,4 +1,5 @@
 import { unlessAborted } from '../../base/cancel-scope.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import type { Json } from '../../base/json.js';
 import { invariant, WaybillError } from '../../errors.js';
 import {
@@ -127,7 +128,7 @@ export class UploadJob implements Job {
   async close(): Promise<void> {
     await this.#encoder?.close();
     // Not awaited: a source on a hung mount must not hold up a pause. Closing loses no data.
-    this.#source?.then((source) => source.close?.()).catch(() => undefined);
+    this.#source?.then((source) => source.close?.()).catch(ignoreError);
   }
 }
 

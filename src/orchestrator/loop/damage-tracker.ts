@@ -1,3 +1,4 @@
+import { ignoreError } from '../../base/ignore-error.js';
 import { NO_DAMAGE, type DamageRecords, type FileDamage } from '../../journal/damage-records.js';
 import type { UploadContext } from '../../machine/context.js';
 import type { MachineSnapshot } from '../../machine/fold.js';
@@ -27,7 +28,7 @@ export class DamageTracker {
     // The upload's own next commit reports a journal in trouble.
     this.#writing = this.#writing
       .then(() => this.#records.report(storageIndex, corrupt))
-      .catch(() => undefined);
+      .catch(ignoreError);
   }
 
   /** A successful upload has verified or replaced every bad copy on the servers that answered. */

@@ -79,8 +79,9 @@ export class ServerStatusCache {
 
   #store(id: string, until: number | null): void {
     const identity = this.#servers.find((server) => server.id === id)?.storage.traits.identity;
-    if (identity !== undefined)
+    if (identity !== undefined) {
       this.#notes.setNotes(NOTE_SPACE, [[identity, until]]).catch(ignoreLoss);
+    }
   }
 }
 

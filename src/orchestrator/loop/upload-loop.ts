@@ -79,8 +79,9 @@ export class UploadLoop {
       localFault: (error) => this.#fault(error),
     });
     // An upload that only has its request has nothing to take up.
-    if (position.seq > 1)
+    if (position.seq > 1) {
       this.#record({ type: 'resumed', pacing: services.pacing, resetsPatience: true });
+    }
   }
 
   /** Resolves to the paused or finished upload. It rejects if the journal refuses a commit. */
@@ -95,11 +96,9 @@ export class UploadLoop {
           await this.#idle(Math.min(wakeAt ?? Infinity, this.#services.clock.now() + gatherMs));
           continue;
         }
-        const [batch, actions, upload] = [
-          this.#recorder.takeBatch(),
-          this.#afterCommit,
-          this.#upload,
-        ];
+        const batch = this.#recorder.takeBatch();
+        const actions = this.#afterCommit;
+        const upload = this.#upload;
         this.#afterCommit = [];
         if (batch) await this.#host.commit(batch);
         for (const action of actions) action();
@@ -235,7 +234,9 @@ export class UploadLoop {
     const { signal } = this.#stopped;
     return {
       signal,
-      admit: async (size) => void (this.#scheduler = await this.#host.admit(size, signal)),
+      admit: async (size) => {
+        this.#scheduler = await this.#host.admit(size, signal);
+      },
       onRead: (bytes, size) => this.#host.onRead(bytes, size),
       holdings: (server) => this.#upload.context.servers.find((s) => s.id === server)?.holds ?? [],
       read: (request, call) => {

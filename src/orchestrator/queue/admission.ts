@@ -34,8 +34,9 @@ export class Admission {
 
   /** Waits until a file of this size may run. It rejects if the signal aborts first. */
   async admit(size: number, signal: AbortSignal): Promise<Permit> {
-    if (size <= MAX_SMALL_FILE_BYTES)
+    if (size <= MAX_SMALL_FILE_BYTES) {
       return { scheduler: this.#scheduler, release: this.#scheduler.register() };
+    }
     const releases: (() => void)[] = [];
     const release = (): void => releases.forEach((releaseOne) => releaseOne());
     try {

@@ -44,7 +44,9 @@ export class SmallUploadScheduler {
   /** Counts an upload as running, until the returned function is called. */
   register(): () => void {
     this.#uploads++;
-    return () => void (this.#uploads -= 1);
+    return () => {
+      this.#uploads -= 1;
+    };
   }
 
   /** Raises the concurrency after a fast write, and lowers it after a slow one. */

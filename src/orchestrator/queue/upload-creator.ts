@@ -80,7 +80,11 @@ export class UploadCreator {
     const staged = await ('path' in request ? withRetries(limits, stage) : stage());
     const label = request.label ?? staged.label;
     const requested: Requested = {
-      ...{ type: 'requested', goal: 'upload', label, terms, corrupt: [] },
+      type: 'requested',
+      goal: 'upload',
+      label,
+      terms,
+      corrupt: [],
       ...(verify && { verify }),
     };
     const upload = { secrets: staged.secrets, metadata };

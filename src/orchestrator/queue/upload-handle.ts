@@ -1,4 +1,5 @@
 import type { EventEmitter } from 'eventemitter3';
+import { ignoreError } from '../../base/ignore-error.js';
 import type { Signal } from '../../journal/journal.js';
 import type { Answered, UploadState } from '../../machine/events.js';
 import { UploadError, type UploadOutcome, type UploadResult } from '../upload-status.js';
@@ -119,6 +120,6 @@ function requireSuccess(outcome: UploadOutcome): UploadResult {
 
 /** Marks a rejection as handled, so that a promise nobody awaits cannot end the process. */
 function unawaited<T>(promise: Promise<T>): Promise<T> {
-  promise.catch(() => undefined);
+  promise.catch(ignoreError);
   return promise;
 }

@@ -55,7 +55,10 @@ export class UploadQueue implements Stopper {
     if (this.#closing.signal.aborted) throw closedError();
     if (patient) this.#deps.runner.batch.addPatient(id);
     let handle = this.#find(id);
-    if (!handle) this.#waiting.set(id, (handle = new UploadHandle(id, this)));
+    if (!handle) {
+      handle = new UploadHandle(id, this);
+      this.#waiting.set(id, handle);
+    }
     this.#startWaiting();
     return handle;
   }

@@ -1,4 +1,5 @@
 import { sleep } from '../../base/clock.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { DamageRecords } from '../../journal/damage-records.js';
 import type { Claim, Journal, Signal } from '../../journal/journal.js';
 import type { UploadContext } from '../../machine/context.js';
@@ -66,7 +67,7 @@ export class UploadRunner {
       await damage.finish(await run.run());
     } catch (error) {
       // If this fails too, the upload is free once this owner closes or dies.
-      await journal.disown(id).catch(() => undefined);
+      await journal.disown(id).catch(ignoreError);
       throw error;
     } finally {
       control.run = null;
@@ -105,7 +106,7 @@ export class UploadRunner {
   #checkpoints(id: string): Checkpoints {
     return {
       load: () => this.#journal.loadCheckpoints(id).catch(() => []),
-      save: (record) => void this.#journal.saveCheckpoint(id, record).catch(() => undefined),
+      save: (record) => void this.#journal.saveCheckpoint(id, record).catch(ignoreError),
     };
   }
 }

@@ -54,7 +54,8 @@ export async function callServer(
       const { shares } = request;
       const allocation = { storageIndex, shares, shareBytes, secrets: target.secrets() };
       const grant = await storage.allocate(allocation, call);
-      const [alreadyHave, allocated] = [[...grant.alreadyHave], [...grant.allocated]];
+      const alreadyHave = [...grant.alreadyHave];
+      const allocated = [...grant.allocated];
       return { reply: { status, op, alreadyHave, allocated }, httpStatus: grant.httpStatus };
     }
     case 'probe': {

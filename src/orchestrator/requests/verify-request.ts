@@ -24,7 +24,13 @@ export async function verifyContent(
   { signal, onProgress }: Call,
 ): Promise<CallResult> {
   const verdict = await verifyShare({
-    ...{ storage, verifyCap, share, clock, signal, onProgress, retry: false },
+    storage,
+    verifyCap,
+    share,
+    clock,
+    signal,
+    onProgress,
+    retry: false,
     // The request has its own time-out, which must come first.
     timeoutMs: 2 * timeoutMs,
   });

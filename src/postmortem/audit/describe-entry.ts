@@ -162,8 +162,9 @@ function describeSuccess(reply: Success): string {
 function subjectOf(sent: SentRequest): string {
   if ('shares' in sent) return ` ${formatShares(sent.shares)}`;
   if ('depth' in sent) return ` the ${sent.depth} of share ${sent.share}`;
-  if ('length' in sent)
+  if ('length' in sent) {
     return ` share ${sent.share}, ${formatBytes(sent.length)} at ${sent.offset}`;
+  }
   return 'share' in sent ? ` share ${sent.share}` : '';
 }
 

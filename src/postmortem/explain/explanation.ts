@@ -186,7 +186,8 @@ function addServersRemedy(lacking: number, troubled: readonly ServerLine[]): str
 }
 
 function joinAlternatives(fix: string, remedy: string): string {
-  const [first, second] = [fix.charAt(0).toUpperCase(), remedy.charAt(0).toLowerCase()];
+  const first = fix.charAt(0).toUpperCase();
+  const second = remedy.charAt(0).toLowerCase();
   return `${first}${fix.slice(1)}, or ${second}${remedy.slice(1)}`;
 }
 

@@ -75,7 +75,9 @@ async function* decode(pieces: AsyncIterable<Uint8Array | string>): AsyncGenerat
   for await (const piece of pieces) {
     if (typeof piece === 'string') yield piece;
     else if (decoder) yield decoder.decode(piece, { stream: true });
-    else if ((head = Buffer.concat([head, piece])).length >= 2) {
+    else {
+      head = Buffer.concat([head, piece]);
+      if (head.length < 2) continue;
       decoder = new TextDecoder(detectEncoding(head));
       yield decoder.decode(head, { stream: true });
     }

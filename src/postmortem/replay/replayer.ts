@@ -86,7 +86,9 @@ export class Replayer {
     this.#halted = after?.state !== state;
     if (!after || this.#halted) return false;
 
-    [this.#upload, this.#seq, this.#time] = [after, seq, event.time];
+    this.#upload = after;
+    this.#seq = seq;
+    this.#time = event.time;
     if (event.type === 'planned') this.#checkPlan(seq, event, before);
     if (event.type === 'requested' || event.type === 'prepared') {
       this.#whatIf.observe(after.context);

@@ -84,7 +84,8 @@ export class WhatIfRunner {
 
     const change = { seq, recorded, supposed, added, dropped };
     if (++this.#changed <= MAX_CHANGES_KEPT) this.#changes.push(change);
-    const [wasGood, isGood] = [recorded.shortfall === null, supposed.shortfall === null];
+    const wasGood = recorded.shortfall === null;
+    const isGood = supposed.shortfall === null;
     if (wasGood !== isGood || (isGood && sendsOthers)) this.#firstDeparture ??= change;
   }
 

@@ -28,8 +28,10 @@ export interface Report {
 export async function buildReport(recording: Recording, policy?: PlacementPolicy): Promise<Report> {
   const { id, running, anonymized, pages } = recording;
   const replayer = new Replayer({}, policy);
-  const [entries, failureContext] = [new LogEntryBuilder(), new FailureContextTracker()];
-  const [timeline, matrix] = [new TimelineBuilder(), new MatrixRecorder()];
+  const entries = new LogEntryBuilder();
+  const failureContext = new FailureContextTracker();
+  const timeline = new TimelineBuilder();
+  const matrix = new MatrixRecorder();
   for await (const page of pages) {
     for (const recorded of page) {
       const index = timeline.add(entries.next(recorded));
@@ -97,8 +99,10 @@ function lanesAndMatchings(
   const laneOf = new Map(traffic.map(({ server }, lane) => [server, lane]));
   return {
     lanes: traffic.map(({ server, kind, spans }) => ({
-      ...{ server: plainText(server), kind: plainText(kind) },
-      ...{ spans, rows: matrix.rowsOf(server) },
+      server: plainText(server),
+      kind: plainText(kind),
+      spans,
+      rows: matrix.rowsOf(server),
     })),
     matchings: matrix.matchings.map(([from, pairs]) => [
       from,

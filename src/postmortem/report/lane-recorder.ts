@@ -67,8 +67,13 @@ export class LaneRecorder {
 
   #trafficOf(server: string): Traffic {
     const traffic = this.#traffic.get(server) ?? {
-      ...{ server, kind: this.#kinds.get(server) ?? '', spans: [] },
-      ...{ requests: 0, bytes: 0, latenciesMs: [], lastError: null },
+      server,
+      kind: this.#kinds.get(server) ?? '',
+      spans: [],
+      requests: 0,
+      bytes: 0,
+      latenciesMs: [],
+      lastError: null,
     };
     this.#traffic.set(server, traffic);
     return traffic;

@@ -25,7 +25,8 @@ export class MatrixRecorder {
   /** The state machine reuses unchanged objects, so unchanged rows are skipped by identity. */
   observe(index: number, context: UploadContext): void {
     const last = this.#last;
-    const { servers, plan, corrupt, ending } = (this.#last = context);
+    this.#last = context;
+    const { servers, plan, corrupt, ending } = context;
     const isNewPlan = plan !== last.plan || corrupt !== last.corrupt || ending !== last.ending;
     let mayMatchAnew = servers.length !== last.servers.length;
     for (const [position, server] of servers.entries()) {

@@ -49,10 +49,16 @@ export function writeTreeReport(report: TreeReport, anonymize = false): string {
   }).filter(([, answer]) => answer !== '');
   const header = headerCard({
     origin: `Waybill tree ${run.id} · ${formatTime(run.createdAt)}${anonymize ? ' · anonymized' : ''}`,
-    ...{ title, tone, label: text(run.label), answers, figures: figuresOf(run) },
+    title,
+    tone,
+    label: text(run.label),
+    answers,
+    figures: figuresOf(run),
   });
   const troubled = uploads.map(({ id, verdict: state, label, cause, remedy }) => [
-    ...[id, state, text(label)],
+    id,
+    state,
+    text(label),
     text([cause, remedy].filter(Boolean).join(' ')),
   ]);
   const skipped = run.skipped.map(({ path, code, message }) => [text(path), code, text(message)]);

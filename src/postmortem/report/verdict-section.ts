@@ -38,7 +38,9 @@ export function verdictSection(report: Report): Markup {
   return headerCard({
     ...headlineOf(report),
     origin: `${subject} · ${formatTime(data.times[0] ?? 0)}${anonymized ? ' · anonymized' : ''}`,
-    ...{ label: request?.label ?? '', answers: answersOf(report), figures: figuresOf(report) },
+    label: request?.label ?? '',
+    answers: answersOf(report),
+    figures: figuresOf(report),
   });
 }
 

@@ -21,13 +21,16 @@ export function alignedBuffer(bytes: number): Uint8Array {
 
 /** A folder's direct writes. After the first EINVAL, it uses only buffered writes. */
 export class DirectIo {
+  readonly #io: LocalIo;
   #isUsable: boolean | undefined = process.platform === 'linux' ? undefined : false;
 
-  constructor(private readonly io: LocalIo) {}
+  constructor(io: LocalIo) {
+    this.#io = io;
+  }
 
   /** Opens a file a second time, with O_DIRECT. Resolves to undefined if that is not possible. */
   async open(path: string): Promise<number | undefined> {
-    const { io } = this;
+    const io = this.#io;
     try {
       this.#isUsable ??= LOCAL_FILE_SYSTEMS.includes(
         (await io.run(() => system.statfs(io.root))).type,
@@ -49,11 +52,12 @@ export class DirectIo {
   ): Promise<void> {
     const { buffered, direct } = descriptors;
     const put = (descriptor: number, from: number, to: number): Promise<void> =>
-      this.io.write(descriptor, bytes.subarray(from, to), position + from);
+      this.#io.write(descriptor, bytes.subarray(from, to), position + from);
     const start = (ALIGNMENT_BYTES - (position % ALIGNMENT_BYTES)) % ALIGNMENT_BYTES;
     const end = bytes.length - ((position + bytes.length) % ALIGNMENT_BYTES);
-    if (direct === undefined || !this.#isUsable || end <= start)
+    if (direct === undefined || !this.#isUsable || end <= start) {
       return put(buffered, 0, bytes.length);
+    }
 
     if (start > 0) await put(buffered, 0, start);
     try {

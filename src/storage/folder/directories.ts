@@ -3,10 +3,13 @@ import type { FolderIo } from './folder-io.js';
 
 /** Makes the directories inside a folder when they are first needed. It never makes the folder. */
 export class Directories {
+  readonly #io: FolderIo;
   /** The directories whose own entry is known to be synced: `shares` and its children. */
   readonly #durable = new Set<string>();
 
-  constructor(private readonly io: FolderIo) {}
+  constructor(io: FolderIo) {
+    this.#io = io;
+  }
 
   /** Makes a directory and those above it. Their entries are not yet durable. */
   async make(path: string): Promise<void> {
@@ -14,12 +17,12 @@ export class Directories {
     this.#durable.delete(path);
     if (parent === '.') {
       // `shares` is the only thing that could be created on a bare mount point.
-      await this.io.checkMarker();
+      await this.#io.checkMarker();
     } else {
-      if (this.#durable.has(parent) && (await this.io.makeDirectory(path))) return;
+      if (this.#durable.has(parent) && (await this.#io.makeDirectory(path))) return;
       await this.make(parent);
     }
-    await this.io.makeDirectory(path);
+    await this.#io.makeDirectory(path);
   }
 
   /**
@@ -30,7 +33,7 @@ export class Directories {
     for (let entry = path; entry !== '.'; entry = posix.dirname(entry)) {
       if (this.#durable.has(entry)) continue;
       const parent = posix.dirname(entry);
-      await this.io.syncDirectory(parent);
+      await this.#io.syncDirectory(parent);
       if (!parent.includes('/')) this.#durable.add(entry);
     }
   }

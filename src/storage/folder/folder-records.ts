@@ -19,27 +19,31 @@ type RunRequest = <T>(call: Call, work: () => Promise<T>) => Promise<T>;
 
 /** Keeps each record in a file, which gets its name only when it is whole and synced. */
 export class FolderRecords implements RecordStore {
+  readonly #io: FolderIo;
+  readonly #directories: Directories;
+  readonly #run: RunRequest;
   readonly #preparedSets = new Set<string>();
 
-  constructor(
-    private readonly io: FolderIo,
-    private readonly directories: Directories,
-    private readonly run: RunRequest,
-  ) {}
+  constructor(io: FolderIo, directories: Directories, run: RunRequest) {
+    this.#io = io;
+    this.#directories = directories;
+    this.#run = run;
+  }
 
   list(storageIndex: string, call: Call): Promise<RecordListing> {
-    return this.run(call, async () => ({
-      ids: recordIdsAmong(await this.io.namesIn(recordSetPath(storageIndex))),
+    return this.#run(call, async () => ({
+      ids: recordIdsAmong(await this.#io.namesIn(recordSetPath(storageIndex))),
     }));
   }
 
   read(record: RecordName, call: Call): Promise<RecordBytes> {
-    return this.run(call, async () => ({ bytes: await this.io.readRecord(recordPath(record)) }));
+    return this.#run(call, async () => ({ bytes: await this.#io.readRecord(recordPath(record)) }));
   }
 
   write(record: RecordName, bytes: Uint8Array, _: ServerSecrets, call: Call): Promise<Answer> {
-    return this.run(call, async () => {
-      const [set, path] = [recordSetPath(record.storageIndex), recordPath(record)];
+    return this.#run(call, async () => {
+      const set = recordSetPath(record.storageIndex);
+      const path = recordPath(record);
       if (!this.#preparedSets.has(set)) await this.#prepare(set);
       try {
         await this.#store(path, bytes);
@@ -48,54 +52,54 @@ export class FolderRecords implements RecordStore {
         this.#preparedSets.delete(set);
         throw error;
       }
-      await this.io.syncDirectory(set);
+      await this.#io.syncDirectory(set);
       return {};
     });
   }
 
   delete(record: RecordName, _: ServerSecrets, call: Call): Promise<Answer> {
-    return this.run(call, async () => {
-      await this.io.remove(recordPath(record));
+    return this.#run(call, async () => {
+      await this.#io.remove(recordPath(record));
       return {};
     });
   }
 
   /** Also removes what killed writers left. A live writer that loses its file tries again. */
   async #prepare(set: string): Promise<void> {
-    await this.directories.make(set);
-    await this.directories.syncAncestors(set);
-    for (const name of await this.io.namesIn(set)) {
-      if (name.endsWith(TEMPORARY)) await this.io.remove(`${set}/${name}`);
+    await this.#directories.make(set);
+    await this.#directories.syncAncestors(set);
+    for (const name of await this.#io.namesIn(set)) {
+      if (name.endsWith(TEMPORARY)) await this.#io.remove(`${set}/${name}`);
     }
     this.#preparedSets.add(set);
   }
 
   async #store(path: string, bytes: Uint8Array): Promise<void> {
     if (await this.#writeTemporary(path, bytes)) {
-      if (await this.io.move(path + TEMPORARY, path)) return;
+      if (await this.#io.move(path + TEMPORARY, path)) return;
       // Where a rename cannot replace a file, a repeated write finds its record there already.
-      const stored = await this.io.readRecord(path);
+      const stored = await this.#io.readRecord(path);
       if (stored && Buffer.compare(stored, bytes) === 0) return;
     }
     throw new StorageError(
       'transient',
-      `A record vanished from ${this.io.root} as it was written.`,
+      `A record vanished from ${this.#io.root} as it was written.`,
     );
   }
 
   /** Resolves to false if the directory is gone. */
   async #writeTemporary(path: string, bytes: Uint8Array): Promise<boolean> {
-    const descriptor = await this.io.open(path + TEMPORARY, 'wx');
+    const descriptor = await this.#io.open(path + TEMPORARY, 'wx');
     if (descriptor === undefined) return false;
     try {
-      await this.io.write(descriptor, bytes, 0);
-      await this.io.syncFile(descriptor);
+      await this.#io.write(descriptor, bytes, 0);
+      await this.#io.syncFile(descriptor);
       return true;
     } catch (error) {
-      await this.io.remove(path + TEMPORARY);
+      await this.#io.remove(path + TEMPORARY);
       throw error;
     } finally {
-      await this.io.close(descriptor);
+      await this.#io.close(descriptor);
     }
   }
 }

@@ -12,22 +12,24 @@ const CLOSE_TIMEOUT_MS = 2000;
 
 /** Runs a folder's requests. If a caller aborts, its call fails at once and the work ends later. */
 export class FolderRequests {
+  readonly #io: FolderIo;
+  readonly #clock: Clock;
   readonly #scope = new CancelScope();
   #stuck = 0;
 
-  constructor(
-    private readonly io: FolderIo,
-    private readonly clock: Clock,
-  ) {}
+  constructor(io: FolderIo, clock: Clock) {
+    this.#io = io;
+    this.#clock = clock;
+  }
 
   /** The work should call `throwIfStopped` between its steps. */
   async run<T>(call: Call, work: (throwIfStopped: () => void) => Promise<T>): Promise<T> {
     const { signal } = call;
     this.#throwIfStopped(signal);
     if (this.#stuck >= MAX_STUCK_REQUESTS) {
-      throw new StorageError('transient', `The folder ${this.io.root} has hung. Check its mount.`);
+      throw new StorageError('transient', `The folder ${this.#io.root} has hung. Check its mount.`);
     }
-    const unwatch = this.io.watch?.(call);
+    const unwatch = this.#io.watch?.(call);
     const task = this.#scope.track(work(() => this.#throwIfStopped(signal)));
     try {
       return await this.#scope.race(unlessAborted(task, signal));
@@ -56,13 +58,13 @@ export class FolderRequests {
     this.#scope.cancel();
     const waiting = new CancelScope();
     void this.#scope.join().then(() => waiting.cancel());
-    await sleep(this.clock, CLOSE_TIMEOUT_MS, waiting.signal);
+    await sleep(this.#clock, CLOSE_TIMEOUT_MS, waiting.signal);
   }
 
   #throwIfStopped(signal: AbortSignal): void {
     if (signal.aborted) throw abandoned(signal);
     if (this.#scope.signal.aborted) {
-      throw new StorageError('transient', `The folder ${this.io.root} was closed. Open it again.`);
+      throw new StorageError('transient', `The folder ${this.#io.root} was closed. Open it again.`);
     }
   }
 }

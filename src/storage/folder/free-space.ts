@@ -8,24 +8,26 @@ const MIN_SPARE_FACTOR = 1000;
 
 /** Measures a folder's free space, and remembers the last reading. */
 export class FreeSpaceCache {
+  readonly #io: FolderIo;
+  readonly #clock: Clock;
   #last = { freeBytes: 0, atMs: -Infinity };
 
-  constructor(
-    private readonly io: FolderIo,
-    private readonly clock: Clock,
-  ) {}
+  constructor(io: FolderIo, clock: Clock) {
+    this.#io = io;
+    this.#clock = clock;
+  }
 
   /** The largest share that fits: 0 if the folder is unwritable, Infinity if it is unknown. */
   async measure(): Promise<number> {
-    const freeBytes = Math.max(0, (await this.io.freeBytes()) - CONTAINER_HEADER_BYTES);
-    this.#last = { freeBytes, atMs: this.clock.now() };
+    const freeBytes = Math.max(0, (await this.#io.freeBytes()) - CONTAINER_HEADER_BYTES);
+    this.#last = { freeBytes, atMs: this.#clock.now() };
     return freeBytes;
   }
 
   /** How many of `count` shares fit. */
   async countFitting(count: number, shareBytes: number): Promise<number> {
     const { freeBytes, atMs } = this.#last;
-    const recent = Math.abs(this.clock.now() - atMs) < MAX_READING_AGE_MS;
+    const recent = Math.abs(this.#clock.now() - atMs) < MAX_READING_AGE_MS;
     if (count === 0 || (recent && freeBytes >= count * shareBytes * MIN_SPARE_FACTOR)) return count;
     return Math.min(count, Math.floor((await this.measure()) / shareBytes));
   }

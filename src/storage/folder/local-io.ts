@@ -87,8 +87,9 @@ export class LocalIo implements FolderIo<number> {
       for (let done = 0; done < bytes.length;) {
         const left = bytes.length - done;
         const { bytesWritten } = await system.write(descriptor, bytes, done, left, position + done);
-        if (bytesWritten === 0)
+        if (bytesWritten === 0) {
           throw new StorageError('transient', 'A disk took no bytes. Check it.');
+        }
         done += bytesWritten;
       }
     });

@@ -1,4 +1,5 @@
 import { system } from '../../base/fs.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { StorageError } from '../storage-error.js';
 import { createFolder, readFolderIdentity, unusable } from './folder-marker.js';
 import { MARKER } from './identity-marker.js';
@@ -25,7 +26,7 @@ export async function setUpLocalFolder(root: string): Promise<ReadyFolder> {
 }
 
 async function diskOf(root: string) {
-  const disk = await system.statfs(root).catch(() => undefined);
+  const disk = await system.statfs(root).catch(ignoreError);
   return {
     totalBytes: disk && disk.blocks > 0 ? disk.blocks * disk.bsize : undefined,
     isFat: process.platform === 'linux' && disk?.type === FAT,

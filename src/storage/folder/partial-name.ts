@@ -32,8 +32,9 @@ export function sharesInProgress(
   for (const entry of entries) {
     const [key, storageIndex = '', share] =
       /^(\w+)\.(\d{1,3})\.[\da-f]{24}(?=\.)/.exec(entry) ?? [];
-    if (key && storageIndexes.includes(storageIndex))
+    if (key && storageIndexes.includes(storageIndex)) {
       shares.set(key, { storageIndex, share: Number(share) });
+    }
   }
   return shares;
 }

@@ -25,12 +25,14 @@ export interface OpenPartial<File> {
 
 /** A folder's unfinished shares. A reserved share has no file until its first write. */
 export class Partials<File> {
+  readonly #io: FolderIo<File>;
+  readonly #directories: Directories;
   readonly #reserved = new Set<string>();
 
-  constructor(
-    private readonly io: FolderIo<File>,
-    private readonly directories: Directories,
-  ) {}
+  constructor(io: FolderIo<File>, directories: Directories) {
+    this.#io = io;
+    this.#directories = directories;
+  }
 
   reserve(key: string): void {
     this.#reserved.add(key);
@@ -52,7 +54,7 @@ export class Partials<File> {
     for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
       const name = await this.#find(key);
       if (!name || name.offset < offset) return undefined;
-      const descriptor = await this.io.open(pathOf(name), 'r+');
+      const descriptor = await this.#io.open(pathOf(name), 'r+');
       if (descriptor !== undefined) return { name, descriptor, isNew: false };
     }
     throw this.#contentionError();
@@ -62,22 +64,22 @@ export class Partials<File> {
   async advance(name: PartialName, offset: number): Promise<boolean> {
     return this.#retryRename(
       name,
-      async (now) => now.offset >= offset || this.io.move(pathOf(now), pathOf({ ...now, offset })),
+      async (now) => now.offset >= offset || this.#io.move(pathOf(now), pathOf({ ...now, offset })),
     );
   }
 
   /** Renames a complete and synced file to its share's path. False if the file is gone. */
   publish(name: PartialName, path: string): Promise<boolean> {
-    return this.#retryRename(name, (now) => this.io.move(pathOf(now), path));
+    return this.#retryRename(name, (now) => this.#io.move(pathOf(now), path));
   }
 
   /** Drops a reservation and its files. Returns whether there was anything to drop. */
   async release(key: string): Promise<boolean> {
     let released = this.#reserved.delete(key);
     for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
-      const names = partialsAmong(await this.io.incoming(), key);
+      const names = partialsAmong(await this.#io.incoming(), key);
       if (names.length === 0) return released;
-      for (const name of names) released = (await this.io.remove(pathOf(name))) || released;
+      for (const name of names) released = (await this.#io.remove(pathOf(name))) || released;
     }
     throw this.#contentionError();
   }
@@ -89,29 +91,29 @@ export class Partials<File> {
     if (this.#reserved.delete(key)) return { name, descriptor, isNew: true };
 
     // An abort or another write took the reservation while the file was being made.
-    await this.io.close(descriptor);
-    await this.io.remove(pathOf(name));
+    await this.#io.close(descriptor);
+    await this.#io.remove(pathOf(name));
     return undefined;
   }
 
   /** Resolves to undefined if the directory of partial shares vanishes again at once. */
   async #createFile(path: string): Promise<File | undefined> {
-    const descriptor = await this.io.open(path, 'wx');
+    const descriptor = await this.#io.open(path, 'wx');
     if (descriptor !== undefined) return descriptor;
-    await this.directories.make(INCOMING);
-    return this.io.open(path, 'wx');
+    await this.#directories.make(INCOMING);
+    return this.#io.open(path, 'wx');
   }
 
   async #find(key: string): Promise<PartialName | undefined> {
     for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
-      const [name] = partialsAmong(await this.io.incoming(), key);
+      const [name] = partialsAmong(await this.#io.incoming(), key);
       if (!name || name.offset === 0) return name;
       const path = pathOf(name);
-      const size = await this.io.sizeOf(path);
+      const size = await this.#io.sizeOf(path);
       if (size === undefined) continue;
       if (size >= CONTAINER_HEADER_BYTES + name.offset) return name;
       // It has lost bytes that were synced, so none of it can be trusted.
-      await this.io.remove(path);
+      await this.#io.remove(path);
     }
     throw this.#contentionError();
   }
@@ -124,7 +126,7 @@ export class Partials<File> {
     let now: PartialName | undefined = name;
     for (let attempt = 0; attempt < MAX_LOOKUPS; attempt++) {
       if (await rename(now)) return true;
-      const names = partialsAmong(await this.io.incoming(), name.key);
+      const names = partialsAmong(await this.#io.incoming(), name.key);
       now = names.find(({ generation }) => generation === name.generation);
       if (!now) return false;
     }
@@ -132,7 +134,7 @@ export class Partials<File> {
   }
 
   #contentionError(): StorageError {
-    const message = `Something else keeps changing a partial share in ${this.io.root}. Try again.`;
+    const message = `Something else keeps changing a partial share in ${this.#io.root}. Try again.`;
     return new StorageError('transient', message);
   }
 }

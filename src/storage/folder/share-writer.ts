@@ -38,16 +38,18 @@ interface Append {
  * that lead to its new name, rename it, and sync the directory that now holds it.
  */
 export class ShareWriter {
+  readonly #io: LocalIo;
+  readonly #directories: Directories;
+  readonly #partials: Partials<number>;
   readonly #inMemoryWrites = new Semaphore(MAX_IN_MEMORY_WRITES);
   readonly #streamingWrites = new Semaphore(MAX_STREAMING_WRITES);
   readonly #directIo: DirectIo;
   readonly #buffers = new WriteBuffers();
 
-  constructor(
-    private readonly io: LocalIo,
-    private readonly directories: Directories,
-    private readonly partials: Partials<number>,
-  ) {
+  constructor(io: LocalIo, directories: Directories, partials: Partials<number>) {
+    this.#io = io;
+    this.#directories = directories;
+    this.#partials = partials;
     this.#directIo = new DirectIo(io);
   }
 
@@ -62,12 +64,12 @@ export class ShareWriter {
       const filled = await body.fill(buffer.subarray(pageOffsetOf(write)));
       if (write.offset === 0) buffer.set(containerHeader(share.shareBytes));
       signal.throwIfAborted();
-      await unlessAborted(this.io.checkMarker(), signal);
+      await unlessAborted(this.#io.checkMarker(), signal);
       const append = { share, write, signal, body, buffer };
       const permits = body.finished ? this.#inMemoryWrites : this.#streamingWrites;
       const file = await permits.run(() => this.#store(append, filled));
       const outcome = file ? await this.#commit(append, file) : 'gone';
-      if (outcome === 'gone') await this.io.checkMarker();
+      if (outcome === 'gone') await this.#io.checkMarker();
       return outcome;
     } finally {
       body.stop();
@@ -79,15 +81,15 @@ export class ShareWriter {
   async #store(append: Append, filled: number): Promise<OpenPartial<number> | undefined> {
     const { share, write, signal } = append;
     signal.throwIfAborted();
-    const file = await this.partials.open(keyOf(share), write.offset);
+    const file = await this.#partials.open(keyOf(share), write.offset);
     if (!file) return undefined;
     try {
       await this.#copy(append, file, filled);
       // With the directory made first, a journalling file system commits both in one sync.
-      if (isLastWrite(append)) await this.directories.make(bucketPath(share.storageIndex));
-      await this.io.syncFile(file.descriptor);
+      if (isLastWrite(append)) await this.#directories.make(bucketPath(share.storageIndex));
+      await this.#io.syncFile(file.descriptor);
     } finally {
-      await this.io.close(file.descriptor);
+      await this.#io.close(file.descriptor);
     }
     return file;
   }
@@ -119,10 +121,10 @@ export class ShareWriter {
         done += filled;
       }
     } finally {
-      if (direct !== undefined) await this.io.close(direct);
+      if (direct !== undefined) await this.#io.close(direct);
     }
     // The disk may have been swapped while a long body was written.
-    await this.io.checkMarker();
+    await this.#io.checkMarker();
   }
 
   /** Renames the synced file, to record its progress or to make it a complete share. */
@@ -133,15 +135,15 @@ export class ShareWriter {
     const { share, write, signal } = append;
     const isLast = isLastWrite(append);
     const directory = isLast ? bucketPath(share.storageIndex) : INCOMING;
-    await this.directories.syncAncestors(directory);
+    await this.#directories.syncAncestors(directory);
     signal.throwIfAborted();
     const isRenamed = isLast
-      ? await this.partials.publish(name, sharePath(share))
-      : await this.partials.advance(name, write.offset + write.length);
+      ? await this.#partials.publish(name, sharePath(share))
+      : await this.#partials.advance(name, write.offset + write.length);
     if (!isRenamed) return 'gone';
-    await this.io.syncDirectory(directory);
+    await this.#io.syncDirectory(directory);
     // Two processes that began the share at the same moment have made a file each.
-    if (isLast && !isNew) await this.partials.release(name.key);
+    if (isLast && !isNew) await this.#partials.release(name.key);
     return isLast ? 'complete' : 'partial';
   }
 }

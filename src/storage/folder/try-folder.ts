@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { ignoreError } from '../../base/ignore-error.js';
 import { messageOf, resourceLimitError, systemCodeOf } from '../../errors.js';
 import { CONTAINER_HEADER_BYTES, containerHeader } from '../share-container.js';
 import { StorageError } from '../storage-error.js';
@@ -30,7 +31,7 @@ export async function tryFolder(io: FolderIo): Promise<Lack | undefined> {
   for (const step of stepsOf(io, directory, paths)) {
     const lack = await attempt(step);
     if (!lack) continue;
-    await removeAll(io, directory, paths).catch(() => undefined);
+    await removeAll(io, directory, paths).catch(ignoreError);
     const limit = resourceLimitError(lack.cause);
     if (limit) throw limit;
     return lack;

@@ -96,7 +96,8 @@ export class HttpClient {
   }
 
   #open(request: HttpRequest): http.ClientRequest {
-    const [agent, proxy] = [this.#agent, this.#forwarder];
+    const agent = this.#agent;
+    const proxy = this.#forwarder;
     const { host, port, secure } = proxy ?? this.#origin;
     const { method, path } = request;
     const length = contentLengthOf(request);

@@ -55,8 +55,11 @@ export async function checkKeyAt(
 ): Promise<void> {
   signal.throwIfAborted();
   const options = {
-    ...{ host, port, servername: isIP(host) ? undefined : host },
-    ...{ secureContext: pinnedContext(), rejectUnauthorized: false },
+    host,
+    port,
+    servername: isIP(host) ? undefined : host,
+    secureContext: pinnedContext(),
+    rejectUnauthorized: false,
     autoSelectFamilyAttemptTimeout: ADDRESS_ATTEMPT_TIMEOUT_MS,
   };
   const socket = connect(options);

@@ -58,7 +58,11 @@ export class TunnelAgent extends https.Agent {
   #requestTunnel(authority: string): http.ClientRequest {
     const { host, port, secure, headers } = this.#proxy;
     const options = {
-      ...{ host, port, method: 'CONNECT', path: authority, agent: false },
+      host,
+      port,
+      method: 'CONNECT',
+      path: authority,
+      agent: false,
       headers: { ...headers, host: authority },
       servername: serverNameOf(this.#proxy),
       timeout: CONNECT_TIMEOUT_MS,

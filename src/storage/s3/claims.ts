@@ -152,8 +152,9 @@ export class Claims {
       }
       mayHaveAlias ||= !listed;
     }
-    if (!mayHaveAlias)
+    if (!mayHaveAlias) {
       for (const upload of unclaimed.values()) await this.#abortIfEmpty(upload, call);
+    }
     return { value: ours, httpStatus, hasSpared: mayHaveAlias && unclaimed.size > 0 };
   }
 

@@ -1,5 +1,6 @@
 import { CancelScope } from '../../base/cancel-scope.js';
 import { systemClock } from '../../base/clock.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { StorageError } from '../storage-error.js';
 import type { Appended, Call, PartialShare, Probe } from '../storage-server.js';
 import type { Bucket, SentPart } from './bucket.js';
@@ -86,7 +87,7 @@ export class Multipart {
     // If the watch fails, the completion is left to its reply or its time-out.
     new SlowCompletion(this.#bucket, upload, share.shareBytes, sentAt)
       .watch({ ...call, signal: watching.signal })
-      .catch(() => undefined);
+      .catch(ignoreError);
     try {
       const { value, httpStatus } = await this.#bucket.completeUpload(upload, parts, call);
       return { outcome: value ? 'complete' : 'gone', httpStatus };

@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { type FileHandle, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { ignoreError } from '../../base/ignore-error.js';
 import { resourceLimitError, systemCodeOf, WaybillError } from '../../errors.js';
 
 const SLAB_BYTES = 128 * 1024;
@@ -95,7 +96,7 @@ class FilePartBuffer implements PartBuffer {
   }
 
   free(): Promise<void> {
-    return this.#file.close().catch(() => undefined);
+    return this.#file.close().catch(ignoreError);
   }
 }
 

@@ -87,8 +87,9 @@ export class S3Client {
 
     const errorReply = parseErrorReply(reply);
     if (!errorReply) return { ...reply, isExpectedError: false };
-    if (request.expected?.includes(errorReply.code ?? ''))
+    if (request.expected?.includes(errorReply.code ?? '')) {
       return { ...reply, isExpectedError: true };
+    }
     if (errorReply.code === 'RequestTimeTooSkewed') this.#adoptClock(reply);
     const { accessKeyId, secretAccessKey, sessionToken } = credentials;
     throw toStorageError(errorReply, {

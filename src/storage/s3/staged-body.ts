@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { unlessAborted } from '../../base/cancel-scope.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { paced } from '../paced.js';
 import { abandoned, wrongLength } from '../request-errors.js';
 import type { Call, Write } from '../storage-server.js';
@@ -53,6 +54,6 @@ async function drain(
     if (leftBytes !== 0) throw wrongLength(length);
   } finally {
     // This is not awaited, because a stalled body would never settle.
-    chunks.return?.().catch(() => undefined);
+    chunks.return?.().catch(ignoreError);
   }
 }

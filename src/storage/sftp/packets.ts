@@ -8,13 +8,29 @@ export const PIECE_BYTES = 32 * 1024;
 const MAX_PACKET_BYTES = 1024 * 1024;
 
 export const REQUEST = {
-  ...{ init: 1, open: 3, close: 4, read: 5, write: 6, openDirectory: 11, readDirectory: 12 },
-  ...{ remove: 13, makeDirectory: 14, removeDirectory: 15, stat: 17, rename: 18, extended: 200 },
+  init: 1,
+  open: 3,
+  close: 4,
+  read: 5,
+  write: 6,
+  openDirectory: 11,
+  readDirectory: 12,
+  remove: 13,
+  makeDirectory: 14,
+  removeDirectory: 15,
+  stat: 17,
+  rename: 18,
+  extended: 200,
   statOpenFile: 8,
 } as const;
 
 export const REPLY = {
-  ...{ version: 2, status: 101, handle: 102, data: 103, names: 104, attributes: 105 },
+  version: 2,
+  status: 101,
+  handle: 102,
+  data: 103,
+  names: 104,
+  attributes: 105,
   extended: 201,
 } as const;
 

@@ -1,6 +1,7 @@
 import pMap from 'p-map';
 import { ignoreErrorCodes } from '../../base/fs.js';
-import { CONTAINER_HEADER_BYTES, containedShareBytes } from '../share-container.js';
+import { ignoreError } from '../../base/ignore-error.js';
+import { containedShareBytes, CONTAINER_HEADER_BYTES } from '../share-container.js';
 import type { ByteRange } from '../storage-server.js';
 import { badPacket, PIECE_BYTES, type Attributes } from './packets.js';
 import type { RemoteFile, SftpSession } from './sftp-session.js';
@@ -8,7 +9,8 @@ import type { RemoteFile, SftpSession } from './sftp-session.js';
 const MAX_PIECES_PER_READ = 64;
 const MAX_NAMES = 1_000_000;
 /** A directory is read this many batches at a time. Two cover a short one and its end. */
-const [FIRST_BATCHES, LATER_BATCHES] = [2, 16];
+const FIRST_BATCHES = 2;
+const LATER_BATCHES = 16;
 
 /** The size of a regular file, or undefined for anything else. */
 export function fileSizeOf(attributes: Attributes | undefined): number | undefined {
@@ -95,7 +97,7 @@ export async function readRange(
 
 /** Closes a file whose closing can lose nothing, without a round trip's wait. */
 export function closeLater(file: RemoteFile): void {
-  file.session.close(file).catch(() => undefined);
+  file.session.close(file).catch(ignoreError);
 }
 
 function clamp(value: number, max: number): number {

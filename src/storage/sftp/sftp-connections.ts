@@ -1,3 +1,4 @@
+import { ignoreError } from '../../base/ignore-error.js';
 import { StorageError } from '../storage-error.js';
 import type { Call } from '../storage-server.js';
 import { SftpChannel } from './sftp-channel.js';
@@ -15,15 +16,18 @@ const PERMANENT_FAILURE_MS = 60_000;
 /** One connection, which is made when it is first needed, and again after it is lost. */
 class Connection {
   channel: SftpChannel | undefined;
+  readonly #target: SshTarget;
+  readonly #onReply: () => void;
+  readonly #transientFailureMs: number;
   #opening: Promise<SftpSession> | undefined;
   #session: SftpSession | undefined;
   #failure: { readonly error: StorageError; readonly atMs: number } | undefined;
 
-  constructor(
-    private readonly target: SshTarget,
-    private readonly onReply: () => void,
-    private readonly transientFailureMs: number,
-  ) {}
+  constructor(target: SshTarget, onReply: () => void, transientFailureMs: number) {
+    this.#target = target;
+    this.#onReply = onReply;
+    this.#transientFailureMs = transientFailureMs;
+  }
 
   get ready(): SftpSession | undefined {
     return this.#session?.channel.isOpen ? this.#session : undefined;
@@ -33,8 +37,8 @@ class Connection {
     if (this.ready) return this.ready;
     if (this.#failure) {
       const { error, atMs } = this.#failure;
-      const waitMs = error.fault === 'permanent' ? PERMANENT_FAILURE_MS : this.transientFailureMs;
-      if (Math.abs(this.target.clock.now() - atMs) < waitMs) throw error;
+      const waitMs = error.fault === 'permanent' ? PERMANENT_FAILURE_MS : this.#transientFailureMs;
+      if (Math.abs(this.#target.clock.now() - atMs) < waitMs) throw error;
     }
     return (this.#opening ??= this.#open().finally(() => (this.#opening = undefined)));
   }
@@ -42,13 +46,13 @@ class Connection {
   async #open(): Promise<SftpSession> {
     this.channel = undefined;
     try {
-      this.channel = new SftpChannel(this.target);
-      this.#session = new SftpSession(this.channel, await this.channel.opened, this.onReply);
+      this.channel = new SftpChannel(this.#target);
+      this.#session = new SftpSession(this.channel, await this.channel.opened, this.#onReply);
       this.#failure = undefined;
       return this.#session;
     } catch (cause) {
       const error = cause instanceof StorageError ? cause : sshNotStarted(cause);
-      this.#failure = { error, atMs: this.target.clock.now() };
+      this.#failure = { error, atMs: this.#target.clock.now() };
       void this.channel?.close(error);
       throw error;
     }
@@ -60,12 +64,14 @@ class Connection {
  * have only 2 MiB on its way, so long writes also use a second, if the server allows one.
  */
 export class SftpConnections {
+  readonly #target: SshTarget;
   readonly #main: Connection;
   readonly #second: Connection;
   readonly #calls = new Set<{ readonly call: Call }>();
   #closed: StorageError | undefined;
 
-  constructor(private readonly target: SshTarget) {
+  constructor(target: SshTarget) {
+    this.#target = target;
     // Requests are answered in turn, so any reply is progress for every call that waits.
     const onReply = (): void => this.#calls.forEach(({ call }) => call.onProgress?.());
     this.#main = new Connection(target, onReply, TRANSIENT_FAILURE_MS);
@@ -78,7 +84,7 @@ export class SftpConnections {
 
   /** The second session if it is ready. If not, this begins to open it for a later write. */
   second(): SftpSession | undefined {
-    if (!this.#closed) this.#second.session().catch(() => undefined);
+    if (!this.#closed) this.#second.session().catch(ignoreError);
     return this.#second.ready;
   }
 
@@ -93,15 +99,16 @@ export class SftpConnections {
   }
 
   async close(): Promise<void> {
-    const message = `The connection to ${this.target.address.host} was closed.`;
-    const reason = (this.#closed ??= new StorageError('transient', message));
+    const message = `The connection to ${this.#target.address.host} was closed.`;
+    this.#closed ??= new StorageError('transient', message);
+    const reason = this.#closed;
     await Promise.all(this.#channels().map((channel) => channel.close(reason)));
   }
 
   #dropSilentConnections(): void {
     for (const channel of this.#channels()) {
       if (channel.silentMs < MAX_SILENCE_MS) continue;
-      const message = `${this.target.address.host} stopped answering.`;
+      const message = `${this.#target.address.host} stopped answering.`;
       void channel.close(new StorageError('transient', message));
     }
   }

@@ -30,7 +30,7 @@ export class SftpIo implements FolderIo<RemoteFile> {
   readonly incoming = coalesce(() => this.namesIn(INCOMING));
   readonly checkMarker = coalesce(() =>
     this.run(async (session) => {
-      const marker = await ignoreErrorCodes(session.stat(this.absolute(this.marker)), 'EACCES');
+      const marker = await ignoreErrorCodes(session.stat(this.absolute(this.#marker)), 'EACCES');
       if (!marker) throw offline(this.root, undefined);
     }),
   );
@@ -38,14 +38,16 @@ export class SftpIo implements FolderIo<RemoteFile> {
     const space = await this.space();
     return space?.isReadOnly ? 0 : (space?.freeBytes ?? Infinity);
   });
+  readonly #connections: SftpConnections;
+  readonly #address: SftpAddress;
+  readonly #marker: string;
   readonly #readers = new Semaphore(MAX_READERS);
   #syncsDirectories = false;
 
-  constructor(
-    private readonly connections: SftpConnections,
-    private readonly address: SftpAddress,
-    private readonly marker: string,
-  ) {
+  constructor(connections: SftpConnections, address: SftpAddress, marker: string) {
+    this.#connections = connections;
+    this.#address = address;
+    this.#marker = marker;
     this.root = address.url;
   }
 
@@ -55,17 +57,17 @@ export class SftpIo implements FolderIo<RemoteFile> {
   }
 
   absolute(path: string): string {
-    const { path: root } = this.address;
+    const { path: root } = this.#address;
     return path === '.' ? root : `${root === '/' ? '' : root}/${path}`;
   }
 
   watch(call: Call): () => void {
-    return this.connections.watch(call);
+    return this.#connections.watch(call);
   }
 
   /** Runs a job on the main connection, and turns the server's refusals into `StorageError`s. */
   async run<T>(job: (session: SftpSession) => Promise<T>): Promise<T> {
-    const session = await this.connections.main();
+    const session = await this.#connections.main();
     return job(session).catch((error: unknown) => {
       throw error instanceof SftpRefusal ? classifyRefusal(this.root, error) : error;
     });
@@ -73,8 +75,8 @@ export class SftpIo implements FolderIo<RemoteFile> {
 
   /** Resolves to undefined if the server does not say. */
   async space(): Promise<DiskSpace | undefined> {
-    const session = await this.connections.main();
-    return session.space(this.address.path).catch((error: unknown) => {
+    const session = await this.#connections.main();
+    return session.space(this.#address.path).catch((error: unknown) => {
       if (error instanceof SftpRefusal) return undefined;
       throw error;
     });
@@ -101,7 +103,7 @@ export class SftpIo implements FolderIo<RemoteFile> {
       await makeDirectory(session, path);
       await this.#syncDirectory(session, parent);
     };
-    return this.#change((session) => create(session, this.address.path));
+    return this.#change((session) => create(session, this.#address.path));
   }
 
   removeIfEmpty(path: string): Promise<boolean> {
@@ -148,14 +150,16 @@ export class SftpIo implements FolderIo<RemoteFile> {
 
   move(from: string, to: string): Promise<boolean> {
     return this.#change(async (session) => {
-      const [source, target] = [this.absolute(from), this.absolute(to)];
+      const source = this.absolute(from);
+      const target = this.absolute(to);
       try {
         return await succeeds(session.rename(source, target), 'ENOENT');
       } catch (error) {
         if (!(error instanceof SftpRefusal)) throw error;
         if (!(await session.stat(source))) return false;
-        if (session.has('rename') || fileSizeOf(await session.stat(target)) === undefined)
+        if (session.has('rename') || fileSizeOf(await session.stat(target)) === undefined) {
           throw error;
+        }
         // Removing the target first would lose it if the connection broke just then.
         await ignoreErrorCodes(session.remove(source), 'ENOENT');
         return false;

@@ -23,8 +23,14 @@ const READ_ONLY_FLAG = 1;
  * errors as `FAILURE`, but some servers use the later codes for a full disk and a full quota.
  */
 const STATUS_CODES: Partial<Record<number, string>> = {
-  ...{ 1: 'EOF', 2: 'ENOENT', 3: 'EACCES', 5: 'EINVAL', 8: 'ENOSYS' },
-  ...{ 12: 'EROFS', 14: 'ENOSPC', 15: 'EDQUOT' },
+  1: 'EOF',
+  2: 'ENOENT',
+  3: 'EACCES',
+  5: 'EINVAL',
+  8: 'ENOSYS',
+  12: 'EROFS',
+  14: 'ENOSPC',
+  15: 'EDQUOT',
 };
 
 /** A request that the server answered with an error. */
@@ -53,14 +59,16 @@ export interface DiskSpace {
 export class SftpSession {
   /** Hold one of these for each read or write. */
   readonly pieces = new Semaphore(MAX_PIECES);
+  readonly #onReply: () => void;
   readonly #extensions: Set<string>;
 
   /** `onReply` is called for each request that is answered. */
   constructor(
     readonly channel: SftpChannel,
     extensions: Iterable<string>,
-    private readonly onReply: () => void,
+    onReply: () => void,
   ) {
+    this.#onReply = onReply;
     this.#extensions = new Set(extensions);
   }
 
@@ -179,7 +187,7 @@ export class SftpSession {
 
   async #ask(expected: number, type: number, ...fields: Field[]): Promise<PacketReader> {
     const reply = await this.channel.request(type, ...fields);
-    this.onReply();
+    this.#onReply();
     const status = reply.type === REPLY.status ? reply.uint32() : 0;
     if (status !== 0) {
       const text = reply.isAtEnd ? '' : quoteServerText(reply.bytes(), []);

@@ -1,3 +1,4 @@
+import { ignoreError } from '../../base/ignore-error.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { TaskGroup } from '../../base/task-group.js';
 import { BodyReader } from '../folder/body-reader.js';
@@ -44,16 +45,25 @@ interface Stream {
  * answered while the next write is on its way. If that rename is lost, one write is sent again.
  */
 export class SftpWriter implements Appender {
+  readonly #io: SftpIo;
+  readonly #connections: SftpConnections;
+  readonly #directories: Directories;
+  readonly #partials: Partials<RemoteFile>;
   readonly #writes = new Semaphore(MAX_WRITES);
   readonly #kept = new Map<string, Stream>();
   #renamesOpenFiles = true;
 
   constructor(
-    private readonly io: SftpIo,
-    private readonly connections: SftpConnections,
-    private readonly directories: Directories,
-    private readonly partials: Partials<RemoteFile>,
-  ) {}
+    io: SftpIo,
+    connections: SftpConnections,
+    directories: Directories,
+    partials: Partials<RemoteFile>,
+  ) {
+    this.#io = io;
+    this.#connections = connections;
+    this.#directories = directories;
+    this.#partials = partials;
+  }
 
   async append(
     share: PartialShare,
@@ -61,7 +71,7 @@ export class SftpWriter implements Appender {
     signal: AbortSignal,
   ): Promise<Appended['outcome']> {
     const outcome = await this.#writes.run(() => this.#append(share, write, signal), signal);
-    if (outcome === 'gone') await this.io.checkMarker();
+    if (outcome === 'gone') await this.#io.checkMarker();
     return outcome;
   }
 
@@ -91,7 +101,7 @@ export class SftpWriter implements Appender {
       await this.#store(stream, share, write, signal);
       name = await stream.name;
       if (!(await isWhole)) {
-        await this.partials.release(key);
+        await this.#partials.release(key);
         name = undefined;
       }
       signal.throwIfAborted();
@@ -106,14 +116,14 @@ export class SftpWriter implements Appender {
     }
     const directory = isLast ? bucketPath(share.storageIndex) : INCOMING;
     await Promise.all([
-      ...filesOf(stream).map((file) => this.io.close(file)),
+      ...filesOf(stream).map((file) => this.#io.close(file)),
       name && this.#prepare(directory),
     ]);
     signal.throwIfAborted();
     if (!name) return 'gone';
     if (isLast) return (await this.#publish(stream, name, share)) ? 'complete' : 'gone';
-    if (!(await this.partials.advance(name, stream.offset))) return 'gone';
-    await this.io.syncDirectory(INCOMING);
+    if (!(await this.#partials.advance(name, stream.offset))) return 'gone';
+    await this.#io.syncDirectory(INCOMING);
     return 'partial';
   }
 
@@ -122,8 +132,8 @@ export class SftpWriter implements Appender {
     if (kept?.offset === offset && filesOf(kept).every(({ session }) => session.channel.isOpen)) {
       return this.#take(key);
     }
-    await Promise.all([this.settle(key), this.io.checkMarker()]);
-    const file = await this.partials.open(key, offset);
+    await Promise.all([this.settle(key), this.#io.checkMarker()]);
+    const file = await this.#partials.open(key, offset);
     if (!file) return undefined;
     const { descriptor: main, name, isNew } = file;
     return { main, isNew, offset: name.offset, name: Promise.resolve(name) };
@@ -132,17 +142,17 @@ export class SftpWriter implements Appender {
   /** Whether a file still has the bytes that were synced. It asks before the first piece is sent. */
   async #isWhole({ main, offset }: Stream): Promise<boolean> {
     // If the connection or the disk has a fault, the write itself will report it.
-    const size = offset === 0 ? undefined : await main.session.sizeOf(main).catch(() => undefined);
+    const size = offset === 0 ? undefined : await main.session.sizeOf(main).catch(ignoreError);
     return size === undefined || size >= CONTAINER_HEADER_BYTES + offset;
   }
 
   /** Without it, the write is only slower. */
   async #openSecond(stream: Stream): Promise<void> {
     if (stream.second || !stream.main.session.has('fsync') || !this.#renamesOpenFiles) return;
-    const session = this.connections.second();
+    const session = this.#connections.second();
     const name = session && (await stream.name);
     if (!name) return;
-    stream.second = await session.open(this.io.absolute(pathOf(name)), 'r+').catch(() => undefined);
+    stream.second = await session.open(this.#io.absolute(pathOf(name)), 'r+').catch(ignoreError);
   }
 
   /** Sends the body, and resolves once every piece is confirmed and synced. */
@@ -166,30 +176,32 @@ export class SftpWriter implements Appender {
           const file = isOdd && stream.second ? stream.second : stream.main;
           const release = await file.session.pieces.acquirePermit(requests.signal);
           const piece = buffer.subarray(skipped, length);
-          void requests.watch(this.io.writePiece(file, piece, position + skipped).finally(release));
+          void requests.watch(
+            this.#io.writePiece(file, piece, position + skipped).finally(release),
+          );
         }
         position += length;
       } while (!body.finished);
       // A server handles the requests on one file in order. The disk may have been swapped meanwhile.
       await Promise.all([
-        ...filesOf(stream).map((file) => this.io.syncFile(file)),
-        this.io.checkMarker(),
+        ...filesOf(stream).map((file) => this.#io.syncFile(file)),
+        this.#io.checkMarker(),
       ]);
     };
     await requests.complete(send).finally(() => body.stop());
   }
 
   async #prepare(directory: string): Promise<void> {
-    if (directory !== INCOMING) await this.directories.make(directory);
-    await this.directories.syncAncestors(directory);
+    if (directory !== INCOMING) await this.#directories.make(directory);
+    await this.#directories.syncAncestors(directory);
   }
 
   async #publish(stream: Stream, name: PartialName, share: PartialShare): Promise<boolean> {
-    if (!(await this.partials.publish(name, sharePath(share)))) return false;
+    if (!(await this.#partials.publish(name, sharePath(share)))) return false;
     await Promise.all([
-      this.io.syncDirectory(bucketPath(share.storageIndex)),
+      this.#io.syncDirectory(bucketPath(share.storageIndex)),
       // Two processes that began the share at the same moment have made a file each.
-      !stream.isNew && this.partials.release(name.key),
+      !stream.isNew && this.#partials.release(name.key),
     ]);
     return true;
   }
@@ -197,13 +209,13 @@ export class SftpWriter implements Appender {
   /** Starts to record a stream's progress, and leaves it open. */
   #keep(stream: Stream, name: PartialName): void {
     const { offset } = stream;
-    stream.name = this.partials.advance(name, offset).then(
+    stream.name = this.#partials.advance(name, offset).then(
       (isThere) => {
         if (!isThere) return undefined;
         // A name that is not durable costs only progress. A failing disk fails the next write too.
         this.#prepare(INCOMING)
-          .then(() => this.io.syncDirectory(INCOMING))
-          .catch(() => undefined);
+          .then(() => this.#io.syncDirectory(INCOMING))
+          .catch(ignoreError);
         return { ...name, offset };
       },
       () => {

@@ -61,8 +61,9 @@ function adviceFor(login: Login, text: string): string | undefined {
       `none, or load it with ssh-add. ${command} must work without a prompt.`
     );
   }
-  if (/subsystem request failed/.test(text))
+  if (/subsystem request failed/.test(text)) {
     return `${host} does not offer SFTP. Switch it on there.`;
+  }
   const isSetup =
     /Can't open user config|[Bb]ad configuration option|Bad owner or permissions|Unable to negotiate/;
   return isSetup.test(text) ? `ssh cannot connect to ${host}: ${lastLines(text)}` : undefined;

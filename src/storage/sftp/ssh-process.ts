@@ -119,6 +119,9 @@ function argumentsOf({ address: { user, host, port }, sshConfig }: SshTarget): s
     ...SSH_OPTIONS.flatMap((option) => ['-o', option]),
     ...(user === undefined ? [] : ['-l', user]),
     ...(port === undefined ? [] : ['-p', String(port)]),
-    ...['-s', '--', host, 'sftp'],
+    '-s',
+    '--',
+    host,
+    'sftp',
   ];
 }

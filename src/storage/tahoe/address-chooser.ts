@@ -70,7 +70,8 @@ export class AddressChooser {
 
   async #choose(signal: AbortSignal): Promise<Route> {
     if (signal.aborted) throw abandoned(signal);
-    const race = (this.#race ??= this.#startRace());
+    this.#race ??= this.#startRace();
+    const race = this.#race;
     race.waiting++;
     try {
       const route = await unlessAborted(race.winner, signal, abandoned);

@@ -79,7 +79,8 @@ export function readFirstMissing(reply: HttpReply, shareBytes: number): number {
   if (!Array.isArray(required)) throw badReply(reply.status, 'it does not say what is missing');
   let firstMissing = shareBytes;
   for (const range of required) {
-    const [begin, end] = [fieldOf(range, 'begin'), fieldOf(range, 'end')];
+    const begin = fieldOf(range, 'begin');
+    const end = fieldOf(range, 'end');
     if (!isCount(begin) || !isCount(end) || begin >= end || end > shareBytes) {
       throw badReply(reply.status, 'it misses bytes that are no part of the share');
     }

@@ -42,8 +42,9 @@ export function parseNurl(url: string): Nurl {
     );
   }
   checkVersion(fragment);
-  if (!/^[\w-]{43}=?$/.test(hash))
+  if (!/^[\w-]{43}=?$/.test(hash)) {
     throw malformed('its key hash is not 43 characters of base64url');
+  }
   const keyHash = new Uint8Array(Buffer.from(hash, 'base64url'));
   return { keyHash, locations: locationsOf(hints), swissnum: swissnumOf(swissnum) };
 }
@@ -57,7 +58,8 @@ export function locationText({ host, port }: Location): string {
  * returned unchanged if nothing is added, and is undefined if they differ in more than location.
  */
 export function mergeNurls(url: string, otherUrl: string): string | undefined {
-  const [own, other] = [parseNurl(url), parseNurl(otherUrl)];
+  const own = parseNurl(url);
+  const other = parseNurl(otherUrl);
   if (own.swissnum !== other.swissnum || Buffer.compare(own.keyHash, other.keyHash) !== 0) {
     return undefined;
   }

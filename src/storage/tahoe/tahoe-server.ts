@@ -1,3 +1,4 @@
+import { ignoreError } from '../../base/ignore-error.js';
 import { mergeObjects } from '../../base/merge-objects.js';
 import { toBase32 } from '../../format/base32.js';
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
@@ -237,7 +238,7 @@ class TahoeServer implements StorageServer {
       return await this.#client.send(request, call);
     } catch (cause) {
       if (!(cause instanceof StorageError) || cause.httpStatus !== 500) throw cause;
-      const description = await this.describe(call).catch(() => undefined);
+      const description = await this.describe(call).catch(ignoreError);
       if ((description?.roomBytes ?? Infinity) >= LEASE_BYTES) throw cause;
       throw new StorageError('full', NO_ROOM_FOR_LEASE, { httpStatus: 500, cause });
     }

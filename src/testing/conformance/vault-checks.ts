@@ -25,8 +25,10 @@ export const vaultChecks: Checks = {
     server,
   ) {
     if (!server.deletePartials) return;
-    const [file, spared] = [new ShareFixture(server, 'large'), new ShareFixture(server, 'large')];
-    const [other, { storageIndex }] = [file.otherUploader(), file];
+    const file = new ShareFixture(server, 'large');
+    const spared = new ShareFixture(server, 'large');
+    const other = file.otherUploader();
+    const { storageIndex } = file;
     await file.store(0);
     await file.begin(1, 1);
     await other.begin(2, 1);
@@ -59,7 +61,8 @@ export const vaultChecks: Checks = {
       const { bytes } = await records.read({ storageIndex, id }, newCall());
       return bytes && Buffer.from(bytes);
     };
-    const [small, large] = [Buffer.from('a record'), file.content(0).subarray(0, 200_000)];
+    const small = Buffer.from('a record');
+    const large = file.content(0).subarray(0, 200_000);
     assert.deepEqual([await list(), await read(7)], [[], null]);
 
     await records.write({ storageIndex, id: 7 }, small, secrets, newCall());

@@ -74,8 +74,9 @@ export class HedgedRead {
         const now = this.#session.now();
         this.#markOverdue(now);
         const retryAt = this.#startEnough(now, signal);
-        if (this.#running.size === 0 && retryAt === Infinity && this.#finder.exhausted)
+        if (this.#running.size === 0 && retryAt === Infinity && this.#finder.exhausted) {
           return false;
+        }
         await this.#sleep(Math.min(retryAt, this.#nextDueAt()) - now);
       }
       throw this.#session.stoppedError();

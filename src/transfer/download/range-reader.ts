@@ -106,8 +106,15 @@ export class RangeReader {
     });
     const reader = SegmentReader.open(session, { ...this.#options.searchFor(cap), wanted: 'part' });
     const file = {
-      ...{ cap, key, session, reader, openedAt: clock.now() },
-      ...{ users: 0, isEvicted: false, lastSegment: -Infinity, readAhead: 0 },
+      cap,
+      key,
+      session,
+      reader,
+      openedAt: clock.now(),
+      users: 0,
+      isEvicted: false,
+      lastSegment: -Infinity,
+      readAhead: 0,
     };
     this.#files.set(key, file);
     return file;

@@ -76,7 +76,9 @@ export class ShareCopy {
 
   async #read(range: ByteRange, signal: AbortSignal): Promise<Uint8Array> {
     const { storageIndex } = this.#session;
-    const onProgress = (): void => void (this.progressAt = this.#session.now());
+    const onProgress = (): void => {
+      this.progressAt = this.#session.now();
+    };
     const { bytes } = await this.#session.request(
       (call) => this.stats.server.storage.read({ storageIndex, share: this.share }, range, call),
       signal,

@@ -60,8 +60,9 @@ export async function verifyShare(options: VerifyOptions): Promise<ShareVerdict>
     return { state: 'good' };
   } catch (error) {
     session.throwIfStopped();
-    if (error instanceof StorageError)
+    if (error instanceof StorageError) {
       return { state: 'unreadable', message: error.message, error };
+    }
     if (!(error instanceof CorruptShareError)) throw error;
     return { state: 'corrupt', part: error.part, message: error.message };
   } finally {

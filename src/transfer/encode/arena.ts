@@ -158,7 +158,10 @@ export class Arena {
       for (; (slots[index + count]?.start ?? Infinity) < start + footprint; count++) {
         cost = Math.max(cost, costs[index + count] ?? Infinity);
       }
-      if (cost < bestCost) [best, bestCost] = [{ start, index, count }, cost];
+      if (cost < bestCost) {
+        best = { start, index, count };
+        bestCost = cost;
+      }
     }
     return best;
   }

@@ -1,4 +1,5 @@
 import { onAbort, type CancelScope } from '../../base/cancel-scope.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { invariant } from '../../errors.js';
 import type { Geometry } from '../../format/geometry.js';
 import { ArenaSlot, CachePriority } from './arena.js';
@@ -128,7 +129,7 @@ export class BatchCache {
       const read = (this.#readQueues.shift() ?? Promise.resolve()).then(() =>
         this.#read(index, slot),
       );
-      this.#readQueues.push(read.catch(() => undefined));
+      this.#readQueues.push(read.catch(ignoreError));
       const buffer = await read;
       if (!buffer) return undefined;
       await content.verifyAndEncrypt(batch, buffer.subarray(0, batch.length), memory.inThread);

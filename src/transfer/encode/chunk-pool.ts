@@ -19,7 +19,9 @@ export class ChunkPool {
   /** Registers a borrower of so many buffers at a time. Returns a function that unregisters it. */
   register(buffers: number): () => void {
     this.#expectedBuffers += buffers;
-    return () => void (this.#expectedBuffers -= buffers);
+    return () => {
+      this.#expectedBuffers -= buffers;
+    };
   }
 
   /** A buffer of the wanted length, or shorter. It is not zeroed. */

@@ -1,4 +1,5 @@
 import { CancelScope, onAbort } from '../../base/cancel-scope.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { WaybillError } from '../../errors.js';
 import { geometryOf, type Geometry } from '../../format/geometry.js';
 import { keyHasher, type Hasher } from '../../format/hashes.js';
@@ -70,7 +71,7 @@ async function scan(
       const chunk = chunks.borrow(geometry.size - askedBytes);
       const read = readExactly(source, chunk, askedBytes).then(() => chunk);
       // A failure is thrown when this read is awaited, unless the scan has ended before then.
-      read.catch(() => undefined);
+      read.catch(ignoreError);
       reads.push(read);
       askedBytes += chunk.length;
     }

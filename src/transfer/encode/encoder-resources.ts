@@ -78,7 +78,9 @@ export class EncoderResources {
       arena: this.#arena,
       inThread: false,
       budget: () => this.#budget(batchBytes, columns * parityShareCount(file)),
-      release: () => void (this.#encoders -= 1),
+      release: () => {
+        this.#encoders -= 1;
+      },
     };
   }
 

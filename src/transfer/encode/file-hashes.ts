@@ -18,7 +18,8 @@ export function fileHashesOf(
   trees: readonly Uint8Array[],
   ciphertextHash: Uint8Array,
 ): EncodedHashes {
-  const [blockTrees, ciphertextTree] = [trees.slice(0, -1), trees.at(-1)];
+  const blockTrees = trees.slice(0, -1);
+  const ciphertextTree = trees.at(-1);
   invariant(ciphertextTree, 'a tree of the ciphertext');
   const shareTree = merkleTree(Buffer.concat(blockTrees.map(rootOf)));
   const extension = packExtension(geometry, {

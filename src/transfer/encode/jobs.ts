@@ -118,7 +118,8 @@ function* hashBlocks(
   const hashers = Array.from({ length: file.needed + parityShares }, blockHasher);
   const costPerColumn = hashers.length + (parityShares * file.needed) / PRODUCTS_PER_COST;
   const maxWidth = Math.ceil(STEP_COST / 2 / costPerColumn / 64) * 64;
-  const strips = (scratch ??= new Uint8Array(STEP_COST));
+  scratch ??= new Uint8Array(STEP_COST);
+  const strips = scratch;
 
   const start = index * file.blockBytes;
   const end = start + blockBytesAt(file, batch.firstSegment + index);

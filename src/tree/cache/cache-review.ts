@@ -39,7 +39,9 @@ export async function reviewCache(deps: CacheReviewDeps): Promise<CacheReview> {
   const liveBytes = new Map<string, number>();
   const isUnmounted = (path: string): boolean =>
     unmounted.some((mount) => mount === ROOT_PATH || path.startsWith(`${mount}/`));
-  let [isEmpty, hasUploads, hasChanges] = [true, false, false];
+  let isEmpty = true;
+  let hasUploads = false;
+  let hasChanges = false;
   for await (const allEntries of cache.pagesBelow(root)) {
     throwIfAborted(signal);
     isEmpty &&= allEntries.length === 0;

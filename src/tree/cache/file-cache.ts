@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import type { Json } from '../../base/json.js';
 import type { Note } from '../../journal/journal.js';
 import { pathOnDisk, type DiskPath } from '../paths.js';
@@ -32,7 +33,8 @@ export type CacheEntry = CachedFile | MemberRecord;
 
 /* The stored forms. A file's last two fields are its encoding and a digest of its grid. A member
  * may end with its tag. */
-const [TEXT, NUMBER] = [z.string(), z.number()];
+const TEXT = z.string();
+const NUMBER = z.number();
 const FILE_NOTE = z.tuple([TEXT, TEXT, z.nullable(NUMBER), NUMBER, TEXT, TEXT]);
 const MEMBER_NOTE = z.tuple([TEXT, TEXT, TEXT, NUMBER, NUMBER], TEXT);
 
@@ -78,7 +80,7 @@ export class FileCache {
     let page = await this.#notes.list({ prefix });
     while (page.length > 0) {
       const next = this.#notes.list({ prefix, after: page.at(-1)?.[0] });
-      next.catch(() => undefined);
+      next.catch(ignoreError);
       yield page.flatMap(([key, note]): [DiskPath, CacheEntry][] => {
         const entry = this.#parse(note);
         return entry ? [[this.#omittedPrefix + key, entry]] : [];
@@ -91,7 +93,7 @@ export class FileCache {
   set(path: DiskPath, entry: Omit<CachedFile, 'isOnThisGrid'> | MemberRecord | null): void {
     this.#unsaved.push([this.#keyOf(path), entry && this.#format(entry)]);
     // A failure is reported by the next call of `save`.
-    if (this.#unsaved.length >= MAX_UNSAVED) this.save().catch(() => undefined);
+    if (this.#unsaved.length >= MAX_UNSAVED) this.save().catch(ignoreError);
   }
 
   /** Resolves once every change so far is durable. */

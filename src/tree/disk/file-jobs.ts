@@ -75,9 +75,9 @@ function readFiles(files: readonly FileToRead[]): Work<(Uint8Array | null | File
     try {
       const length = fs.readSync(descriptor, memory, used, size + 1, 0);
       const after = sourceStatsOf(fs.fstatSync(descriptor, { bigint: true }));
-      return length === size && after.stamp === stamp
-        ? memory.subarray(used, (used += size))
-        : null;
+      if (length !== size || after.stamp !== stamp) return null;
+      used += size;
+      return memory.subarray(used - size, used);
     } finally {
       fs.closeSync(descriptor);
     }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { Waybill } from '../../api/waybill.js';
 import { CancelScope } from '../../base/cancel-scope.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { releaseBuffer } from '../../base/release-buffer.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { WaybillError } from '../../errors.js';
@@ -53,7 +54,7 @@ export class DirectoryReader {
     const bytes = directoryBytes(cap);
     if (bytes > MAX_PARSED_DIRECTORY_BYTES) return;
     const listing = this.#download(cap);
-    listing.catch(() => undefined);
+    listing.catch(ignoreError);
     this.#cache.set(cap, listing, { size: bytes + OVERHEAD_BYTES });
   }
 

@@ -1,6 +1,6 @@
 import type { Json, JsonObject } from '../../base/json.js';
 import { asWaybillError, WaybillError } from '../../errors.js';
-import { parseCap, resolveMemberCap } from '../../format/cap.js';
+import { isDirectoryCap, looksLikeFileCap, parseCap, resolveMemberCap } from '../../format/cap.js';
 import { checkedEntries, entriesOf, type DirectoryEntry } from '../../format/directory.js';
 import { PERMISSION_BITS, type Owner } from '../../output/file-attributes.js';
 import { diskPathOf, showName, showPath, type DiskPath } from '../paths.js';
@@ -44,7 +44,7 @@ export function unpackListing(bytes: Uint8Array, packCap = ''): DirectoryListing
   let own: Json | undefined;
   for (const stored of checkedEntries(bytes)) {
     own ??= objectIn(stored.metadata.waybill).parent;
-    if (!parsed && /^URI:(?:CHK|LIT|PACK):/.test(stored.cap)) continue;
+    if (!parsed && looksLikeFileCap(stored.cap)) continue;
     const child = childOf(stored);
     parsed?.push(child);
     if (child.entry.type === 'directory') directories.push(child.entry.cap);
@@ -118,7 +118,7 @@ function readCap(
       const problem = 'This is a verify cap: it can check and repair one file, but not read it.';
       throw new WaybillError('INVALID_CAP', problem);
     }
-    if (cap.kind.startsWith('DIR2')) return { type: 'directory' };
+    if (isDirectoryCap(cap)) return { type: 'directory' };
     if (!('data' in cap)) return { type: 'file', size: cap.size };
     return isLink
       ? { type: 'symlink', target: Buffer.from(cap.data) }

@@ -159,7 +159,8 @@ export class StoredTree {
     children,
     directories,
   }: Omit<DirectoryListing, 'own'>): Generator<Child, undefined> {
-    let [passed, asked] = [0, 0];
+    let passed = 0;
+    let asked = 0;
     for (const child of children) {
       throwIfAborted(this.#signal);
       for (const cap of directories.slice(asked, passed + READ_AHEAD_DIRECTORIES)) {

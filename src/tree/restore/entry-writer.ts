@@ -71,10 +71,8 @@ export class EntryWriter {
     const { entry, name } = visit;
     const cap = parseCap(entry.cap);
     invariant(!('storageIndex' in cap), 'a verify cap to be refused as an entry');
-    const [location, isReplacing] = [
-      pathOnDisk(directory.location, name),
-      directory.existing.has(name),
-    ];
+    const location = pathOnDisk(directory.location, name);
+    const isReplacing = directory.existing.has(name);
     const job = { visit, cap, directory, syncsLater, location, isReplacing };
     // Only Linux can give a symbolic link a second name.
     const isLinked = entry.hardLink !== null && (!visit.target || process.platform === 'linux');
@@ -83,7 +81,9 @@ export class EntryWriter {
     const release =
       isSmall || isLaterName ? undefined : await this.#downloads.acquirePermit(this.#deps.signal);
     const write = (): Promise<Restored> =>
-      isLinked ? this.#writeLinked(job, isLaterName && !isSmall) : this.#write(job, true, false);
+      isLinked
+        ? this.#writeLinked(job, isLaterName && !isSmall)
+        : this.#write(job, { mayKeep: true, mayHaveLinks: false });
     return { write, release };
   }
 
@@ -91,7 +91,7 @@ export class EntryWriter {
     const { entry } = job.visit;
     let written: Restored | undefined;
     const outcome = await this.#hardLinks.restore(entry, job.location, async (mayKeep) => {
-      const write = (): Promise<Restored> => this.#write(job, mayKeep, true);
+      const write = (): Promise<Restored> => this.#write(job, { mayKeep, mayHaveLinks: true });
       written = await (needsPermit ? this.#downloads.run(write, this.#deps.signal) : write());
     });
     const isKept = outcome === 'kept';
@@ -99,7 +99,10 @@ export class EntryWriter {
     return outcome === 'copied' ? { ...written, refused: [...written.refused, 'link'] } : written;
   }
 
-  async #write(job: Job, mayKeep: boolean, mayHaveLinks: boolean): Promise<Restored> {
+  async #write(
+    job: Job,
+    { mayKeep, mayHaveLinks }: { readonly mayKeep: boolean; readonly mayHaveLinks: boolean },
+  ): Promise<Restored> {
     const { visit, cap, location, isReplacing } = job;
     let attributes = this.#deps.attributesOf(visit.entry);
     if (isReplacing) attributes = await withPresentOwner(location, attributes);
@@ -126,8 +129,8 @@ export class EntryWriter {
     let content: Uint8Array | undefined;
     if (existing) {
       const size = contentSizeOf(cap);
-      const proof =
-        'pack' in cap && tag !== null ? { key: cap.key, tag } : (content = await read());
+      const proof = 'pack' in cap && tag !== null ? { key: cap.key, tag } : await read();
+      if (proof instanceof Uint8Array) content = proof;
       const file = { location, size, proof, attributes, sync: !syncsLater };
       const refused = await files.keep({ ...file, ...existing });
       if (refused) return { isKept: true, keptBytes: size, refused };
@@ -152,7 +155,9 @@ export class EntryWriter {
       const kept = existing && (await keepFile(path, content, attributes, existing));
       if (kept) return { ...kept, isKept: true };
       const written = await writeFileResumably(path, content, {
-        ...{ attributes, creationMode: creationMode(attributes), processTag: processTags().self },
+        attributes,
+        creationMode: creationMode(attributes),
+        processTag: processTags().self,
         leftover: await directory.leftovers.largestFor(path),
       });
       return { ...written, isKept: false };

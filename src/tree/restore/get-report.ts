@@ -78,7 +78,8 @@ export class GetReport {
 
   #reportProgress(): void {
     const { files, directories, symlinks, skippedCount, bytes: doneBytes } = this.#stats.counts;
-    const [bytes, totalBytes] = [doneBytes + this.#bytesUnderWay, this.#totalBytes];
+    const bytes = doneBytes + this.#bytesUnderWay;
+    const totalBytes = this.#totalBytes;
     const progress = { files, directories, symlinks, bytes, skippedCount, totalBytes };
     callIgnoringErrors(() => this.#options.onProgress?.(progress));
   }

@@ -2,6 +2,7 @@ import { stat } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import type { Waybill } from '../../api/waybill.js';
 import { syncDirectory } from '../../base/fs.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { TaskGroup } from '../../base/task-group.js';
 import { WaybillError } from '../../errors.js';
 import { parseCap } from '../../format/cap.js';
@@ -84,7 +85,8 @@ async function restoreFile(
   options: GetTreeOptions,
   report: GetReport,
 ): Promise<Restored> {
-  const [runtime, attributes] = [runtimeOf(waybill), attributeRule(options)(entry)];
+  const runtime = runtimeOf(waybill);
+  const attributes = attributeRule(options)(entry);
   const { bytes, keptBytes, refused } = await report.counting((onProgress) =>
     getWithAttributes(runtime, entry.cap, path, { signal: options.signal, onProgress }, attributes),
   );
@@ -96,9 +98,10 @@ async function restoreLink(
   path: string,
   options: GetTreeOptions,
 ): Promise<Restored> {
-  const [cap, location] = [parseCap(entry.cap), diskPathOf(path)];
+  const cap = parseCap(entry.cap);
+  const location = diskPathOf(path);
   if (!('data' in cap)) throw new WaybillError('INVALID_CAP', 'This is not the cap of a link.');
-  const existing = await stat(path).catch(() => undefined);
+  const existing = await stat(path).catch(ignoreError);
   if (existing && !existing.isFile() && !existing.isDirectory()) {
     const problem = `This entry is a link, which would replace the device or pipe ${JSON.stringify(path)}.`;
     throw new WaybillError('OUTPUT_FAILED', problem);

@@ -1,5 +1,6 @@
 import { link, lstat } from 'node:fs/promises';
 import { systemCodeOf } from '../../errors.js';
+import { memberKeyIn } from '../../format/cap.js';
 import { replaceFile } from '../../output/atomic-file.js';
 import { isRefusal } from '../../output/file-attributes.js';
 import { processTags } from '../../runtime/process-tags.js';
@@ -56,7 +57,8 @@ export class HardLinks {
     location: DiskPath,
     write: (mayKeep: boolean) => Promise<void>,
   ): Promise<{ original: Original; outcome: LinkOutcome }> {
-    const [original, path] = [await earlier, bytesOf(location)];
+    const original = await earlier;
+    const path = bytesOf(location);
     const found = await lstatOrUndefined(path);
     const existing = found && inodeOf(found);
     if (original && existing === original.identity) return { original, outcome: 'kept' };
@@ -87,6 +89,6 @@ async function tryToLink(original: Original, path: Buffer): Promise<boolean> {
 
 function keyOf({ hardLink, type, cap, mode, mtimeMs, owner }: TreeEntry): string {
   // Equal content has the same key in every pack.
-  const content = /^URI:PACK:\w+/.exec(cap)?.[0] ?? cap;
+  const content = memberKeyIn(cap) ?? cap;
   return digestOf(JSON.stringify([hardLink, type, content, mode, mtimeMs, owner]));
 }

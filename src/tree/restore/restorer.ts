@@ -61,7 +61,8 @@ export class Restorer {
     const report = new GetReport(options, extent.bytes);
     this.#deps = deps;
     this.#report = report;
-    const attributesOf = (this.#attributesOf = attributeRule(options));
+    const attributesOf = attributeRule(options);
+    this.#attributesOf = attributesOf;
     this.#writer = new EntryWriter({ waybill, files, report, attributesOf, signal: tasks.signal });
   }
 
@@ -102,7 +103,8 @@ export class Restorer {
     parent: OpenDirectory | undefined,
   ): void {
     const syncsLater = directory.traits.device === this.#deviceToSync;
-    const [writes, names] = [new Set<Promise<void>>(), new Map<string, string>()];
+    const writes = new Set<Promise<void>>();
+    const names = new Map<string, string>();
     this.#open.push({ visit, directory, attributes, parent, syncsLater, writes, names });
   }
 

@@ -31,15 +31,17 @@ interface Traits {
 export class TargetDirectory {
   /** What earlier restores have left in it. */
   readonly leftovers: Leftovers;
+  /** The mode to put back, if it was changed and the tree gives none. */
+  readonly #originalMode: number | null;
 
   private constructor(
     readonly location: DiskPath,
     readonly traits: Traits,
     /** The names that it had before this restore. */
     readonly existing: ReadonlySet<DiskPath>,
-    /** The mode to put back, if it was changed and the tree gives none. */
-    private readonly originalMode: number | null,
+    originalMode: number | null,
   ) {
+    this.#originalMode = originalMode;
     this.leftovers = new Leftovers(bytesOf(location), existing, processTags());
   }
 
@@ -47,8 +49,9 @@ export class TargetDirectory {
   static async openRoot(location: DiskPath): Promise<TargetDirectory> {
     await makeWithParents(location);
     const stats = await fs.stat(bytesOf(location));
-    if (!stats.isDirectory())
+    if (!stats.isDirectory()) {
       throw Object.assign(new Error('not a directory'), { code: 'ENOTDIR' });
+    }
     return TargetDirectory.#openExisting(location, stats, null);
   }
 
@@ -91,7 +94,7 @@ export class TargetDirectory {
         utimes: (atime, mtime) => fs.utimes(path, atime, mtime),
         stat: () => fs.stat(path),
       },
-      { ...attributes, mode: attributes.mode ?? this.originalMode },
+      { ...attributes, mode: attributes.mode ?? this.#originalMode },
     );
   }
 
@@ -117,7 +120,8 @@ export class TargetDirectory {
     const originalMode = await makeWritable(path, stats, mode);
     const existing = new Set(await fs.readdir(path, 'latin1'));
     // A new file gets the group of its directory or that of the process, depending on the system.
-    const [uid, gid] = [process.geteuid?.(), process.getegid?.()];
+    const uid = process.geteuid?.();
+    const gid = process.getegid?.();
     const newOwner = uid !== undefined && stats.gid === gid ? { uid, gid } : null;
     return new TargetDirectory(location, { device: stats.dev, newOwner }, existing, originalMode);
   }

@@ -4,6 +4,7 @@
  */
 import type { BigIntStats } from 'node:fs';
 import * as fs from 'node:fs/promises';
+import { ignoreError } from '../../base/ignore-error.js';
 import { replaceFile } from '../../output/atomic-file.js';
 import {
   changesToKeep,
@@ -21,7 +22,8 @@ export async function writeLink(
   attributes: FileAttributes,
   existing?: { readonly mayHaveLinks: boolean },
 ): Promise<AttributeName[]> {
-  const [path, wanted] = [bytesOf(location), { ...attributes, mode: null }];
+  const path = bytesOf(location);
+  const wanted = { ...attributes, mode: null };
   const setAt = (at: Buffer, changes: FileAttributes): Promise<AttributeName[]> =>
     setAttributes(
       {
@@ -32,7 +34,7 @@ export async function writeLink(
       },
       changes,
     );
-  if (existing && (await fs.readlink(path, 'buffer').catch(() => undefined))?.equals(target)) {
+  if (existing && (await fs.readlink(path, 'buffer').catch(ignoreError))?.equals(target)) {
     const changes = changesToKeep(await fs.lstat(path), wanted, existing);
     if (changes) return setAt(path, changes);
   }
@@ -43,7 +45,7 @@ export async function writeLink(
 }
 
 export function lstatOrUndefined(path: Buffer): Promise<BigIntStats | undefined> {
-  return fs.lstat(path, { bigint: true }).catch(() => undefined);
+  return fs.lstat(path, { bigint: true }).catch(ignoreError);
 }
 
 /** Equal for all the names of one file. */

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Waybill } from '../../api/waybill.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { asWaybillError, type ErrorCode } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
 import { UploadError } from '../../orchestrator/upload-status.js';
@@ -40,7 +41,9 @@ export class RunRecorder {
     const [newest] = await journal.list({ order: 'newest', limit: 1 });
     const path = resolve(directory);
     const recorder = new RunRecorder(waybill, {
-      ...{ directory: path, label: options.label ?? path, storedAs },
+      directory: path,
+      label: options.label ?? path,
+      storedAs,
       afterUpload: newest?.number ?? 0,
     });
     try {
@@ -60,12 +63,31 @@ export class RunRecorder {
     const now = waybill.clock.now();
     this.#waybill = waybill;
     this.#record = {
-      ...{ ...start, id: toBase32(randomBytes(10)), process: processTags().self, treeId: null },
-      ...{ state: 'transfer', cap: null, error: null, createdAt: now, updatedAt: now },
-      ...{ happiness: null, fullHappiness: waybill.terms.total, rootUpload: null },
-      ...{ files: 0, directories: 0, symlinks: 0, bytes: 0 },
-      ...{ skippedCount: 0, unchangedFiles: 0, bytesSent: 0, troubledCount: 0 },
-      ...{ skipped: [], changedWhileRead: [], goneEmpty: [], missedServers: [], unrenewed: [] },
+      ...start,
+      id: toBase32(randomBytes(10)),
+      process: processTags().self,
+      treeId: null,
+      state: 'transfer',
+      cap: null,
+      error: null,
+      createdAt: now,
+      updatedAt: now,
+      happiness: null,
+      fullHappiness: waybill.terms.total,
+      rootUpload: null,
+      files: 0,
+      directories: 0,
+      symlinks: 0,
+      bytes: 0,
+      skippedCount: 0,
+      unchangedFiles: 0,
+      bytesSent: 0,
+      troubledCount: 0,
+      skipped: [],
+      changedWhileRead: [],
+      goneEmpty: [],
+      missedServers: [],
+      unrenewed: [],
       troubledUploads: [],
     };
   }
@@ -87,8 +109,9 @@ export class RunRecorder {
 
   skipped(entry: SkippedEntry): void {
     const { skipped } = this.#record;
-    if (skipped.length < MAX_RECORDED)
+    if (skipped.length < MAX_RECORDED) {
       this.#record = { ...this.#record, skipped: [...skipped, entry] };
+    }
   }
 
   /** Notes an upload that failed, paused or fell short of full happiness. */
@@ -102,9 +125,14 @@ export class RunRecorder {
   #succeeded(result: PutTreeResult): Promise<void> {
     const first = (paths: readonly string[]): string[] => paths.slice(0, MAX_RECORDED);
     return this.#save({
-      ...{ state: 'succeed', cap: result.cap, happiness: result.happiness, rootUpload: result.id },
-      ...{ changedWhileRead: first(result.changedWhileRead), goneEmpty: first(result.goneEmpty) },
-      ...{ missedServers: first(result.missedServers), unrenewed: first(result.unrenewed) },
+      state: 'succeed',
+      cap: result.cap,
+      happiness: result.happiness,
+      rootUpload: result.id,
+      changedWhileRead: first(result.changedWhileRead),
+      goneEmpty: first(result.goneEmpty),
+      missedServers: first(result.missedServers),
+      unrenewed: first(result.unrenewed),
     });
   }
 
@@ -119,6 +147,6 @@ export class RunRecorder {
   async #save(changes: Partial<RunRecord>): Promise<void> {
     const updatedAt = this.#waybill.clock.now();
     this.#record = { ...this.#record, ...this.#progress?.(), ...changes, updatedAt };
-    await saveRun(this.#waybill, this.#record).catch(() => undefined);
+    await saveRun(this.#waybill, this.#record).catch(ignoreError);
   }
 }

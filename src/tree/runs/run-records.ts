@@ -3,6 +3,7 @@ import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
 import type { ErrorCode } from '../../errors.js';
+import { asDirectoryCap } from '../../format/cap.js';
 import type { UploadStatus } from '../../orchestrator/upload-status.js';
 import { processTags } from '../../runtime/process-tags.js';
 import type { PutTreeProgress, SkippedEntry } from '../results.js';
@@ -50,22 +51,43 @@ export interface TreeRun extends PutTreeProgress {
 /** In place of `running`, a record has the process that wrote it. */
 export type RunRecord = Omit<TreeRun, 'running'> & { readonly process: string };
 
-const [TEXT, NUMBER] = [z.string(), z.number()];
-const [TEXTS, TEXT_OR_NULL] = [z.array(TEXT), z.nullable(TEXT)];
+const TEXT = z.string();
+const NUMBER = z.number();
+const TEXTS = z.array(TEXT);
+const TEXT_OR_NULL = z.nullable(TEXT);
 /** Any text, because a later release may have more codes. */
 const CODE = z.custom<ErrorCode>((code) => typeof code === 'string');
 const PROBLEM = { code: CODE, message: TEXT };
 const RUN_RECORD = z.object({
-  ...{ id: TEXT, label: TEXT, directory: TEXT, storedAs: TEXT_OR_NULL, process: TEXT },
+  id: TEXT,
+  label: TEXT,
+  directory: TEXT,
+  storedAs: TEXT_OR_NULL,
+  process: TEXT,
   state: z.enum(['transfer', 'succeed', 'fail', 'pause', 'cancel']),
-  ...{ cap: TEXT_OR_NULL, happiness: z.nullable(NUMBER), fullHappiness: NUMBER },
-  ...{ createdAt: NUMBER, updatedAt: NUMBER, error: z.nullable(z.object(PROBLEM)) },
-  ...{ files: NUMBER, directories: NUMBER, symlinks: NUMBER, bytes: NUMBER },
-  ...{ skippedCount: NUMBER, unchangedFiles: NUMBER, bytesSent: NUMBER },
+  cap: TEXT_OR_NULL,
+  happiness: z.nullable(NUMBER),
+  fullHappiness: NUMBER,
+  createdAt: NUMBER,
+  updatedAt: NUMBER,
+  error: z.nullable(z.object(PROBLEM)),
+  files: NUMBER,
+  directories: NUMBER,
+  symlinks: NUMBER,
+  bytes: NUMBER,
+  skippedCount: NUMBER,
+  unchangedFiles: NUMBER,
+  bytesSent: NUMBER,
   skipped: z.array(z.object({ path: TEXT, ...PROBLEM })),
-  ...{ changedWhileRead: TEXTS, goneEmpty: TEXTS, missedServers: TEXTS, unrenewed: TEXTS },
-  ...{ troubledUploads: TEXTS, troubledCount: NUMBER, rootUpload: TEXT_OR_NULL },
-  ...{ afterUpload: NUMBER, treeId: TEXT_OR_NULL },
+  changedWhileRead: TEXTS,
+  goneEmpty: TEXTS,
+  missedServers: TEXTS,
+  unrenewed: TEXTS,
+  troubledUploads: TEXTS,
+  troubledCount: NUMBER,
+  rootUpload: TEXT_OR_NULL,
+  afterUpload: NUMBER,
+  treeId: TEXT_OR_NULL,
 });
 const TREE_METADATA = z.object({ waybillTree: TEXT });
 
@@ -99,4 +121,26 @@ export function treeIdOf({ metadata }: Pick<UploadStatus, 'metadata'>): string |
 
 function notesOf(waybill: Waybill): Notes {
   return waybill.notes('waybill/tree-runs');
+}
+
+/** The journal has a directory's cap as that of a file, which `getTree` would refuse. */
+export function withTreeCap(upload: UploadStatus, run?: TreeRun): UploadStatus {
+  if (run?.rootUpload === upload.id) return { ...upload, cap: run.cap };
+  const isDirectory = upload.label.endsWith('/') && treeIdOf(upload) !== undefined;
+  if (!isDirectory || upload.cap === null) return upload;
+  return { ...upload, cap: asDirectoryCap(upload.cap) };
+}
+
+/** The latest run that an upload was the root of, or else the one that created it. */
+export async function runOfUpload(
+  waybill: Waybill,
+  upload: UploadStatus,
+): Promise<TreeRun | undefined> {
+  const treeId = treeIdOf(upload);
+  if (treeId === undefined) return undefined;
+  for await (const run of listTreeRuns(waybill)) {
+    const isCreator = run.treeId === treeId && run.afterUpload < upload.number;
+    if (isCreator || run.rootUpload === upload.id) return run;
+  }
+  return undefined;
 }

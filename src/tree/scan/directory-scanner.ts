@@ -1,4 +1,5 @@
 import { readdir } from 'node:fs/promises';
+import { ignoreError } from '../../base/ignore-error.js';
 import { WaybillError } from '../../errors.js';
 import type { CacheEntry, FileCache } from '../cache/file-cache.js';
 import type { BatchedFileSystem } from '../disk/file-system.js';
@@ -45,15 +46,19 @@ export interface DirectoryScan {
 
 /** Lists source directories, and finds each entry's stats and cache entry. */
 export class DirectoryScanner {
-  constructor(
-    private readonly files: BatchedFileSystem,
-    /** A first run has none to ask. */
-    private readonly cache: FileCache | undefined,
-    private readonly exclusions: Exclusions,
-  ) {}
+  readonly #files: BatchedFileSystem;
+  /** A first run has none to ask. */
+  readonly #cache: FileCache | undefined;
+  readonly #exclusions: Exclusions;
+
+  constructor(files: BatchedFileSystem, cache: FileCache | undefined, exclusions: Exclusions) {
+    this.#files = files;
+    this.#cache = cache;
+    this.#exclusions = exclusions;
+  }
 
   isElsewhere({ stats }: SourceEntry): boolean {
-    return this.exclusions.isElsewhere(stats);
+    return this.#exclusions.isElsewhere(stats);
   }
 
   /** Starts on the first page at once, so that a caller can scan ahead of its need. */
@@ -61,7 +66,7 @@ export class DirectoryScanner {
     const pages = this.#pages(directory);
     const load = (): Promise<ScannedEntry[] | undefined> => {
       const page = pages.next().then(({ value }) => value);
-      page.catch(() => undefined);
+      page.catch(ignoreError);
       return page;
     };
     let next = load();
@@ -85,8 +90,8 @@ export class DirectoryScanner {
       return;
     }
     const list = (): Promise<DiskPath[]> => reading(location, (path) => readdir(path, 'latin1'));
-    const names = (await retryAtLimit(this.files.clock, list)).sort();
-    const isCache = names.includes(CACHE_TAG) && (await this.exclusions.isCache(location));
+    const names = (await retryAtLimit(this.#files.clock, list)).sort();
+    const isCache = names.includes(CACHE_TAG) && (await this.#exclusions.isCache(location));
     if (isCache) yield this.#page(directory, names.splice(names.indexOf(CACHE_TAG), 1));
     for (let first = 0; first < names.length; first += PAGE_ENTRIES) {
       const page = names.slice(first, first + PAGE_ENTRIES);
@@ -102,17 +107,19 @@ export class DirectoryScanner {
   async #page(directory: SourceEntry, names: readonly DiskPath[]): Promise<ScannedEntry[]> {
     const locations = names.map((name) => pathOnDisk(directory.location, name));
     const [allStats, cached] = await Promise.all([
-      this.files.stat(locations),
-      this.cache?.find(locations),
+      this.#files.stat(locations),
+      this.#cache?.find(locations),
     ]);
-    const [depth, now] = [directory.depth + 1, this.files.clock.now()];
-    const isExcluded = this.exclusions.matcher();
+    const depth = directory.depth + 1;
+    const now = this.#files.clock.now();
+    const isExcluded = this.#exclusions.matcher();
     return allStats.map((stats, index) => {
-      const [name = '', location = ''] = [names[index], locations[index]];
+      const name = names[index] ?? '';
+      const location = locations[index] ?? '';
       const path = pathInTree(directory.path, showPath(name));
       const isDirectory = !(stats instanceof WaybillError) && stats.type === 'directory';
       if (isExcluded(path, isDirectory)) return { path, reason: 'excluded' };
-      if (this.exclusions.isOwn(location)) return { path, reason: 'own' };
+      if (this.#exclusions.isOwn(location)) return { path, reason: 'own' };
       if (stats instanceof WaybillError) return { path, reason: stats };
       if (stats.type === 'socket') return { path, reason: 'socket' };
       if (stats.type === 'other') {

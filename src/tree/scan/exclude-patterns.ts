@@ -1,6 +1,7 @@
 import { realpath } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import ignore from 'ignore';
+import { ignoreError } from '../../base/ignore-error.js';
 
 export const IGNORE_OPTIONS = { ignorecase: false, allowRelativePaths: true };
 
@@ -15,7 +16,7 @@ export async function patternsFromRoot(
   const real = await realpath(directory);
   const resolved = new Map<string, string | undefined>();
   const leadsToRoot = async (path: string): Promise<boolean> => {
-    if (!resolved.has(path)) resolved.set(path, await realpath(path).catch(() => undefined));
+    if (!resolved.has(path)) resolved.set(path, await realpath(path).catch(ignoreError));
     return resolved.get(path) === real;
   };
   const roots = [resolve(directory), real].map((root) => namesOf(root.normalize('NFC')));
@@ -45,7 +46,8 @@ export async function patternsFromRoot(
 
 /** What is left of a pattern once it has matched the root. With `**` there may be several ways. */
 function restsAfter(root: readonly string[], pattern: readonly string[]): (readonly string[])[] {
-  const [[name, ...lower], [glob, ...rest]] = [root, pattern];
+  const [name, ...lower] = root;
+  const [glob, ...rest] = pattern;
   if (glob === undefined) return [];
   if (name === undefined) return [pattern];
   if (glob === '**') return [...restsAfter(root, rest), ...restsAfter(lower, pattern)];

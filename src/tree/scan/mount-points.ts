@@ -2,6 +2,7 @@ import { lstat, readdir, readFile } from 'node:fs/promises';
 import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { WaybillError } from '../../errors.js';
 import { bytesOf, pathFromRoot, pathOnDisk, ROOT_PATH, type DiskPath } from '../paths.js';
 import { quotePath } from '../tree-errors.js';
@@ -45,7 +46,7 @@ export class MountPoints {
     if (isUnmounted || (isEmpty && last.hadEntries)) this.goneEmpty.push(ROOT_PATH);
 
     for (const mount of last.mounts.filter((path) => path !== root)) {
-      const now = await this.#inspect(mount).catch(() => undefined);
+      const now = await this.#inspect(mount).catch(ignoreError);
       if (now?.isMount && !now.isEmpty) continue;
       this.goneEmpty.push(pathFromRoot(root, mount));
       // The warning is repeated for as long as the bare mount point is there.
@@ -71,7 +72,7 @@ export class MountPoints {
     const { dev } = await lstat(bytesOf(location), { bigint: true });
     const isMount = this.#isMount(location, dev, await parentDeviceOf(location));
     // The walk reports a directory that cannot be read.
-    const names = await readdir(bytesOf(location), 'latin1').catch(() => undefined);
+    const names = await readdir(bytesOf(location), 'latin1').catch(ignoreError);
     return { isEmpty: names?.length === 0, isMount };
   }
 

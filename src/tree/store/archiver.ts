@@ -20,7 +20,7 @@ import type { DirectoryResult, TreeWriter } from './tree-writer.js';
 
 /** The next directories are scanned while the walk is busy with the present one. */
 const SCAN_AHEAD_DIRECTORIES = 4;
-/** So many files with several names are remembered. One that is forgotten is only read again. */
+/** Maximum number of remembered files with several names. One that is forgotten is only read again. */
 const MAX_LINKED_FILES = 20_000;
 
 /** An object, so that a function can resolve to it before the outcome is known. */

@@ -1,9 +1,16 @@
 import { isUtf8 } from 'node:buffer';
 import type { Waybill } from '../../api/waybill.js';
 import { sleep } from '../../base/clock.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import type { JsonObject } from '../../base/json.js';
 import { hasCode, messageOf, WaybillError } from '../../errors.js';
-import { contentSizeOf, formatCap, LITERAL_MAX_BYTES, parseCap } from '../../format/cap.js';
+import {
+  asDirectoryCap,
+  contentSizeOf,
+  formatCap,
+  LITERAL_MAX_BYTES,
+  parseCap,
+} from '../../format/cap.js';
 import { UNFINISHED_STATES } from '../../machine/events.js';
 import type { PutRequest, PutSource } from '../../orchestrator/put-request.js';
 import { UploadError } from '../../orchestrator/upload-status.js';
@@ -103,7 +110,7 @@ export class ContentStore {
       const { stored } = await this.startUpload({ bytes, label: `${showPath(location)}/` }, stamp);
       result = await this.#record(location, stamp, await stored);
     }
-    return { ...result, cap: result.cap.replace(/^URI:CHK:/, 'URI:DIR2-CHK:') };
+    return { ...result, cap: asDirectoryCap(result.cap) };
   }
 
   /** An earlier run's upload, if the servers can be trusted to have it or confirm that they do. */
@@ -160,8 +167,9 @@ export class ContentStore {
     });
     stored.catch((error: unknown) => {
       // A file that changed is stored from a copy, or is listed as skipped.
-      if (error instanceof UploadError && error.code !== 'SOURCE_CHANGED')
+      if (error instanceof UploadError && error.code !== 'SOURCE_CHANGED') {
         report.troubled(upload.id);
+      }
     });
     return { stored };
   }
@@ -172,7 +180,7 @@ export class ContentStore {
     const cancelling = [];
     for await (const { id, running, metadata } of uploads) {
       if (running || treeIdOf({ metadata }) !== this.#deps.treeId) continue;
-      cancelling.push(this.#waybill.cancel(id).catch(() => undefined));
+      cancelling.push(this.#waybill.cancel(id).catch(ignoreError));
     }
     await Promise.all(cancelling);
   }
@@ -208,7 +216,7 @@ export class ContentStore {
           await this.startUpload(request(), uploadStamp)
         ).stored;
     const { result } = stored;
-    const after = await lstatSource(location).catch(() => undefined);
+    const after = await lstatSource(location).catch(ignoreError);
     const changedWhileRead = after !== undefined && requireFile(location, after).stamp !== stamp;
     // The times of a file that misreports its size say nothing of its content either.
     const isCacheable = !changedWhileRead && contentSizeOf(parseCap(result.cap)) === size;

@@ -48,7 +48,9 @@ export class ListingBuilder {
     let next: NewChild | undefined =
       position < MAX_TAGGED_ENTRIES ? child : { ...child, tag: undefined };
     if (this.#isRoot && (!this.#first || next.name < this.#first.name)) {
-      [next, this.#first] = [this.#first, next];
+      const displaced = this.#first;
+      this.#first = next;
+      next = displaced;
     }
     if (!next || this.#error) return;
     const name = exactNameOf(next.name);

@@ -91,8 +91,9 @@ export class PackStore {
     const stamp = `${entry.stats.stamp}/${digestOfListing(listing)}`;
     if (cached?.stamp === stamp && 'packId' in cached) {
       const stored = this.#deps.index.usable(cached.packId);
-      if (stored)
+      if (stored) {
         return { ...cached, pack: { id: cached.packId, stored: Promise.resolve(stored) } };
+      }
     }
     await this.directories.waitForRoom();
     const packs = new Set(listing.packedDirectories().map(({ pack }) => pack));
@@ -100,8 +101,9 @@ export class PackStore {
       const { openPack } = this.directories;
       // A directory in the open pack gets a relative cap.
       const packCaps = new Map<string, string>();
-      for (const pack of packs)
+      for (const pack of packs) {
         if (pack !== openPack) packCaps.set(pack.id, (await pack.stored).cap);
+      }
       // Relative caps are right only in the pack that was open when they were made.
       if (openPack && openPack !== this.directories.openPack) continue;
       const bytes = listing.pack((child) =>
@@ -128,19 +130,22 @@ export class PackStore {
     stamp: string,
     content: Uint8Array,
   ): Member<StoreResult> {
-    const member = writer.add(content);
-    const { pack, key, offset, size, tag } = member;
-    const contents = this.#contents.get(pack.id) ?? { firstPath: path, bytes: 0 };
-    contents.bytes += size;
-    this.#contents.set(pack.id, contents);
-    this.#deps.cache.set(location, { stamp, packId: pack.id, key, offset, size, tag });
-    return member;
+    return writer.add(content, ({ pack, key, offset, size, tag }) => {
+      const contents = this.#contents.get(pack.id) ?? { firstPath: path, bytes: 0 };
+      contents.bytes += size;
+      this.#contents.set(pack.id, contents);
+      this.#deps.cache.set(location, { stamp, packId: pack.id, key, offset, size, tag });
+    });
   }
 
   #openWriter(kind: PackKind): PackWriter<StoreResult> {
     const { secret, clock, signal } = this.#deps;
     return new PackWriter({
-      ...{ secret, clock, signal, packBytes: PACK_BYTES[kind], maxDelayMs: Infinity },
+      secret,
+      clock,
+      signal,
+      packBytes: PACK_BYTES[kind],
+      maxDelayMs: Infinity,
       upload: (bytes, id) => this.#upload(kind, bytes, id),
     });
   }
@@ -151,8 +156,6 @@ export class PackStore {
     id: string,
   ): Promise<{ stored: Promise<StoreResult> }> {
     const { store, cache, index, rootName, segmentSize } = this.#deps;
-    // The member that filled the pack is recorded just after the pack closes.
-    await Promise.resolve();
     const { firstPath = '.', bytes: contentBytes = 0 } = this.#contents.get(id) ?? {};
     this.#contents.delete(id);
     const label = `${rootName} (a pack of ${kind}, from ${firstPath})`;

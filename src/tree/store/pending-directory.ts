@@ -1,3 +1,4 @@
+import { ignoreError } from '../../base/ignore-error.js';
 import type { SourceEntry } from '../scan/directory-scanner.js';
 import { ListingBuilder, type NewChild } from './listing-builder.js';
 
@@ -27,7 +28,7 @@ export class PendingDirectory {
       this.#take(ended, position);
       this.#unfinished.delete(taking);
     });
-    taking.catch(() => undefined);
+    taking.catch(ignoreError);
     this.#unfinished.add(taking);
   }
 

@@ -50,25 +50,26 @@ export async function previewTreeIn(
 }
 
 class Preview {
+  readonly #scanner: DirectoryScanner;
+  readonly #options: PreviewTreeOptions;
   readonly #stats: TreeStats;
   readonly #omissions = new Omissions();
   #unchangedFiles = 0;
   #bytesToRead = 0;
 
-  constructor(
-    private readonly scanner: DirectoryScanner,
-    private readonly options: PreviewTreeOptions,
-  ) {
+  constructor(scanner: DirectoryScanner, options: PreviewTreeOptions) {
+    this.#scanner = scanner;
+    this.#options = options;
     this.#stats = new TreeStats(options.onSkip);
   }
 
   async visitDirectory(directory: SourceEntry): Promise<void> {
-    const scan = this.scanner.scan(directory);
+    const scan = this.#scanner.scan(directory);
     let page = await scan.nextPage();
     this.#add({ path: directory.path, type: 'directory', size: null, unchanged: false });
     for (; page; page = await scan.nextPage()) {
       for (const entry of page) {
-        throwIfAborted(this.options.signal);
+        throwIfAborted(this.#options.signal);
         if (!('reason' in entry)) await this.#visit(entry);
         else if (entry.reason instanceof WaybillError) this.#stats.skip(entry.path, entry.reason);
         else this.#omissions.add(entry.path, entry.reason);
@@ -78,8 +79,11 @@ class Preview {
 
   result(): TreePreview {
     return {
-      ...{ ...this.#stats.counts, skipped: this.#stats.skipped, ...this.#omissions.result() },
-      ...{ unchangedFiles: this.#unchangedFiles, bytesToRead: this.#bytesToRead },
+      ...this.#stats.counts,
+      skipped: this.#stats.skipped,
+      ...this.#omissions.result(),
+      unchangedFiles: this.#unchangedFiles,
+      bytesToRead: this.#bytesToRead,
     };
   }
 
@@ -87,9 +91,9 @@ class Preview {
     const { path, location, stats, cached } = entry;
     try {
       if (stats.type === 'directory') await this.visitDirectory(entry);
-      else if (stats.type === 'symlink')
+      else if (stats.type === 'symlink') {
         this.#add({ path, type: 'symlink', size: null, unchanged: false });
-      else {
+      } else {
         const unchanged = cached?.stamp === stats.stamp;
         if (!unchanged) await reading(location, (at) => access(at, constants.R_OK));
         this.#add({ path, type: 'file', size: stats.size, unchanged });
@@ -104,6 +108,6 @@ class Preview {
     this.#stats.add(entry.type, entry.size ?? 0);
     if (entry.unchanged) this.#unchangedFiles++;
     else this.#bytesToRead += entry.size ?? 0;
-    callIgnoringErrors(() => this.options.onEntry?.(entry));
+    callIgnoringErrors(() => this.#options.onEntry?.(entry));
   }
 }

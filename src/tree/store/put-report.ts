@@ -14,7 +14,7 @@ const ENTRY_FAULTS: readonly ErrorCode[] = [
   'SOURCE_CHANGED',
   'INVALID_DIRECTORY',
 ];
-/** One file may be too large for the servers. So many in a row mean that the grid is down. */
+/** Number of failures in a row that mean the grid is down. One file may just be too large. */
 const MAX_CONSECUTIVE_REFUSALS = 8;
 
 /** Keeps the counts of one run of `putTree`, and tells a bad file from a bad grid. */
@@ -110,7 +110,8 @@ export class PutReport {
 
   progress(): PutTreeProgress {
     const { files, directories, symlinks, bytes, skippedCount } = this.#stats.counts;
-    const [unchangedFiles, bytesSent] = [this.#unchangedFiles, this.#bytesSent];
+    const unchangedFiles = this.#unchangedFiles;
+    const bytesSent = this.#bytesSent;
     return { files, directories, symlinks, bytes, skippedCount, unchangedFiles, bytesSent };
   }
 

@@ -70,6 +70,10 @@ export async function putTreeIn(
 
 /** The parts of one call of `putTree`. */
 class TreePut {
+  readonly #waybill: Waybill;
+  readonly #source: TreeSource;
+  readonly #options: PutTreeOptions;
+  readonly #vault: TreeVault | undefined;
   readonly #tasks: TaskGroup;
   readonly #report: PutReport;
   readonly #mounts: MountPoints;
@@ -80,15 +84,20 @@ class TreePut {
   readonly #files: BatchedFileSystem;
 
   constructor(
-    private readonly waybill: Waybill,
-    private readonly source: TreeSource,
-    private readonly options: PutTreeOptions,
-    private readonly vault: TreeVault | undefined,
+    waybill: Waybill,
+    source: TreeSource,
+    options: PutTreeOptions,
+    vault: TreeVault | undefined,
     report: PutReport,
   ) {
+    this.#waybill = waybill;
+    this.#source = source;
+    this.#options = options;
+    this.#vault = vault;
     const { confirmAfterMs = CONFIRM_AFTER_MS, verify = false, pack = false } = options;
     const { treeId, cache, root } = source;
-    const { signal } = (this.#tasks = new TaskGroup(TASK_CONCURRENCY, options.signal));
+    this.#tasks = new TaskGroup(TASK_CONCURRENCY, options.signal);
+    const { signal } = this.#tasks;
     this.#report = report;
     const confirmer = new Confirmer(waybill, report, { confirmAfterMs, verify, signal });
     this.#confirmer = confirmer;
@@ -111,7 +120,7 @@ class TreePut {
   }
 
   async store(): Promise<PutTreeResult> {
-    const result = await completeTasks(this.#tasks, this.options.signal, () => this.#walk());
+    const result = await completeTasks(this.#tasks, this.#options.signal, () => this.#walk());
     if (this.#report.refusal) throw this.#report.refusal;
     invariant(result, 'a tree that no server refused to have a cap');
     await Promise.all([this.#store.cancelLeftovers(), this.#mounts.save(), this.#cache.save()]);
@@ -123,15 +132,26 @@ class TreePut {
   }
 
   async #walk(): ReturnType<Archiver['archive']> {
-    const { source, options } = this;
-    const [root, exclusions] = [source.root.location, source.exclusions];
-    const [tasks, cache, files] = [this.#tasks, this.#cache, this.#files];
-    const [confirmer, mounts, report] = [this.#confirmer, this.#mounts, this.#report];
+    const source = this.#source;
+    const options = this.#options;
+    const root = source.root.location;
+    const exclusions = source.exclusions;
+    const tasks = this.#tasks;
+    const cache = this.#cache;
+    const files = this.#files;
+    const confirmer = this.#confirmer;
+    const mounts = this.#mounts;
+    const report = this.#report;
     const [cached] = await cache.find([root]);
     await mounts.check({ allowEmpty: options.allowEmpty ?? false, isCached: cached !== undefined });
     const review = await reviewCache({
-      ...{ root, cache, files, exclusions, confirmer },
-      ...{ unmounted: mounts.goneEmpty, signal: tasks.signal },
+      root,
+      cache,
+      files,
+      exclusions,
+      confirmer,
+      unmounted: mounts.goneEmpty,
+      signal: tasks.signal,
     });
     // An upload may begin before the walk reaches the first unchanged file.
     if (review.hasUploads) this.#store.assumeProgress();
@@ -145,14 +165,16 @@ class TreePut {
   }
 
   #openWriter(): TreeWriter {
-    const { waybill, source, options } = this;
+    const waybill = this.#waybill;
+    const source = this.#source;
+    const options = this.#options;
     const unpacked = new UnpackedWriter(this.#store, this.#tasks);
     if (!this.#index) return unpacked;
     const packs = new PackStore({
       store: this.#store,
       cache: this.#cache,
       index: this.#index,
-      secret: memberSecretOf((this.vault ?? runtimeOf(waybill).services.secrets()).convergence),
+      secret: memberSecretOf((this.#vault ?? runtimeOf(waybill).services.secrets()).convergence),
       segmentSize: Math.min(waybill.terms.segmentSize, PACK_SEGMENT_SIZE),
       rootName: showPath(source.root.location),
       clock: waybill.clock,

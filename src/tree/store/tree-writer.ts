@@ -1,5 +1,6 @@
 import { sleep } from '../../base/clock.js';
 import { Condition } from '../../base/condition.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { Semaphore } from '../../base/semaphore.js';
 import type { TaskGroup } from '../../base/task-group.js';
 import { invariant } from '../../errors.js';
@@ -47,20 +48,22 @@ export interface TreeWriter {
 
 /** Gives every file and directory an upload of its own, as Tahoe-LAFS does. */
 export class UnpackedWriter implements TreeWriter {
+  readonly #store: ContentStore;
+  readonly #tasks: TaskGroup;
   readonly #uploads = new Semaphore(UPLOAD_CONCURRENCY);
 
-  constructor(
-    private readonly store: ContentStore,
-    private readonly tasks: TaskGroup,
-  ) {}
+  constructor(store: ContentStore, tasks: TaskGroup) {
+    this.#store = store;
+    this.#tasks = tasks;
+  }
 
   reuseFile(): undefined {
     return undefined;
   }
 
   async startFile(entry: SourceEntry): Promise<{ done: Promise<FileResult> }> {
-    const release = await this.#uploads.acquirePermit(this.tasks.signal);
-    return { done: this.store.storeFile(entry).finally(release) };
+    const release = await this.#uploads.acquirePermit(this.#tasks.signal);
+    return { done: this.#store.storeFile(entry).finally(release) };
   }
 
   async storeAlone(entry: SourceEntry): Promise<FileResult> {
@@ -68,7 +71,7 @@ export class UnpackedWriter implements TreeWriter {
   }
 
   startDirectory<T>(_entries: number, task: () => Promise<T>): Promise<{ done: Promise<T> }> {
-    return this.tasks.start(task);
+    return this.#tasks.start(task);
   }
 
   async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
@@ -76,7 +79,7 @@ export class UnpackedWriter implements TreeWriter {
       invariant(false, `no directory of an unpacked tree to be in the pack ${pack.id}`);
     });
     listing.release();
-    const result = await this.store.storeDirectory(entry, bytes);
+    const result = await this.#store.storeDirectory(entry, bytes);
     return { content: result.cap, result: Promise.resolve(result) };
   }
 
@@ -91,34 +94,46 @@ export class UnpackedWriter implements TreeWriter {
 
 /** Puts small files and directories into packs. Large files keep uploads of their own. */
 export class PackedWriter implements TreeWriter {
+  readonly #packs: PackStore;
+  readonly #unpacked: UnpackedWriter;
+  readonly #files: BatchedFileSystem;
+  readonly #tasks: TaskGroup;
+  /** Whether to read files that look unchanged. */
+  readonly #force: boolean;
   readonly #changed = new Condition();
   #readingFiles = 0;
   #readingBytes = 0;
   #waitingEntries = 0;
 
   constructor(
-    private readonly packs: PackStore,
-    private readonly unpacked: UnpackedWriter,
-    private readonly files: BatchedFileSystem,
-    private readonly tasks: TaskGroup,
-    /** Whether to read files that look unchanged. */
-    private readonly force: boolean,
-  ) {}
+    packs: PackStore,
+    unpacked: UnpackedWriter,
+    files: BatchedFileSystem,
+    tasks: TaskGroup,
+    force: boolean,
+  ) {
+    this.#packs = packs;
+    this.#unpacked = unpacked;
+    this.#files = files;
+    this.#tasks = tasks;
+    this.#force = force;
+  }
 
   reuseFile(entry: SourceEntry): FileResult | undefined {
-    return this.force ? undefined : this.packs.reuseFile(entry);
+    return this.#force ? undefined : this.#packs.reuseFile(entry);
   }
 
   async startFile(entry: SourceEntry): Promise<{ done: Promise<FileResult> }> {
     const { stats, cached } = entry;
     const hasOwnUpload =
       cached?.stamp === stats.stamp && !('packId' in cached) && cached.happiness !== null;
-    if (stats.size > MAX_MEMBER_BYTES || hasOwnUpload) return this.unpacked.startFile(entry);
+    if (stats.size > MAX_MEMBER_BYTES || hasOwnUpload) return this.#unpacked.startFile(entry);
 
-    const waitMs = entry.readableAt - this.files.clock.now();
-    if (waitMs > 0)
-      await sleep(this.files.clock, Math.min(waitMs, stats.tickMs), this.tasks.signal);
-    if (!this.packs.files.hasRoom) await this.packs.files.waitForRoom();
+    const waitMs = entry.readableAt - this.#files.clock.now();
+    if (waitMs > 0) {
+      await sleep(this.#files.clock, Math.min(waitMs, stats.tickMs), this.#tasks.signal);
+    }
+    if (!this.#packs.files.hasRoom) await this.#packs.files.waitForRoom();
     while (this.#readingFiles >= MAX_READING_FILES || this.#readingBytes >= MAX_READING_BYTES) {
       await this.#changed.wait();
     }
@@ -126,25 +141,25 @@ export class PackedWriter implements TreeWriter {
   }
 
   storeAlone(entry: SourceEntry): Promise<FileResult> {
-    return this.unpacked.storeAlone(entry);
+    return this.#unpacked.storeAlone(entry);
   }
 
   async startDirectory<T>(entries: number, task: () => Promise<T>): Promise<{ done: Promise<T> }> {
     // A directory takes no permit of the task group: it waits for a pack that only the walk can fill.
     const weight = entries + 1;
     this.#waitingEntries += weight;
-    const done = this.tasks.watch(task()).finally(() => {
+    const done = this.#tasks.watch(task()).finally(() => {
       this.#waitingEntries -= weight;
       this.#changed.notifyAll();
     });
-    done.catch(() => undefined);
+    done.catch(ignoreError);
     if (this.#waitingEntries > MAX_WAITING_ENTRIES) await this.finishFiles();
     while (this.#waitingEntries > MAX_WAITING_ENTRIES) await this.#changed.wait();
     return { done };
   }
 
   async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
-    const added = await this.packs.addDirectory(entry, listing);
+    const added = await this.#packs.addDirectory(entry, listing);
     listing.release();
     if ('cap' in added) return { content: added.cap, result: Promise.resolve(added) };
     const result = added.pack.stored.then((pack) => memberResult('DIR2-PACK', added, pack));
@@ -153,11 +168,11 @@ export class PackedWriter implements TreeWriter {
 
   async finishFiles(): Promise<void> {
     while (this.#readingFiles > 0) await this.#changed.wait();
-    this.packs.files.closePack();
+    this.#packs.files.closePack();
   }
 
   finishDirectories(): void {
-    this.packs.directories.closePack();
+    this.#packs.directories.closePack();
   }
 
   async #readAndAdd(entry: SourceEntry): Promise<FileResult> {
@@ -166,8 +181,8 @@ export class PackedWriter implements TreeWriter {
     this.#readingBytes += stats.size;
     let adding;
     try {
-      const content = await this.files.read({ location, size: stats.size, stamp: stats.stamp });
-      adding = content && this.packs.addFile(entry, content);
+      const content = await this.#files.read({ location, size: stats.size, stamp: stats.stamp });
+      adding = content && this.#packs.addFile(entry, content);
     } finally {
       this.#readingFiles--;
       this.#readingBytes -= stats.size;

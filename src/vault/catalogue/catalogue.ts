@@ -9,7 +9,7 @@ import { Transaction } from './transaction.js';
 /** An operation is run again after a conflict, so it must change nothing but its transaction. */
 export type CatalogueOperation<Result> = (transaction: Transaction) => Result | Promise<Result>;
 
-const MAX_OPERATIONS_A_COMMIT = 8192;
+const MAX_OPERATIONS_PER_COMMIT = 8192;
 /** A change of members takes two commits, and one more if another process began it. */
 const MAX_MEMBERSHIP_COMMITS = 3;
 const MAX_READS = 5;
@@ -39,7 +39,7 @@ export class Catalogue {
     (operations: CatalogueOperation<unknown>[]) => this.#commitAll(operations),
     {
       ...ONE_AT_A_TIME,
-      maxItems: MAX_OPERATIONS_A_COMMIT,
+      maxItems: MAX_OPERATIONS_PER_COMMIT,
     },
   );
 

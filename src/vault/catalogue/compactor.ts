@@ -1,7 +1,8 @@
+import { storageIndexOfCap } from '../../format/cap.js';
 import type { VaultContext } from '../context.js';
 import type { Entry, Head, Segment } from '../head/head.js';
 import type { VaultUploader } from '../put/vault-uploader.js';
-import { findVaultFile, releaseFile, storageIndexOfCap } from './file-table.js';
+import { findVaultFile, releaseFile } from './file-table.js';
 import { SegmentEncoder } from './segment.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
@@ -66,7 +67,9 @@ export class Compactor {
 
   #run(work: () => Promise<void>): Promise<void> {
     return (this.#running = work()
-      .catch(() => void (this.#failedAt = this.#context.clock.now()))
+      .catch(() => {
+        this.#failedAt = this.#context.clock.now();
+      })
       .finally(() => (this.#running = undefined)));
   }
 
@@ -112,8 +115,9 @@ export class Compactor {
   async #retire(transaction: Transaction, segments: readonly Segment[]): Promise<void> {
     const claim = await this.#uploader.newClaim();
     for (const storageIndex of segments.flatMap(({ cap }) => storageIndexOfCap(cap) ?? [])) {
-      if (await findVaultFile(transaction, storageIndex))
+      if (await findVaultFile(transaction, storageIndex)) {
         await releaseFile(transaction, storageIndex, claim);
+      }
     }
   }
 }

@@ -9,14 +9,15 @@
 import { createHmac, randomBytes } from 'node:crypto';
 import * as z from 'zod/mini';
 import { toBase32 } from '../../format/base32.js';
-import { parseCap, verifyCapOf } from '../../format/cap.js';
 import { KEY_BYTES, storageIndexOf } from '../../format/hashes.js';
 import { parseVaultJson } from '../head/head.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
 
 /** By content id: the salt. By storage index: a file that is alive, and one that is condemned. */
-const [SALTS, FILES, CONDEMNED] = ['c/', 'f/', 'd/'];
+const SALTS = 'c/';
+const FILES = 'f/';
+const CONDEMNED = 'd/';
 const MAX_CLAIMS = 8;
 /** A claim that belongs to no process, and so protects nothing. */
 const ENDED_CLAIM = '-';
@@ -44,12 +45,6 @@ export type CondemnedFile = z.infer<typeof CONDEMNED_FILE>;
 export interface FileClaim {
   readonly claimant: string;
   readonly time: number;
-}
-
-/** The storage index of the file or the pack behind a cap. Null if the cap holds its content. */
-export function storageIndexOfCap(cap: string): string | null {
-  const verifyCap = verifyCapOf(parseCap(cap));
-  return verifyCap ? toBase32(verifyCap.storageIndex) : null;
 }
 
 export async function findVaultFile(

@@ -9,10 +9,14 @@ type Pages = AsyncIterator<readonly Entry[], void> | Iterator<readonly Entry[], 
 
 /** The catalogue as of one head: a sorted map that never changes. */
 export class Snapshot {
+  readonly #reader: CatalogueReader;
+
   constructor(
     readonly head: Head,
-    protected readonly reader: CatalogueReader,
-  ) {}
+    reader: CatalogueReader,
+  ) {
+    this.#reader = reader;
+  }
 
   /** The value of a key, or null. */
   async get(key: string): Promise<Json> {
@@ -20,7 +24,7 @@ export class Snapshot {
     const [foundKey, value = null] = tail[lowerBound(tail, key)] ?? [];
     if (foundKey === key) return value;
     for (const segment of segments.toReversed()) {
-      for await (const [entry] of this.reader.scan(segment, key, `${key}\0`)) {
+      for await (const [entry] of this.#reader.scan(segment, key, `${key}\0`)) {
         if (entry) return entry[1];
       }
     }
@@ -43,7 +47,7 @@ export class Snapshot {
     const { tail } = this.head;
     const newest = tail.slice(lowerBound(tail, from), lowerBound(tail, to));
     const sources: Pages[] = [
-      ...segments.map((segment) => this.reader.scan(segment, from, to)),
+      ...segments.map((segment) => this.#reader.scan(segment, from, to)),
       [newest.map(([key, value]): Entry => [key, value])].values(),
     ];
     let cursors = sources.map((pages) => ({ pages, page: [] as readonly Entry[] }));

@@ -19,10 +19,13 @@ export interface NeededFiles {
 
 /** What the journal lists of a vault's files. It spares reading a catalogue that has not changed. */
 export class JournalFiles {
+  readonly #context: VaultContext;
   /** Each file's label. It is undefined for a file that only an upload has noted. */
   readonly #labels = new Map<string, string | undefined>();
 
-  private constructor(private readonly context: VaultContext) {}
+  private constructor(context: VaultContext) {
+    this.#context = context;
+  }
 
   /** Load it before the catalogue is read, so that a file that is added meanwhile is not forgotten. */
   static async load(context: VaultContext): Promise<JournalFiles> {
@@ -37,7 +40,7 @@ export class JournalFiles {
 
   /** Undefined unless the catalogue and the journal are as the last `update` left them. */
   async recall(signal: AbortSignal): Promise<NeededFiles | undefined> {
-    const { catalogue, notes, runtime } = this.context;
+    const { catalogue, notes, runtime } = this.#context;
     const [lastDigest] = await notes.get([LAST_UPDATE]);
     if (typeof lastDigest !== 'string') return undefined;
     const { head, doubt } = await catalogue.readHead();
@@ -59,7 +62,7 @@ export class JournalFiles {
 
   /** Adds these files to the journal. If they are all that the vault needs, it forgets the others. */
   async update({ snapshot, files, unread }: NeededFiles): Promise<void> {
-    const { runtime, journalFiles, notes, name, clock } = this.context;
+    const { runtime, journalFiles, notes, name, clock } = this.#context;
     const journal = await runtime.journal();
     const lease = { renewedAt: clock.now(), expiresAt: null, unrenewed: [] };
     for (const batch of inBatches([...files], JOURNAL_BATCH)) {

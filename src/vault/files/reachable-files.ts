@@ -28,14 +28,16 @@ export class ReachableFiles {
   /** By storage index. */
   readonly files = new Map<string, ReachedFile>();
   readonly unread: UnreadDirectory[] = [];
+  readonly #waybill: Waybill;
+  readonly #signal: AbortSignal;
   readonly #seenDirectories = new Set<string>();
   /** The members of one pack usually come together. */
   #lastPack: unknown;
 
-  constructor(
-    private readonly waybill: Waybill,
-    private readonly signal: AbortSignal,
-  ) {}
+  constructor(waybill: Waybill, signal: AbortSignal) {
+    this.#waybill = waybill;
+    this.#signal = signal;
+  }
 
   /** Adds the one file or pack behind a cap. */
   addFile(text: string, label: string): void {
@@ -45,20 +47,21 @@ export class ReachableFiles {
     const verifyCap = verifyCapOf(cap);
     if (!verifyCap) return;
     const storageIndex = toBase32(verifyCap.storageIndex);
-    if (!this.files.has(storageIndex))
+    if (!this.files.has(storageIndex)) {
       this.files.set(storageIndex, { verifyCap: formatCap(verifyCap), label });
+    }
   }
 
   async addObjects(objects: readonly VaultObject[]): Promise<void> {
     for (const { type, cap, name } of objects) {
-      this.signal.throwIfAborted();
+      this.#signal.throwIfAborted();
       if (type === 'file') this.addFile(cap, name);
       else await this.#addTree(cap, name);
     }
   }
 
   async #addTree(root: string, name: string): Promise<void> {
-    const reader = new DirectoryReader(this.waybill, this.signal);
+    const reader = new DirectoryReader(this.#waybill, this.#signal);
     const stack = [{ cap: root, label: name }];
     const visit = async ({ cap, label }: { cap: string; label: string }): Promise<void> => {
       if (this.#seenDirectories.has(digestOf(cap))) return;

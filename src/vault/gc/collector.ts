@@ -17,7 +17,7 @@ import type { VaultUploader } from '../put/vault-uploader.js';
 import type { GcResult } from '../results.js';
 import { Sweeper } from './sweeper.js';
 
-const CHANGES_A_COMMIT = 1024;
+const CHANGES_PER_COMMIT = 1024;
 /** A mark is repeated when a tree is named meanwhile, or when it has replaced segments. */
 const MAX_PASSES = 10;
 
@@ -122,9 +122,9 @@ export class Collector {
     for await (const page of liveFiles(snapshot)) {
       for (const [storageIndex, file] of page) {
         if (named.has(storageIndex)) continue;
-        if (reached.files.has(storageIndex) || (await this.#isInUse(file)))
+        if (reached.files.has(storageIndex) || (await this.#isInUse(file))) {
           pendingBytes += file.storedBytes;
-        else garbage.set(storageIndex, file);
+        } else garbage.set(storageIndex, file);
       }
     }
     return { garbage, pendingBytes };
@@ -144,8 +144,9 @@ export class Collector {
 
   async #isInUse({ time, claims }: VaultFile): Promise<boolean> {
     if (!this.#isPastGrace(time)) return true;
-    for (const claimant of claims)
+    for (const claimant of claims) {
       if (await this.#deps.uploader.isActive({ claimant, time })) return true;
+    }
     return false;
   }
 
@@ -153,7 +154,7 @@ export class Collector {
   async #dropExpiredVersions(snapshot: Snapshot): Promise<void> {
     const keys: string[] = [];
     const dropSome = async (): Promise<void> => {
-      const batch = keys.splice(0, CHANGES_A_COMMIT);
+      const batch = keys.splice(0, CHANGES_PER_COMMIT);
       this.#droppedEntries += batch.length;
       await this.#commit((transaction) => {
         for (const key of batch) transaction.set(key, null);
@@ -161,10 +162,11 @@ export class Collector {
     };
     for await (const histories of nameHistories(snapshot)) {
       for (const versions of histories) {
-        for (const { key } of versions.slice(this.#keptVersions(versions)).reverse())
+        for (const { key } of versions.slice(this.#keptVersions(versions)).reverse()) {
           keys.push(key);
+        }
       }
-      while (keys.length >= CHANGES_A_COMMIT) await dropSome();
+      while (keys.length >= CHANGES_PER_COMMIT) await dropSome();
     }
     if (keys.length > 0) await dropSome();
   }
@@ -172,7 +174,7 @@ export class Collector {
   /** Resolves to false if the mark is out of date. */
   async #condemn(garbage: Mark['garbage'], { head: marked }: Snapshot): Promise<boolean> {
     const { context, graceMs } = this.#deps;
-    for (const batch of inBatches([...garbage.keys()], CHANGES_A_COMMIT / 4)) {
+    for (const batch of inBatches([...garbage.keys()], CHANGES_PER_COMMIT / 4)) {
       const condemned = await this.#commit(async (transaction) => {
         if (transaction.treeVersion > marked.version) return null;
         const done = [];

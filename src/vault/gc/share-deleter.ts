@@ -11,14 +11,16 @@ export type SizedFile = readonly [storageIndex: string, record: Pick<CondemnedFi
 
 /** Deletes the shares of files, records each request, and counts what that frees. */
 export class ShareDeleter {
+  readonly #context: VaultContext;
+  readonly #isDryRun: boolean;
   readonly #missed = new Set<string>();
   readonly #totals = { freedBytes: 0, releasedBytes: 0, pendingBytes: 0, files: 0 };
 
   /** A dry run only lists and counts. */
-  constructor(
-    private readonly context: VaultContext,
-    private readonly isDryRun: boolean,
-  ) {}
+  constructor(context: VaultContext, isDryRun: boolean) {
+    this.#context = context;
+    this.#isDryRun = isDryRun;
+  }
 
   get result(): GcResult {
     return { ...this.#totals, missedServers: [...this.#missed].sort() };
@@ -51,7 +53,7 @@ export class ShareDeleter {
     files: readonly SizedFile[],
   ): Promise<boolean> {
     const deletePartials = storage.deletePartials?.bind(storage);
-    if (!deletePartials || this.isDryRun || files.length === 0) return true;
+    if (!deletePartials || this.#isDryRun || files.length === 0) return true;
     const storageIndexes = files.map(([storageIndex]) => storageIndex);
     const result = await client.ask(server, (call) => deletePartials(storageIndexes, call));
     if (!result.ok) {
@@ -59,7 +61,7 @@ export class ShareDeleter {
       return false;
     }
     this.#totals.freedBytes += result.answer.bytes;
-    await this.context.log.add(
+    await this.#context.log.add(
       result.answer.shares.map(({ storageIndex, share }) => {
         const message = `The partial share ${share} is deleted.`;
         return { type: 'deleted', storageIndex, server, message };
@@ -73,7 +75,7 @@ export class ShareDeleter {
     { id: server, storage }: GridServer,
     [storageIndex, { storedBytes }]: SizedFile,
   ): Promise<'empty' | 'cleared' | 'missed'> {
-    const { log, waybill } = this.context;
+    const { log, waybill } = this.#context;
     const usualBytes = Math.round(storedBytes / waybill.terms.total);
     const miss = (bytes: number): 'missed' => {
       this.#missed.add(server);
@@ -82,12 +84,13 @@ export class ShareDeleter {
     };
     const listing = await client.ask(server, (call) => storage.list(storageIndex, call));
     const deleteShare = storage.deleteShare?.bind(storage);
-    if (!listing.ok)
+    if (!listing.ok) {
       return deleteShare ? miss(Math.round(storedBytes / client.grid.servers.length)) : 'empty';
+    }
     const { shares, lengths } = listing.answer;
     for (const [index, share] of shares.entries()) {
       const bytes = lengths?.[index] ?? usualBytes;
-      if (deleteShare && !this.isDryRun) {
+      if (deleteShare && !this.#isDryRun) {
         await log.add([
           { type: 'delete', storageIndex, server, message: `gc asks to delete share ${share}.` },
         ]);

@@ -1,4 +1,5 @@
 import { inBatches } from '../../base/arrays.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { pagesOf } from '../../base/pages.js';
 import type { GridClient } from '../../health/grid-client.js';
 import { UNFINISHED_STATES } from '../../machine/events.js';
@@ -16,7 +17,7 @@ import type { GcResult } from '../results.js';
 import { ShareDeleter, type SizedFile } from './share-deleter.js';
 
 /** A commit comes before each batch, so a home that has lost the vault stops within one. */
-const FILES_A_BATCH = 64;
+const FILES_PER_BATCH = 64;
 
 /** Clears the servers of condemned files, in one run of `gc`. */
 export class Sweeper {
@@ -37,7 +38,7 @@ export class Sweeper {
     return this.#withClient(async (client) => {
       const files = await this.#unseen(snapshot);
       await this.#dropFromJournal(files);
-      for (const batch of inBatches(files, FILES_A_BATCH)) {
+      for (const batch of inBatches(files, FILES_PER_BATCH)) {
         await catalogue.commit(() => undefined);
         const areClear = await this.#deleter.delete(client, client.grid.servers, batch);
         // An upload that never finished may yet write a share, so its file is looked for again.
@@ -65,13 +66,14 @@ export class Sweeper {
       );
       for await (const page of pagesOf((after) => forgottenFiles.list({ after }))) {
         const due = page.filter(([, time]) => this.#hasNoWriter(Number(time)));
-        for (const batch of inBatches(due, FILES_A_BATCH)) {
+        for (const batch of inBatches(due, FILES_PER_BATCH)) {
           // A forced take-over may have gone back to a head in which a file is still alive.
           const files = await catalogue.commit(async (transaction) => {
             const dead: SizedFile[] = [];
             for (const [storageIndex] of batch) {
-              if (!(await findVaultFile(transaction, storageIndex)))
+              if (!(await findVaultFile(transaction, storageIndex))) {
                 dead.push([storageIndex, { storedBytes: 0 }]);
+              }
             }
             return dead;
           });
@@ -115,12 +117,13 @@ export class Sweeper {
     const { waybill, runtime } = this.#context;
     if (files.length === 0) return;
     const storageIndexes = files.map(([storageIndex]) => storageIndex);
-    await (await runtime.journal()).forgetFiles(storageIndexes);
+    const journal = await runtime.journal();
+    await journal.forgetFiles(storageIndexes);
     const condemned = new Set<string | null>(storageIndexes);
     for await (const { id, running, storageIndex } of waybill.uploads({
       states: UNFINISHED_STATES,
     })) {
-      if (!running && condemned.has(storageIndex)) await waybill.cancel(id).catch(() => undefined);
+      if (!running && condemned.has(storageIndex)) await waybill.cancel(id).catch(ignoreError);
     }
   }
 

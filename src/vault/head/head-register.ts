@@ -10,6 +10,7 @@
 import { randomBytes } from 'node:crypto';
 import { backoffMs } from '../../base/backoff.js';
 import { sleep, type Clock } from '../../base/clock.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { hasCode, WaybillError } from '../../errors.js';
 import { noHeadError, noQuorumError, rolledBackError } from './head-errors.js';
 import type { HeadServers } from './head-servers.js';
@@ -132,8 +133,9 @@ export class HeadRegister {
       covers(replies, members, writeQuorum);
     const record = { ballot: newBallot(round), head };
     const replies = await this.#write(record, head, isQuorum);
-    if (!replies)
+    if (!replies) {
       throw new WaybillError('UPLOAD_BUSY', 'Another home took this vault over just now.');
+    }
     await this.#finishCommit(record, replies);
   }
 
@@ -217,8 +219,9 @@ export class HeadRegister {
         : 'no quorum';
     this.#deps.onWrite(record, round, outcome);
     this.#answering = replies;
-    if (outcome === 'no quorum')
+    if (outcome === 'no quorum') {
       throw noQuorumError(round, quorum, writeQuorum(quorum.members.length));
+    }
     return outcome === 'accepted' ? replies : undefined;
   }
 
@@ -227,7 +230,7 @@ export class HeadRegister {
     this.#lastCommit = [record.ballot[0], record.head.version];
     this.#hasCommitted = true;
     // The commit stands whatever becomes of this, and the next one deletes what is left.
-    await this.#deps.servers.deleteOlder(record, replies).catch(() => undefined);
+    await this.#deps.servers.deleteOlder(record, replies).catch(ignoreError);
   }
 
   async #readOnce(

@@ -19,14 +19,18 @@ export const LAST_CHECK = 'last check';
 
 /** Checks, repairs and renews what a vault's names need, its catalogue and its head. */
 export class VaultHealth {
-  constructor(private readonly context: VaultContext) {}
+  readonly #context: VaultContext;
+
+  constructor(context: VaultContext) {
+    this.#context = context;
+  }
 
   /** Visits each file once. Those that are lost come last, with the names that need them. */
   async *visit<Result extends FileHealth>(
     work: (session: HealthSessionImpl, cap: string) => Promise<Result>,
     options: RepairOptions & { readonly recordsCheck: boolean },
   ): AsyncGenerator<VaultFileOutcome<Result>, void> {
-    const { runtime, notes, clock, name } = this.context;
+    const { runtime, notes, clock, name } = this.#context;
     const { recordsCheck, ...healthOptions } = options;
     const scope = new CancelScope(runtime.scope.signal, options.signal);
     const session = new HealthSessionImpl(runtime, healthOptions);
@@ -57,7 +61,7 @@ export class VaultHealth {
           yield outcome;
         }
       }
-      const namesOf = await namesThatNeed(this.context, [...lost.keys()], scope.signal);
+      const namesOf = await namesThatNeed(this.#context, [...lost.keys()], scope.signal);
       for (const [storageIndex, outcome] of lost) {
         const lostNames = namesOf.get(storageIndex);
         if (!lostNames) continue;
@@ -84,7 +88,7 @@ export class VaultHealth {
   }
 
   async checkHead(): Promise<HeadHealth> {
-    return this.#healthOf(await this.context.servers.verify());
+    return this.#healthOf(await this.#context.servers.verify());
   }
 
   #healthOf(round: Round): HeadHealth {
@@ -92,8 +96,9 @@ export class VaultHealth {
     if (!newest) throw noHeadError(round);
     const problems = round.replies.flatMap(({ server, records }) => {
       const held = [...records.values()];
-      if (held.includes(null))
+      if (held.includes(null)) {
         return [{ server: server.id, message: 'It has a damaged or forged head.' }];
+      }
       const isRecent = held.some(
         (record) => record?.head && (compareRecords(record, newest) === 0 || server.draining),
       );
@@ -101,7 +106,7 @@ export class VaultHealth {
     });
     problems.push(...round.failures);
     const identities = [...newest.head.members, ...(newest.head.nextMembers ?? [])];
-    const { servers } = this.context.waybill;
+    const { servers } = this.#context.waybill;
     const members = servers
       .filter(({ identity }) => identities.includes(identity))
       .map(({ id }) => id);
@@ -118,12 +123,13 @@ export class VaultHealth {
    * A reader copies the head.
    */
   async repairHead(): Promise<HeadHealth> {
-    const { catalogue, servers } = this.context;
+    const { catalogue, servers } = this.#context;
     const { head, doubt } = await catalogue.readHead();
     if (doubt) throw doubt;
     const round = await servers.verify();
-    const [health, newest] = [this.#healthOf(round), newestHead(round.replies)];
-    if (await this.context.isWriter(head)) {
+    const health = this.#healthOf(round);
+    const newest = newestHead(round.replies);
+    if (await this.#context.isWriter(head)) {
       if (health.healthy && isSettled(round, servers.wantedMembers)) return health;
       await catalogue.commit(() => undefined);
     } else {
@@ -134,25 +140,25 @@ export class VaultHealth {
   }
 
   async renewHead(): Promise<HeadHealth> {
-    const { failures: problems } = await this.context.servers.renew();
+    const { failures: problems } = await this.#context.servers.renew();
     return { healthy: problems.length === 0, members: (await this.checkHead()).members, problems };
   }
 
   /** Makes the journal's table of files list what the vault needs now, and nothing that it deleted. */
   async updateJournal(signal: AbortSignal): Promise<void> {
-    const listed = await JournalFiles.load(this.context);
+    const listed = await JournalFiles.load(this.#context);
     if (await listed.recall(signal)) return;
-    const { reached, snapshot } = await reachCurrentNames(this.context, signal);
+    const { reached, snapshot } = await reachCurrentNames(this.#context, signal);
     await listed.update({ snapshot, files: reached.files, unread: reached.unread });
     reached.requireComplete('Some files were not found');
   }
 
   /** If `mayRecall` is set and the vault has not changed, they come from the journal. */
   async #neededFiles(mayRecall: boolean, signal: AbortSignal): Promise<NeededFiles> {
-    const listed = mayRecall ? await JournalFiles.load(this.context) : undefined;
+    const listed = mayRecall ? await JournalFiles.load(this.#context) : undefined;
     const recalled = await listed?.recall(signal);
     if (recalled) return recalled;
-    const { reached, snapshot } = await reachCurrentNames(this.context, signal);
+    const { reached, snapshot } = await reachCurrentNames(this.#context, signal);
     const needed = { snapshot, files: reached.files, unread: reached.unread };
     await listed?.update(needed);
     return needed;

@@ -58,7 +58,8 @@ export interface HeadRecord {
   readonly head: Head | null;
 }
 
-const [TEXT, COUNT] = [z.string(), z.int()];
+const TEXT = z.string();
+const COUNT = z.int();
 const VALUE = z.custom<Json>();
 const VERSIONED = z.object({ format: COUNT });
 const RECORD: z.ZodMiniType<HeadRecord> = z.object({

@@ -28,7 +28,7 @@ export function writeQuorum(members: number): number {
   return Math.floor(members / 2) + 1;
 }
 
-/** So many servers that one of them has every acknowledged write. */
+/** The fewest servers among which one has every acknowledged write. */
 export function readQuorum(members: number): number {
   return members - writeQuorum(members) + 1;
 }

@@ -60,8 +60,9 @@ export function saveAttachment(
 export async function listVaults(waybill: Waybill): Promise<string[]> {
   const names = [];
   if (!hasJournal(waybill)) return [];
-  for await (const page of pagesOf((after) => notesOf(waybill).list({ after })))
+  for await (const page of pagesOf((after) => notesOf(waybill).list({ after }))) {
     names.push(...page.map(([name]) => name));
+  }
   return names;
 }
 

@@ -39,13 +39,17 @@ export class ObjectStore {
 
   constructor(context: VaultContext, uploader: VaultUploader, compactor: Compactor) {
     const { clock, runtime, name } = context;
-    const [label, segmentSize] = [`${name}: (a pack of objects)`, uploader.smallSegmentSize];
+    const label = `${name}: (a pack of objects)`;
+    const segmentSize = uploader.smallSegmentSize;
     this.#context = context;
     this.#uploader = uploader;
     this.#compactor = compactor;
     this.#packs = new PackWriter({
-      ...{ secret: memberSecretOf(uploader.convergence), clock, signal: runtime.scope.signal },
-      ...{ packBytes: DEFAULT_PACK_BYTES, maxDelayMs: Infinity },
+      secret: memberSecretOf(uploader.convergence),
+      clock,
+      signal: runtime.scope.signal,
+      packBytes: DEFAULT_PACK_BYTES,
+      maxDelayMs: Infinity,
       upload: (bytes) => uploader.start({ bytes, label, segmentSize }),
     });
   }

@@ -1,6 +1,7 @@
 import type { Waybill } from '../../api/waybill.js';
 import { callIgnoringErrors } from '../../base/call-ignoring-errors.js';
 import { hasCode } from '../../errors.js';
+import { packCapOf, storageIndexOfCap } from '../../format/cap.js';
 import type {
   PreviewTreeOptions,
   PutTreeOptions,
@@ -10,7 +11,7 @@ import type {
 import { RunRecorder } from '../../tree/runs/run-recorder.js';
 import { previewTreeIn } from '../../tree/store/preview-tree.js';
 import { putTreeIn } from '../../tree/store/put-tree.js';
-import { findVaultFile, releaseFile, storageIndexOfCap } from '../catalogue/file-table.js';
+import { findVaultFile, releaseFile } from '../catalogue/file-table.js';
 import { setName } from '../catalogue/names.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
@@ -59,8 +60,8 @@ class TreeFiles {
   #lastFile = '';
 
   add({ cap, id, happiness }: StoredEntry): void {
-    // The members of one pack come together, and their caps end alike.
-    const file = cap.replace(/^URI:(?:DIR2-)?PACK:\w+:\d+:\d+/, '');
+    // The members of one pack come together.
+    const file = packCapOf(cap) ?? cap;
     if (happiness === null || file === this.#lastFile) return;
     this.#lastFile = file;
     const storageIndex = storageIndexOfCap(cap);
@@ -79,7 +80,9 @@ async function storeOnce(
   // This also refuses a home that is not the writer, before anything is read.
   const snapshot = await catalogue.committedSnapshot();
   const vault = {
-    ...{ id: secrets.id, convergence: uploader.convergence, metadata: uploader.metadata },
+    id: secrets.id,
+    convergence: uploader.convergence,
+    metadata: uploader.metadata,
     async owns(cap: string): Promise<boolean> {
       const isIn = async (files: Snapshot): Promise<boolean> =>
         (await findVaultFile(files, storageIndexOfCap(cap) ?? '')) !== null;
@@ -108,8 +111,9 @@ async function storeOnce(
   const reused = [...files.reused].sort();
   const isNamed = await catalogue.commit(async (transaction) => {
     let isWhole = true;
-    for (const file of files.uploaded)
+    for (const file of files.uploaded) {
       isWhole = (await releaseFile(transaction, file, claim)) && isWhole;
+    }
     for (const file of reused) isWhole &&= (await findVaultFile(transaction, file)) !== null;
     if (!isWhole) return false;
     setName(transaction, {

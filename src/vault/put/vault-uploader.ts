@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { callIgnoringErrors } from '../../base/call-ignoring-errors.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import type { JsonObject } from '../../base/json.js';
 import { WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
@@ -75,7 +76,8 @@ export class VaultUploader implements KeyProvider {
   }
 
   async reclaim(key: Uint8Array): Promise<void> {
-    const [claim, storageIndex] = [await this.newClaim(), toBase32(storageIndexOf(key))];
+    const claim = await this.newClaim();
+    const storageIndex = toBase32(storageIndexOf(key));
     const isAlive = await this.#context.catalogue.commit(
       async (tx) =>
         (await reclaimFile(tx, storageIndex, claim)) || releaseFile(tx, storageIndex, claim),
@@ -93,13 +95,15 @@ export class VaultUploader implements KeyProvider {
         for (const storageIndex of files) await abandonFile(tx, storageIndex, claim);
       });
     };
-    await releasing().catch(() => undefined);
+    await releasing().catch(ignoreError);
   }
 
   /** A claimant is the home's writer id, this open vault, and this process. */
   async newClaim(): Promise<FileClaim> {
     const { runtime, writerId, clock } = this.#context;
-    const process = await (this.#processId ??= (await runtime.journal()).processId());
+    const journal = await runtime.journal();
+    this.#processId ??= journal.processId();
+    const process = await this.#processId;
     return { claimant: `${writerId} ${this.#instance} ${process}`, time: clock.now() };
   }
 

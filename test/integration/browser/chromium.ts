@@ -10,7 +10,8 @@ import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
  * report from disk, and fails the test if the page asks for anything else or logs an error.
  */
 export function useChromium() {
-  let browser, folder;
+  let browser;
+  let folder;
   let reports = 0;
   beforeAll(async () => {
     folder = await mkdtemp(join(tmpdir(), 'waybill-report-'));
@@ -31,7 +32,8 @@ export function useChromium() {
     const viewport = { width: 1360, height: 900 };
     const page = await browser.newPage({ viewport, offline: true, ...options });
     page.setDefaultTimeout(180_000);
-    const [requests, errors] = [[], []];
+    const requests = [];
+    const errors = [];
     page.on('request', (request) => requests.push(request.url().split('#')[0]));
     page.on('pageerror', (error) => errors.push(error.message));
     page.on('console', (message) => message.type() === 'error' && errors.push(message.text()));

@@ -34,10 +34,13 @@ async function clickLane(page, x) {
 }
 
 describe('an eventful upload', () => {
-  let upload, html, log;
+  let upload;
+  let html;
+  let log;
   beforeAll(async () => {
     upload = await eventfulUpload();
-    [html, log] = [await upload.report(), await upload.log()];
+    html = await upload.report();
+    log = await upload.log();
   });
 
   test('gives its verdict and cause first, even with no script', async () => {
@@ -46,7 +49,10 @@ describe('an eventful upload', () => {
     const text = await page.locator('body').innerText();
     expect(text.split('\n').filter(Boolean).slice(1, 6)).toEqual([
       expect.stringMatching(/^Stored, below full happiness/),
-      ...['Cause', cause, 'Remedy', remedy],
+      'Cause',
+      cause,
+      'Remedy',
+      remedy,
     ]);
     const answers = log.filter(({ type, server }) => type === 'answered' && server === 'cellar');
     expect(text).toContain(`cellar\tmemory\t${answers.length}\t`);

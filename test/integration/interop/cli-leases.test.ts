@@ -10,7 +10,8 @@ test('status shows the next expiry, and a failed renewal until one succeeds', as
   await run('init', '--needed', '1', '--happy', '2', '--total', '2');
   for (const [number, { nurl }] of grid.servers.entries()) {
     const { code, stdout } = await run('server', 'add', nurl, '--id', `node${number}`);
-    expect([code, stdout.includes(nurl)]).toEqual([0, false]);
+    expect(code).toBe(0);
+    expect(stdout.includes(nurl)).toBe(false);
   }
   const [put] = (await run('put', fixture.file('photo'), '--json')).records;
   expect((await run('status')).stdout).toMatch(
@@ -19,7 +20,8 @@ test('status shows the next expiry, and a failed renewal until one succeeds', as
 
   await grid.servers[1].kill();
   const failed = await run('renew');
-  expect([failed.code, failed.stdout]).toEqual([1, expect.stringContaining('node1: ')]);
+  expect(failed.code).toBe(1);
+  expect(failed.stdout).toEqual(expect.stringContaining('node1: '));
   expect((await run('status')).stdout).toMatch(/renewal of 1 file failed:\n +on node1 .*photo/);
   expect((await run('status', '--json')).records).toMatchObject([{ unrenewed: ['node1'] }]);
 

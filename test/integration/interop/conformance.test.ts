@@ -48,10 +48,8 @@ test('each of many concurrent requests gets its own reply, refusals among them',
       fixture.read(0, 100_000, 1).then(({ length }) => length),
       fixture.abort(7),
     ]);
-  const [foreign, start] = [
-    { found: 'foreign', offset: 0 },
-    new Uint8Array(fixture.content(0).subarray(0, 100)),
-  ];
+  const foreign = { found: 'foreign', offset: 0 };
+  const start = new Uint8Array(fixture.content(0).subarray(0, 100));
   const expected = ['gone', 401, false, foreign, start, 0, false];
 
   expect(await Promise.all([sendAll(), fixture.append(2, 0)])).toEqual([expected, 'complete']);

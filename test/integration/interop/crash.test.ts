@@ -99,7 +99,8 @@ test('on folders, a SIGKILL costs at most 8 MiB a share', async ({ annotate }) =
   const folders = await Promise.all(Array.from({ length: 10 }, scratch));
   const home = await patientHome(folders);
   const bytes = content(LARGE_BYTES, 'crash');
-  const [meter, deaths] = [await folderMeter(), fractions('folders', 6)];
+  const meter = await folderMeter();
+  const deaths = fractions('folders', 6);
   const { id, cap, repeats, waybill } = await putWithCrashes({ home, bytes, meter, deaths });
 
   const worst = Math.max(...repeats.flat());
@@ -131,7 +132,8 @@ test('on a slow link, a SIGKILL costs at most ten seconds of sending', async ({ 
   const meter = { ...tapMeter(taps), settle };
   // Forty seconds of sending, with the default time-out.
   const bytes = content(12 * bytesPerSecond, 'slow');
-  const [home, deaths] = [await homeWith(urls), fractions('slow', 3)];
+  const home = await homeWith(urls);
+  const deaths = fractions('slow', 3);
   const { cap, repeats } = await putWithCrashes({ home, bytes, meter, deaths });
 
   const worst = Math.max(...repeats.map(sum));

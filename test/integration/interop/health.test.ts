@@ -46,7 +46,8 @@ test('three deleted and two corrupt shares are named, and repaired with no key',
   const waybill = await openOn(servers);
   const verifyCap = waybill.health.verifyCap(cap);
   const copies = copiesOf((await waybill.health.check(cap)).storageIndex);
-  const [deleted, corrupted] = [copies.slice(0, 3), copies.slice(3, 5)];
+  const deleted = copies.slice(0, 3);
+  const corrupted = copies.slice(3, 5);
   for (const { path } of deleted) await rm(path);
   await edit(corrupted[0], (container) => (container[MIB / 2] ^= 1));
   await edit(corrupted[1], (container) => (container[container.length - LEASE_BYTES - 2] ^= 1));

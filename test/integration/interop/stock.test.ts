@@ -113,7 +113,8 @@ test('full and read-only servers are passed over, and named when they are needed
 test('a stock server serves one of our folders, and we read what it stores there', async () => {
   const storageDir = await scratch();
   const waybill = await open(await homeWith([storageDir], { happy: 1 }));
-  const [ours, theirs] = [content(3 * MIB, 'folder'), content(MIB, 'server')];
+  const ours = content(3 * MIB, 'folder');
+  const theirs = content(MIB, 'server');
   const { cap } = await put(waybill, ours);
 
   const options = { servers: [{ storageDir }], client: { happy: 1 } };

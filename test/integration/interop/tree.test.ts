@@ -34,7 +34,8 @@ async function expectSameTree(restored, original) {
 }
 
 test('tahoe cp -r restores our tree, and deep-check finds it healthy', async () => {
-  const [root, restored] = [await plantTree(), await scratch()];
+  const root = await plantTree();
+  const restored = await scratch();
   await link(join(root, 'photos/large.bin'), join(root, 'twin'));
   const { cap, skipped } = await putTree(await openOn(servers), root);
   expect(skipped).toEqual([]);
@@ -48,7 +49,8 @@ test('tahoe cp -r restores our tree, and deep-check finds it healthy', async () 
 });
 
 test('we restore a snapshot that tahoe backup made, with its times', async () => {
-  const [root, restored] = [await plantTree(), await scratch()];
+  const root = await plantTree();
+  const restored = await scratch();
   const backups = (await stock.tahoe('mkdir')).trim();
   await stock.tahoe('backup', root, backups);
   const [, latest] = JSON.parse(await stock.tahoe('ls', '--json', `${backups}/Latest`));

@@ -15,7 +15,8 @@ async function backup(home, args, { signal = 'SIGKILL', afterFiles = Infinity } 
   const env = { ...process.env, WAYBILL_HOME: home };
   const child = spawn(process.execPath, [PROGRAM, ...args], { env });
   onTestFinished(() => void child.kill('SIGKILL'));
-  let [stdout, stderr] = ['', ''];
+  let stdout = '';
+  let stderr = '';
   const files = () => stderr.match(/^\+ /gm)?.length ?? 0;
   child.stdout.on('data', (chunk) => (stdout += chunk));
   child.stderr.on('data', (chunk) => {

@@ -86,7 +86,8 @@ test.for([
     const quarter = await restoreFrom(stored.quarter, kept);
     const whole = await restoreFrom(stored.whole, kept);
     await annotate(`get: ${quarter.peakMib} MiB for 256 MiB, ${whole.peakMib} MiB for 1 GiB`);
-    expect([quarter.code, whole.code], whole.stderr).toEqual([0, 0]);
+    expect(quarter.code, whole.stderr).toBe(0);
+    expect(whole.code, whole.stderr).toBe(0);
     expect(await hashOf('out')).toBe(stored.whole.hash);
     expect(whole.peakMib).toBeLessThan(quarter.peakMib + SLACK_MIB);
   },
@@ -94,5 +95,6 @@ test.for([
 
 test('two folders are too few', async () => {
   const { code, records } = await restoreFrom(stored.whole, [0, 9]);
-  expect([code, records[0].error.code]).toEqual([1, 'UNRECOVERABLE']);
+  expect(code).toBe(1);
+  expect(records[0].error.code).toBe('UNRECOVERABLE');
 });

@@ -11,7 +11,8 @@ const HUMBLED =
   process.getuid() === 0 ? ['setpriv', '--bounding-set=-dac_override,-dac_read_search'] : [];
 
 function waybill(...args) {
-  const [command, ...rest] = [...HUMBLED, process.execPath, BIN, '--home', 'home', ...args];
+  const commandLine = [...HUMBLED, process.execPath, BIN, '--home', 'home', ...args];
+  const [command, ...rest] = commandLine;
   return spawnSync(command, rest, { cwd, encoding: 'utf8' });
 }
 

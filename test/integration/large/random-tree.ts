@@ -26,14 +26,17 @@ export function plantRandomTree(root, { below, pick, chance }) {
       Buffer.alloc(16, below(256)),
       Buffer.alloc(16, below(256)),
     ).update(Buffer.alloc(size));
-  const [directories, files, links] = [[root], [`${root}/first`], []];
+  const directories = [root];
+  const files = [`${root}/first`];
+  const links = [];
   fs.mkdirSync(root);
   fs.writeFileSync(files[0], bytesOf(1000));
   const withHoles = (path, size) => {
     const descriptor = fs.openSync(at(path), 'w');
     fs.ftruncateSync(descriptor, size);
-    for (let n = 0; n < 3; n++)
+    for (let n = 0; n < 3; n++) {
       fs.writeSync(descriptor, bytesOf(5000), 0, 5000, below(size - 5000));
+    }
     fs.closeSync(descriptor);
   };
   const makers = {
@@ -80,7 +83,8 @@ export function describeByStat(root) {
       .slice(0, -1);
   const stat = (format, ...tests) =>
     find(...tests, '-exec', 'stat', '--printf', `${format}\\0`, '{}', '+');
-  const [inodes, lines] = [new Map(), []];
+  const inodes = new Map();
+  const lines = [];
   for (const line of stat('%n/%i %b %s', '-type', 'f').sort()) {
     const [, path, inode, blocks, size] = /^(.*)\/(\d+) (\d+) (\d+)$/s.exec(line);
     if (!inodes.has(inode)) inodes.set(inode, path);

@@ -16,8 +16,15 @@ test('restic backs up over TLS with a password, and cannot forget when append-on
   });
   writeFileSync(path('users'), `ann:${hashSync('secret', 4)}\n`);
   const { url } = await serve(
-    ...['--tls', '--tls-cert', path('cert'), '--tls-key', path('key')],
-    ...['--htpasswd-file', path('users'), '--private-repos', '--append-only'],
+    '--tls',
+    '--tls-cert',
+    path('cert'),
+    '--tls-key',
+    path('key'),
+    '--htpasswd-file',
+    path('users'),
+    '--private-repos',
+    '--append-only',
   );
   const repository = `rest:${url.replace('https://', 'https://ann:secret@')}ann/`;
   const options = { cwd: path(), program: await installCurrentRestic() };

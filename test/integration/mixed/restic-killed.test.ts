@@ -25,9 +25,9 @@ test('kills during backups and prunes lose no snapshot', { timeout: KILLS * 60_0
   async function kill(victim, running) {
     if (victim.startsWith('restic')) running.child.kill('SIGKILL');
     else if (victim === 'Tahoe-LAFS') await tahoe.restart();
-    else if (victim === 'Waybill on stdio')
+    else if (victim === 'Waybill on stdio') {
       process.kill(Number(readFileSync(at('pid'))), 'SIGKILL');
-    else {
+    } else {
       server.child.kill('SIGKILL');
       await server.done;
       server = await serve(home, new URL(url).host);

@@ -23,7 +23,8 @@ test('a trim empties a draining bucket, and releases a draining Tahoe-LAFS serve
   const [first] = await succeeded(home, 'repair', '--trim', 'v:');
   const outcomes = first.trimmed.map(({ server, outcome }) => [server, outcome]);
   expect(Object.fromEntries(outcomes)).toEqual({ [tahoe]: 'released', [bucket]: 'deleted' });
-  expect([first.freedBytes > 150_000, first.releasedBytes]).toEqual([true, first.freedBytes]);
+  expect(first.freedBytes > 150_000).toBe(true);
+  expect(first.releasedBytes).toEqual(first.freedBytes);
   expect((await store.bucket.keys()).filter((key) => key.startsWith('shares/'))).toEqual([]);
   expect(await succeeded(home, 'repair', '--trim', 'v:')).toMatchObject([{ trimmed: [] }]);
   expect(await succeeded(home, 'renew', 'v:')).toMatchObject([{ renewed: true, renewedOn: [] }]);
@@ -48,7 +49,8 @@ test('a trim locks a bucket whose copy it keeps, and leaves no lock', async () =
 
   const [{ trimmed, healthy }] = await succeeded(home, 'repair', '--trim', 'v:');
 
-  expect([trimmed, healthy]).toMatchObject([[{ server: 'folder', outcome: 'deleted' }], true]);
+  expect(trimmed).toMatchObject([{ server: 'folder', outcome: 'deleted' }]);
+  expect(healthy).toBe(true);
   expect(store.operations()).toEqual(expect.arrayContaining(['Put', 'Delete']));
   expect(await store.bucket.keys()).toEqual(keys);
 });

@@ -74,7 +74,9 @@ describe.each(SERVER_NAMES)('with a bucket on %s', (serverName) => {
       '--grace',
       '0s',
     );
-    expect([freedBytes > 0, releasedBytes > 0, pendingBytes]).toEqual([true, true, 0]);
+    expect(freedBytes > 0).toBe(true);
+    expect(releasedBytes > 0).toBe(true);
+    expect(pendingBytes).toBe(0);
     expect(await store.bucket.keys()).toEqual([expect.stringMatching(/^records\//)]);
     expect(filesIn(at('folder/shares'))).toEqual([]);
   });

@@ -19,11 +19,11 @@ export function run(cwd, [command, ...args], env = {}) {
   return new Promise((done, fail) => {
     const options = { cwd, env: { ...AMBIENT, JOBS: 'max', ...env }, maxBuffer: 2 ** 26 };
     execFile(command, args, options, (error, stdout, stderr) => {
-      if (error)
+      if (error) {
         fail(
           Object.assign(new Error(`${error.message}\n${stdout}`), { signal: error.signal, stderr }),
         );
-      else done(stdout);
+      } else done(stdout);
     });
   });
 }
@@ -94,14 +94,14 @@ export class Consumer {
   /** Compiles files under the strictest settings, Waybill's own declarations included. */
   compile(directory, files) {
     const compilerOptions = {
-      ...{
-        module: 'nodenext',
-        target: 'es2023',
-        lib: ['es2023'],
-        types: ['node'],
-        skipLibCheck: false,
-      },
-      ...{ strict: true, noUncheckedIndexedAccess: true, exactOptionalPropertyTypes: true },
+      module: 'nodenext',
+      target: 'es2023',
+      lib: ['es2023'],
+      types: ['node'],
+      skipLibCheck: false,
+      strict: true,
+      noUncheckedIndexedAccess: true,
+      exactOptionalPropertyTypes: true,
     };
     writeFileSync(join(directory, 'tsconfig.json'), JSON.stringify({ compilerOptions, files }));
     return run(directory, [join(PROJECT, 'node_modules/.bin/tsc')]);

@@ -139,11 +139,12 @@ describe.each(PAGES)('$path', ({ path, text, commands, programs }) => {
       writeFileSync(join(fixture.directory, `example-${index}.ts`), program);
       return `example-${index}`;
     });
-    if (names.length > 0)
+    if (names.length > 0) {
       await packed.compile(
         fixture.directory,
         names.map((name) => `${name}.ts`),
       );
+    }
     for (const name of names) {
       const lines = (await fixture.run('node', `${name}.js`)).split('\n');
       const promised = promisedLines(readFileSync(join(fixture.directory, `${name}.ts`), 'utf8'));

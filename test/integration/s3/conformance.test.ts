@@ -37,10 +37,8 @@ describe.each(SERVER_NAMES)('%s', (serverName) => {
   for (const { name, run } of cases) test(name, run);
 
   test('after each SIGKILL, an upload sends again only the part in flight', async () => {
-    const [{ bucket, proxy, url }, { at, path, content }] = [
-      await s3.bucket(),
-      await scratch(22 * MIB),
-    ];
+    const { bucket, proxy, url } = await s3.bucket();
+    const { at, path, content } = await scratch(22 * MIB);
     await initHome({ home: at('home'), ...ONE });
     await addServer(at('home'), url);
     for (const part of [2, 4]) {
@@ -60,9 +58,11 @@ describe.each(SERVER_NAMES)('%s', (serverName) => {
   });
 
   test('a new process cancels a paused upload, and nothing is left', async () => {
-    const [store, { at, path }] = [await s3.bucket(), await scratch(12 * MIB)];
+    const store = await s3.bucket();
+    const { at, path } = await scratch(12 * MIB);
     const options = { servers: [store.entry], shares: ONE };
-    const [earlier, held] = [await open(at, options), holdPart(store.proxy, 2)];
+    const earlier = await open(at, options);
+    const held = holdPart(store.proxy, 2);
     const { id } = await earlier.put({ path });
     await held;
     await earlier.close();
@@ -79,7 +79,8 @@ describe.each(SERVER_NAMES)('%s', (serverName) => {
         ['ListObjects', 'Create', 'Put', ...Array(3).fill('PutPart'), 'Complete', 'Delete'],
       ],
     ]) {
-      const [{ entry, operations }, { at, path }] = [await s3.bucket(), await scratch(size)];
+      const { entry, operations } = await s3.bucket();
+      const { at, path } = await scratch(size);
       const waybill = await open(at, { servers: [entry], shares: ONE });
       const { id } = await (await waybill.put({ path })).result;
       expect(operations()).toEqual(['ListObjects', 'ListObjects', ...expected]);

@@ -34,7 +34,8 @@ export function useS3Server(name) {
         return server;
       };
       const server = connect();
-      const [small, large] = [new ShareFixture(server, 'small'), new ShareFixture(server, 'large')];
+      const small = new ShareFixture(server, 'small');
+      const large = new ShareFixture(server, 'large');
       /** The operations since it was last called, less those that depend on the machine's speed. */
       const operations = () =>
         proxy.log

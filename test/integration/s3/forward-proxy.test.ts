@@ -21,7 +21,11 @@ const run = promisify(execFile);
 const SCRIPT = fileURLToPath(new URL('store-process.js', import.meta.url));
 const splice = (near, far) => pipeline(near, far, near, () => undefined);
 
-let rclone, bucket, directory, identity, front;
+let rclone;
+let bucket;
+let directory;
+let identity;
+let front;
 beforeAll(async () => {
   rclone = await startRclone();
   bucket = await createBucket(rclone);
@@ -80,26 +84,23 @@ async function store(options, variables) {
 }
 
 test.each(['http', 'https'])('HTTPS goes through one tunnel of an %s proxy', async (scheme) => {
-  const [proxy, closed] = [await startForwardProxy(scheme), `127.0.0.1:${await freePort()}`];
+  const proxy = await startForwardProxy(scheme);
+  const closed = `127.0.0.1:${await freePort()}`;
   const options = { endpoint: `https://${closed}`, proxy: true };
   expect(await store(options, { HTTPS_PROXY: proxy.url() })).toBe('stored');
   expect(proxy.asked).toEqual([`CONNECT ${closed}`]);
 });
 
 test.each(['http', 'https'])('plain HTTP is forwarded by an %s proxy', async (scheme) => {
-  const [proxy, endpoint] = [
-    await startForwardProxy(scheme),
-    `http://127.0.0.1:${await freePort()}`,
-  ];
+  const proxy = await startForwardProxy(scheme);
+  const endpoint = `http://127.0.0.1:${await freePort()}`;
   expect(await store({ endpoint, proxy: true }, { HTTP_PROXY: proxy.url() })).toBe('stored');
   expect(proxy.asked).toContainEqual(expect.stringContaining(`PUT ${endpoint}/${bucket.name}/`));
 });
 
 test('the proxy is left out unless the entry asks for it, and where NO_PROXY says so', async () => {
-  const [proxy, endpoint] = [
-    await startForwardProxy(),
-    `https://127.0.0.1:${front.address().port}`,
-  ];
+  const proxy = await startForwardProxy();
+  const endpoint = `https://127.0.0.1:${front.address().port}`;
   const HTTPS_PROXY = proxy.url();
   expect(await store({ endpoint }, { HTTPS_PROXY })).toBe('stored');
   expect(await store({ endpoint, proxy: true }, { HTTPS_PROXY, NO_PROXY: '127.0.0.1' })).toBe(
@@ -110,7 +111,8 @@ test('the proxy is left out unless the entry asks for it, and where NO_PROXY say
 });
 
 test("the server's certificate is checked inside the tunnel", async () => {
-  const [proxy, port] = [await startForwardProxy(), await freePort()];
+  const proxy = await startForwardProxy();
+  const port = await freePort();
   for (const [host, variables] of [
     ['127.0.0.2', {}],
     ['127.0.0.1', { NODE_EXTRA_CA_CERTS: '' }],
@@ -123,7 +125,8 @@ test("the server's certificate is checked inside the tunnel", async () => {
 });
 
 test.each(['http', 'https'])('a proxy that fails an %s endpoint is named', async (scheme) => {
-  const [proxy, closed] = [await startForwardProxy(), `127.0.0.1:${await freePort()}`];
+  const proxy = await startForwardProxy();
+  const closed = `127.0.0.1:${await freePort()}`;
   const options = { endpoint: `${scheme}://${closed}`, proxy: true };
   const through = (url) => store(options, { [`${scheme}_proxy`]: url });
   expect(await through(proxy.url('swordfish'))).toMatch(

@@ -88,7 +88,8 @@ test('a file on all three kinds survives SIGKILL, and then the loss of any kind'
 });
 
 test("a Tahoe server's shares, copied to a bucket with their leases, restore and verify", async () => {
-  const [{ bucket, entry }, { at, path, content }] = [await s3.bucket(), await scratch(70_000)];
+  const { bucket, entry } = await s3.bucket();
+  const { at, path, content } = await scratch(70_000);
   const [{ nurl, storageDir }] = grid.servers;
   const shares = { needed: 1, happy: 1, total: 1 };
   const before = await filesIn(storageDir);

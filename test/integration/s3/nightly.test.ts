@@ -11,7 +11,8 @@ const FILES = 1000;
 
 /** A home with 1,000 stored files at 2-of-4, of which a bucket holds two shares and a folder two. */
 async function homeWithFiles(putterOf) {
-  const [store, { at }] = [await s3.bucket(), await scratch(0)];
+  const store = await s3.bucket();
+  const { at } = await scratch(0);
   const home = at('home');
   await initHome({ home, needed: 2, happy: 2, total: 4 });
   for (const url of [store.url, at('folder')]) await addServer(home, url);

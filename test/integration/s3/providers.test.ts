@@ -49,7 +49,8 @@ describe.each([
     expect(await later.probe(0)).toEqual({ found: 'ours', offset: large.range(parts).offset });
     await later.finish(0);
     expect(partsSent(proxy)).toEqual([1, 2, 3]);
-    expect([await bucket.uploads(), (await bucket.keys()).length]).toEqual([[], 1]);
+    expect(await bucket.uploads()).toEqual([]);
+    expect((await bucket.keys()).length).toBe(1);
   });
 
   test("a new process aborts its own upload, and not another home's", async () => {
@@ -96,21 +97,21 @@ describe('versitygw hides an upload while it joins the parts', () => {
     vi.waitUntil(() => looks(proxy) >= before + times, { timeout: 120_000 });
 
   test('a completion that outlasts the time-out is awaited, though a spare server is there', async () => {
-    const [store, { at, path, content }] = [await s3.bucket(), await scratch(12 * MIB)];
+    const store = await s3.bucket();
+    const { at, path, content } = await scratch(12 * MIB);
     const spare = await s3.bucket();
     hideDuring(store.proxy, () => delay(12_000));
     const servers = [{ ...store.entry, preferred: true }, spare.entry];
     const waybill = await open(at, { servers, shares: ONE, timeoutMs: 5000 });
     const { cap } = await (await waybill.put({ path })).result;
-    expect([partsSent(store.proxy), partsSent(spare.proxy)]).toEqual([[1, 2, 3], []]);
+    expect(partsSent(store.proxy)).toEqual([1, 2, 3]);
+    expect(partsSent(spare.proxy)).toEqual([]);
     expect(await restore(cap, [store.entry])).toEqual(content);
   });
 
   test('a completion is awaited after a gateway has given up on it', async () => {
-    const [{ bucket, proxy, entry }, { at, path, content }] = [
-      await s3.bucket(),
-      await scratch(12 * MIB),
-    ];
+    const { bucket, proxy, entry } = await s3.bucket();
+    const { at, path, content } = await scratch(12 * MIB);
     let joined;
     const joinLater = ({ key, uploadId }) => {
       joined = untilLooked(proxy, 2).then(async () => {
@@ -130,10 +131,8 @@ describe('versitygw hides an upload while it joins the parts', () => {
   });
 
   test('a new process awaits the completion that a killed one sent', async () => {
-    const [{ bucket, proxy, url }, { at, path, content }] = [
-      await s3.bucket(),
-      await scratch(76 * MIB),
-    ];
+    const { bucket, proxy, url } = await s3.bucket();
+    const { at, path, content } = await scratch(76 * MIB);
     await initHome({ home: at('home'), ...ONE });
     await addServer(at('home'), url);
     const first = startPut(at('home'), path);

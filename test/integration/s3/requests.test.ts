@@ -74,7 +74,8 @@ test('a missing bucket is an error of every request, and never an empty one', as
   ];
   for (const request of requests) {
     const { fault, message } = await failure(request());
-    expect([fault, message]).toEqual(['permanent', expect.stringContaining('Create the bucket')]);
+    expect(fault).toBe('permanent');
+    expect(message).toEqual(expect.stringContaining('Create the bucket'));
   }
 });
 
@@ -94,7 +95,8 @@ test.each([-3, 3])('a clock that is %i hours out costs one request', async (hour
     shouldAdvanceTime: true,
   });
   const { fault, message } = await failure(small.list());
-  expect([fault, message]).toEqual(['transient', expect.stringContaining('RequestTimeTooSkewed')]);
+  expect(fault).toBe('transient');
+  expect(message).toEqual(expect.stringContaining('RequestTimeTooSkewed'));
   expect(operations()).toHaveLength(1);
   await small.finish(0);
 });
@@ -108,7 +110,8 @@ test('the server checks the bytes that it is sent', async () => {
   ]) {
     proxy.once(operation, 'flip-bit');
     const { fault, message } = await failure(trial.append(0, 0));
-    expect([fault, message]).toEqual(['transient', expect.stringContaining('BadDigest')]);
+    expect(fault).toBe('transient');
+    expect(message).toEqual(expect.stringContaining('BadDigest'));
     expect(await trial.list()).toEqual([]);
   }
   expect(await bucket.parts((await bucket.uploads())[0])).toEqual([]);
@@ -170,7 +173,8 @@ test('other objects beside the shares are not taken for shares', async () => {
 });
 
 test('HTTPS needs a certificate that is trusted', async () => {
-  const [{ bucket, entry, connect }, { at, path }] = [await s3.bucket(), await scratch(6 * MIB)];
+  const { bucket, entry, connect } = await s3.bucket();
+  const { at, path } = await scratch(6 * MIB);
   const request =
     'req -x509 -newkey rsa:2048 -nodes -subj /CN=s3 -addext subjectAltName=IP:127.0.0.1';
   execFileSync('openssl', [...request.split(' '), '-keyout', at('key'), '-out', at('cert')], {
@@ -184,7 +188,8 @@ test('HTTPS needs a certificate that is trusted', async () => {
   onTestFinished(() => void tls.close());
   const endpoint = `https://127.0.0.1:${tls.address().port}`;
   const { fault, message } = await failure(connect({ endpoint }).describe(newCall()));
-  expect([fault, message]).toEqual(['permanent', expect.stringContaining('NODE_EXTRA_CA_CERTS')]);
+  expect(fault).toBe('permanent');
+  expect(message).toEqual(expect.stringContaining('NODE_EXTRA_CA_CERTS'));
 
   vi.stubEnv('NODE_EXTRA_CA_CERTS', at('cert'));
   await initHome({ home: at('home'), needed: 1, happy: 1, total: 1 });

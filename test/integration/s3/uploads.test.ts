@@ -20,7 +20,8 @@ const TWO = { needed: 1, happy: 2, total: 2 };
 test.each(['running', 'paused'])(
   'cancelling a %s upload leaves no multipart upload',
   async (state) => {
-    const [store, { at, path }] = [await s3.bucket(), await scratch(12 * MIB)];
+    const store = await s3.bucket();
+    const { at, path } = await scratch(12 * MIB);
     const options = { servers: [store.entry], shares: { needed: 1, happy: 1, total: 3 } };
     let waybill = await open(at, options);
     const held = holdPart(store.proxy, 2);
@@ -37,7 +38,8 @@ test.each(['running', 'paused'])(
 );
 
 test('a cancel while the reply to a create is awaited leaves no multipart upload', async () => {
-  const [store, { at, path }] = [await s3.bucket(), await scratch(6 * MIB)];
+  const store = await s3.bucket();
+  const { at, path } = await scratch(6 * MIB);
   const waybill = await open(at, { servers: [store.entry], shares: ONE, timeoutMs: 5000 });
   const created = new Promise((arrived) => {
     store.proxy.decide = ({ operation }) => operation === 'Put' && new Promise(() => arrived());
@@ -50,7 +52,9 @@ test('a cancel while the reply to a create is awaited leaves no multipart upload
 });
 
 test('an unhappy failure leaves no multipart upload', async () => {
-  const [good, bad, { at, path }] = [await s3.bucket(), await s3.bucket(), await scratch(12 * MIB)];
+  const good = await s3.bucket();
+  const bad = await s3.bucket();
+  const { at, path } = await scratch(12 * MIB);
   const held = holdPart(good.proxy, 2);
   bad.proxy.decide = ({ part }) => part === 2 && held.then(() => s3Error(403, 'AccessDenied'));
   const waybill = await open(at, { servers: [good.entry, bad.entry], shares: TWO, wave: 2 });
@@ -63,10 +67,8 @@ test('an unhappy failure leaves no multipart upload', async () => {
 });
 
 test('an upload outlasts one fault of each kind', async () => {
-  const [{ bucket, proxy, entry }, { at, path, content }] = [
-    await s3.bucket(),
-    await scratch(12 * MIB),
-  ];
+  const { bucket, proxy, entry } = await s3.bucket();
+  const { at, path, content } = await scratch(12 * MIB);
   const expire = async () => {
     const [{ key, id }] = await bucket.uploads();
     await bucket.ask('DELETE', key, { uploadId: id });
@@ -89,7 +91,8 @@ test('an upload outlasts one fault of each kind', async () => {
 });
 
 test('an upload goes on days later, by a clock that the server thinks wrong', async () => {
-  const [{ proxy, entry }, { at, path, content }] = [await s3.bucket(), await scratch(12 * MIB)];
+  const { proxy, entry } = await s3.bucket();
+  const { at, path, content } = await scratch(12 * MIB);
   const earlier = await open(at, { servers: [entry], shares: ONE });
   const held = holdPart(proxy, 3);
   await earlier.put({ path });
@@ -107,7 +110,8 @@ test('an upload goes on days later, by a clock that the server thinks wrong', as
 });
 
 test('a refusal is explained, and no credential reaches the journal', async () => {
-  const [{ proxy, entry }, { at, path }] = [await s3.bucket(), await scratch(1000)];
+  const { proxy, entry } = await s3.bucket();
+  const { at, path } = await scratch(1000);
   const { accessKey, secretKey } = s3.real;
   proxy.decide = () => s3Error(403, 'InvalidAccessKeyId', `${accessKey} ${secretKey}`);
   const waybill = await open(at, { servers: [entry], shares: ONE });
@@ -122,7 +126,8 @@ test('a refusal is explained, and no credential reaches the journal', async () =
 test.each([1000, 11 * MIB])(
   'a bucket copied to a disk is a folder server: %i bytes',
   async (size) => {
-    const [{ bucket, entry }, { at, path, content }] = [await s3.bucket(), await scratch(size)];
+    const { bucket, entry } = await s3.bucket();
+    const { at, path, content } = await scratch(size);
     const shares = { needed: 2, happy: 1, total: 3 };
     const put = async (url, options = {}) => {
       const waybill = await open(at, { servers: [{ ...options, url }], shares });

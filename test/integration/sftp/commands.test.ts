@@ -49,7 +49,8 @@ test.each([
   put.child.kill('SIGKILL');
   expect((await put.done).signal).toBe('SIGKILL');
   proxy.cut();
-  const [kept, sentBefore] = [syncedBytes(at('disk')), proxy.bytesUp];
+  const kept = syncedBytes(at('disk'));
+  const sentBefore = proxy.bytesUp;
   proxy.link.bytesPerSecond = Infinity;
 
   const [{ cap }] = await succeeded(home, 'resume');
@@ -84,8 +85,9 @@ test('a vault is written over SFTP and as folders in turn, restores without a se
   const home = await newHome(at('home'), 2, remote(a), remote(b), c);
   const [{ key }] = await succeeded(home, 'vault', 'create', 'v');
   fs.mkdirSync(at('tree/sub'), { recursive: true });
-  for (let file = 0; file < 20; file++)
+  for (let file = 0; file < 20; file++) {
     fs.writeFileSync(at(`tree/sub/${file}`), content(3000, file));
+  }
   fs.writeFileSync(at('file'), content(3 * MIB));
   await succeeded(home, 'put', '-r', at('tree'), '--as', 'v:tree');
 
@@ -145,7 +147,8 @@ test("a path with ~ starts in the account's home, and an entry needs no identity
   fs.writeFileSync(at('home/config.yaml'), config.replace(/ +identity: .*\n/g, ''));
   fs.writeFileSync(at('file'), content(5000));
   const [{ cap, happiness }] = await succeeded(home, 'put', at('file'));
-  expect([happiness, fs.existsSync(at('my disk/shares'))]).toEqual([2, true]);
+  expect(happiness).toBe(2);
+  expect(fs.existsSync(at('my disk/shares'))).toBe(true);
 
   await server.stop();
   expect(await restored(home, cap)).toEqual(content(5000));

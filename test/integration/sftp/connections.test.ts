@@ -28,7 +28,8 @@ function processesUsing(sshConfig) {
 }
 
 async function throughProxy(server = sshd) {
-  const [proxy, sshConfig] = [await proxyTo(server), server.configWith()];
+  const proxy = await proxyTo(server);
+  const sshConfig = server.configWith();
   return { proxy, sshConfig, ...(await remoteFolder(server, { port: proxy.port, sshConfig })) };
 }
 
@@ -36,7 +37,8 @@ test('requests share one connection, which is made at the first and ended by clo
   const { proxy, trial, server, sshConfig } = await throughProxy();
   expect(proxy.connections).toBe(0);
   await Promise.all([0, 1, 2, 3].map((share) => trial.store(share)));
-  expect([proxy.connections, processesUsing(sshConfig).length]).toEqual([1, 1]);
+  expect(proxy.connections).toBe(1);
+  expect(processesUsing(sshConfig).length).toBe(1);
   await server.close();
   expect(processesUsing(sshConfig)).toEqual([]);
   await expect(trial.list()).rejects.toThrow(/closed/);
@@ -105,14 +107,16 @@ test('a silent connection is replaced when a caller gives up on it, and a slow o
 test('a write sends 2 MiB before any of it is confirmed, and reports progress', async () => {
   const { proxy, trial } = await throughProxy();
   await withWrites(trial, 2, 2 * MIB).begin(0, 1);
-  let [confirmed, confirmedAtEnd] = [0, undefined];
+  let confirmed = 0;
+  let confirmedAtEnd = undefined;
   async function* body() {
     yield trial.content(0).subarray(2 * MIB);
     confirmedAtEnd = confirmed;
   }
   const call = { ...newCall(), onProgress: () => confirmed++ };
   expect(await trial.append(0, 1, { body: body() }, call)).toBe('complete');
-  expect([confirmedAtEnd, proxy.connections]).toEqual([0, 1]);
+  expect(confirmedAtEnd).toBe(0);
+  expect(proxy.connections).toBe(1);
   expect(confirmed).toBeGreaterThan(64);
 });
 

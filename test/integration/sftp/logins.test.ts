@@ -14,7 +14,8 @@ async function add(sshConfig, { server = sshd, env, urlOf = server.url } = {}) {
   const at = scratch();
   const args = ['server', 'add', urlOf(at('disk')), '--ssh-config', sshConfig];
   const { code, stderr } = await runCli(args, { home: at('home'), env });
-  expect([existsSync(at('home')), existsSync(at('disk'))]).toEqual([code === 0, code === 0]);
+  expect(existsSync(at('home'))).toEqual(code === 0);
+  expect(existsSync(at('disk'))).toEqual(code === 0);
   return code === 0 ? 'added' : stderr.replace(/\s+/g, ' ');
 }
 

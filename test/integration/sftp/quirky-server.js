@@ -12,13 +12,19 @@ import { appendFileSync, readFileSync, statSync } from 'node:fs';
 import { SFTP_SERVER } from '../../support/sshd.js';
 
 const NAMES = { 3: 'open', 4: 'close', 5: 'read', 6: 'write', 13: 'remove', 18: 'rename' };
-const [INIT, EXTENDED, STATUS, HANDLE, EXTENDED_REPLY] = [1, 200, 101, 102, 201];
-const [DENIED, FAILURE] = [3, 4];
+const INIT = 1;
+const EXTENDED = 200;
+const STATUS = 101;
+const HANDLE = 102;
+const EXTENDED_REPLY = 201;
+const DENIED = 3;
+const FAILURE = 4;
 
 const server = spawn(SFTP_SERVER, [], { stdio: ['pipe', 'pipe', 'inherit'] });
 const quirks = () => JSON.parse(readFileSync(process.argv[2], 'utf8'));
 /** Paths by request id, and then by handle. */
-const [opening, open] = [new Map(), new Map()];
+const opening = new Map();
+const open = new Map();
 
 function onPackets(stream, handle) {
   let rest = Buffer.alloc(0);
@@ -41,8 +47,9 @@ function refusalOf(packet, type, id) {
   const start = extension ? 13 + extension.length : 9;
   const subject = textAt(packet, start);
   const next = start + 4 + subject.length;
-  if (trace && name)
+  if (trace && name) {
     appendFileSync(trace, `${name} ${open.get(subject) ?? subject} by ${process.pid}\n`);
+  }
   if (name === 'open') opening.set(id, subject);
   if (name === 'close') open.delete(subject);
   if (name === 'read' && shortRead) {

@@ -20,15 +20,14 @@ async function initOnRclone(cacheMode) {
 
 test('rclone without its cache is refused, with the flag that it needs', async () => {
   const { code, stderr } = await initOnRclone('off');
-  expect([code, stderr]).toEqual([
-    2,
-    expect.stringMatching(/cannot add bytes.*--vfs-cache-mode writes/s),
-  ]);
+  expect(code).toBe(2);
+  expect(stderr).toEqual(expect.stringMatching(/cannot add bytes.*--vfs-cache-mode writes/s));
 });
 
 test('rclone with its cache stores a share of several writes, and is said not to sync', async () => {
   const { at, code, stderr } = await initOnRclone('writes');
-  expect([code, stderr]).toEqual([0, expect.stringContaining('fsync@openssh.com')]);
+  expect(code).toBe(0);
+  expect(stderr).toEqual(expect.stringContaining('fsync@openssh.com'));
   writeFileSync(at('file'), content(5 * MIB));
   const [{ cap }] = await succeeded(at('home'), 'put', at('file'));
   expect((await runCli(['get', cap, '-'], { home: at('home') })).bytes).toEqual(content(5 * MIB));

@@ -187,7 +187,8 @@ test('a partial share that is deleted or cut while it is open is never published
     await eventually(() => partials()[0]).toMatch(new RegExp(`\\.${MIB}$`));
     damage(join(path, 'shares/incoming', partials()[0]));
     expect(await trial.append(0, 1)).toBe('gone');
-    expect([await trial.list(), partials()]).toEqual([[], []]);
+    expect(await trial.list()).toEqual([]);
+    expect(partials()).toEqual([]);
   }
 });
 

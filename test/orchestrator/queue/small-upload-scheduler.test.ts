@@ -80,7 +80,9 @@ test('only eight or more uploads wait for a tick, for a fraction of their latenc
   expect(await waitOf(1000)).toBe(0);
   scheduler.register();
   await waitOf(15_000);
-  expect([await waitOf(15_000), await waitOf(100), await waitOf(5)]).toEqual([128, 16, 0]);
+  expect(await waitOf(15_000)).toBe(128);
+  expect(await waitOf(100)).toBe(16);
+  expect(await waitOf(5)).toBe(0);
 });
 
 test.each([1, 2])('many small uploads survive faults and a crash (seed %i)', async (seed) => {

@@ -70,7 +70,8 @@ export class Oracle {
   copiesOf(storageIndex) {
     return this.#servers.flatMap((server) =>
       server.memory.sharesOf(storageIndex).map((share) => ({
-        ...{ server: server.id, share },
+        server: server.id,
+        share,
         leaseEnd: server.memory.leaseEndOf({ storageIndex, share }),
         damage: this.#damageOf(server, { storageIndex, share }),
       })),

@@ -93,8 +93,9 @@ class Backup {
       );
     }
     // Bad copies can keep an upload or a repair from ending.
-    for (const id of simulation.unfinishedIds)
+    for (const id of simulation.unfinishedIds) {
       await this.runProcess((waybill) => waybill.cancel(id));
+    }
     if (fixture.reservations.length === 0) return;
     simulation.note(scenario.cleanUp);
     await this.runProcess(async (waybill) => {
@@ -111,7 +112,8 @@ class Backup {
     simulation.note(`run: ${JSON.stringify(run)}`);
     const work = (waybill, network) =>
       this.#store(waybill, {
-        ...{ folder, verify: run.verify },
+        folder,
+        verify: run.verify,
         onProgress: () => network.recordProgress(),
         report: (claims) => {
           if (network.process.isDead) return;

@@ -35,9 +35,9 @@ export class Restorer {
       this.#restored.set(cap, await this.#simulation.clock.run(restoring));
     }
     const restored = this.#restored.get(cap);
-    if (entries)
+    if (entries) {
       assert.deepEqual(linesOf(restored), linesOf(entries), `${path} lists other entries`);
-    else assert(restored.equals(content), `the cap of ${path} restores other bytes`);
+    } else assert(restored.equals(content), `the cap of ${path} restores other bytes`);
   }
 }
 

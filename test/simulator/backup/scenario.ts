@@ -19,8 +19,11 @@ export function drawBackupScenario(seed, drawPaths) {
   const servers = Array.from({ length: total + draw.pick([0, 0, 1]) }, (_, index) => {
     const isLikeTahoe = draw.chance(0.4);
     return {
-      ...{ id: `s${index}`, identity: `${seed}/${index}`, latencyMs: draw.pick([0, 5, 40]) },
-      ...{ listsLengths: !isLikeTahoe, discardRemoves: !isLikeTahoe },
+      id: `s${index}`,
+      identity: `${seed}/${index}`,
+      latencyMs: draw.pick([0, 5, 40]),
+      listsLengths: !isLikeTahoe,
+      discardRemoves: !isLikeTahoe,
       fixedWriteBytes: draw.chance(0.15) ? 400 : undefined,
       // As in a folder, a reservation stays until it is released.
       partialIdleMs: 1000 * DAY_MS,

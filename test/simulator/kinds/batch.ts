@@ -16,8 +16,9 @@ async function store(waybill, { folder, verify, report }) {
     const startedAt = waybill.clock.now();
     let outcome = await attempt();
     // A put goes on with an earlier run's upload. If the file was edited since, it says to put again.
-    if (outcome.error?.code === 'SOURCE_CHANGED' && outcome.createdAt < startedAt)
+    if (outcome.error?.code === 'SOURCE_CHANGED' && outcome.createdAt < startedAt) {
       outcome = await attempt();
+    }
     const { state, cap, happiness, unrenewed, error } = outcome;
     if (state !== 'succeed') return [error];
     report([{ path, content, cap, happiness, unrenewed, action: 'stored' }]);

@@ -45,7 +45,11 @@ async function store(waybill, { folder, verify, onProgress, report }, pack) {
     entries.filter(({ path }) => path !== '.' && dirname(path) === parent);
   report(
     entries.map(({ path, type, cap, happiness, action }) => ({
-      ...{ path, cap, happiness, action, unrenewed: result.unrenewed },
+      path,
+      cap,
+      happiness,
+      action,
+      unrenewed: result.unrenewed,
       ...(type === 'file' ? { content: folder.files.get(path) } : { entries: childrenOf(path) }),
     })),
   );

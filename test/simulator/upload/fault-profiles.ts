@@ -19,13 +19,18 @@ export function faultsOf({ profile, seed }, memory, clock, { timeoutMs }, file) 
     const delayMs = draw.below(draw.pick([0.1, 1, 1.4, 3]) * timeoutMs);
     if (draw.chance(0.08)) memory.restart();
     return draw.pick([
-      ...[FAIL, FAIL, HANG, { type: 'fail', fault: draw.pick(['full', 'permanent']) }],
-      ...[{ type: 'lose-reply' }, { type: 'lose-reply', hang: true }, { type: 'no-room' }],
-      ...[
-        { type: 'late', delayMs },
-        { type: 'late', delayMs, answerAnyway: true },
-      ],
-      ...[{ type: 'twice' }, { type: 'twice', delayMs }, { type: 'delay', delayMs }],
+      FAIL,
+      FAIL,
+      HANG,
+      { type: 'fail', fault: draw.pick(['full', 'permanent']) },
+      { type: 'lose-reply' },
+      { type: 'lose-reply', hang: true },
+      { type: 'no-room' },
+      { type: 'late', delayMs },
+      { type: 'late', delayMs, answerAnyway: true },
+      { type: 'twice' },
+      { type: 'twice', delayMs },
+      { type: 'delay', delayMs },
     ]);
   };
 
@@ -45,7 +50,8 @@ export function faultsOf({ profile, seed }, memory, clock, { timeoutMs }, file) 
       return () => (requests++ < faultAt ? healthy() : fault);
     }
     case 'absent': {
-      const [absence, forMs] = [draw.pick([FAIL, HANG]), draw.below(6 * timeoutMs)];
+      const absence = draw.pick([FAIL, HANG]);
+      const forMs = draw.below(6 * timeoutMs);
       let backAt = -Infinity;
       return () => {
         if (requests++ === faultAt) backAt = clock.now() + forMs;

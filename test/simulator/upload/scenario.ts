@@ -13,8 +13,13 @@ export function drawScenario(seed) {
   const count = Math.max(1, total + draw.pick([-2, -1, 0, 0, 1, 1, 2, 3]));
   const timeoutMs = draw.chance(0.03) ? 15_000 : 1_500;
   const terms = {
-    ...{ needed, total, happy: 1 + draw.below(total), segmentSize: 1024 },
-    ...{ timeoutMs, patienceMs: 4 * timeoutMs, wave: draw.pick(['auto', 'auto', 'auto', 1, 2]) },
+    needed,
+    total,
+    happy: 1 + draw.below(total),
+    segmentSize: 1024,
+    timeoutMs,
+    patienceMs: 4 * timeoutMs,
+    wave: draw.pick(['auto', 'auto', 'auto', 1, 2]),
   };
   const faultyOdds = draw.pick([0.15, 0.4, 0.4, 0.7, 1]);
   const holdingOdds = draw.pick([0, 0, 0.1, 0.3]);

@@ -28,8 +28,9 @@ export class Network {
     const sinceMs = this.#clock.now() - startedAt - outage.startMs;
     if (outage && sinceMs >= 0 && sinceMs < outage.forMs) {
       const isInverted = outage.isPartition && process !== firstProcess;
-      if (outage.servers.includes(server) !== isInverted)
+      if (outage.servers.includes(server) !== isInverted) {
         return { type: 'fail', fault: 'transient' };
+      }
     }
     if (draw.chance(faultRate)) {
       return draw.pick([
@@ -48,8 +49,9 @@ export class Network {
     const write = records.write.bind(records);
     records.write = async (name, bytes, ...rest) => {
       const isNew = !records.sets.get(name.storageIndex)?.has(name.id);
-      if (!isNew || !this.#draw.chance(this.phase?.faultRate ?? 0))
+      if (!isNew || !this.#draw.chance(this.phase?.faultRate ?? 0)) {
         return write(name, bytes, ...rest);
+      }
       await write(name, bytes.subarray(0, bytes.length >> 1), ...rest);
       throw new StorageError('transient', 'The server crashed during a write.');
     };

@@ -84,8 +84,9 @@ export class VaultRun {
       const owner = this.#model.ownerOf(share.storageIndex);
       const hasCopy = (server) =>
         server.id !== id && server.memory.sharesOf(share.storageIndex).includes(share.share);
-      if (owner && !this.fixture.servers.some(hasCopy))
+      if (owner && !this.fixture.servers.some(hasCopy)) {
         this.violation ??= `a share that ${owner} needs was deleted from ${id}`;
+      }
       return deleteShare(share, call);
     };
   }
@@ -150,8 +151,9 @@ export class VaultRun {
     const crashed = new Promise((resolve) => {
       this.network.watchers.set(waybill.process, ({ method, isRecord, storageIndex }) => {
         const deletes = method === 'discard' ? !isRecord : method === 'abort' && !storageIndex;
-        if (deletes && process.mayNotDelete)
+        if (deletes && process.mayNotDelete) {
           this.violation ??= 'a home that lost the vault deleted a share';
+        }
         if (method === stallsAt && !isRecord) {
           stallsAt = null;
           waybill.suspend(STALL_MS);
@@ -197,8 +199,9 @@ export class VaultRun {
     const model = this.#model;
     const { home, waybill } = process;
     const start = model.tick();
-    if (type === 'stat')
+    if (type === 'stat') {
       return model.checkRead(name, (await vault.stat(name))?.size ?? null, start);
+    }
     if (type === 'list') return void (await this.#checkListing(vault));
     if (type === 'repair') return this.#repairBesideOthers(process, vault, trim);
     if (type === 'take-over') {
@@ -227,11 +230,11 @@ export class VaultRun {
     const write = model.beginWrite(name, size);
     const caps = [];
     if (type === 'delete') await vault.delete(name);
-    else if (type === 'put-tree')
+    else if (type === 'put-tree') {
       await vault.putTree(name, this.#folder.root, {
         onEntry: ({ path, cap }) => (caps[Number(path === '.')] = cap),
       });
-    else {
+    } else {
       const source =
         type === 'put-own'
           ? { source: { name: 'memory', ref: String(number) } }
@@ -347,8 +350,9 @@ export class VaultRun {
     if (left.any) {
       await this.clock.pass(8 * 24 * 3_600_000);
       // Only the home that collected a file looks for it again.
-      for (const home of Object.values(this.#homes))
+      for (const home of Object.values(this.#homes)) {
         await this.clock.run(this.#asWriter((_, vault) => vault.gc({ graceMs: 0 }), home));
+      }
     }
     assert.equal(this.violation, undefined, this.violation);
     left.assertClean();

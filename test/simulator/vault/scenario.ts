@@ -4,8 +4,20 @@ export const NAMES = ['a', 'b'];
 export const CONTENTS = 2;
 const YEAR_MS = 365 * 24 * 3_600_000;
 const OPERATIONS = [
-  ...['put', 'put', 'put-own', 'put-own', 'put-tiny', 'put-tree'],
-  ...['delete', 'delete', 'delete', 'gc', 'gc', 'gc', 'stat', 'list'],
+  'put',
+  'put',
+  'put-own',
+  'put-own',
+  'put-tiny',
+  'put-tree',
+  'delete',
+  'delete',
+  'delete',
+  'gc',
+  'gc',
+  'gc',
+  'stat',
+  'list',
 ];
 
 /** Few names and few contents, so that puts, deletions and collections keep meeting. */

@@ -181,7 +181,9 @@ test('no jumble of requests from two processes publishes a wrong byte', async ()
     if ((await last.list()).length > 0) publishedInJumbles++;
     else await last.finish(0);
     await last.abort(0);
-    expect([wrong, isWhole(join(bucket, '0')), partials()]).toEqual([[], true, []]);
+    expect(wrong).toEqual([]);
+    expect(isWhole(join(bucket, '0'))).toBe(true);
+    expect(partials()).toEqual([]);
     fs.rmSync(bucket, { recursive: true });
   });
   await fc.assert(property, { seed: 1, numRuns: RUNS, endOnFailure: true });

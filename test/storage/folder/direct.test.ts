@@ -5,11 +5,13 @@ import { ShareFixture } from '../../../src/testing/conformance/share-fixture.js'
 import { intercept, newFolder, sized } from './fixture.js';
 
 const MIB = 2 ** 20;
-const [EXT4, NFS] = [0xef53, 0x6969];
+const EXT4 = 0xef53;
+const NFS = 0x6969;
 
 /** Makes folders seem to be on a file system, and gives the direct writes that it is asked for. */
 function pretend(type, write = (proceed) => proceed()) {
-  const [descriptors, writes] = [new Set(), []];
+  const descriptors = new Set();
+  const writes = [];
   intercept(async (name, args, proceed) => {
     if (name === 'statfs') return { ...(await proceed()), type };
     if (name === 'close') descriptors.delete(args[0]);

@@ -106,8 +106,9 @@ describe('the layout', () => {
   test.each([1, 2])('of version %i is read without its leases or strangers', async (version) => {
     const { trial, bucket } = await newFolder();
     fs.mkdirSync(join(bucket, '5'), { recursive: true });
-    for (const stranger of ['03', '256', '3.bak', '.DS_Store'])
+    for (const stranger of ['03', '256', '3.bak', '.DS_Store']) {
       fs.writeFileSync(join(bucket, stranger), '');
+    }
     const leases = Buffer.alloc(2 * 72, 9);
     fs.writeFileSync(
       join(bucket, '3'),

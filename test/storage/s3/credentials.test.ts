@@ -124,7 +124,8 @@ test.each([
   ],
 ])('the bucket %j is at %s', (options, href, region) => {
   const address = bucketAddress({ url: 's3://b/p', ...options });
-  expect([address.url.href, address.region]).toEqual([href, region]);
+  expect(address.url.href).toEqual(href);
+  expect(address.region).toEqual(region);
 });
 
 test.each([

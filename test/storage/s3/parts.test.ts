@@ -10,7 +10,8 @@ import { openPartBuffer } from '../../../src/storage/s3/part-buffer.js';
 import { withStagedBody } from '../../../src/storage/s3/staged-body.js';
 import { reusedChunks, newCall } from '../../../src/testing/conformance/share-fixture.js';
 
-const [MIB, GIB] = [2 ** 20, 2 ** 30];
+const MIB = 2 ** 20;
+const GIB = 2 ** 30;
 afterEach(() => vi.unstubAllEnvs());
 
 /** Walks a share as the orchestrator does, and gives the sizes that the server would store. */
@@ -68,7 +69,8 @@ test('at Scaleway, a share takes at most 1,000 parts of at most 5 GiB', () => {
     [maxShareBytes(maxParts), 1000, 5 * GIB],
   ]) {
     const sizes = storedSizes(shareBytes, maxParts);
-    expect([sizes.length, sizes[0]]).toEqual([parts, partBytes]);
+    expect(sizes.length).toEqual(parts);
+    expect(sizes[0]).toEqual(partBytes);
   }
 });
 
@@ -84,7 +86,9 @@ test('forty parts at once take bounded memory, leave no file, and keep their byt
   const bytes = randomBytes(3 * MIB + 5);
   const md5Of = (header) => createHash('md5').update(header).update(bytes).digest('base64');
   const before = process.memoryUsage().arrayBuffers;
-  let [staged, peakBytes, release] = [0, 0, undefined];
+  let staged = 0;
+  let peakBytes = 0;
+  let release = undefined;
   const allStaged = new Promise((resolve) => (release = resolve));
   const send = (header) => {
     const write = {
@@ -99,7 +103,8 @@ test('forty parts at once take bounded memory, leave no file, and keep their byt
       expect(await allStaged).toEqual([]);
       const sent = createHash('md5');
       for await (const slice of slices) sent.update(slice);
-      expect([md5Base64, sent.digest('base64')]).toEqual(Array(2).fill(md5Of(header)));
+      expect(md5Base64).toBe(md5Of(header));
+      expect(sent.digest('base64')).toBe(md5Of(header));
     });
   };
   await Promise.all(Array.from({ length: 40 }, (_, index) => send(Uint8Array.of(index))));

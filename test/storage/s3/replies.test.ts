@@ -115,9 +115,9 @@ test.each(SAMPLES.slice(0, 3))(
       typeof entry === 'string' ? 'string' : Object.values(entry).map((v) => typeof (v ?? 0));
     const property = fc.asyncProperty(damaged(text), async (reply) => {
       const outcome = await read(format, reply).catch((error) => error);
-      if (Array.isArray(outcome))
+      if (Array.isArray(outcome)) {
         for (const entry of outcome) expect(shapeOf(entry)).toEqual(shapeOf(sound));
-      else expect(outcome).toMatchObject({ code: 'SERVER_FAILED', fault: 'transient' });
+      } else expect(outcome).toMatchObject({ code: 'SERVER_FAILED', fault: 'transient' });
     });
     await fc.assert(property, { seed: 7, numRuns: 500 });
   },

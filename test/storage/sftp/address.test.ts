@@ -65,7 +65,8 @@ test('packets come out the same however the stream is cut', () => {
         bytes,
       ]),
     );
-    const [splitter, read] = [new PacketSplitter(), []];
+    const splitter = new PacketSplitter();
+    const read = [];
     for (let at = 0; at < stream.length; at += step) {
       read.push(...splitter.split(stream.subarray(at, at + step)));
     }

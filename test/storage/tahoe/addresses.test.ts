@@ -46,11 +46,13 @@ async function silentPort() {
 }
 
 test('addresses that refuse, hang or have another key cost no request, and hear none', async () => {
-  const [stranger, silent] = [await stopped(startStandIn()), await silentPort()];
+  const stranger = await stopped(startStandIn());
+  const silent = await silentPort();
   const { list } = connectTo(await freePort(), silent.port, portOf(stranger), portOf(standIn));
   await Promise.all([list(), list()]);
   await list();
-  expect([standIn.requests.length, stranger.requests.length]).toEqual([3, 0]);
+  expect(standIn.requests.length).toBe(3);
+  expect(stranger.requests.length).toBe(0);
   // One handshake chose the address, and two connections carried the requests.
   expect(standIn.connections).toBe(3);
   await expect.poll(() => silent.sockets.size).toBe(0);
@@ -89,7 +91,8 @@ test('an address that falls silent is left once a caller has given up on it', as
 });
 
 test('if no address answers, the error names each, and is permanent only for wrong keys', async () => {
-  const [closed, stranger] = [await freePort(), await stopped(startStandIn())];
+  const closed = await freePort();
+  const stranger = await stopped(startStandIn());
   const error = await connectTo(closed, portOf(stranger))
     .list()
     .catch((thrown) => thrown);
@@ -105,7 +108,8 @@ test('if no address answers, the error names each, and is permanent only for wro
 });
 
 test('handshakes end when their caller gives up, or the back end is closed', async () => {
-  const [first, second] = [await silentPort(), await silentPort()];
+  const first = await silentPort();
+  const second = await silentPort();
   const open = () =>
     expect.poll(() => first.sockets.size + second.sockets.size, { timeout: 30_000 });
   const { storage, list } = connectTo(first.port, second.port);

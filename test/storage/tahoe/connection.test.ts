@@ -5,7 +5,9 @@ import { startStandIn, SWISSNUM } from './stand-in.js';
 
 const NO_SHARES = Buffer.from('d9010280', 'hex');
 
-let standIn, storage, trial;
+let standIn;
+let storage;
+let trial;
 beforeEach(async () => {
   standIn = await startStandIn();
   standIn.reply(200, NO_SHARES);

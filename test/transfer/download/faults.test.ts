@@ -150,9 +150,9 @@ describe('a download', () => {
         });
         const result = await settle(download(file, grid).catch((error) => error));
         const usable = servers.filter(({ fault }) => working.includes(fault));
-        if (new Set(usable.flatMap(({ shares }) => shares)).size >= 3)
+        if (new Set(usable.flatMap(({ shares }) => shares)).size >= 3) {
           expectBytes(result, file.plaintext);
-        else expect(result.code).toBe('UNRECOVERABLE');
+        } else expect(result.code).toBe('UNRECOVERABLE');
       },
     );
     await fc.assert(property, { seed: 5, numRuns: 60 });

@@ -13,7 +13,9 @@ function readerOf(files, gridOptions = {}) {
   const grids = new Map(files.map((each) => [each.cap, gridOf(each, gridOptions)]));
   const closing = new AbortController();
   const reader = new RangeReader({
-    ...{ clock, timeoutMs, signal: closing.signal },
+    clock,
+    timeoutMs,
+    signal: closing.signal,
     searchFor: (cap) => ({ servers: grids.get(cap).servers }),
   });
   const start = ({ cap }, offset, length, signal = never) =>
@@ -30,7 +32,8 @@ function readerOf(files, gridOptions = {}) {
 test('a second range needs no new listing, and one in the same segment no request', async () => {
   const { grid, read, count } = readerOf([file]);
   await read(file, 200_100, 50);
-  const [listings, requests] = [count(file, 'list'), grid.requests.length];
+  const listings = count(file, 'list');
+  const requests = grid.requests.length;
 
   await read(file, 205_000, 4000);
   expect(grid.requests).toHaveLength(requests);
@@ -72,7 +75,8 @@ test('at most 64 files stay open', async () => {
   await read(files[1], 150, 10);
   await read(files[0], 150, 10);
 
-  expect([count(files[1], 'list'), count(files[0], 'list')]).toEqual([1, 2]);
+  expect(count(files[1], 'list')).toBe(1);
+  expect(count(files[0], 'list')).toBe(2);
 });
 
 test('at most 32 MiB of segments are kept', async () => {
@@ -120,7 +124,8 @@ test('a failure is not cached', async () => {
 test('an abort ends one read at once, and another of the same segment goes on', async () => {
   const { start } = readerOf([file], { fault: () => ({ type: 'delay', delayMs: 100 }) });
   const controller = new AbortController();
-  const [aborted, other] = [start(file, 0, 10, controller.signal), start(file, 20, 10)];
+  const aborted = start(file, 0, 10, controller.signal);
+  const other = start(file, 20, 10);
 
   controller.abort();
 

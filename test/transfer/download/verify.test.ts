@@ -44,14 +44,17 @@ describe.each([1, 2])('a share of version %i', (version) => {
     const offsetsToFlip = upTo(Math.ceil((end - start) / stride)).map((at) => start + at * stride);
     for (const offset of [...offsetsToFlip, start + 1, start + 3, end - 1]) {
       const verdict = await verifyBytes(file, flipped(share, offset));
-      expect([offset, verdict.state, verdict.part]).toEqual([offset, 'corrupt', part]);
+      expect(offset).toEqual(offset);
+      expect(verdict.state).toBe('corrupt');
+      expect(verdict.part).toEqual(part);
     }
   });
 
   it('is truncated wherever it is cut', async () => {
     for (const length of [0, 3, 35, 67, ...Object.values(offsets), share.length - 1]) {
       const verdict = await verifyBytes(file, share.subarray(0, length));
-      expect([length, verdict.part]).toEqual([length, 'truncation']);
+      expect(length).toEqual(length);
+      expect(verdict.part).toBe('truncation');
     }
   });
 });

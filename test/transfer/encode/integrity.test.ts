@@ -28,7 +28,10 @@ afterAll(() => codec.close());
 
 const encoding = { needed: 2, total: 3, segmentSize: 256 * KIB };
 const content = noise(9 * MIB + 1);
-let file, shares, hash, records;
+let file;
+let shares;
+let hash;
+let records;
 
 beforeAll(async () => {
   file = await prepare(codec, content, encoding);

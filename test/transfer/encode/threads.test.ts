@@ -8,9 +8,11 @@ import { releaseBuffer } from '../../../dist/src/base/release-buffer.js';
 const near = (path) => new URL(path, import.meta.url);
 
 test("a cipher's output is freed at once, and a view of other memory is left alone", () => {
-  const [own, shared] = [new Uint8Array(65_536), new Uint8Array(65_537).subarray(1)];
+  const own = new Uint8Array(65_536);
+  const shared = new Uint8Array(65_537).subarray(1);
   [own, shared].forEach(releaseBuffer);
-  expect([own.length, shared.length]).toEqual([0, 65_536]);
+  expect(own.length).toBe(0);
+  expect(shared.length).toBe(65_536);
 });
 
 test('a script with flags of its own encodes on threads, and exits without closing', async () => {

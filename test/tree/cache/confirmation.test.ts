@@ -29,7 +29,10 @@ async function storedTree(files) {
   }
   await run();
   return {
-    ...{ fixture, waybill, caps, run },
+    fixture,
+    waybill,
+    caps,
+    run,
     /** Calls `harm(server, name)` for the file's share on each of the first servers. */
     async damage(path, servers, harm) {
       const { storageIndex } = await waybill.health.check(caps[path]);
@@ -143,8 +146,9 @@ test.each([
   let refusals = 0;
   for (const server of grid.servers) {
     server.fault = ({ storageIndex }) => {
-      if (storageIndex && files.add(storageIndex).size === 3)
+      if (storageIndex && files.add(storageIndex).size === 3) {
         backAt ??= grid.clock.now() + outageMs;
+      }
       if (!(grid.clock.now() < backAt)) return undefined;
       refusals++;
       return { type: 'fail', fault: 'transient' };

@@ -36,7 +36,8 @@ test('a second run reads nothing, sends nothing, and says when the servers last 
   const before = Date.now();
   const first = await run(fixture, await fixture.open());
   const changes = () => fixture.requests.filter(({ method }) => !/list|read/.test(method));
-  const [between, requests] = [Date.now(), changes().length];
+  const between = Date.now();
+  const requests = changes().length;
 
   const second = await run(fixture, await fixture.open());
 
@@ -159,7 +160,8 @@ test('a paused upload means no cap', async () => {
   const fixture = new RealTimeFixture();
   fixture.write('in/only', content(200));
   const waybill = await fixture.open();
-  const [hung, running] = [fixture.hangWrites(), rejection(run(fixture, waybill), 'PAUSED')];
+  const hung = fixture.hangWrites();
+  const running = rejection(run(fixture, waybill), 'PAUSED');
   await hung;
   const [{ id }] = await collect(waybill.uploads());
   await waybill.pause(id);

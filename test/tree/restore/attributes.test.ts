@@ -33,8 +33,9 @@ async function refuseAttributes(code) {
   };
   const handle = await calls.promises.open('.');
   await handle.close();
-  for (const name of ['fchmodSync', 'futimesSync'])
+  for (const name of ['fchmodSync', 'futimesSync']) {
     vi.spyOn(calls, name).mockImplementation(refuse);
+  }
   for (const target of [calls.promises, Object.getPrototypeOf(handle)]) {
     for (const name of ['chmod', 'utimes', 'link'].filter((call) => call in target)) {
       vi.spyOn(target, name).mockImplementation(async () => refuse());
@@ -99,8 +100,12 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
   test('owners come back for root, in the whole and in a part', async () => {
     const fixture = new TreeFixture();
     const owners = {
-      ...{ '.': ifRoot(10, 11), ann: ifRoot(20, 21), 'ann/key': ifRoot(20, 21) },
-      ...{ 'ann/roots': SELF, 'ann/run': ifRoot(20, 22), 'ann/link': ifRoot(30, 31) },
+      '.': ifRoot(10, 11),
+      ann: ifRoot(20, 21),
+      'ann/key': ifRoot(20, 21),
+      'ann/roots': SELF,
+      'ann/run': ifRoot(20, 22),
+      'ann/link': ifRoot(30, 31),
     };
     for (const name of ['key', 'roots', 'run']) fixture.write(`in/ann/${name}`, content(100));
     fs.symlinkSync('key', fixture.at('in/ann/link'));
@@ -118,8 +123,9 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
 
     await fixture.restore(cap);
     expectOwners();
-    for (const path of Object.keys(owners))
+    for (const path of Object.keys(owners)) {
       fs.lchownSync(fixture.at(`out/${path}`), SELF.uid, SELF.gid);
+    }
     expect(await fixture.restore(cap)).toMatchObject({ keptFiles: 3 });
     expectOwners();
 
@@ -135,7 +141,8 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
     fs.symlinkSync('e/key', fixture.at('in/d/link'));
     fs.mkdirSync(fixture.at('in/d/hollow'), 0o701);
     fs.chmodSync(fixture.at('in/d'), 0o710);
-    const [{ cap }, waybill] = [await fixture.store({ pack }), await fixture.waybill()];
+    const { cap } = await fixture.store({ pack });
+    const waybill = await fixture.waybill();
     const source = describeTree(fixture.at('in/d'));
 
     await fixture.restore(await findEntry(waybill, cap, 'd'));
@@ -150,8 +157,9 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
 
   test('read-only directories and a harsh umask do not stop a restore', async () => {
     const fixture = new TreeFixture();
-    for (const path of ['file', 'd/e/file'])
+    for (const path of ['file', 'd/e/file']) {
       fs.chmodSync(fixture.write(`in/${path}`, content(100)), 0o444);
+    }
     for (const path of ['in/d/e', 'in/d', 'in']) fs.chmodSync(fixture.at(path), 0o555);
     const { cap } = await fixture.store({ pack });
     const out = 'new/parents/out';
@@ -198,7 +206,8 @@ test('a read-only target that holds other files is written to, and keeps its mod
   fs.chmodSync(fixture.at('out'), 0o511);
   const cap = inline([['new', literal('x'), { waybill: { parent: { st_mode: 0o777 } } }]]);
   await fixture.asOrdinaryUser(() => fixture.restore(cap));
-  expect([fixture.names(), fixture.stat('out').mode]).toEqual([['mine', 'new'], 0o40511]);
+  expect(fixture.names()).toEqual(['mine', 'new']);
+  expect(fixture.stat('out').mode).toBe(0o40511);
 });
 
 test('a tree without owners leaves replaced files with the owners that they have', async () => {
@@ -226,7 +235,8 @@ test('a tree without owners leaves replaced files with the owners that they have
 test('only the root of a tree with one owner says who that is', async () => {
   const fixture = new TreeFixture();
   fixture.write('in/d/file', content(100));
-  const [{ cap }, waybill] = [await fixture.store(), await fixture.waybill()];
+  const { cap } = await fixture.store();
+  const waybill = await fixture.waybill();
   const directory = await findEntry(waybill, cap, 'd');
   expect(await listDirectory(waybill, directory)).toMatchObject([{ owner: SELF }]);
   expect(await listDirectory(waybill, directory.cap)).toMatchObject([{ owner: null }]);

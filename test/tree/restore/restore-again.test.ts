@@ -78,7 +78,8 @@ test('a file that cannot be checked, because the servers are away, is left as it
 
   const { skipped, keptFiles } = await fixture.restore(inline([['file', cap]]));
 
-  expect([keptFiles, skipped]).toMatchObject([0, [{ code: 'UNRECOVERABLE' }]]);
+  expect(keptFiles).toBe(0);
+  expect(skipped).toMatchObject([{ code: 'UNRECOVERABLE' }]);
   expect(fs.readFileSync(fixture.at('out/file'))).toEqual(content(500));
 });
 

@@ -88,8 +88,9 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
 
   test('force finds an edit that the times hide, and sends nothing else', async () => {
     const fixture = new TreeFixture();
-    for (const name of ['edited', 'same'])
+    for (const name of ['edited', 'same']) {
       fixture.write(`in/${name}`, content(100_000, name.length));
+    }
     fixture.write('in/tiny', 'x');
     alterStats((stats) => Object.assign(stats, { ctimeNs: 1n, ctimeMs: 0n, mtimeNs: 1000n }));
     const { cap } = await fixture.store({ pack });
@@ -113,11 +114,13 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
   test('a preview foretells the run, and asks no server', async () => {
     const fixture = new TreeFixture();
     for (const name of ['old', 'd/edited', 'x.tmp']) fixture.write(`in/${name}`, content(100));
-    const [options, waybill] = [{ pack, exclude: ['*.tmp'] }, await fixture.waybill()];
+    const options = { pack, exclude: ['*.tmp'] };
+    const waybill = await fixture.waybill();
     await fixture.store(options);
     fixture.write('in/d/edited', content(101));
     fixture.write('in/new', content(102));
-    const [requests, toRead] = [fixture.requests.length, []];
+    const requests = fixture.requests.length;
+    const toRead = [];
     const onEntry = ({ path, type, unchanged }) =>
       type === 'file' && !unchanged && toRead.push(path);
 
@@ -126,7 +129,8 @@ describe.each(BOTH_WAYS)('in a $way tree', ({ pack }) => {
       onEntry,
     });
 
-    expect([toRead, bytesToRead]).toEqual([['d/edited', 'new'], 203]);
+    expect(toRead).toEqual(['d/edited', 'new']);
+    expect(bytesToRead).toBe(203);
     expect(fixture.requests).toHaveLength(requests);
     expect(await fixture.store(options)).toMatchObject(preview);
   });

@@ -47,7 +47,8 @@ test('a tree of every kind of entry comes back identical, from three uploads', a
   expect(result).toMatchObject({ files: 306, symlinks: 1, happiness: 3, skipped: [] });
   expect(result.cap).toMatch(/^URI:DIR2-PACK:/);
   expect(await waybill.counts()).toEqual({ succeed: 3 });
-  expect([paths.length, paths.at(-1)]).toEqual([306 + 1 + result.directories, '.']);
+  expect(paths.length).toEqual(306 + 1 + result.directories);
+  expect(paths.at(-1)).toBe('.');
   await expectRestored(result.cap);
   expect(await findEntry(waybill, result.cap, 'd1/e1/f1')).toMatchObject({ size: 2000 });
   await rejection(findEntry(waybill, result.cap, 'tiny/x'), 'NOT_FOUND');
@@ -70,7 +71,8 @@ test('a second run keeps the cap and sends nothing, and a third stores only the 
 });
 
 test('after 30 runs that each change 5%, the packs hold at most twice the content', async () => {
-  const [files, bytes] = [200, 4000];
+  const files = 200;
+  const bytes = 4000;
   const { fixture, waybill, put, expectRestored } = await planted(files, bytes);
   const random = seededRandom(15);
   let { cap } = await put();
@@ -100,7 +102,8 @@ test.each([true, false])('the cache forgets deleted files (pack: %s)', async (pa
 
   await put({ pack });
 
-  expect([notesOn('/d3'), notesOn('/d4')]).toEqual([0, 7]);
+  expect(notesOn('/d3')).toBe(0);
+  expect(notesOn('/d4')).toBe(7);
   db.close();
 });
 

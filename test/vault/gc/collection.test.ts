@@ -29,7 +29,8 @@ test('equal content is one file, which goes with its last name and spares a copy
   expect(fixture.shareCount()).toBe(6);
   expect(await vault.gc(NOW)).toMatchObject({ freedBytes: outsideBytes, files: 1 });
 
-  expect([fixture.shareCount(), fixture.recordsOn(0).size]).toEqual([3, 1]);
+  expect(fixture.shareCount()).toBe(3);
+  expect(fixture.recordsOn(0).size).toBe(1);
   expect(await collect(waybill.health.checkAll({ verify: true }))).toMatchObject([
     { storageIndex: outside.storageIndex, result: { healthy: true } },
   ]);
@@ -66,11 +67,9 @@ test('what lies on a server that is away goes in a later collection', async () =
   await vault.delete('a');
   const refusing = vi.spyOn(memories[2], 'list').mockRejectedValue(new Error('away'));
   const first = await vault.gc(NOW);
-  expect([first.missedServers, first.pendingBytes > 0, fixture.shareCount()]).toEqual([
-    ['c'],
-    true,
-    1,
-  ]);
+  expect(first.missedServers).toEqual(['c']);
+  expect(first.pendingBytes > 0).toBe(true);
+  expect(fixture.shareCount()).toBe(1);
   refusing.mockRestore();
 
   expect(await vault.gc(NOW)).toMatchObject({ freedBytes: first.freedBytes / 2, pendingBytes: 0 });
@@ -97,7 +96,8 @@ test('a share that is written just after its file was collected goes a week late
 
   memories[0].requests.length = 0;
   await vault.gc();
-  expect([fixture.shareCount(), memories[0].requests]).toEqual([0, []]);
+  expect(fixture.shareCount()).toBe(0);
+  expect(memories[0].requests).toEqual([]);
 });
 
 test('a check does not call a file lost that is collected meanwhile', async () => {
@@ -138,8 +138,9 @@ test('nothing is deleted while a tree cannot be read', async () => {
   await vault.put('old', { bytes: content(1000) });
   await vault.delete('old');
   const { storageIndex } = await waybill.status(id);
-  for (const memory of memories)
+  for (const memory of memories) {
     for (const share of [0, 1, 2]) memory.delete({ storageIndex, share });
+  }
   const reopened = await openVault(await fixture.open(), 'v');
 
   expect((await rejection(reopened.gc(NOW), 'UNRECOVERABLE')).message).toMatch(
@@ -179,7 +180,8 @@ test('a tree is stored again after its packs were collected, whatever its cache 
 
   const second = await vault.putTree('tree', fixture.at('in'));
 
-  expect([second.unchangedFiles, second.cap === first.cap]).toEqual([0, false]);
+  expect(second.unchangedFiles).toBe(0);
+  expect(second.cap === first.cap).toBe(false);
   expect(await getTree(waybill, second.cap, fixture.at('out'))).toMatchObject({
     files: 1,
     skipped: [],
@@ -202,7 +204,8 @@ test('a put that is under way is spared, and one that was given up is collected'
 
   await vault.gc(NOW);
 
-  expect([fixture.shareCount(), fixture.reservations]).toEqual([0, []]);
+  expect(fixture.shareCount()).toBe(0);
+  expect(fixture.reservations).toEqual([]);
   expect(await waybill.counts()).toEqual({ cancel: 1 });
 });
 
@@ -212,8 +215,9 @@ test("another home's journal learns the vault's files, and forgets the deleted o
   const other = await openVault(waybill, 'v', { key: fixture.key });
   const labels = async () =>
     (await collect(waybill.health.checkAll())).map(({ label }) => label).sort();
-  for (const [seed, name] of ['a', 'b'].entries())
+  for (const [seed, name] of ['a', 'b'].entries()) {
     await fixture.vault.put(name, { bytes: content(100, seed) });
+  }
   await other.updateJournal();
   expect(await labels()).toEqual(['v:a', 'v:b']);
   await fixture.vault.delete('a');

@@ -35,7 +35,8 @@ test('a second home reads until it takes over, and then the first can change not
 
   await rejection(vault.put('b', TINY), 'READ_ONLY');
   await rejection(vault.gc({ graceMs: 0 }), 'READ_ONLY');
-  expect([await namesIn(reader), fixture.shareCount()]).toEqual([[], 3]);
+  expect(await namesIn(reader)).toEqual([]);
+  expect(fixture.shareCount()).toBe(3);
 });
 
 test('without a quorum a program gets an error, and a person a warning', async () => {

@@ -57,7 +57,8 @@ test('a catalogue of many segments agrees with a map, through collections', asyn
   TAIL_LIMITS.flush = 40;
   const fixture = await vaultFixture();
   const { vault } = fixture;
-  const [model, random] = [new Map(), seededRandom(16)];
+  const model = new Map();
+  const random = seededRandom(16);
   for (let round = 0; round < 24; round++) {
     const names = new Set(
       Array.from({ length: 60 }, () => `${Math.floor(random() * 30)}/${Math.floor(random() * 30)}`),
@@ -79,8 +80,9 @@ test('a catalogue of many segments agrees with a map, through collections', asyn
   expect(await namesIn(other, '1/')).toEqual(
     sorted.map(([name]) => name).filter((name) => name.startsWith('1/')),
   );
-  for (let n = 0; n < 30; n++)
+  for (let n = 0; n < 30; n++) {
     expect((await other.stat(`${n}/${n}`))?.size).toBe(model.get(`${n}/${n}`));
+  }
   expect((await collect(other.check())).length).toBeGreaterThan(0);
 });
 
@@ -142,8 +144,9 @@ test.each([
 
 test('a vault needs a usable name, and a server that can keep its head', async () => {
   const fixture = await vaultFixture();
-  for (const name of ['URI', 'a:b', '', 'v'])
+  for (const name of ['URI', 'a:b', '', 'v']) {
     await rejection(createVault(fixture.waybill, name), 'INVALID_ARGUMENT');
+  }
   await rejection(openVault(fixture.waybill, 'other'), 'NOT_FOUND');
   const servers = fixture.servers.map(({ id, storage }) => ({
     id,

@@ -33,7 +33,8 @@ export class Axis {
       steps,
       (step, index) => (position += afterGap.has(index) ? gapLength : step),
     );
-    this.#length = this.#width = position || 1;
+    this.#length = position || 1;
+    this.#width = this.#length;
   }
 
   /** The length of the visible range, in milliseconds or events. */

@@ -18,8 +18,9 @@ export class EventPanel {
     this.#notable = new Set(data.notable);
     const names = new Set([...MAIN_STATES, ...data.states.map(([, state]) => state)]);
     this.#states = new Map([...names].map((name) => [name, createElement('li', '', name)]));
-    for (const [name, item] of this.#states)
+    for (const [name, item] of this.#states) {
       item.style.setProperty('--own', `var(--state-${name})`);
+    }
     find('#states', HTMLElement).append(...this.#states.values());
   }
 

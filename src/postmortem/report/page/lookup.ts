@@ -6,7 +6,8 @@ export function lastAtMost(
   keyAt: (position: number) => number,
   limit: number,
 ): number {
-  let [low, high] = [-1, length - 1];
+  let low = -1;
+  let high = length - 1;
   while (low < high) {
     const middle = (low + high + 1) >> 1;
     if (keyAt(middle) <= limit) low = middle;

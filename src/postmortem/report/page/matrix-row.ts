@@ -36,7 +36,8 @@ export class MatrixRow {
       this.#mark(share, kind, `Share ${share}: ${MEANINGS[kind]}${sent}`, percent);
     }
     const { condition, message = '' } = row;
-    this.#condition.textContent = this.#condition.dataset.condition = condition;
+    this.#condition.textContent = condition;
+    this.#condition.dataset.condition = condition;
     this.#condition.title = message;
   }
 

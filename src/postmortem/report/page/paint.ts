@@ -22,17 +22,20 @@ export function paintLane(row: RowCanvas, { spans }: Lane, { gaps }: ReportData)
   row.box('line', 0, row.width, row.height >> 1, 1);
   row.hatch(gaps);
   for (const { kind, height, minWidth } of BARS) {
-    let [paintedFrom, paintedTo] = [0, 0];
+    let paintedFrom = 0;
+    let paintedTo = 0;
     for (const span of spans) {
       if (span[2] !== kind) continue;
-      const [from, to] = [row.x(span[0]), row.x(span[1])];
+      const from = row.x(span[0]);
+      const to = row.x(span[1]);
       if (to < 0 || from > row.width) continue;
       const left = Math.min(from, row.width - minWidth);
       // Bars that are wide enough are set apart by a pixel.
       const right = Math.max(left + minWidth, to - from > 3 ? to - 1 : to);
       if (left >= paintedFrom && right <= paintedTo) continue;
       row.box(kind, left, right, (row.height - height) / 2, height);
-      [paintedFrom, paintedTo] = [left, right];
+      paintedFrom = left;
+      paintedTo = right;
     }
   }
 }
@@ -41,7 +44,8 @@ export function paintStates(row: RowCanvas, { states, gaps }: ReportData): void 
   // A state that passes in an instant gets a mark, on top of its neighbours.
   for (const brief of [false, true]) {
     for (const [position, [from, state]] of states.entries()) {
-      const [start, right] = [row.x(from), row.x(states[position + 1]?.[0] ?? Infinity)];
+      const start = row.x(from);
+      const right = row.x(states[position + 1]?.[0] ?? Infinity);
       if (right < 0 || start > row.width || right - start < 2 !== brief) continue;
       const left = Math.min(start, row.width - 2);
       row.box(`state-${state}`, left, Math.max(right, left + 2), 4, row.height - 8);
@@ -77,7 +81,8 @@ export function paintRuler(row: RowCanvas, axis: Axis, { times, gaps }: ReportDa
     }
   }
   for (const { before, kind } of gaps) {
-    const [left, right] = [row.x(before - 1), row.x(before)];
+    const left = row.x(before - 1);
+    const right = row.x(before);
     const length = formatDuration(Math.max(0, (times[before] ?? 0) - (times[before - 1] ?? 0)));
     const colour = kind === 'crash' ? 'gap' : 'muted';
     row.box(colour, left, right, 5, row.height - 10);

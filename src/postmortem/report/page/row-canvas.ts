@@ -22,7 +22,8 @@ export class RowCanvas {
 
   /** Clears the canvas. */
   constructor(canvas: HTMLCanvasElement, axis: Axis, colour: (name: string) => string) {
-    [this.width, this.height] = [canvas.clientWidth, canvas.clientHeight];
+    this.width = canvas.clientWidth;
+    this.height = canvas.clientHeight;
     canvas.width = this.width * devicePixelRatio;
     canvas.height = this.height * devicePixelRatio;
     const context = canvas.getContext('2d');
@@ -30,7 +31,9 @@ export class RowCanvas {
     context.scale(devicePixelRatio, devicePixelRatio);
     context.font = '11px system-ui, sans-serif';
     context.textBaseline = 'middle';
-    [this.#context, this.#axis, this.#colour] = [context, axis, colour];
+    this.#context = context;
+    this.#axis = axis;
+    this.#colour = colour;
   }
 
   /** The x coordinate of an event. An event outside the view is placed just beyond the edge. */
@@ -55,7 +58,8 @@ export class RowCanvas {
     right: number,
     centred = true,
   ): void {
-    const [from, to] = [Math.max(0, left), Math.min(this.width, right)];
+    const from = Math.max(0, left);
+    const to = Math.min(this.width, right);
     if (to - from < 12) return;
     const text = texts.find((each) => this.#context.measureText(each).width + 6 <= to - from);
     if (text === undefined) return;
@@ -67,7 +71,8 @@ export class RowCanvas {
   hatch(gaps: readonly Gap[]): void {
     const context = this.#context;
     for (const { before, kind } of gaps) {
-      const [left, right] = [this.x(before - 1), this.x(before)];
+      const left = this.x(before - 1);
+      const right = this.x(before);
       if (right === left) continue;
       this.box('card', left, right);
       context.save();

@@ -43,7 +43,8 @@ export class TimelineTable {
     );
     const body = table.createTBody();
     this.#rows = data.lanes.map((lane) => {
-      const [name, canvas] = [createElement('th', 'name', lane.server), RowCanvas.canvas()];
+      const name = createElement('th', 'name', lane.server);
+      const canvas = RowCanvas.canvas();
       name.scope = 'row';
       name.title = `${lane.server} (${lane.kind})`;
       const row = body.appendChild(
