@@ -11,7 +11,7 @@ export type {
   RepairOptions,
   SweepOptions,
 } from './runtime/health-session.js';
-export type { Health } from './api/health.js';
+export type { FileSelection, Health } from './api/health.js';
 export type { ExportOptions, History } from './api/history.js';
 export type { ListOptions } from './api/listing.js';
 export type { ListNotesOptions, Notes } from './api/notes.js';
@@ -45,6 +45,8 @@ export type {
   CorruptCopy,
   FileHealth,
   FileOutcome,
+  HeadHealth,
+  HeadOutcome,
   KnownFile,
   LeaseStatus,
   RemovalVerdict,

@@ -1,6 +1,3 @@
-import { toBase32 } from '../format/base32.js';
-import { formatCap } from '../format/cap.js';
-import { renewFile } from '../health/renew.js';
 import type {
   FileHealth,
   FileOutcome,
@@ -9,22 +6,19 @@ import type {
   RenewalResult,
   RepairResult,
 } from '../health/results.js';
-import { DamageRecords } from '../journal/damage-records.js';
-import type { Journal, Lease } from '../journal/journal.js';
-import { UNFINISHED_STATES } from '../machine/events.js';
-import { byExpiry, checkFiles, rankByRisk } from '../maintenance/rank-files.js';
-import { judgeRemoval } from '../maintenance/removal.js';
-import type { Sweep } from '../maintenance/sweep.js';
-import {
-  HealthSessionImpl,
-  parseVerifyCap,
-  type HealthOptions,
-  type HealthSession,
-  type RepairOptions,
-  type SweepOptions,
+import type { Lease } from '../journal/journal.js';
+import type {
+  HealthOptions,
+  HealthSession,
+  RepairOptions,
+  SweepOptions,
 } from '../runtime/health-session.js';
-import type { Runtime } from '../runtime/runtime.js';
-import { listUploads } from './listing.js';
+
+/** Which files to look after: all that this home knows, those of a vault, or those of a tree. */
+export type FileSelection =
+  | 'all'
+  | { readonly vault: string }
+  | { readonly tree: string; readonly maxEntries?: number; readonly maxBytes?: number };
 
 /**
  * Keeps stored files alive. Wherever a cap is taken, a verify cap will do. A directory's cap
@@ -53,11 +47,34 @@ export interface Health {
   /** Opens a session for many calls of those three. Close it afterwards. */
   session(options?: RepairOptions): HealthSession;
 
-  /** Checks every file that the journal knows, and gives the most endangered first. */
+  /**
+   * Checks many files, and the head of each vault among them. An outcome names the objects or the
+   * paths that a lost file takes with it. With `all`, the most endangered come first.
+   *
+   * @example
+   * ```ts
+   * for await (const { label, result } of waybill.health.checkFiles({ vault: 'photos' })) {
+   *   if (!result?.healthy) console.log(label);
+   * }
+   * ```
+   */
+  checkFiles(files: FileSelection, options?: SweepOptions): AsyncIterable<FileOutcome<FileHealth>>;
+  /** Repairs them and the heads. Except in a tree, a file that has nothing to gain is left alone. */
+  repairFiles(
+    files: FileSelection,
+    options?: SweepOptions & RepairOptions,
+  ): AsyncIterable<FileOutcome<RepairResult>>;
+  /** Renews them and the heads. With `all`, the soonest to expire come first. */
+  renewFiles(
+    files: FileSelection,
+    options?: SweepOptions,
+  ): AsyncIterable<FileOutcome<RenewalResult>>;
+
+  /** `checkFiles` for every file that the journal knows, and every vault of this home. */
   checkAll(options?: SweepOptions): AsyncIterable<FileOutcome<FileHealth>>;
-  /** Repairs them, the most endangered first. No repair is begun where there is nothing to gain. */
+  /** The same for `repairFiles`. */
   repairAll(options?: SweepOptions & RepairOptions): AsyncIterable<FileOutcome<RepairResult>>;
-  /** Renews them, the soonest to expire first. */
+  /** The same for `renewFiles`. */
   renewAll(options?: HealthOptions): AsyncIterable<FileOutcome<RenewalResult>>;
 
   /** The cap that can check, repair and renew a file, but not read it. Null for a literal cap. */
@@ -68,99 +85,6 @@ export interface Health {
   leases(): Promise<LeaseStatus>;
   /** One file's leases since their last renewal. Null if the journal does not know the file. */
   leaseOf(storageIndex: string): Promise<Lease | null>;
-  /** Asks the servers whether the files that the journal knows can do without one of them. */
+  /** Asks the servers whether this home's files and vaults can do without one of them. */
   checkRemoval(server: string, options?: SweepOptions): Promise<RemovalVerdict>;
-}
-
-export function openHealth(runtime: Runtime): Health {
-  async function inSession<Result>(
-    options: SweepOptions,
-    work: (session: HealthSessionImpl) => Promise<Result>,
-  ): Promise<Result> {
-    const session = new HealthSessionImpl(runtime, options);
-    try {
-      return await work(session);
-    } finally {
-      await session.close();
-    }
-  }
-
-  /** A caller that stops reading stops the work, and the repairs under way pause. */
-  async function* inSweep<Outcome>(
-    options: SweepOptions,
-    work: (sweep: Sweep, session: HealthSessionImpl) => AsyncIterable<Outcome>,
-  ): AsyncGenerator<Outcome, void> {
-    const session = new HealthSessionImpl(runtime, options);
-    try {
-      const sweep = await session.sweep();
-      if (session.depth !== 'content') await sweep.expectAll();
-      yield* work(sweep, session);
-    } finally {
-      await session.close();
-    }
-  }
-
-  return {
-    check: (cap, options = {}) => inSession(options, (session) => session.check(cap)),
-    repair: (cap, options = {}) => inSession(options, (session) => session.repair(cap)),
-    renew: (cap, options = {}) => inSession(options, (session) => session.renew(cap)),
-    session: (options = {}) => new HealthSessionImpl(runtime, options),
-
-    checkAll: (options = {}) => inSweep(options, (sweep, { depth }) => checkFiles(sweep, depth)),
-    repairAll: (options = {}) =>
-      inSweep(options, async function* (sweep, session) {
-        // A lost secret fails the run once, and not each of its files.
-        runtime.services.secrets();
-        const [files] = await Promise.all([
-          rankByRisk(sweep, 'listing'),
-          (await runtime.uploader()).releaseReservations(sweep.client.signal),
-        ]);
-        yield* sweep.over(files, (cap) => session.repairFile(cap, true));
-      }),
-    renewAll: (options = {}) =>
-      inSweep(options, async function* (sweep, { depth }) {
-        const owner = { secret: runtime.services.secrets().secret, journal: sweep.journal };
-        yield* sweep.over(await byExpiry(sweep), (cap) =>
-          renewFile(sweep.client, owner, cap, depth),
-        );
-      }),
-
-    verifyCap(text) {
-      const cap = parseVerifyCap(text);
-      return cap ? formatCap(cap) : null;
-    },
-    async knownUnhealthy(caps) {
-      const records = new DamageRecords(await runtime.journal());
-      if (!(await records.hasUnhealthyFiles())) return caps.map(() => false);
-      const indexes = caps.map((cap) => parseVerifyCap(cap)?.storageIndex ?? new Uint8Array());
-      return records.areUnhealthy(indexes.map(toBase32));
-    },
-    leases: async () => leaseStatus(await runtime.journal()),
-    leaseOf: async (storageIndex) =>
-      (await (await runtime.journal()).findFile(storageIndex))?.lease ?? null,
-    checkRemoval: (server, options = {}) =>
-      inSession(options, async (session) => {
-        // A verdict that lets the user remove a server must not rest on a share that is cut short.
-        const depth = session.depth === 'content' ? 'content' : 'length';
-        const uploadIsRunning = await isUploadRunning(runtime);
-        return judgeRemoval(await session.sweep(), { server, depth, uploadIsRunning });
-      }),
-  };
-}
-
-async function isUploadRunning(runtime: Runtime): Promise<boolean> {
-  for await (const { running } of listUploads(runtime, { states: UNFINISHED_STATES })) {
-    if (running) return true;
-  }
-  return false;
-}
-
-async function leaseStatus(journal: Journal): Promise<LeaseStatus> {
-  const outlook = await journal.leaseSummary();
-  const unrenewed = outlook.unrenewed.map(({ lease, ...file }) => ({
-    ...file,
-    servers: lease.unrenewed,
-    expiresAt: lease.expiresAt,
-  }));
-  return { ...outlook, unrenewed };
 }

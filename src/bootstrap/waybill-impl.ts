@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { openHealth, type Health } from '../api/health.js';
+import type { Health } from '../api/health.js';
 import { openHistory, type History } from '../api/history.js';
 import { listUploads, type ListOptions } from '../api/listing.js';
 import { openNotes, type Notes } from '../api/notes.js';
@@ -10,13 +10,15 @@ import type { GridMember, Waybill } from '../api/waybill.js';
 import type { Clock } from '../base/clock.js';
 import { FUNCTION, TEXT, validate } from '../base/validate.js';
 import type { Terms, UploadState } from '../machine/events.js';
+import { openHealth } from '../maintenance/open-health.js';
 import type { PutRequest, SourceOpener } from '../orchestrator/put-request.js';
 import { SafeEmitter } from '../orchestrator/queue/safe-emitter.js';
 import type { Upload, UploadEvents } from '../orchestrator/queue/upload-handle.js';
 import type { ReleaseResult } from '../orchestrator/requests/release-reservations.js';
 import { statusOf, type UploadOutcome, type UploadStatus } from '../orchestrator/upload-status.js';
 import type { Packer, PackerOptions } from '../pack/packer.js';
-import { getStream, getToFile, type GetOptions } from '../runtime/read-content.js';
+import { getStream, getToFile } from '../runtime/get.js';
+import type { GetOptions } from '../runtime/read-content.js';
 import { Runtime, RUNTIME, type ResolvedOptions } from '../runtime/runtime.js';
 
 export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
@@ -32,7 +34,7 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
   constructor(options: ResolvedOptions) {
     super();
     this[RUNTIME] = new Runtime(options, this);
-    this.health = openHealth(this[RUNTIME]);
+    this.health = openHealth(this);
     this.history = openHistory(this[RUNTIME]);
     this.warnings = options.warnings;
     this.ownPaths = options.ownPaths;

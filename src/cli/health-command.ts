@@ -1,25 +1,25 @@
 import { pluralize } from '../base/format-text.js';
 import type {
   FileOutcome,
-  HealthOptions,
-  HealthSession,
-  RemovalVerdict,
+  FileSelection,
+  HeadOutcome,
+  RepairOptions,
   SweepOptions,
   Waybill,
 } from '../index.js';
-import type { HeadHealth, Vault, VaultFileOutcome } from '../vault/index.js';
 import { badUsage } from './arguments.js';
 import { EXIT, exitCodeOf, exitCodeOfAll, type ExitCode } from './exit-codes.js';
-import { removalLine } from './print/health.js';
+import type { Output } from './print/output.js';
 import { problemLines, problemRecord } from './print/problem.js';
 import type { ProgressState } from './print/progress-bar.js';
+import { progressOfMany, type FilesSurveyed } from './print/sweep-progress.js';
 import { toned, type Line } from './print/text.js';
 import { requireVault, resolveCap } from './resolve-cap.js';
 import type { Session } from './session.js';
-import type { LimitFlags } from './shared-options.js';
-import { loadVaults, parseVaultAddress } from './vault-address.js';
-import { reportHead, updateJournalFromVaults, vaultObstacleToRemoval } from './vault-upkeep.js';
-import type { VisitedFile } from './visit-tree.js';
+import { limitsOf, type LimitFlags } from './shared-options.js';
+import { parseVaultAddress } from './vault-address.js';
+
+const UNKNOWN_HEALTH = { healthy: false, recoverable: null, happiness: null, corrupt: [] };
 
 interface Recoverable {
   readonly recoverable: boolean;
@@ -39,10 +39,11 @@ export interface HealthCommand<Result extends Recoverable> {
   readonly successWord: string;
   readonly verify?: boolean | undefined;
   readonly trim?: boolean | undefined;
-  one(health: HealthSession, cap: string): Promise<Result>;
-  all(options: SweepOptions): AsyncIterable<FileOutcome<Result>>;
-  inVault(vault: Vault, options: HealthOptions): AsyncIterable<VaultFileOutcome<Result>>;
-  readonly onHead: (vault: Vault) => Promise<HeadHealth>;
+  one(cap: string, options: RepairOptions): Promise<Result>;
+  many(
+    files: FileSelection,
+    options: SweepOptions & RepairOptions,
+  ): AsyncIterable<FileOutcome<Result>>;
   codeOf(result: Result): ExitCode;
   /** The verdict. Among many files it is printed only for those that need attention. */
   headline(result: Result): Line[];
@@ -67,37 +68,23 @@ export async function runHealthCommand<Result extends Recoverable>(
   given: string | undefined,
   flags: HealthFlags,
 ): Promise<ExitCode> {
-  const { output, signal } = session;
   if (given === undefined) {
     session.requireHome();
-    const { vaults, codes } = await updateJournalFromVaults(session, waybill);
-    for (const vault of vaults) codes.push(await reportHead(session, vault, command.onHead));
-    let surveyed: FilesSurveyed | undefined;
-    const visits = command.all({ signal, onProgress: (progress) => (surveyed = progress) });
-    const code = await reportMany(session, command, visits, () => surveyed);
-    return codes.includes(EXIT.unhealthy) ? EXIT.unhealthy : code;
+    return reportMany(session, command, 'all');
   }
   const address = parseVaultAddress(given);
   if (address?.name === '') {
     await requireVault(waybill, address.vault);
-    const vault = await (await loadVaults()).openVault(waybill, address.vault);
-    const headCode = await reportHead(session, vault, command.onHead);
-    const visits = command.inVault(vault, { verify: command.verify, signal });
-    const code = await reportMany(session, command, visits, () => undefined);
-    return headCode === EXIT.done ? code : headCode;
+    return reportMany(session, command, { vault: address.vault });
   }
   const cap = await resolveCap(session, waybill, given);
   const verifyCap = waybill.health.verifyCap(cap);
-  // Closing the Waybill closes this too.
-  const health = waybill.health.session({ verify: command.verify, trim: command.trim, signal });
-  if (flags.recursive) {
-    const { visitTree } = await import('./visit-tree.js');
-    const visits = visitTree(waybill, (file) => command.one(health, file), cap, flags, signal);
-    return reportMany(session, command, visits, () => undefined);
-  }
+  if (flags.recursive) return reportMany(session, command, { tree: cap, ...limitsOf(flags) });
+  const { output, signal } = session;
+  const { verify, trim } = command;
   const waiting = { verb: command.verb, subject: '', fraction: null };
   const result = await output.progress.during(
-    command.one(health, cap),
+    command.one(cap, { verify, trim, signal }),
     () => command.measure?.() ?? waiting,
   );
   output.result(
@@ -108,98 +95,76 @@ export async function runHealthCommand<Result extends Recoverable>(
   return command.codeOf(result);
 }
 
-/** Prints whether each draining server can be removed now. */
-export async function reportDraining(
-  session: Session,
-  waybill: Waybill,
-  verify?: boolean,
-): Promise<void> {
-  const { output } = session;
-  for (const { id } of waybill.servers.filter(({ draining }) => draining)) {
-    const line = removalLine(await checkRemoval(session, waybill, id, verify));
-    if (output.isJson) output.printToStderr(line);
-    else output.print(line);
-  }
-}
-
-export async function checkRemoval(
-  session: Session,
-  waybill: Waybill,
-  server: string,
-  verify?: boolean,
-): Promise<RemovalVerdict> {
-  const { output, signal } = session;
-  const obstacle = await vaultObstacleToRemoval(waybill, server, signal);
-  let surveyed: FilesSurveyed | undefined;
-  const onProgress = (progress: FilesSurveyed): void => {
-    surveyed = progress;
-  };
-  const asking = waybill.health.checkRemoval(server, { verify, signal, onProgress });
-  const verdict = await output.progress.during(asking, () =>
-    progressOfMany('Checking', 0, surveyed),
-  );
-  return obstacle !== undefined && verdict.safe
-    ? { ...verdict, safe: false, message: obstacle }
-    : verdict;
-}
-
-interface FilesSurveyed {
-  readonly files: number;
-  readonly totalFiles: number;
-}
-
 async function reportMany<Result extends Recoverable>(
-  { output }: Session,
+  { output, signal }: Session,
   command: HealthCommand<Result>,
-  visits: AsyncIterable<VisitedFile<Result>>,
-  surveyed: () => FilesSurveyed | undefined,
+  selection: FileSelection,
 ): Promise<ExitCode> {
   const codes = new Set<ExitCode>();
+  let surveyed: FilesSurveyed | undefined;
   let files = 0;
   let good = 0;
+  const outcomes = command.many(selection, {
+    verify: command.verify,
+    trim: command.trim,
+    signal,
+    onProgress: (progress) => (surveyed = progress),
+    onHead: (outcome) => codes.add(reportHead(output, outcome)),
+  });
   const reportAll = async (): Promise<void> => {
-    for await (const { result, error, ...file } of visits) {
-      output.record(recordOf({ ...file, ...(result ?? UNKNOWN_HEALTH), ...(error && { error }) }));
-      if (error) output.printToStderr(...problemLines(error, file.label));
-      if (result && command.needsAttention(result)) {
-        output.print(file.label, ...command.headline(result).map((line) => ['  ', line].flat()));
-      }
-      for (const path of file.lostPaths ?? file.lostNames ?? []) {
-        output.print([toned('bad', '  lost: '), path]);
-      }
-      const code = result && !error ? command.codeOf(result) : codeOfFailure(error);
+    for await (const outcome of outcomes) {
+      const code = reportFile(output, command, outcome);
       codes.add(code);
       files++;
       if (code === EXIT.done) good++;
     }
   };
-  await output.progress.during(reportAll(), () => progressOfMany(command.verb, files, surveyed()));
+  await output.progress.during(reportAll(), () => progressOfMany(command.verb, files, surveyed));
   if (files === 0) output.printToStderr('There is no file on the servers to look after.');
   else output.print(`${good} of ${pluralize(files, 'file')} ${command.successWord}.`);
   return codes.has(EXIT.unhealthy) ? EXIT.unhealthy : exitCodeOfAll(codes);
 }
 
-const UNKNOWN_HEALTH = { healthy: false, recoverable: null, happiness: null, corrupt: [] };
-
-function codeOfFailure(error: VisitedFile<object>['error']): ExitCode {
-  return error?.code === 'UNRECOVERABLE' ? EXIT.unhealthy : exitCodeOf(error);
+function reportFile<Result extends Recoverable>(
+  output: Output,
+  command: HealthCommand<Result>,
+  outcome: FileOutcome<Result>,
+): ExitCode {
+  const { label, path, pack, vault, lostNames, lostPaths, error } = outcome;
+  const result = error ? outcome.directoryResult : outcome.result;
+  const verifyCap = outcome.verifyCap || null;
+  const storageIndex = outcome.storageIndex || null;
+  const file = { storageIndex, verifyCap, label, path, pack, vault, lostNames, lostPaths };
+  output.record(recordOf({ ...file, ...(result ?? UNKNOWN_HEALTH), ...(error && { error }) }));
+  if (error) output.printToStderr(...problemLines(error, label));
+  if (result && command.needsAttention(result)) {
+    output.print(label, ...command.headline(result).map((line) => ['  ', line].flat()));
+  }
+  for (const lost of lostPaths ?? lostNames ?? []) output.print([toned('bad', '  lost: '), lost]);
+  if (!error) return command.codeOf(outcome.result);
+  const isUnreadVault = vault !== undefined && storageIndex === null;
+  return isUnreadVault || error.code === 'UNRECOVERABLE' ? EXIT.unhealthy : exitCodeOf(error);
 }
 
-function recordOf(fields: object & { readonly error?: VisitedFile<object>['error'] }): object {
+/** Prints the state of a vault's head, if anything is wrong with it. */
+function reportHead(output: Output, { vault, result, error }: HeadOutcome): ExitCode {
+  const label = `${vault}: (head)`;
+  const record = { label, vault, ...UNKNOWN_HEALTH, verifyCap: null };
+  if (error) {
+    output.record(recordOf({ ...record, error }));
+    output.printToStderr(...problemLines(error, label));
+    return EXIT.unhealthy;
+  }
+  const { healthy, problems } = result;
+  if (healthy) return EXIT.done;
+  output.result(
+    { ...record, recoverable: true, problems, error: null },
+    label,
+    ...problems.map(({ server, message }): Line => ['  ', toned('warn', `${server}: `), message]),
+  );
+  return EXIT.unhealthy;
+}
+
+function recordOf(fields: object & { readonly error?: FileOutcome<object>['error'] }): object {
   return { ...fields, error: fields.error ? problemRecord(fields.error) : null };
-}
-
-function progressOfMany(
-  verb: string,
-  reported: number,
-  surveyed: FilesSurveyed | undefined,
-): ProgressState {
-  if (!surveyed) return { verb, subject: pluralize(reported, 'file'), fraction: null };
-  const { totalFiles } = surveyed;
-  const [phase, files] = reported > 0 ? [verb, reported] : ['Surveying', surveyed.files];
-  return {
-    verb: phase,
-    subject: `${files} of ${totalFiles} files`,
-    fraction: files / (totalFiles || 1),
-  };
 }

@@ -4,7 +4,7 @@ import { COMMAND_TABLE } from './command-table.js';
 import { EXIT, EXIT_MEANINGS, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
 import { SafeStream } from './print/safe-stream.js';
-import { Session, type GlobalFlags } from './session.js';
+import type { GlobalFlags, Session } from './session.js';
 
 const EPILOGUE = `
 Example:

@@ -1,5 +1,5 @@
 import type { Waybill } from '../index.js';
-import type { Vault } from '../vault/index.js';
+import { isVaultName, listVaults, openVault, type Vault } from '../vault/index.js';
 import { badUsage } from './arguments.js';
 import type { Session } from './session.js';
 
@@ -12,8 +12,8 @@ export interface VaultAddress {
 
 /** Undefined for a cap, and for any other text that does not start with a vault's name. */
 export function parseVaultAddress(text: string): VaultAddress | undefined {
-  const [, vault, name = ''] = /^([a-z\d][\w.-]{0,63}):(.*)$/is.exec(text) ?? [];
-  return vault === undefined || /^(?:ro\.|imm\.)?uri$/i.test(vault) ? undefined : { vault, name };
+  const [, vault, name = ''] = /^([^:]*):(.*)$/s.exec(text) ?? [];
+  return vault !== undefined && isVaultName(vault) ? { vault, name } : undefined;
 }
 
 export function requireObjectAddress(text: string): VaultAddress {
@@ -27,18 +27,9 @@ export function vaultNameOf(text: string): string {
   return text.replace(/:$/, '');
 }
 
-/** The vault code is loaded only by the commands that meet a vault. */
-export function loadVaults(): Promise<typeof import('../vault/index.js')> {
-  return import('../vault/index.js');
-}
-
 /** Opens a vault whose reads go on without a quorum, with one warning. */
-export async function openForRestore(
-  session: Session,
-  waybill: Waybill,
-  name: string,
-): Promise<Vault> {
-  return (await loadVaults()).openVault(waybill, name, { onIncomplete: warnOnce(session) });
+export function openForRestore(session: Session, waybill: Waybill, name: string): Promise<Vault> {
+  return openVault(waybill, name, { onIncomplete: warnOnce(session) });
 }
 
 export function warnOnce({ output }: Session): (warning: string) => void {
@@ -55,6 +46,5 @@ export function warnOnce({ output }: Session): (warning: string) => void {
 /** Every vault of the home. It asks no server. */
 export async function openAllVaults(waybill: Waybill): Promise<Vault[]> {
   if (waybill.servers.length === 0) return [];
-  const { listVaults, openVault } = await loadVaults();
   return Promise.all((await listVaults(waybill)).map((name) => openVault(waybill, name)));
 }

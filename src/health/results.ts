@@ -94,19 +94,53 @@ export interface RenewalResult extends FileHealth {
 export interface KnownFile {
   readonly storageIndex: string;
   readonly verifyCap: string;
-  /** The source's path, or the label given to `put`. */
+  /** The source's path, or the label given to `put`. In a vault it is `VAULT:NAME`. */
   readonly label: string;
+  /** The vault that needs the file. */
+  readonly vault?: string;
+  /** The names of that vault that need the file, if it cannot be recovered. */
+  readonly lostNames?: readonly string[];
+  /** Its path in the tree that is visited. Of a pack, the path of the first member that was met. */
+  readonly path?: string;
+  /** Set if it is a pack of that tree. */
+  readonly pack?: true;
+  /** The paths of that tree that are in the pack, if it cannot be recovered. */
+  readonly lostPaths?: readonly string[];
 }
 
-/** One file of many: its result, or the error that there was in place of one. */
+/**
+ * One file of many: its result, or the error that there was in place of one. A vault or a directory
+ * whose files cannot be found has an error too, and may have an empty `storageIndex` and `verifyCap`.
+ */
 export type FileOutcome<Result> = KnownFile &
   (
     | { readonly result: Result; readonly error: null }
     | {
         readonly result: null;
         readonly error: { readonly code: ErrorCode; readonly message: string };
+        /** Of a directory that cannot be listed, the result for its own file. */
+        readonly directoryResult?: Result;
       }
   );
+
+/** The state of a vault's head on its servers. */
+export interface HeadHealth {
+  /** Whether every server holds the newest head, and no damaged one. */
+  readonly healthy: boolean;
+  /** The servers of this home that are among those that make the quorum. */
+  readonly members: readonly string[];
+  /** What is wrong on each server where anything is. */
+  readonly problems: readonly { readonly server: string; readonly message: string }[];
+}
+
+/** The head of one vault: its state, or the error that there was in place of one. */
+export type HeadOutcome = { readonly vault: string } & (
+  | { readonly result: HeadHealth; readonly error: null }
+  | {
+      readonly result: null;
+      readonly error: { readonly code: ErrorCode; readonly message: string };
+    }
+);
 
 /** The journal's record of leases. No server is asked. */
 export interface LeaseStatus {
@@ -128,7 +162,8 @@ export interface RemovalVerdict {
   readonly server: string;
   /**
    * The servers have just confirmed that each file is healthy without this one, or has no share
-   * on it. It is false if the journal knows no file, and while an upload is running.
+   * on it. It is false if the journal knows no file, while an upload is running, and while a
+   * vault's quorum counts the server.
    */
   readonly safe: boolean;
   /** How many files were checked. */

@@ -1,18 +1,10 @@
 import { assess } from '../health/assess.js';
 import type { HealthGrid } from '../health/grid-client.js';
 import { inspectFile } from '../health/inspect-file.js';
-import type { FileHealth, FileOutcome } from '../health/results.js';
+import type { FileHealth, KnownFile } from '../health/results.js';
 import { isUsable, type Copy, type Depth, type Survey } from '../health/survey.js';
-import type { Sweep } from './sweep.js';
-
-/** What is kept of each file until all have been surveyed: a few hundred bytes. */
-interface Ranked {
-  readonly storageIndex: string;
-  /** The lowest is in most danger. */
-  readonly safety: number;
-  /** Undefined if the look failed. */
-  readonly survey: CompactSurvey | undefined;
-}
+import type { JournalSource } from './sources/journal-source.js';
+import { verifyCapOfFile, type Sweep } from './sweep.js';
 
 interface CompactSurvey {
   /** Two characters for each usable copy: its server's index in the grid, and its share. */
@@ -24,42 +16,46 @@ const EMPTY_SURVEY: Survey = { copies: [], unreachable: [] };
 /** Above any happiness. */
 const RANK_STEP = 512;
 
-/** Looks at every file, and lists them with the most endangered first. */
-export async function rankByRisk(sweep: Sweep, depth: Depth): Promise<Ranked[]> {
-  const { client } = sweep;
-  const surveys = sweep.overAll(async (cap) => {
-    const survey = await inspectFile(client, cap, depth);
-    const safety = safetyOf(assess(client.grid, cap, survey));
-    return { safety, survey: compact(client.grid, survey) };
-  });
-  const ranked: Ranked[] = [];
-  for await (const { storageIndex, result } of surveys) {
-    const safety = result?.safety ?? Number.MIN_SAFE_INTEGER;
-    ranked.push({ storageIndex, safety, survey: result?.survey });
-  }
-  return ranked.sort((left, right) => left.safety - right.safety);
+/** The journal's files, the most endangered first. It keeps a few hundred bytes for each. */
+export interface RiskRanking {
+  readonly storageIndexes: readonly string[];
+  /** What the ranking found of a file, unless its look failed. */
+  healthOf(file: KnownFile): FileHealth | undefined;
 }
 
-export async function* checkFiles(
+export async function rankByRisk(
   sweep: Sweep,
+  source: JournalSource,
   depth: Depth,
-): AsyncGenerator<FileOutcome<FileHealth>, void> {
-  const { client } = sweep;
+): Promise<RiskRanking> {
+  const { client } = sweep.session;
   const { grid } = client;
-  yield* sweep.over(await rankByRisk(sweep, depth), async (cap, { survey }) =>
-    survey
-      ? assess(grid, cap, expand(grid, survey, depth === 'content' ? 'good' : 'listed'))
-      : assess(grid, cap, await inspectFile(client, cap, depth)),
-  );
+  const outcomes = sweep.survey(source, async (cap) => {
+    const survey = await inspectFile(client, cap, depth);
+    return { safety: safetyOf(assess(grid, cap, survey)), survey: compact(grid, survey) };
+  });
+  const found = new Map<string, { safety: number; survey: CompactSurvey } | null>();
+  for await (const { storageIndex, result } of outcomes) found.set(storageIndex, result);
+  const rankOf = (storageIndex: string): number =>
+    found.get(storageIndex)?.safety ?? Number.MIN_SAFE_INTEGER;
+  return {
+    storageIndexes: [...found.keys()].sort((left, right) => rankOf(left) - rankOf(right)),
+    healthOf(file) {
+      const survey = found.get(file.storageIndex)?.survey;
+      const state = depth === 'content' ? 'good' : 'listed';
+      return survey && assess(grid, verifyCapOfFile(file), expand(grid, survey, state));
+    },
+  };
 }
 
-/** Lists every file, the soonest to expire first. */
-export async function byExpiry(sweep: Sweep): Promise<{ storageIndex: string }[]> {
+/** The storage indexes of the journal's files, the soonest to expire first. */
+export async function rankByExpiry(source: JournalSource): Promise<string[]> {
   const files: { storageIndex: string; expiresAt: number }[] = [];
-  for await (const { storageIndex, lease } of sweep.files()) {
+  for await (const { storageIndex, lease } of source.records()) {
     files.push({ storageIndex, expiresAt: lease.expiresAt ?? Number.MAX_SAFE_INTEGER });
   }
-  return files.sort((left, right) => left.expiresAt - right.expiresAt);
+  files.sort((left, right) => left.expiresAt - right.expiresAt);
+  return files.map(({ storageIndex }) => storageIndex);
 }
 
 /** Ranks by the number of servers that can be lost, then by health, then by happiness. */

@@ -1,12 +1,12 @@
 import type { CancelScope } from '../base/cancel-scope.js';
 import { Semaphore } from '../base/semaphore.js';
 import { asWaybillError, WaybillError } from '../errors.js';
-import { formatCap, formatMemberCap, LITERAL_MAX_BYTES } from '../format/cap.js';
 import type { PutRequest, PutSource } from '../orchestrator/put-request.js';
 import type { Upload } from '../orchestrator/queue/upload-handle.js';
 import type { UploadResult } from '../orchestrator/upload-status.js';
 import { PackWriter, type PackWriterOptions } from './pack-writer.js';
 import { readIfSmall } from './read-if-small.js';
+import { storeContent, type StoredContent } from './store-content.js';
 
 /** The most sources that are read at once. Each can take up to 4 MiB of memory. */
 const READ_CONCURRENCY = 8;
@@ -131,28 +131,17 @@ export class PackerImpl implements Packer {
 
   async #accept(source: PutSource): Promise<PackedFile> {
     const { signal } = this.#deps.scope;
-    const content = await readIfSmall(source, signal);
-    if (!(content instanceof Uint8Array)) {
-      const { result } = await this.#deps.put({ ...content, signal });
-      return { result: result.then((upload) => resultOf(upload, upload.cap, upload.size ?? 0)) };
-    }
-    const size = content.length;
-    if (size <= LITERAL_MAX_BYTES) {
-      const cap = formatCap({ kind: 'LIT', data: content });
-      return { result: Promise.resolve({ cap, size, id: null, happiness: null }) };
-    }
-    while (!this.#writer.hasRoom) await this.#writer.waitForRoom();
-    const member = this.#writer.add(content);
-    return {
-      result: member.pack.stored.then((pack) =>
-        resultOf(pack, formatMemberCap('PACK', member, pack.cap), size),
-      ),
-    };
+    const { stored } = await storeContent(await readIfSmall(source, signal), {
+      packs: this.#writer,
+      signal,
+      upload: async (large) => ({ stored: (await this.#deps.put({ ...large, signal })).result }),
+    });
+    return { result: stored.then(resultOf) };
   }
 }
 
-function resultOf({ id, happiness }: UploadResult, cap: string, size: number): PackedResult {
-  return { cap, size, id, happiness };
+function resultOf({ cap, size, upload }: StoredContent): PackedResult {
+  return { cap, size, id: upload?.id ?? null, happiness: upload?.happiness ?? null };
 }
 
 function whilePending<T>(pending: Set<Promise<unknown>>, promise: Promise<T>): Promise<T> {

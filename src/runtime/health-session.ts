@@ -1,5 +1,4 @@
 import * as z from 'zod/mini';
-import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { CancelScope, onAbort } from '../base/cancel-scope.js';
 import { FLAG, FUNCTION, optionsOf, SIGNAL, validate } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
@@ -10,11 +9,11 @@ import { inspectFile } from '../health/inspect-file.js';
 import { literalRenewal, renewFile } from '../health/renew.js';
 import { literalRepair } from '../health/repair-result.js';
 import { FileRepair, type Repairer } from '../health/repair.js';
-import type { FileHealth, RenewalResult, RepairResult } from '../health/results.js';
+import type { FileHealth, HeadOutcome, RenewalResult, RepairResult } from '../health/results.js';
 import type { Depth } from '../health/survey.js';
 import type { Journal } from '../journal/journal.js';
-import { Sweep } from '../maintenance/sweep.js';
 import { defaultPolicy } from '../placement/decide.js';
+import { openGridClient } from './open-grid-client.js';
 import type { Runtime } from './runtime.js';
 
 /** How closely to look at a file. */
@@ -39,10 +38,12 @@ export interface RepairOptions extends HealthOptions {
   readonly trim?: boolean;
 }
 
-/** The options of a call that covers every file that the journal knows. */
+/** The options of a call that covers many files. */
 export interface SweepOptions extends HealthOptions {
   /** Counts the files that were looked at before the first result can be given. */
   readonly onProgress?: (progress: { readonly files: number; readonly totalFiles: number }) => void;
+  /** Hears of the head of each vault, before any file. */
+  readonly onHead?: (outcome: HeadOutcome) => void;
 }
 
 /**
@@ -63,6 +64,7 @@ const OPTIONS = optionsOf({
   trim: FLAG,
   signal: SIGNAL,
   onProgress: FUNCTION,
+  onHead: FUNCTION,
 });
 const CAP = z.string('a string');
 
@@ -82,8 +84,6 @@ export class HealthSessionImpl implements HealthSession {
   constructor(runtime: Runtime, options: SweepOptions & RepairOptions) {
     validate('the options', options, OPTIONS);
     runtime.requireOpen();
-    const { clock, grid } = runtime.services;
-    const { timeoutMs, happy, rules, segmentSize } = runtime.settings.terms;
     this.#runtime = runtime;
     this.#options = options;
     this.#scope = new CancelScope(runtime.scope.signal);
@@ -94,19 +94,7 @@ export class HealthSessionImpl implements HealthSession {
       );
     }
     this.depth = options.verify ? 'content' : options.checkLengths ? 'length' : 'listing';
-    this.client = new GridClient(
-      {
-        clock,
-        timeoutMs,
-        happy,
-        rules,
-        segmentSize,
-        servers: grid.servers,
-        order: (storageIndex) => grid.order(storageIndex),
-        tryDamageRecords: (use) => runtime.tryDamageRecords(use),
-      },
-      this.#scope.signal,
-    );
+    this.client = openGridClient(runtime, this.#scope.signal);
   }
 
   check(text: string): Promise<FileHealth> {
@@ -117,24 +105,18 @@ export class HealthSessionImpl implements HealthSession {
   }
 
   repair(text: string, { skipIfNoGain = false } = {}): Promise<RepairResult> {
-    return this.#onFile(text, literalRepair, (cap) => this.repairFile(cap, skipIfNoGain));
-  }
-
-  async repairFile(cap: VerifyCap, skipIfNoGain: boolean): Promise<RepairResult> {
     const { verify = false, trim = false } = this.#options;
     const settings = { verify, trim, skipIfNoGain };
-    return new FileRepair(this.client, await this.#repairer(), cap, settings).run();
+    return this.#onFile(text, literalRepair, async (cap) =>
+      new FileRepair(this.client, await this.#repairer(), cap, settings).run(),
+    );
   }
 
   renew(text: string): Promise<RenewalResult> {
     return this.#onFile(text, literalRenewal, async (cap) => {
       const { secret } = this.#runtime.services.secrets();
-      return renewFile(
-        this.client,
-        { secret, journal: await this.#journalIfAny() },
-        cap,
-        this.depth,
-      );
+      const owner = { secret, journal: await this.#journalIfAny() };
+      return renewFile(this.client, owner, cap, this.depth);
     });
   }
 
@@ -143,16 +125,9 @@ export class HealthSessionImpl implements HealthSession {
     await this.#scope.join();
   }
 
-  async sweep(): Promise<Sweep> {
-    const { services, settings } = this.#runtime;
-    services.grid.requireServers();
-    return new Sweep({
-      client: this.client,
-      scope: this.#scope,
-      journal: await this.#runtime.journal(),
-      concurrency: settings.concurrency,
-      onProgress: (progress) => callIgnoringErrors(() => this.#options.onProgress?.(progress)),
-    });
+  /** Makes `close` wait for work that uses this session's client. */
+  track<T>(work: Promise<T>): Promise<T> {
+    return this.#scope.track(work);
   }
 
   /** Repairs run as uploads, in the same queue. */

@@ -1,27 +1,13 @@
-import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
-import * as z from 'zod/mini';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
-import { CancelScope } from '../base/cancel-scope.js';
-import { FUNCTION, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
-import {
-  contentSizeOf,
-  isDirectoryCap,
-  parseCap,
-  type Cap,
-  type MemberCap,
-  type VerifyCap,
-} from '../format/cap.js';
+import { contentSizeOf, type Cap, type MemberCap, type VerifyCap } from '../format/cap.js';
 import { decryptMember, MEMBER_TAG_BYTES } from '../format/pack.js';
-import { NO_ATTRIBUTES, type FileAttributes } from '../output/file-attributes.js';
-import { writeOutputFile } from '../output/output-file.js';
-import { readAt, type FileContent, type RestoredFile } from '../output/resumable-file.js';
+import { readAt, type FileContent } from '../output/resumable-file.js';
 import { DamagedFileError } from '../transfer/download/damaged-file-error.js';
 import { downloadPlaintext } from '../transfer/download/download-plaintext.js';
 import { MAX_CACHED_RANGE_BYTES } from '../transfer/download/range-reader.js';
 import { verifiedPlaintextBytes } from '../transfer/download/verify-plaintext.js';
-import { processTags } from './process-tags.js';
 import type { Runtime } from './runtime.js';
 
 /** What to read of a file, and who watches. */
@@ -39,47 +25,6 @@ export interface GetOptions {
 export type ReadableCap = Exclude<Cap, VerifyCap>;
 type ReadOptions = GetOptions & { readonly signal: AbortSignal };
 
-const CAP = z.string('a string');
-const OPTIONS = optionsOf({
-  offset: wholeNumber(0),
-  length: wholeNumber(0),
-  signal: SIGNAL,
-  onProgress: FUNCTION,
-  onKept: FUNCTION,
-});
-
-export async function getToFile(
-  runtime: Runtime,
-  text: string,
-  path: string,
-  options: GetOptions,
-): Promise<{ bytes: number }> {
-  const { bytes } = await getWithAttributes(runtime, text, path, options, NO_ATTRIBUTES);
-  return { bytes };
-}
-
-/** The same for an entry of a tree, which has a mode, a time and an owner. */
-export async function getWithAttributes(
-  runtime: Runtime,
-  text: string,
-  path: string,
-  options: GetOptions,
-  attributes: FileAttributes,
-): Promise<RestoredFile & { bytes: number }> {
-  const cap = readableCap(text, options);
-  validate('The path to write', path, TEXT);
-  if (isDirectoryCap(cap)) {
-    const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
-    throw new WaybillError('INVALID_ARGUMENT', problem);
-  }
-  return runtime.run(async (signal) => {
-    const content = contentOf(runtime, cap, { ...options, signal });
-    const restored = await writeOutputFile(path, content, attributes, processTags());
-    if (restored.keptBytes > 0) callIgnoringErrors(() => options.onKept?.(restored.keptBytes));
-    return { ...restored, bytes: content.size };
-  }, options.signal);
-}
-
 /** A file, or a range of it, in the form that a restore to disk takes. */
 export function contentOf(runtime: Runtime, cap: ReadableCap, options: ReadOptions): FileContent {
   const { offset = 0, length = Infinity, signal, onProgress } = options;
@@ -87,7 +32,7 @@ export function contentOf(runtime: Runtime, cap: ReadableCap, options: ReadOptio
   const report = (bytes: number): void =>
     callIgnoringErrors(() => onProgress?.({ bytes, totalBytes: size }));
   const read = (start: number): AsyncIterable<Uint8Array> =>
-    plaintext(runtime, cap, {
+    readPlaintext(runtime, cap, {
       offset: offset + start,
       length: size - start,
       signal,
@@ -122,26 +67,6 @@ export function contentOf(runtime: Runtime, cap: ReadableCap, options: ReadOptio
   };
 }
 
-export function getStream(runtime: Runtime, text: string, options: GetOptions): Readable {
-  runtime.requireOpen();
-  const cap = readableCap(text, options);
-  const scope = new CancelScope(runtime.scope.signal, options.signal);
-  const chunks = plaintext(runtime, cap, { ...options, signal: scope.signal });
-  return new Readable({
-    read() {
-      chunks.next().then(
-        (next) => this.push(next.done ? null : next.value),
-        (error: unknown) => this.destroy(error instanceof Error ? error : undefined),
-      );
-    },
-    destroy(error, done) {
-      scope.cancel();
-      const finish = (): void => done(error);
-      chunks.return().then(finish, finish);
-    },
-  });
-}
-
 /** Reads one member of a pack, through the cache of open files and segments. */
 export async function readMember(
   runtime: Runtime,
@@ -153,18 +78,7 @@ export async function readMember(
   return decryptMember(key, await runtime.ranges.read(pack, range, signal));
 }
 
-function readableCap(text: string, options: GetOptions): ReadableCap {
-  validate('A cap', text, CAP);
-  validate('the options of get', options, OPTIONS);
-  const cap = parseCap(text);
-  if ('storageIndex' in cap) {
-    const problem = 'This is a verify cap: it can check and repair its file, but not read it.';
-    throw new WaybillError('INVALID_CAP', problem);
-  }
-  return cap;
-}
-
-async function* plaintext(
+export async function* readPlaintext(
   runtime: Runtime,
   cap: ReadableCap,
   { offset = 0, length, signal, onProgress }: ReadOptions,

@@ -70,7 +70,10 @@ export interface StorageServer {
    */
   deletePartials?(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials>;
 
-  /** Keeps the heads of vaults. Without it, the server holds a vault's data but not its head. */
+  /**
+   * Keeps the heads of vaults, and the locks of trims. Without it, the server holds a vault's data but
+   * not its head.
+   */
   readonly vaultRecords?: RecordStore;
 
   /** Frees connections and open files. */

@@ -38,3 +38,4 @@ export type {
 } from './results.js';
 export { listTreeRuns, type TreeRun } from './runs/run-records.js';
 export { findEntry, listDirectory, walkTree } from './read/walk-tree.js';
+export { walkTreeFiles, type TreeFile } from './read/tree-files.js';

@@ -4,12 +4,14 @@
  *
  * @packageDocumentation
  */
-export { isVaultName, listVaults, recoveryKeyOf } from './keys/attachments.js';
+export type { HeadHealth } from '../health/results.js';
+export { listVaults, recoveryKeyOf } from './keys/attachments.js';
+export { isVaultName } from './keys/vault-name.js';
+export { MAX_NAME_BYTES } from './catalogue/names.js';
 export { createVault, openVault } from './open-vault.js';
 export type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
 export type {
   GcResult,
-  HeadHealth,
   VaultFileOutcome,
   VaultLogEntry,
   VaultObject,
@@ -26,7 +28,9 @@ export type {
   RefusedAttribute,
   SkippedEntry,
   StoredEntry,
+  Owner,
   TreeCounts,
+  TreeEntry,
   TreeOmissions,
   TreeSourceOptions,
 } from '../tree/index.js';

@@ -1,10 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import type { Waybill } from '../api/waybill.js';
 import { FLAG, FUNCTION, invalidArgument, optionsOf, TEXT, validate } from '../base/validate.js';
-import { runtimeOf, type Runtime } from '../runtime/runtime.js';
 import { VaultContext } from './context.js';
 import {
-  checkVaultName,
   findAttachment,
   listVaults,
   requireAttachment,
@@ -12,14 +10,13 @@ import {
   type Attachment,
 } from './keys/attachments.js';
 import { newRecoveryKey, parseRecoveryKey } from './keys/recovery-key.js';
+import { checkVaultName } from './keys/vault-name.js';
 import type { OpenVaultOptions } from './options.js';
-import { VaultImpl, VaultParts } from './vault-impl.js';
+import { VaultImpl } from './vault-impl.js';
+import { openVaultParts } from './vault-parts.js';
 import type { Vault } from './vault.js';
 
 const OPTIONS = optionsOf({ key: TEXT, takeOver: FLAG, force: FLAG, onIncomplete: FUNCTION });
-
-/** The vaults that each Waybill has open, by name. */
-const openParts = new WeakMap<Runtime, Map<string, Promise<VaultParts>>>();
 
 /**
  * Makes a vault on the grid, with this home as its writer.
@@ -67,7 +64,7 @@ export async function openVault(
   if (options.force && !options.takeOver) throw invalidArgument('"force" needs "takeOver".');
   if (options.key !== undefined) await attach(waybill, name, options.key, options);
   if (options.takeOver) await takeOver(waybill, name, options.force ?? false);
-  return new VaultImpl(await partsOf(waybill, name), options);
+  return new VaultImpl(await openVaultParts(waybill, name), options);
 }
 
 async function attach(
@@ -106,22 +103,7 @@ async function takeOver(waybill: Waybill, name: string, force: boolean): Promise
     });
   }
   await saveAttachment(waybill, name, { key, writerId: writer });
-  (await partsOf(waybill, name)).context.writerId = writer;
-}
-
-function partsOf(waybill: Waybill, name: string): Promise<VaultParts> {
-  const runtime = runtimeOf(waybill);
-  const byName = openParts.get(runtime) ?? new Map<string, Promise<VaultParts>>();
-  const open = async (): Promise<VaultParts> => {
-    const { key, writerId } = await requireAttachment(waybill, name);
-    const context = await VaultContext.open(waybill, name, parseRecoveryKey(key));
-    context.writerId = writerId;
-    return new VaultParts(context);
-  };
-  const parts = byName.get(name) ?? open();
-  openParts.set(runtime, byName.set(name, parts));
-  parts.catch(() => byName.delete(name));
-  return parts;
+  (await openVaultParts(waybill, name)).context.writerId = writer;
 }
 
 function newWriterId(): string {

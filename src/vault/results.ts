@@ -59,16 +59,6 @@ export interface VaultStatus {
   readonly lastCheck: { readonly time: number; readonly healthy: boolean } | null;
 }
 
-/** The state of a vault's head on its servers. */
-export interface HeadHealth {
-  /** Whether every server holds the newest head, and no damaged one. */
-  readonly healthy: boolean;
-  /** The servers of this home that are among those that make the quorum. */
-  readonly members: readonly string[];
-  /** What is wrong on each server where anything is. */
-  readonly problems: readonly { readonly server: string; readonly message: string }[];
-}
-
 /** A file, pack or part of the catalogue that a check, repair or renewal has visited. */
 export type VaultFileOutcome<Result> = FileOutcome<Result> & {
   /** The names that need the file, if it cannot be recovered. */

@@ -1,5 +1,4 @@
 import { Readable } from 'node:stream';
-import * as z from 'zod/mini';
 import { checkSource } from '../api/options.js';
 import {
   AMOUNT,
@@ -12,15 +11,16 @@ import {
   validate,
   wholeNumber,
 } from '../base/validate.js';
-import { hasCode, WaybillError } from '../errors.js';
+import { WaybillError } from '../errors.js';
+import type { HeadHealth } from '../health/results.js';
 import type { PutSource } from '../orchestrator/put-request.js';
 import type { HealthOptions, RepairOptions } from '../runtime/health-session.js';
 import type { GetOptions } from '../runtime/read-content.js';
 import type { PutTreeOptions } from '../tree/index.js';
-import { Compactor } from './catalogue/compactor.js';
 import {
   checkName,
   checkPrefix,
+  currentObjects,
   deleteName,
   findName,
   isTaken,
@@ -28,12 +28,14 @@ import {
 } from './catalogue/names.js';
 import type { Snapshot } from './catalogue/snapshot.js';
 import type { VaultContext } from './context.js';
+import { syncJournal } from './files/journal-files.js';
+import { requireAllRead } from './files/reachable-files.js';
+import { findObjectOrEntry } from './find-in-vault.js';
 import { Collector } from './gc/collector.js';
-import { LAST_CHECK, VaultHealth } from './head/head-upkeep.js';
+import { retryIfCollected } from './head/retry-if-collected.js';
+import { findLastCheck } from './last-check.js';
 import type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
-import { ObjectStore } from './put/object-store.js';
 import { storeTreeInVault } from './put/store-tree.js';
-import { VaultUploader } from './put/vault-uploader.js';
 import type {
   GcResult,
   VaultObject,
@@ -41,6 +43,7 @@ import type {
   VaultStatus,
   VaultTreeResult,
 } from './results.js';
+import type { VaultParts } from './vault-parts.js';
 import type { Vault } from './vault.js';
 
 const DEFAULT_GRACE_MS = 24 * 60 * 60_000;
@@ -53,22 +56,6 @@ const PUT_OPTIONS = optionsOf({
   onUpload: FUNCTION,
 });
 const GC_OPTIONS = optionsOf({ graceMs: AMOUNT, dryRun: FLAG, signal: SIGNAL });
-const CHECK = z.object({ time: z.number(), healthy: z.boolean() });
-
-/** What all handles of one vault in one Waybill share, so that their changes share commits. */
-export class VaultParts {
-  readonly uploader: VaultUploader;
-  readonly compactor: Compactor;
-  readonly objects: ObjectStore;
-  readonly health: VaultHealth;
-
-  constructor(readonly context: VaultContext) {
-    this.uploader = new VaultUploader(context);
-    this.compactor = new Compactor(context, this.uploader);
-    this.objects = new ObjectStore(context, this.uploader, this.compactor);
-    this.health = new VaultHealth(context);
-  }
-}
 
 export class VaultImpl implements Vault {
   readonly name: string;
@@ -142,25 +129,31 @@ export class VaultImpl implements Vault {
     });
   }
 
+  async find(
+    path: string,
+    options: { readonly signal?: AbortSignal } = {},
+  ): ReturnType<Vault['find']> {
+    validate('A path', path, TEXT);
+    const stat = (name: string): Promise<VaultObject | null> => this.stat(name);
+    return findObjectOrEntry(this.#context.waybill, stat, path, options.signal);
+  }
+
   async *list(prefix = ''): AsyncGenerator<VaultObject, void> {
     checkPrefix(prefix);
+    const { catalogue } = this.#context;
     let after: string | undefined;
-    let failedVersion: number | undefined;
-    for (;;) {
-      const snapshot = await this.#read((current) => Promise.resolve(current));
-      try {
-        for await (const histories of nameHistories(snapshot, prefix, after)) {
-          for (const [current] of histories) if (current?.object) yield current.object;
-          after = histories.at(-1)?.[0]?.name ?? after;
-        }
-        return;
-      } catch (error) {
-        // A collection may have taken this snapshot's segments. The listing goes on in a newer one.
-        if (!hasCode(error, 'UNRECOVERABLE') || failedVersion === snapshot.head.version) {
-          throw error;
-        }
-        failedVersion = snapshot.head.version;
-      }
+    const openCursor = async () => {
+      const { head } = await this.#read((snapshot) => Promise.resolve(snapshot));
+      return { head, pages: currentObjects(catalogue.snapshotOf(head), prefix, after) };
+    };
+    for (let cursor = await openCursor(); ;) {
+      const page = await retryIfCollected(cursor, openCursor, (newest) => {
+        cursor = newest;
+        return newest.pages.next();
+      });
+      if (page.done) return;
+      yield* page.value;
+      after = page.value.at(-1)?.name ?? after;
     }
   }
 
@@ -206,13 +199,11 @@ export class VaultImpl implements Vault {
           }
         }
       }
-      const [note] = await this.#context.notes.get([LAST_CHECK]);
-      const writable = await this.#context.isWriter(snapshot.head);
       return {
         name: this.name,
-        writable,
+        writable: await this.#context.isWriter(snapshot.head),
         ...totals,
-        lastCheck: z.safeParse(CHECK, note).data ?? null,
+        lastCheck: await findLastCheck(this.#context),
       };
     });
   }
@@ -222,40 +213,34 @@ export class VaultImpl implements Vault {
   }
 
   check(options: HealthOptions = {}): ReturnType<Vault['check']> {
-    return this.#parts.health.visit((session, cap) => session.check(cap), {
-      ...options,
-      recordsCheck: true,
-    });
+    return this.#context.waybill.health.checkFiles({ vault: this.name }, options);
   }
 
   repair(options: RepairOptions = {}): ReturnType<Vault['repair']> {
-    return this.#parts.health.visit((session, cap) => session.repair(cap, { skipIfNoGain: true }), {
-      ...options,
-      recordsCheck: true,
-    });
+    return this.#context.waybill.health.repairFiles({ vault: this.name }, options);
   }
 
   renew(options: HealthOptions = {}): ReturnType<Vault['renew']> {
-    return this.#parts.health.visit((session, cap) => session.renew(cap), {
-      ...options,
-      recordsCheck: false,
-    });
+    return this.#context.waybill.health.renewFiles({ vault: this.name }, options);
   }
 
-  checkHead(): ReturnType<Vault['checkHead']> {
-    return this.#run(() => this.#parts.health.checkHead());
+  checkHead(): Promise<HeadHealth> {
+    return this.#run(() => this.#parts.head.check());
   }
 
-  repairHead(): ReturnType<Vault['repairHead']> {
-    return this.#run(() => this.#parts.health.repairHead());
+  repairHead(): Promise<HeadHealth> {
+    return this.#run(() => this.#parts.head.repair());
   }
 
-  renewHead(): ReturnType<Vault['renewHead']> {
-    return this.#run(() => this.#parts.health.renewHead());
+  renewHead(): Promise<HeadHealth> {
+    return this.#run(() => this.#parts.head.renew());
   }
 
   updateJournal(options: { readonly signal?: AbortSignal } = {}): Promise<void> {
-    return this.#run((signal) => this.#parts.health.updateJournal(signal), options.signal);
+    return this.#run(async (signal) => {
+      const { unread } = await syncJournal(this.#context, { mayRecall: true, signal });
+      requireAllRead(unread, 'Some files were not found');
+    }, options.signal);
   }
 
   async #capOfFile(name: string): Promise<string> {

@@ -1,13 +1,13 @@
 import type { Readable } from 'node:stream';
-import type { FileHealth, RenewalResult, RepairResult } from '../health/results.js';
+import type { FileHealth, HeadHealth, RenewalResult, RepairResult } from '../health/results.js';
 import type { PutSource } from '../orchestrator/put-request.js';
 import type { HealthOptions, RepairOptions } from '../runtime/health-session.js';
 import type { GetOptions } from '../runtime/read-content.js';
 import type { PutTreeOptions } from '../tree/index.js';
+import type { TreeEntry } from '../tree/results.js';
 import type { GcOptions, VaultPutOptions } from './options.js';
 import type {
   GcResult,
-  HeadHealth,
   VaultFileOutcome,
   VaultLogEntry,
   VaultObject,
@@ -35,6 +35,14 @@ export interface Vault {
 
   /** What a name stands for. Null means that it is certainly absent. */
   stat(name: string): Promise<VaultObject | null>;
+  /**
+   * The same for `NAME` or `NAME/PATH`, where the path is inside a tree. A path that the tree lacks
+   * rejects with `NOT_FOUND`.
+   */
+  find(
+    path: string,
+    options?: { readonly signal?: AbortSignal },
+  ): Promise<VaultObject | TreeEntry | null>;
   /** The objects whose names start with a prefix, in the order of their names' UTF-8 bytes. */
   list(prefix?: string): AsyncIterable<VaultObject>;
   /** Restores a file, as `Waybill.get` does. It rejects with `NOT_FOUND` if there is no such name. */
@@ -51,7 +59,7 @@ export interface Vault {
   /** This home's record of the heads that it wrote and the shares that it deleted, oldest first. */
   log(): AsyncIterable<VaultLogEntry>;
 
-  /** Checks every file that a name needs, and the catalogue's own files. */
+  /** `Waybill.health.checkFiles` for this vault: its head, its catalogue, and what its names need. */
   check(options?: HealthOptions): AsyncIterable<VaultFileOutcome<FileHealth>>;
   /** No repair is begun where there is nothing to gain, so this does not replace `renew`. */
   repair(options?: RepairOptions): AsyncIterable<VaultFileOutcome<RepairResult>>;
@@ -62,8 +70,8 @@ export interface Vault {
   repairHead(): Promise<HeadHealth>;
   renewHead(): Promise<HeadHealth>;
   /**
-   * Makes the journal know the vault's present files, and forget its deleted ones. Call it before
-   * `checkAll`, `repairAll`, `renewAll` or `checkRemoval` of `Waybill.health`.
+   * Makes the journal know the vault's present files, and forget its deleted ones. Every check,
+   * repair and renewal of the vault does this too.
    */
   updateJournal(options?: { readonly signal?: AbortSignal }): Promise<void>;
 }

@@ -1,11 +1,12 @@
 import { Option, type Command } from 'commander';
 import type { FileHealth, Waybill } from '../../index.js';
+import { walkTreeFiles } from '../../tree/index.js';
 import { CAP_HELP, examples } from '../arguments.js';
+import { reportDraining } from '../check-removal.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import {
   checkScope,
   runHealthCommand,
-  reportDraining,
   type HealthCommand,
   type HealthFlags,
 } from '../health-command.js';
@@ -16,6 +17,7 @@ import type { Session } from '../session.js';
 import {
   addLimitOptions,
   addTimeoutOption,
+  limitsOf,
   pacingOf,
   type PacingFlags,
 } from '../shared-options.js';
@@ -53,10 +55,8 @@ async function check(session: Session, cap: string | undefined, flags: Flags): P
     verb: verify ? 'Verifying' : 'Checking',
     successWord: 'healthy',
     verify,
-    one: (health, file) => health.check(file),
-    inVault: (vault, options) => vault.check(options),
-    onHead: (vault) => vault.checkHead(),
-    all: (options) => waybill.health.checkAll({ ...options, verify }),
+    one: (file, options) => waybill.health.check(file, options),
+    many: (files, options) => waybill.health.checkFiles(files, options),
     codeOf: ({ healthy }) => (healthy ? EXIT.done : EXIT.unhealthy),
     needsAttention: ({ healthy, corrupt }) => !healthy || corrupt.length > 0,
     headline: (health) => [verdictLine(health)],
@@ -79,10 +79,9 @@ async function printVerifyCaps(
     if (verifyCap === null) output.note('This cap holds its whole file, so it has no verify cap.');
     return EXIT.done;
   }
-  const { visitTree } = await import('../visit-tree.js');
-  const visits = visitTree(waybill, () => Promise.resolve(null), cap, flags, signal);
+  const files = walkTreeFiles(waybill, cap, { ...limitsOf(flags), signal });
   let code: ExitCode = EXIT.done;
-  for await (const { path, verifyCap, error } of visits) {
+  for await (const { path, verifyCap, error } of files) {
     const record = { path, verifyCap, error: error && problemRecord(error) };
     output.result(record, ...(verifyCap === null ? [] : [verifyCap]));
     if (!error) continue;

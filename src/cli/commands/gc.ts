@@ -24,7 +24,7 @@ export function define(command: Command, session: Session): void {
     )
     .argument('[vault]', 'such as photos:', vaultNameOf)
     .option('--grace <age>', 'keep what had a name this recently (default: 24h)', parseDuration)
-    .option('--dry-run', 'only say what would be freed');
+    .option('-n, --dry-run', 'only say what would be freed');
   addTimeoutOption(command)
     .addHelpText('after', examples('waybill gc', 'waybill gc photos: --grace 0s --dry-run'))
     .action(session.action(gc));

@@ -1,7 +1,7 @@
 import { formatBytes } from '../../base/format-text.js';
 import type { Waybill } from '../../index.js';
 import type { TreeEntry } from '../../tree/index.js';
-import { openVault, type Vault } from '../../vault/index.js';
+import { MAX_NAME_BYTES, openVault, type Vault } from '../../vault/index.js';
 import { toned } from '../print/text.js';
 import { localTime } from '../print/times.js';
 import { findEntryInVault, requireVault } from '../resolve-cap.js';
@@ -27,11 +27,11 @@ export async function listVault(
   const vault = await (mayBeIncomplete
     ? openForRestore(session, waybill, vaultName)
     : openVault(waybill, vaultName));
-  const isName = Buffer.byteLength(prefix) <= 1024;
+  const isName = Buffer.byteLength(prefix) <= MAX_NAME_BYTES;
   if ((isName && (await printNames(session, vault, prefix, flags))) || !prefix.includes('/')) {
     return undefined;
   }
-  return findEntryInVault(session, waybill, vault, prefix);
+  return findEntryInVault(session, vault, prefix);
 }
 
 /** Resolves to whether there were any. */

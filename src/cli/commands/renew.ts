@@ -43,10 +43,8 @@ async function renew(session: Session, cap: string | undefined, flags: Flags): P
   const command: HealthCommand<RenewalResult> = {
     verb: 'Renewing',
     successWord: 'renewed, or in need of no lease',
-    one: (health, file) => health.renew(file),
-    inVault: (vault, options) => vault.renew(options),
-    onHead: (vault) => vault.renewHead(),
-    all: (options) => waybill.health.renewAll(options),
+    one: (file, options) => waybill.health.renew(file, options),
+    many: (files, options) => waybill.health.renewFiles(files, options),
     codeOf,
     needsAttention: ({ renewed, healthy }) => !renewed || !healthy,
     headline: (result) => [

@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { formatBytes, pluralize } from '../../base/format-text.js';
 import type { Progress, RepairResult } from '../../index.js';
 import { CAP_HELP, examples } from '../arguments.js';
+import { reportDraining } from '../check-removal.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import {
   checkScope,
-  reportDraining,
   runHealthCommand,
   type HealthCommand,
   type HealthFlags,
@@ -55,10 +55,8 @@ async function repair(session: Session, cap: string | undefined, flags: Flags): 
     successWord: 'healthy',
     verify,
     trim,
-    one: (health, file) => health.repair(file),
-    inVault: (vault, options) => vault.repair({ ...options, trim }),
-    onHead: (vault) => vault.repairHead(),
-    all: (options) => waybill.health.repairAll({ ...options, verify, trim }),
+    one: (file, options) => waybill.health.repair(file, options),
+    many: (files, options) => waybill.health.repairFiles(files, options),
     codeOf,
     needsAttention: (result) => !result.healthy || hasChanged(result) || !!result.trimProblem,
     headline: (result) => [

@@ -5,6 +5,7 @@ import { sleep } from '../../base/clock.js';
 import { messageOf } from '../../errors.js';
 import type { Waybill } from '../../index.js';
 import { RestHandler } from '../../restic/handler.js';
+import type { Htpasswd } from '../../restic/htpasswd.js';
 import { isRepositoryPart } from '../../restic/routes.js';
 import {
   listen,
@@ -81,12 +82,7 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
   output.reserveForData();
   session.requireHome();
   const waybill = await session.open(pacingOf(flags));
-  const users =
-    flags.htpasswdFile === undefined
-      ? undefined
-      : await (
-          await import('../../restic/htpasswd.js')
-        ).Htpasswd.load(flags.htpasswdFile, waybill.clock);
+  const users = await loadUsers(waybill, flags);
   const handler = new RestHandler(waybill, await openVault(waybill, name), {
     prefix,
     appendOnly: flags.appendOnly ?? false,
@@ -103,6 +99,13 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
   await runUntilStopped(session, waybill, transport, requests, flags.stdio ?? false);
   session.stopsBySignal();
   return EXIT.done;
+}
+
+/** bcrypt is loaded only where it is needed. */
+async function loadUsers({ clock }: Waybill, flags: Flags): Promise<Htpasswd | undefined> {
+  if (flags.htpasswdFile === undefined) return undefined;
+  const { Htpasswd } = await import('../../restic/htpasswd.js');
+  return Htpasswd.load(flags.htpasswdFile, clock);
 }
 
 async function start({ io, output }: Session, flags: Flags, handle: Handle): Promise<Transport> {

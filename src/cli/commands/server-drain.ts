@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
 import { drainServer } from '../../index.js';
 import { examples } from '../arguments.js';
+import { checkRemoval } from '../check-removal.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
-import { checkRemoval } from '../health-command.js';
 import { removalLine } from '../print/health.js';
 import { toned } from '../print/text.js';
 import type { Session } from '../session.js';

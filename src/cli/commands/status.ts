@@ -14,9 +14,9 @@ import { findRun } from '../find-run.js';
 import { countsLine, leaseLines, statusLines, statusTable } from '../print/status.js';
 import { runLines, runRecord } from '../print/tree-run.js';
 import { uploadRecord } from '../print/upload.js';
+import { vaultStatuses } from '../print/vault-status.js';
 import type { Session } from '../session.js';
 import { allItems, latestItems } from '../status-items.js';
-import { vaultStatuses } from '../vault-upkeep.js';
 
 /** However long the queue is, `status` answers at once. */
 const USUAL_COUNT = { text: 20, json: 1000 };

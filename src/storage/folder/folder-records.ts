@@ -44,9 +44,16 @@ export class FolderRecords implements RecordStore {
     return this.#run(call, async () => {
       const set = recordSetPath(record.storageIndex);
       const path = recordPath(record);
-      if (!this.#preparedSets.has(set)) await this.#prepare(set);
+      const wasPrepared = this.#preparedSets.has(set);
+      if (!wasPrepared) await this.#prepare(set);
       try {
-        await this.#store(path, bytes);
+        let isStored = await this.#store(path, bytes);
+        if (!isStored && wasPrepared) {
+          // The directory has been removed since this process last wrote to it.
+          await this.#prepare(set);
+          isStored = await this.#store(path, bytes);
+        }
+        if (!isStored) throw this.#vanished();
       } catch (error) {
         // The next write then makes the directory again, and clears what this one left.
         this.#preparedSets.delete(set);
@@ -74,17 +81,18 @@ export class FolderRecords implements RecordStore {
     this.#preparedSets.add(set);
   }
 
-  async #store(path: string, bytes: Uint8Array): Promise<void> {
-    if (await this.#writeTemporary(path, bytes)) {
-      if (await this.#io.move(path + TEMPORARY, path)) return;
-      // Where a rename cannot replace a file, a repeated write finds its record there already.
-      const stored = await this.#io.readRecord(path);
-      if (stored && Buffer.compare(stored, bytes) === 0) return;
-    }
-    throw new StorageError(
-      'transient',
-      `A record vanished from ${this.#io.root} as it was written.`,
-    );
+  /** Resolves to false if its directory or its temporary file is gone. */
+  async #store(path: string, bytes: Uint8Array): Promise<boolean> {
+    if (!(await this.#writeTemporary(path, bytes))) return false;
+    if (await this.#io.move(path + TEMPORARY, path)) return true;
+    // Where a rename cannot replace a file, a repeated write finds its record there already.
+    const stored = await this.#io.readRecord(path);
+    return stored !== null && Buffer.compare(stored, bytes) === 0;
+  }
+
+  #vanished(): StorageError {
+    const message = `A record vanished from ${this.#io.root} as it was written.`;
+    return new StorageError('transient', message);
   }
 
   /** Resolves to false if the directory is gone. */

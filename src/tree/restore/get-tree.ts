@@ -6,7 +6,7 @@ import { ignoreError } from '../../base/ignore-error.js';
 import { TaskGroup } from '../../base/task-group.js';
 import { WaybillError } from '../../errors.js';
 import { parseCap } from '../../format/cap.js';
-import { getWithAttributes } from '../../runtime/read-content.js';
+import { getWithAttributes } from '../../runtime/get.js';
 import { runtimeOf } from '../../runtime/runtime.js';
 import { checkDirectory, checkGetArguments } from '../check-options.js';
 import { BatchedFileSystem } from '../disk/file-system.js';

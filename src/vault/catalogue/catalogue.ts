@@ -1,7 +1,8 @@
 import { batchCalls } from '../../base/batch-calls.js';
-import { hasCode, type WaybillError } from '../../errors.js';
+import type { WaybillError } from '../../errors.js';
 import type { Change, HeadReading, HeadRegister } from '../head/head-register.js';
 import type { Head } from '../head/head.js';
+import { retryIfCollected } from '../head/retry-if-collected.js';
 import type { CatalogueReader } from './segment.js';
 import { Snapshot } from './snapshot.js';
 import { Transaction } from './transaction.js';
@@ -12,7 +13,6 @@ export type CatalogueOperation<Result> = (transaction: Transaction) => Result | 
 const MAX_OPERATIONS_PER_COMMIT = 8192;
 /** A change of members takes two commits, and one more if another process began it. */
 const MAX_MEMBERSHIP_COMMITS = 3;
-const MAX_READS = 5;
 const ONE_AT_A_TIME = { maxBytes: Infinity, concurrency: 1, bytesOf: () => 0 };
 
 export interface CatalogueDeps {
@@ -55,18 +55,22 @@ export class Catalogue {
    * Works on a snapshot that has every acknowledged change, or else has a `doubt`. If a collection
    * takes the snapshot's files away meanwhile, the work is repeated on a newer one.
    */
-  async read<T>(work: (snapshot: Snapshot, doubt: WaybillError | null) => Promise<T>): Promise<T> {
-    let reading = await this.readHead();
-    for (let reads = 1; ; reads++) {
-      try {
-        return await work(this.snapshotOf(reading.head), reading.doubt);
-      } catch (error) {
-        if (!hasCode(error, 'UNRECOVERABLE') || reads === MAX_READS) throw error;
-        const { version } = reading.head;
-        reading = await this.readHead();
-        if (reading.head.version === version) throw error;
-      }
-    }
+  async read<T>(
+    work: (snapshot: Snapshot, doubt: WaybillError | null) => Promise<T>,
+    isPartial?: (result: T) => boolean,
+  ): Promise<T> {
+    return this.readFrom(await this.readHead(), work, isPartial);
+  }
+
+  /** The same, from a head that is known already. */
+  readFrom<T>(
+    reading: HeadReading,
+    work: (snapshot: Snapshot, doubt: WaybillError | null) => Promise<T>,
+    isPartial?: (result: T) => boolean,
+  ): Promise<T> {
+    const readNewest = (): Promise<HeadReading> => this.readHead();
+    const workOn = ({ head, doubt }: HeadReading): Promise<T> => work(this.snapshotOf(head), doubt);
+    return retryIfCollected(reading, readNewest, workOn, isPartial);
   }
 
   /** Runs an operation in the next commit, which it shares with all that are waiting. */

@@ -11,7 +11,8 @@ import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
 
 const PREFIX = 'n/';
-const MAX_NAME_BYTES = 1024;
+/** The longest name of an object, in bytes of UTF-8. */
+export const MAX_NAME_BYTES = 1024;
 const ORDER_DIGITS = 11;
 
 const OBJECT = z.tuple([z.number(), z.enum(['file', 'tree']), z.string(), z.number()]);
@@ -86,6 +87,17 @@ export async function* nameHistories(
     yield histories;
   }
   if (open.length > 0) yield [open];
+}
+
+/** The objects that have a name now, a page at a time. */
+export async function* currentObjects(
+  snapshot: Snapshot,
+  prefix = '',
+  after?: string,
+): AsyncGenerator<readonly VaultObject[], void> {
+  for await (const histories of nameHistories(snapshot, prefix, after)) {
+    yield histories.flatMap(([current]) => current?.object ?? []);
+  }
 }
 
 function keyOf(name: string): string {

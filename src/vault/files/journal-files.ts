@@ -1,24 +1,33 @@
 import { createHash } from 'node:crypto';
 import { inBatches } from '../../base/arrays.js';
 import { pagesOf } from '../../base/pages.js';
-import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
 import type { Head } from '../head/head.js';
-import type { ReachableFiles, ReachedFile } from './reachable-files.js';
+import { findNeededFiles, type NeededFiles } from './needed-files.js';
+import type { ReachedFile } from './reachable-files.js';
 
 const JOURNAL_BATCH = 1000;
 /** A digest of the catalogue and of its files, from when the journal was last made to list them. */
 const LAST_UPDATE = 'last journal update';
 
-/** The files that a vault needs as of a snapshot, by storage index. */
-export interface NeededFiles {
-  readonly snapshot: Snapshot;
-  readonly files: ReadonlyMap<string, ReachedFile>;
-  readonly unread: ReachableFiles['unread'];
+/**
+ * Finds the files that a vault needs, and makes the journal list those and no others. If `mayRecall`
+ * is set and the vault has not changed, they come from the journal.
+ */
+export async function syncJournal(
+  context: VaultContext,
+  { mayRecall, signal }: { readonly mayRecall: boolean; readonly signal: AbortSignal },
+): Promise<NeededFiles> {
+  const listed = await JournalFiles.load(context);
+  const recalled = mayRecall ? await listed.recall(signal) : undefined;
+  if (recalled) return recalled;
+  const needed = await findNeededFiles(context, signal);
+  await listed.update(needed);
+  return needed;
 }
 
 /** What the journal lists of a vault's files. It spares reading a catalogue that has not changed. */
-export class JournalFiles {
+class JournalFiles {
   readonly #context: VaultContext;
   /** Each file's label. It is undefined for a file that only an upload has noted. */
   readonly #labels = new Map<string, string | undefined>();

@@ -89,14 +89,13 @@ export class ReachableFiles {
       reader.close();
     }
   }
+}
 
-  /** Throws if any tree could not be read whole. */
-  requireComplete(consequence: string): void {
-    const [first] = this.unread;
-    if (!first) return;
-    const problem =
-      `${consequence}, because ${JSON.stringify(first.label)} cannot be read, and so it is ` +
-      `unknown which files it needs. Bring its servers back, or remove its name. ${first.error.message}`;
-    throw new WaybillError(first.error.code, problem, { cause: first.error });
-  }
+/** Throws if any tree could not be read whole. */
+export function requireAllRead([first]: readonly UnreadDirectory[], consequence: string): void {
+  if (!first) return;
+  const problem =
+    `${consequence}, because ${JSON.stringify(first.label)} cannot be read, and so it is ` +
+    `unknown which files it needs. Bring its servers back, or remove its name. ${first.error.message}`;
+  throw new WaybillError(first.error.code, problem, { cause: first.error });
 }

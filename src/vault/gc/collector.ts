@@ -5,14 +5,16 @@
  */
 import { inBatches } from '../../base/arrays.js';
 import { formatDuration } from '../../base/format-text.js';
-import { hasCode, WaybillError } from '../../errors.js';
+import { WaybillError } from '../../errors.js';
 import type { CatalogueOperation } from '../catalogue/catalogue.js';
 import type { Compactor } from '../catalogue/compactor.js';
 import { condemnFile, findVaultFile, liveFiles, type VaultFile } from '../catalogue/file-table.js';
 import { nameHistories, type NameVersion } from '../catalogue/names.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
-import { ReachableFiles } from '../files/reachable-files.js';
+import { reachCurrentNames } from '../files/needed-files.js';
+import { requireAllRead } from '../files/reachable-files.js';
+import { retryIfCollected } from '../head/retry-if-collected.js';
 import type { VaultUploader } from '../put/vault-uploader.js';
 import type { GcResult } from '../results.js';
 import { Sweeper } from './sweeper.js';
@@ -63,19 +65,17 @@ export class Collector {
     const { context, signal } = this.#deps;
     const { catalogue } = context;
     const sweeper = new Sweeper(context, signal);
+    const commitSnapshot = (): Promise<Snapshot> => catalogue.committedSnapshot();
     for (let pass = 1; ; pass++) {
-      const snapshot = await catalogue.committedSnapshot();
-      try {
-        const pendingBytes = await this.#runPass(snapshot, sweeper, pass === MAX_PASSES);
-        if (pendingBytes === undefined) continue;
-        await sweeper.sweepForgotten();
-        await context.log.dropOldHeads();
-        return sweeper.result(pendingBytes);
-      } catch (error) {
-        // Another collection may have taken a tree or a segment of this snapshot meanwhile.
-        if (!hasCode(error, 'UNRECOVERABLE') || pass === MAX_PASSES) throw error;
-        if ((await catalogue.readHead()).head.version === snapshot.head.version) throw error;
-      }
+      const pendingBytes = await retryIfCollected(
+        await commitSnapshot(),
+        commitSnapshot,
+        (snapshot) => this.#runPass(snapshot, sweeper, pass === MAX_PASSES),
+      );
+      if (pendingBytes === undefined) continue;
+      await sweeper.sweepForgotten();
+      await context.log.dropOldHeads();
+      return sweeper.result(pendingBytes);
     }
   }
 
@@ -103,11 +103,7 @@ export class Collector {
 
   async #mark(snapshot: Snapshot): Promise<Mark> {
     const { context, signal } = this.#deps;
-    const reached = new ReachableFiles(context.waybill, signal);
-    for (const { cap } of snapshot.head.segments) reached.addFile(cap, '');
-    for await (const histories of nameHistories(snapshot)) {
-      await reached.addObjects(histories.flatMap(([current]) => current?.object ?? []));
-    }
+    const reached = await reachCurrentNames(context.waybill, snapshot, signal);
     const named = new Set(reached.files.keys());
     for await (const histories of nameHistories(snapshot)) {
       const recent = histories.flatMap((versions) =>
@@ -115,7 +111,7 @@ export class Collector {
       );
       await reached.addObjects(recent.flatMap(({ object }) => object ?? []));
     }
-    reached.requireComplete('Nothing was deleted');
+    requireAllRead(reached.unread, 'Nothing was deleted');
 
     const garbage = new Map<string, VaultFile>();
     let pendingBytes = 0;
@@ -132,9 +128,11 @@ export class Collector {
 
   /** How many versions of a name, newest first, are current or were so during the grace period. */
   #keptVersions(versions: readonly NameVersion[]): number {
-    // A version ends when the next newer one begins.
-    const kept = versions.findIndex(({ time }) => this.#isPastGrace(time)) + 1 || versions.length;
-    return kept === 1 && versions[0]?.object === null ? 0 : kept;
+    // This version was current when the grace period began, and all older ones had ended by then.
+    const oldestKept = versions.findIndex(({ time }) => this.#isPastGrace(time));
+    if (oldestKept < 0) return versions.length;
+    const isLongDeleted = oldestKept === 0 && versions[0]?.object === null;
+    return isLongDeleted ? 0 : oldestKept + 1;
   }
 
   #isPastGrace(time: number): boolean {

@@ -1,9 +1,10 @@
 import { inBatches } from '../../base/arrays.js';
+import { CancelScope } from '../../base/cancel-scope.js';
 import { ignoreError } from '../../base/ignore-error.js';
 import { pagesOf } from '../../base/pages.js';
 import type { GridClient } from '../../health/grid-client.js';
 import { UNFINISHED_STATES } from '../../machine/events.js';
-import { HealthSessionImpl } from '../../runtime/health-session.js';
+import { openGridClient } from '../../runtime/open-grid-client.js';
 import {
   condemnedFiles,
   findVaultFile,
@@ -128,11 +129,11 @@ export class Sweeper {
   }
 
   async #withClient<T>(work: (client: GridClient) => Promise<T>): Promise<T> {
-    const session = new HealthSessionImpl(this.#context.runtime, { signal: this.#signal });
+    const scope = new CancelScope(this.#signal);
     try {
-      return await work(session.client);
+      return await work(openGridClient(this.#context.runtime, scope.signal));
     } finally {
-      await session.close();
+      scope.cancel();
     }
   }
 }

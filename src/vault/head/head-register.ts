@@ -29,6 +29,7 @@ import {
   type Round,
   type StoredHead,
 } from './quorum.js';
+import { retryIfCollected } from './retry-if-collected.js';
 
 const REMEMBERED_COMMITS = 32;
 const MAX_CONFLICTS = 100;
@@ -55,11 +56,16 @@ export interface HeadReading {
   readonly doubt: WaybillError | null;
 }
 
+interface Applied<Result> {
+  readonly head: Head;
+  readonly result: Result;
+}
+
 export interface Change<Result> {
   /** Throws if this process may not change that head. */
   authorize(head: Head): Promise<void>;
   /** It is called again, on a later head, after each conflict. */
-  apply(head: Head, version: number): Promise<{ readonly head: Head; readonly result: Result }>;
+  apply(head: Head, version: number): Promise<Applied<Result>>;
 }
 
 /** Reads and commits a vault's head. Call `commit` once at a time. */
@@ -151,18 +157,21 @@ export class HeadRegister {
     const { ballot, head: previous, isCommitted } = leading;
     const version = previous.version + 1;
     const earlier = previous.commits.map((id) => results.get(id)).find(Boolean);
-    let applied;
-    try {
+    const applyTo = async ({ head }: { head: Head }) => {
+      // A newer head needs a new ballot, so the commit starts again.
+      if (head !== previous) return undefined;
       await change.authorize(previous);
-      applied = earlier ? { ...earlier, head: previous } : await change.apply(previous, version);
-    } catch (error) {
-      // The head that this process remembers may be old, and its segments may have been collected.
-      if (wasLeading) return undefined;
-      // So may one that it has only just read, if other processes have been quick.
-      const isUnreadable = hasCode(error, 'UNRECOVERABLE');
-      if (isUnreadable && (await this.read()).head.version > previous.version) return undefined;
-      throw error;
-    }
+      return earlier ? { ...earlier, head: previous } : change.apply(previous, version);
+    };
+    // The head that this process remembers may be old, and so it may be refused in error.
+    const applied = wasLeading
+      ? await applyTo(leading).catch(ignoreError)
+      : await retryIfCollected<{ head: Head }, Applied<Result> | undefined>(
+          leading,
+          () => this.read(),
+          applyTo,
+        );
+    if (!applied) return undefined;
     const id = randomBytes(6).toString('base64url');
     results.set(id, applied);
 

@@ -2,9 +2,9 @@ import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
 import { pagesOf } from '../../base/pages.js';
-import { invalidArgument } from '../../base/validate.js';
 import { WaybillError } from '../../errors.js';
 import { runtimeOf } from '../../runtime/runtime.js';
+import { checkVaultName } from './vault-name.js';
 
 const ATTACHMENT = z.object({
   key: z.string(),
@@ -14,19 +14,6 @@ const ATTACHMENT = z.object({
 
 /** What a home keeps of a vault that it has created or opened. */
 export type Attachment = z.infer<typeof ATTACHMENT>;
-
-/** Whether a text can be the name of a vault. A cap starts with one of the reserved ones. */
-export function isVaultName(name: string): boolean {
-  return /^[a-z\d][\w.-]{0,63}$/i.test(name) && !/^(?:ro\.|imm\.)?uri$/i.test(name);
-}
-
-export function checkVaultName(name: unknown): void {
-  if (typeof name === 'string' && isVaultName(name)) return;
-  throw invalidArgument(
-    'The name of a vault must have up to 64 letters, digits, ".", "_" or "-", start with a letter ' +
-      'or a digit, and not be "URI".',
-  );
-}
 
 export async function findAttachment(
   waybill: Waybill,

@@ -1,12 +1,12 @@
 import { unlessAborted } from '../../base/cancel-scope.js';
 import { Semaphore } from '../../base/semaphore.js';
 import { hasCode, WaybillError } from '../../errors.js';
-import { formatCap, formatMemberCap, LITERAL_MAX_BYTES } from '../../format/cap.js';
 import { memberSecretOf } from '../../format/pack.js';
 import type { PutSource } from '../../orchestrator/put-request.js';
 import type { UploadResult } from '../../orchestrator/upload-status.js';
 import { DEFAULT_PACK_BYTES, PackWriter } from '../../pack/pack-writer.js';
 import { readIfSmall } from '../../pack/read-if-small.js';
+import { storeContent, type StoredContent } from '../../pack/store-content.js';
 import type { Compactor } from '../catalogue/compactor.js';
 import { releaseFile } from '../catalogue/file-table.js';
 import { isTaken, setName } from '../catalogue/names.js';
@@ -19,14 +19,6 @@ import { collectedError, type VaultUploader } from './vault-uploader.js';
 export const MAX_PUT_ATTEMPTS = 5;
 /** The most files that are read at once to go into packs. */
 const READ_CONCURRENCY = 16;
-
-/** Content that is on the servers, or in its cap, and has no name yet. */
-interface Stored {
-  readonly cap: string;
-  readonly size: number;
-  readonly upload?: UploadResult;
-  readonly isPacked?: boolean;
-}
 
 /** Stores files and streams, and names them. */
 export class ObjectStore {
@@ -85,19 +77,17 @@ export class ObjectStore {
       segmentSize,
       label = `${this.#context.name}:${name}`,
     }: VaultPutOptions & { readonly signal: AbortSignal },
-  ): Promise<Stored> {
-    if (!(content instanceof Uint8Array)) {
-      const request = { ...content, label, verify, signal, segmentSize };
-      const upload = await (await this.#uploader.start(request, onUpload)).stored;
-      return { cap: upload.cap, size: upload.size ?? 0, upload };
-    }
-    const size = content.length;
-    if (size <= LITERAL_MAX_BYTES) return { cap: formatCap({ kind: 'LIT', data: content }), size };
-    while (!this.#packs.hasRoom) await unlessAborted(this.#packs.waitForRoom(), signal);
-    const member = this.#packs.add(content);
-    this.#flushSoon();
-    const upload = await unlessAborted(member.pack.stored, signal);
-    return { cap: formatMemberCap('PACK', member, upload.cap), size, upload, isPacked: true };
+  ): Promise<StoredContent> {
+    const { stored } = await storeContent(content, {
+      packs: this.#packs,
+      signal,
+      upload: (source) =>
+        this.#uploader.start({ ...source, label, verify, signal, segmentSize }, onUpload),
+    });
+    // An upload of the object's own stops at the signal. A pack goes on, for its other members.
+    if (!(content instanceof Uint8Array)) return stored;
+    if (this.#packs.openPack) this.#flushSoon();
+    return unlessAborted(stored, signal);
   }
 
   /** A lone object is uploaded at once. Those that arrive meanwhile share the next pack. */
@@ -116,7 +106,7 @@ export class ObjectStore {
 
   async #name(
     name: string,
-    { cap, size, upload, isPacked }: Stored,
+    { cap, size, upload, isPacked }: StoredContent,
     { signal, ifAbsent }: VaultPutOptions & { readonly signal: AbortSignal },
   ): Promise<VaultPutResult> {
     const storageIndex = upload?.storageIndex ?? null;

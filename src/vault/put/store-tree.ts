@@ -13,7 +13,6 @@ import { previewTreeIn } from '../../tree/store/preview-tree.js';
 import { putTreeIn } from '../../tree/store/put-tree.js';
 import { findVaultFile, releaseFile } from '../catalogue/file-table.js';
 import { setName } from '../catalogue/names.js';
-import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
 import { recoveryKeyOf } from '../keys/attachments.js';
 import { parseRecoveryKey } from '../keys/recovery-key.js';
@@ -83,16 +82,12 @@ async function storeOnce(
     id: secrets.id,
     convergence: uploader.convergence,
     metadata: uploader.metadata,
-    async owns(cap: string): Promise<boolean> {
-      const isIn = async (files: Snapshot): Promise<boolean> =>
-        (await findVaultFile(files, storageIndexOfCap(cap) ?? '')) !== null;
-      try {
-        return await isIn(catalogue.snapshotOf(catalogue.lastCommitted ?? snapshot.head));
-      } catch (error) {
-        // A collection may have taken that head's segments.
-        if (!hasCode(error, 'UNRECOVERABLE')) throw error;
-        return catalogue.read(isIn);
-      }
+    owns(cap: string): Promise<boolean> {
+      const reading = { head: catalogue.lastCommitted ?? snapshot.head, doubt: null };
+      return catalogue.readFrom(
+        reading,
+        async (files) => (await findVaultFile(files, storageIndexOfCap(cap) ?? '')) !== null,
+      );
     },
   };
   const onEntry = (entry: StoredEntry): void => {
