@@ -2,8 +2,8 @@ import { mkdtemp, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
+import { launchChromium, painted, VIEWPORT } from '../../support/chromium.js';
 
 /**
  * Starts the system's Chromium, offline, for a file of tests. The function that it gives opens a
@@ -15,10 +15,7 @@ export function useChromium() {
   let reports = 0;
   beforeAll(async () => {
     folder = await mkdtemp(join(tmpdir(), 'waybill-report-'));
-    browser = await chromium.launch({
-      executablePath: process.env.CHROMIUM ?? '/usr/bin/chromium',
-      args: ['--host-resolver-rules=MAP * ~NOTFOUND', '--disable-lcd-text'],
-    });
+    browser = await launchChromium();
   });
   afterAll(async () => {
     await browser?.close();
@@ -29,8 +26,7 @@ export function useChromium() {
     const path = join(folder, `${++reports}.html`);
     await writeFile(path, html);
     const url = pathToFileURL(path).href;
-    const viewport = { width: 1360, height: 900 };
-    const page = await browser.newPage({ viewport, offline: true, ...options });
+    const page = await browser.newPage({ viewport: VIEWPORT, offline: true, ...options });
     page.setDefaultTimeout(180_000);
     const requests = [];
     const errors = [];
@@ -45,10 +41,4 @@ export function useChromium() {
     if (options.javaScriptEnabled !== false) await painted(page);
     return page;
   };
-}
-
-export function painted(page) {
-  return page.evaluate(async () => {
-    for (let frame = 0; frame < 3; frame++) await new Promise(requestAnimationFrame);
-  });
 }

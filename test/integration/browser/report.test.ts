@@ -1,6 +1,8 @@
 import { beforeAll, describe, expect, test } from 'vitest';
+import { uploadMachine } from '../../../src/machine/upload-machine.js';
 import { eventfulUpload, hostileUpload } from '../../postmortem/uploads.js';
-import { painted, useChromium } from './chromium.js';
+import { painted } from '../../support/chromium.js';
+import { useChromium } from './chromium.js';
 
 const open = useChromium();
 
@@ -58,6 +60,19 @@ describe('an eventful upload', () => {
     expect(text).toContain(`cellar\tmemory\t${answers.length}\t`);
   });
 
+  test('lists the states of the chart in order, each with a colour', async () => {
+    const page = await open(html);
+    const items = page.locator('#states li');
+    const unreached = ['pause', 'fail', 'cancel'];
+    const states = Object.keys(uploadMachine.root.states);
+    expect(await items.allInnerTexts()).toEqual(states.filter((name) => !unreached.includes(name)));
+    const colourless = await page.evaluate((names) => {
+      const style = getComputedStyle(document.body);
+      return names.filter((name) => style.getPropertyValue(`--state-${name}`) === '');
+    }, states);
+    expect(colourless).toEqual([]);
+  });
+
   test('steps by keyboard', async () => {
     const page = await open(html);
     const firstPlan = log.find(({ type }) => type === 'planned').seq;
@@ -78,6 +93,12 @@ describe('an eventful upload', () => {
       expect(await page.innerText('#states [aria-current]')).toBe(log[seq - 1].state);
       expect(await page.innerText('#events [aria-current]')).toContain(log[seq - 1].type);
     }
+  });
+
+  test('names a failure, a new plan and a crash among its key events', async () => {
+    const page = await open(html);
+    const keyEvents = await page.locator('#key-events').innerText();
+    expect(keyEvents).toMatch(/failed to append.*Planned again.*Crashed with \d+ requests/s);
   });
 
   test('steps by mouse', async () => {

@@ -1,10 +1,12 @@
 import { formatTime } from '../../../base/format-text.js';
+import { UNFINISHED_STATES } from '../../../machine/events.js';
 import type { ReportData } from '../report-data.js';
 import { find, createElement } from './dom.js';
 import { clamp, valueAt } from './lookup.js';
 
 const LISTED_EVENTS = 9;
-const MAIN_STATES = ['prepare', 'query', 'position', 'allocate', 'transfer', 'retry', 'release'];
+/** These are always listed. A pause or an ending is listed only if the upload reached it. */
+const MAIN_STATES = UNFINISHED_STATES.filter((state) => state !== 'pause');
 
 /** Shows the selected event as text, with its time, its state and the events around it. */
 export class EventPanel {
