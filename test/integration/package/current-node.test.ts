@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
 import { copyFileSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
+import { noise } from '../../transfer/encode/encoding.js';
 import { Consumer, packInto, run } from './consumer.js';
 
 const NODE_PACKAGE = `node-linux-${process.arch}`;
@@ -20,7 +20,7 @@ afterAll(() => {
 async function initialized() {
   const fixture = consumer.fixture();
   await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', '--folder', 'a', 'b', 'c');
-  writeFileSync(join(fixture.directory, 'file'), randomBytes(40 * 2 ** 20));
+  writeFileSync(join(fixture.directory, 'file'), noise(40 * 2 ** 20));
   return fixture;
 }
 

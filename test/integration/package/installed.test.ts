@@ -1,4 +1,3 @@
-import { randomBytes } from 'node:crypto';
 import {
   copyFileSync,
   existsSync,
@@ -13,6 +12,7 @@ import {
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { noise } from '../../transfer/encode/encoding.js';
 import { commitCopy, Consumer, packInto, PROJECT, run } from './consumer.js';
 import { PAGES, promisedLines } from './doc-pages.js';
 
@@ -40,7 +40,7 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
   async function afterKilledUpload() {
     const fixture = consumer.fixture();
     await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
-    writeFileSync(join(fixture.directory, 'file'), randomBytes(40 * 2 ** 20));
+    writeFileSync(join(fixture.directory, 'file'), noise(40 * 2 ** 20));
     copyFileSync('test/integration/package/embedder.ts', join(fixture.directory, 'embedder.ts'));
     await consumer.compile(fixture.directory, ['embedder.ts']);
     await expect(fixture.run('node', 'embedder.js', 'die', 'file')).rejects.toMatchObject({
@@ -90,7 +90,7 @@ test.each([
     symlinkSync(join(packed.directory, addon), join(shipped, addon));
     for (const name of leftOut) rmSync(join(shipped, 'out', name));
     await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
-    writeFileSync(at('file'), randomBytes(40 * 2 ** 20));
+    writeFileSync(at('file'), noise(40 * 2 ** 20));
     const app = (...args) => fixture.run('node', join(shipped, 'out/app.js'), ...args);
 
     await expect(app('die', 'file')).rejects.toMatchObject({ signal: 'SIGKILL' });

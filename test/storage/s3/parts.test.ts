@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { mkdtemp, readdir, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -9,6 +9,7 @@ import { MAX_SHARE_BYTES, maxShareBytes, PartPlan } from '../../../src/storage/s
 import { openPartBuffer } from '../../../src/storage/s3/part-buffer.js';
 import { withStagedBody } from '../../../src/storage/s3/staged-body.js';
 import { reusedChunks, newCall } from '../../../src/testing/conformance/share-fixture.js';
+import { noise } from '../../transfer/encode/encoding.js';
 
 const MIB = 2 ** 20;
 const GIB = 2 ** 30;
@@ -83,7 +84,7 @@ async function useTemporaryFolder() {
 
 test('forty parts at once take bounded memory, leave no file, and keep their bytes', async () => {
   const folder = await useTemporaryFolder();
-  const bytes = randomBytes(3 * MIB + 5);
+  const bytes = noise(3 * MIB + 5);
   const md5Of = (header) => createHash('md5').update(header).update(bytes).digest('base64');
   const before = process.memoryUsage().arrayBuffers;
   let staged = 0;
