@@ -1,14 +1,19 @@
-"""Prints fixtures/chk-vectors.json. Run it with a Python that has tahoe-lafs 1.20.0:
+"""Prints test vectors. Run it with a Python that has tahoe-lafs 1.20.0:
 
     python test/support/make-chk-vectors.py > fixtures/chk-vectors.json
+    python test/support/make-chk-vectors.py --wide
 
 Tahoe-LAFS's own encoder and share writer do all the work. Only the servers are replaced, by
-buffers. A file's content is the AES-128-CTR key stream of the zero key, from a zero counter.
+buffers. In the fixture, a file's content is the AES-128-CTR key stream of the zero key, from a zero
+counter. `--wide` prints the 120 vectors of `npm run test:cases`, whose content is a repeated seed.
 """
 
+import base64
 import hashlib
+import itertools
 import json
 import struct
+import sys
 
 import allmydata
 from allmydata import uri
@@ -44,6 +49,17 @@ CASES = [
     (300_000, 3, 10, 64 * KIB, 2),
 ]
 
+# The wide vectors are every combination of these. The sizes lie around whole numbers of segments.
+WIDE_SEGMENT_SIZE = 128 * KIB
+WIDE_SIZES = [56, KIB, 4 * KIB, 4 * MIB]
+WIDE_SIZES += [edge + step for edge in (WIDE_SEGMENT_SIZE, 2 * MIB, 8 * MIB) for step in (-1, 1)]
+WIDE_SHARES = [(1, 1), (1, 3), (2, 3), (3, 10), (71, 255), (101, 256)]
+# convergence secret, seed of the content
+WIDE_INPUTS = [
+    (bytes([7] * 16), b"w"),
+    (bytes(range(32)), hashlib.sha256(b"waybill").digest()[:31]),
+]
+
 
 class Bucket:
     """Stands for a share on a server, and for that server."""
@@ -71,9 +87,13 @@ def with_sorted_proof(share, version):
     return share[:start] + b"".join(entries) + share[end:]
 
 
-async def encode_file(size, needed, total, segment_size, version):
-    content = Cipher(algorithms.AES(bytes(16)), modes.CTR(bytes(16))).encryptor().update(bytes(size))
-    data = upload.Data(content, CONVERGENCE)
+def key_stream(size):
+    return Cipher(algorithms.AES(bytes(16)), modes.CTR(bytes(16))).encryptor().update(bytes(size))
+
+
+async def encode_file(content, convergence, needed, total, segment_size, version):
+    size = len(content)
+    data = upload.Data(content, convergence)
     data.set_default_encoding_parameters(
         {"k": needed, "happy": 1, "n": total, "max_segment_size": segment_size}
     )
@@ -102,16 +122,42 @@ async def encode_file(size, needed, total, segment_size, version):
     }
 
 
-async def main(_reactor):
+async def fixture():
     vectors = []
     for case in CASES:
         inputs = dict(zip(("size", "needed", "total", "segmentSize", "version"), case))
-        vectors.append({**inputs, **await encode_file(*case)})
+        size, *parameters = case
+        vectors.append({**inputs, **await encode_file(key_stream(size), CONVERGENCE, *parameters)})
     about = (
         f"Made with Tahoe-LAFS {allmydata.__version__} by test/support/make-chk-vectors.py. "
         "sharesSha256 covers all shares end to end, each with its proof sorted by node number."
     )
-    print(json.dumps({"about": about, "convergence": CONVERGENCE.hex(), "vectors": vectors}, indent=2))
+    return {"about": about, "convergence": CONVERGENCE.hex(), "vectors": vectors}
+
+
+async def wide_vectors():
+    vectors = []
+    combinations = itertools.product(sorted(WIDE_SIZES), WIDE_SHARES, WIDE_INPUTS)
+    for size, (needed, total), (convergence, seed) in combinations:
+        content = (seed * (size // len(seed) + 1))[:size]
+        encoded = await encode_file(content, convergence, needed, total, WIDE_SEGMENT_SIZE, 1)
+        vectors.append(
+            {
+                "convergence": base64.b64encode(convergence).decode(),
+                "seed": base64.b64encode(seed).decode(),
+                "size": size,
+                "needed": needed,
+                "total": total,
+                "segmentSize": WIDE_SEGMENT_SIZE,
+                "cap": encoded["cap"],
+            }
+        )
+    return vectors
+
+
+async def main(_reactor):
+    made = await (wide_vectors() if "--wide" in sys.argv else fixture())
+    print(json.dumps(made, indent=2))
 
 
 task.react(main)

@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readFile, rm, symlink } from 'node:fs/promises';
-import { basename, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 
@@ -42,4 +42,9 @@ export async function installTahoe() {
     throw new Error(`Cannot install Tahoe-LAFS into ${CACHE}: ${cause.message}`, { cause });
   }
   return command;
+}
+
+/** The path of the Python that has Tahoe-LAFS. */
+export async function installTahoePython() {
+  return join(dirname(await installTahoe()), 'python');
 }
