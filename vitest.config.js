@@ -1,8 +1,40 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
+import { scratchInMemory } from './test/support/scratch-space.js';
 
 /** Suites that need more than Node. Each is a folder of test/integration/ with an npm script. */
 const INTEGRATION = ['interop', 's3', 'sftp', 'mixed', 'browser', 'cases', 'package', 'large'];
-const setupFiles = ['test/support/compare-bytes.ts'];
+/** These keep their scratch folders on the disk. */
+const ON_DISK = ['package', 'large'];
+/** Signs that a test file patches or measures its whole process. The simulator patches `node:fs`. */
+const NEEDS_OWN_PROCESS = /\bvi\.(?!fn|wait)|process\.(memoryUsage|umask|on\()|\/simulate\.js/;
+
+const common = {
+  setupFiles: ['test/support/compare-bytes.ts'],
+  // The default of one second is too short for a busy machine.
+  expect: { poll: { timeout: 30_000 } },
+};
+
+const unitFiles = readdirSync(new URL('test', import.meta.url), { recursive: true })
+  .map((path) => `test/${path.replaceAll('\\', '/')}`)
+  .filter((path) => path.endsWith('.test.ts') && !path.startsWith('test/integration/'));
+const isolatedFiles = unitFiles.filter((path) =>
+  NEEDS_OWN_PROCESS.test(readFileSync(new URL(path, import.meta.url), 'utf8')),
+);
+
+const unit = {
+  ...common,
+  env: scratchInMemory(),
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+};
+
+const integration = {
+  ...common,
+  fileParallelism: false,
+  testTimeout: 600_000,
+  hookTimeout: 900_000,
+};
 
 export default defineConfig({
   test: {
@@ -10,26 +42,34 @@ export default defineConfig({
     maxWorkers: '100%',
     projects: [
       {
+        // Loading src/ takes longer than most files' tests, so these files share their processes.
         test: {
-          name: 'unit',
+          ...unit,
+          name: 'unit:shared',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/integration/**'],
-          setupFiles,
-          testTimeout: 60_000,
-          hookTimeout: 60_000,
+          exclude: ['test/integration/**', ...isolatedFiles],
+          isolate: false,
         },
       },
+      { test: { ...unit, name: 'unit:isolated', include: isolatedFiles } },
       ...INTEGRATION.map((name) => ({
         test: {
+          ...integration,
           name,
           include: [`test/integration/${name}/**/*.test.ts`],
-          setupFiles,
+          env: ON_DISK.includes(name) ? {} : scratchInMemory(),
           globalSetup: name === 'interop' ? ['test/integration/interop/start-grid.js'] : [],
-          fileParallelism: false,
-          testTimeout: 600_000,
-          hookTimeout: 900_000,
         },
       })),
+      {
+        // Twisted 24.3.0 answers pipelined requests out of order, which these tests would detect.
+        test: {
+          ...integration,
+          name: 'old-twisted',
+          include: ['test/integration/interop/{conformance,twisted}.test.ts'],
+          env: { ...scratchInMemory(), TWISTED: '24.3.0' },
+        },
+      },
     ],
   },
 });

@@ -1,6 +1,8 @@
 import { randomInt } from 'node:crypto';
 import { createServer } from 'node:net';
 
+/** Suites that run side by side each get a range, so that two cannot choose the same port. */
+const [FIRST_PORT, LAST_PORT] = (process.env.TEST_PORTS ?? '10000-31999').split('-').map(Number);
 const handedOut = new Set();
 
 /**
@@ -9,7 +11,7 @@ const handedOut = new Set();
  */
 export async function freePort() {
   for (let attempt = 0; attempt < 1000; attempt++) {
-    const port = randomInt(10_000, 32_000);
+    const port = randomInt(FIRST_PORT, LAST_PORT + 1);
     if (handedOut.has(port)) continue;
     handedOut.add(port);
     if (await canListen(port)) return port;

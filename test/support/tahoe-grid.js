@@ -14,6 +14,7 @@
  *               full: true         it reserves more space than any disk has
  *               storageDir: PATH   it serves this directory, which stop() leaves in place
  *   client    true for a stock client at 3-of-10, happy 7, or { needed, happy, total, segmentBytes }
+ *   parent    where to make the grid's directory, if not in the temporary folder
  *
  * grid
  *   servers, client, introducer, directory
@@ -52,9 +53,9 @@ import { TahoeNode } from './tahoe-node.js';
 
 export { installTahoe };
 
-export async function startTahoeGrid({ servers = 10, client = false } = {}) {
+export async function startTahoeGrid({ servers = 10, client = false, parent = tmpdir() } = {}) {
   const command = await installTahoe();
-  const directory = await mkdtemp(join(tmpdir(), 'waybill-tahoe-'));
+  const directory = await mkdtemp(join(parent, 'waybill-tahoe-'));
   const settings = Array.isArray(servers) ? servers : Array.from({ length: servers }, () => ({}));
   const grid = {
     directory,

@@ -10,6 +10,9 @@ const run = promisify(execFile);
 const REQUIREMENTS = fileURLToPath(new URL('tahoe-requirements.txt', import.meta.url));
 /** Replaces the pinned Twisted. Releases up to 24.3.0 reorder the replies to pipelined requests. */
 const { TWISTED } = process.env;
+const TAHOE_MODULES = ['scripts.runner', 'client', 'webish', 'introducer.server'].map(
+  (name) => `allmydata.${name}`,
+);
 const CACHE = fileURLToPath(new URL('../../.cache', import.meta.url));
 
 /**
@@ -32,9 +35,13 @@ export async function installTahoe() {
   try {
     await run(process.env.PYTHON ?? 'python3', ['-m', 'venv', environment]);
     const pip = join(environment, 'bin', 'pip');
-    await run(pip, ['install', '--quiet', '--no-deps', '--requirement', REQUIREMENTS]);
-    if (TWISTED) await run(pip, ['install', '--quiet', '--no-deps', `Twisted==${TWISTED}`]);
-    await run(join(environment, 'bin', 'tahoe'), ['--version']);
+    const install = ['install', '--quiet', '--no-deps', '--no-compile'];
+    await run(pip, [...install, '--requirement', REQUIREMENTS]);
+    if (TWISTED) await run(pip, [...install, `Twisted==${TWISTED}`]);
+    // Compiling only what a node imports takes a fraction of the time of compiling everything.
+    await run(join(environment, 'bin', 'python'), ['-c', `import ${TAHOE_MODULES.join()}`], {
+      env: { ...process.env, PYTHONDONTWRITEBYTECODE: '' },
+    });
     await symlink(basename(environment), link);
   } catch (cause) {
     await rm(environment, { recursive: true, force: true });

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { expect, test } from 'vitest';
 import { startProxy } from '../../support/proxy.js';
+import { diskTmpdir } from '../../support/scratch-space.js';
 import { until } from '../../support/tahoe-node.js';
 import { fractions, startCli, sum, Tally, writesIn } from './crashing.js';
 import {
@@ -96,7 +97,7 @@ test('on Tahoe servers, a SIGKILL costs at most 8 MiB a share', async ({ annotat
 });
 
 test('on folders, a SIGKILL costs at most 8 MiB a share', async ({ annotate }) => {
-  const folders = await Promise.all(Array.from({ length: 10 }, scratch));
+  const folders = await Promise.all(Array.from({ length: 10 }, () => scratch(diskTmpdir())));
   const home = await patientHome(folders);
   const bytes = content(LARGE_BYTES, 'crash');
   const meter = await folderMeter();

@@ -33,8 +33,8 @@ export async function temporary(starting) {
   return started;
 }
 
-export async function scratch() {
-  const directory = await mkdtemp(join(tmpdir(), 'waybill-interop-'));
+export async function scratch(parent = tmpdir()) {
+  const directory = await mkdtemp(join(parent, 'waybill-interop-'));
   onTestFinished(() => rm(directory, { recursive: true, force: true }));
   return directory;
 }

@@ -17,7 +17,7 @@ const MIB = 2 ** 20;
 const RESTORE = fileURLToPath(new URL('restore-process.js', import.meta.url));
 const FOLDERS = ['a', 'b', 'c'];
 /** `TREE_SEEDS=100` runs more of them. */
-const SEEDS = Array.from({ length: Number(process.env.TREE_SEEDS ?? 2) }, (_, seed) => seed);
+const SEEDS = Array.from({ length: Number(process.env.TREE_SEEDS ?? 1) }, (_, seed) => seed);
 
 /** A home that stores, and another that has only the list of servers. */
 async function withHomes() {

@@ -7,11 +7,13 @@ import { openWaybill } from '../../../src/index.js';
 import { runCli, startCli } from '../../support/cli.js';
 import { describeTree } from '../../support/describe-tree.js';
 import { collect, RealTimeFixture } from '../../support/real-time-fixture.js';
+import { IS_SOAK } from '../../support/soak.js';
 
 const PROJECT = fileURLToPath(new URL('../../..', import.meta.url));
-const NOT_COPIED = ['.cache', '.git', 'dist'];
+/** The soak stores node_modules too, which has over 10,000 files. */
+const NOT_COPIED = ['.cache', '.git', 'dist', ...(IS_SOAK ? [] : ['node_modules'])];
 /** How many entries each doomed run gets to store. */
-const KILLS = [1, 300, 1000, 2500];
+const KILLS = IS_SOAK ? [1, 300, 1000, 2500] : [1, 30, 100, 250];
 const SLOW_MS = 45 * 60_000;
 
 async function killedAfter(entries, args, home) {
@@ -58,8 +60,8 @@ test(
     }
     const finished = (await succeeded(put, home)).at(-1);
 
-    expect(finished.files).toBeGreaterThan(5000);
-    expect(finished.unchangedFiles).toBeGreaterThan(2500);
+    expect(finished.files).toBeGreaterThan(2 * KILLS.at(-1));
+    expect(finished.unchangedFiles).toBeGreaterThan(KILLS.at(-1));
     const before = await uploadsOf(home);
     expect(before.filter(({ state }) => state !== 'succeed')).toEqual([]);
     expect(folders.flatMap((folder) => fs.readdirSync(`${folder}/shares/incoming`))).toEqual([]);

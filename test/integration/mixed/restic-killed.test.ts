@@ -8,12 +8,14 @@ import { startRestic } from '../../support/restic.js';
 import { seededRandom } from '../../support/virtual-clock.js';
 import { serve, succeeded, useMixedGrid } from './fixture.js';
 
-const KILLS = Number(process.env.KILLS ?? 10);
 const VICTIMS = ['Waybill on stdio', 'Waybill on HTTP', 'restic', 'Tahoe-LAFS', 'restic on stdio'];
+/** By default each victim is killed once. The test goes on until a backup and a prune were hit. */
+const KILLS = Number(process.env.KILLS ?? VICTIMS.length);
+const timeout = (KILLS + 10) * 60_000;
 
 const mixedVault = useMixedGrid();
 
-test('kills during backups and prunes lose no snapshot', { timeout: KILLS * 60_000 }, async () => {
+test('kills during backups and prunes lose no snapshot', { timeout }, async () => {
   const { at, write, home, store, tahoe } = await mixedVault();
   const random = seededRandom(17);
   let server = await serve(home);
@@ -61,8 +63,10 @@ test('kills during backups and prunes lose no snapshot', { timeout: KILLS * 60_0
   /** The content of each snapshot that restic has reported, and that was not forgotten. */
   const snapshots = new Map();
   const kills = { backup: 0, forget: 0 };
+  const isEnough = () =>
+    kills.backup + kills.forget >= KILLS && kills.backup > 0 && kills.forget > 0;
   await run('init');
-  for (let round = 1; kills.backup + kills.forget < KILLS; round++) {
+  for (let round = 1; !isEnough(); round++) {
     let args = ['backup', 'in'];
     if (snapshots.size > 1) {
       const [oldest] = snapshots.keys();
@@ -90,5 +94,4 @@ test('kills during backups and prunes lose no snapshot', { timeout: KILLS * 60_0
     }
   }
   console.log('Kills:', kills);
-  expect(Math.min(kills.backup, kills.forget)).toBeGreaterThan(0);
 });

@@ -6,6 +6,7 @@ import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { MIB } from '../s3/fixture.js';
 import { describeTree } from '../../support/describe-tree.js';
 import { installCurrentRestic, restic, startRestic } from '../../support/restic.js';
+import { IS_SOAK } from '../../support/soak.js';
 import { serve, succeeded, useMixedGrid } from './fixture.js';
 
 const mixedVault = useMixedGrid();
@@ -19,8 +20,13 @@ const bytesIn = (directory) =>
     .filter((entry) => entry.isFile())
     .reduce((sum, { parentPath, name }) => sum + statSync(join(parentPath, name)).size, 0);
 
-describe.each(["Debian's restic", 'a current restic'])('%s', (release) => {
-  test.each(['stdio', 'HTTP'])('runs every command over %s', async (transport) => {
+// Each release and each transport runs once. The soak runs every combination.
+describe.each([
+  ["Debian's restic", 'stdio'],
+  ['a current restic', 'HTTP'],
+])('%s', (release, usualTransport) => {
+  const transports = IS_SOAK ? ['stdio', 'HTTP'] : [usualTransport];
+  test.each(transports)('runs every command over %s', async (transport) => {
     const { at, write, home } = await mixedVault();
     const base = transport === 'stdio' ? 'rclone:v:' : `rest:${(await serve(home)).url}`;
     const options = { home, cwd: at('.'), program: programs[release] };

@@ -40,8 +40,12 @@ export async function commitCopy(directory) {
   return `git+${pathToFileURL(directory)}`;
 }
 
-/** Packs the built project, and gives the tarball's path. */
+/**
+ * Packs the project, and gives the tarball's path. Packing builds dist/ again, so a run beside other
+ * suites names a ready tarball in TARBALL.
+ */
 export async function packInto(directory) {
+  if (process.env.TARBALL) return resolve(process.env.TARBALL);
   const output = await run(PROJECT, ['npm', 'pack', '--silent', '--pack-destination', directory]);
   return join(directory, output.trim().split('\n').at(-1));
 }

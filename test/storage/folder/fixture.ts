@@ -1,14 +1,14 @@
 import { existsSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect, onTestFinished } from 'vitest';
 import { markFolder } from '../../../src/storage/folder/folder-marker.js';
 import { folderServer } from '../../../src/storage/folder/folder-server.js';
 import { system } from '../../../src/base/fs.js';
 import { ShareFixture } from '../../../src/testing/conformance/share-fixture.js';
+import { diskTmpdir } from '../../support/scratch-space.js';
 
 export function scratch() {
-  const path = mkdtempSync(join(tmpdir(), 'waybill-folder-'));
+  const path = mkdtempSync(join(diskTmpdir(), 'waybill-folder-'));
   onTestFinished(() => rmSync(path, { recursive: true }));
   return path;
 }
