@@ -57,6 +57,8 @@ export interface SkippedEntry {
   readonly path: string;
   readonly code: ErrorCode;
   readonly message: string;
+  /** True if a tree in a vault has kept the entry of the tree that it replaced. Otherwise absent. */
+  readonly carried?: boolean | undefined;
 }
 
 /** What has been stored or restored. */
@@ -150,6 +152,10 @@ export interface PutTreeResult extends PutTreeProgress, TreeOmissions {
   readonly confirmedAt: number | null;
   /** The root (`.`) or inner mount points that had entries at the last run, and are empty or unmounted. */
   readonly goneEmpty: readonly string[];
+  /** How many of the skipped entries keep their earlier copy. The other counts include those copies. */
+  readonly carriedCount: number;
+  /** The mount points of `goneEmpty` that keep their earlier copy. Only a tree in a vault has any. */
+  readonly carriedMounts: readonly string[];
   /** The servers that could not be reached or used. */
   readonly missedServers: readonly string[];
   /** The servers that failed to renew a lease. The next run tries again. */

@@ -24,9 +24,11 @@ export class TreeStats {
     this.#counts.bytes += bytes;
   }
 
-  skip(path: string, { code, message }: WaybillError): void {
-    const entry = { path, code, message };
+  skip(path: string, { code, message }: WaybillError, isCarried = false): SkippedEntry {
+    const skipped = { path, code, message };
+    const entry = isCarried ? { ...skipped, carried: true } : skipped;
     if (this.#counts.skippedCount++ < MAX_LISTED) this.skipped.push(entry);
     callIgnoringErrors(() => this.#onSkip?.(entry));
+    return entry;
   }
 }

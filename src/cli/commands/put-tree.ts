@@ -55,7 +55,7 @@ export async function storeTree(
       if (output.isJson) output.record({ ...entry, state: 'succeed', error: null });
     },
     onSkip(entry) {
-      output.record({ ...unstoredRecord(entry), path: entry.path });
+      output.record({ ...unstoredRecord(entry), path: entry.path, carried: entry.carried });
       output.printToStderr(...skippedLines(entry));
     },
     onProgress(latest) {
@@ -92,15 +92,17 @@ function progressOf(path: string, progress: PutTreeProgress | undefined): Progre
 }
 
 function reportTree({ output }: Session, path: string, result: PutTreeResult): ExitCode {
-  const { cap, skippedCount, changedWhileRead } = result;
+  const { cap, skippedCount, carriedCount, changedWhileRead } = result;
   output.note(...omissionLines(result));
   for (const torn of changedWhileRead) {
     output.warn(`${torn} changed while it was read, so its copy may be torn.`);
   }
   for (const empty of result.goneEmpty) {
+    const outcome = result.carriedMounts.includes(empty)
+      ? 'The earlier copy was kept. If they are gone for good, --allow-empty drops it.'
+      : 'This cap lacks them. If that is intended, --allow-empty ends this warning.';
     output.warn(
-      `${join(path, empty)} had files at the last run, and is now empty or not mounted. ` +
-        'This cap lacks them. If that is intended, --allow-empty ends this warning.',
+      `${join(path, empty)} had files at the last run, and is now empty or not mounted. ` + outcome,
     );
   }
   output.note(...summaryLines(path, result));
@@ -110,7 +112,14 @@ function reportTree({ output }: Session, path: string, result: PutTreeResult): E
       `Leases were not renewed on ${formatList(result.unrenewed)}. The next run tries again.`,
     );
   }
-  if (skippedCount > 0) output.warn(`The tree lacks what was skipped: ${skippedCount} in all.`);
+  if (carriedCount > 0) {
+    output.warn(`The tree keeps the earlier copy of what was skipped: ${carriedCount} in all.`);
+  }
+  const lacking = skippedCount - carriedCount;
+  if (lacking > 0) {
+    const subject = carriedCount > 0 ? 'the rest of what' : 'what';
+    output.warn(`The tree lacks ${subject} was skipped: ${lacking} in all.`);
+  }
   output.result({ ...result, state: 'succeed', type: 'tree', path, error: null }, cap);
   return skippedCount > 0 ? EXIT.someFailed : EXIT.done;
 }

@@ -4,7 +4,7 @@ import { verdictOfRun } from '../../tree/runs/explain-run.js';
 import { problemRecord } from './problem.js';
 import { fieldLines, table, toned, type Line, type Span } from './text.js';
 import { localTime, timeFromNow } from './times.js';
-import { contentsOf } from './tree.js';
+import { contentsOf, skipReason } from './tree.js';
 
 const STATES: Record<TreeRunExplanation['verdict'], Span> = {
   succeeded: toned('good', 'stored'),
@@ -38,7 +38,7 @@ export function runRow(run: TreeRun): Span[] {
 /** Formats the full status of one run, beginning with its verdict and cause. */
 export function runLines({ run, verdict, cause, remedy, uploads }: TreeRunExplanation): Line[] {
   const listOf = (items: readonly string[]): string | null => formatList(items) || null;
-  const skipped = run.skipped.map(({ path, message }) => [path, message]);
+  const skipped = run.skipped.map((entry) => [entry.path, skipReason(entry)]);
   const troubled = uploads.map((upload) => [upload.id, STATES[upload.verdict], upload.label]);
   return [
     [toned('strong', run.label), ': ', STATES[verdict]],

@@ -16,8 +16,13 @@ export function contentsOf({ files, symlinks, directories, bytes }: TreeCounts):
   return `${pluralize(files, 'file')} (${formatBytes(bytes)})${links} in ${pluralize(directories, 'folder')}`;
 }
 
-export function skippedLines({ path, message }: SkippedEntry): Line[] {
-  return messageLines([toned('bad', 'skipped: '), `${path}: `], message);
+/** Why an entry was skipped, and whether its earlier copy was kept. */
+export function skipReason({ message, carried }: SkippedEntry): string {
+  return carried ? `${message} The earlier copy was kept.` : message;
+}
+
+export function skippedLines(entry: SkippedEntry): Line[] {
+  return messageLines([toned('bad', 'skipped: '), `${entry.path}: `], skipReason(entry));
 }
 
 export function restoredLines(subject: string, keptBytes: number, isWhole: boolean): Line[] {

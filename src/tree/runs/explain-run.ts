@@ -98,19 +98,32 @@ async function troubledIds(waybill: Waybill, run: TreeRun): Promise<string[]> {
   return [...ids].slice(0, MAX_EXPLAINED_UPLOADS);
 }
 
+function causeOfIncomplete({ skippedCount, carriedCount }: TreeRun): string {
+  const lacking = skippedCount - carriedCount;
+  const sentences = [];
+  if (lacking > 0) {
+    sentences.push(`The tree lacks what could not be stored: ${pluralize(lacking, 'path')}.`);
+  }
+  if (carriedCount > 0) {
+    const paths = pluralize(carriedCount, 'path');
+    sentences.push(`The tree keeps the earlier copy of ${paths} that could not be stored.`);
+  }
+  return sentences.join(' ');
+}
+
 function reasonsOf(
   run: TreeRun,
   verdict: TreeRunExplanation['verdict'],
   uploads: readonly TroubledUpload[],
 ): Pick<TreeRunExplanation, 'cause' | 'remedy'> {
-  const { error, skippedCount, missedServers, happiness, fullHappiness } = run;
+  const { error, missedServers, happiness, fullHappiness } = run;
   switch (verdict) {
     case 'succeeded':
     case 'running':
       return { cause: null, remedy: null };
     case 'incomplete':
       return {
-        cause: `The tree lacks what could not be stored: ${pluralize(skippedCount, 'path')}.`,
+        cause: causeOfIncomplete(run),
         remedy: 'Make them readable, or exclude them. Then run the same command again.',
       };
     case 'degraded': {

@@ -33,6 +33,8 @@ export interface TreeRun extends PutTreeProgress {
   readonly error: { readonly code: ErrorCode; readonly message: string } | null;
   /** The first 20, as are the other lists. */
   readonly skipped: readonly SkippedEntry[];
+  /** How many of the skipped entries keep their earlier copy. */
+  readonly carriedCount: number;
   readonly changedWhileRead: readonly string[];
   readonly goneEmpty: readonly string[];
   readonly missedServers: readonly string[];
@@ -78,7 +80,9 @@ const RUN_RECORD = z.object({
   skippedCount: NUMBER,
   unchangedFiles: NUMBER,
   bytesSent: NUMBER,
-  skipped: z.array(z.object({ path: TEXT, ...PROBLEM })),
+  skipped: z.array(z.object({ path: TEXT, ...PROBLEM, carried: z.optional(z.boolean()) })),
+  // The records of earlier releases lack it.
+  carriedCount: z._default(NUMBER, 0),
   changedWhileRead: TEXTS,
   goneEmpty: TEXTS,
   missedServers: TEXTS,

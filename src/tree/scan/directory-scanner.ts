@@ -27,12 +27,19 @@ export interface SourceEntry {
   readonly cached: CacheEntry | undefined;
 }
 
+/** Where an entry is, on disk and in the tree. */
+export type SourcePlace = Pick<SourceEntry, 'location' | 'path'>;
+
+/** What it takes to store an entry whose content is at hand, and to record it in the cache. */
+export interface CacheableEntry extends SourcePlace, Pick<SourceEntry, 'cached'> {
+  readonly stats: Pick<SourceStats, 'stamp'>;
+}
+
 /**
  * An entry that will not be stored: it is excluded, is Waybill's own, is a socket, or has an error.
  * With `elsewhere` it stands for the content of a directory that is on another file system.
  */
-export interface OmittedEntry {
-  readonly path: string;
+export interface OmittedEntry extends SourcePlace {
   readonly reason: 'excluded' | 'own' | 'socket' | 'elsewhere' | WaybillError;
 }
 
@@ -86,7 +93,7 @@ export class DirectoryScanner {
       throw new WaybillError('INVALID_DIRECTORY', problem);
     }
     if (this.isElsewhere(directory)) {
-      yield [{ path: directory.path, reason: 'elsewhere' }];
+      yield [{ path: directory.path, location, reason: 'elsewhere' }];
       return;
     }
     const list = (): Promise<DiskPath[]> => reading(location, (path) => readdir(path, 'latin1'));
@@ -98,6 +105,7 @@ export class DirectoryScanner {
       yield isCache
         ? page.map((name) => ({
             path: pathInTree(directory.path, showPath(name)),
+            location: pathOnDisk(location, name),
             reason: 'excluded',
           }))
         : this.#page(directory, page);
@@ -118,13 +126,13 @@ export class DirectoryScanner {
       const location = locations[index] ?? '';
       const path = pathInTree(directory.path, showPath(name));
       const isDirectory = !(stats instanceof WaybillError) && stats.type === 'directory';
-      if (isExcluded(path, isDirectory)) return { path, reason: 'excluded' };
-      if (this.#exclusions.isOwn(location)) return { path, reason: 'own' };
-      if (stats instanceof WaybillError) return { path, reason: stats };
-      if (stats.type === 'socket') return { path, reason: 'socket' };
+      if (isExcluded(path, isDirectory)) return { path, location, reason: 'excluded' };
+      if (this.#exclusions.isOwn(location)) return { path, location, reason: 'own' };
+      if (stats instanceof WaybillError) return { path, location, reason: stats };
+      if (stats.type === 'socket') return { path, location, reason: 'socket' };
       if (stats.type === 'other') {
         const problem = `${quotePath(location)} is a pipe or a device, and has no content to store.`;
-        return { path, reason: new WaybillError('SOURCE_UNREADABLE', problem) };
+        return { path, location, reason: new WaybillError('SOURCE_UNREADABLE', problem) };
       }
       const readableAt = now + msUntilNextTick(stats, now);
       return { name, location, path, depth, stats, readableAt, cached: cached?.[index] };

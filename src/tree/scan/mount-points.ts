@@ -22,6 +22,7 @@ export class MountPoints {
   readonly #notes: Notes;
   readonly #root: DiskPath;
   readonly #mounts = new Set<string>();
+  readonly #bare = new Set<DiskPath>();
   #mountTable: ReadonlySet<string> = new Set();
   #hasEntries = false;
 
@@ -50,8 +51,16 @@ export class MountPoints {
       if (now?.isMount && !now.isEmpty) continue;
       this.goneEmpty.push(pathFromRoot(root, mount));
       // The warning is repeated for as long as the bare mount point is there.
-      if (now?.isEmpty && !now.isMount) this.#mounts.add(mount);
+      if (now?.isEmpty && !now.isMount) {
+        this.#mounts.add(mount);
+        this.#bare.add(mount);
+      }
     }
+  }
+
+  /** Whether a directory inside the tree had a disk mounted, and is now empty and has none. */
+  isBare(location: DiskPath): boolean {
+    return this.#bare.has(location);
   }
 
   /** Call this for each directory of the tree that has entries. */

@@ -9,11 +9,13 @@ import type {
   DirectoryScanner,
   OmittedEntry,
   SourceEntry,
+  SourcePlace,
 } from '../scan/directory-scanner.js';
 import type { MountPoints } from '../scan/mount-points.js';
 import { reading } from '../scan/source-files.js';
 import { throwIfAborted } from '../tree-errors.js';
 import { literal, type FileResult } from './content-store.js';
+import type { EntryCarrier } from './entry-carrier.js';
 import { PendingDirectory, type Outcome } from './pending-directory.js';
 import { isSourceFault, type PutReport } from './put-report.js';
 import type { DirectoryResult, TreeWriter } from './tree-writer.js';
@@ -32,6 +34,8 @@ export interface ArchiverDeps {
   readonly writer: TreeWriter;
   readonly report: PutReport;
   readonly mounts: MountPoints;
+  /** Only a run that names its tree in a vault has one. */
+  readonly carrier: EntryCarrier | undefined;
 }
 
 /**
@@ -83,7 +87,7 @@ export class Archiver {
           scans.push(scanner.scan(next));
         }
         const ownScan = isDirectory(entry) ? scans.shift() : undefined;
-        if ('reason' in entry) this.#omit(entry);
+        if ('reason' in entry) await this.#omit(entry, pending);
         else if (ownScan) pending.add((await this.#startDirectory(entry, ownScan, parent)).done);
         else pending.add((await this.#startLeaf(entry)).done);
       }
@@ -91,10 +95,10 @@ export class Archiver {
     return pending;
   }
 
-  #omit({ path, reason }: OmittedEntry): void {
-    const { report } = this.#deps;
-    if (reason instanceof WaybillError) report.failed(path, reason);
-    else report.omissions.add(path, reason);
+  async #omit(entry: OmittedEntry, pending: PendingDirectory): Promise<void> {
+    const { path, reason } = entry;
+    if (reason instanceof WaybillError) pending.add(await this.#failed(entry, reason));
+    else this.#deps.report.omissions.add(path, reason);
   }
 
   async #startLeaf(entry: SourceEntry): Promise<Started<Outcome>> {
@@ -158,7 +162,12 @@ export class Archiver {
     scan: DirectoryScan,
     parent: SourceEntry,
   ): Promise<Started<Outcome>> {
-    const { tasks, writer, report } = this.#deps;
+    const { tasks, writer, report, mounts, carrier } = this.#deps;
+    const carried = mounts.isBare(entry.location) && (await carrier?.carryMount(entry));
+    if (carried) {
+      report.carriedMount(entry.path);
+      return { done: carried };
+    }
     const store = async (pending: PendingDirectory): Promise<Outcome> => {
       const directory = await this.#storeDirectory(entry, pending);
       if (!directory) return 'refused';
@@ -173,7 +182,7 @@ export class Archiver {
       const pending = await this.#startChildren(entry, scan, parent.stats.device);
       return await writer.startDirectory(pending.count, () => this.#guard(entry, store(pending)));
     } catch (error) {
-      return { done: this.#failed(entry, error) };
+      return { done: await this.#failed(entry, error) };
     }
   }
 
@@ -189,9 +198,13 @@ export class Archiver {
     return storing.catch((error: unknown) => this.#failed(entry, error));
   }
 
-  #failed({ path }: SourceEntry, error: unknown): Outcome {
-    throwIfAborted(this.#deps.tasks.signal);
-    return this.#deps.report.failed(path, error);
+  async #failed(place: SourcePlace, error: unknown): Promise<Outcome> {
+    const { tasks, report, carrier } = this.#deps;
+    throwIfAborted(tasks.signal);
+    if (!isSourceFault(error)) return report.refused(error);
+    const carried = await carrier?.carrySkipped(place, error);
+    report.skipped(place.path, error, carried !== undefined);
+    return carried ?? 'skipped';
   }
 }
 

@@ -18,9 +18,10 @@ import type { Confirmer } from '../cache/confirmer.js';
 import { digestOf, type CachedFile, type CacheEntry, type FileCache } from '../cache/file-cache.js';
 import { msUntilNextTick, type SourceStats } from '../disk/source-stats.js';
 import { bytesOf, showPath, type DiskPath } from '../paths.js';
+import type { TreeName } from '../read/previous-tree.js';
 import type { StoreResult } from '../results.js';
 import { treeIdOf } from '../runs/run-records.js';
-import type { SourceEntry } from '../scan/directory-scanner.js';
+import type { CacheableEntry, SourceEntry } from '../scan/directory-scanner.js';
 import { lstatSource, readChunks, readUpTo, retryAtLimit } from '../scan/source-files.js';
 import { quotePath, throwIfAborted } from '../tree-errors.js';
 import type { PutReport } from './put-report.js';
@@ -50,6 +51,9 @@ export interface TreeVault {
   readonly metadata: JsonObject;
   /** False if the vault has collected the file, whatever the cache and the servers say. */
   owns(cap: string): Promise<boolean>;
+  readonly treeName: TreeName;
+  /** Hears the cap of each file and directory that is taken from the name's previous tree. */
+  readonly onCarried: (cap: string) => void;
 }
 
 export interface ContentStoreDeps {
@@ -100,7 +104,7 @@ export class ContentStore {
   }
 
   async storeDirectory(
-    { location, cached }: SourceEntry,
+    { location, cached }: CacheableEntry,
     bytes: Uint8Array,
     stamp = digestOf(bytes),
   ): Promise<StoreResult> {

@@ -13,10 +13,13 @@ const MAX_TAGGED_ENTRIES = 250_000;
 /** A directory in a pack. That pack may still be open, so that the directory has no cap yet. */
 export type PackedDirectory = Member<StoreResult>;
 
+/** What a directory records of an entry. */
+export type StoredStats = Pick<SourceStats, 'type' | 'mtime' | 'mode' | 'uid' | 'gid'>;
+
 /** An entry on its way into a directory. A link's cap is a literal that holds its target. */
 export interface NewChild {
   readonly name: DiskPath;
-  readonly stats: SourceStats;
+  readonly stats: StoredStats;
   readonly content: string | PackedDirectory;
   /** The same for all the names of one file. */
   readonly hardLink?: string | undefined;
@@ -29,7 +32,7 @@ export interface NewChild {
  * a large directory takes about as much memory as it will take on the servers.
  */
 export class ListingBuilder {
-  readonly #stats: SourceStats;
+  readonly #stats: StoredStats;
   readonly #isRoot: boolean;
   readonly #packer = new DirectoryPacker();
   /** Those whose cap or stored name is known only at the end. */
@@ -38,7 +41,7 @@ export class ListingBuilder {
   #first: NewChild | undefined;
   #error: WaybillError | undefined;
 
-  constructor(stats: SourceStats, isRoot: boolean) {
+  constructor(stats: StoredStats, isRoot: boolean) {
     this.#stats = stats;
     this.#isRoot = isRoot;
   }
@@ -110,7 +113,7 @@ export class ListingBuilder {
 
 /** Under the names that `tahoe backup` gives them. */
 function attributesOf(
-  { mtime, mode, uid, gid }: SourceStats,
+  { mtime, mode, uid, gid }: StoredStats,
   withOwner: boolean,
 ): Record<string, Json> {
   return withOwner ? { mtime, st_mode: mode, st_uid: uid, st_gid: gid } : { mtime, st_mode: mode };

@@ -9,7 +9,7 @@ import { digestOf, type FileCache } from '../cache/file-cache.js';
 import type { PackIndex, PackKind } from '../cache/pack-index.js';
 import type { SourceStats } from '../disk/source-stats.js';
 import type { StoreResult } from '../results.js';
-import type { SourceEntry } from '../scan/directory-scanner.js';
+import type { CacheableEntry, SourceEntry, SourcePlace } from '../scan/directory-scanner.js';
 import { literal, type ContentStore, type FileResult } from './content-store.js';
 import type { ListingBuilder, PackedDirectory } from './listing-builder.js';
 
@@ -84,7 +84,7 @@ export class PackStore {
 
   /** Adds a directory to the open pack, unless it is unchanged, empty or too large for a member. */
   async addDirectory(
-    entry: SourceEntry,
+    entry: CacheableEntry,
     listing: ListingBuilder,
   ): Promise<PackedDirectory | StoreResult> {
     const { cached } = entry;
@@ -126,7 +126,7 @@ export class PackStore {
 
   #add(
     writer: PackWriter<StoreResult>,
-    { location, path }: SourceEntry,
+    { location, path }: SourcePlace,
     stamp: string,
     content: Uint8Array,
   ): Member<StoreResult> {

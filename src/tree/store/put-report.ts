@@ -26,6 +26,8 @@ export class PutReport {
   readonly #changedWhileRead: string[] = [];
   readonly #missedServers = new Set<string>();
   readonly #unrenewed = new Set<string>();
+  readonly #carriedMounts: string[] = [];
+  #carriedCount = 0;
   #unchangedFiles = 0;
   #bytesSent = 0;
   #happiness: number | null = null;
@@ -56,14 +58,25 @@ export class PutReport {
     this.#reportProgress();
   }
 
-  /** Says what an error means for the entry. It throws if the error ends the run. */
-  failed(path: string, error: unknown): 'skipped' | 'refused' {
-    if (isSourceFault(error)) {
-      this.#stats.skip(path, error);
-      this.#recorder.skipped({ path, code: error.code, message: error.message });
-      this.#reportProgress();
-      return 'skipped';
-    }
+  /** Counts a file, link or directory that is taken from the previous tree. */
+  carried(type: StoredEntry['type'], bytes: number): void {
+    this.#stats.add(type, bytes);
+    this.#reportProgress();
+  }
+
+  carriedMount(path: string): void {
+    this.#carriedMounts.push(path);
+  }
+
+  skipped(path: string, error: WaybillError, isCarried: boolean): void {
+    if (isCarried) this.#carriedCount++;
+    const entry = this.#stats.skip(path, error, isCarried);
+    this.#recorder.skipped(entry);
+    this.#reportProgress();
+  }
+
+  /** Takes an error that is not the entry's own fault. It throws if the error ends the run. */
+  refused(error: unknown): 'refused' {
     if (!(error instanceof UploadError) || error.code === 'RESOURCE_LIMIT') throw error;
     this.#refusal ??= error;
     if (++this.#refusalsInARow >= MAX_CONSECUTIVE_REFUSALS) throw this.#refusal;
@@ -101,7 +114,9 @@ export class PutReport {
       ...this.progress(),
       skipped: this.#stats.skipped,
       ...this.omissions.result(),
+      carriedCount: this.#carriedCount,
       goneEmpty,
+      carriedMounts: this.#carriedMounts,
       missedServers: [...this.#missedServers].sort(),
       unrenewed: [...this.#unrenewed].sort(),
       changedWhileRead: this.#changedWhileRead,

@@ -10,6 +10,7 @@ import { PackIndex } from '../cache/pack-index.js';
 import { BatchedFileSystem } from '../disk/file-system.js';
 import type { PutTreeOptions } from '../options.js';
 import { showPath } from '../paths.js';
+import { PreviousTree } from '../read/previous-tree.js';
 import type { PutTreeResult } from '../results.js';
 import { RunRecorder } from '../runs/run-recorder.js';
 import { DirectoryScanner } from '../scan/directory-scanner.js';
@@ -18,6 +19,7 @@ import { openTreeSource, type TreeSource } from '../scan/tree-source.js';
 import { completeTasks } from '../tree-errors.js';
 import { Archiver } from './archiver.js';
 import { ContentStore, type TreeVault } from './content-store.js';
+import { EntryCarrier } from './entry-carrier.js';
 import { PackStore } from './pack-store.js';
 import { PutReport } from './put-report.js';
 import { PackedWriter, UnpackedWriter, type TreeWriter } from './tree-writer.js';
@@ -82,6 +84,7 @@ class TreePut {
   readonly #index: PackIndex | undefined;
   readonly #store: ContentStore;
   readonly #files: BatchedFileSystem;
+  readonly #previous: PreviousTree | undefined;
 
   constructor(
     waybill: Waybill,
@@ -117,6 +120,7 @@ class TreePut {
     });
     this.#mounts = new MountPoints(waybill, root.location);
     this.#files = new BatchedFileSystem(waybill);
+    this.#previous = vault && new PreviousTree(waybill, vault.treeName, root.location, signal);
   }
 
   async store(): Promise<PutTreeResult> {
@@ -128,6 +132,7 @@ class TreePut {
   }
 
   async close(): Promise<void> {
+    this.#previous?.close();
     await Promise.all([this.#confirmer.close(), this.#files.close()]);
   }
 
@@ -160,8 +165,22 @@ class TreePut {
     await this.#index?.confirm(this.#store);
 
     const scanner = new DirectoryScanner(files, review.isEmpty ? undefined : cache, exclusions);
-    const archiver = new Archiver({ tasks, scanner, report, mounts, writer: this.#openWriter() });
+    const writer = this.#openWriter();
+    const carrier = this.#openCarrier(writer);
+    const archiver = new Archiver({ tasks, scanner, report, mounts, writer, carrier });
     return archiver.archive({ ...source.root, cached }, await parentDeviceOf(root));
+  }
+
+  #openCarrier(writer: TreeWriter): EntryCarrier | undefined {
+    if (!this.#vault || !this.#previous) return undefined;
+    return new EntryCarrier({
+      previous: this.#previous,
+      exclusions: this.#source.exclusions,
+      writer,
+      report: this.#report,
+      tasks: this.#tasks,
+      onCarried: this.#vault.onCarried,
+    });
   }
 
   #openWriter(): TreeWriter {

@@ -7,7 +7,7 @@ import { invariant } from '../../errors.js';
 import { MAX_MEMBER_BYTES } from '../../format/pack.js';
 import type { BatchedFileSystem } from '../disk/file-system.js';
 import type { StoreResult } from '../results.js';
-import type { SourceEntry } from '../scan/directory-scanner.js';
+import type { CacheableEntry, SourceEntry } from '../scan/directory-scanner.js';
 import type { ContentStore, FileResult } from './content-store.js';
 import type { ListingBuilder, NewChild } from './listing-builder.js';
 import { memberResult, type PackStore } from './pack-store.js';
@@ -39,7 +39,7 @@ export interface TreeWriter {
     entries: number,
     task: () => Promise<T>,
   ): Promise<{ readonly done: Promise<T> }>;
-  addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult>;
+  addDirectory(entry: CacheableEntry, listing: ListingBuilder): Promise<DirectoryResult>;
   /** Called after the last file has been started. */
   finishFiles(): Promise<void>;
   /** Called after the root has been added. */
@@ -74,7 +74,7 @@ export class UnpackedWriter implements TreeWriter {
     return this.#tasks.start(task);
   }
 
-  async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
+  async addDirectory(entry: CacheableEntry, listing: ListingBuilder): Promise<DirectoryResult> {
     const bytes = listing.pack(({ pack }) => {
       invariant(false, `no directory of an unpacked tree to be in the pack ${pack.id}`);
     });
@@ -158,7 +158,7 @@ export class PackedWriter implements TreeWriter {
     return { done };
   }
 
-  async addDirectory(entry: SourceEntry, listing: ListingBuilder): Promise<DirectoryResult> {
+  async addDirectory(entry: CacheableEntry, listing: ListingBuilder): Promise<DirectoryResult> {
     const added = await this.#packs.addDirectory(entry, listing);
     listing.release();
     if ('cap' in added) return { content: added.cap, result: Promise.resolve(added) };

@@ -18,6 +18,7 @@ import { recoveryKeyOf } from '../keys/attachments.js';
 import { parseRecoveryKey } from '../keys/recovery-key.js';
 import type { VaultTreeResult } from '../results.js';
 import { MAX_PUT_ATTEMPTS } from './object-store.js';
+import { VaultTreeName } from './tree-name.js';
 import { collectedError, type VaultUploader } from './vault-uploader.js';
 
 /** Stores a directory in packs, and names it if the vault still has every file that it needs. */
@@ -57,6 +58,7 @@ class TreeFiles {
   readonly uploaded = new Set<string>();
   readonly reused = new Set<string>();
   #lastFile = '';
+  #lastCarried = '';
 
   add({ cap, id, happiness }: StoredEntry): void {
     // The members of one pack come together.
@@ -65,6 +67,15 @@ class TreeFiles {
     this.#lastFile = file;
     const storageIndex = storageIndexOfCap(cap);
     if (storageIndex !== null) (id === null ? this.reused : this.uploaded).add(storageIndex);
+  }
+
+  /** Takes a file or directory that comes from the name's previous tree. */
+  addCarried(cap: string): void {
+    const file = packCapOf(cap) ?? cap;
+    if (file === this.#lastCarried) return;
+    this.#lastCarried = file;
+    const storageIndex = storageIndexOfCap(cap);
+    if (storageIndex !== null) this.reused.add(storageIndex);
   }
 }
 
@@ -82,6 +93,10 @@ async function storeOnce(
     id: secrets.id,
     convergence: uploader.convergence,
     metadata: uploader.metadata,
+    treeName: new VaultTreeName(context, name),
+    onCarried(cap: string): void {
+      files.addCarried(cap);
+    },
     owns(cap: string): Promise<boolean> {
       const reading = { head: catalogue.lastCommitted ?? snapshot.head, doubt: null };
       return catalogue.readFrom(
