@@ -24,9 +24,9 @@ const MAY_IMPORT = {
   runtime: [...CORE, 'output', 'transfer'],
   api: [...CORE, 'config', 'pack', 'postmortem', 'runtime', 'transfer'],
   tree: [...CORE, 'api', 'output', 'pack', 'postmortem', 'runtime', 'workers'],
-  vault: [...CORE, 'api', 'pack', 'runtime', 'tree'],
+  vault: [...CORE, 'api', 'config', 'pack', 'runtime', 'tree'],
   maintenance: [...CORE, 'api', 'runtime', 'tree', 'vault'],
-  bootstrap: [...CORE, 'api', 'config', 'maintenance', 'pack', 'runtime', 'transfer'],
+  bootstrap: [...CORE, 'api', 'config', 'maintenance', 'pack', 'runtime', 'transfer', 'vault'],
   restic: ['vault'],
   cli: ['format', 'placement', 'postmortem', 'restic', 'tree', 'vault'],
 };
@@ -78,7 +78,7 @@ const SQUEEZED_LINES = [
 const DENSE_EXPRESSIONS = [
   {
     selector:
-      'CallExpression[callee.property.name=catch] > ArrowFunctionExpression[body.name=undefined]',
+      'CallExpression[callee.property.name=catch] > ArrowFunctionExpression > Identifier.body[name=/^undefined$/]',
     message: 'Use ignoreError from base/ignore-error.ts.',
   },
   {

@@ -25,6 +25,8 @@ export type ErrorCode =
   | 'READ_ONLY'
   | 'COLLECTED'
   | 'VAULT_DAMAGED'
+  | 'VAULT_FORKED'
+  | 'CONDITION_FAILED'
   | 'VAULT_TOO_NEW'
   | 'PAUSED'
   | 'CANCELLED'

@@ -5,6 +5,12 @@
  * @packageDocumentation
  */
 export { openWaybill } from './bootstrap/open-waybill.js';
+export {
+  recoverVault,
+  type RecoveredServer,
+  type RecoverOptions,
+  type RecoverResult,
+} from './bootstrap/recover-vault.js';
 export type {
   HealthOptions,
   HealthSession,
@@ -139,6 +145,7 @@ export type {
   Appended,
   ByteRange,
   Call,
+  Deleted,
   DeletedPartials,
   Description,
   Discarded,

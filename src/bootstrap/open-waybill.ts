@@ -14,6 +14,7 @@ import { fromBase32 } from '../format/base32.js';
 import { openJournal } from '../journal/open-journal.js';
 import type { Terms } from '../machine/events.js';
 import type { Services } from '../orchestrator/services.js';
+import { describeGrid } from '../runtime/grid-description.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { Spool } from '../transfer/spool.js';
 import { WaybillImpl } from './waybill-impl.js';
@@ -26,7 +27,7 @@ const DEFAULTS = {
   maxQueued: 200_000,
 };
 const MIN_SECRET_BYTES = 16;
-const NO_HOME: LoadedHome = { settings: {}, servers: [], folders: [], warnings: [] };
+const NO_HOME: LoadedHome = { settings: {}, servers: [], entries: [], folders: [], warnings: [] };
 
 /**
  * Opens a home, or a grid given in full. It starts nothing: call `resume` for that.
@@ -54,11 +55,18 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
   const journalFiles = journal ? [journal, `${journal}-wal`, `${journal}-shm`, spool] : [];
   const { limitBytesPerSecond = null } = home.settings;
   const concurrency = options.concurrency ?? home.settings.concurrency;
+  const servers = joinGrids(opened.servers, opened.own);
+  // The share options of one run are for its own files, and are not the home's.
+  const homeTerms = home.settings.shares ? termsOf({}, home.settings) : terms;
+  const places = new Map(opened.entries.map((entry) => [entry.id, entry]));
 
   return new WaybillImpl({
     clock: systemClock,
     threads: true,
-    servers: joinGrids(opened.servers, opened.own),
+    servers,
+    grid: describeGrid(servers, homeTerms, places),
+    graceMs: home.settings.graceMs,
+    vaultKeysPath: options.journal === undefined ? paths?.vaultKeys : undefined,
     terms,
     secrets,
     policy: options.policy,
@@ -78,8 +86,8 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
       return openJournal({ path: journal, clock: systemClock });
     },
     closeServers: async () => {
-      const servers = new Set([...home.servers, ...opened.servers]);
-      await Promise.allSettled([...servers].map(({ storage }) => storage.close()));
+      const ours = new Set([...home.servers, ...opened.servers]);
+      await Promise.allSettled([...ours].map(({ storage }) => storage.close()));
     },
   });
 }

@@ -13,7 +13,7 @@ export const ID_HELP = "the upload's id, or a unique prefix of it";
 export const CAP_HELP = 'what "waybill put" printed, or VAULT:NAME; - reads it from standard input';
 
 const MAX_CAP_BYTES = 64 * 1024;
-const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d)?)?$/;
+const ISO_TIME = /^\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:?\d\d)?)?$/;
 
 export function badUsage(message: string): WaybillError {
   return new WaybillError('INVALID_ARGUMENT', message);
@@ -26,7 +26,11 @@ export function parseCount(text: string): number {
 
 /** A date, a date and a time (local, unless it names a zone), or a duration before now. */
 export function parseTime(text: string): number {
-  const tidied = text.trim();
+  // `date` and restic put a space before the zone.
+  const tidied = text
+    .trim()
+    .replace(/(?<=:\d\d(?:\.\d+)?) ?(?:UTC|Z)$/i, 'Z')
+    .replace(/(?<=:\d\d(?:\.\d+)?) (?=[+-])/, '');
   if (ISO_TIME.test(tidied)) {
     // `Date` would read a date without a time as UTC, and would roll 30 February over into March.
     const time = Date.parse(tidied.length === 10 ? `${tidied}T00:00` : tidied.replace(' ', 'T'));

@@ -12,11 +12,7 @@ type Entry = readonly [name: string, summary: string, load: () => Promise<Comman
 export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
   'Set up:': [
     ['init', 'make a home, with folders or a Tahoe-LAFS grid', () => import('./commands/init.js')],
-    [
-      'vault',
-      'make and open vaults, which hold named objects',
-      () => import('./commands/vault.js'),
-    ],
+    ['vault', 'make, open, recover and salvage vaults', () => import('./commands/vault.js')],
     [
       'server',
       'add, list, drain, replace and remove servers',
@@ -28,6 +24,7 @@ export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
     ['get', 'restore a file or a tree from its cap', () => import('./commands/get.js')],
     ['ls', 'list a stored directory, or a vault', () => import('./commands/ls.js')],
     ['rm', 'remove names from a vault', () => import('./commands/rm.js')],
+    ['undelete', 'bring deleted names back', () => import('./commands/undelete.js')],
     ['gc', 'free the space that no name needs', () => import('./commands/gc.js')],
     ['serve', 'be the storage of restic repositories', () => import('./commands/serve.js')],
     ['plan', "show where a file's shares would go", () => import('./commands/plan.js')],

@@ -24,6 +24,7 @@ export async function resolveEntry(
   session: Session,
   waybill: Waybill,
   given: string,
+  at?: number,
 ): Promise<string | TreeEntry> {
   const address = parseVaultAddress(given);
   if (address) {
@@ -31,7 +32,7 @@ export async function resolveEntry(
     if (address.name === '') {
       throw badUsage(`Name an object of the vault. "waybill ls ${given}" lists them.`);
     }
-    const vault = await openForRestore(session, waybill, address.vault);
+    const vault = await openForRestore(session, waybill, address.vault, at);
     const found = await findEntryInVault(session, vault, address.name);
     if (found !== undefined) return found;
     throw new WaybillError(
@@ -39,6 +40,8 @@ export async function resolveEntry(
       `There is no ${JSON.stringify(address.name)} in the vault "${vault.name}".`,
     );
   }
+  if (at !== undefined)
+    throw badUsage('--at is for VAULT:NAME. What a cap stands for never changes.');
   const { cap, path } = splitCapPath(await readCap(given, session.io));
   return path === undefined ? cap : findEntry(waybill, cap, path, { signal: session.signal });
 }

@@ -1,6 +1,6 @@
 import { InvalidArgumentError, type Command } from 'commander';
 import { parseDuration, parseRate, parseSize, type WaybillOptions } from '../index.js';
-import { parseCount } from './arguments.js';
+import { parseCount, parseTime } from './arguments.js';
 
 /** Flags that override the config for one run. */
 export interface PacingFlags {
@@ -74,4 +74,14 @@ function parseTimeout(text: string): number {
   const ms = parseDuration(text);
   if (ms === 0) throw new InvalidArgumentError('Give a duration above zero, such as 30s.');
   return ms;
+}
+
+/** The flag that shows a vault as it was. */
+export interface AtFlag {
+  readonly at?: number;
+}
+
+export function addAtOption(command: Command): Command {
+  const help = 'the vault as it was then, such as 2030-01-31T23:00:00Z or "2h ago"';
+  return command.option('--at <time>', help, parseTime);
 }

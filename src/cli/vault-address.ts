@@ -22,14 +22,25 @@ export function requireObjectAddress(text: string): VaultAddress {
   throw badUsage('Name an object as VAULT:NAME, such as photos:2030/a.jpg.');
 }
 
+export function requirePrefixAddress(text: string): VaultAddress {
+  const address = parseVaultAddress(text);
+  if (address) return address;
+  throw badUsage('Name a vault as VAULT:, or a part of it as VAULT:PREFIX.');
+}
+
 /** Takes `VAULT` or `VAULT:`. */
 export function vaultNameOf(text: string): string {
   return text.replace(/:$/, '');
 }
 
 /** Opens a vault whose reads go on without a quorum, with one warning. */
-export function openForRestore(session: Session, waybill: Waybill, name: string): Promise<Vault> {
-  return openVault(waybill, name, { onIncomplete: warnOnce(session) });
+export function openForRestore(
+  session: Session,
+  waybill: Waybill,
+  name: string,
+  at?: number,
+): Promise<Vault> {
+  return openVault(waybill, name, { onIncomplete: warnOnce(session), at });
 }
 
 export function warnOnce({ output }: Session): (warning: string) => void {

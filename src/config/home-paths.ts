@@ -8,6 +8,8 @@ export interface HomePaths {
   readonly journal: string;
   /** The folder of the secrets. */
   readonly private: string;
+  /** The file in it that has the keys of vaults. */
+  readonly vaultKeys: string;
   /** The folder in which streams wait to be uploaded. */
   readonly spool: string;
 }
@@ -28,6 +30,7 @@ export function homePaths(home: string): HomePaths {
     config: join(home, 'config.yaml'),
     journal: join(home, 'journal.sqlite'),
     private: join(home, 'private'),
+    vaultKeys: join(home, 'private', 'vaults.json'),
     spool: join(home, 'spool'),
   };
 }

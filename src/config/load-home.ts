@@ -21,8 +21,8 @@ export interface LoadedHome extends OpenedServers {
 export async function loadHome(home: string): Promise<LoadedHome> {
   const path = resolveHome(home);
   const config = await readConfig(path);
-  if (!config) return { settings: {}, servers: [], folders: [], warnings: [] };
-  const [{ servers, folders, warnings }, convergence, secret] = await Promise.all([
+  if (!config) return { settings: {}, servers: [], entries: [], folders: [], warnings: [] };
+  const [{ servers, entries, folders, warnings }, convergence, secret] = await Promise.all([
     openEntries(config.entries),
     secretOrError(path, 'convergence'),
     secretOrError(path, 'secret'),
@@ -31,6 +31,7 @@ export async function loadHome(home: string): Promise<LoadedHome> {
   return {
     settings: config.settings,
     servers,
+    entries,
     folders,
     warnings: [...config.warnings, ...warnings],
     ...(convergence instanceof Uint8Array && { convergence }),

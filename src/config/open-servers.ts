@@ -1,8 +1,9 @@
 import type { GridServer } from '../storage/grid-server.js';
+import { isUnmarked } from '../storage/unmarked.js';
 import { probeEntry } from './folder-places.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
 import { locateFolders } from './locate-folders.js';
-import { isUnmarked, openStorage } from './open-storage.js';
+import { openStorage } from './open-storage.js';
 import {
   checkIds,
   nameEntries,
@@ -10,7 +11,7 @@ import {
   type NamedEntry,
   type ServerEntry,
 } from './server-entry.js';
-import { withLocation, locatedError } from './values.js';
+import { locatedError, withLocation } from './values.js';
 import { lacksCapacity, weightOf } from './weights.js';
 
 /** The opened servers of a grid, without duplicates, and warnings about them. */
@@ -18,6 +19,8 @@ export interface OpenedServers {
   readonly servers: readonly GridServer[];
   /** The paths of the folder servers. */
   readonly folders: readonly string[];
+  /** The entry of each server, with the place where it was found. */
+  readonly entries: readonly NamedEntry[];
   readonly warnings: readonly string[];
 }
 
@@ -65,6 +68,7 @@ export async function openEntries(listed: readonly NamedEntry[]): Promise<Opened
   }
   return {
     servers: members.map(({ entry, storage }) => ({ id: entry.id, storage, ...roleOf(entry) })),
+    entries: members.map(({ entry }) => entry),
     folders: listed.flatMap(({ kind, address }) => (kind === 'folder' ? [address] : [])),
     warnings,
   };

@@ -1,10 +1,8 @@
-import { createHash } from 'node:crypto';
 import { fromBase32 } from '../format/base32.js';
 import type { StorageServer } from '../storage/storage-server.js';
+import { placeholderIdentity } from '../storage/unmarked.js';
 import { probeIdentity } from './folder-probes.js';
 import type { ParsedEntry } from './server-entry.js';
-
-const UNMARKED = 'unmarked-';
 
 /** Creates an entry's back end, importing only that back end's code. It sends no request. */
 export async function openStorage({ kind, address, options }: ParsedEntry): Promise<StorageServer> {
@@ -40,15 +38,4 @@ export async function identityOf(entry: ParsedEntry): Promise<string> {
   const storage = await openStorage(entry);
   await storage.close();
   return storage.traits.identity;
-}
-
-export function isUnmarked(storage: StorageServer): boolean {
-  return storage.traits.identity.startsWith(UNMARKED);
-}
-
-/**
- * A placeholder identity for a folder without a marker. It matches none, so the server is offline.
- */
-function placeholderIdentity(path: string): string {
-  return UNMARKED + createHash('sha256').update(path).digest('hex').slice(0, 32);
 }

@@ -36,6 +36,8 @@ export interface Settings {
   readonly wave?: number | 'auto';
   readonly concurrency?: number;
   readonly limitBytesPerSecond?: number;
+  /** How long a vault keeps what has lost its name. */
+  readonly graceMs?: number;
 }
 
 export interface Config {
@@ -66,6 +68,7 @@ const SCALAR_SCHEMAS = {
   wave: parsedWith((text) => (text.toLowerCase() === 'auto' ? 'auto' : parseText(COUNT, text))),
   concurrency: COUNT,
   limit: parsedWith(parseRate),
+  grace: parsedWith(parseDuration),
 };
 
 type Scalars = { [Key in keyof typeof SCALAR_SCHEMAS]: z.output<(typeof SCALAR_SCHEMAS)[Key]> };
@@ -74,7 +77,10 @@ const KEYS = ['servers', 'shares', 'placement', ...Object.keys(SCALAR_SCHEMAS)];
 
 export function parseConfig(file: YamlFile): Config {
   const fields = file.fields(file.document.contents, KEYS);
-  const { timeout, patience, limit, ...unchanged } = file.values<Scalars>(fields, SCALAR_SCHEMAS);
+  const { timeout, patience, limit, grace, ...unchanged } = file.values<Scalars>(
+    fields,
+    SCALAR_SCHEMAS,
+  );
   const shares = file.section(fields.get('shares'), SHARE_SCHEMAS);
   const placement = file.section(fields.get('placement'), PLACEMENT_SCHEMAS);
   return {
@@ -85,6 +91,7 @@ export function parseConfig(file: YamlFile): Config {
       ...(timeout !== undefined && { timeoutMs: timeout }),
       ...(patience !== undefined && { patienceMs: patience }),
       ...(limit !== undefined && { limitBytesPerSecond: limit }),
+      ...(grace !== undefined && { graceMs: grace }),
     },
     entries: parseServers(file, fields.get('servers')),
     warnings: withLocation(file.locationOf(fields.get('shares')), () =>

@@ -138,9 +138,9 @@ export function looksLikeFileCap(text: string): boolean {
   return /^URI:(?:CHK|LIT|PACK):/.test(text);
 }
 
-/** The cap of the directory that a CHK file holds. Any other text stays as it is. */
+/** The cap of the directory that a file holds. Any other text stays as it is. */
 export function asDirectoryCap(text: string): string {
-  return text.replace(/^URI:CHK:/, 'URI:DIR2-CHK:');
+  return text.replace(/^URI:(CHK|LIT|PACK):/, 'URI:DIR2-$1:');
 }
 
 export function isDirectoryCap({ kind }: Cap): boolean {

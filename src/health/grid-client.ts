@@ -32,7 +32,13 @@ export interface HealthGrid {
 
 /** A server's answer, or what went wrong. */
 export type ServerResult<Answer> =
-  { readonly ok: true; readonly answer: Answer } | { readonly ok: false; readonly message: string };
+  | { readonly ok: true; readonly answer: Answer }
+  | {
+      readonly ok: false;
+      readonly message: string;
+      /** The server answered, and would answer the same again. */
+      readonly isRefusal?: boolean;
+    };
 
 type Send<Answer> = (call: Call) => Promise<Answer>;
 
@@ -107,7 +113,12 @@ export class GridClient {
   }
 
   #failed(id: string, { fault, message }: StorageError): ServerResult<never> {
-    const failure = { ok: false, message: message.slice(0, MAX_MESSAGE_LENGTH) } as const;
+    const isRefusal = fault !== 'transient';
+    const failure = {
+      ok: false,
+      message: message.slice(0, MAX_MESSAGE_LENGTH),
+      isRefusal,
+    } as const;
     const count = (this.#unanswered.get(id)?.count ?? 0) + 1;
     this.bulk?.drop(id);
     // A refusal is an answer, and may concern this file alone.

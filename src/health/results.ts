@@ -55,6 +55,8 @@ export interface TrimResult {
   /** The good copies that were deleted, or that are no longer renewed. */
   readonly trimmed: readonly TrimmedCopy[];
   readonly freedBytes: number;
+  /** What a versioned bucket has only hidden, if anything. */
+  readonly hiddenBytes?: number;
   /** What is no longer renewed, on servers that cannot delete, such as Tahoe-LAFS. */
   readonly releasedBytes: number;
   /** Why surplus copies remain. It may quote a server, so it is untrusted text. */

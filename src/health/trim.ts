@@ -34,6 +34,7 @@ export class Trimmer {
   readonly #cap: VerifyCap;
   readonly #records: TrimRecords;
   readonly #storageIndex: string;
+  #hiddenCopies = 0;
 
   constructor(
     client: GridClient,
@@ -73,9 +74,11 @@ export class Trimmer {
     const trimmed = outcomes.filter((copy) => copy.outcome !== 'kept' && isAmong(fresh, copy));
     const bytesOf = (wanted: TrimmedCopy['outcome']): number =>
       shareBytes * trimmed.filter(({ outcome }) => outcome === wanted).length;
+    const hiddenBytes = shareBytes * this.#hiddenCopies;
     return {
       trimmed,
-      freedBytes: bytesOf('deleted'),
+      freedBytes: bytesOf('deleted') - hiddenBytes,
+      ...(hiddenBytes > 0 && { hiddenBytes }),
       releasedBytes: bytesOf('released'),
       trimProblem: failure
         ? `${failure.server} may still have share ${failure.share}: ${failure.message}`
@@ -154,6 +157,7 @@ export class Trimmer {
       if (!lock.isFresh) return undefined;
       return holder?.storage.deleteShare?.({ storageIndex: this.#storageIndex, share }, call);
     });
+    if (result.ok && result.answer?.hidden) this.#hiddenCopies++;
     if (result.ok && result.answer) return { server, share, outcome: 'deleted' };
     const message = result.ok ? 'The lock grew too old to delete it.' : result.message;
     return { server, share, outcome: 'kept', message };

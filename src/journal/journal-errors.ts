@@ -6,7 +6,8 @@ export function corruptJournal(path: string, finding: string, cause?: unknown): 
   return new WaybillError(
     'JOURNAL_CORRUPT',
     `The journal ${path} is damaged, or is not Waybill's: ${finding}. It was left as it is. ` +
-      `Restore it from a backup, or move it aside to start a new one. ${FILES_ARE_SAFE}`,
+      `Restore it from a backup, or move it aside to start a new one. ${FILES_ARE_SAFE} ` +
+      'If "waybill vault list" then lacks a vault, give its recovery key to "waybill vault open".',
     { cause },
   );
 }

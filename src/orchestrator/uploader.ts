@@ -4,7 +4,7 @@ import { Semaphore } from '../base/semaphore.js';
 import { TEXT, validate } from '../base/validate.js';
 import { hasCode, WaybillError } from '../errors.js';
 import type { Signal } from '../journal/journal.js';
-import { FINAL_STATES } from '../machine/events.js';
+import { FINAL_STATES, type Terms } from '../machine/events.js';
 import { isSpooled, jobFactory } from './jobs/job-factory.js';
 import type { RepairRequest, RepairRun } from './jobs/repair-job.js';
 import type { PutRequest } from './put-request.js';
@@ -67,14 +67,15 @@ export class Uploader {
     this.#creator = new UploadCreator(deps, this.#queue);
   }
 
-  async put(request: PutRequest): Promise<UploadHandle> {
+  /** `terms` take the place of the Waybill's own. */
+  async put(request: PutRequest, terms?: Terms): Promise<UploadHandle> {
     const { signal, onAbort: action = 'pause', patient } = request;
     const enqueue = async (stop: AbortSignal): Promise<UploadHandle> => {
       await this.#queued.acquire(stop);
       try {
         this.#firstSweep ??= this.#sweepSpool();
         await this.#firstSweep;
-        const { id, created } = await this.#creator.createPut(request, stop);
+        const { id, created } = await this.#creator.createPut(request, stop, terms);
         const handle = created ? this.#queue.add(id, { patient }) : await this.#join(id, patient);
         handle.whenEnded(this.#queued.release);
         return handle;

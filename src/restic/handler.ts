@@ -19,6 +19,9 @@ const LISTING_TYPE = 'application/vnd.x.restic.rest.v2';
 const MAX_FILE_BYTES = 8 * 2 ** 30;
 const MAX_CONFIG_BYTES = 64 * 1024;
 const MAX_DOWNLOADS = 16;
+const READ_ONLY =
+  'The vault is read-only in this home, or is served with --at or --allow-incomplete. ' +
+  '"waybill vault open --take-over" makes this home its writer.';
 
 /** What HTTP/1 and HTTP/2 requests have in common. */
 export interface RestRequest extends Readable {
@@ -81,7 +84,9 @@ export class RestHandler {
       await this.#dispatch({ request, response, signal: left.signal });
     } catch (thrown) {
       if (left.signal.aborted && !request.readableEnded) return;
-      const { status, message } = asHttpError(thrown);
+      const { status, message } = asHttpError(thrown, {
+        isRead: request.method === 'GET' || request.method === 'HEAD',
+      });
       const isRoutine =
         status === 404 || status === 401 || (left.signal.aborted && request.method === 'GET');
       if (!isRoutine) {
@@ -127,7 +132,7 @@ export class RestHandler {
     }
     // A vault has no directories to make.
     if (!(await this.#vault.isWritable())) {
-      throw new HttpError(403, 'The vault is read-only in this home.');
+      throw new HttpError(403, READ_ONLY);
     }
     reply(response, 200);
   }
@@ -205,10 +210,7 @@ export class RestHandler {
     // A name that exists is stored again too, so that restic can heal a file that has been damaged.
     if (await this.#vault.isWritable()) return this.#writer.put(name, body, signal);
     await discard(body);
-    throw new HttpError(
-      403,
-      'The vault is read-only in this home. "waybill vault open --take-over" changes that.',
-    );
+    throw new HttpError(403, READ_ONLY);
   }
 
   /** restic 0.14 takes any failure to find a config for its absence, so none is ever replaced. */

@@ -1,5 +1,6 @@
 import { asWaybillError } from '../errors.js';
 import { UploadError, type ErrorCode } from '../index.js';
+import { isIncompleteRead } from '../vault/index.js';
 
 /** A refusal, with the status that restic must get for it. */
 export class HttpError extends Error {
@@ -13,6 +14,10 @@ export class HttpError extends Error {
   }
 }
 
+const RESTORE_ADVICE =
+  'To restore from what is in reach, serve with --allow-incomplete. Where restic starts Waybill, ' +
+  'give restic -o rclone.args="serve restic --stdio --allow-incomplete".';
+
 const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
   READ_ONLY: 403,
   INVALID_ARGUMENT: 400,
@@ -24,14 +29,15 @@ const STATUS_BY_CODE: Partial<Record<ErrorCode, number>> = {
  * Converts anything thrown. No failure becomes a 404, which restic takes to mean certain absence.
  * The message is one line, with the upload's id and each server at fault.
  */
-export function asHttpError(thrown: unknown): HttpError {
+export function asHttpError(thrown: unknown, { isRead = false } = {}): HttpError {
   if (thrown instanceof HttpError) return thrown;
   const error = asWaybillError(thrown);
   if (error.cause instanceof HttpError) return error.cause;
   if (!(error instanceof UploadError)) {
+    const advice = isRead && isIncompleteRead(error) ? ` ${RESTORE_ADVICE}` : '';
     return new HttpError(
       STATUS_BY_CODE[error.code] ?? 503,
-      error.message.replace(/\s*\n\s*/g, ' '),
+      error.message.replace(/\s*\n\s*/g, ' ') + advice,
     );
   }
   const { id, error: problem } = error.upload;

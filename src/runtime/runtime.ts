@@ -23,6 +23,8 @@ import { RangeReader } from '../transfer/download/range-reader.js';
 import type { ShareSearch } from '../transfer/download/share-search.js';
 import { RateLimiter } from '../transfer/rate-limiter.js';
 import type { Spool } from '../transfer/spool.js';
+import { describeGrid, type GridDescription } from './grid-description.js';
+import { VAULT_LIMITS, type VaultLimits } from './vault-limits.js';
 
 /** After the journal has failed to open, work that can do without it waits this long to retry. */
 const JOURNAL_RETRY_MS = 10_000;
@@ -45,6 +47,12 @@ export interface ResolvedOptions {
   readonly sources: Readonly<Record<string, SourceOpener>>;
   readonly warnings: readonly string[];
   readonly secrets: Services['secrets'];
+  /** Without it, the servers are described by their identities, and the settings by `terms`. */
+  readonly grid?: GridDescription;
+  readonly graceMs?: number | undefined;
+  readonly vaultLimits?: Partial<VaultLimits>;
+  /** The file that has the keys of vaults. Without it, the journal has them. */
+  readonly vaultKeysPath?: string | undefined;
   /** Whether the journal exists already. Without this function, it is taken to. */
   hasJournal?(): boolean;
   openJournal(): Promise<Journal>;
@@ -97,6 +105,15 @@ export class Runtime {
       limiter: new RateLimiter(clock, settings.limit),
       sizer: new WriteSizer(clock, timeoutMs),
     };
+  }
+
+  get grid(): GridDescription {
+    const { grid, servers, terms } = this.settings;
+    return grid ?? describeGrid(servers, terms);
+  }
+
+  get vaultLimits(): VaultLimits {
+    return { ...VAULT_LIMITS, ...this.settings.vaultLimits };
   }
 
   async journal(): Promise<Journal> {

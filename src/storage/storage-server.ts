@@ -62,7 +62,7 @@ export interface StorageServer {
    * Deletes a complete share, for a vault's collection. It is harmless to repeat. Without this
    * method, a vault only stops renewing the shares that it no longer needs.
    */
-  deleteShare?(share: ShareName, call: Call): Promise<Answer>;
+  deleteShare?(share: ShareName, call: Call): Promise<Deleted>;
 
   /**
    * Deletes the partial shares of these files, whoever began them, for a vault's collection. It
@@ -251,6 +251,12 @@ export interface Appended extends Answer {
 export interface Aborted extends Answer {
   /** False if there was no reservation under these secrets. */
   readonly released: boolean;
+}
+
+/** The answer to `deleteShare`. */
+export interface Deleted extends Answer {
+  /** The share is gone from listings, but still takes its room, as in a bucket with versioning. */
+  readonly hidden?: boolean;
 }
 
 /** The answer to `deletePartials`. */

@@ -12,7 +12,7 @@ const TIME_DIGITS = 15;
 
 const ENTRY: z.ZodMiniType<VaultLogEntry> = z.object({
   time: z.number(),
-  type: z.enum(['head', 'ballot', 'condemn', 'delete', 'deleted']),
+  type: z.enum(['head', 'ballot', 'condemn', 'delete', 'deleted', 'failure']),
   storageIndex: z.optional(z.string()),
   server: z.optional(z.string()),
   message: z.string(),

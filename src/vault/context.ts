@@ -1,31 +1,36 @@
-import * as z from 'zod/mini';
 import type { Notes } from '../api/notes.js';
 import type { Waybill } from '../api/waybill.js';
 import type { Clock } from '../base/clock.js';
 import { WaybillError } from '../errors.js';
 import { runtimeOf, type Runtime } from '../runtime/runtime.js';
+import type { GridServer } from '../storage/grid-server.js';
+import type { StorageError } from '../storage/storage-error.js';
 import { AuditLog } from './audit-log.js';
 import { Catalogue } from './catalogue/catalogue.js';
 import { CatalogueReader } from './catalogue/segment.js';
 import { readOnlyError } from './head/head-errors.js';
-import { HeadRegister, type HeadRegisterDeps } from './head/head-register.js';
+import { HeadMemory } from './head/head-memory.js';
+import { HeadReader } from './head/head-reader.js';
+import type { HeadReading } from './head/head-reading.js';
+import { HeadRegister, type WriteOutcome } from './head/head-register.js';
 import { HeadServers } from './head/head-servers.js';
-import type { Head } from './head/head.js';
-import type { HeadPosition } from './head/quorum.js';
-import { findAttachment } from './keys/attachments.js';
+import { hasHead, type Head, type HeadRecord } from './head/head.js';
+import { covers, holds, writeQuorum, type Round } from './head/quorum.js';
+import { findAttachment, saveAttachment } from './keys/attachments.js';
 import type { VaultSecrets } from './keys/recovery-key.js';
-
-const LAST_COMMIT = 'last commit';
-const POSITION = z.tuple([z.number(), z.number()]);
+import { Refusals } from './refusals.js';
 
 /** What the parts of one open vault share. */
 export class VaultContext {
   readonly runtime: Runtime;
   readonly clock: Clock;
   readonly servers: HeadServers;
+  readonly memory: HeadMemory;
+  readonly reader: HeadReader;
   readonly register: HeadRegister;
   readonly catalogue: Catalogue;
   readonly log: AuditLog;
+  readonly refusals: Refusals;
   /** This home's own notes on the vault. */
   readonly notes: Notes;
   /** The storage indexes that the journal's table of files has for this vault. */
@@ -38,7 +43,6 @@ export class VaultContext {
     readonly waybill: Waybill,
     readonly name: string,
     readonly secrets: VaultSecrets,
-    lastCommit: HeadPosition | undefined,
   ) {
     const runtime = runtimeOf(waybill);
     const { clock, grid, pacing } = runtime.services;
@@ -49,28 +53,47 @@ export class VaultContext {
     this.journalFiles = notesOf(waybill, secrets, 'files');
     this.forgottenFiles = notesOf(waybill, secrets, 'forgotten');
     this.log = new AuditLog(notesOf(waybill, secrets, 'log'), clock);
-    this.servers = new HeadServers({ ...pacing, secrets, servers: grid.servers, clock, signal });
-    this.register = new HeadRegister({
-      servers: this.servers,
-      clock,
+    this.refusals = new Refusals(this.notes);
+    this.memory = new HeadMemory(this.notes);
+    this.servers = new HeadServers({
+      secrets,
+      servers: grid.servers,
+      limits: { clock, timeoutMs: pacing.timeoutMs, signal },
+      vaultLimits: runtime.vaultLimits,
+      onDeletionFailed: (server, error) => this.#noteFailedDeletion(server, error),
+    });
+    const { servers, memory } = this;
+    const shared = { name, servers, memory, clock, signal };
+    this.reader = new HeadReader({
+      ...shared,
       patienceMs: pacing.patienceMs,
-      signal,
-      lastCommit,
-      onWrite: (...write) => this.#recordWrite(...write),
+      onRead: (reading) => this.#noteRead(reading),
+    });
+    this.register = new HeadRegister({
+      ...shared,
+      reader: this.reader,
+      grid: runtime.grid,
+      onWrite: (record, round, outcome) => {
+        this.logWrite(record, round, outcome);
+        if (outcome === 'accepted' && hasHead(record))
+          this.#inBackground(memory.noteCommit(record));
+      },
     });
     this.catalogue = new Catalogue({
+      headReader: this.reader,
       register: this.register,
-      reader: new CatalogueReader(waybill),
+      reader: new CatalogueReader(waybill, name),
       requireWriter: (head) => this.requireWriter(head),
     });
   }
 
   /** It asks no server. */
   static async open(waybill: Waybill, name: string, secrets: VaultSecrets): Promise<VaultContext> {
-    runtimeOf(waybill).services.grid.requireServers();
-    const [note] = await notesOf(waybill, secrets, 'state').get([LAST_COMMIT]);
-    const context = new VaultContext(waybill, name, secrets, z.safeParse(POSITION, note).data);
-    if (context.servers.wantedMembers.length > 0) return context;
+    const { services, settings } = runtimeOf(waybill);
+    services.grid.requireServers();
+    const context = new VaultContext(waybill, name, secrets);
+    if (settings.hasJournal?.() !== false) await context.memory.load();
+    if (services.grid.servers.some(({ storage }) => storage.vaultRecords)) return context;
     throw new WaybillError(
       'UNSUPPORTED',
       'None of these servers can keep the head of a vault. Add a folder, a Tahoe-LAFS server or a ' +
@@ -85,25 +108,46 @@ export class VaultContext {
     return writer === this.writerId;
   }
 
+  /** Call it once a head names this writer. */
+  async becomeWriter(writerId: string): Promise<void> {
+    await saveAttachment(this.waybill, this.name, { key: this.secrets.key, writerId });
+    this.writerId = writerId;
+  }
+
   async requireWriter(head: Head): Promise<void> {
     if (!(await this.isWriter(head))) throw readOnlyError(this.name);
   }
 
-  /** No commit waits for the journal, since the servers are what make it durable. */
-  #recordWrite(
-    ...[{ ballot, head }, round, outcome]: Parameters<HeadRegisterDeps['onWrite']>
-  ): void {
+  logWrite({ ballot, head }: HeadRecord, round: Round, outcome: WriteOutcome): void {
     const answers = [
       ...round.replies.map(({ server }) => `${server.id}: stored`),
       ...round.failures.map(({ server, message }) => `${server}: ${message}`),
     ];
     const subject = head ? `Version ${head.version} in round` : 'Round';
     const message = `${subject} ${ballot[0]}: ${outcome}. ${answers.join('; ')}`;
-    const writes = [this.log.add([{ type: head ? 'head' : 'ballot', message }])];
-    if (head && outcome === 'accepted') {
-      writes.push(this.notes.set(LAST_COMMIT, [ballot[0], head.version]));
-    }
-    for (const write of writes) void this.runtime.scope.track(write);
+    this.#inBackground(this.log.add([{ type: head ? 'head' : 'ballot', message }]));
+  }
+
+  /** For the failure of work that no caller waits for. */
+  logFailure(message: string, server?: string): void {
+    this.#inBackground(this.log.add([{ type: 'failure', message, ...(server && { server }) }]));
+  }
+
+  /** The writer's own failed commit may lie on one server, and must not bar the writer if that is lost. */
+  #noteRead({ record, head, round }: HeadReading): void {
+    const holders = round.replies.filter((reply) => holds(reply, record));
+    if (head.writer === this.writerId && !covers(holders, head.members, writeQuorum)) return;
+    this.#inBackground(this.memory.noteRead(record));
+  }
+
+  #noteFailedDeletion(server: GridServer, { fault, message }: StorageError): void {
+    this.logFailure(`Old records were not deleted: ${message}`, server.id);
+    if (fault !== 'transient') this.#inBackground(this.refusals.set('records', server, message));
+  }
+
+  /** No commit or read waits for the journal, since the servers are what make them durable. */
+  #inBackground(write: Promise<void>): void {
+    void this.runtime.scope.track(write);
   }
 }
 

@@ -8,16 +8,32 @@ export type { HeadHealth } from '../health/results.js';
 export { listVaults, recoveryKeyOf } from './keys/attachments.js';
 export { isVaultName } from './keys/vault-name.js';
 export { MAX_NAME_BYTES } from './catalogue/names.js';
+export { isIncompleteRead } from './read/name-reading.js';
 export { createVault, openVault } from './open-vault.js';
-export type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
+export type {
+  GcOptions,
+  NameConditions,
+  OpenVaultOptions,
+  SalvageOptions,
+  UndeleteOptions,
+  VaultBrowseOptions,
+  VaultCopyOptions,
+  VaultDeleteOptions,
+  VaultListOptions,
+  VaultPutOptions,
+} from './options.js';
 export type {
   GcResult,
+  SalvageResult,
+  UndeletedObject,
   VaultFileOutcome,
   VaultLogEntry,
   VaultObject,
+  VaultPrefix,
   VaultPutResult,
   VaultStatus,
   VaultTreeResult,
+  VaultVersion,
 } from './results.js';
 export type { Vault } from './vault.js';
 export type {

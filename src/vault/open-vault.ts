@@ -1,13 +1,16 @@
-import { randomBytes } from 'node:crypto';
 import type { Waybill } from '../api/waybill.js';
-import { FLAG, FUNCTION, invalidArgument, optionsOf, TEXT, validate } from '../base/validate.js';
+import { invalidArgument } from '../base/validate.js';
+import { checkVaultOptions } from './check-options.js';
 import { VaultContext } from './context.js';
+import { writeQuorum } from './head/quorum.js';
+import { createHead, forceHead } from './head/start-line.js';
 import {
   findAttachment,
-  listVaults,
+  loadAttachments,
+  newWriterId,
   requireAttachment,
+  requireFreeName,
   saveAttachment,
-  type Attachment,
 } from './keys/attachments.js';
 import { newRecoveryKey, parseRecoveryKey } from './keys/recovery-key.js';
 import { checkVaultName } from './keys/vault-name.js';
@@ -16,12 +19,10 @@ import { VaultImpl } from './vault-impl.js';
 import { openVaultParts } from './vault-parts.js';
 import type { Vault } from './vault.js';
 
-const OPTIONS = optionsOf({ key: TEXT, takeOver: FLAG, force: FLAG, onIncomplete: FUNCTION });
-
 /**
  * Makes a vault on the grid, with this home as its writer.
  *
- * Keep the recovery key, and the list of servers, somewhere else than on this machine. They give
+ * Keep the recovery key, and the address of a server, somewhere else than on this machine. They give
  * back every name and object, and nothing else can.
  */
 export async function createVault(
@@ -29,16 +30,16 @@ export async function createVault(
   name: string,
 ): Promise<{ name: string; key: string }> {
   checkVaultName(name);
-  const requireFreeName = async (): Promise<void> => {
+  const requireNewName = async (): Promise<void> => {
     if (await findAttachment(waybill, name)) {
       throw invalidArgument(`This home has a vault "${name}" already.`);
     }
   };
-  await requireFreeName();
+  await requireNewName();
   const attachment = { key: newRecoveryKey(), writerId: newWriterId() };
   const context = await VaultContext.open(waybill, name, parseRecoveryKey(attachment.key));
-  await context.register.create(attachment.writerId);
-  await requireFreeName();
+  await createHead(context, attachment.writerId);
+  await requireNewName();
   await saveAttachment(waybill, name, attachment);
   return { name, key: attachment.key };
 }
@@ -60,9 +61,10 @@ export async function openVault(
   options: OpenVaultOptions = {},
 ): Promise<Vault> {
   checkVaultName(name);
-  validate('the options of openVault', options, OPTIONS);
+  checkVaultOptions('openVault', options);
   if (options.force && !options.takeOver) throw invalidArgument('"force" needs "takeOver".');
   if (options.key !== undefined) await attach(waybill, name, options.key, options);
+  if (options.acceptRollback) await acceptRollback(waybill, name);
   if (options.takeOver) await takeOver(waybill, name, options.force ?? false);
   return new VaultImpl(await openVaultParts(waybill, name), options);
 }
@@ -74,38 +76,41 @@ async function attach(
   options: OpenVaultOptions,
 ): Promise<void> {
   const secrets = parseRecoveryKey(key);
-  const known = await findAttachment(waybill, name);
-  if (known && known.key !== secrets.key) {
-    throw invalidArgument(
-      `This home has another vault called "${name}". Open this one under another name.`,
-    );
-  }
-  for (const other of known ? [] : await listVaults(waybill)) {
-    if ((await findAttachment(waybill, other))?.key !== secrets.key) continue;
-    throw invalidArgument(`This home has that vault already, under the name "${other}".`);
-  }
-  const { doubt } = await (await VaultContext.open(waybill, name, secrets)).catalogue.readHead();
-  if (doubt && !options.onIncomplete && !options.force) throw doubt;
+  const attachments = await loadAttachments(waybill);
+  requireFreeName(attachments, name, secrets.key);
+  const known = attachments.get(name);
+  const context = await VaultContext.open(waybill, name, secrets);
+  context.writerId = known?.writerId ?? '';
+  const { doubt } = await context.catalogue.readHead();
+  if (doubt && !options.onIncomplete && !options.force && !options.acceptRollback) throw doubt;
   if (!known) await saveAttachment(waybill, name, { key: secrets.key, writerId: newWriterId() });
 }
 
 /** The writer gets a new id, so that copies of this home lose the vault too. */
 async function takeOver(waybill: Waybill, name: string, force: boolean): Promise<void> {
-  const { key }: Attachment = await requireAttachment(waybill, name);
-  const { register } = await VaultContext.open(waybill, name, parseRecoveryKey(key));
+  const { key, writerId } = await requireAttachment(waybill, name);
+  // It has a context of its own, since the shared one may be in the middle of a commit.
+  const context = await VaultContext.open(waybill, name, parseRecoveryKey(key));
+  context.writerId = writerId;
   const writer = newWriterId();
-  const isInDoubt = force && (await register.readForChange()).doubt !== null;
-  if (isInDoubt) await register.force(writer);
+  const reading = force ? await context.reader.verify(writeQuorum) : undefined;
+  if (reading?.doubt && reading.obstacle === 'forked') throw reading.doubt;
+  if (reading?.doubt) await forceHead(context, reading, writer);
   else {
-    await register.commit({
+    await context.register.commit({
       authorize: () => Promise.resolve(),
       apply: (head) => Promise.resolve({ head: { ...head, writer }, result: undefined }),
     });
   }
-  await saveAttachment(waybill, name, { key, writerId: writer });
-  (await openVaultParts(waybill, name)).context.writerId = writer;
+  const shared = await openVaultParts(waybill, name);
+  await shared.context.becomeWriter(writer);
 }
 
-function newWriterId(): string {
-  return randomBytes(9).toString('base64url');
+/** The writer's own commits would be lost, so it must salvage. */
+async function acceptRollback(waybill: Waybill, name: string): Promise<void> {
+  const { context } = await openVaultParts(waybill, name);
+  const { record, head, doubt, obstacle } = await context.reader.verify();
+  if (!doubt) return;
+  if (obstacle !== 'rolled back' || (await context.isWriter(head))) throw doubt;
+  await context.memory.reset(record);
 }

@@ -1,3 +1,4 @@
+import type { JsonObject } from '../base/json.js';
 import type { FileOutcome } from '../health/results.js';
 import type { PutTreeResult } from '../tree/index.js';
 
@@ -11,6 +12,48 @@ export interface VaultObject {
   readonly time: number;
   /** Reads it without the vault, until it is collected. It is a secret. */
   readonly cap: string;
+  /** The caller's own data, if the put had any. */
+  readonly attributes?: JsonObject;
+}
+
+/** Stands for all names that start with `name`, which ends in the delimiter. */
+export interface VaultPrefix {
+  readonly name: string;
+  readonly type: 'prefix';
+}
+
+/** An object that has a name, or had one and is not collected yet. */
+export interface VaultVersion extends VaultObject {
+  /** Whether it ended with the deletion of its name. */
+  readonly deleted: boolean;
+  /** Whether it ended because another object took its name. */
+  readonly replaced: boolean;
+  /** When either happened. */
+  readonly endedAt: number | null;
+  /** Whether a salvage could not restore it, and so has hidden it. */
+  readonly lost: boolean;
+}
+
+/** An object that `undelete` was asked for. */
+export interface UndeletedObject extends VaultObject {
+  /** `reverted`: it replaced a later object. `present`: the name needed no change. */
+  readonly action: 'undeleted' | 'reverted' | 'present';
+}
+
+/** What a salvage did, or with `dryRun` would do. */
+export interface SalvageResult {
+  /** The names that the vault has afterwards. */
+  readonly keptNames: readonly string[];
+  /** Those whose data cannot be restored. They are hidden, and a later salvage tries them again. */
+  readonly lostNames: readonly string[];
+  /** The kept trees that have lost some of their files. */
+  readonly damagedNames: readonly string[];
+  /** How many histories it joined. */
+  readonly histories: number;
+  /** Whether a part of the catalogue was unreadable. The names that only it had are in no list. */
+  readonly catalogueIncomplete: boolean;
+  /** The servers that did not answer. */
+  readonly missedServers: readonly string[];
 }
 
 /** An object that is stored and named. */
@@ -34,6 +77,10 @@ export interface GcResult {
   readonly freedBytes: number;
   /** What is no longer renewed, on servers that cannot delete, such as Tahoe-LAFS. */
   readonly releasedBytes: number;
+  /** What a versioned bucket has only hidden. It is billed until a lifecycle rule removes it. */
+  readonly hiddenBytes: number;
+  /** How many packs `repack` has rewritten. They are freed after the grace period. */
+  readonly repackedPacks: number;
   /** What waits for the grace period, for a put that is under way, or for a server that is away. */
   readonly pendingBytes: number;
   /** How many files and packs it collected. */
@@ -70,9 +117,10 @@ export interface VaultLogEntry {
   readonly time: number;
   /**
    * `head` and `ballot`: a record was written. `condemn`: a file was given up for good.
-   * `delete`: a share's deletion was asked for. `deleted`: the server's answer.
+   * `delete`: a share's deletion was asked for. `deleted`: the server's answer. `failure`: work that
+   * no caller waited for has failed.
    */
-  readonly type: 'head' | 'ballot' | 'condemn' | 'delete' | 'deleted';
+  readonly type: 'head' | 'ballot' | 'condemn' | 'delete' | 'deleted' | 'failure';
   /** The file that it is about. */
   readonly storageIndex?: string;
   readonly server?: string;

@@ -1,73 +1,64 @@
 import { Readable } from 'node:stream';
 import { checkSource } from '../api/options.js';
-import {
-  AMOUNT,
-  FLAG,
-  FUNCTION,
-  invalidArgument,
-  optionsOf,
-  SIGNAL,
-  TEXT,
-  validate,
-  wholeNumber,
-} from '../base/validate.js';
+import { CancelScope } from '../base/cancel-scope.js';
+import { invalidArgument, TEXT, validate } from '../base/validate.js';
 import { WaybillError } from '../errors.js';
 import type { HeadHealth } from '../health/results.js';
 import type { PutSource } from '../orchestrator/put-request.js';
 import type { HealthOptions, RepairOptions } from '../runtime/health-session.js';
 import type { GetOptions } from '../runtime/read-content.js';
 import type { PutTreeOptions } from '../tree/index.js';
-import {
-  checkName,
-  checkPrefix,
-  currentObjects,
-  deleteName,
-  findName,
-  isTaken,
-  nameHistories,
-} from './catalogue/names.js';
-import type { Snapshot } from './catalogue/snapshot.js';
+import { checkName, checkPrefix, objectOf, type NameHistory } from './catalogue/names.js';
+import { checkVaultOptions } from './check-options.js';
 import type { VaultContext } from './context.js';
 import { syncJournal } from './files/journal-files.js';
 import { requireAllRead } from './files/reachable-files.js';
-import { findObjectOrEntry } from './find-in-vault.js';
 import { Collector } from './gc/collector.js';
-import { retryIfCollected } from './head/retry-if-collected.js';
 import { findLastCheck } from './last-check.js';
-import type { GcOptions, OpenVaultOptions, VaultPutOptions } from './options.js';
+import type {
+  GcOptions,
+  OpenVaultOptions,
+  SalvageOptions,
+  UndeleteOptions,
+  VaultBrowseOptions,
+  VaultCopyOptions,
+  VaultDeleteOptions,
+  VaultListOptions,
+  VaultPutOptions,
+} from './options.js';
+import { missingNameError } from './put/name-changes.js';
 import { storeTreeInVault } from './put/store-tree.js';
+import { undeleteName, undeletePrefix, type UndeleteDeps } from './put/undelete.js';
+import { findObjectOrEntry } from './read/find-in-vault.js';
+import { NameReader } from './read/name-reader.js';
 import type {
   GcResult,
+  SalvageResult,
+  UndeletedObject,
   VaultObject,
   VaultPutResult,
   VaultStatus,
   VaultTreeResult,
 } from './results.js';
+import { salvageVault } from './salvage/salvage.js';
 import type { VaultParts } from './vault-parts.js';
 import type { Vault } from './vault.js';
 
 const DEFAULT_GRACE_MS = 24 * 60 * 60_000;
-const PUT_OPTIONS = optionsOf({
-  signal: SIGNAL,
-  ifAbsent: FLAG,
-  label: TEXT,
-  verify: FLAG,
-  segmentSize: wholeNumber(1),
-  onUpload: FUNCTION,
-});
-const GC_OPTIONS = optionsOf({ graceMs: AMOUNT, dryRun: FLAG, signal: SIGNAL });
 
 export class VaultImpl implements Vault {
   readonly name: string;
   readonly #parts: VaultParts;
   readonly #context: VaultContext;
-  readonly #onIncomplete: OpenVaultOptions['onIncomplete'];
+  readonly #reader: NameReader;
+  readonly #isReadOnly: boolean;
 
-  constructor(parts: VaultParts, { onIncomplete }: OpenVaultOptions) {
+  constructor(parts: VaultParts, options: OpenVaultOptions) {
     this.name = parts.context.name;
     this.#parts = parts;
     this.#context = parts.context;
-    this.#onIncomplete = onIncomplete;
+    this.#reader = this.#readerWith(options);
+    this.#isReadOnly = options.readOnly === true || options.at !== undefined;
   }
 
   async put(
@@ -77,8 +68,8 @@ export class VaultImpl implements Vault {
   ): Promise<VaultPutResult> {
     checkName(name);
     checkSource(source);
-    validate('the options of put', options, PUT_OPTIONS);
-    return this.#run(
+    checkVaultOptions('put', options);
+    return this.#change(
       (signal) => this.#parts.objects.put(name, source, { ...options, signal }),
       options.signal,
     );
@@ -90,43 +81,64 @@ export class VaultImpl implements Vault {
     options: PutTreeOptions = {},
   ): Promise<VaultTreeResult> {
     checkName(name);
-    const { uploader, compactor } = this.#parts;
-    return this.#run(async (signal) => {
-      const result = await storeTreeInVault(
-        this.#context,
-        uploader,
-        { name, directory },
-        { ...options, signal },
-      );
-      await compactor.compactIfDue();
-      return result;
-    }, options.signal);
+    return this.#change(
+      (signal) => storeTreeInVault(this.#parts, { name, directory }, { ...options, signal }),
+      options.signal,
+    );
   }
 
-  async delete(name: string): Promise<boolean> {
+  async delete(name: string, options: VaultDeleteOptions = {}): Promise<boolean> {
     checkName(name);
-    const { catalogue, clock } = this.#context;
-    const { compactor } = this.#parts;
-    return this.#run(async () => {
-      await compactor.waitForRoom();
-      const existed = await catalogue.commit(async (transaction) => {
-        const exists = await isTaken(transaction, name);
-        if (exists) deleteName(transaction, name, clock.now());
-        return exists;
-      });
-      await compactor.compactIfDue();
-      return existed;
-    });
+    checkVaultOptions('delete', options);
+    return this.#change(
+      (signal) => this.#parts.names.delete(name, { ...options, signal }),
+      options.signal,
+    );
+  }
+
+  async copy(source: string, name: string, options: VaultCopyOptions = {}): Promise<VaultObject> {
+    checkName(source);
+    checkName(name);
+    checkVaultOptions('copy', options);
+    const attributes = structuredClone(options.attributes);
+    return this.#change(
+      (signal) => this.#parts.names.copy(source, name, { ...options, attributes, signal }),
+      options.signal,
+    );
+  }
+
+  async undelete(name: string, options: UndeleteOptions = {}): Promise<UndeletedObject> {
+    checkName(name);
+    checkVaultOptions('undelete', options);
+    return this.#change(
+      (signal) => undeleteName(this.#undeleting(options, signal), name),
+      options.signal,
+    );
+  }
+
+  async *undeleteAll(
+    prefix: string,
+    options: UndeleteOptions,
+  ): AsyncGenerator<UndeletedObject, void> {
+    checkPrefix(prefix);
+    checkVaultOptions('undelete', options);
+    if (options.at === undefined) throw invalidArgument('undeleteAll needs the option "at".');
+    const scope = new CancelScope(this.#context.runtime.scope.signal, options.signal);
+    const objects = undeletePrefix(this.#undeleting(options, scope.signal), prefix);
+    try {
+      for (;;) {
+        const next = await this.#change(() => objects.next(), options.signal);
+        if (next.done) return;
+        yield next.value;
+      }
+    } finally {
+      scope.cancel();
+    }
   }
 
   async stat(name: string): Promise<VaultObject | null> {
     checkName(name);
-    return this.#read(async (snapshot, doubt) => {
-      const object = await findName(snapshot, name);
-      // The servers that are away may have the name.
-      if (!object && doubt) throw doubt;
-      return object;
-    });
+    return this.#reader.stat(name);
   }
 
   async find(
@@ -138,23 +150,21 @@ export class VaultImpl implements Vault {
     return findObjectOrEntry(this.#context.waybill, stat, path, options.signal);
   }
 
-  async *list(prefix = ''): AsyncGenerator<VaultObject, void> {
+  async *list(prefix = '', options: VaultListOptions = {}): AsyncGenerator<VaultObject, void> {
     checkPrefix(prefix);
-    const { catalogue } = this.#context;
-    let after: string | undefined;
-    const openCursor = async () => {
-      const { head } = await this.#read((snapshot) => Promise.resolve(snapshot));
-      return { head, pages: currentObjects(catalogue.snapshotOf(head), prefix, after) };
-    };
-    for (let cursor = await openCursor(); ;) {
-      const page = await retryIfCollected(cursor, openCursor, (newest) => {
-        cursor = newest;
-        return newest.pages.next();
-      });
-      if (page.done) return;
-      yield* page.value;
-      after = page.value.at(-1)?.name ?? after;
-    }
+    checkVaultOptions('list', options);
+    yield* this.#reader.list(prefix, options.after);
+  }
+
+  async *browse(prefix = '', options: VaultBrowseOptions = {}): ReturnType<Vault['browse']> {
+    checkPrefix(prefix);
+    checkVaultOptions('browse', options);
+    yield* this.#reader.browse({ ...options, prefix });
+  }
+
+  async *versions(prefix = ''): ReturnType<Vault['versions']> {
+    checkPrefix(prefix);
+    yield* this.#reader.versions(prefix);
   }
 
   async get(name: string, path: string, options: GetOptions = {}): Promise<{ bytes: number }> {
@@ -172,40 +182,40 @@ export class VaultImpl implements Vault {
   }
 
   async gc(options: GcOptions = {}): Promise<GcResult> {
-    validate('the options of gc', options, GC_OPTIONS);
-    const { graceMs = DEFAULT_GRACE_MS, dryRun } = options;
-    const { context, uploader, compactor } = this.#parts;
-    return this.#run((signal) => {
-      const collector = new Collector({ context, uploader, compactor, graceMs, signal });
+    checkVaultOptions('gc', options);
+    const { settings } = this.#context.runtime;
+    const { graceMs = settings.graceMs ?? DEFAULT_GRACE_MS, dryRun, repack = false } = options;
+    const collect = (signal: AbortSignal): Promise<GcResult> => {
+      const collector = new Collector({ parts: this.#parts, graceMs, repack, signal });
       return dryRun ? collector.preview() : collector.run();
-    }, options.signal);
+    };
+    return dryRun ? this.#run(collect, options.signal) : this.#change(collect, options.signal);
   }
 
-  isWritable(): Promise<boolean> {
-    return this.#read(({ head }) => this.#context.isWriter(head));
+  async salvage(options: SalvageOptions = {}): Promise<SalvageResult> {
+    checkVaultOptions('salvage', options);
+    const { dryRun = false } = options;
+    const salvage = (signal: AbortSignal): Promise<SalvageResult> =>
+      salvageVault(this.#context, { dryRun, signal });
+    return dryRun ? this.#run(salvage, options.signal) : this.#change(salvage, options.signal);
   }
 
-  status(): Promise<VaultStatus> {
-    return this.#read(async (snapshot) => {
-      const totals = { objects: 0, bytes: 0, deletedBytes: 0 };
-      for await (const histories of nameHistories(snapshot)) {
-        for (const [current, ...older] of histories) {
-          if (current?.object) totals.objects++;
-          totals.bytes += current?.object?.size ?? 0;
-          const counted = new Set([current?.object?.cap]);
-          for (const { cap, size } of older.flatMap(({ object }) => object ?? [])) {
-            if (!counted.has(cap)) totals.deletedBytes += size;
-            counted.add(cap);
-          }
-        }
-      }
-      return {
-        name: this.name,
-        writable: await this.#context.isWriter(snapshot.head),
-        ...totals,
-        lastCheck: await findLastCheck(this.#context),
-      };
-    });
+  async isWritable(): Promise<boolean> {
+    return !this.#isReadOnly && this.#context.isWriter((await this.#reader.open()).head);
+  }
+
+  async status(): Promise<VaultStatus> {
+    const totals = { objects: 0, bytes: 0, deletedBytes: 0 };
+    const reading = await this.#reader.open();
+    for await (const histories of this.#reader.histories('', undefined, reading)) {
+      for (const history of histories) addToTotals(totals, history);
+    }
+    return {
+      name: this.name,
+      writable: await this.#context.isWriter(reading.head),
+      ...totals,
+      lastCheck: await findLastCheck(this.#context),
+    };
   }
 
   log(): ReturnType<Vault['log']> {
@@ -246,25 +256,30 @@ export class VaultImpl implements Vault {
   async #capOfFile(name: string): Promise<string> {
     const object = await this.stat(name);
     const subject = `${JSON.stringify(name)} in the vault "${this.name}"`;
-    if (!object) throw new WaybillError('NOT_FOUND', `There is no ${subject}.`);
+    if (!object) throw missingNameError(this.name, name);
     if (object.type === 'tree') {
       throw invalidArgument(`${subject} is a tree. Restore it with get -r.`);
     }
     return object.cap;
   }
 
-  #read<T>(work: (snapshot: Snapshot, doubt: WaybillError | null) => Promise<T>): Promise<T> {
-    return this.#run(() =>
-      this.#context.catalogue.read((snapshot, doubt) => {
-        if (doubt && !this.#onIncomplete) throw doubt;
-        if (doubt) {
-          this.#onIncomplete?.(
-            `The vault "${this.name}" may have newer changes than these. ${doubt.message}`,
-          );
-        }
-        return work(snapshot, doubt);
-      }),
-    );
+  #readerWith(options: OpenVaultOptions): NameReader {
+    return new NameReader(this.#context, options, (work) => this.#run(work));
+  }
+
+  #undeleting({ at }: UndeleteOptions, signal: AbortSignal): UndeleteDeps {
+    return {
+      vault: this.name,
+      names: this.#parts.names,
+      reader: this.#readerWith({ at }),
+      at,
+      signal,
+    };
+  }
+
+  #change<T>(work: (signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
+    if (!this.#isReadOnly) return this.#run(work, signal);
+    throw new WaybillError('READ_ONLY', `The vault "${this.name}" was opened only for reading.`);
   }
 
   /** Runs work that `Waybill.close` stops and waits for. */
@@ -278,5 +293,19 @@ export class VaultImpl implements Vault {
         'The work on the vault was stopped. Run it again to go on.',
       );
     }
+  }
+}
+
+function addToTotals(
+  totals: { objects: number; bytes: number; deletedBytes: number },
+  [current, ...older]: NameHistory,
+): void {
+  const object = objectOf(current);
+  if (object) totals.objects++;
+  totals.bytes += object?.size ?? 0;
+  const counted = new Set([current?.object?.cap]);
+  for (const { cap, size } of older.flatMap((version) => version.object ?? [])) {
+    if (!counted.has(cap)) totals.deletedBytes += size;
+    counted.add(cap);
   }
 }

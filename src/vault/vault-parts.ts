@@ -5,6 +5,7 @@ import { VaultContext } from './context.js';
 import { HeadUpkeep } from './head/head-upkeep.js';
 import { requireAttachment } from './keys/attachments.js';
 import { parseRecoveryKey } from './keys/recovery-key.js';
+import { NameChanges } from './put/name-changes.js';
 import { ObjectStore } from './put/object-store.js';
 import { VaultUploader } from './put/vault-uploader.js';
 
@@ -15,14 +16,16 @@ const openParts = new WeakMap<Runtime, Map<string, Promise<VaultParts>>>();
 export class VaultParts {
   readonly uploader: VaultUploader;
   readonly compactor: Compactor;
+  readonly names: NameChanges;
   readonly objects: ObjectStore;
   readonly head: HeadUpkeep;
 
   constructor(readonly context: VaultContext) {
     this.uploader = new VaultUploader(context);
     this.compactor = new Compactor(context, this.uploader);
-    this.objects = new ObjectStore(context, this.uploader, this.compactor);
-    this.head = new HeadUpkeep(context);
+    this.names = new NameChanges(context, this.uploader, this.compactor);
+    this.objects = new ObjectStore(context, this.uploader, this.names);
+    this.head = new HeadUpkeep(context, this.compactor);
   }
 }
 

@@ -5,15 +5,28 @@ import type { HealthOptions, RepairOptions } from '../runtime/health-session.js'
 import type { GetOptions } from '../runtime/read-content.js';
 import type { PutTreeOptions } from '../tree/index.js';
 import type { TreeEntry } from '../tree/results.js';
-import type { GcOptions, VaultPutOptions } from './options.js';
+import type {
+  GcOptions,
+  SalvageOptions,
+  UndeleteOptions,
+  VaultBrowseOptions,
+  VaultCopyOptions,
+  VaultDeleteOptions,
+  VaultListOptions,
+  VaultPutOptions,
+} from './options.js';
 import type {
   GcResult,
+  SalvageResult,
+  UndeletedObject,
   VaultFileOutcome,
   VaultLogEntry,
   VaultObject,
+  VaultPrefix,
   VaultPutResult,
   VaultStatus,
   VaultTreeResult,
+  VaultVersion,
 } from './results.js';
 
 /**
@@ -31,7 +44,16 @@ export interface Vault {
   /** Stores a directory as a packed tree. Restore it by passing its cap to `getTree`. */
   putTree(name: string, directory: string, options?: PutTreeOptions): Promise<VaultTreeResult>;
   /** Removes a name. It resolves to false if there was none. `gc` frees the space. */
-  delete(name: string): Promise<boolean>;
+  delete(name: string, options?: VaultDeleteOptions): Promise<boolean>;
+  /** Gives an object a second name, and sends no data. A copy onto itself changes its attributes. */
+  copy(source: string, name: string, options?: VaultCopyOptions): Promise<VaultObject>;
+  /** Brings back an object that has lost its name, until `gc` has collected it. */
+  undelete(name: string, options?: UndeleteOptions): Promise<UndeletedObject>;
+  /** Brings back all that a prefix had at a time. Names that were added since then stay. */
+  undeleteAll(
+    prefix: string,
+    options: UndeleteOptions & { readonly at: number },
+  ): AsyncIterable<UndeletedObject>;
 
   /** What a name stands for. Null means that it is certainly absent. */
   stat(name: string): Promise<VaultObject | null>;
@@ -44,7 +66,11 @@ export interface Vault {
     options?: { readonly signal?: AbortSignal },
   ): Promise<VaultObject | TreeEntry | null>;
   /** The objects whose names start with a prefix, in the order of their names' UTF-8 bytes. */
-  list(prefix?: string): AsyncIterable<VaultObject>;
+  list(prefix?: string, options?: VaultListOptions): AsyncIterable<VaultObject>;
+  /** The same, but names that have the delimiter after the prefix are folded into one entry. */
+  browse(prefix?: string, options?: VaultBrowseOptions): AsyncIterable<VaultObject | VaultPrefix>;
+  /** The same with what is deleted, replaced or lost. The versions of a name come newest first. */
+  versions(prefix?: string): AsyncIterable<VaultVersion>;
   /** Restores a file, as `Waybill.get` does. It rejects with `NOT_FOUND` if there is no such name. */
   get(name: string, path: string, options?: GetOptions): Promise<{ bytes: number }>;
   /** A file's content as a stream. Each byte is verified before it is given. */
@@ -52,7 +78,12 @@ export interface Vault {
 
   /** Deletes the files that no name has reached for the grace period. */
   gc(options?: GcOptions): Promise<GcResult>;
-  /** Whether this home is the writer. */
+  /**
+   * Makes the vault whole again from every head and catalogue in reach, on this home's servers and
+   * with this home as its writer. It deletes no share.
+   */
+  salvage(options?: SalvageOptions): Promise<SalvageResult>;
+  /** Whether this home is the writer, and this handle may write. */
   isWritable(): Promise<boolean>;
   /** Reads the whole catalogue, but no object. */
   status(): Promise<VaultStatus>;

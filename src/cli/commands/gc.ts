@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { formatBytes, formatList } from '../../base/format-text.js';
+import { formatBytes, formatList, pluralize } from '../../base/format-text.js';
 import { asWaybillError } from '../../errors.js';
 import { parseDuration } from '../../index.js';
 import { openVault, type GcResult, type Vault } from '../../vault/index.js';
@@ -14,6 +14,7 @@ import { openAllVaults, vaultNameOf } from '../vault-address.js';
 interface Flags extends PacingFlags {
   readonly grace?: number;
   readonly dryRun?: boolean;
+  readonly repack?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
@@ -23,7 +24,12 @@ export function define(command: Command, session: Session): void {
         'do so in every vault whose writer is this home. Nothing outside a vault is ever deleted.',
     )
     .argument('[vault]', 'such as photos:', vaultNameOf)
-    .option('--grace <age>', 'keep what had a name this recently (default: 24h)', parseDuration)
+    .option(
+      '--grace <age>',
+      "keep what had a name this recently (default: the config's, or 24h)",
+      parseDuration,
+    )
+    .option('--repack', 'also rewrite packs that are mostly dead; their members get new caps')
     .option('-n, --dry-run', 'only say what would be freed');
   addTimeoutOption(command)
     .addHelpText('after', examples('waybill gc', 'waybill gc photos: --grace 0s --dry-run'))
@@ -47,14 +53,14 @@ async function gc(session: Session, name: string | undefined, flags: Flags): Pro
 async function collect(
   { output, signal }: Session,
   vault: Vault,
-  { grace: graceMs, dryRun = false }: Flags,
+  { grace: graceMs, dryRun = false, repack }: Flags,
   skipsReadOnly: boolean,
 ): Promise<ExitCode> {
   const { name } = vault;
   try {
     const progress = { verb: 'Collecting', subject: name, fraction: null };
     const result = await output.progress.during(
-      vault.gc({ graceMs, dryRun, signal }),
+      vault.gc({ graceMs, dryRun, repack, signal }),
       () => progress,
     );
     output.result({ name, dryRun, ...result, error: null }, ...resultLines(name, result, dryRun));
@@ -78,7 +84,7 @@ async function collect(
 }
 
 function resultLines(name: string, result: GcResult, dryRun: boolean): Line[] {
-  const { freedBytes, releasedBytes, pendingBytes } = result;
+  const { freedBytes, releasedBytes, hiddenBytes, pendingBytes, repackedPacks } = result;
   const lines: Line[] = [
     [`${name}: `, toned('good', dryRun ? 'would free ' : 'freed '), `${formatBytes(freedBytes)}.`],
   ];
@@ -88,6 +94,13 @@ function resultLines(name: string, result: GcResult, dryRun: boolean): Line[] {
       `  ${verb} ${formatBytes(releasedBytes)} on servers that cannot delete. Its leases will run out.`,
     );
   }
+  if (hiddenBytes > 0) {
+    lines.push(
+      `  A bucket with versioning has only hidden ${formatBytes(hiddenBytes)}. Give it a lifecycle rule that removes old versions.`,
+    );
+  }
+  if (repackedPacks > 0)
+    lines.push(`  ${dryRun ? 'Would rewrite' : 'Rewrote'} ${pluralize(repackedPacks, 'pack')}.`);
   if (pendingBytes > 0) {
     lines.push(
       `  ${formatBytes(pendingBytes)} must wait for the grace period, for a put, or for a server.`,

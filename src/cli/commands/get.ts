@@ -9,14 +9,16 @@ import { fractionOf } from '../print/upload-meter.js';
 import { capOf, resolveEntry } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import {
+  addAtOption,
   addLimitOptions,
   addTimeoutOption,
   pacingOf,
+  type AtFlag,
   type LimitFlags,
   type PacingFlags,
 } from '../shared-options.js';
 
-interface Flags extends PacingFlags, LimitFlags {
+interface Flags extends PacingFlags, LimitFlags, AtFlag {
   readonly recursive?: boolean;
   readonly owners: boolean;
   readonly offset?: number;
@@ -36,7 +38,7 @@ export function define(command: Command, session: Session): void {
     .option('--no-owners', "ignore a tree's owners, and its setuid and setgid files' bits")
     .option('--offset <bytes>', 'start at this byte', parseSize)
     .option('--length <bytes>', 'stop after so many bytes', parseSize);
-  addTimeoutOption(addLimitOptions(command))
+  addTimeoutOption(addLimitOptions(addAtOption(command)))
     .addHelpText(
       'after',
       examples(
@@ -58,7 +60,7 @@ async function get(session: Session, given: string, out: string, flags: Flags): 
     );
   }
   const waybill = await session.open(pacingOf(flags));
-  const found = await resolveEntry(session, waybill, given);
+  const found = await resolveEntry(session, waybill, given, flags.at);
   const isLeaf = typeof found !== 'string' && found.type !== 'directory';
   if (isContentOnly || !(flags.recursive === true || isLeaf)) {
     return restoreFile(session, waybill, capOf(found), out, flags);

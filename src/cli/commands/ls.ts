@@ -1,9 +1,9 @@
-import type { Command } from 'commander';
+import { Option, type Command } from 'commander';
 import { formatBytes } from '../../base/format-text.js';
 import type { Waybill } from '../../index.js';
 import { walkTree, type TreeEntry, type WalkedEntry } from '../../tree/index.js';
 import { entriesIn } from '../../tree/read/walk-tree.js';
-import { CAP_HELP, examples } from '../arguments.js';
+import { badUsage, CAP_HELP, examples } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { problemLines, problemRecord } from '../print/problem.js';
 import { toned, type Line } from '../print/text.js';
@@ -11,10 +11,12 @@ import { localTime } from '../print/times.js';
 import { resolveEntry } from '../resolve-cap.js';
 import type { Session } from '../session.js';
 import {
+  addAtOption,
   addLimitOptions,
   addTimeoutOption,
   limitsOf,
   pacingOf,
+  type AtFlag,
   type LimitFlags,
   type PacingFlags,
 } from '../shared-options.js';
@@ -23,7 +25,8 @@ import { parseVaultAddress } from '../vault-address.js';
 const TYPE_LETTERS = { file: '-', directory: 'd', symlink: 'l', unknown: '?' };
 const PERMISSIONS = ['r', 'w', 'x', 'r', 'w', 'x', 'r', 'w', 'x'];
 
-interface Flags extends LimitFlags, PacingFlags {
+interface Flags extends LimitFlags, PacingFlags, AtFlag {
+  readonly versions?: boolean;
   readonly recursive?: boolean;
   readonly caps?: boolean;
   readonly allowIncomplete?: boolean;
@@ -38,8 +41,14 @@ export function define(command: Command, session: Session): void {
     .argument('<cap>', CAP_HELP)
     .option('-r, --recursive', 'list the directories in it too')
     .option('--caps', "show each entry's cap in place of its mode, size and time")
+    .addOption(
+      new Option(
+        '--versions',
+        'also list what a vault has deleted or replaced, and still keeps',
+      ).conflicts('at'),
+    )
     .option('--allow-incomplete', 'with --json: list a vault although too few servers answer');
-  addTimeoutOption(addLimitOptions(command))
+  addTimeoutOption(addLimitOptions(addAtOption(command)))
     .addHelpText(
       'after',
       examples('waybill ls -r --caps URI:DIR2-CHK:… | grep taxes', 'waybill ls photos:2030/'),
@@ -77,7 +86,8 @@ async function findListed(
 ): Promise<string | TreeEntry | undefined> {
   const address = parseVaultAddress(given);
   if (address) return (await import('./ls-vault.js')).listVault(session, waybill, address, flags);
-  return resolveEntry(session, waybill, given);
+  if (flags.versions) throw badUsage('--versions is for VAULT:[PREFIX].');
+  return resolveEntry(session, waybill, given, flags.at);
 }
 
 async function* entriesOf(

@@ -93,11 +93,13 @@ function workLines(result: RepairResult): Line[] {
   return [[toned('good', 'Placed '), summary, toned('faint', id ? ` [${id}]` : '')]];
 }
 
-function trimLines({ id, trimmed, freedBytes, releasedBytes, trimProblem }: RepairResult): Line[] {
+function trimLines(result: RepairResult): Line[] {
+  const { id, trimmed, freedBytes, releasedBytes, hiddenBytes, trimProblem } = result;
   const problems = trimProblem ? [toned('warn', trimProblem)] : [];
   if (trimmed.length === 0) return problems;
   const released = releasedBytes > 0 ? `, and no longer renews ${formatBytes(releasedBytes)}` : '';
-  const summary = `${pluralize(trimmed.length, 'surplus share')}: freed ${formatBytes(freedBytes)}${released}.`;
+  const hidden = hiddenBytes ? `, and hid ${formatBytes(hiddenBytes)} in a versioned bucket` : '';
+  const summary = `${pluralize(trimmed.length, 'surplus share')}: freed ${formatBytes(freedBytes)}${released}${hidden}.`;
   return [[toned('good', 'Trimmed '), summary, toned('faint', ` [${id}]`)], ...problems];
 }
 

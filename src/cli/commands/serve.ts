@@ -18,13 +18,20 @@ import { openVault } from '../../vault/index.js';
 import { badUsage, examples, parsePath } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import type { Session } from '../session.js';
-import { addPacingOptions, pacingOf, type PacingFlags } from '../shared-options.js';
-import { parseVaultAddress } from '../vault-address.js';
+import {
+  addAtOption,
+  addPacingOptions,
+  pacingOf,
+  type AtFlag,
+  type PacingFlags,
+} from '../shared-options.js';
+import { parseVaultAddress, warnOnce } from '../vault-address.js';
 
 /** After a signal, the requests under way get this long to end. Their uploads then pause. */
 const SHUTDOWN_MS = 10_000;
 
-interface Flags extends PacingFlags {
+interface Flags extends PacingFlags, AtFlag {
+  readonly allowIncomplete?: boolean;
   readonly listen?: ListenAddress;
   readonly stdio?: boolean;
   readonly htpasswdFile?: string;
@@ -70,9 +77,10 @@ export function define(command: Command, session: Session): void {
     .option('--tls-key <path>', 'with --tls: its private key', parsePath)
     .option('--append-only', 'delete nothing but locks')
     .option('--private-repos', 'give each user only the repositories below /USER/')
+    .option('--allow-incomplete', 'serve read-only, from fewer servers than a quorum')
     // restic passes this to rclone.
     .addOption(new Option('--b2-hard-delete').hideHelp());
-  addPacingOptions(restic).addHelpText('after', usage).action(session.action(serve));
+  addPacingOptions(addAtOption(restic)).addHelpText('after', usage).action(session.action(serve));
 }
 
 async function serve(session: Session, given: string, flags: Flags): Promise<ExitCode> {
@@ -83,7 +91,13 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
   session.requireHome();
   const waybill = await session.open(pacingOf(flags));
   const users = await loadUsers(waybill, flags);
-  const handler = new RestHandler(waybill, await openVault(waybill, name), {
+  const vault = await openVault(waybill, name, {
+    at: flags.at,
+    ...(flags.allowIncomplete && { readOnly: true, onIncomplete: warnOnce(session) }),
+  });
+  // A time that is not kept is refused at once, and not in every reply.
+  if (flags.at !== undefined) await vault.list(prefix)[Symbol.asyncIterator]().next();
+  const handler = new RestHandler(waybill, vault, {
     prefix,
     appendOnly: flags.appendOnly ?? false,
     privateRepos: flags.privateRepos ?? false,

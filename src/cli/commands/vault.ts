@@ -8,18 +8,21 @@ import { localTime } from '../print/times.js';
 import type { Session } from '../session.js';
 import { addTimeoutOption, pacingOf, type PacingFlags } from '../shared-options.js';
 import { vaultNameOf, warnOnce } from '../vault-address.js';
+import { recover } from './vault-recover.js';
+import { salvage } from './vault-salvage.js';
 
 interface OpenFlags extends PacingFlags {
   readonly key?: string;
   readonly takeOver?: boolean;
   readonly force?: boolean;
+  readonly acceptRollback?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'A vault is a set of named objects on the grid. Its recovery key and the list of servers ' +
-        'give back every name and object, on any machine.',
+      'A vault is a set of named objects on the grid. Its recovery key and the address of one ' +
+        'server give back every name and object, on any machine.',
     )
     .addHelpText(
       'after',
@@ -48,7 +51,29 @@ export function define(command: Command, session: Session): void {
     .option('--key <key>', 'its recovery key; - reads it from standard input')
     .option('--take-over', 'make this home the writer, and stop the former one')
     .option('--force', 'with --take-over: go on although most of its servers are lost for good')
+    .option('--accept-rollback', 'in a read-only home: accept servers that have gone back')
     .action(session.action(open));
+  addTimeoutOption(
+    add(
+      'recover',
+      'make a home from a recovery key and one server',
+      'waybill vault recover photos /mnt/disk1 --key -',
+    ),
+  )
+    .argument('<name>', 'what this home is to call it', vaultNameOf)
+    .argument('<place...>', 'the path or URL of any of its servers, wherever it is now')
+    .requiredOption('--key <key>', 'its recovery key; - reads it from standard input')
+    .action(session.action(recover));
+  addTimeoutOption(
+    add(
+      'salvage',
+      'make a vault whole from all that its servers still have',
+      'waybill vault salvage photos --dry-run',
+    ),
+  )
+    .argument('<name>', 'the vault', vaultNameOf)
+    .option('-n, --dry-run', 'only say what would be kept')
+    .action(session.action(salvage));
   add('list', "list this home's vaults", 'waybill vault list').action(session.action(list));
   add('key', "print a vault's recovery key again", 'waybill vault key photos')
     .argument('<name>', 'the vault', vaultNameOf)
@@ -86,15 +111,13 @@ function keepingLines(name: string, servers: readonly { id: string; location: st
     ...servers.map(({ id, location }) => `  ${id}: ${location}`),
     '',
     'To recover on a new machine:',
-    '  waybill init',
-    '  waybill server add URL      (for each server that is left)',
-    `  waybill vault open ${name} --key -`,
+    `  waybill vault recover ${name} PLACE --key -      (PLACE is any server that is left)`,
     `  waybill ls ${name}:`,
   ];
 }
 
 async function open(session: Session, name: string, flags: OpenFlags): Promise<ExitCode> {
-  const { takeOver, force } = flags;
+  const { takeOver, force, acceptRollback } = flags;
   session.requireHome();
   const key = flags.key === undefined ? undefined : await readCap(flags.key, session.io);
   const waybill = await session.open(pacingOf(flags));
@@ -102,6 +125,7 @@ async function open(session: Session, name: string, flags: OpenFlags): Promise<E
     key,
     takeOver,
     force,
+    acceptRollback,
     onIncomplete: warnOnce(session),
   });
   const writable = await vault.isWritable();

@@ -42,8 +42,12 @@ export class UploadCreator {
     this.#stager = new SourceStager(deps.sources);
   }
 
-  createPut(request: PutRequest, signal: AbortSignal): Promise<CreateResult> {
-    return this.#record(request, signal).catch((error: unknown) =>
+  createPut(
+    request: PutRequest,
+    signal: AbortSignal,
+    terms = this.#deps.terms,
+  ): Promise<CreateResult> {
+    return this.#record(request, signal, terms).catch((error: unknown) =>
       this.#findRepeated(request, error),
     );
   }
@@ -68,10 +72,14 @@ export class UploadCreator {
     });
   }
 
-  async #record(request: PutRequest, signal: AbortSignal): Promise<CreateResult> {
+  async #record(
+    request: PutRequest,
+    signal: AbortSignal,
+    usualTerms: Terms,
+  ): Promise<CreateResult> {
     const { services, sources } = this.#deps;
     const { idempotencyKey, metadata = null, verify, segmentSize } = request;
-    const terms = segmentSize ? { ...this.#deps.terms, segmentSize } : this.#deps.terms;
+    const terms = segmentSize ? { ...usualTerms, segmentSize } : usualTerms;
     const id = newId();
     const { secret } = services.secrets();
     const limits = { clock: services.clock, timeoutMs: terms.timeoutMs, signal };

@@ -28,7 +28,7 @@ export function bucketRecords(bucket: Bucket): RecordStore {
       return { httpStatus: await bucket.putObject(recordPath(record), body, call) };
     },
     async delete(record, _secrets, call) {
-      return { httpStatus: await bucket.deleteObject(recordPath(record), call) };
+      return bucket.deleteObject(recordPath(record), call);
     },
   };
 }

@@ -1,14 +1,14 @@
 import { askedBytes, bytesInRange, rangeHeader } from '../http/byte-ranges.js';
 import { badReply, type HttpReply } from '../http/http-message.js';
-import type { ByteRange, Call } from '../storage-server.js';
+import type { ByteRange, Call, Deleted } from '../storage-server.js';
 import {
-  type ListedObject,
-  type ListedPart,
   isTruncated,
   OBJECTS,
   PARTS,
   readListing,
   UPLOADS,
+  type ListedObject,
+  type ListedPart,
 } from './listings.js';
 import type { ChecksummedBody, S3Client, S3Request, S3Result } from './s3-client.js';
 import { escapeXml, findRoot, readRoot } from './xml-reply.js';
@@ -111,10 +111,11 @@ export class Bucket {
     return { value: reply.isExpectedError ? null : reply.body, httpStatus: reply.status };
   }
 
-  async deleteObject(path: string, call: Call): Promise<number> {
+  async deleteObject(path: string, call: Call): Promise<Deleted> {
     const expected = ['NoSuchKey'];
     const request = { purpose: 'delete an object', method: 'DELETE', expected } as const;
-    return (await this.#send(path, request, call)).status;
+    const { status: httpStatus, headers } = await this.#send(path, request, call);
+    return { httpStatus, ...(headers['x-amz-delete-marker'] === 'true' && { hidden: true }) };
   }
 
   /** Lists the unfinished uploads of one path. MinIO does not list them by a shorter prefix. */

@@ -7,10 +7,10 @@ import { StorageError } from '../storage-error.js';
 import type {
   Aborted,
   Allocation,
-  Answer,
   Appended,
   ByteRange,
   Call,
+  Deleted,
   DeletedPartials,
   Description,
   Discarded,
@@ -33,7 +33,7 @@ import { bucketAddress, type BucketOptions } from './bucket-address.js';
 import { bucketRecords } from './bucket-records.js';
 import { Bucket } from './bucket.js';
 import { Claims } from './claims.js';
-import { type CredentialOptions, CredentialSource } from './credentials.js';
+import { CredentialSource, type CredentialOptions } from './credentials.js';
 import { Multipart } from './multipart.js';
 import { maxShareBytes, PartPlan } from './parts.js';
 import { S3Client } from './s3-client.js';
@@ -181,11 +181,12 @@ class S3Server implements StorageServer {
   }
 
   async discard(share: ShareName, _reason: string, call: Call): Promise<Discarded> {
-    return { removed: true, httpStatus: await this.#bucket.deleteObject(sharePath(share), call) };
+    const { httpStatus } = await this.#bucket.deleteObject(sharePath(share), call);
+    return { removed: true, httpStatus };
   }
 
-  async deleteShare(share: ShareName, call: Call): Promise<Answer> {
-    return { httpStatus: await this.#bucket.deleteObject(sharePath(share), call) };
+  deleteShare(share: ShareName, call: Call): Promise<Deleted> {
+    return this.#bucket.deleteObject(sharePath(share), call);
   }
 
   deletePartials(storageIndexes: readonly string[], call: Call): Promise<DeletedPartials> {

@@ -1,9 +1,11 @@
 import { batchCalls } from '../../base/batch-calls.js';
 import type { WaybillError } from '../../errors.js';
-import type { Change, HeadReading, HeadRegister } from '../head/head-register.js';
+import type { HeadReader } from '../head/head-reader.js';
+import type { HeadReading } from '../head/head-reading.js';
+import type { Change, HeadRegister } from '../head/head-register.js';
 import type { Head } from '../head/head.js';
 import { retryIfCollected } from '../head/retry-if-collected.js';
-import type { CatalogueReader } from './segment.js';
+import type { CatalogueGaps, CatalogueReader } from './segment.js';
 import { Snapshot } from './snapshot.js';
 import { Transaction } from './transaction.js';
 
@@ -13,9 +15,15 @@ export type CatalogueOperation<Result> = (transaction: Transaction) => Result | 
 const MAX_OPERATIONS_PER_COMMIT = 8192;
 /** A change of members takes two commits, and one more if another process began it. */
 const MAX_MEMBERSHIP_COMMITS = 3;
-const ONE_AT_A_TIME = { maxBytes: Infinity, concurrency: 1, bytesOf: () => 0 };
+/** A head may have 8 MiB. */
+const MAX_BYTES_PER_COMMIT = 2 ** 20;
+
+type QueuedOperation = readonly [operation: CatalogueOperation<unknown>, bytes: number];
+
+type KnownHead = Pick<HeadReading, 'head' | 'doubt'>;
 
 export interface CatalogueDeps {
+  readonly headReader: HeadReader;
   readonly register: HeadRegister;
   readonly reader: CatalogueReader;
   /** Rejects unless this home is the writer of that head. */
@@ -30,16 +38,18 @@ export class Catalogue {
   /** Callers share a round to the servers, but never one that began before they asked. */
   readonly #readHead = batchCalls(
     async (callers: null[]) => {
-      const reading = await this.#deps.register.read();
+      const reading = await this.#deps.headReader.read();
       return callers.map(() => reading);
     },
-    { ...ONE_AT_A_TIME, maxItems: Infinity },
+    { concurrency: 1, maxItems: Infinity, maxBytes: Infinity, bytesOf: () => 0 },
   );
   readonly #enqueue = batchCalls(
-    (operations: CatalogueOperation<unknown>[]) => this.#commitAll(operations),
+    (queued: QueuedOperation[]) => this.#commitAll(queued.map(([operation]) => operation)),
     {
-      ...ONE_AT_A_TIME,
+      concurrency: 1,
       maxItems: MAX_OPERATIONS_PER_COMMIT,
+      maxBytes: MAX_BYTES_PER_COMMIT,
+      bytesOf: ([, bytes]) => bytes,
     },
   );
 
@@ -64,19 +74,22 @@ export class Catalogue {
 
   /** The same, from a head that is known already. */
   readFrom<T>(
-    reading: HeadReading,
+    reading: KnownHead,
     work: (snapshot: Snapshot, doubt: WaybillError | null) => Promise<T>,
     isPartial?: (result: T) => boolean,
   ): Promise<T> {
-    const readNewest = (): Promise<HeadReading> => this.readHead();
-    const workOn = ({ head, doubt }: HeadReading): Promise<T> => work(this.snapshotOf(head), doubt);
+    const readNewest = (): Promise<KnownHead> => this.readHead();
+    const workOn = ({ head, doubt }: KnownHead): Promise<T> => work(this.snapshotOf(head), doubt);
     return retryIfCollected(reading, readNewest, workOn, isPartial);
   }
 
-  /** Runs an operation in the next commit, which it shares with all that are waiting. */
-  commit<Result>(operation: CatalogueOperation<Result>): Promise<Result>;
-  commit(operation: CatalogueOperation<unknown>): Promise<unknown> {
-    return this.#enqueue(operation);
+  /**
+   * Runs an operation in the next commit, which it shares with all that are waiting. Give `bytes`
+   * if it may add many.
+   */
+  commit<Result>(operation: CatalogueOperation<Result>, bytes?: number): Promise<Result>;
+  commit(operation: CatalogueOperation<unknown>, bytes = 0): Promise<unknown> {
+    return this.#enqueue([operation, bytes]);
   }
 
   /** A snapshot that is certain to last. One that was only read may show a commit that then fails. */
@@ -85,8 +98,8 @@ export class Catalogue {
     return this.snapshotOf({ ...transaction.toHead(), version: transaction.version });
   }
 
-  snapshotOf(head: Head): Snapshot {
-    return new Snapshot(head, this.#deps.reader);
+  snapshotOf(head: Head, gaps?: CatalogueGaps): Snapshot {
+    return new Snapshot(head, this.#deps.reader, gaps);
   }
 
   async #commitAll(operations: readonly CatalogueOperation<unknown>[]): Promise<unknown[]> {

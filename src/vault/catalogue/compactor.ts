@@ -1,48 +1,70 @@
+import { messageOf } from '../../errors.js';
 import { storageIndexOfCap } from '../../format/cap.js';
+import type { VaultLimits } from '../../runtime/vault-limits.js';
 import type { VaultContext } from '../context.js';
-import type { Entry, Head, Segment } from '../head/head.js';
+import type { Entry, Head, Segment, TailEntry } from '../head/head.js';
 import type { VaultUploader } from '../put/vault-uploader.js';
-import { findVaultFile, releaseFile } from './file-table.js';
-import { SegmentEncoder } from './segment.js';
+import { releaseFile, touchFile } from './file-table.js';
+import { isOnEveryServer, repairSegments } from './segment-copies.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
+import { isLackOfRoom } from './upload-segment.js';
 
-/** Limits on the entries in a head's tail. Tests lower them. */
-export const TAIL_LIMITS = {
-  /** With this many, they are moved to a segment. */
-  flush: 256,
-  /** With this many, new names wait for that. */
-  wait: 4096,
-};
 /** A new segment takes in each older one that has at most this many times its entries. */
 const MERGE_FACTOR = 2;
 const RETRY_MS = 60_000;
+/** An entry with long attributes counts once for each so many bytes. */
+const BYTES_PER_ENTRY = 1024;
 
-/** Keeps the head small and the segments few. */
+/** Keeps the head small, the segments few, and a copy of each on every server. */
 export class Compactor {
   readonly #context: VaultContext;
   readonly #uploader: VaultUploader;
+  readonly #limits: VaultLimits;
   #running: Promise<void> | undefined;
   #failedAt = -Infinity;
+  #filledAt = -Infinity;
 
   constructor(context: VaultContext, uploader: VaultUploader) {
     this.#context = context;
     this.#uploader = uploader;
+    this.#limits = context.runtime.vaultLimits;
   }
 
   /** Call this after a commit. It never rejects, because the head holds the changes either way. */
   async compactIfDue(): Promise<void> {
-    const { catalogue, clock } = this.#context;
+    const { catalogue, clock, register } = this.#context;
     const head = catalogue.lastCommitted;
-    if (this.#running || !head || head.tail.length < TAIL_LIMITS.flush) return;
-    if (clock.now() - this.#failedAt < RETRY_MS) return;
-    await this.#run(() => this.#merge(catalogue.snapshotOf(head), segmentsToMerge(head)));
+    if (this.#running || !head || clock.now() - this.#failedAt < RETRY_MS) return;
+    const isAnyLacking = register.pruned.some(({ lacksCatalogue }) => lacksCatalogue);
+    if (!this.#isOnEveryServer(head.segments) || this.#isFull(head)) {
+      await this.#run(() => this.#compact(catalogue.snapshotOf(head)));
+    } else if (isAnyLacking && clock.now() - this.#filledAt >= RETRY_MS) {
+      this.#filledAt = clock.now();
+      await this.#run(() => repairSegments(this.#context, head.segments));
+    }
+  }
+
+  /** For a repair, after its commit: gives every server the whole catalogue. */
+  async spreadCatalogue(): Promise<void> {
+    while (this.#running) await this.#running;
+    const { catalogue } = this.#context;
+    const head = catalogue.lastCommitted;
+    if (!head) return;
+    await this.#run(() =>
+      this.#isOnEveryServer(head.segments)
+        ? repairSegments(this.#context, head.segments)
+        : this.#merge(catalogue.snapshotOf(head), head.segments),
+    );
   }
 
   /** Call this before a commit that adds to the tail. An upload must not, or none could flush it. */
   async waitForRoom(): Promise<void> {
     const { catalogue } = this.#context;
-    while (this.#running && (catalogue.lastCommitted?.tail.length ?? 0) >= TAIL_LIMITS.wait) {
+    while (
+      this.#running &&
+      weightOf(catalogue.lastCommitted?.tail ?? []) >= this.#limits.waitEntries
+    ) {
       await this.#running;
     }
   }
@@ -57,7 +79,7 @@ export class Compactor {
     const snapshot = await catalogue.committedSnapshot();
     const { segments } = snapshot.head;
     await this.#run(async () => {
-      const entries = await entriesIfFew(snapshot);
+      const entries = await this.#entriesIfFew(snapshot);
       const storedEntries = segments.reduce((sum, segment) => sum + segment.entries, 0);
       if (entries) await this.#inline(snapshot.head, entries);
       else if (droppedEntries * 4 > storedEntries) await this.#merge(snapshot, segments);
@@ -66,60 +88,100 @@ export class Compactor {
   }
 
   #run(work: () => Promise<void>): Promise<void> {
-    return (this.#running = work()
-      .catch(() => {
+    this.#running = work()
+      .catch((error: unknown) => {
         this.#failedAt = this.#context.clock.now();
+        this.#logFailure(error);
       })
-      .finally(() => (this.#running = undefined)));
+      .finally(() => (this.#running = undefined));
+    return this.#running;
+  }
+
+  /** Where a merge fails, the tail alone may still be stored, so that the head does not fill up. */
+  async #compact(snapshot: Snapshot): Promise<void> {
+    const { head } = snapshot;
+    const replaced = this.#isOnEveryServer(head.segments) ? segmentsToMerge(head) : head.segments;
+    try {
+      await this.#merge(snapshot, replaced);
+    } catch (error) {
+      const isPressing = weightOf(head.tail) >= this.#limits.waitEntries / 2;
+      if (!isPressing) throw error;
+      this.#logFailure(error);
+      if (isLackOfRoom(error)) await this.#context.servers.releaseReserves();
+      await this.#merge(snapshot, []);
+    }
   }
 
   /** Replaces the newest segments and the tail of a committed head with one segment. */
   async #merge(snapshot: Snapshot, replaced: readonly Segment[]): Promise<void> {
-    const { catalogue, name } = this.#context;
-    const { segments, version } = snapshot.head;
+    const { segments, version, layoutVersion } = snapshot.head;
     const isWhole = replaced.length === segments.length;
-    const encoder = new SegmentEncoder();
-    const { stored } = await this.#uploader.start({
-      stream: encoder.encode(isWhole ? snapshot.scan('') : snapshot.merge(replaced)),
-      label: `${name}: (catalogue)`,
-      segmentSize: this.#uploader.smallSegmentSize,
-      patient: false,
-    });
-    const { cap, storageIndex } = await stored;
+    const { segment, storageIndex } = await this.#uploader.storeSegment(
+      isWhole ? snapshot.scan('') : snapshot.merge(replaced),
+    );
     const claim = await this.#uploader.newClaim();
-    await catalogue.commit(async (tx) => {
-      const isAlive = storageIndex === null || (await releaseFile(tx, storageIndex, claim));
-      if (!isAlive || tx.layoutVersion !== snapshot.head.layoutVersion) return;
-      await this.#retire(tx, replaced);
-      const { indexOffset, entries } = encoder;
-      tx.setSegments([
-        ...segments.slice(0, segments.length - replaced.length),
-        { cap, indexOffset, entries },
-      ]);
-      tx.trimTail(version);
+    await this.#context.catalogue.commit(async (transaction) => {
+      const isAlive =
+        storageIndex === null || (await releaseFile(transaction, storageIndex, claim));
+      if (!isAlive || transaction.layoutVersion !== layoutVersion) return;
+      await this.#retire(transaction, replaced);
+      transaction.setSegments([...segments.slice(0, segments.length - replaced.length), segment]);
+      transaction.trimTail(version);
     });
   }
 
   /** `entries` are all that the head had. */
   async #inline(head: Head, entries: readonly Entry[]): Promise<void> {
-    await this.#context.catalogue.commit(async (tx) => {
-      if (tx.layoutVersion !== head.layoutVersion) return;
-      for (const [key, value] of entries) tx.addOlder(key, value);
-      await this.#retire(tx, head.segments);
-      tx.setSegments([]);
-      tx.dropDeletions();
+    await this.#context.catalogue.commit(async (transaction) => {
+      if (transaction.layoutVersion !== head.layoutVersion) return;
+      for (const [key, value] of entries) transaction.addOlder(key, value);
+      await this.#retire(transaction, head.segments);
+      transaction.setSegments([]);
+      transaction.dropDeletions();
     });
   }
 
-  /** Starts the grace period of segments, which readers may still be using. */
   async #retire(transaction: Transaction, segments: readonly Segment[]): Promise<void> {
-    const claim = await this.#uploader.newClaim();
+    const time = this.#context.clock.now();
     for (const storageIndex of segments.flatMap(({ cap }) => storageIndexOfCap(cap) ?? [])) {
-      if (await findVaultFile(transaction, storageIndex)) {
-        await releaseFile(transaction, storageIndex, claim);
-      }
+      await touchFile(transaction, storageIndex, { time, isCatalogue: true });
     }
   }
+
+  async #entriesIfFew(snapshot: Snapshot): Promise<Entry[] | undefined> {
+    const entries = [];
+    for await (const page of snapshot.scan('')) {
+      entries.push(...page);
+      if (weightOf(entries) > this.#limits.flushEntries / 2) return undefined;
+    }
+    return entries;
+  }
+
+  #isFull({ tail }: Head): boolean {
+    return weightOf(tail) >= this.#limits.flushEntries;
+  }
+
+  #isOnEveryServer(segments: readonly Segment[]): boolean {
+    return segments.every((segment) => isOnEveryServer(this.#context, segment));
+  }
+
+  #logFailure(error: unknown): void {
+    this.#context.logFailure(`The catalogue was not stored anew: ${messageOf(error)}`);
+  }
+}
+
+/** A tail's entries pass from head to head, so each is measured once. */
+const weights = new WeakMap<object, number>();
+
+/** How many entries of the usual size these are worth. */
+export function weightOf(entries: readonly (Entry | TailEntry)[]): number {
+  let total = 0;
+  for (const entry of entries) {
+    const weight = weights.get(entry) ?? Math.ceil(JSON.stringify(entry).length / BYTES_PER_ENTRY);
+    weights.set(entry, weight);
+    total += weight;
+  }
+  return total;
 }
 
 function segmentsToMerge({ segments, tail }: Head): Segment[] {
@@ -131,14 +193,6 @@ function segmentsToMerge({ segments, tail }: Head): Segment[] {
     merged.unshift(segment);
   }
   return merged;
-}
-
-async function entriesIfFew(snapshot: Snapshot): Promise<Entry[] | undefined> {
-  const entries = [];
-  for await (const page of snapshot.scan('')) {
-    if (entries.push(...page) > TAIL_LIMITS.flush / 2) return undefined;
-  }
-  return entries;
 }
 
 function isSame(a: readonly Segment[], b: readonly Segment[]): boolean {

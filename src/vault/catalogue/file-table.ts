@@ -10,7 +10,8 @@ import { createHmac, randomBytes } from 'node:crypto';
 import * as z from 'zod/mini';
 import { toBase32 } from '../../format/base32.js';
 import { KEY_BYTES, storageIndexOf } from '../../format/hashes.js';
-import { parseVaultJson } from '../head/head.js';
+import type { Entry } from '../head/head.js';
+import { parseVaultJson } from '../vault-json.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
 
@@ -30,12 +31,15 @@ const FILE = z.object({
   version: z.number(),
   /** The processes that began to store it, and have not named it or given it up. */
   claims: z.array(z.string()),
+  /** Set on a segment that has left the head. A server's older head may still need it. */
+  isCatalogue: z.optional(z.boolean()),
 });
 const CONDEMNED_FILE = z.object({
   storedBytes: z.number(),
   time: z.number(),
   /** Whether an upload may still be writing its shares. */
   wasClaimed: z.boolean(),
+  isCatalogue: z.optional(z.boolean()),
 });
 
 export type VaultFile = z.infer<typeof FILE>;
@@ -124,16 +128,42 @@ export async function abandonFile(
   }
 }
 
+/** Starts a file's grace period again, and keeps a collection that is under way from condemning it. */
+export async function touchFile(
+  transaction: Transaction,
+  storageIndex: string,
+  { time, isCatalogue }: Pick<VaultFile, 'time' | 'isCatalogue'>,
+): Promise<void> {
+  const file = await findVaultFile(transaction, storageIndex);
+  if (file) touch(transaction, storageIndex, { ...file, isCatalogue }, time, file.claims);
+}
+
+export function entryOfFile(storageIndex: string, { isCatalogue, ...file }: VaultFile): Entry {
+  return [FILES + storageIndex, { ...file, ...(isCatalogue && { isCatalogue }) }];
+}
+
+export function entryOfCondemned(
+  storageIndex: string,
+  { isCatalogue, ...file }: CondemnedFile,
+): Entry {
+  return [CONDEMNED + storageIndex, { ...file, ...(isCatalogue && { isCatalogue }) }];
+}
+
 export function condemnFile(
   transaction: Transaction,
   storageIndex: string,
   file: VaultFile,
   time: number,
 ): void {
-  const { contentId, storedBytes, claims } = file;
+  const { contentId, storedBytes, claims, isCatalogue } = file;
   transaction.set(SALTS + contentId, null);
   transaction.set(FILES + storageIndex, null);
-  transaction.set(CONDEMNED + storageIndex, { storedBytes, time, wasClaimed: claims.length > 0 });
+  transaction.set(CONDEMNED + storageIndex, {
+    storedBytes,
+    time,
+    wasClaimed: claims.length > 0,
+    ...(isCatalogue && { isCatalogue }),
+  });
 }
 
 /** Drops the last record of a file, once no server has a share of it. */
@@ -164,12 +194,18 @@ async function* table<Row>(
 function touch(
   transaction: Transaction,
   storageIndex: string,
-  { contentId, storedBytes }: Pick<VaultFile, 'contentId' | 'storedBytes'>,
+  {
+    contentId,
+    storedBytes,
+    isCatalogue,
+  }: Pick<VaultFile, 'contentId' | 'storedBytes' | 'isCatalogue'>,
   time: number,
   claims: string[],
 ): void {
   const { version } = transaction;
-  transaction.set(FILES + storageIndex, { contentId, storedBytes, time, version, claims });
+  transaction.set(
+    ...entryOfFile(storageIndex, { contentId, storedBytes, time, version, claims, isCatalogue }),
+  );
 }
 
 function withClaim(claims: readonly string[], { claimant }: FileClaim): string[] {

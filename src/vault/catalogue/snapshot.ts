@@ -1,6 +1,6 @@
 import type { Json } from '../../base/json.js';
 import { compareKeys, type Entry, type Head, type Segment } from '../head/head.js';
-import { lowerBound, type CatalogueReader } from './segment.js';
+import { lowerBound, type CatalogueGaps, type CatalogueReader } from './segment.js';
 
 /** Keys have one character for each byte, so this sorts after every key that has a prefix. */
 export const END_OF_PREFIX = '\u0100';
@@ -10,12 +10,16 @@ type Pages = AsyncIterator<readonly Entry[], void> | Iterator<readonly Entry[], 
 /** The catalogue as of one head: a sorted map that never changes. */
 export class Snapshot {
   readonly #reader: CatalogueReader;
+  readonly #gaps: CatalogueGaps | undefined;
 
+  /** Given `gaps`, it passes over what it cannot read. */
   constructor(
     readonly head: Head,
     reader: CatalogueReader,
+    gaps?: CatalogueGaps,
   ) {
     this.#reader = reader;
+    this.#gaps = gaps;
   }
 
   /** The value of a key, or null. */
@@ -24,11 +28,29 @@ export class Snapshot {
     const [foundKey, value = null] = tail[lowerBound(tail, key)] ?? [];
     if (foundKey === key) return value;
     for (const segment of segments.toReversed()) {
-      for await (const [entry] of this.#reader.scan(segment, key, `${key}\0`)) {
+      for await (const [entry] of this.#reader.scan(segment, key, `${key}\0`, this.#gaps)) {
         if (entry) return entry[1];
       }
     }
     return null;
+  }
+
+  /**
+   * The first entry with a prefix in the newest part of the catalogue that has one. It reads no
+   * older part, so it suits keys of which the newest sort first.
+   */
+  async newest(prefix: string): Promise<Entry | undefined> {
+    const to = prefix + END_OF_PREFIX;
+    const hidden = new Set<string>();
+    for (const pages of this.#parts(this.head.segments, prefix, to).reverse()) {
+      for (let page = await nextPage(pages); page.length > 0; page = await nextPage(pages)) {
+        for (const [key, value] of page) {
+          if (value === null) hidden.add(key);
+          else if (!hidden.has(key)) return [key, value];
+        }
+      }
+    }
+    return undefined;
   }
 
   /** The entries whose keys have a prefix and are not below `from`, in order, a page at a time. */
@@ -44,13 +66,8 @@ export class Snapshot {
     from = '',
     to = END_OF_PREFIX,
   ): AsyncGenerator<readonly Entry[], void> {
-    const { tail } = this.head;
-    const newest = tail.slice(lowerBound(tail, from), lowerBound(tail, to));
-    const sources: Pages[] = [
-      ...segments.map((segment) => this.#reader.scan(segment, from, to)),
-      [newest.map(([key, value]): Entry => [key, value])].values(),
-    ];
-    let cursors = sources.map((pages) => ({ pages, page: [] as readonly Entry[] }));
+    const parts = this.#parts(segments, from, to);
+    let cursors = parts.map((pages) => ({ pages, page: [] as readonly Entry[] }));
     for (;;) {
       await Promise.all(
         cursors.map(async (cursor) => {
@@ -69,6 +86,16 @@ export class Snapshot {
       }
       yield [...merged].sort(([a], [b]) => compareKeys(a, b));
     }
+  }
+
+  /** A range of each segment, and then of the tail. Nothing is read until a page is asked for. */
+  #parts(segments: readonly Segment[], from: string, to: string): Pages[] {
+    const { tail } = this.head;
+    const newest = tail.slice(lowerBound(tail, from), lowerBound(tail, to));
+    return [
+      ...segments.map((segment) => this.#reader.scan(segment, from, to, this.#gaps)),
+      [newest.map(([key, value]): Entry => [key, value])].values(),
+    ];
   }
 }
 

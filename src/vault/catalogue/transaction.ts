@@ -1,5 +1,5 @@
 import type { Json } from '../../base/json.js';
-import { compareKeys, type Head, type Segment, type TailEntry } from '../head/head.js';
+import { compareKeys, type Entry, type Head, type Segment, type TailEntry } from '../head/head.js';
 import type { CatalogueReader } from './segment.js';
 import { Snapshot } from './snapshot.js';
 
@@ -10,8 +10,9 @@ export class Transaction {
   layoutVersion: number;
   treeVersion: number;
   nameChanges: number;
-  /** The names that it has changed, and whether each now has an object. */
-  readonly changedNames = new Map<string, boolean>();
+  historyStart: number | null;
+  /** The entry of the newest version of each name that it has changed. */
+  readonly changedNames = new Map<string, Entry>();
   readonly #changes = new Map<string, Json>();
   readonly #tail: Map<string, TailEntry>;
 
@@ -26,6 +27,7 @@ export class Transaction {
     this.layoutVersion = head.layoutVersion;
     this.treeVersion = head.treeVersion;
     this.nameChanges = head.nameChanges;
+    this.historyStart = head.historyStart;
     this.#tail = new Map(head.tail.map((entry) => [entry[0], entry]));
   }
 
@@ -62,8 +64,16 @@ export class Transaction {
   }
 
   toHead(): Head {
-    const { segments, layoutVersion, treeVersion, nameChanges } = this;
+    const { segments, layoutVersion, treeVersion, nameChanges, historyStart } = this;
     const tail = [...this.#tail.values()].sort(([a], [b]) => compareKeys(a, b));
-    return { ...this.base.head, segments, layoutVersion, treeVersion, nameChanges, tail };
+    return {
+      ...this.base.head,
+      segments,
+      layoutVersion,
+      treeVersion,
+      nameChanges,
+      historyStart,
+      tail,
+    };
   }
 }

@@ -2,7 +2,7 @@ import pMap from 'p-map';
 import type { Waybill } from '../../api/waybill.js';
 import { asWaybillError, WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
-import { formatCap, parseCap, verifyCapOf } from '../../format/cap.js';
+import { formatCap, parseCap, verifyCapOf, type MemberCap } from '../../format/cap.js';
 import { digestOf } from '../../tree/cache/file-cache.js';
 import { DirectoryReader } from '../../tree/read/directory-reader.js';
 import { isEntryFault } from '../../tree/read/stored-tree.js';
@@ -30,11 +30,13 @@ export class ReachableFiles {
   readonly unread: UnreadDirectory[] = [];
   readonly #waybill: Waybill;
   readonly #signal: AbortSignal;
+  readonly #onMember: ((member: MemberCap) => void) | undefined;
   readonly #seenDirectories = new Set<string>();
   /** The members of one pack usually come together. */
   #lastPack: unknown;
 
-  constructor(waybill: Waybill, signal: AbortSignal) {
+  constructor(waybill: Waybill, signal: AbortSignal, onMember?: (member: MemberCap) => void) {
+    this.#onMember = onMember;
     this.#waybill = waybill;
     this.#signal = signal;
   }
@@ -42,6 +44,7 @@ export class ReachableFiles {
   /** Adds the one file or pack behind a cap. */
   addFile(text: string, label: string): void {
     const cap = parseCap(text);
+    if ('pack' in cap) this.#onMember?.(cap);
     if ('pack' in cap && cap.pack === this.#lastPack) return;
     if ('pack' in cap) this.#lastPack = cap.pack;
     const verifyCap = verifyCapOf(cap);
@@ -92,10 +95,14 @@ export class ReachableFiles {
 }
 
 /** Throws if any tree could not be read whole. */
-export function requireAllRead([first]: readonly UnreadDirectory[], consequence: string): void {
+export function requireAllRead(
+  [first]: readonly UnreadDirectory[],
+  consequence: string,
+  remedy = 'or remove its name',
+): void {
   if (!first) return;
   const problem =
     `${consequence}, because ${JSON.stringify(first.label)} cannot be read, and so it is ` +
-    `unknown which files it needs. Bring its servers back, or remove its name. ${first.error.message}`;
+    `unknown which files it needs. Bring its servers back, ${remedy}. ${first.error.message}`;
   throw new WaybillError(first.error.code, problem, { cause: first.error });
 }

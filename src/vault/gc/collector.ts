@@ -7,16 +7,18 @@ import { inBatches } from '../../base/arrays.js';
 import { formatDuration } from '../../base/format-text.js';
 import { WaybillError } from '../../errors.js';
 import type { CatalogueOperation } from '../catalogue/catalogue.js';
-import type { Compactor } from '../catalogue/compactor.js';
-import { condemnFile, findVaultFile, liveFiles, type VaultFile } from '../catalogue/file-table.js';
-import { nameHistories, type NameVersion } from '../catalogue/names.js';
+import { condemnFile, findVaultFile } from '../catalogue/file-table.js';
+import { nameHistories } from '../catalogue/names.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
-import { reachCurrentNames } from '../files/needed-files.js';
-import { requireAllRead } from '../files/reachable-files.js';
 import { retryIfCollected } from '../head/retry-if-collected.js';
-import type { VaultUploader } from '../put/vault-uploader.js';
+import { historyStartOf } from '../read/history-start.js';
 import type { GcResult } from '../results.js';
+import type { VaultParts } from '../vault-parts.js';
+import { GracePeriod } from './grace-period.js';
+import { markFiles, type Mark } from './mark.js';
+import { repackVault } from './repack.js';
+import { findSparsePacks } from './sparse-packs.js';
 import { Sweeper } from './sweeper.js';
 
 const CHANGES_PER_COMMIT = 1024;
@@ -24,58 +26,67 @@ const CHANGES_PER_COMMIT = 1024;
 const MAX_PASSES = 10;
 
 export interface CollectorDeps {
-  readonly context: VaultContext;
-  readonly uploader: VaultUploader;
-  readonly compactor: Compactor;
+  readonly parts: VaultParts;
   readonly graceMs: number;
+  readonly repack: boolean;
   readonly signal: AbortSignal;
-}
-
-/** What one mark found. */
-interface Mark {
-  /** By storage index. */
-  readonly garbage: ReadonlyMap<string, VaultFile>;
-  readonly pendingBytes: number;
 }
 
 /** One run of `gc`. */
 export class Collector {
   readonly #deps: CollectorDeps;
+  readonly #context: VaultContext;
   readonly #now: number;
   #droppedEntries = 0;
 
   constructor(deps: CollectorDeps) {
     this.#deps = deps;
-    this.#now = deps.context.clock.now();
+    this.#context = deps.parts.context;
+    this.#now = this.#context.clock.now();
   }
 
   /** Says what `run` would do, and changes nothing. */
   preview(): Promise<GcResult> {
-    const { context, signal } = this.#deps;
-    return context.catalogue.read(async (snapshot, doubt) => {
+    const { parts, repack, signal } = this.#deps;
+    return this.#context.catalogue.read(async (snapshot, doubt) => {
       if (doubt) throw doubt;
-      const { garbage, pendingBytes } = await this.#mark(snapshot);
-      const sweeper = new Sweeper(context, signal, { isDryRun: true });
+      const grace = this.#graceOf(snapshot);
+      const { garbage, pendingBytes } = await markFiles(parts, snapshot, grace, signal);
+      const sweeper = new Sweeper(this.#context, signal, { isDryRun: true });
       await sweeper.preview(snapshot, garbage);
-      return sweeper.result(pendingBytes);
+      const sparse = repack
+        ? await findSparsePacks(this.#context, snapshot, grace, signal)
+        : undefined;
+      return { ...sweeper.result(pendingBytes), repackedPacks: sparse?.size ?? 0 };
     });
   }
 
   async run(): Promise<GcResult> {
-    const { context, signal } = this.#deps;
-    const { catalogue } = context;
+    const { parts, repack, signal } = this.#deps;
+    const context = this.#context;
     const sweeper = new Sweeper(context, signal);
-    const commitSnapshot = (): Promise<Snapshot> => catalogue.committedSnapshot();
+    // Collecting comes first, because it makes room for the new packs.
+    let pendingBytes = await this.#collect(sweeper);
+    const graceOf = (snapshot: Snapshot): GracePeriod => this.#graceOf(snapshot);
+    const repackedPacks = repack ? await repackVault(parts, graceOf, signal) : 0;
+    if (repackedPacks > 0) pendingBytes = await this.#collect(sweeper);
+    await sweeper.sweepForgotten();
+    await sweeper.recordRefusals();
+    await context.servers.ensureReserves(0);
+    await context.log.dropOldHeads();
+    return { ...sweeper.result(pendingBytes), repackedPacks };
+  }
+
+  /** Resolves to the bytes that are pending. */
+  async #collect(sweeper: Sweeper): Promise<number> {
+    const commitSnapshot = (): Promise<Snapshot> => this.#context.catalogue.committedSnapshot();
     for (let pass = 1; ; pass++) {
       const pendingBytes = await retryIfCollected(
         await commitSnapshot(),
         commitSnapshot,
         (snapshot) => this.#runPass(snapshot, sweeper, pass === MAX_PASSES),
       );
-      if (pendingBytes === undefined) continue;
-      await sweeper.sweepForgotten();
-      await context.log.dropOldHeads();
-      return sweeper.result(pendingBytes);
+      if (pendingBytes !== undefined) return pendingBytes;
     }
   }
 
@@ -85,9 +96,10 @@ export class Collector {
     sweeper: Sweeper,
     isLast: boolean,
   ): Promise<number | undefined> {
-    const { context, compactor } = this.#deps;
-    const { garbage, pendingBytes } = await this.#mark(snapshot);
-    await this.#dropExpiredVersions(snapshot);
+    const { parts, signal } = this.#deps;
+    const grace = this.#graceOf(snapshot);
+    const { garbage, pendingBytes } = await markFiles(parts, snapshot, grace, signal);
+    await this.#dropExpiredVersions(snapshot, grace);
     if (!(await this.#condemn(garbage, snapshot))) {
       if (!isLast) return undefined;
       throw new WaybillError(
@@ -95,83 +107,45 @@ export class Collector {
         'Trees keep being added to this vault. Run gc again later.',
       );
     }
-    await sweeper.sweep(await context.catalogue.committedSnapshot());
-    const hasNewGarbage = await compactor.shrink(this.#droppedEntries);
+    await sweeper.sweep(await this.#context.catalogue.committedSnapshot());
+    const hasNewGarbage = await parts.compactor.shrink(this.#droppedEntries);
     this.#droppedEntries = 0;
     return hasNewGarbage && !isLast ? undefined : pendingBytes;
   }
 
-  async #mark(snapshot: Snapshot): Promise<Mark> {
-    const { context, signal } = this.#deps;
-    const reached = await reachCurrentNames(context.waybill, snapshot, signal);
-    const named = new Set(reached.files.keys());
-    for await (const histories of nameHistories(snapshot)) {
-      const recent = histories.flatMap((versions) =>
-        versions.slice(1, this.#keptVersions(versions)),
-      );
-      await reached.addObjects(recent.flatMap(({ object }) => object ?? []));
-    }
-    requireAllRead(reached.unread, 'Nothing was deleted');
-
-    const garbage = new Map<string, VaultFile>();
-    let pendingBytes = 0;
-    for await (const page of liveFiles(snapshot)) {
-      for (const [storageIndex, file] of page) {
-        if (named.has(storageIndex)) continue;
-        if (reached.files.has(storageIndex) || (await this.#isInUse(file))) {
-          pendingBytes += file.storedBytes;
-        } else garbage.set(storageIndex, file);
-      }
-    }
-    return { garbage, pendingBytes };
-  }
-
-  /** How many versions of a name, newest first, are current or were so during the grace period. */
-  #keptVersions(versions: readonly NameVersion[]): number {
-    // This version was current when the grace period began, and all older ones had ended by then.
-    const oldestKept = versions.findIndex(({ time }) => this.#isPastGrace(time));
-    if (oldestKept < 0) return versions.length;
-    const isLongDeleted = oldestKept === 0 && versions[0]?.object === null;
-    return isLongDeleted ? 0 : oldestKept + 1;
-  }
-
-  #isPastGrace(time: number): boolean {
-    const { graceMs } = this.#deps;
-    return graceMs === 0 || this.#now - time >= graceMs;
-  }
-
-  async #isInUse({ time, claims }: VaultFile): Promise<boolean> {
-    if (!this.#isPastGrace(time)) return true;
-    for (const claimant of claims) {
-      if (await this.#deps.uploader.isActive({ claimant, time })) return true;
-    }
-    return false;
+  #graceOf({ head }: Snapshot): GracePeriod {
+    return new GracePeriod(this.#deps.graceMs, this.#now, head);
   }
 
   /** The oldest go first, so that no old object is ever left as the newest of its name. */
-  async #dropExpiredVersions(snapshot: Snapshot): Promise<void> {
+  async #dropExpiredVersions(snapshot: Snapshot, grace: GracePeriod): Promise<void> {
     const keys: string[] = [];
+    let historyStart = await historyStartOf(snapshot, this.#now);
     const dropSome = async (): Promise<void> => {
       const batch = keys.splice(0, CHANGES_PER_COMMIT);
       this.#droppedEntries += batch.length;
       await this.#commit((transaction) => {
         for (const key of batch) transaction.set(key, null);
+        transaction.historyStart = Math.max(transaction.historyStart ?? 0, historyStart);
       });
     };
     for await (const histories of nameHistories(snapshot)) {
-      for (const versions of histories) {
-        for (const { key } of versions.slice(this.#keptVersions(versions)).reverse()) {
-          keys.push(key);
-        }
+      for (const history of histories) {
+        const kept = grace.keptCount(history);
+        if (kept === history.length) continue;
+        // The newest version that goes ended when the next began. A deletion ends nothing itself.
+        historyStart = Math.max(historyStart, history[Math.max(0, kept - 1)]?.time ?? 0);
+        for (const { key } of history.slice(kept).reverse()) keys.push(key);
       }
       while (keys.length >= CHANGES_PER_COMMIT) await dropSome();
     }
-    if (keys.length > 0) await dropSome();
+    if (keys.length > 0 || snapshot.head.historyStart === null) await dropSome();
   }
 
   /** Resolves to false if the mark is out of date. */
   async #condemn(garbage: Mark['garbage'], { head: marked }: Snapshot): Promise<boolean> {
-    const { context, graceMs } = this.#deps;
+    const context = this.#context;
+    const { graceMs } = this.#deps;
     for (const batch of inBatches([...garbage.keys()], CHANGES_PER_COMMIT / 4)) {
       const condemned = await this.#commit(async (transaction) => {
         if (transaction.treeVersion > marked.version) return null;
@@ -197,10 +171,10 @@ export class Collector {
   }
 
   async #commit<Result>(operation: CatalogueOperation<Result>): Promise<Result> {
-    const { context, compactor, signal } = this.#deps;
+    const { parts, signal } = this.#deps;
     signal.throwIfAborted();
-    const result = await context.catalogue.commit(operation);
-    await compactor.compactIfDue();
+    const result = await this.#context.catalogue.commit(operation);
+    await parts.compactor.compactIfDue();
     return result;
   }
 }

@@ -1,20 +1,28 @@
 import pMap from 'p-map';
-import type { GridClient } from '../../health/grid-client.js';
+import { storageIndexOfCap } from '../../format/cap.js';
+import type { GridClient, ServerResult } from '../../health/grid-client.js';
 import type { GridServer } from '../../storage/grid-server.js';
+import type { Deleted } from '../../storage/storage-server.js';
 import type { CondemnedFile } from '../catalogue/file-table.js';
 import type { VaultContext } from '../context.js';
 import type { GcResult } from '../results.js';
 
 const FILE_CONCURRENCY = 16;
 
-export type SizedFile = readonly [storageIndex: string, record: Pick<CondemnedFile, 'storedBytes'>];
+export type SizedFile = readonly [
+  storageIndex: string,
+  record: Pick<CondemnedFile, 'storedBytes' | 'isCatalogue'>,
+];
+
+export type DeletionTotals = Omit<GcResult, 'repackedPacks'>;
 
 /** Deletes the shares of files, records each request, and counts what that frees. */
 export class ShareDeleter {
   readonly #context: VaultContext;
   readonly #isDryRun: boolean;
   readonly #missed = new Set<string>();
-  readonly #totals = { freedBytes: 0, releasedBytes: 0, pendingBytes: 0, files: 0 };
+  readonly #refusals = new Map<GridServer, string>();
+  readonly #totals = { freedBytes: 0, releasedBytes: 0, hiddenBytes: 0, pendingBytes: 0, files: 0 };
 
   /** A dry run only lists and counts. */
   constructor(context: VaultContext, isDryRun: boolean) {
@@ -22,8 +30,18 @@ export class ShareDeleter {
     this.#isDryRun = isDryRun;
   }
 
-  get result(): GcResult {
+  get result(): DeletionTotals {
     return { ...this.#totals, missedServers: [...this.#missed].sort() };
+  }
+
+  /** Lets checks tell of the servers that refuse deletions, until a collection clears them. */
+  async recordRefusals(): Promise<void> {
+    const { refusals, runtime } = this.#context;
+    for (const server of runtime.services.grid.servers) {
+      const refusal = this.#refusals.get(server) ?? null;
+      if (refusal === null && this.#missed.has(server.id)) continue;
+      await refusals.set('shares', server, refusal);
+    }
   }
 
   /** Resolves, for each file, to whether every server has answered and has deleted what it can. */
@@ -72,9 +90,11 @@ export class ShareDeleter {
 
   async #deleteShares(
     client: GridClient,
-    { id: server, storage }: GridServer,
-    [storageIndex, { storedBytes }]: SizedFile,
+    member: GridServer,
+    file: SizedFile,
   ): Promise<'empty' | 'cleared' | 'missed'> {
+    const { id: server, storage } = member;
+    const [storageIndex, { storedBytes }] = file;
     const { log, waybill } = this.#context;
     const usualBytes = Math.round(storedBytes / waybill.terms.total);
     const miss = (bytes: number): 'missed' => {
@@ -88,23 +108,42 @@ export class ShareDeleter {
       return deleteShare ? miss(Math.round(storedBytes / client.grid.servers.length)) : 'empty';
     }
     const { shares, lengths } = listing.answer;
+    if (shares.length > 0 && this.#mayNeed(member, file)) {
+      this.#totals.pendingBytes += usualBytes;
+      return 'missed';
+    }
     for (const [index, share] of shares.entries()) {
       const bytes = lengths?.[index] ?? usualBytes;
-      if (deleteShare && !this.#isDryRun) {
+      if (!deleteShare) this.#totals.releasedBytes += bytes;
+      else if (this.#isDryRun) this.#totals.freedBytes += bytes;
+      else {
         await log.add([
           { type: 'delete', storageIndex, server, message: `gc asks to delete share ${share}.` },
         ]);
         const result = await client.ask(server, (call) =>
           deleteShare({ storageIndex, share }, call),
         );
-        const message = result.ok
-          ? `Share ${share} is deleted.`
-          : `Share ${share} is kept: ${result.message}`;
-        await log.add([{ type: 'deleted', storageIndex, server, message }]);
+        await log.add([
+          { type: 'deleted', storageIndex, server, message: describeDeletion(share, result) },
+        ]);
+        if (!result.ok && result.isRefusal) this.#refusals.set(member, result.message);
         if (!result.ok) return miss(bytes);
+        this.#totals[result.answer.hidden ? 'hiddenBytes' : 'freedBytes'] += bytes;
       }
-      this.#totals[deleteShare ? 'freedBytes' : 'releasedBytes'] += bytes;
     }
     return shares.length > 0 ? 'cleared' : 'empty';
   }
+
+  /** Whether a server may still have an old head that needs this file of the catalogue. */
+  #mayNeed(server: GridServer, [storageIndex, { isCatalogue }]: SizedFile): boolean {
+    if (this.#isDryRun || !server.storage.vaultRecords) return false;
+    const pruned = this.#context.register.pruned.find((one) => one.server === server);
+    if (!pruned) return isCatalogue === true;
+    return pruned.keptSegments.some(({ cap }) => storageIndexOfCap(cap) === storageIndex);
+  }
+}
+
+function describeDeletion(share: number, result: ServerResult<Deleted>): string {
+  if (!result.ok) return `Share ${share} is kept: ${result.message}`;
+  return `Share ${share} is ${result.answer.hidden ? 'hidden, and kept as an old version' : 'deleted'}.`;
 }

@@ -14,8 +14,7 @@ import {
 import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
 import { MAX_CLAIM_AGE_MS } from '../put/vault-uploader.js';
-import type { GcResult } from '../results.js';
-import { ShareDeleter, type SizedFile } from './share-deleter.js';
+import { ShareDeleter, type DeletionTotals, type SizedFile } from './share-deleter.js';
 
 /** A commit comes before each batch, so a home that has lost the vault stops within one. */
 const FILES_PER_BATCH = 64;
@@ -94,7 +93,11 @@ export class Sweeper {
     await this.#withClient((client) => this.#deleter.delete(client, client.grid.servers, files));
   }
 
-  result(pendingBytes: number): GcResult {
+  recordRefusals(): Promise<void> {
+    return this.#deleter.recordRefusals();
+  }
+
+  result(pendingBytes: number): DeletionTotals {
     const { result } = this.#deleter;
     return { ...result, pendingBytes: result.pendingBytes + pendingBytes };
   }

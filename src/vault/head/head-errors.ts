@@ -1,6 +1,7 @@
+import { formatList } from '../../base/format-text.js';
 import { WaybillError } from '../../errors.js';
-import type { Head } from './head.js';
-import type { Round } from './quorum.js';
+import type { Head, StoredHead } from './head.js';
+import { holds, writeQuorum, type Round } from './quorum.js';
 
 /** Why a round found no head at all. */
 export function noHeadError(round: Round): WaybillError {
@@ -20,19 +21,56 @@ export function noHeadError(round: Round): WaybillError {
 }
 
 export function noQuorumError(
+  vault: string,
   round: Round,
   { members }: Pick<Head, 'members'>,
-  needed: number,
+  quorumOf: (members: number) => number,
 ): WaybillError {
   const problem =
-    `This needs ${needed} of the ${members.length} servers that keep the vault's head, and too ` +
-    'few of them answered with one. Bring them back, or add them to this home.';
+    `This needs ${quorumOf(members.length)} of the ${members.length} servers that keep the ` +
+    "vault's head, and too few of them answered with one.";
+  const remedy = round.failures.some(({ isFull }) => isFull)
+    ? 'Free 1 MiB on each that is full, and then remove names and run "waybill gc".'
+    : 'Bring them back, or add them to this home. If they are lost for good, take them out with ' +
+      `"waybill server replace" or "waybill server remove", and run ${salvageCommand(vault)}.`;
+  return withServers('NO_QUORUM', `${problem} ${remedy}`, round);
+}
+
+/** A new line needs a majority of this home's own servers. */
+export function tooFewServersError(round: Round, servers: number): WaybillError {
+  const problem =
+    `This needs ${writeQuorum(servers)} of this home's ${servers} servers, and too few of them ` +
+    'answered. Bring them back. If they are lost for good, take them out with "waybill server ' +
+    'replace" or "waybill server remove", and run this again.';
+  return withServers('NO_QUORUM', problem, { ...round, replies: [] });
+}
+
+export function rolledBackError(vault: string, round: Round): WaybillError {
+  const problem =
+    'The servers that answered have an older head than this home has committed or read. Bring the ' +
+    `others back. If the newer head is lost for good, run ${salvageCommand(vault)}, or in a ` +
+    `read-only home "waybill vault open ${vault} --accept-rollback".`;
   return withServers('NO_QUORUM', problem, round);
 }
 
-export function rolledBackError(round: Round): WaybillError {
-  const problem = 'The servers that answered have an older head than this home has committed.';
-  return withServers('NO_QUORUM', `${problem} Bring the others back.`, round);
+export function forkedError(
+  vault: string,
+  { replies }: Round,
+  tips: readonly StoredHead[],
+): WaybillError {
+  const problem =
+    `The vault has ${tips.length} histories, because it was forced or salvaged while some of its ` +
+    `servers were away. All are kept. Run ${salvageCommand(vault)} to join them.`;
+  const lines = tips.map((tip) => {
+    const holders = replies.filter((reply) => holds(reply, tip));
+    const ids = holders.map(({ server }) => server.id).sort();
+    return `${formatList(ids)}: version ${tip.head.version}.`;
+  });
+  return new WaybillError('VAULT_FORKED', [problem, ...lines].join('\n  '));
+}
+
+export function salvageCommand(vault: string): string {
+  return `"waybill vault salvage ${vault}"`;
 }
 
 export function readOnlyError(name: string): WaybillError {

@@ -7,53 +7,54 @@
  * writes the next head under its ballot, and again reads a quorum for a higher one. Of any two
  * processes, at least one sees the other and starts again. No clock decides anything.
  */
-import { randomBytes } from 'node:crypto';
 import { backoffMs } from '../../base/backoff.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import { ignoreError } from '../../base/ignore-error.js';
-import { hasCode, WaybillError } from '../../errors.js';
-import { noHeadError, noQuorumError, rolledBackError } from './head-errors.js';
-import type { HeadServers } from './head-servers.js';
-import { compareBallots, newBallot, type Ballot, type Head, type HeadRecord } from './head.js';
+import { WaybillError } from '../../errors.js';
+import type { GridDescription } from '../../runtime/grid-description.js';
+import { noQuorumError } from './head-errors.js';
+import type { HeadMemory } from './head-memory.js';
+import type { HeadReader } from './head-reader.js';
+import { isCertain } from './head-reading.js';
+import type { HeadServers, PrunedServer } from './head-servers.js';
+import {
+  newBallot,
+  newCommitId,
+  withCommit,
+  type Head,
+  type HeadRecord,
+  type StoredHead,
+} from './head.js';
+import { tipsOf } from './lines.js';
 import {
   covers,
   hasQuorum,
   highestBallot,
-  isBehind,
-  newestHead,
+  isOutranked,
   nextMembership,
-  readQuorum,
   writeQuorum,
-  type HeadPosition,
   type HeadReply,
   type Round,
-  type StoredHead,
 } from './quorum.js';
 import { retryIfCollected } from './retry-if-collected.js';
 
-const REMEMBERED_COMMITS = 32;
 const MAX_CONFLICTS = 100;
 const CONFLICT_BACKOFF = { firstMs: 4, maxMs: 2000 };
-const OUTAGE_BACKOFF = { firstMs: 250, maxMs: 4000 };
-const MIN_TRIES = 3;
-/** A forced take-over jumps this far, so that it outranks the heads of servers that it cannot see. */
-const FORCED_ROUNDS = 1_000_000_000;
+
+export type WriteOutcome = 'accepted' | 'outranked' | 'no quorum';
 
 export interface HeadRegisterDeps {
+  /** The vault's name in this home, for messages. */
+  readonly name: string;
   readonly servers: HeadServers;
+  readonly reader: HeadReader;
+  readonly memory: HeadMemory;
   readonly clock: Clock;
-  readonly patienceMs: number;
   readonly signal: AbortSignal;
-  /** The last commit of this home. No later read may go behind it. */
-  readonly lastCommit: HeadPosition | undefined;
+  /** This home's servers and settings. */
+  readonly grid: GridDescription;
   /** Hears of every record that was written. */
-  onWrite(record: HeadRecord, round: Round, outcome: 'accepted' | 'outranked' | 'no quorum'): void;
-}
-
-/** A head that was read. If it may be out of date, `doubt` says why. */
-export interface HeadReading {
-  readonly head: Head;
-  readonly doubt: WaybillError | null;
+  onWrite(record: HeadRecord, round: Round, outcome: WriteOutcome): void;
 }
 
 interface Applied<Result> {
@@ -68,48 +69,31 @@ export interface Change<Result> {
   apply(head: Head, version: number): Promise<Applied<Result>>;
 }
 
-/** Reads and commits a vault's head. Call `commit` once at a time. */
+/** The ballot that a process last found to be the highest, and the newest head under it. */
+type Lead = StoredHead & { readonly isCommitted: boolean };
+
+/** Commits a vault's head. Call `commit` once at a time. */
 export class HeadRegister {
+  /** The servers that have answered since the last commit, and what they keep. */
+  pruned: readonly PrunedServer[] = [];
   readonly #deps: HeadRegisterDeps;
-  /** The ballot that this process last found to be the highest, and the newest head under it. */
-  #leading: (StoredHead & { readonly isCommitted: boolean }) | undefined;
-  #lastCommit: HeadPosition;
-  #hasCommitted = false;
+  #leading: Lead | undefined;
   #answering: readonly HeadReply[] = [];
 
   constructor(deps: HeadRegisterDeps) {
     this.#deps = deps;
-    this.#lastCommit = deps.lastCommit ?? [0, 0];
-  }
-
-  async read(): Promise<HeadReading> {
-    let latest: HeadReading | undefined;
-    const readSurely = async (): Promise<HeadReading> => {
-      latest = (await this.#readOnce(readQuorum)).reading;
-      if (latest.doubt) throw latest.doubt;
-      return latest;
-    };
-    try {
-      return await this.#outlastOutage(readSurely);
-    } catch (error) {
-      if (latest && hasCode(error, 'NO_QUORUM')) return latest;
-      throw error;
-    }
-  }
-
-  /** Reads once. The reading has a doubt unless a commit would find its quorum. */
-  async readForChange(): Promise<HeadReading> {
-    return (await this.#readOnce(writeQuorum)).reading;
   }
 
   /** Resolves once the change is on a write quorum. If it rejects, the change may still take effect. */
-  async commit<Result>(change: Change<Result>): Promise<{ head: Head; result: Result }> {
+  async commit<Result>(change: Change<Result>): Promise<Applied<Result>> {
+    const { reader, clock, signal } = this.#deps;
     const results = new Map<string, { readonly result: Result }>();
     for (let conflicts = 0; conflicts < MAX_CONFLICTS; conflicts++) {
-      const committed = await this.#outlastOutage(() => this.#tryCommit(change, results));
+      const committed = await reader.outlastOutage(() => this.#tryCommit(change, results));
       if (committed) return committed;
       if (conflicts === 0) continue;
-      await this.#backOff(conflicts - 1, CONFLICT_BACKOFF);
+      await sleep(clock, backoffMs(conflicts - 1, clock.random(), CONFLICT_BACKOFF), signal);
+      signal.throwIfAborted();
     }
     throw new WaybillError('UPLOAD_BUSY', 'Other processes keep changing this vault. Try again.');
   }
@@ -120,35 +104,11 @@ export class HeadRegister {
     return head !== undefined && (head.nextMembers ?? this.#newMembers(head)) !== null;
   }
 
-  /** Writes the first head of a new vault. */
-  async create(writer: string): Promise<void> {
-    const counts = { version: 0, nameChanges: 0, treeVersion: 0, layoutVersion: 0 };
-    await this.#impose(1, { ...counts, writer, commits: [], segments: [], tail: [] });
-  }
-
-  /** Starts again from the newest head in reach, on this home's servers. Later commits are lost. */
-  async force(writer: string): Promise<void> {
-    const { reading, ballot } = await this.#readOnce(writeQuorum);
-    await this.#impose(ballot[0] + FORCED_ROUNDS, { ...reading.head, writer });
-  }
-
-  async #impose(round: number, state: Omit<Head, 'members' | 'nextMembers'>): Promise<void> {
-    const members = this.#deps.servers.wantedMembers;
-    const head = { ...state, version: state.version + 1, members, nextMembers: null };
-    const isQuorum = (replies: readonly HeadReply[]): boolean =>
-      covers(replies, members, writeQuorum);
-    const record = { ballot: newBallot(round), head };
-    const replies = await this.#write(record, head, isQuorum);
-    if (!replies) {
-      throw new WaybillError('UPLOAD_BUSY', 'Another home took this vault over just now.');
-    }
-    await this.#finishCommit(record, replies);
-  }
-
   async #tryCommit<Result>(
     change: Change<Result>,
     results: Map<string, { readonly result: Result }>,
-  ): Promise<{ head: Head; result: Result } | undefined> {
+  ): Promise<Applied<Result> | undefined> {
+    const { reader, servers, grid } = this.#deps;
     const wasLeading = this.#leading;
     const leading = wasLeading ?? (await this.#takeLead(change));
     if (!leading) return undefined;
@@ -157,7 +117,7 @@ export class HeadRegister {
     const { ballot, head: previous, isCommitted } = leading;
     const version = previous.version + 1;
     const earlier = previous.commits.map((id) => results.get(id)).find(Boolean);
-    const applyTo = async ({ head }: { head: Head }) => {
+    const applyTo = async ({ head }: { head: Head }): Promise<Applied<Result> | undefined> => {
       // A newer head needs a new ballot, so the commit starts again.
       if (head !== previous) return undefined;
       await change.authorize(previous);
@@ -168,18 +128,19 @@ export class HeadRegister {
       ? await applyTo(leading).catch(ignoreError)
       : await retryIfCollected<{ head: Head }, Applied<Result> | undefined>(
           leading,
-          () => this.read(),
+          () => reader.read(),
           applyTo,
         );
     if (!applied) return undefined;
-    const id = randomBytes(6).toString('base64url');
+    const id = newCommitId();
     results.set(id, applied);
 
     const head = {
       ...applied.head,
       ...nextMembership(previous, isCommitted, this.#newMembers(previous)),
+      grid: servers.areAllIdentified ? grid : previous.grid,
       version,
-      commits: [...previous.commits, id].slice(-REMEMBERED_COMMITS),
+      commits: withCommit(previous.commits, id),
     };
     const record = { ballot, head };
     const quorum = {
@@ -190,115 +151,56 @@ export class HeadRegister {
       hasQuorum(all, quorum, writeQuorum, record),
     );
     if (!replies) return undefined;
-    await this.#finishCommit(record, replies);
+    this.#leading = { ...record, isCommitted: true };
+    reader.isPatient = true;
+    // The commit stands whatever becomes of this, and the next one deletes what is left.
+    this.pruned = (await servers.prune(record, replies).catch(ignoreError)) ?? [];
     return { head, result: applied.result };
   }
 
-  async #takeLead(
-    change: Change<unknown>,
-  ): Promise<(StoredHead & { isCommitted: false }) | undefined> {
-    const { reading, ballot: highest } = await this.#readOnce(writeQuorum);
-    await change.authorize(reading.head);
-    if (reading.doubt) throw reading.doubt;
-    const ballot = newBallot(highest[0] + 1);
-    const isQuorum = (replies: readonly HeadReply[]): boolean =>
-      this.#isComplete(replies, writeQuorum);
-    const replies = await this.#write({ ballot, head: null }, reading.head, isQuorum);
-    const newest = replies && newestHead(replies);
+  async #takeLead(change: Change<unknown>): Promise<Lead | undefined> {
+    const { reader, memory } = this.#deps;
+    const { head, doubt, obstacle, round } = await reader.readOnce(writeQuorum);
+    // A head that is only one of several, or out of date, does not say who the writer is.
+    if (doubt && obstacle !== 'no quorum') throw doubt;
+    await change.authorize(head);
+    if (doubt) throw doubt;
+    const ballot = newBallot(highestBallot(round.replies)[0] + 1);
+    const { marks } = memory;
+    const replies = await this.#write({ ballot, head: null }, head, (all) =>
+      isCertain(all, writeQuorum, marks),
+    );
+    const [newest] = tipsOf(replies ?? []);
     return newest && { ballot, head: newest.head, isCommitted: false };
   }
 
-  /** Resolves to undefined if another process has a higher ballot. */
+  /** Resolves to undefined if another process has a higher ballot, or another line has turned up. */
   async #write(
     record: HeadRecord,
     quorum: Pick<Head, 'members'>,
     isQuorum: (replies: readonly HeadReply[]) => boolean,
   ): Promise<readonly HeadReply[] | undefined> {
-    const isOutranked = (replies: readonly HeadReply[]): boolean =>
-      compareBallots(highestBallot(replies), record.ballot) > 0;
-    const round = await this.#deps.servers.write(
-      record,
-      (all) => isOutranked(all) || isQuorum(all),
-    );
+    const { name, servers } = this.#deps;
+    const outcomeOf = (replies: readonly HeadReply[]): WriteOutcome => {
+      if (isOutranked(record, replies) || tipsOf(replies).length > 1) return 'outranked';
+      return isQuorum(replies) ? 'accepted' : 'no quorum';
+    };
+    const round = await servers.write(record, (replies) => outcomeOf(replies) !== 'no quorum');
     const { replies } = round;
-    const outcome = isOutranked(replies)
-      ? 'outranked'
-      : isQuorum(replies)
-        ? 'accepted'
-        : 'no quorum';
+    const outcome = outcomeOf(replies);
     this.#deps.onWrite(record, round, outcome);
     this.#answering = replies;
-    if (outcome === 'no quorum') {
-      throw noQuorumError(round, quorum, writeQuorum(quorum.members.length));
-    }
-    return outcome === 'accepted' ? replies : undefined;
-  }
-
-  async #finishCommit(record: StoredHead, replies: readonly HeadReply[]): Promise<void> {
-    this.#leading = { ...record, isCommitted: true };
-    this.#lastCommit = [record.ballot[0], record.head.version];
-    this.#hasCommitted = true;
-    // The commit stands whatever becomes of this, and the next one deletes what is left.
-    await this.#deps.servers.deleteOlder(record, replies).catch(ignoreError);
-  }
-
-  async #readOnce(
-    quorumOf: (members: number) => number,
-  ): Promise<{ reading: HeadReading; ballot: Ballot }> {
-    // A commit that ends during the read need not be among the replies.
-    const lastCommit = this.#lastCommit;
-    const round = await this.#deps.servers.read((all) =>
-      this.#isComplete(all, quorumOf, lastCommit),
-    );
-    const newest = newestHead(round.replies);
-    if (!newest) throw noHeadError(round);
-    const { head } = newest;
-    let doubt = null;
-    if (!hasQuorum(round.replies, head, quorumOf)) {
-      doubt = noQuorumError(round, head, quorumOf(head.members.length));
-    } else if (isBehind(newest, lastCommit)) doubt = rolledBackError(round);
-    return { reading: { head, doubt }, ballot: highestBallot(round.replies) };
-  }
-
-  #isComplete(
-    replies: readonly HeadReply[],
-    quorumOf: (members: number) => number,
-    lastCommit = this.#lastCommit,
-  ): boolean {
-    const newest = newestHead(replies);
-    return (
-      newest !== undefined &&
-      !isBehind(newest, lastCommit) &&
-      hasQuorum(replies, newest.head, quorumOf)
-    );
+    if (outcome !== 'no quorum') return outcome === 'accepted' ? replies : undefined;
+    await servers.pruneUncommitted(replies);
+    throw noQuorumError(name, round, quorum, writeQuorum);
   }
 
   /** This home's servers, if they are not the members yet and a quorum of them is answering. */
   #newMembers({ members }: Head): string[] | null {
-    const wanted = this.#deps.servers.wantedMembers;
+    const { wantedMembers: wanted, areAllIdentified } = this.#deps.servers;
     const isSame = JSON.stringify(wanted) === JSON.stringify(members);
-    return !isSame && covers(this.#answering, wanted, writeQuorum) ? wanted : null;
-  }
-
-  /** A process that has committed before has work to lose, so it waits for its servers. */
-  async #outlastOutage<T>(work: () => Promise<T>): Promise<T> {
-    const { clock, patienceMs } = this.#deps;
-    const startedAt = clock.now();
-    for (let failures = 1; ; failures++) {
-      try {
-        return await work();
-      } catch (error) {
-        const isPatient = this.#hasCommitted && clock.now() - startedAt < patienceMs;
-        const mayPass = hasCode(error, 'NO_QUORUM') || hasCode(error, 'RESOURCE_LIMIT');
-        if (!mayPass || (failures >= MIN_TRIES && !isPatient)) throw error;
-        await this.#backOff(failures - 1, OUTAGE_BACKOFF);
-      }
-    }
-  }
-
-  async #backOff(retries: number, range: typeof OUTAGE_BACKOFF): Promise<void> {
-    const { clock, signal } = this.#deps;
-    await sleep(clock, backoffMs(retries, clock.random(), range), signal);
-    signal.throwIfAborted();
+    return !isSame && areAllIdentified && covers(this.#answering, wanted, writeQuorum)
+      ? wanted
+      : null;
   }
 }

@@ -1,202 +1,238 @@
-import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Clock } from '../../base/clock.js';
-import { Condition } from '../../base/condition.js';
-import { asWaybillError, WaybillError } from '../../errors.js';
+import { invariant, WaybillError } from '../../errors.js';
+import type { VaultLimits } from '../../runtime/vault-limits.js';
 import type { GridServer } from '../../storage/grid-server.js';
+import type { RequestLimits } from '../../storage/idle-timeout.js';
 import { MAX_RECORD_BYTES } from '../../storage/record-paths.js';
-import { requestOnce } from '../../storage/retry.js';
-import { deriveServerSecrets } from '../../storage/server-secrets.js';
 import { StorageError } from '../../storage/storage-error.js';
-import type { Call, RecordStore, ServerSecrets } from '../../storage/storage-server.js';
+import { isUnmarked } from '../../storage/unmarked.js';
 import type { VaultSecrets } from '../keys/recovery-key.js';
-import { compareRecords, decryptRecord, encryptRecord, type HeadRecord } from './head.js';
-import type { HeadReply, Round } from './quorum.js';
+import {
+  compareRecords,
+  hasHead,
+  type Head,
+  type HeadRecord,
+  type Segment,
+  type StoredHead,
+} from './head.js';
+import { damagedRecords, obsoleteRecords } from './obsolete-records.js';
+import { holds, type HeadReply, type Round, type RoundFailure } from './quorum.js';
+import { encryptRecord, newRecordId } from './record-codec.js';
+import { RecordKeeper } from './record-keeper.js';
+import { ServerRounds } from './server-rounds.js';
 
-/** Once a round has enough replies, it waits this long for the servers that are usually prompt. */
-const MAX_EXTRA_WAIT_MS = 2000;
-/** A server that is slow gets no further request while it has this many unanswered. */
-const MAX_OPEN_REQUESTS = 8;
-/** A record that is listed can be replaced before it is read. */
-const MAX_LISTINGS = 8;
-const MAX_RECORDS = 1024;
 const CACHED_RECORDS = 8;
 
 export interface HeadServersDeps {
   readonly secrets: VaultSecrets;
   readonly servers: readonly GridServer[];
-  readonly clock: Clock;
-  readonly timeoutMs: number;
-  readonly signal: AbortSignal;
+  readonly limits: RequestLimits;
+  readonly vaultLimits: VaultLimits;
+  /** Hears that a server did not delete old records. */
+  onDeletionFailed(server: GridServer, error: StorageError): void;
 }
 
-interface HeadServer {
+/** A server after its old records have been deleted. */
+export interface PrunedServer {
   readonly server: GridServer;
-  readonly store: RecordStore;
-  readonly secrets: ServerSecrets;
-  openRequests: number;
-  isSlow: boolean;
+  /** Whether it is a member that lacks a part of the committed head's catalogue. */
+  readonly lacksCatalogue: boolean;
+  /** The segments of the heads that it still has. */
+  readonly keptSegments: readonly Segment[];
 }
+
+type IsEnough = (replies: readonly HeadReply[]) => boolean;
 
 /** Reads and writes a vault's records on every server that can keep them. */
 export class HeadServers {
   readonly #deps: HeadServersDeps;
-  readonly #servers: readonly HeadServer[];
-  /** A record never changes, so its id is enough to know it by. */
-  readonly #cache = new LRUCache<number, HeadRecord>({ max: CACHED_RECORDS });
+  readonly #keepers: readonly RecordKeeper[];
+  readonly #rounds: ServerRounds;
+  readonly #recent = new LRUCache<number, HeadRecord>({ max: CACHED_RECORDS });
+  #missedLastWrite = new Set<string>();
 
   constructor(deps: HeadServersDeps) {
-    const { id, serverSecret } = deps.secrets;
+    const { secrets, limits } = deps;
+    const recent = this.#recent;
     this.#deps = deps;
-    this.#servers = deps.servers.flatMap((server) => {
-      const { vaultRecords: store, traits } = server.storage;
-      const secrets = deriveServerSecrets(serverSecret, id, traits);
-      return store ? [{ server, store, secrets, openRequests: 0, isSlow: false }] : [];
+    this.#rounds = new ServerRounds(limits.clock);
+    this.#keepers = deps.servers.flatMap((server) => {
+      const store = server.storage.vaultRecords;
+      return store ? [new RecordKeeper({ server, store, secrets, limits, recent })] : [];
     });
   }
 
   /** The identities of the servers that should make the quorum now, in order. */
   get wantedMembers(): string[] {
-    const servers = this.#servers.map(({ server }) => server);
+    const servers = this.#keepers.map(({ server }) => server);
     const staying = servers.filter(({ draining }) => !draining);
     return (staying.length > 0 ? staying : servers)
+      .filter(({ storage }) => !isUnmarked(storage))
       .map(({ storage }) => storage.traits.identity)
       .sort();
   }
 
-  read(isEnough: (replies: readonly HeadReply[]) => boolean): Promise<Round> {
-    return this.#askAll((server) => this.#readFrom(server, true), isEnough);
+  /** A folder that is listed without an identity has none while it is away. It may be a member. */
+  get areAllIdentified(): boolean {
+    return !this.#keepers.some(({ server }) => isUnmarked(server.storage));
   }
 
-  /** Reads every record from every server, and takes none from the cache. */
+  read(isEnough: IsEnough): Promise<Round> {
+    return this.#rounds.ask(this.#keepers, (keeper) => keeper.read(), isEnough);
+  }
+
+  /** Reads from every server, and takes no record from the cache. */
   verify(): Promise<Round> {
-    return this.#askAll(
-      (server) => this.#readFrom(server, false),
-      () => false,
-    );
+    return this.#rounds.ask(this.#keepers, (keeper) => keeper.read({ isFresh: true }));
   }
 
   /** Writes a record, and then reads. A server replies only if it did both. */
-  write(record: HeadRecord, isEnough: (replies: readonly HeadReply[]) => boolean): Promise<Round> {
-    const { id: storageIndex, recordKey } = this.#deps.secrets;
-    const id = randomBytes(6).readUIntBE(0, 6);
-    const bytes = encryptRecord(recordKey, id, record);
+  async write(
+    record: HeadRecord,
+    isEnough: IsEnough,
+    only?: readonly GridServer[],
+  ): Promise<Round> {
+    const { secrets, vaultLimits } = this.#deps;
+    const id = newRecordId(secrets.recordKey);
+    const bytes = encryptRecord(secrets.recordKey, id, record);
     if (bytes.length > MAX_RECORD_BYTES) {
       const problem = "The vault's head is full, because its catalogue could not be stored.";
-      throw new WaybillError('UNHAPPY', `${problem} Bring the missing servers back.`);
+      throw new WaybillError('UNHAPPY', `${problem} "waybill vault log" says why.`);
     }
-    this.#cache.set(id, record);
-    return this.#askAll(async (server) => {
-      await this.#request((call) =>
-        server.store.write({ storageIndex, id }, bytes, server.secrets, call),
-      );
-      const reply = await this.#readFrom(server, true);
+    this.#recent.set(id, record);
+    const keepers = this.#keepers.filter(({ server }) => only?.includes(server) ?? true);
+    const uncrowded = keepers
+      .filter((keeper) => !this.#missedLastWrite.has(keeper.server.id))
+      .flatMap(({ lastReply }) => lastReply ?? [])
+      .filter(({ records }) => records.size < vaultLimits.crowdedRecords);
+    // A server that will not delete gets more records only where the quorum depends on it.
+    const isSpare = only !== undefined || isEnough(uncrowded);
+    const maxRecords = isSpare ? vaultLimits.crowdedRecords : vaultLimits.maxRecords;
+    const writeOn = async (keeper: RecordKeeper): Promise<HeadReply> => {
+      await this.#requireRoomForRecord(keeper, maxRecords);
+      await keeper.write(id, bytes);
+      const reply = await keeper.read();
       return { ...reply, records: new Map(reply.records).set(id, record) };
-    }, isEnough);
+    };
+    const round = await this.#rounds.ask(keepers, writeOn, isEnough);
+    this.#missedLastWrite = new Set(round.failures.map(({ server }) => server));
+    return round;
   }
 
-  /** Deletes the records that a committed one has replaced, and those that are damaged. */
-  async deleteOlder(committed: HeadRecord, replies: readonly HeadReply[]): Promise<void> {
-    const storageIndex = this.#deps.secrets.id;
-    const deleteOn = async ({ server, store, secrets }: HeadServer): Promise<HeadReply> => {
-      const records = replies.find((reply) => reply.server === server)?.records ?? [];
-      const older = [...records].filter(
-        ([, record]) => !record || compareRecords(record, committed) < 0,
-      );
-      await Promise.all(
-        older.map(([id]) =>
-          this.#request((call) => store.delete({ storageIndex, id }, secrets, call)),
-        ),
-      );
-      return { server, records: new Map() };
-    };
-    await this.#askAll(deleteOn, () => true);
+  /** Deletes what a write that failed has made obsolete. */
+  async pruneUncommitted(replies: readonly HeadReply[]): Promise<void> {
+    await this.#askRepliers(
+      replies,
+      (keeper, reply) => this.#delete(keeper, obsoleteRecords(reply)),
+      () => true,
+    );
   }
 
-  /** Extends the records' leases where they can expire. */
-  renew(): Promise<Round> {
-    const renewOn = async ({ server, secrets }: HeadServer): Promise<HeadReply> => {
-      const { storage } = server;
-      if (storage.traits.leaseMs !== undefined) {
-        await this.#request((call) => storage.renew(this.#deps.secrets.id, secrets, call));
-      }
-      return { server, records: new Map() };
+  /**
+   * Deletes the records that a committed head has replaced, and those that are damaged. A member
+   * keeps its old head until it holds the new one's catalogue.
+   */
+  async prune(
+    committed: StoredHead,
+    replies: readonly HeadReply[],
+    { waitsForAll = false } = {},
+  ): Promise<readonly PrunedServer[]> {
+    const pruneOn = async (keeper: RecordKeeper, reply: HeadReply): Promise<PrunedServer> => {
+      const { server, records } = reply;
+      const heads = [...records.values()].filter(hasHead).sort(compareRecords);
+      const holdsCommitted = holds(reply, committed);
+      const lacksCatalogue = await this.#lacksCatalogue(keeper, committed, heads[0]);
+      const served = holdsCommitted && !lacksCatalogue ? committed : undefined;
+      const obsolete = obsoleteRecords(reply, served);
+      await this.#delete(keeper, [...obsolete, ...(holdsCommitted ? damagedRecords(reply) : [])]);
+      const kept = [...records].filter(([id]) => !obsolete.includes(id));
+      const keptSegments = kept.flatMap(([, record]) => record?.head?.segments ?? []);
+      return { server, lacksCatalogue, keptSegments };
     };
-    return this.#askAll(renewOn, () => false);
+    return (await this.#askRepliers(replies, pruneOn, () => !waitsForAll)).replies;
   }
 
-  async #readFrom({ server, store }: HeadServer, useCache: boolean): Promise<HeadReply> {
-    const { id: storageIndex, recordKey } = this.#deps.secrets;
-    const readOne = async (id: number): Promise<HeadRecord | null | undefined> => {
-      const cached = useCache && this.#cache.get(id);
-      if (cached) return cached;
-      const { bytes } = await this.#request((call) => store.read({ storageIndex, id }, call));
-      const record = bytes ? decryptRecord(recordKey, id, bytes) : undefined;
-      if (record && !this.#cache.has(id)) this.#cache.set(id, record);
-      return record;
-    };
-    for (let listing = 0; listing < MAX_LISTINGS; listing++) {
-      const { ids } = await this.#request((call) => store.list(storageIndex, call));
-      if (ids.length > MAX_RECORDS) {
-        throw new StorageError('permanent', `It lists ${ids.length} records for this vault.`);
-      }
-      const records = new Map<number, HeadRecord | null>();
-      for (const id of new Set(ids)) {
-        const record = await readOne(id);
-        if (record === undefined) break;
-        records.set(id, record);
-      }
-      if (ids.every((id) => records.has(id))) return { server, records };
+  /** How many of a head's segments each server lacks. */
+  countMissingSegments(
+    { segments }: Head,
+    replies: readonly HeadReply[],
+  ): Promise<Round<{ server: GridServer; count: number }>> {
+    return this.#askRepliers(replies, async (keeper, { server }) => ({
+      server,
+      count: (await keeper.missingSegments(segments)).length,
+    }));
+  }
+
+  renew(): Promise<Round<void>> {
+    return this.#rounds.ask(this.#keepers, (keeper) => keeper.renew());
+  }
+
+  /**
+   * Makes sure, before so many bytes are stored, that members which are getting full hold a reserve.
+   * It resolves to those that have no room for it.
+   */
+  async ensureReserves(bytes: number): Promise<RoundFailure[]> {
+    const keepers = this.#keepers.filter(({ server }) => !server.draining);
+    const due = keepers.filter(({ reserve }) => reserve.isDue(bytes));
+    for (const keeper of keepers) if (!due.includes(keeper)) keeper.reserve.spend(bytes);
+    const ensure = ({ reserve }: RecordKeeper): Promise<void> => reserve.ensure(bytes);
+    const { failures } = await this.#rounds.ask(due, ensure, () => true);
+    return failures.filter(({ isFull }) => isFull);
+  }
+
+  /** Gives the catalogue the room of every reserve. */
+  async releaseReserves(): Promise<void> {
+    await this.#rounds.ask(this.#keepers, ({ reserve }) => reserve.release({ all: true }));
+  }
+
+  /** A server that holds an older head is taken to hold that head's segments. */
+  async #lacksCatalogue(
+    keeper: RecordKeeper,
+    committed: StoredHead,
+    oldest: StoredHead | undefined,
+  ): Promise<boolean> {
+    const { members, nextMembers, segments } = committed.head;
+    if (!(nextMembers ?? members).includes(keeper.server.storage.traits.identity)) return false;
+    const held = oldest && compareRecords(oldest, committed) < 0 ? oldest.head.segments : [];
+    const added = segments.filter(({ cap }) => !held.some((segment) => segment.cap === cap));
+    return (await keeper.missingSegments(added)).length > 0;
+  }
+
+  async #requireRoomForRecord(keeper: RecordKeeper, maxRecords: number): Promise<void> {
+    const reply = keeper.lastReply;
+    if (!reply || reply.records.size < this.#deps.vaultLimits.crowdedRecords) return;
+    const obsolete = obsoleteRecords(reply);
+    try {
+      await this.#delete(keeper, obsolete);
+    } catch (error) {
+      if (!(error instanceof StorageError)) throw error;
+      if (reply.records.size < maxRecords) return;
+      const problem = `It has ${reply.records.size} records, and must be allowed to delete old ones.`;
+      throw new StorageError('permanent', `${problem} ${error.message}`, { cause: error });
     }
-    throw new StorageError('transient', 'It lists records that it does not give.');
   }
 
-  /** Ends when all have answered, or when there are enough replies and the rest are slow. */
-  async #askAll(
-    ask: (server: HeadServer) => Promise<HeadReply>,
-    isEnough: (replies: readonly HeadReply[]) => boolean,
-  ): Promise<Round> {
-    const { clock } = this.#deps;
-    const replies: HeadReply[] = [];
-    const failures: Round['failures'][number][] = [];
-    const errors: WaybillError[] = [];
-    const waiting = new Set(this.#servers);
-    const answered = new Condition();
-    let isOver = false;
-    const askOne = async (server: HeadServer): Promise<void> => {
-      server.openRequests++;
-      try {
-        if (server.isSlow && server.openRequests > MAX_OPEN_REQUESTS) throw notAnswering();
-        replies.push(await ask(server));
-        if (!isOver) server.isSlow = false;
-      } catch (error) {
-        if (!(error instanceof StorageError)) errors.push(asWaybillError(error));
-        else failures.push({ server: server.server.id, message: error.message });
-      }
-      server.openRequests--;
-      waiting.delete(server);
-      answered.notifyAll();
+  async #delete(keeper: RecordKeeper, ids: readonly number[]): Promise<void> {
+    try {
+      await keeper.delete(ids);
+    } catch (error) {
+      if (error instanceof StorageError) this.#deps.onDeletionFailed(keeper.server, error);
+      throw error;
+    }
+  }
+
+  #askRepliers<Result>(
+    replies: readonly HeadReply[],
+    ask: (keeper: RecordKeeper, reply: HeadReply) => Promise<Result>,
+    isEnough?: () => boolean,
+  ): Promise<Round<Result>> {
+    const byServer = new Map(replies.map((reply) => [reply.server, reply]));
+    const keepers = this.#keepers.filter(({ server }) => byServer.has(server));
+    const askOne = (keeper: RecordKeeper): Promise<Result> => {
+      const reply = byServer.get(keeper.server);
+      invariant(reply, 'a reply of each server that is asked');
+      return ask(keeper, reply);
     };
-    for (const server of this.#servers) void askOne(server);
-
-    while (waiting.size > 0 && !isEnough(replies)) await answered.wait();
-    while ([...waiting].some(({ isSlow }) => !isSlow)) {
-      if (!(await answered.waitAtMost(clock, MAX_EXTRA_WAIT_MS))) break;
-    }
-    isOver = true;
-    for (const server of waiting) {
-      server.isSlow = true;
-      failures.push({ server: server.server.id, message: notAnswering().message });
-    }
-    if (errors[0]) throw errors[0];
-    return { replies: [...replies], failures: [...failures] };
+    return this.#rounds.ask(keepers, askOne, isEnough);
   }
-
-  #request<T>(send: (call: Call) => Promise<T>): Promise<T> {
-    return requestOnce(this.#deps, send);
-  }
-}
-
-function notAnswering(): StorageError {
-  return new StorageError('transient', 'It has not answered yet.');
 }

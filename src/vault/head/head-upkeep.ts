@@ -1,82 +1,103 @@
-import { pluralize } from '../../base/format-text.js';
+import { isDeepStrictEqual } from 'node:util';
+import { messageOf } from '../../errors.js';
 import type { HeadHealth } from '../../health/results.js';
+import type { Compactor } from '../catalogue/compactor.js';
+import { isOnEveryServer, repairSegments } from '../catalogue/segment-copies.js';
 import type { VaultContext } from '../context.js';
-import { noHeadError } from './head-errors.js';
-import { compareRecords } from './head.js';
-import { newestHead, type Round } from './quorum.js';
+import { assessHead } from './head-health.js';
+import type { HeadReading } from './head-reading.js';
+import type { Head } from './head.js';
+import { covers, hasQuorum, holds, writeQuorum } from './quorum.js';
+import { forceHead } from './start-line.js';
 
-/** Checks, repairs and renews a vault's head. */
+/** Checks, repairs and renews a vault's head, and sees that every member holds its catalogue. */
 export class HeadUpkeep {
   readonly #context: VaultContext;
+  readonly #compactor: Compactor;
 
-  constructor(context: VaultContext) {
+  constructor(context: VaultContext, compactor: Compactor) {
     this.#context = context;
+    this.#compactor = compactor;
   }
 
   async check(): Promise<HeadHealth> {
-    return this.#healthOf(await this.#context.servers.verify());
-  }
-
-  #healthOf(round: Round): HeadHealth {
-    const newest = newestHead(round.replies);
-    if (!newest) throw noHeadError(round);
-    const problems = round.replies.flatMap(({ server, records }) => {
-      const held = [...records.values()];
-      if (held.includes(null)) {
-        return [{ server: server.id, message: 'It has a damaged or forged head.' }];
-      }
-      const isRecent = held.some(
-        (record) => record?.head && (compareRecords(record, newest) === 0 || server.draining),
-      );
-      return isRecent ? [] : [{ server: server.id, message: 'It lacks the newest head.' }];
-    });
-    problems.push(...round.failures);
-    const identities = [...newest.head.members, ...(newest.head.nextMembers ?? [])];
-    const { servers } = this.#context.waybill;
-    const members = servers
-      .filter(({ identity }) => identities.includes(identity))
-      .map(({ id }) => id);
-    const strangers = new Set(identities).size - members.length;
-    if (strangers > 0) {
-      const message = `Its quorum counts ${pluralize(strangers, 'server')} that this home lacks.`;
-      problems.push({ server: '(the vault)', message });
-    }
-    return { healthy: problems.length === 0, members, problems };
+    return assessHead(this.#context, await this.#context.reader.verify());
   }
 
   /**
-   * Unless the head is in order, the writer commits, which also makes this home's servers the quorum.
-   * A reader copies the head.
+   * Unless all is in order, the writer commits, which also makes this home's servers the quorum. A
+   * reader copies the head to where it is lacking.
    */
   async repair(): Promise<HeadHealth> {
-    const { catalogue, servers } = this.#context;
-    const { head, doubt } = await catalogue.readHead();
+    const context = this.#context;
+    const { doubt } = await context.catalogue.readHead();
     if (doubt) throw doubt;
-    const round = await servers.verify();
-    const health = this.#healthOf(round);
-    const newest = newestHead(round.replies);
-    if (await this.#context.isWriter(head)) {
-      if (health.healthy && isSettled(round, servers.wantedMembers)) return health;
-      await catalogue.commit(() => undefined);
-    } else {
-      if (health.healthy || !newest) return health;
-      await servers.write(newest, () => false);
+    const reading = await context.reader.verify();
+    if (reading.doubt) throw reading.doubt;
+    const health = await assessHead(context, reading);
+    const isWriter = await context.isWriter(reading.head);
+    if (health.healthy && (!isWriter || this.#isSettled(reading))) return health;
+    await (isWriter ? this.#commitAnew(reading) : this.#spread(reading));
+
+    const repaired = await context.reader.verify();
+    const hasLeftovers = repaired.round.replies.some(({ records }) => records.size > 1);
+    // A commit does not wait for a server that has much to delete.
+    if (!repaired.doubt && hasLeftovers) {
+      await context.servers.prune(repaired.record, repaired.round.replies, { waitsForAll: true });
+      return this.check();
     }
-    return this.check();
+    return assessHead(context, repaired);
   }
 
   async renew(): Promise<HeadHealth> {
-    const { failures: problems } = await this.#context.servers.renew();
+    const { failures } = await this.#context.servers.renew();
+    const problems = failures.map(({ server, message }) => ({ server, message }));
     return { healthy: problems.length === 0, members: (await this.check()).members, problems };
   }
-}
 
-/** Whether a commit would change nothing: each server holds one record, and the members stay. */
-function isSettled({ replies }: Round, wantedMembers: readonly string[]): boolean {
-  const head = newestHead(replies)?.head;
-  return (
-    replies.every(({ records }) => records.size === 1) &&
-    head?.nextMembers === null &&
-    head.members.join() === wantedMembers.join()
-  );
+  async #commitAnew(reading: HeadReading): Promise<void> {
+    const context = this.#context;
+    const { head, round } = reading;
+    if (this.#hasLostMembers(head)) await forceHead(context, reading, context.writerId);
+    else if (!hasQuorum(round.replies, head, writeQuorum)) await this.#spread(reading);
+    await context.catalogue.commit(() => undefined);
+    await this.#compactor.spreadCatalogue();
+    await context.servers.ensureReserves(0);
+  }
+
+  /**
+   * Whether this home's config has dropped so many members that no commit could succeed, as after one
+   * disk of two was replaced. The head was read from a quorum, so a new line from it loses nothing.
+   */
+  #hasLostMembers({ members }: Head): boolean {
+    const { servers, runtime } = this.#context;
+    const configured = runtime.services.grid.servers.map((server) => ({ server }));
+    return servers.areAllIdentified && !covers(configured, members, writeQuorum);
+  }
+
+  /** Copies the catalogue, and then the head, to the servers that lack them. */
+  async #spread({ record, head, round }: HeadReading): Promise<void> {
+    const context = this.#context;
+    await repairSegments(context, head.segments).catch((error: unknown) => {
+      context.logFailure(`The catalogue was not copied: ${messageOf(error)}`);
+    });
+    const lacking = round.replies.filter((reply) => !holds(reply, record));
+    if (lacking.length === 0) return;
+    const only = lacking.map(({ server }) => server);
+    const written = await context.servers.write(record, () => false, only);
+    context.logWrite(record, written, written.failures.length > 0 ? 'no quorum' : 'accepted');
+    await context.servers.pruneUncommitted(written.replies);
+  }
+
+  /** Whether a commit would change nothing: each server holds one record, and the grid is the same. */
+  #isSettled({ head, round }: HeadReading): boolean {
+    const { servers, runtime } = this.#context;
+    return (
+      round.replies.every(({ records }) => records.size === 1) &&
+      head.nextMembers === null &&
+      isDeepStrictEqual(head.members, servers.wantedMembers) &&
+      isDeepStrictEqual(head.grid, runtime.grid) &&
+      head.segments.every((segment) => isOnEveryServer(this.#context, segment))
+    );
+  }
 }

@@ -1,32 +1,46 @@
-/*
- * A record on a server is a random nonce of 12 bytes, and then deflated JSON under AES-256-GCM,
- * with the record's id as associated data. docs/vault-format.md describes the fields.
- */
-import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto';
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
-import * as z from 'zod/mini';
+/* The fields of a vault's head. docs/vault-format.md describes them. */
+import { randomBytes } from 'node:crypto';
 import type { Json } from '../../base/json.js';
-import { WaybillError } from '../../errors.js';
+import type { GridDescription } from '../../runtime/grid-description.js';
 
-const FORMAT = 1;
-const CIPHER = 'aes-256-gcm';
-const NONCE_BYTES = 12;
-const TAG_BYTES = 16;
+const REMEMBERED_COMMITS = 32;
 
 /** An entry of the catalogue. A value of null hides the key in older segments. */
 export type Entry = readonly [key: string, value: Json];
 /** An entry that is still in the head, with the version of the head that added it. */
 export type TailEntry = readonly [key: string, value: Json, version: number];
 
-/** A sorted, immutable part of the catalogue, stored as an ordinary file. */
+/** A sorted, immutable part of the catalogue. It is a file of which any one share is enough. */
 export interface Segment {
   readonly cap: string;
   readonly indexOffset: number;
   readonly entries: number;
 }
 
+/** How far a line of heads has come. */
+export interface HeadPosition {
+  readonly line: string;
+  readonly round: number;
+  readonly version: number;
+}
+
+/** An earlier line, and how much of it a later one has taken in. */
+export interface Ancestor extends HeadPosition {
+  /** If names were lost, the servers that were read. Any other may still have them. */
+  readonly servers: readonly string[] | null;
+}
+
 /** The whole state of a vault. */
 export interface Head {
+  /** Commits stay on a line. A salvage or a forced take-over starts a new one. */
+  readonly line: string;
+  readonly ancestors: readonly Ancestor[];
+  /** When the last salvage ran, or 0. The grace period of what it set aside starts then. */
+  readonly salvagedAt: number;
+  /** The catalogue has every version that a name has had since this time. Format 1 does not say. */
+  readonly historyStart: number | null;
+  /** The writer's servers and share settings. Format 1 has none. */
+  readonly grid: GridDescription | null;
   /** Counts commits. */
   readonly version: number;
   /** Counts changes of names. */
@@ -58,27 +72,7 @@ export interface HeadRecord {
   readonly head: Head | null;
 }
 
-const TEXT = z.string();
-const COUNT = z.int();
-const VALUE = z.custom<Json>();
-const VERSIONED = z.object({ format: COUNT });
-const RECORD: z.ZodMiniType<HeadRecord> = z.object({
-  ballot: z.tuple([COUNT, TEXT]),
-  head: z.nullable(
-    z.object({
-      version: COUNT,
-      nameChanges: COUNT,
-      treeVersion: COUNT,
-      layoutVersion: COUNT,
-      writer: TEXT,
-      members: z.array(TEXT),
-      nextMembers: z.nullable(z.array(TEXT)),
-      commits: z.array(TEXT),
-      segments: z.array(z.object({ cap: TEXT, indexOffset: COUNT, entries: COUNT })),
-      tail: z.array(z.tuple([TEXT, VALUE, COUNT])),
-    }),
-  ),
-});
+export type StoredHead = HeadRecord & { readonly head: Head };
 
 export function newBallot(round: number): Ballot {
   return [round, randomBytes(9).toString('base64url')];
@@ -97,57 +91,14 @@ export function compareKeys(a: string, b: string): number {
   return a < b ? -1 : Number(a > b);
 }
 
-export function encryptRecord(key: Uint8Array, id: number, record: HeadRecord): Uint8Array {
-  const nonce = randomBytes(NONCE_BYTES);
-  const cipher = createCipheriv(CIPHER, key, nonce).setAAD(Buffer.from(String(id)));
-  const ciphertext = cipher.update(deflateJson({ format: FORMAT, ...record }));
-  return Buffer.concat([nonce, ciphertext, cipher.final(), cipher.getAuthTag()]);
+export function hasHead(record: HeadRecord | null): record is StoredHead {
+  return record !== null && record.head !== null;
 }
 
-/** Gives null for a record that is torn, damaged or forged. */
-export function decryptRecord(key: Uint8Array, id: number, bytes: Uint8Array): HeadRecord | null {
-  let plaintext;
-  try {
-    const nonce = bytes.subarray(0, NONCE_BYTES);
-    const decipher = createDecipheriv(CIPHER, key, nonce, { authTagLength: TAG_BYTES });
-    decipher.setAAD(Buffer.from(String(id))).setAuthTag(bytes.subarray(-TAG_BYTES));
-    plaintext = decipher.update(bytes.subarray(NONCE_BYTES, -TAG_BYTES));
-    decipher.final();
-  } catch {
-    return null;
-  }
-  // Only a holder of the key can have written this, so it must never be passed over or deleted.
-  const json = inflateJson(plaintext);
-  if (parseVaultJson(VERSIONED, json).format > FORMAT) {
-    throw new WaybillError(
-      'VAULT_TOO_NEW',
-      'A newer Waybill has changed this vault. Upgrade to use it.',
-    );
-  }
-  return parseVaultJson(RECORD, json);
+export function newCommitId(): string {
+  return randomBytes(6).toString('base64url');
 }
 
-export function deflateJson(value: unknown): Buffer {
-  return deflateRawSync(JSON.stringify(value), { level: 1 });
-}
-
-export function inflateJson(bytes: Uint8Array): unknown {
-  try {
-    return JSON.parse(inflateRawSync(bytes).toString());
-  } catch {
-    throw malformedCatalogue();
-  }
-}
-
-export function parseVaultJson<T>(schema: z.ZodMiniType<T>, value: unknown): T {
-  const result = z.safeParse(schema, value);
-  if (result.success) return result.data;
-  throw malformedCatalogue();
-}
-
-function malformedCatalogue(): WaybillError {
-  return new WaybillError(
-    'VAULT_DAMAGED',
-    "This vault's catalogue is authentic, but malformed. Another program may have written it.",
-  );
+export function withCommit(commits: readonly string[], id: string): string[] {
+  return [...commits, id].slice(-REMEMBERED_COMMITS);
 }

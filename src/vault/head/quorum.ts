@@ -1,5 +1,13 @@
+import type { ServerFailure } from '../../health/results.js';
 import type { GridServer } from '../../storage/grid-server.js';
-import { compareBallots, compareRecords, type Ballot, type Head, type HeadRecord } from './head.js';
+import {
+  compareBallots,
+  compareRecords,
+  hasHead,
+  type Ballot,
+  type Head,
+  type HeadRecord,
+} from './head.js';
 
 /** What one server held when it was asked. */
 export interface HeadReply {
@@ -9,18 +17,13 @@ export interface HeadReply {
 }
 
 /** The outcome of asking every server once. */
-export interface Round {
-  readonly replies: readonly HeadReply[];
-  readonly failures: readonly { readonly server: string; readonly message: string }[];
+export interface Round<Reply = HeadReply> {
+  readonly replies: readonly Reply[];
+  readonly failures: readonly RoundFailure[];
 }
 
-export type StoredHead = HeadRecord & { readonly head: Head };
-
-/** A ballot's round and a head's version. */
-export type HeadPosition = readonly [round: number, version: number];
-
-export function isBehind({ ballot, head }: StoredHead, [round, version]: HeadPosition): boolean {
-  return ballot[0] < round || (ballot[0] === round && head.version < version);
+export interface RoundFailure extends ServerFailure {
+  readonly isFull: boolean;
 }
 
 /** A majority. Any two writes meet on a server. */
@@ -33,14 +36,13 @@ export function readQuorum(members: number): number {
   return members - writeQuorum(members) + 1;
 }
 
-export function newestHead(replies: readonly HeadReply[]): StoredHead | undefined {
-  const heads = recordsOf(replies).filter((record): record is StoredHead => record.head !== null);
-  return heads.sort(compareRecords).at(-1);
-}
-
 export function highestBallot(replies: readonly HeadReply[]): Ballot {
   const ballots = recordsOf(replies).map(({ ballot }) => ballot);
   return ballots.sort(compareBallots).at(-1) ?? [0, ''];
+}
+
+export function isOutranked({ ballot }: HeadRecord, replies: readonly HeadReply[]): boolean {
+  return compareBallots(highestBallot(replies), ballot) > 0;
 }
 
 /**
@@ -54,7 +56,7 @@ export function hasQuorum(
   ownRecord?: HeadRecord,
 ): boolean {
   const remembering = replies.filter(({ records }) =>
-    [...records.values()].some((record) => record?.head && record !== ownRecord),
+    [...records.values()].some((record) => hasHead(record) && record !== ownRecord),
   );
   return (
     covers(remembering, members, quorumOf) &&
@@ -63,7 +65,7 @@ export function hasQuorum(
 }
 
 export function covers(
-  replies: readonly HeadReply[],
+  replies: readonly Pick<HeadReply, 'server'>[],
   members: readonly string[],
   quorumOf: (members: number) => number,
 ): boolean {
@@ -90,4 +92,9 @@ function recordsOf(replies: readonly HeadReply[]): HeadRecord[] {
   return replies.flatMap(({ records }) =>
     [...records.values()].filter((record) => record !== null),
   );
+}
+
+/** Whether a server has this record, under any id. */
+export function holds({ records }: HeadReply, wanted: HeadRecord): boolean {
+  return [...records.values()].some((record) => record && compareRecords(record, wanted) === 0);
 }

@@ -18,6 +18,8 @@ export interface VaultSecrets {
   readonly key: string;
   /** Names the vault's records on the servers. It is no secret. */
   readonly id: string;
+  /** Names the records that keep room free for the head. */
+  readonly reserveId: string;
   readonly recordKey: Uint8Array;
   readonly convergence: Uint8Array;
   /** The secrets of the records' leases and write permission are derived from it. */
@@ -52,6 +54,7 @@ export function parseRecoveryKey(typed: string): VaultSecrets {
   return {
     key: inGroups(text),
     id: toBase32(derive('id').subarray(0, STORAGE_INDEX_BYTES)),
+    reserveId: toBase32(derive('reserve').subarray(0, STORAGE_INDEX_BYTES)),
     recordKey: derive('records'),
     convergence: derive('convergence'),
     serverSecret: derive('servers'),

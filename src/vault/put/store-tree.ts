@@ -11,29 +11,38 @@ import type {
 import { RunRecorder } from '../../tree/runs/run-recorder.js';
 import { previewTreeIn } from '../../tree/store/preview-tree.js';
 import { putTreeIn } from '../../tree/store/put-tree.js';
-import { findVaultFile, releaseFile } from '../catalogue/file-table.js';
+import { findVaultFile } from '../catalogue/file-table.js';
 import { setName } from '../catalogue/names.js';
 import type { VaultContext } from '../context.js';
 import { recoveryKeyOf } from '../keys/attachments.js';
 import { parseRecoveryKey } from '../keys/recovery-key.js';
 import type { VaultTreeResult } from '../results.js';
+import type { NameChanges } from './name-changes.js';
 import { MAX_PUT_ATTEMPTS } from './object-store.js';
 import { VaultTreeName } from './tree-name.js';
 import { collectedError, type VaultUploader } from './vault-uploader.js';
 
+interface TreeDeps {
+  readonly context: VaultContext;
+  readonly uploader: VaultUploader;
+  readonly names: NameChanges;
+}
+
+type TreeOptions = PutTreeOptions & { readonly signal: AbortSignal };
+
 /** Stores a directory in packs, and names it if the vault still has every file that it needs. */
 export function storeTreeInVault(
-  context: VaultContext,
-  uploader: VaultUploader,
+  deps: TreeDeps,
   { name, directory }: { readonly name: string; readonly directory: string },
-  options: PutTreeOptions,
+  options: TreeOptions,
 ): Promise<VaultTreeResult> {
+  const { context, uploader } = deps;
   const run = { directory, storedAs: `${context.name}:${name}` };
   return RunRecorder.record(context.waybill, run, options, async (recorder) => {
     for (let attempt = 1; ; attempt++) {
       const files = new TreeFiles();
       try {
-        return await storeOnce(context, uploader, files, { name, directory, recorder }, options);
+        return await storeOnce(deps, files, { name, directory, recorder }, options);
       } catch (error) {
         await uploader.abandon([...files.uploaded]);
         if (!hasCode(error, 'COLLECTED') || attempt === MAX_PUT_ATTEMPTS) throw error;
@@ -80,11 +89,10 @@ class TreeFiles {
 }
 
 async function storeOnce(
-  context: VaultContext,
-  uploader: VaultUploader,
+  { context, uploader, names }: TreeDeps,
   files: TreeFiles,
   { name, directory, recorder }: { name: string; directory: string; recorder: RunRecorder },
-  options: PutTreeOptions,
+  options: TreeOptions,
 ): Promise<VaultTreeResult> {
   const { catalogue, waybill, secrets } = context;
   // This also refuses a home that is not the writer, before anything is read.
@@ -117,27 +125,30 @@ async function storeOnce(
     recorder,
   );
 
-  const claim = await uploader.newClaim();
+  return nameTree(names, files, { ...result, name }, options.signal);
+}
+
+async function nameTree(
+  names: NameChanges,
+  files: TreeFiles,
+  result: VaultTreeResult,
+  signal: AbortSignal,
+): Promise<VaultTreeResult> {
+  const { name, bytes: size, cap } = result;
   const reused = [...files.reused].sort();
-  const isNamed = await catalogue.commit(async (transaction) => {
-    let isWhole = true;
-    for (const file of files.uploaded) {
-      isWhole = (await releaseFile(transaction, file, claim)) && isWhole;
-    }
-    for (const file of reused) isWhole &&= (await findVaultFile(transaction, file)) !== null;
-    if (!isWhole) return false;
-    setName(transaction, {
-      name,
-      type: 'tree',
-      size: result.bytes,
-      time: claim.time,
-      cap: result.cap,
-    });
-    // A collection that has not seen this tree must look again before it condemns anything.
-    transaction.treeVersion = transaction.version;
-    return true;
-  });
-  if (isNamed) return { ...result, name };
+  const uploaded = [...files.uploaded];
+  // The commit ends their claims, whatever becomes of the name.
   files.uploaded.clear();
-  throw collectedError();
+  return names.commit({
+    name,
+    guards: { signal },
+    uploaded,
+    async apply(transaction, { time }) {
+      for (const file of reused) {
+        if (!(await findVaultFile(transaction, file))) return collectedError();
+      }
+      setName(transaction, { name, type: 'tree', size, time, cap });
+      return result;
+    },
+  });
 }

@@ -1,8 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { callIgnoringErrors } from '../../base/call-ignoring-errors.js';
-import { ignoreError } from '../../base/ignore-error.js';
 import type { JsonObject } from '../../base/json.js';
-import { WaybillError } from '../../errors.js';
+import { messageOf, WaybillError } from '../../errors.js';
 import { toBase32 } from '../../format/base32.js';
 import { storageIndexOf } from '../../format/hashes.js';
 import { PACK_SEGMENT_SIZE } from '../../format/pack.js';
@@ -17,7 +16,10 @@ import {
   releaseFile,
   type FileClaim,
 } from '../catalogue/file-table.js';
+import { uploadSegment } from '../catalogue/upload-segment.js';
 import type { VaultContext } from '../context.js';
+import type { Entry } from '../head/head.js';
+import { writeQuorum } from '../head/quorum.js';
 
 /** A claim protects its file for this long at most, because a process elsewhere may have ended. */
 export const MAX_CLAIM_AGE_MS = 7 * 24 * 60 * 60_000;
@@ -29,6 +31,7 @@ export class VaultUploader implements KeyProvider {
   /** For files that are read in small ranges. */
   readonly smallSegmentSize: number;
   readonly #context: VaultContext;
+  readonly #catalogueKeys: string;
   readonly #instance = randomBytes(6).toString('base64url');
   #processId: Promise<string> | undefined;
   #hasProgress = false;
@@ -39,7 +42,14 @@ export class VaultUploader implements KeyProvider {
     this.convergence = secrets.convergence;
     this.metadata = { [VAULT_FIELD]: secrets.id };
     this.smallSegmentSize = Math.min(waybill.terms.segmentSize, PACK_SEGMENT_SIZE);
+    this.#catalogueKeys = `${secrets.id} catalogue`;
     runtime.services.keyProviders.set(secrets.id, this);
+    // The catalogue may use the servers' reserves.
+    runtime.services.keyProviders.set(this.#catalogueKeys, {
+      convergence: this.convergence,
+      claim: (contentKey, storedBytes) => this.#claim(contentKey, storedBytes),
+      reclaim: (key) => this.reclaim(key),
+    });
   }
 
   /** Resolves once the upload is durable. If it then fails, its claim ends. */
@@ -54,11 +64,24 @@ export class VaultUploader implements KeyProvider {
       metadata,
     });
     callIgnoringErrors(() => onUpload?.(upload));
-    const stored = upload.result.catch(async (error: unknown) => {
-      if (error instanceof UploadError) await this.abandon([error.upload.storageIndex]);
-      throw error;
-    });
-    return { stored };
+    return { stored: this.#abandonIfFailed(upload.result) };
+  }
+
+  storeSegment(pages: AsyncIterable<readonly Entry[]>): ReturnType<typeof uploadSegment> {
+    return this.#abandonIfFailed(uploadSegment(this.#context, this.#catalogueKeys, pages));
+  }
+
+  /** Refuses to add to a vault whose servers would then have no room to remove anything. */
+  async requireReserve(bytes: number): Promise<void> {
+    const { servers } = this.#context;
+    const full = await servers.ensureReserves(bytes);
+    const members = servers.wantedMembers.length;
+    if (full.length === 0 || members - full.length >= writeQuorum(members)) return;
+    const problem =
+      "The vault's servers are full, apart from the room that it keeps for removing things. " +
+      'Remove names and run "waybill gc", or add a server.';
+    const lines = full.map(({ server, message }) => `${server}: ${message}`).sort();
+    throw new WaybillError('UNHAPPY', [problem, ...lines].join('\n  '));
   }
 
   /** Makes later uploads wait out an outage. */
@@ -67,6 +90,11 @@ export class VaultUploader implements KeyProvider {
   }
 
   async claim(contentKey: Uint8Array, storedBytes: number): Promise<Uint8Array> {
+    await this.requireReserve(storedBytes);
+    return this.#claim(contentKey, storedBytes);
+  }
+
+  async #claim(contentKey: Uint8Array, storedBytes: number): Promise<Uint8Array> {
     const claim = await this.newClaim();
     const { catalogue, journalFiles } = this.#context;
     const key = await catalogue.commit((tx) => claimContent(tx, contentKey, storedBytes, claim));
@@ -95,7 +123,20 @@ export class VaultUploader implements KeyProvider {
         for (const storageIndex of files) await abandonFile(tx, storageIndex, claim);
       });
     };
-    await releasing().catch(ignoreError);
+    await releasing().catch((error: unknown) => {
+      this.#context.logFailure(
+        `The claim of a failed put stays until its process ends: ${messageOf(error)}`,
+      );
+    });
+  }
+
+  async #abandonIfFailed<T>(upload: Promise<T>): Promise<T> {
+    try {
+      return await upload;
+    } catch (error) {
+      if (error instanceof UploadError) await this.abandon([error.upload.storageIndex]);
+      throw error;
+    }
   }
 
   /** A claimant is the home's writer id, this open vault, and this process. */

@@ -1,9 +1,10 @@
-import type { Waybill } from '../api/waybill.js';
-import { asWaybillError, hasCode, type WaybillError } from '../errors.js';
-import { findEntry } from '../tree/read/walk-tree.js';
-import type { TreeEntry } from '../tree/results.js';
-import { MAX_NAME_BYTES } from './catalogue/names.js';
-import type { VaultObject } from './results.js';
+import type { Waybill } from '../../api/waybill.js';
+import { asWaybillError, type WaybillError } from '../../errors.js';
+import { findEntry } from '../../tree/read/walk-tree.js';
+import type { TreeEntry } from '../../tree/results.js';
+import { MAX_NAME_BYTES } from '../catalogue/names.js';
+import type { VaultObject } from '../results.js';
+import { isIncompleteRead } from './name-reading.js';
 
 /**
  * The object with the whole name, or else the entry of the tree with the longest part of it. Null
@@ -21,7 +22,7 @@ export async function findObjectOrEntry(
     if (Buffer.byteLength(name) > MAX_NAME_BYTES) continue;
     const object = await stat(name).catch((error: unknown) => {
       // The servers that are away may have this name, but a shorter one may still be in reach.
-      if (!hasCode(error, 'NO_QUORUM')) throw error;
+      if (!isIncompleteRead(error)) throw error;
       doubt ??= asWaybillError(error);
     });
     if (object && end === path.length) return object;

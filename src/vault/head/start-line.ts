@@ -1,0 +1,139 @@
+/* The first head of a line is written without a quorum of any earlier one. */
+import { randomBytes } from 'node:crypto';
+import { invariant, WaybillError } from '../../errors.js';
+import type { VaultContext } from '../context.js';
+import { tooFewServersError } from './head-errors.js';
+import type { HeadReading } from './head-reading.js';
+import {
+  hasHead,
+  newBallot,
+  newCommitId,
+  withCommit,
+  type Ancestor,
+  type Head,
+  type HeadRecord,
+  type StoredHead,
+} from './head.js';
+import { ancestorsOf, FIRST_LINE, replaces } from './lines.js';
+import {
+  covers,
+  highestBallot,
+  isOutranked,
+  writeQuorum,
+  type HeadReply,
+  type Round,
+} from './quorum.js';
+
+/** What the first head of a line says of the vault's content and its writer. */
+export type LineContent = Omit<Head, 'line' | 'ancestors' | 'members' | 'nextMembers' | 'grid'>;
+
+/** Writes the first head of a new vault. */
+export async function createHead(context: VaultContext, writer: string): Promise<void> {
+  const content = {
+    writer,
+    version: 1,
+    nameChanges: 0,
+    treeVersion: 0,
+    layoutVersion: 0,
+    salvagedAt: 0,
+    historyStart: 0,
+    commits: [],
+    segments: [],
+    tail: [],
+  };
+  const head = headOf(context, content, FIRST_LINE, []);
+  const isWritten = await writeFirstHead(context, { ballot: newBallot(1), head });
+  invariant(isWritten, 'a new key to have no records');
+}
+
+/** Goes on from the newest head in reach, on this home's servers. The old line's later commits stay. */
+export async function forceHead(
+  context: VaultContext,
+  { head, round }: HeadReading,
+  writer: string,
+): Promise<void> {
+  const content = { ...head, writer, version: head.version + 1 };
+  if (await startLine(context, round, content, { hasLosses: false })) return;
+  throw new WaybillError('UPLOAD_BUSY', 'Another process changed this vault just now. Try again.');
+}
+
+/** Throws unless a majority of this home's servers are among the replies. */
+export function requireOwnQuorum({ servers }: VaultContext, round: Round): void {
+  const members = servers.wantedMembers;
+  if (!covers(round.replies, members, writeQuorum)) throw tooFewServersError(round, members.length);
+}
+
+/**
+ * Starts a line that takes in every head of `seen`, with this home's servers as its members. It
+ * resolves to false if the servers have another head by now.
+ */
+export async function startLine(
+  context: VaultContext,
+  seen: Round,
+  content: LineContent,
+  losses: { readonly hasLosses: boolean },
+): Promise<boolean> {
+  requireOwnQuorum(context, seen);
+  const line = `line-${randomBytes(6).toString('base64url')}`;
+  const head = headOf(context, content, line, ancestorsOf(seen.replies, losses));
+  const rounds = context.memory.marks.map(({ round }) => round);
+  const ballot = newBallot(Math.max(highestBallot(seen.replies)[0], ...rounds) + 1);
+  const record = { ballot, head };
+  // The ballot comes first, so that a writer of the old line either is seen here, or sees it.
+  const replies = await writeEverywhere(context, { ballot, head: null }, record);
+  return replies !== undefined && writeFirstHead(context, record);
+}
+
+async function writeFirstHead(context: VaultContext, record: StoredHead): Promise<boolean> {
+  const replies = await writeEverywhere(context, record, record);
+  if (!replies) return false;
+  await context.memory.noteCommit(record);
+  await context.servers.prune(record, replies, { waitsForAll: true });
+  return true;
+}
+
+/** Resolves to undefined if a server has a record that `first` would not replace. */
+async function writeEverywhere(
+  context: VaultContext,
+  record: HeadRecord,
+  first: StoredHead,
+): Promise<readonly HeadReply[] | undefined> {
+  const { servers } = context;
+  const { members } = first.head;
+  const round = await servers.write(record, (replies) => covers(replies, members, writeQuorum));
+  const { replies } = round;
+  if (!covers(replies, members, writeQuorum)) {
+    context.logWrite(record, round, 'no quorum');
+    await servers.pruneUncommitted(replies);
+    throw tooFewServersError(round, members.length);
+  }
+  const hasNews = replies.some(({ server, records }) =>
+    [...records.values()]
+      .filter(hasHead)
+      .some(
+        (held) =>
+          held.head.line !== first.head.line &&
+          !replaces(first, held, server.storage.traits.identity),
+      ),
+  );
+  const isAccepted = !hasNews && !isOutranked(record, replies);
+  context.logWrite(record, round, isAccepted ? 'accepted' : 'outranked');
+  return isAccepted ? replies : undefined;
+}
+
+function headOf(
+  { servers, runtime }: VaultContext,
+  content: LineContent,
+  line: string,
+  ancestors: readonly Ancestor[],
+): Head {
+  return {
+    ...content,
+    line,
+    ancestors,
+    members: servers.wantedMembers,
+    nextMembers: null,
+    grid: runtime.grid,
+    commits: withCommit(content.commits, newCommitId()),
+  };
+}
