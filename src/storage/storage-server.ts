@@ -92,6 +92,11 @@ export interface RecordStore {
   write(record: RecordName, bytes: Uint8Array, secrets: ServerSecrets, call: Call): Promise<Answer>;
   /** It is harmless to repeat. */
   delete(record: RecordName, secrets: ServerSecrets, call: Call): Promise<Answer>;
+  /**
+   * Extends the leases of a set's records. Without this method, the server's own `renew` is called
+   * with the set's name.
+   */
+  renew?(storageIndex: string, secrets: ServerSecrets, call: Call): Promise<Answer>;
 }
 
 /** One record of one set. */

@@ -10,8 +10,8 @@ export type RequestMethod = Exclude<
 export interface StorageRequest {
   readonly method: RequestMethod;
   /**
-   * Set on a request about a vault's records. Its method is then `list`, `read`, `append` for a
-   * write, or `discard` for a deletion. The deletion of a share is a `discard` too.
+   * Set on a request about a vault's records. Its method is then `list`, `read`, `renew`, `append`
+   * for a write, or `discard` for a deletion. The deletion of a share is a `discard` too.
    */
   readonly isRecord?: true;
   /**

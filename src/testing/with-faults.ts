@@ -46,6 +46,7 @@ export function withFaults(
   const deleteShare = server.deleteShare?.bind(server);
   const deletePartials = server.deletePartials?.bind(server);
   const listPage = server.listPage?.bind(server);
+  const renewRecords = records?.renew?.bind(records);
   const askRecords = <T>(method: RequestMethod, storageIndex: string, call: Call, send: Send<T>) =>
     ask({ method, storageIndex, isRecord: true }, call, { send });
 
@@ -74,6 +75,10 @@ export function withFaults(
         ),
       delete: (name, secrets, call) =>
         askRecords('discard', name.storageIndex, call, (on) => records.delete(name, secrets, on)),
+      ...(renewRecords && {
+        renew: (storageIndex, secrets, call) =>
+          askRecords('renew', storageIndex, call, (on) => renewRecords(storageIndex, secrets, on)),
+      }),
     },
     describe: (call) =>
       ask({ method: 'describe' }, call, {

@@ -24,25 +24,48 @@ export function corruptionMessage(reason: string): Uint8Array {
   return encode({ reason: reason.slice(0, MAX_REASON_CHARACTERS) || 'No reason was given.' });
 }
 
-/** Writes one share of a mutable slot whole. Empty bytes delete it. */
-export function slotWriteMessage(share: number, data: Uint8Array): Uint8Array {
-  const write = data.length > 0 ? [{ offset: 0, data }] : [];
-  return encode({
-    'test-write-vectors': new Map([[share, { test: [], write, 'new-length': data.length }]]),
-    'read-vector': [],
-  });
+/** What one request does to the shares of a mutable slot. */
+export interface SlotChange {
+  /** Shares to write whole. */
+  readonly write?: ReadonlyMap<bigint, Uint8Array>;
+  readonly remove?: readonly bigint[];
+  /** If the slot has this share, nothing is changed. */
+  readonly unless?: bigint;
+}
+
+/** The keys of a map are encoded in ascending order, and the server changes shares in that order. */
+export function slotWriteMessage({ write, remove = [], unless }: SlotChange): Uint8Array {
+  const vectors = new Map<bigint, unknown>();
+  const removal = { test: [], write: [], 'new-length': 0 };
+  for (const share of remove) vectors.set(share, removal);
+  for (const [share, data] of write ?? []) {
+    vectors.set(share, { test: [], write: [{ offset: 0, data }], 'new-length': data.length });
+  }
+  if (unless !== undefined) {
+    const isAbsent = { offset: 0, size: 1, specimen: new Uint8Array() };
+    vectors.set(unless, { ...removal, test: [isAbsent] });
+  }
+  return encode({ 'test-write-vectors': vectors, 'read-vector': [] });
+}
+
+/** Undefined if the reply does not say. */
+export function wasSlotWritten(reply: HttpReply): boolean | undefined {
+  const success = fieldOf(decoded(reply), 'success');
+  return typeof success === 'boolean' ? success : undefined;
 }
 
 export function requireSlotWritten(reply: HttpReply): void {
-  if (fieldOf(decoded(reply), 'success') === true) return;
-  throw badReply(reply.status, 'it does not confirm the write');
+  if (wasSlotWritten(reply) !== true) throw badReply(reply.status, 'it does not confirm the write');
 }
 
-/** The share numbers of a mutable slot. Unlike those of a file, they can be of any size. */
-export function readSlotShares(reply: HttpReply): number[] {
+/** The share numbers of a mutable slot. Unlike those of a file, they can have 64 bits. */
+export function readSlotShares(reply: HttpReply): bigint[] {
   const set = decoded(reply);
   if (!Array.isArray(set)) throw badReply(reply.status, 'it has no set of share numbers');
-  return set.filter(isCount);
+  return set.flatMap((share: unknown) => {
+    if (isCount(share)) return [BigInt(share)];
+    return typeof share === 'bigint' && share >= 0n ? [share] : [];
+  });
 }
 
 export function readRoom(reply: HttpReply): Description['roomBytes'] {

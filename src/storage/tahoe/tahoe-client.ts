@@ -29,8 +29,10 @@ export interface TahoeRequest
   readonly secrets?: { readonly of: ServerSecrets; readonly kinds: (keyof typeof SECRET_KINDS)[] };
   /** The HTTP statuses that are valid answers. Any other is an error. */
   readonly validStatuses: readonly number[];
-  /** For a read: the maximum length of the reply. Other replies have `MAX_MESSAGE_BYTES`. */
+  /** For a read: the maximum length of the reply. */
   readonly dataBytes?: number;
+  /** The maximum length of any other reply. The default is `MAX_MESSAGE_BYTES`. */
+  readonly messageBytes?: number;
 }
 
 /** Sends authorised requests to one server, and turns its refusals into errors. */
@@ -58,7 +60,7 @@ export class TahoeClient {
         path: `/storage/v1/${request.path}`,
         headers: this.#headersOf(request),
         body,
-        maxReplyBytes: dataBytes ?? MAX_MESSAGE_BYTES,
+        maxReplyBytes: dataBytes ?? request.messageBytes ?? MAX_MESSAGE_BYTES,
         // Only reads report progress, so a server cannot avoid the time-out by trickling a message.
         onProgress: dataBytes === undefined ? undefined : call.onProgress,
       },

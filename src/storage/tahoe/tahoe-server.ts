@@ -62,8 +62,8 @@ export interface TahoeServerOptions {
 }
 
 /**
- * A Tahoe-LAFS storage server, spoken to over its HTTP protocol. Each call is one request, unless
- * a lease is refused, and none is sent to a server that does not have the key named in the NURL.
+ * A Tahoe-LAFS storage server, spoken to over its HTTP protocol. Each call about shares is one
+ * request, unless a lease is refused. None is sent to a server that lacks the key named in the NURL.
  *
  * @example
  * ```ts

@@ -121,7 +121,12 @@ export class RecordKeeper {
   async renew(): Promise<void> {
     const { storage } = this.server;
     if (storage.traits.leaseMs === undefined) return;
-    await this.#request((call) => storage.renew(this.#deps.secrets.id, this.#secrets, call));
+    const { store, secrets } = this.#deps;
+    await this.#request(
+      (call) =>
+        store.renew?.(secrets.id, this.#secrets, call) ??
+        storage.renew(secrets.id, this.#secrets, call),
+    );
   }
 
   /** Undefined if a record has gone since it was listed. */
