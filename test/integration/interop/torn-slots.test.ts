@@ -57,12 +57,13 @@ function newSet() {
   const at = (slot, share = '') => join(directoryOf(disks[0], storageIndex, slot), `${share}`);
 
   /** `intercept` sees each request first. If it returns true, the request gets HTTP 500. */
-  function client(intercept = (_request) => false) {
+  function client(intercept?) {
     const tahoe = new TahoeClient(parseNurl(grid.servers[0].nurl));
     onTestFinished(() => tahoe.close());
     const send = tahoe.send.bind(tahoe);
     tahoe.send = async (request, call) => {
-      if (await intercept(request)) throw new StorageError('transient', '500', { httpStatus: 500 });
+      if (await intercept?.(request))
+        throw new StorageError('transient', '500', { httpStatus: 500 });
       return send(request, call);
     };
     const store = slotRecords(tahoe);
