@@ -1,6 +1,7 @@
 import { system } from '../../base/fs.js';
 import { ignoreError } from '../../base/ignore-error.js';
 import { StorageError } from '../storage-error.js';
+import { cachingMountWarnings } from './caching-mounts.js';
 import { createFolder, readFolderIdentity, unusable } from './folder-marker.js';
 import { MARKER } from './identity-marker.js';
 import { LocalIo } from './local-io.js';
@@ -22,7 +23,8 @@ export async function setUpLocalFolder(root: string): Promise<ReadyFolder> {
   });
   const { totalBytes, isFat } = await diskOf(root);
   const limits = isFat ? [`${root} is on a FAT disk, which holds no share of 4 GiB or more.`] : [];
-  return { identity, totalBytes, warnings: [...warnings, ...limits] };
+  const stale = await cachingMountWarnings(root);
+  return { identity, totalBytes, warnings: [...warnings, ...limits, ...stale] };
 }
 
 async function diskOf(root: string) {

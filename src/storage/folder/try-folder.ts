@@ -63,7 +63,14 @@ function stepsOf(
         (await writeAt(io, second, start.length, share.subarray(WRITE_BYTES))) &&
         (await io.sizeOf(second)) === CONTAINER_HEADER_BYTES + share.length,
     },
-    { ability: 'move a file to another directory', run: () => io.move(second, last) },
+    {
+      ability: 'move a file to another directory',
+      run: async () => {
+        // If listings are cached, the one after the move then shows whether the cache is stale.
+        await io.namesIn(`${directory}/shares`);
+        return io.move(second, last);
+      },
+    },
     {
       ability: 'sync a directory',
       run: () => io.syncDirectory(`${directory}/shares`).then(() => true),

@@ -3,6 +3,7 @@ import { MARKER, readIdentity } from '../folder/identity-marker.js';
 import { setUpFolder, type FolderFacts, type ReadyFolder } from '../folder/set-up-folder.js';
 import { TimeoutError, withIdleTimeout } from '../idle-timeout.js';
 import { StorageError } from '../storage-error.js';
+import { listingWarnings } from './listing-trial.js';
 import { parseSftpAddress } from './sftp-address.js';
 import { SftpConnections } from './sftp-connections.js';
 import { SftpIo } from './sftp-io.js';
@@ -25,15 +26,17 @@ export function inspectSftpFolder(login: Login): Promise<FolderFacts & { exists:
   });
 }
 
-/** Creates, tries and marks a folder on an SFTP server. It warns of each missing extension. */
+/** Creates, tries and marks a folder on an SFTP server. It warns of what is weak there. */
 export function setUpSftpFolder(login: Login): Promise<ReadyFolder> {
   return withFolder(login, SETUP_TIMEOUT_MS, async (io) => {
     await io.createRoot();
     const { identity, warnings } = await setUpFolder(io);
     const totalBytes = (await io.space())?.totalBytes;
     // A read-only server hides the extensions for writing, and one warning says enough.
-    const weaknesses = warnings.length > 0 ? [] : await weaknessesOf(io, totalBytes);
-    return { identity, totalBytes, warnings: [...warnings, ...weaknesses] };
+    if (warnings.length > 0) return { identity, totalBytes, warnings };
+    const weaknesses = await weaknessesOf(io, totalBytes);
+    const stale = await withFolder(login, SETUP_TIMEOUT_MS, (other) => listingWarnings(io, other));
+    return { identity, totalBytes, warnings: [...weaknesses, ...stale] };
   });
 }
 
