@@ -62,8 +62,9 @@ function newSet() {
     onTestFinished(() => tahoe.close());
     const send = tahoe.send.bind(tahoe);
     tahoe.send = async (request, call) => {
-      if (await intercept?.(request))
+      if (await intercept?.(request)) {
         throw new StorageError('transient', '500', { httpStatus: 500 });
+      }
       return send(request, call);
     };
     const store = slotRecords(tahoe);
