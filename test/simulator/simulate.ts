@@ -5,11 +5,12 @@ import { batch } from './kinds/batch.js';
 import { packed, tree } from './kinds/tree.js';
 import { upload } from './kinds/upload.js';
 import { vault } from './kinds/vault.js';
+import { years } from './kinds/years.js';
 import { checkReplay } from './replay-check.js';
 import { Simulation } from './simulation.js';
 
 /** Each kind has `draw(seed)`, which gives a scenario as plain data, and `play(simulation)`. */
-const KINDS = { upload, batch, tree, packed, vault };
+const KINDS = { upload, batch, tree, packed, vault, years };
 /** Consecutive seeds take these kinds in turn. */
 const ROTATION = ['upload', 'upload', 'batch', 'upload', 'packed', 'tree'];
 

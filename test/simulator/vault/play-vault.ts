@@ -1,14 +1,13 @@
 import assert from 'node:assert/strict';
 import Database from 'better-sqlite3';
-import { Spool } from '../../../src/transfer/spool.js';
 import { listDirectory } from '../../../src/tree/index.js';
-import { TAIL_LIMITS } from '../../../src/vault/catalogue/compactor.js';
 import { createVault, openVault } from '../../../src/vault/index.js';
 import { content } from '../../support/simulated-fixture.js';
 import { storageIndexOf } from '../backup/oracle.js';
 import { download } from '../backup/restorer.js';
 import { SourceFolder } from '../backup/source-folder.js';
 import { Leftovers } from './leftovers.js';
+import { SPOOL } from '../journal-spool.js';
 import { Model } from './model.js';
 import { Network } from './network.js';
 import { CONTENTS, NAMES } from './scenario.js';
@@ -16,12 +15,6 @@ import { CONTENTS, NAMES } from './scenario.js';
 /** What a fault may cause. On a perfect network, only a home that is not the writer may fail. */
 const FAULT_CODES = ['NO_QUORUM', 'UNHAPPY', 'PAUSED', 'UNRECOVERABLE'];
 const STALL_MS = 2500;
-/** Nothing here is large enough to leave the journal for the spool's folder. */
-const SPOOL = Object.assign(new Spool('/nonexistent'), {
-  sweep: async () => {},
-  remove: async () => {},
-});
-
 /** Each value has a size of its own, so that a listing tells which value a name has. */
 const sizeOf = (type, number) => ({ put: 100, 'put-own': 200, 'put-tiny': 10 })[type] + number;
 const bytesOf = (size) => content(size, size % 256);
@@ -44,17 +37,16 @@ export class VaultRun {
 
   async play() {
     const { scenario } = this.simulation;
-    const limits = { ...TAIL_LIMITS };
-    Object.assign(TAIL_LIMITS, { flush: scenario.tailEntries });
+    const { settings } = this.fixture;
+    settings.vaultLimits = { flushEntries: scenario.tailEntries };
     this.#folder = new SourceFolder(this.clock);
     try {
       await this.clock.run(this.#setUp());
       for (const phase of scenario.phases) await this.clock.run(this.#playPhase(phase));
-      Object.assign(TAIL_LIMITS, limits);
+      settings.vaultLimits = {};
       await this.clock.run(this.#finish());
       await this.#checkLeaks();
     } finally {
-      Object.assign(TAIL_LIMITS, limits);
       this.#folder.remove();
       for (const db of this.#databases) db.close();
     }

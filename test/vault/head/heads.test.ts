@@ -115,7 +115,7 @@ test('a head from a newer release is refused, and left alone', async () => {
     parseRecoveryKey(fixture.key).recordKey,
     nonce,
   ).setAAD(Buffer.from('7'));
-  const body = [cipher.update(deflateRawSync('{"format":2}')), cipher.final()];
+  const body = [cipher.update(deflateRawSync('{"format":3}')), cipher.final()];
   fixture.recordsOn(1).set(7, new Uint8Array(Buffer.concat([nonce, ...body, cipher.getAuthTag()])));
   const before = snapshotOf(fixture);
 
