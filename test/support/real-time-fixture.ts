@@ -30,7 +30,7 @@ export class RealTimeFixture {
   get servers() {
     return this.memories.map((memory) => ({
       id: memory.traits.identity,
-      storage: withFaults(memory, (request) => this.fault?.(request)),
+      storage: withFaults(memory, (request) => this.fault?.(request, memory.traits.identity)),
     }));
   }
 

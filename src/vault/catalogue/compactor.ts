@@ -2,10 +2,11 @@ import { messageOf } from '../../errors.js';
 import { storageIndexOfCap } from '../../format/cap.js';
 import type { VaultLimits } from '../../runtime/vault-limits.js';
 import type { VaultContext } from '../context.js';
-import type { Entry, Head, Segment, TailEntry } from '../head/head.js';
+import type { Entry, Head, Segment } from '../head/head.js';
 import type { VaultUploader } from '../put/vault-uploader.js';
+import { weightOf, weightOfTail } from './entry-weight.js';
 import { releaseFile, touchFile } from './file-table.js';
-import { isOnEveryServer, repairSegments } from './segment-copies.js';
+import { repairSegments, spareShares } from './segment-copies.js';
 import type { Snapshot } from './snapshot.js';
 import type { Transaction } from './transaction.js';
 import { isLackOfRoom } from './upload-segment.js';
@@ -13,8 +14,6 @@ import { isLackOfRoom } from './upload-segment.js';
 /** A new segment takes in each older one that has at most this many times its entries. */
 const MERGE_FACTOR = 2;
 const RETRY_MS = 60_000;
-/** An entry with long attributes counts once for each so many bytes. */
-const BYTES_PER_ENTRY = 1024;
 
 /** Keeps the head small, the segments few, and a copy of each on every server. */
 export class Compactor {
@@ -24,6 +23,8 @@ export class Compactor {
   #running: Promise<void> | undefined;
   #failedAt = -Infinity;
   #filledAt = -Infinity;
+  /** All changes of a commit ask about the same head. */
+  #lastInOrder: Head | undefined;
 
   constructor(context: VaultContext, uploader: VaultUploader) {
     this.#context = context;
@@ -35,13 +36,16 @@ export class Compactor {
   async compactIfDue(): Promise<void> {
     const { catalogue, clock, register } = this.#context;
     const head = catalogue.lastCommitted;
-    if (this.#running || !head || clock.now() - this.#failedAt < RETRY_MS) return;
+    if (this.#running || !head || head === this.#lastInOrder) return;
+    if (clock.now() - this.#failedAt < RETRY_MS) return;
     const isAnyLacking = register.pruned.some(({ lacksCatalogue }) => lacksCatalogue);
-    if (!this.#isOnEveryServer(head.segments) || this.#isFull(head)) {
+    if (this.#firstWeakSegment(head) >= 0 || this.#isFull(head)) {
       await this.#run(() => this.#compact(catalogue.snapshotOf(head)));
     } else if (isAnyLacking && clock.now() - this.#filledAt >= RETRY_MS) {
       this.#filledAt = clock.now();
       await this.#run(() => repairSegments(this.#context, head.segments));
+    } else {
+      this.#lastInOrder = head;
     }
   }
 
@@ -52,7 +56,7 @@ export class Compactor {
     const head = catalogue.lastCommitted;
     if (!head) return;
     await this.#run(() =>
-      this.#isOnEveryServer(head.segments)
+      head.segments.every((segment) => spareShares(this.#context, segment) === 0)
         ? repairSegments(this.#context, head.segments)
         : this.#merge(catalogue.snapshotOf(head), head.segments),
     );
@@ -61,10 +65,7 @@ export class Compactor {
   /** Call this before a commit that adds to the tail. An upload must not, or none could flush it. */
   async waitForRoom(): Promise<void> {
     const { catalogue } = this.#context;
-    while (
-      this.#running &&
-      weightOf(catalogue.lastCommitted?.tail ?? []) >= this.#limits.waitEntries
-    ) {
+    while (this.#running && weightOfTail(catalogue.lastCommitted) >= this.#limits.waitEntries) {
       await this.#running;
     }
   }
@@ -100,11 +101,12 @@ export class Compactor {
   /** Where a merge fails, the tail alone may still be stored, so that the head does not fill up. */
   async #compact(snapshot: Snapshot): Promise<void> {
     const { head } = snapshot;
-    const replaced = this.#isOnEveryServer(head.segments) ? segmentsToMerge(head) : head.segments;
+    const firstWeak = this.#firstWeakSegment(head);
+    const replaced = firstWeak < 0 ? segmentsToMerge(head) : head.segments.slice(firstWeak);
     try {
       await this.#merge(snapshot, replaced);
     } catch (error) {
-      const isPressing = weightOf(head.tail) >= this.#limits.waitEntries / 2;
+      const isPressing = weightOfTail(head) >= this.#limits.waitEntries / 2;
       if (!isPressing) throw error;
       this.#logFailure(error);
       if (isLackOfRoom(error)) await this.#context.servers.releaseReserves();
@@ -157,31 +159,18 @@ export class Compactor {
     return entries;
   }
 
-  #isFull({ tail }: Head): boolean {
-    return weightOf(tail) >= this.#limits.flushEntries;
+  #isFull(head: Head): boolean {
+    return weightOfTail(head) >= this.#limits.flushEntries;
   }
 
-  #isOnEveryServer(segments: readonly Segment[]): boolean {
-    return segments.every((segment) => isOnEveryServer(this.#context, segment));
+  /** One with shares to spare is left for a repair, since another process may have more servers. */
+  #firstWeakSegment({ segments }: Head): number {
+    return segments.findIndex((segment) => spareShares(this.#context, segment) < 0);
   }
 
   #logFailure(error: unknown): void {
     this.#context.logFailure(`The catalogue was not stored anew: ${messageOf(error)}`);
   }
-}
-
-/** A tail's entries pass from head to head, so each is measured once. */
-const weights = new WeakMap<object, number>();
-
-/** How many entries of the usual size these are worth. */
-export function weightOf(entries: readonly (Entry | TailEntry)[]): number {
-  let total = 0;
-  for (const entry of entries) {
-    const weight = weights.get(entry) ?? Math.ceil(JSON.stringify(entry).length / BYTES_PER_ENTRY);
-    weights.set(entry, weight);
-    total += weight;
-  }
-  return total;
 }
 
 function segmentsToMerge({ segments, tail }: Head): Segment[] {

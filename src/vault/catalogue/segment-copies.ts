@@ -25,10 +25,10 @@ export function segmentTerms({ runtime, servers }: VaultContext): Terms {
   };
 }
 
-/** Whether a segment has one share for each server, of which any is enough. */
-export function isOnEveryServer({ runtime }: VaultContext, { cap }: Segment): boolean {
+/** How many more shares a segment has than it takes to give each server a whole copy. */
+export function spareShares({ runtime }: VaultContext, { cap }: Segment): number {
   const { needed, total = holderCount(runtime) } = sharesOfSegment(cap);
-  return needed === 1 && total === holderCount(runtime);
+  return needed > 1 ? -Infinity : total - holderCount(runtime);
 }
 
 /** A segment that lies in its cap has no total. */

@@ -61,8 +61,10 @@ async function problemsOn(
   else if (!isRecent && obstacle !== 'forked') problems.push('It lacks the newest head.');
 
   const obsolete = obsoleteRecords(reply, isRecent ? record : undefined).length;
-  const refusal = obsolete + damaged > 0 ? await refusals.find('records', server) : undefined;
-  if (refusal !== undefined) {
+  const refusal = await refusals.find('records', server);
+  if (refusal !== undefined && obsolete + damaged === 0) {
+    await refusals.set('records', server, null);
+  } else if (refusal !== undefined) {
     problems.push(`It refuses to delete old records. Allow that, and then repair. ${refusal}`);
   } else if (obsolete > MAX_OBSOLETE_RECORDS) {
     problems.push(`It keeps ${obsolete} old records. Allow it to delete them, and then repair.`);

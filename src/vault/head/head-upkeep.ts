@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../../errors.js';
 import type { HeadHealth } from '../../health/results.js';
 import type { Compactor } from '../catalogue/compactor.js';
-import { isOnEveryServer, repairSegments } from '../catalogue/segment-copies.js';
+import { repairSegments, spareShares } from '../catalogue/segment-copies.js';
 import type { VaultContext } from '../context.js';
 import { assessHead } from './head-health.js';
 import type { HeadReading } from './head-reading.js';
@@ -97,7 +97,7 @@ export class HeadUpkeep {
       head.nextMembers === null &&
       isDeepStrictEqual(head.members, servers.wantedMembers) &&
       isDeepStrictEqual(head.grid, runtime.grid) &&
-      head.segments.every((segment) => isOnEveryServer(this.#context, segment))
+      head.segments.every((segment) => spareShares(this.#context, segment) === 0)
     );
   }
 }

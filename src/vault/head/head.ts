@@ -26,8 +26,10 @@ export interface HeadPosition {
 
 /** An earlier line, and how much of it a later one has taken in. */
 export interface Ancestor extends HeadPosition {
-  /** If names were lost, the servers that were read. Any other may still have them. */
-  readonly servers: readonly string[] | null;
+  /** The identities of the servers that were read, and that then took the new line's ballot. */
+  readonly servers: readonly string[];
+  /** Whether names were lost. Any other server may still have them. */
+  readonly hasLosses: boolean;
 }
 
 /** The whole state of a vault. */

@@ -39,7 +39,10 @@ export function replaces(newer: StoredHead, older: StoredHead, holder: string): 
   if (newer.head.line === older.head.line) return true;
   const ancestor = newer.head.ancestors.find(({ line }) => line === older.head.line);
   if (ancestor) {
-    return !isBefore(ancestor, positionOf(older)) && (ancestor.servers?.includes(holder) ?? true);
+    const isTakenIn = !isBefore(ancestor, positionOf(older));
+    if (!ancestor.servers.includes(holder)) return isTakenIn && !ancestor.hasLosses;
+    // The former writer writes one more head before it sees the ballot, and never acknowledges it.
+    return isTakenIn || older.head.version <= ancestor.version + 1;
   }
   // Format 1 recorded no ancestors, but its recent commits may show one.
   const lastCommit = older.head.commits.at(-1);
@@ -75,9 +78,10 @@ export function tipsOf(replies: readonly HeadReply[]): StoredHead[] {
   return withoutRepeats(tips.map(({ record }) => record));
 }
 
-/** The ancestors of a new line that takes in every head of the replies. */
+/** The ancestors of a new line that takes in every head of the replies, and whose ballot `fenced` took. */
 export function ancestorsOf(
   replies: readonly HeadReply[],
+  fenced: readonly HeadReply[],
   { hasLosses }: { readonly hasLosses: boolean },
 ): Ancestor[] {
   const byLine = new Map<string, Ancestor>();
@@ -85,15 +89,26 @@ export function ancestorsOf(
   for (const ancestor of heads.flatMap(({ head }) => head.ancestors)) {
     byLine.set(ancestor.line, ancestor);
   }
-  const answered = replies.map(({ server }) => server.storage.traits.identity);
+  const answered = fenced
+    .filter(({ server }) => replies.some((reply) => reply.server === server))
+    .map(({ server }) => server.storage.traits.identity);
   for (const position of heads.map(positionOf)) {
     const known = byLine.get(position.line);
-    const servers = hasLosses ? [...new Set([...(known?.servers ?? []), ...answered])] : null;
+    const servers = [...new Set([...(known?.servers ?? []), ...answered])];
     const furthest = known && isBefore(position, known) ? known : position;
     byLine.delete(position.line);
-    byLine.set(position.line, { ...furthest, servers });
+    byLine.set(position.line, { ...furthest, servers, hasLosses });
   }
   return [...byLine.values()].slice(-MAX_ANCESTORS);
+}
+
+/** Whether the later replies have a head with changes that no head of the earlier ones has. */
+export function hasNewHead(earlier: readonly HeadReply[], later: readonly HeadReply[]): boolean {
+  const known = distinctHeads(earlier);
+  return heldHeads(later).some(
+    ({ record, holder }) =>
+      !known.some((head) => compareRecords(head, record) === 0 || replaces(head, record, holder)),
+  );
 }
 
 function heldHeads(replies: readonly HeadReply[]): HeldHead[] {

@@ -59,7 +59,8 @@ const ANCESTOR = z.object({
   line: TEXT,
   round: COUNT,
   version: COUNT,
-  servers: z.nullable(z.array(TEXT)),
+  servers: z.array(TEXT),
+  hasLosses: z.boolean(),
 });
 /** Fields that a later release adds within this format pass through a commit. */
 const HEAD = z.looseObject({

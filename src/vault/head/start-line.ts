@@ -5,7 +5,6 @@ import type { VaultContext } from '../context.js';
 import { tooFewServersError } from './head-errors.js';
 import type { HeadReading } from './head-reading.js';
 import {
-  hasHead,
   newBallot,
   newCommitId,
   withCommit,
@@ -14,7 +13,7 @@ import {
   type HeadRecord,
   type StoredHead,
 } from './head.js';
-import { ancestorsOf, FIRST_LINE, replaces } from './lines.js';
+import { ancestorsOf, FIRST_LINE, hasNewHead } from './lines.js';
 import {
   covers,
   highestBallot,
@@ -74,32 +73,31 @@ export async function startLine(
   losses: { readonly hasLosses: boolean },
 ): Promise<boolean> {
   requireOwnQuorum(context, seen);
-  const line = `line-${randomBytes(6).toString('base64url')}`;
-  const head = headOf(context, content, line, ancestorsOf(seen.replies, losses));
   const rounds = context.memory.marks.map(({ round }) => round);
   const ballot = newBallot(Math.max(highestBallot(seen.replies)[0], ...rounds) + 1);
-  const record = { ballot, head };
   // The ballot comes first, so that a writer of the old line either is seen here, or sees it.
-  const replies = await writeEverywhere(context, { ballot, head: null }, record);
-  return replies !== undefined && writeFirstHead(context, record);
+  const fenced = await writeEverywhere(context, { ballot, head: null });
+  if (!fenced || hasNewHead(seen.replies, fenced)) return false;
+  const line = `line-${randomBytes(6).toString('base64url')}`;
+  const head = headOf(context, content, line, ancestorsOf(seen.replies, fenced, losses));
+  return writeFirstHead(context, { ballot, head });
 }
 
 async function writeFirstHead(context: VaultContext, record: StoredHead): Promise<boolean> {
-  const replies = await writeEverywhere(context, record, record);
+  const replies = await writeEverywhere(context, record);
   if (!replies) return false;
   await context.memory.noteCommit(record);
   await context.servers.prune(record, replies, { waitsForAll: true });
   return true;
 }
 
-/** Resolves to undefined if a server has a record that `first` would not replace. */
+/** Resolves to undefined if another process has a higher ballot. */
 async function writeEverywhere(
   context: VaultContext,
   record: HeadRecord,
-  first: StoredHead,
 ): Promise<readonly HeadReply[] | undefined> {
   const { servers } = context;
-  const { members } = first.head;
+  const members = servers.wantedMembers;
   const round = await servers.write(record, (replies) => covers(replies, members, writeQuorum));
   const { replies } = round;
   if (!covers(replies, members, writeQuorum)) {
@@ -107,16 +105,7 @@ async function writeEverywhere(
     await servers.pruneUncommitted(replies);
     throw tooFewServersError(round, members.length);
   }
-  const hasNews = replies.some(({ server, records }) =>
-    [...records.values()]
-      .filter(hasHead)
-      .some(
-        (held) =>
-          held.head.line !== first.head.line &&
-          !replaces(first, held, server.storage.traits.identity),
-      ),
-  );
-  const isAccepted = !hasNews && !isOutranked(record, replies);
+  const isAccepted = !isOutranked(record, replies);
   context.logWrite(record, round, isAccepted ? 'accepted' : 'outranked');
   return isAccepted ? replies : undefined;
 }

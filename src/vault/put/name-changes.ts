@@ -1,4 +1,5 @@
 import { unlessAborted } from '../../base/cancel-scope.js';
+import { Semaphore } from '../../base/semaphore.js';
 import { WaybillError } from '../../errors.js';
 import { storageIndexOfCap } from '../../format/cap.js';
 import type { Compactor } from '../catalogue/compactor.js';
@@ -17,6 +18,11 @@ import type { VaultContext } from '../context.js';
 import type { NameConditions, VaultCopyOptions } from '../options.js';
 import type { UndeletedObject, VaultObject } from '../results.js';
 import { collectedError, type VaultUploader } from './vault-uploader.js';
+
+/** The changes that may be on their way into the head at once. It has room for these, at any size. */
+const MAX_SMALL_CHANGES = 8192;
+const MAX_LARGE_CHANGES = 128;
+const SMALL_CHANGE_BYTES = 256;
 
 /** When a change of a name may take effect. */
 export interface ChangeGuards extends NameConditions {
@@ -44,6 +50,8 @@ export class NameChanges {
   readonly #context: VaultContext;
   readonly #uploader: VaultUploader;
   readonly #compactor: Compactor;
+  readonly #small = new Semaphore(MAX_SMALL_CHANGES);
+  readonly #large = new Semaphore(MAX_LARGE_CHANGES);
 
   constructor(context: VaultContext, uploader: VaultUploader, compactor: Compactor) {
     this.#context = context;
@@ -56,13 +64,23 @@ export class NameChanges {
    * change out, so it never lands over a later one.
    */
   async commit<Result>(change: NameChange<Result>): Promise<Result> {
+    const permits = (change.bytes ?? 0) > SMALL_CHANGE_BYTES ? this.#large : this.#small;
+    const result = await unlessAborted(
+      permits.run(() => this.#commit(change)),
+      change.guards.signal,
+    );
+    await this.#compactor.compactIfDue();
+    return result;
+  }
+
+  async #commit<Result>(change: NameChange<Result>): Promise<Result> {
     const { name, guards, uploaded = [], bytes, apply } = change;
     const { signal } = guards;
     await this.#compactor.waitForRoom();
     if (signal.aborted) await this.#uploader.abandon(uploaded);
     signal.throwIfAborted();
     const claim = await this.#uploader.newClaim();
-    const committing = this.#context.catalogue.commit(async (transaction) => {
+    const outcome = await this.#context.catalogue.commit(async (transaction) => {
       let areAlive = true;
       for (const file of uploaded)
         areAlive = (await releaseFile(transaction, file, claim)) && areAlive;
@@ -71,9 +89,7 @@ export class NameChanges {
       if (signal.aborted) return new WaybillError('ABORTED', 'The change was given up.');
       return refusal ?? apply(transaction, claim);
     }, bytes);
-    const outcome = await unlessAborted(committing, signal);
     if (outcome instanceof WaybillError) throw outcome;
-    await this.#compactor.compactIfDue();
     return outcome;
   }
 

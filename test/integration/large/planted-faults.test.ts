@@ -21,6 +21,14 @@ import * as fileTable from '../../../src/vault/catalogue/file-table.js';
 import { HeadServers } from '../../../src/vault/head/head-servers.js';
 import * as neededFiles from '../../../src/vault/files/needed-files.js';
 import * as quorum from '../../../src/vault/head/quorum.js';
+import * as segmentCopies from '../../../src/vault/catalogue/segment-copies.js';
+import * as headErrors from '../../../src/vault/head/head-errors.js';
+import { HeadMemory } from '../../../src/vault/head/head-memory.js';
+import * as lines from '../../../src/vault/head/lines.js';
+import * as obsolete from '../../../src/vault/head/obsolete-records.js';
+import { RecordKeeper } from '../../../src/vault/head/record-keeper.js';
+import { Reserve } from '../../../src/vault/head/reserve.js';
+import { GracePeriod } from '../../../src/vault/gc/grace-period.js';
 import { Sweeper } from '../../../src/vault/gc/sweeper.js';
 import { Transaction } from '../../../src/vault/catalogue/transaction.js';
 import { VaultUploader } from '../../../src/vault/put/vault-uploader.js';
@@ -48,6 +56,11 @@ function misread(change) {
 
 const hasRepair = ({ phases }) =>
   phases.some(({ processes }) => processes.some((one) => 'drains' in one));
+
+const hasEvent =
+  (wanted) =>
+  ({ events }) =>
+    events.some(({ type }) => type === wanted);
 
 const FAULTS = {
   'a write to a lost share is taken for its completion': {
@@ -192,7 +205,7 @@ const FAULTS = {
   },
   'a put loses to a collection': {
     kind: 'vault',
-    seed: 56,
+    seed: 63,
     complaint: /was deleted|without its shares|does not restore/,
     plant() {
       replace(VaultUploader.prototype, 'isActive', async () => false);
@@ -201,8 +214,16 @@ const FAULTS = {
   },
   'a collection does not look at what was named after its mark': {
     kind: 'vault',
-    seed: 489,
+    seed: 0,
     complaint: /was deleted|does not restore/,
+    // The same content must be put again while another process collects.
+    needs: ({ phases }) => {
+      const puts = phases
+        .flatMap(({ processes }) => processes.flatMap(({ operations }) => operations))
+        .filter(({ type }) => type === 'put-own');
+      const collects = ({ operations }) => operations.some(({ type }) => type === 'gc');
+      return puts.length > 1 && phases.at(-1).processes.some(collects);
+    },
     plant: () =>
       replace(fileTable, 'findVaultFile', async (find, ...args) => {
         const file = await find(...args);
@@ -211,7 +232,7 @@ const FAULTS = {
   },
   'a condemned file gets its storage index again': {
     kind: 'vault',
-    seed: 172,
+    seed: 533,
     complaint: /was deleted|without its shares|does not restore/,
     plant: () =>
       replace(
@@ -283,6 +304,95 @@ const FAULTS = {
         async (_, __, files) => new Map(files.map((file) => [file, []])),
       ),
   },
+  'the catalogue takes the share settings of its run': {
+    kind: 'years',
+    seed: 0,
+    complaint: /alone/,
+    plant() {
+      replace(segmentCopies, 'segmentTerms', (_, { runtime }) => runtime.settings.terms);
+      replace(segmentCopies, 'spareShares', () => 0);
+      replace(segmentCopies, 'sharesOfSegment', () => ({ needed: 1 }));
+    },
+  },
+  'a member drops its old head before it holds the new catalogue': {
+    kind: 'years',
+    seed: 0,
+    complaint: /alone/,
+    needs: hasEvent('rotate'),
+    plant: () => replace(RecordKeeper.prototype, 'missingSegments', async () => []),
+  },
+  'a server that refuses deletions goes on getting records': {
+    kind: 'years',
+    seed: 0,
+    complaint: /records pile up/,
+    needs: hasEvent('refuse'),
+    plant: () =>
+      replace(obsolete, 'obsoleteRecords', (find, reply, served) =>
+        served ? find(reply, served) : [],
+      ),
+  },
+  'a refused deletion is swallowed': {
+    kind: 'years',
+    seed: 0,
+    complaint: /no finding/,
+    needs: hasEvent('refuse'),
+    plant() {
+      replace(RecordKeeper.prototype, 'delete', (remove, ids) => remove(ids).catch(() => {}));
+      replace(obsolete, 'damagedRecords', () => []);
+    },
+  },
+  'a forced head beats the others': {
+    kind: 'years',
+    seed: 0,
+    complaint: /wrong read/,
+    needs: hasEvent('drill'),
+    plant() {
+      const rank = ({ head }) => head.ancestors.length;
+      replace(lines, 'tipsOf', (tipsOf, replies) =>
+        tipsOf(replies)
+          .sort((a, b) => rank(b) - rank(a))
+          .slice(0, 1),
+      );
+      replace(lines, 'hasReached', () => true);
+      replace(
+        lines,
+        'replaces',
+        (replaces, newer, older, holder) =>
+          rank(newer) > rank(older) || replaces(newer, older, holder),
+      );
+    },
+  },
+  'no room is kept for heads': {
+    kind: 'years',
+    seed: 0,
+    complaint: /cannot be emptied/,
+    needs: hasEvent('fill'),
+    plant: () => replace(Reserve.prototype, 'ensure', async () => {}),
+  },
+  'a read-only home forgets what it has read': {
+    kind: 'years',
+    seed: 0,
+    complaint: /in silence/,
+    needs: hasEvent('roll-back-all'),
+    plant: () => replace(HeadMemory.prototype, 'noteRead', async () => {}),
+  },
+  'the advice is to bring back servers that are lost': {
+    kind: 'years',
+    seed: 0,
+    complaint: /dead end/,
+    needs: (scenario) => scenario.isMirror && hasEvent('replace')(scenario),
+    plant: () =>
+      replace(headErrors, 'noQuorumError', (make, ...args) =>
+        Object.assign(make(...args), { message: 'Bring them back.' }),
+      ),
+  },
+  'a collection ignores the grace period': {
+    kind: 'years',
+    seed: 0,
+    complaint: /kept whole only from/,
+    needs: hasEvent('undo'),
+    plant: () => replace(GracePeriod.prototype, 'isPast', () => true),
+  },
 };
 
 async function firstCatchingSeed({ kind, seed: first, complaint, needs = () => true }) {
@@ -303,6 +413,7 @@ test.each(Object.entries(FAULTS))('a planted fault is caught: %s', async (_, fau
   const seed = await firstCatchingSeed(fault);
   expect(seed, `none of ${MAX_TRIES} seeds gave ${fault.complaint}`).toBeDefined();
 
+  console.log('SEED', _, seed);
   vi.restoreAllMocks();
   await expect(simulate(seed, fault.kind)).resolves.toBeDefined();
 });

@@ -1,7 +1,6 @@
 import { Readable } from 'node:stream';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { getTree } from '../../../src/tree/index.js';
-import { TAIL_LIMITS } from '../../../src/vault/catalogue/compactor.js';
 import { createVault, openVault } from '../../../src/vault/index.js';
 import { describeTree } from '../../support/describe-tree.js';
 import { collect, rejection } from '../../support/real-time-fixture.js';
@@ -52,10 +51,7 @@ test('concurrent puts share packs and commits', async () => {
 });
 
 test('a catalogue of many segments agrees with a map, through collections', async () => {
-  const limits = { ...TAIL_LIMITS };
-  onTestFinished(() => void Object.assign(TAIL_LIMITS, limits));
-  TAIL_LIMITS.flush = 40;
-  const fixture = await vaultFixture();
+  const fixture = await vaultFixture({}, {}, { flushEntries: 40 });
   const { vault } = fixture;
   const model = new Map();
   const random = seededRandom(16);
