@@ -49,10 +49,11 @@ export async function assessHead(context: VaultContext, reading: HeadReading): P
 }
 
 async function problemsOn(
-  { refusals }: VaultContext,
+  context: VaultContext,
   reply: HeadReply,
   { record, obstacle }: HeadReading,
 ): Promise<string[]> {
+  const { refusals } = context;
   const { server, records } = reply;
   const problems = [];
   const isRecent = holds(reply, record) || (server.draining && [...records.values()].some(hasHead));
@@ -70,7 +71,8 @@ async function problemsOn(
     problems.push(`It keeps ${obsolete} old records. Allow it to delete them, and then repair.`);
   }
   const shareRefusal = await refusals.find('shares', server);
-  if (shareRefusal !== undefined) {
+  // Only the writer can collect, and so learn that the refusal has ended.
+  if (shareRefusal !== undefined && (await context.isWriter(record.head))) {
     problems.push(`It refuses to delete shares. Allow that, and then run gc. ${shareRefusal}`);
   }
   return problems;

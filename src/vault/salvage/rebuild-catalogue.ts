@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { toBase32 } from '../../format/base32.js';
 import { parseCap, storageIndexOfCap, verifyCapOf } from '../../format/cap.js';
 import { KEY_BYTES, storageIndexOf } from '../../format/hashes.js';
-import { weightOf } from '../catalogue/compactor.js';
+import { weightOf } from '../catalogue/entry-weight.js';
 import {
   condemnedFiles,
   entryOfCondemned,

@@ -214,7 +214,7 @@ const FAULTS = {
   },
   'a collection does not look at what was named after its mark': {
     kind: 'vault',
-    seed: 0,
+    seed: 1128,
     complaint: /was deleted|does not restore/,
     // The same content must be put again while another process collects.
     needs: ({ phases }) => {

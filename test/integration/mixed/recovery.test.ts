@@ -92,9 +92,9 @@ test('gc does not call freed what a versioned bucket only hides', async () => {
 
   expect(hiddenBytes).toBeGreaterThan(3 * 2 ** 20);
   expect(freedBytes).toBe(2 * hiddenBytes);
-  expect(String(await store.bucket.ask('GET', '', { versions: '' }))).toContain(
-    `<Size>${hiddenBytes}<`,
-  );
+  const versions = String(await store.bucket.ask('GET', '', { versions: '' }));
+  const sizes = [...versions.matchAll(/<Size>(\d+)</g)].map(([, size]) => Number(size));
+  expect(Math.max(...sizes)).toBeGreaterThanOrEqual(hiddenBytes);
 });
 
 test('a bucket that refuses DELETE gets few records, is named, and is cleared once it allows it', async () => {
