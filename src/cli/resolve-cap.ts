@@ -40,8 +40,9 @@ export async function resolveEntry(
       `There is no ${JSON.stringify(address.name)} in the vault "${vault.name}".`,
     );
   }
-  if (at !== undefined)
+  if (at !== undefined) {
     throw badUsage('--at is for VAULT:NAME. What a cap stands for never changes.');
+  }
   const { cap, path } = splitCapPath(await readCap(given, session.io));
   return path === undefined ? cap : findEntry(waybill, cap, path, { signal: session.signal });
 }

@@ -85,8 +85,9 @@ export async function adoptGrid(
     if (settings && config.entries.length === 0) {
       editor.set('shares', { ...settings.shares });
       editor.set('segmentSize', settings.segmentSize);
-      if (Object.keys(settings.placement).length > 0)
+      if (Object.keys(settings.placement).length > 0) {
         editor.set('placement', { ...settings.placement });
+      }
     }
     return addPreparedServers(editor, config.entries, servers);
   });

@@ -29,9 +29,9 @@ export async function judgeRemoval(
 
   let obstacle;
   if (dependentFiles > 0) obstacle = dependenceObstacle(dependentFiles, member);
-  else if (isUploading)
+  else if (isUploading) {
     obstacle = 'an upload is running, and may be using it. Ask again afterwards.';
-  else if (unread[0]) obstacle = unreadVaultObstacle(unread[0]);
+  } else if (unread[0]) obstacle = unreadVaultObstacle(unread[0]);
   else obstacle = await quorumObstacle(vaults, server);
   if (files === 0) obstacle ??= 'this journal knows no file, so nothing could be checked.';
 

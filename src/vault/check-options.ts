@@ -51,6 +51,7 @@ const OPTIONS = {
 
 export function checkVaultOptions(call: keyof typeof OPTIONS, options: object): void {
   validate(`the options of ${call}`, options, OPTIONS[call]);
-  if ('attributes' in options && typeof options.attributes === 'object')
+  if ('attributes' in options && typeof options.attributes === 'object') {
     checkAttributes(options.attributes);
+  }
 }

@@ -75,8 +75,9 @@ export class VaultContext {
       grid: runtime.grid,
       onWrite: (record, round, outcome) => {
         this.logWrite(record, round, outcome);
-        if (outcome === 'accepted' && hasHead(record))
+        if (outcome === 'accepted' && hasHead(record)) {
           this.#inBackground(memory.noteCommit(record));
+        }
       },
     });
     this.catalogue = new Catalogue({

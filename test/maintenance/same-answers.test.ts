@@ -113,8 +113,9 @@ test('the library gives the paths that are lost with a pack of a tree', async ()
   const before = await collect(waybill.health.checkFiles({ tree }));
   const { storageIndex } = before.find(({ path }) => path === 'a');
   for (const memory of fixture.memories) {
-    for (const name of memory.holdings())
+    for (const name of memory.holdings()) {
       if (name.storageIndex === storageIndex) memory.delete(name);
+    }
   }
 
   expect(await collect(waybill.health.checkFiles({ tree }))).toMatchObject([

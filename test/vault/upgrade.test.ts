@@ -66,8 +66,9 @@ test('the first change upgrades the vault, wherever its process is killed', asyn
     await plain.close();
 
     expect(await listed(fixture), `killed at ${killAt}`).toEqual(FROZEN_NAMES);
-    if (wasKilled)
+    if (wasKilled) {
       expect((await fixture.run(['repair', '--all'])).code, `killed at ${killAt}`).toBe(0);
+    }
     expect(fixture.readRecords('c')).toMatchObject([{ format: 2 }]);
     if (wasKilled) continue;
     for (const disk of DISKS) expect(await listedFrom(fixture, disk)).toEqual(FROZEN_NAMES);

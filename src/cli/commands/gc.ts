@@ -99,8 +99,9 @@ function resultLines(name: string, result: GcResult, dryRun: boolean): Line[] {
       `  A bucket with versioning has only hidden ${formatBytes(hiddenBytes)}. Give it a lifecycle rule that removes old versions.`,
     );
   }
-  if (repackedPacks > 0)
+  if (repackedPacks > 0) {
     lines.push(`  ${dryRun ? 'Would rewrite' : 'Rewrote'} ${pluralize(repackedPacks, 'pack')}.`);
+  }
   if (pendingBytes > 0) {
     lines.push(
       `  ${formatBytes(pendingBytes)} must wait for the grace period, for a put, or for a server.`,

@@ -35,8 +35,9 @@ export function define(command: Command, session: Session): void {
 async function undelete(session: Session, given: string[], flags: Flags): Promise<ExitCode> {
   const { output, signal } = session;
   const { recursive, at } = flags;
-  if (recursive && at === undefined)
+  if (recursive && at === undefined) {
     throw badUsage('-r needs --at, with a time before the mistake.');
+  }
   const addresses = given.map(recursive ? requirePrefixAddress : requireObjectAddress);
   session.requireHome();
   const waybill = await session.open(pacingOf(flags));
@@ -81,8 +82,9 @@ async function undelete(session: Session, given: string[], flags: Flags): Promis
 }
 
 function lineOf(vault: string, { name, action }: UndeletedObject): Line {
-  if (action === 'present')
+  if (action === 'present') {
     return `${vault}:${name} is there already. For an earlier version, add --at.`;
+  }
   return [
     toned('good', action === 'reverted' ? 'Reverted ' : 'Brought back '),
     `${vault}:${name}.`,

@@ -94,7 +94,7 @@ export class MountPoints {
 /** The device of the directory above, or -1 if that cannot be told. */
 export async function parentDeviceOf(location: DiskPath): Promise<bigint> {
   const parent = await lstat(bytesOf(pathOnDisk(location, '..')), { bigint: true }).catch(
-    () => undefined,
+    ignoreError,
   );
   return parent?.dev ?? -1n;
 }

@@ -47,9 +47,9 @@ export async function markFiles(
   for await (const page of liveFiles(snapshot)) {
     for (const [storageIndex, file] of page) {
       if (named.has(storageIndex)) continue;
-      if (reached.files.has(storageIndex) || (await isInUse(file)))
+      if (reached.files.has(storageIndex) || (await isInUse(file))) {
         pendingBytes += file.storedBytes;
-      else garbage.set(storageIndex, file);
+      } else garbage.set(storageIndex, file);
     }
   }
   return { garbage, pendingBytes };

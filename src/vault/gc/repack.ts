@@ -76,8 +76,9 @@ async function moveNames(
 }
 
 async function* currentVersions(snapshot: Snapshot): AsyncGenerator<NameVersion, void> {
-  for await (const histories of nameHistories(snapshot))
+  for await (const histories of nameHistories(snapshot)) {
     yield* histories.flatMap(([current]) => current ?? []);
+  }
 }
 
 /** A name that has changed meanwhile is left alone. */

@@ -36,8 +36,9 @@ export async function assessHead(context: VaultContext, reading: HeadReading): P
   const members = context.runtime.services.grid.servers.filter(isMember).map(({ id }) => id);
   const strangers = identities.size - members.length;
   const general = [];
-  if (strangers > 0)
+  if (strangers > 0) {
     general.push(`Its quorum counts ${pluralize(strangers, 'server')} that this home lacks.`);
+  }
   if (head.segments.some(({ cap }) => sharesOfSegment(cap).needed > 1)) {
     general.push(
       "No server holds its whole catalogue. A repair in the writer's home changes that.",

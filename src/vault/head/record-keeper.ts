@@ -83,8 +83,9 @@ export class RecordKeeper {
         return;
       } catch (error) {
         const isFull = error instanceof StorageError && error.fault === 'full';
-        if (!isFull || releases === MAX_RESERVE_PIECES || !(await this.reserve.release()))
+        if (!isFull || releases === MAX_RESERVE_PIECES || !(await this.reserve.release())) {
           throw error;
+        }
       }
     }
   }

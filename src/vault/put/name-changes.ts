@@ -82,8 +82,9 @@ export class NameChanges {
     const claim = await this.#uploader.newClaim();
     const outcome = await this.#context.catalogue.commit(async (transaction) => {
       let areAlive = true;
-      for (const file of uploaded)
+      for (const file of uploaded) {
         areAlive = (await releaseFile(transaction, file, claim)) && areAlive;
+      }
       if (!areAlive) return collectedError();
       const refusal = await refusalOf(transaction, name, guards);
       if (signal.aborted) return new WaybillError('ABORTED', 'The change was given up.');
@@ -172,8 +173,9 @@ async function nameAgain(
 ): Promise<VaultObject | WaybillError> {
   const storageIndex = storageIndexOfCap(object.cap);
   if (storageIndex !== null) {
-    if (!(await findVaultFile(transaction, storageIndex)))
+    if (!(await findVaultFile(transaction, storageIndex))) {
       return collectedVersionError(object.name);
+    }
     await touchFile(transaction, storageIndex, { time: object.time });
   }
   setName(transaction, object);
@@ -188,8 +190,9 @@ async function refusalOf(
   if (!ifAbsent && !onlyIf) return undefined;
   const current = await findName(catalogue, name);
   const subject = JSON.stringify(name);
-  if (ifAbsent && current)
+  if (ifAbsent && current) {
     return new WaybillError('ALREADY_EXISTS', `The vault has ${subject} already.`);
+  }
   try {
     if (onlyIf?.(current) ?? true) return undefined;
     return new WaybillError('CONDITION_FAILED', `The condition on ${subject} does not hold.`);

@@ -61,8 +61,9 @@ export class ObjectStore {
   ): Promise<VaultPutResult> {
     const storageIndex = upload?.storageIndex ?? null;
     // Content that lies in its cap makes no claim, but it does grow the head.
-    if (storageIndex === null)
+    if (storageIndex === null) {
       await unlessAborted(this.#uploader.requireReserve(0), options.signal);
+    }
     const attributes = await attributesOf(options).catch(async (error: unknown) => {
       await this.#uploader.abandon([storageIndex]);
       throw error;

@@ -102,8 +102,9 @@ export class NameReader {
   }
 
   async *versions(prefix: string): AsyncGenerator<VaultVersion, void> {
-    for await (const histories of this.histories(prefix))
+    for await (const histories of this.histories(prefix)) {
       yield* histories.flatMap(describeVersions);
+    }
   }
 
   /** The version that this reader takes for the current one. */

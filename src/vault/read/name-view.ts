@@ -46,8 +46,9 @@ export class NameView {
     const merged = new Map<string, NameHistory>();
     for (const history of pages.flatMap(({ histories }) => histories)) {
       const key = sortKeyOf(history);
-      if (end === undefined || key <= end)
+      if (end === undefined || key <= end) {
         merged.set(key, joinHistories(merged.get(key) ?? [], history));
+      }
     }
     const sorted = [...merged].sort(([a], [b]) => compareKeys(a, b));
     return { histories: sorted.map(([, history]) => history), isLast: end === undefined };

@@ -74,10 +74,12 @@ async function joinFileTables(
   const files = new Map<string, VaultFile>();
   const condemned = new Map<string, CondemnedFile>();
   for (const snapshot of view.snapshots.toReversed()) {
-    for await (const page of liveFiles(snapshot))
+    for await (const page of liveFiles(snapshot)) {
       for (const [key, file] of page) files.set(key, file);
-    for await (const page of condemnedFiles(snapshot))
+    }
+    for await (const page of condemnedFiles(snapshot)) {
       for (const [key, file] of page) condemned.set(key, file);
+    }
   }
   for (const [storageIndex, { verifyCap }] of verdicts.files) {
     if (!files.has(storageIndex)) files.set(storageIndex, fileOf(verifyCap, stamp));

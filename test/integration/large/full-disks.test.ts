@@ -41,8 +41,9 @@ test.each(Object.entries(FILLERS))('disks that %s filled can be emptied', async 
   const fixture = await smallDisks();
   const { run, put, path } = fixture;
   await fill(fixture);
-  for (let night = 0; night < 10; night++)
+  for (let night = 0; night < 10; night++) {
     expect((await put(`more-${night}`, 100_000)).code).toBe(4);
+  }
   expect(statfsSync(path('a')).bavail).toBeLessThan(16);
 
   expect(await run(['rm', 'v:large'])).toMatchObject({ code: 0 });

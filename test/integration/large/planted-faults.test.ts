@@ -270,7 +270,7 @@ const FAULTS = {
   },
   'two trims do not look for each other': {
     kind: 'vault',
-    seed: 838,
+    seed: 4686,
     complaint: /was deleted|does not restore/,
     needs: ({ phases }) =>
       phases.some(({ processes }) => {
@@ -281,20 +281,20 @@ const FAULTS = {
   },
   'a collection leaves the partial shares of other homes': {
     kind: 'vault',
-    seed: 24,
+    seed: 131,
     complaint: /is left with reservations/,
     plant: () => replace(MemoryStore.prototype, 'releaseAll', () => ({ shares: [], bytes: 0 })),
   },
   'a forgotten file is not looked for again': {
     kind: 'vault',
-    seed: 95,
+    seed: 619,
     complaint: /is left with holdings/,
     needs: hasRepair,
     plant: () => replace(Sweeper.prototype, 'sweepForgotten', async () => {}),
   },
   'a file that is collected during a repair is reported as lost': {
     kind: 'vault',
-    seed: 95,
+    seed: 165,
     complaint: /false alarm/,
     needs: hasRepair,
     plant: () =>
@@ -318,7 +318,7 @@ const FAULTS = {
     kind: 'years',
     seed: 0,
     complaint: /alone/,
-    needs: hasEvent('rotate'),
+    needs: hasEvent('long-absence'),
     plant: () => replace(RecordKeeper.prototype, 'missingSegments', async () => []),
   },
   'a server that refuses deletions goes on getting records': {

@@ -23,8 +23,9 @@ export class Disk {
     const { vaultRecords } = this.memory;
     const write = vaultRecords.write.bind(vaultRecords);
     vaultRecords.write = async (name, bytes, ...rest) => {
-      if (this.usedBytes + bytes.length > this.sizeBytes)
+      if (this.usedBytes + bytes.length > this.sizeBytes) {
         throw new StorageError('full', 'It is full.');
+      }
       return write(name, bytes, ...rest);
     };
   }

@@ -15,14 +15,24 @@ export const EVENTS = {
     for (const [index, one] of world.grid.entries()) one.isAway = index === disk && choice > 1;
   },
 
+  /** A disk misses a compaction, and then the writer goes on with it, but does not repair. */
+  async 'long-absence'(world, event) {
+    await followAdvice(world);
+    const disk = world.grid[event.disk];
+    disk.isAway = true;
+    await world.inVault({}, (vault) => world.tolerate(changeOften(world, vault, 'log', 13)));
+    disk.isAway = false;
+    await world.inVault({ crashAtRequest: event.crashAtRequest }, (vault) =>
+      world.tolerate(changeOften(world, vault, 'log', 1).then(() => vault.gc({ graceMs: 0 }))),
+    );
+  },
+
   /** The config changes, and a scratch put has settings of its own. */
   async settings(world, { needed }) {
     world.shares = sharesFor(world.grid.length, needed);
-    await world.inVault({ shares: ONE_OF_ONE }, async (vault) => {
-      for (let count = 0; count < 7; count++) {
-        if (await world.tolerate(world.change(vault, 'scratch', world.newValue(false)))) return;
-      }
-    });
+    await world.inVault({ shares: ONE_OF_ONE }, (vault) =>
+      world.tolerate(changeOften(world, vault, 'scratch', 7)),
+    );
   },
 
   async refuse(world, event) {
@@ -164,8 +174,9 @@ export const EVENTS = {
     world.model.restore(before);
     world.model.check(await world.inVault({ open: { at } }, listContents), 'at an earlier time');
     await world.inVault({}, async (vault) => {
-      for await (const { action } of vault.undeleteAll('', { at }))
+      for await (const { action } of vault.undeleteAll('', { at })) {
         assert.notEqual(action, 'present');
+      }
     });
   },
 };
@@ -189,8 +200,9 @@ async function makeChange(world, vault, { type, name }) {
   if (type === 'delete') return world.change(vault, name, null);
   if (type === 'tiny') return world.change(vault, name, world.newValue(false));
   if (type === 'repair') {
-    for await (const { label, lostNames } of vault.repair())
+    for await (const { label, lostNames } of vault.repair()) {
       world.simulation.note(`${label} ${lostNames}`);
+    }
     return;
   }
   // These share a pack, which the next change of one leaves half dead.
@@ -200,6 +212,11 @@ async function makeChange(world, vault, { type, name }) {
   );
   const failed = puts.find(({ status }) => status === 'rejected');
   if (failed) throw failed.reason;
+}
+
+async function changeOften(world, vault, name, times) {
+  for (let count = 0; count < times; count++)
+    await world.change(vault, name, world.newValue(false));
 }
 
 /** The settings promise to survive the loss of one disk of a healthy vault. */

@@ -26,7 +26,7 @@ export class YearsRun {
         simulation.note(JSON.stringify(event));
         await EVENTS[event.type](world, event);
         this.#checkRecords();
-        await this.#checkListings(world.grid[event.choice % world.grid.length]);
+        await this.#checkListings(world.grid[event.disk]);
       }
       await this.#finish();
     } finally {
@@ -62,8 +62,9 @@ export class YearsRun {
     disk.isAway = false;
     const alone = await world.fromKey([disk], listContents);
     disk.isAway = isAway;
-    for (const name of model.settled)
+    for (const name of model.settled) {
       assert(alone.has(name), `${disk.id} alone does not list ${name}`);
+    }
   }
 
   async #finish() {

@@ -15,6 +15,7 @@ const EVENTS = [
   'rotate',
   'rotate',
   'rotate',
+  'long-absence',
   'settings',
   'refuse',
   'reader',

@@ -111,12 +111,13 @@ export class World {
   async change(vault, name, value) {
     this.model.attempt(name, value && labelOf(value));
     if (value === null) await vault.delete(name);
-    else
+    else {
       await vault.put(
         name,
         { bytes: Buffer.from(value) },
         { attributes: { label: labelOf(value) } },
       );
+    }
     this.model.acknowledge(name, value && labelOf(value));
   }
 
