@@ -27,6 +27,7 @@ import { HeadMemory } from '../../../src/vault/head/head-memory.js';
 import * as lines from '../../../src/vault/head/lines.js';
 import * as obsolete from '../../../src/vault/head/obsolete-records.js';
 import { RecordKeeper } from '../../../src/vault/head/record-keeper.js';
+import { Refusals } from '../../../src/vault/refusals.js';
 import { Reserve } from '../../../src/vault/head/reserve.js';
 import { GracePeriod } from '../../../src/vault/gc/grace-period.js';
 import { Sweeper } from '../../../src/vault/gc/sweeper.js';
@@ -306,7 +307,7 @@ const FAULTS = {
   },
   'the catalogue takes the share settings of its run': {
     kind: 'years',
-    seed: 0,
+    seed: 3,
     complaint: /alone/,
     plant() {
       replace(segmentCopies, 'segmentTerms', (_, { runtime }) => runtime.settings.terms);
@@ -316,7 +317,7 @@ const FAULTS = {
   },
   'a member drops its old head before it holds the new catalogue': {
     kind: 'years',
-    seed: 0,
+    seed: 1,
     complaint: /alone/,
     needs: hasEvent('long-absence'),
     plant: () => replace(RecordKeeper.prototype, 'missingSegments', async () => []),
@@ -336,14 +337,11 @@ const FAULTS = {
     seed: 0,
     complaint: /no finding/,
     needs: hasEvent('refuse'),
-    plant() {
-      replace(RecordKeeper.prototype, 'delete', (remove, ids) => remove(ids).catch(() => {}));
-      replace(obsolete, 'damagedRecords', () => []);
-    },
+    plant: () => replace(Refusals.prototype, 'set', async () => {}),
   },
   'a forced head beats the others': {
     kind: 'years',
-    seed: 0,
+    seed: 1,
     complaint: /wrong read/,
     needs: hasEvent('drill'),
     plant() {
@@ -371,14 +369,14 @@ const FAULTS = {
   },
   'a read-only home forgets what it has read': {
     kind: 'years',
-    seed: 0,
+    seed: 1,
     complaint: /in silence/,
     needs: hasEvent('roll-back-all'),
     plant: () => replace(HeadMemory.prototype, 'noteRead', async () => {}),
   },
   'the advice is to bring back servers that are lost': {
     kind: 'years',
-    seed: 0,
+    seed: 1,
     complaint: /dead end/,
     needs: (scenario) => scenario.isMirror && hasEvent('replace')(scenario),
     plant: () =>
@@ -388,7 +386,7 @@ const FAULTS = {
   },
   'a collection ignores the grace period': {
     kind: 'years',
-    seed: 0,
+    seed: 5,
     complaint: /kept whole only from/,
     needs: hasEvent('undo'),
     plant: () => replace(GracePeriod.prototype, 'isPast', () => true),
@@ -413,7 +411,6 @@ test.each(Object.entries(FAULTS))('a planted fault is caught: %s', async (_, fau
   const seed = await firstCatchingSeed(fault);
   expect(seed, `none of ${MAX_TRIES} seeds gave ${fault.complaint}`).toBeDefined();
 
-  console.log('SEED', _, seed);
   vi.restoreAllMocks();
   await expect(simulate(seed, fault.kind)).resolves.toBeDefined();
 });

@@ -22,9 +22,10 @@ export const EVENTS = {
     disk.isAway = true;
     await world.inVault({}, (vault) => world.tolerate(changeOften(world, vault, 'log', 13)));
     disk.isAway = false;
-    await world.inVault({ crashAtRequest: event.crashAtRequest }, (vault) =>
-      world.tolerate(changeOften(world, vault, 'log', 1).then(() => vault.gc({ graceMs: 0 }))),
-    );
+    await world.inVault({ crashAtRequest: event.crashAtRequest }, async (vault) => {
+      await world.tolerate(changeOften(world, vault, 'log', 1));
+      if (event.choice < 4) await world.tolerate(vault.gc({ graceMs: 0 }));
+    });
   },
 
   /** The config changes, and a scratch put has settings of its own. */
