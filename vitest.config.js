@@ -6,6 +6,18 @@ import { scratchInMemory } from './test/support/scratch-space.js';
 const INTEGRATION = ['interop', 's3', 'sftp', 'mixed', 'browser', 'cases', 'package', 'large'];
 /** These keep their scratch folders on the disk. */
 const ON_DISK = ['package', 'large'];
+/** These need nothing but Node, but run for long: searches, kills and bulk. `npm test` leaves them out. */
+const SLOW = [
+  'test/cli/processes.test.ts',
+  'test/maintenance/bulk-listing.test.ts',
+  'test/orchestrator/queue/small-upload-scheduler.test.ts',
+  'test/placement/exhaustive.test.ts',
+  'test/simulator/simulator.test.ts',
+  'test/storage/folder/crash.test.ts',
+  'test/tree/store/packed.test.ts',
+  'test/vault/put/large-heads.test.ts',
+  'test/vault/upgrade.test.ts',
+];
 /** Signs that a test file patches or measures its whole process. The simulator patches `node:fs`. */
 const NEEDS_OWN_PROCESS = /\bvi\.(?!fn|wait)|process\.(memoryUsage|umask|on\()|\/simulate\.js/;
 
@@ -17,7 +29,8 @@ const common = {
 
 const unitFiles = readdirSync(new URL('test', import.meta.url), { recursive: true })
   .map((path) => `test/${path.replaceAll('\\', '/')}`)
-  .filter((path) => path.endsWith('.test.ts') && !path.startsWith('test/integration/'));
+  .filter((path) => path.endsWith('.test.ts') && !path.startsWith('test/integration/'))
+  .filter((path) => !SLOW.includes(path));
 const isolatedFiles = unitFiles.filter((path) =>
   NEEDS_OWN_PROCESS.test(readFileSync(new URL(path, import.meta.url), 'utf8')),
 );
@@ -39,7 +52,7 @@ const integration = {
 export default defineConfig({
   test: {
     // Much of the tests' time is spent waiting for disks and child processes.
-    maxWorkers: '100%',
+    maxWorkers: '150%',
     projects: [
       {
         // Loading src/ takes longer than most files' tests, so these files share their processes.
@@ -47,11 +60,12 @@ export default defineConfig({
           ...unit,
           name: 'unit:shared',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/integration/**', ...isolatedFiles],
+          exclude: ['test/integration/**', ...isolatedFiles, ...SLOW],
           isolate: false,
         },
       },
       { test: { ...unit, name: 'unit:isolated', include: isolatedFiles } },
+      { test: { ...integration, name: 'slow', include: SLOW, env: scratchInMemory() } },
       ...INTEGRATION.map((name) => ({
         test: {
           ...integration,

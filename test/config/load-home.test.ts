@@ -148,7 +148,13 @@ test('a damaged config is read, or refused with a typed error that holds no secr
 
 test('a home with no config is an empty grid, and loading creates nothing', async () => {
   const { home } = scratch();
-  expect(await loadHome(home)).toEqual({ settings: {}, servers: [], folders: [], warnings: [] });
+  expect(await loadHome(home)).toEqual({
+    settings: {},
+    servers: [],
+    entries: [],
+    folders: [],
+    warnings: [],
+  });
   expect(existsSync(home)).toBe(false);
 });
 

@@ -4,7 +4,6 @@ import { BulkListingRange } from '../../src/health/bulk-listing-range.js';
 import { StorageError } from '../../src/storage/storage-error.js';
 import { content, SimulatedFixture } from '../support/simulated-fixture.js';
 import { collect, upTo } from '../health/health-fixture.js';
-import { IS_SOAK } from '../support/soak.js';
 
 const keyOf = ({ storageIndex, share }) => `${storageIndex}/${share}`;
 
@@ -220,6 +219,6 @@ test('wherever pages end and in whatever order files are asked for, a range is e
       await Promise.all(asking.map(check));
     },
   );
-  await fc.assert(property, { seed: 19, numRuns: IS_SOAK ? 300 : 100 });
+  await fc.assert(property, { seed: 19, numRuns: 300 });
   expect(answers).toBeGreaterThan(3000);
 });

@@ -5,15 +5,15 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 import { initHome, openWaybill } from '../../src/index.js';
 import { putTree } from '../../src/tree/index.js';
 import { createVault, openVault } from '../../src/vault/index.js';
-import { runCli } from '../support/cli.js';
+import { emptyFixture } from '../cli/cli-fixture.js';
 import { collect, RealTimeFixture, rejection } from '../support/real-time-fixture.js';
 import { content } from '../support/simulated-fixture.js';
 
 /** A home on four folders at 2-of-3, whose vault `v` has the object `kept`. */
 async function homeWithVault() {
-  const fixture = new RealTimeFixture();
-  const home = fixture.at('home');
-  const disks = ['a', 'b', 'c', 'd'].map((id) => fixture.at(id));
+  const fixture = emptyFixture();
+  const { home } = fixture;
+  const disks = ['a', 'b', 'c', 'd'].map((id) => fixture.path(id));
   await initHome({ home, folders: disks, needed: 2, happy: 3, total: 3 });
   const open = async () => {
     const waybill = await openWaybill({ home });
@@ -24,8 +24,8 @@ async function homeWithVault() {
   await createVault(waybill, 'v');
   const vault = await openVault(waybill, 'v');
   await vault.put('kept', { bytes: content(1000) });
-  const run = (...args) => runCli([...args, '--json'], { home });
-  return { fixture, home, disks, waybill, vault, open, run };
+  const run = (...args) => fixture.run([...args, '--json']);
+  return { disks, waybill, vault, open, run };
 }
 
 /** Each way to check or repair. It resolves to the outcomes. */
