@@ -9,8 +9,12 @@ const ON_DISK = ['package', 'large'];
 /** These need nothing but Node, but run for long: searches, kills and bulk. `npm test` leaves them out. */
 const SLOW = [
   'test/cli/processes.test.ts',
+  'test/cli/trees.test.ts',
+  'test/health/folders.test.ts',
   'test/maintenance/bulk-listing.test.ts',
+  'test/orchestrator/queue/control.test.ts',
   'test/orchestrator/queue/small-upload-scheduler.test.ts',
+  'test/orchestrator/requests/faults.test.ts',
   'test/placement/exhaustive.test.ts',
   'test/simulator/simulator.test.ts',
   'test/storage/folder/crash.test.ts',
@@ -19,7 +23,8 @@ const SLOW = [
   'test/vault/upgrade.test.ts',
 ];
 /** Signs that a test file patches or measures its whole process. The simulator patches `node:fs`. */
-const NEEDS_OWN_PROCESS = /\bvi\.(?!fn|wait)|process\.(memoryUsage|umask|on\()|\/simulate\.js/;
+const NEEDS_OWN_PROCESS =
+  /\bvi\.(?!fn|wait|stubEnv|unstubAllEnvs)|process\.(memoryUsage|umask|on\()|\/simulate\.js/;
 
 const common = {
   setupFiles: ['test/support/compare-bytes.ts'],
@@ -52,7 +57,7 @@ const integration = {
 export default defineConfig({
   test: {
     // Much of the tests' time is spent waiting for disks and child processes.
-    maxWorkers: '150%',
+    maxWorkers: '100%',
     projects: [
       {
         // Loading src/ takes longer than most files' tests, so these files share their processes.

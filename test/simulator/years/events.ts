@@ -216,8 +216,9 @@ async function makeChange(world, vault, { type, name }) {
 }
 
 async function changeOften(world, vault, name, times) {
-  for (let count = 0; count < times; count++)
+  for (let count = 0; count < times; count++) {
     await world.change(vault, name, world.newValue(false));
+  }
 }
 
 /** The settings promise to survive the loss of one disk of a healthy vault. */
