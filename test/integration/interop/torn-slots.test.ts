@@ -286,8 +286,10 @@ test('a vault takes puts and checks healthy after a tear on every server', async
   await run('put', file, '--as', 'v:before');
 
   if (canFill) {
+    await run('put', file, '--as', 'v:gone');
     const frees = disks.map(fill);
-    expect((await runCli(['rm', 'v:before'], { home })).code).not.toBe(0);
+    // Its first write tears the slot, and the reserve then makes room in the next.
+    await run('rm', 'v:gone');
     expect(await names()).toEqual(['before']);
     for (const free of frees) free();
   } else {

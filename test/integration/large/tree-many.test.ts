@@ -5,11 +5,12 @@ import { expect, test } from 'vitest';
 import { initHome } from '../../../src/index.js';
 import { BIN } from '../../support/cli.js';
 import { RealTimeFixture } from '../../support/real-time-fixture.js';
+import { IS_SOAK } from '../../support/soak.js';
 
-const FILES = 100_000;
+const FILES = IS_SOAK ? 100_000 : 20_000;
 const MAX_OPEN_FILES = 256;
 const MAX_MEMORY_MIB = 300;
-const WIDE_ENTRIES = 200_000;
+const WIDE_ENTRIES = IS_SOAK ? 200_000 : 40_000;
 const MAX_WIDE_MEMORY_MIB = 330;
 const REPORT_PEAK =
   'data:text/javascript,import {isMainThread} from "node:worker_threads";' +
@@ -27,7 +28,7 @@ async function confined(args) {
 }
 
 test(
-  '100,000 files take bounded memory and descriptors',
+  `${FILES} files take bounded memory and descriptors`,
   { timeout: 30 * 60_000 },
   async ({ annotate }) => {
     const fixture = new RealTimeFixture();
@@ -53,7 +54,7 @@ test(
   },
 );
 
-test('one directory of 200,000 entries and long links takes bounded memory', async ({
+test(`one directory of ${WIDE_ENTRIES} entries and long links takes bounded memory`, async ({
   annotate,
 }) => {
   const fixture = new RealTimeFixture();
