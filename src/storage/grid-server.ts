@@ -18,3 +18,9 @@ export interface GridServer {
 export interface ReadableServer extends Omit<GridServer, 'storage'> {
   readonly storage: Pick<StorageServer, 'list' | 'read'>;
 }
+
+/** The servers that are not draining, or all of them if every one is. */
+export function stayingOrAll(servers: readonly GridServer[]): readonly GridServer[] {
+  const staying = servers.filter(({ draining }) => !draining);
+  return staying.length > 0 ? staying : servers;
+}

@@ -8,7 +8,7 @@ export type { HeadHealth } from '../health/results.js';
 export { listVaults, recoveryKeyOf } from './keys/attachments.js';
 export { isVaultName } from './keys/vault-name.js';
 export { MAX_NAME_BYTES } from './catalogue/names.js';
-export { isIncompleteRead } from './read/name-reading.js';
+export { isIncompleteRead } from './read/name-session.js';
 export { createVault, openVault } from './open-vault.js';
 export type {
   GcOptions,

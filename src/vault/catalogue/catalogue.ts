@@ -1,9 +1,9 @@
 import { batchCalls } from '../../base/batch-calls.js';
 import type { WaybillError } from '../../errors.js';
 import type { HeadReader } from '../head/head-reader.js';
-import type { HeadReading } from '../head/head-reading.js';
 import type { Change, HeadRegister } from '../head/head-register.js';
 import type { Head } from '../head/head.js';
+import type { HeadReading } from '../head/judge-round.js';
 import { retryIfCollected } from '../head/retry-if-collected.js';
 import type { CatalogueGaps, CatalogueReader } from './segment.js';
 import { Snapshot } from './snapshot.js';
@@ -96,6 +96,12 @@ export class Catalogue {
   async committedSnapshot(): Promise<Snapshot> {
     const transaction = await this.commit((current) => current);
     return this.snapshotOf({ ...transaction.toHead(), version: transaction.version });
+  }
+
+  /** Works on a committed snapshot, and on a newer one if a collection takes its files away. */
+  async readCommitted<T>(work: (snapshot: Snapshot) => Promise<T>): Promise<T> {
+    const commitSnapshot = (): Promise<Snapshot> => this.committedSnapshot();
+    return retryIfCollected(await commitSnapshot(), commitSnapshot, work);
   }
 
   snapshotOf(head: Head, gaps?: CatalogueGaps): Snapshot {

@@ -109,7 +109,7 @@ export class Compactor {
       const isPressing = weightOfTail(head) >= this.#limits.waitEntries / 2;
       if (!isPressing) throw error;
       this.#logFailure(error);
-      if (isLackOfRoom(error)) await this.#context.servers.releaseReserves();
+      if (isLackOfRoom(error)) await this.#context.servers.reserves.release();
       await this.#merge(snapshot, []);
     }
   }

@@ -158,12 +158,10 @@ export function condemnFile(
   const { contentId, storedBytes, claims, isCatalogue } = file;
   transaction.set(SALTS + contentId, null);
   transaction.set(FILES + storageIndex, null);
-  transaction.set(CONDEMNED + storageIndex, {
-    storedBytes,
-    time,
-    wasClaimed: claims.length > 0,
-    ...(isCatalogue && { isCatalogue }),
-  });
+  const wasClaimed = claims.length > 0;
+  transaction.set(
+    ...entryOfCondemned(storageIndex, { storedBytes, time, wasClaimed, isCatalogue }),
+  );
 }
 
 /** Drops the last record of a file, once no server has a share of it. */

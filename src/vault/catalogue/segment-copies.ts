@@ -5,6 +5,7 @@ import { PACK_SEGMENT_SIZE } from '../../format/pack.js';
 import type { Terms } from '../../machine/events.js';
 import { HealthSessionImpl } from '../../runtime/health-session.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { stayingOrAll } from '../../storage/grid-server.js';
 import type { VaultContext } from '../context.js';
 import type { Segment } from '../head/head.js';
 import { writeQuorum } from '../head/quorum.js';
@@ -50,7 +51,5 @@ export async function repairSegments(
 }
 
 function holderCount({ services }: Runtime): number {
-  const { servers } = services.grid;
-  const staying = servers.filter(({ draining }) => !draining).length;
-  return Math.min(MAX_SHARES, staying > 0 ? staying : servers.length);
+  return Math.min(MAX_SHARES, stayingOrAll(services.grid.servers).length);
 }

@@ -11,7 +11,6 @@ import { condemnFile, findVaultFile } from '../catalogue/file-table.js';
 import { nameHistories } from '../catalogue/names.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
-import { retryIfCollected } from '../head/retry-if-collected.js';
 import { historyStartOf } from '../read/history-start.js';
 import type { GcResult } from '../results.js';
 import type { VaultParts } from '../vault-parts.js';
@@ -72,19 +71,16 @@ export class Collector {
     if (repackedPacks > 0) pendingBytes = await this.#collect(sweeper);
     await sweeper.sweepForgotten();
     await sweeper.recordRefusals();
-    await context.servers.ensureReserves(0);
+    await context.servers.reserves.ensure(0);
     await context.log.dropOldHeads();
     return { ...sweeper.result(pendingBytes), repackedPacks };
   }
 
   /** Resolves to the bytes that are pending. */
   async #collect(sweeper: Sweeper): Promise<number> {
-    const commitSnapshot = (): Promise<Snapshot> => this.#context.catalogue.committedSnapshot();
     for (let pass = 1; ; pass++) {
-      const pendingBytes = await retryIfCollected(
-        await commitSnapshot(),
-        commitSnapshot,
-        (snapshot) => this.#runPass(snapshot, sweeper, pass === MAX_PASSES),
+      const pendingBytes = await this.#context.catalogue.readCommitted((snapshot) =>
+        this.#runPass(snapshot, sweeper, pass === MAX_PASSES),
       );
       if (pendingBytes !== undefined) return pendingBytes;
     }

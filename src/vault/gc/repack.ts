@@ -10,7 +10,6 @@ import {
 } from '../catalogue/names.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
 import { ReachableFiles, requireAllRead } from '../files/reachable-files.js';
-import { retryIfCollected } from '../head/retry-if-collected.js';
 import type { VaultObject } from '../results.js';
 import type { VaultParts } from '../vault-parts.js';
 import type { GracePeriod } from './grace-period.js';
@@ -28,17 +27,12 @@ export async function repackVault(
   signal: AbortSignal,
 ): Promise<number> {
   const { context } = parts;
-  const commitSnapshot = (): Promise<Snapshot> => context.catalogue.committedSnapshot();
   let packs = 0;
   for (let round = 0; round < MAX_ROUNDS; round++) {
-    const emptied = await retryIfCollected(
-      await commitSnapshot(),
-      commitSnapshot,
-      async (snapshot) => {
-        const sparse = await findSparsePacks(context, snapshot, graceOf(snapshot), signal);
-        return sparse.size === 0 ? 0 : moveNames(parts, snapshot, sparse, signal);
-      },
-    );
+    const emptied = await context.catalogue.readCommitted(async (snapshot) => {
+      const sparse = await findSparsePacks(context, snapshot, graceOf(snapshot), signal);
+      return sparse.size === 0 ? 0 : moveNames(parts, snapshot, sparse, signal);
+    });
     if (emptied === 0) break;
     packs += emptied;
   }

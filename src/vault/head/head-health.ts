@@ -3,8 +3,8 @@ import type { HeadHealth, ServerFailure } from '../../health/results.js';
 import type { GridServer } from '../../storage/grid-server.js';
 import { sharesOfSegment } from '../catalogue/segment-copies.js';
 import type { VaultContext } from '../context.js';
-import type { HeadReading } from './head-reading.js';
 import { hasHead } from './head.js';
+import type { HeadReading } from './judge-round.js';
 import { damagedRecords, obsoleteRecords } from './obsolete-records.js';
 import { holds, type HeadReply } from './quorum.js';
 

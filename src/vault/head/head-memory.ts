@@ -2,7 +2,7 @@ import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Json } from '../../base/json.js';
 import type { StoredHead } from './head.js';
-import { hasReached, isBefore, lacksCommit, positionOf } from './lines.js';
+import { hasReached, isBefore, lacksCommit, positionOf } from './lineage.js';
 import { format1LineOf } from './record-codec.js';
 
 const LAST_COMMIT = 'last commit';

@@ -2,8 +2,8 @@ import { backoffMs } from '../../base/backoff.js';
 import { sleep, type Clock } from '../../base/clock.js';
 import { hasCode } from '../../errors.js';
 import type { HeadMark, HeadMemory } from './head-memory.js';
-import { isCertain, readingOf, type HeadReading } from './head-reading.js';
 import type { HeadServers } from './head-servers.js';
+import { isCertain, readingOf, type HeadReading } from './judge-round.js';
 import { readQuorum, type Round } from './quorum.js';
 
 const OUTAGE_BACKOFF = { firstMs: 250, maxMs: 4000 };

@@ -15,8 +15,7 @@ import type { GridDescription } from '../../runtime/grid-description.js';
 import { noQuorumError } from './head-errors.js';
 import type { HeadMemory } from './head-memory.js';
 import type { HeadReader } from './head-reader.js';
-import { isCertain } from './head-reading.js';
-import type { HeadServers, PrunedServer } from './head-servers.js';
+import type { HeadServers } from './head-servers.js';
 import {
   newBallot,
   newCommitId,
@@ -25,7 +24,8 @@ import {
   type HeadRecord,
   type StoredHead,
 } from './head.js';
-import { tipsOf } from './lines.js';
+import { isCertain } from './judge-round.js';
+import { tipsOf } from './lineage.js';
 import {
   covers,
   hasQuorum,
@@ -36,6 +36,7 @@ import {
   type HeadReply,
   type Round,
 } from './quorum.js';
+import type { PrunedServer } from './record-pruner.js';
 import { retryIfCollected } from './retry-if-collected.js';
 
 const MAX_CONFLICTS = 100;
@@ -154,7 +155,7 @@ export class HeadRegister {
     this.#leading = { ...record, isCommitted: true };
     reader.isPatient = true;
     // The commit stands whatever becomes of this, and the next one deletes what is left.
-    this.pruned = (await servers.prune(record, replies).catch(ignoreError)) ?? [];
+    this.pruned = (await servers.pruner.prune(record, replies).catch(ignoreError)) ?? [];
     return { head, result: applied.result };
   }
 
@@ -191,7 +192,7 @@ export class HeadRegister {
     this.#deps.onWrite(record, round, outcome);
     this.#answering = replies;
     if (outcome !== 'no quorum') return outcome === 'accepted' ? replies : undefined;
-    await servers.pruneUncommitted(replies);
+    await servers.pruner.pruneUncommitted(replies);
     throw noQuorumError(name, round, quorum, writeQuorum);
   }
 

@@ -1,50 +1,32 @@
 import { LRUCache } from 'lru-cache';
-import { invariant, WaybillError } from '../../errors.js';
-import type { VaultLimits } from '../../runtime/vault-limits.js';
-import type { GridServer } from '../../storage/grid-server.js';
+import { WaybillError } from '../../errors.js';
+import { stayingOrAll, type GridServer } from '../../storage/grid-server.js';
 import type { RequestLimits } from '../../storage/idle-timeout.js';
 import { MAX_RECORD_BYTES } from '../../storage/record-paths.js';
-import { StorageError } from '../../storage/storage-error.js';
 import { isUnmarked } from '../../storage/unmarked.js';
 import type { VaultSecrets } from '../keys/recovery-key.js';
-import {
-  compareRecords,
-  hasHead,
-  type Head,
-  type HeadRecord,
-  type Segment,
-  type StoredHead,
-} from './head.js';
-import { damagedRecords, obsoleteRecords } from './obsolete-records.js';
-import { holds, type HeadReply, type Round, type RoundFailure } from './quorum.js';
+import type { Head, HeadRecord } from './head.js';
+import type { HeadReply, Round } from './quorum.js';
 import { encryptRecord, newRecordId } from './record-codec.js';
 import { RecordKeeper } from './record-keeper.js';
+import { RecordPruner, type PrunerDeps } from './record-pruner.js';
+import { Reserves } from './reserves.js';
 import { ServerRounds } from './server-rounds.js';
 
 const CACHED_RECORDS = 8;
 
-export interface HeadServersDeps {
+export interface HeadServersDeps extends PrunerDeps {
   readonly secrets: VaultSecrets;
   readonly servers: readonly GridServer[];
   readonly limits: RequestLimits;
-  readonly vaultLimits: VaultLimits;
-  /** Hears that a server did not delete old records. */
-  onDeletionFailed(server: GridServer, error: StorageError): void;
-}
-
-/** A server after its old records have been deleted. */
-export interface PrunedServer {
-  readonly server: GridServer;
-  /** Whether it is a member that lacks a part of the committed head's catalogue. */
-  readonly lacksCatalogue: boolean;
-  /** The segments of the heads that it still has. */
-  readonly keptSegments: readonly Segment[];
 }
 
 type IsEnough = (replies: readonly HeadReply[]) => boolean;
 
 /** Reads and writes a vault's records on every server that can keep them. */
 export class HeadServers {
+  readonly pruner: RecordPruner;
+  readonly reserves: Reserves;
   readonly #deps: HeadServersDeps;
   readonly #keepers: readonly RecordKeeper[];
   readonly #rounds: ServerRounds;
@@ -60,13 +42,13 @@ export class HeadServers {
       const store = server.storage.vaultRecords;
       return store ? [new RecordKeeper({ server, store, secrets, limits, recent })] : [];
     });
+    this.pruner = new RecordPruner(this.#keepers, this.#rounds, deps);
+    this.reserves = new Reserves(this.#keepers, this.#rounds);
   }
 
   /** The identities of the servers that should make the quorum now, in order. */
   get wantedMembers(): string[] {
-    const servers = this.#keepers.map(({ server }) => server);
-    const staying = servers.filter(({ draining }) => !draining);
-    return (staying.length > 0 ? staying : servers)
+    return stayingOrAll(this.#keepers.map(({ server }) => server))
       .filter(({ storage }) => !isUnmarked(storage))
       .map(({ storage }) => storage.traits.identity)
       .sort();
@@ -109,7 +91,7 @@ export class HeadServers {
     const isSpare = only !== undefined || isEnough(uncrowded);
     const maxRecords = isSpare ? vaultLimits.crowdedRecords : vaultLimits.maxRecords;
     const writeOn = async (keeper: RecordKeeper): Promise<HeadReply> => {
-      await this.#requireRoomForRecord(keeper, maxRecords);
+      await this.pruner.requireRoomForRecord(keeper, maxRecords);
       await keeper.write(id, bytes);
       const reply = await keeper.read();
       return { ...reply, records: new Map(reply.records).set(id, record) };
@@ -119,45 +101,12 @@ export class HeadServers {
     return round;
   }
 
-  /** Deletes what a write that failed has made obsolete. */
-  async pruneUncommitted(replies: readonly HeadReply[]): Promise<void> {
-    await this.#askRepliers(
-      replies,
-      (keeper, reply) => this.#delete(keeper, obsoleteRecords(reply)),
-      () => true,
-    );
-  }
-
-  /**
-   * Deletes the records that a committed head has replaced, and those that are damaged. A member
-   * keeps its old head until it holds the new one's catalogue.
-   */
-  async prune(
-    committed: StoredHead,
-    replies: readonly HeadReply[],
-    { waitsForAll = false } = {},
-  ): Promise<readonly PrunedServer[]> {
-    const pruneOn = async (keeper: RecordKeeper, reply: HeadReply): Promise<PrunedServer> => {
-      const { server, records } = reply;
-      const heads = [...records.values()].filter(hasHead).sort(compareRecords);
-      const holdsCommitted = holds(reply, committed);
-      const lacksCatalogue = await this.#lacksCatalogue(keeper, committed, heads[0]);
-      const served = holdsCommitted && !lacksCatalogue ? committed : undefined;
-      const obsolete = obsoleteRecords(reply, served);
-      await this.#delete(keeper, [...obsolete, ...(holdsCommitted ? damagedRecords(reply) : [])]);
-      const kept = [...records].filter(([id]) => !obsolete.includes(id));
-      const keptSegments = kept.flatMap(([, record]) => record?.head?.segments ?? []);
-      return { server, lacksCatalogue, keptSegments };
-    };
-    return (await this.#askRepliers(replies, pruneOn, () => !waitsForAll)).replies;
-  }
-
   /** How many of a head's segments each server lacks. */
   countMissingSegments(
     { segments }: Head,
     replies: readonly HeadReply[],
   ): Promise<Round<{ server: GridServer; count: number }>> {
-    return this.#askRepliers(replies, async (keeper, { server }) => ({
+    return this.#rounds.askRepliers(this.#keepers, replies, async (keeper, { server }) => ({
       server,
       count: (await keeper.missingSegments(segments)).length,
     }));
@@ -165,74 +114,5 @@ export class HeadServers {
 
   renew(): Promise<Round<void>> {
     return this.#rounds.ask(this.#keepers, (keeper) => keeper.renew());
-  }
-
-  /**
-   * Makes sure, before so many bytes are stored, that members which are getting full hold a reserve.
-   * It resolves to those that have no room for it.
-   */
-  async ensureReserves(bytes: number): Promise<RoundFailure[]> {
-    const keepers = this.#keepers.filter(({ server }) => !server.draining);
-    const due = keepers.filter(({ reserve }) => reserve.isDue(bytes));
-    for (const keeper of keepers) if (!due.includes(keeper)) keeper.reserve.spend(bytes);
-    const ensure = ({ reserve }: RecordKeeper): Promise<void> => reserve.ensure(bytes);
-    const { failures } = await this.#rounds.ask(due, ensure, () => true);
-    return failures.filter(({ isFull }) => isFull);
-  }
-
-  /** Gives the catalogue the room of every reserve. */
-  async releaseReserves(): Promise<void> {
-    await this.#rounds.ask(this.#keepers, ({ reserve }) => reserve.release({ all: true }));
-  }
-
-  /** A server that holds an older head is taken to hold that head's segments. */
-  async #lacksCatalogue(
-    keeper: RecordKeeper,
-    committed: StoredHead,
-    oldest: StoredHead | undefined,
-  ): Promise<boolean> {
-    const { members, nextMembers, segments } = committed.head;
-    if (!(nextMembers ?? members).includes(keeper.server.storage.traits.identity)) return false;
-    const held = oldest && compareRecords(oldest, committed) < 0 ? oldest.head.segments : [];
-    const added = segments.filter(({ cap }) => !held.some((segment) => segment.cap === cap));
-    return (await keeper.missingSegments(added)).length > 0;
-  }
-
-  async #requireRoomForRecord(keeper: RecordKeeper, maxRecords: number): Promise<void> {
-    const reply = keeper.lastReply;
-    if (!reply || reply.records.size < this.#deps.vaultLimits.crowdedRecords) return;
-    const obsolete = obsoleteRecords(reply);
-    try {
-      await this.#delete(keeper, obsolete);
-    } catch (error) {
-      if (!(error instanceof StorageError)) throw error;
-      if (reply.records.size < maxRecords) return;
-      const problem = `It has ${reply.records.size} records, and must be allowed to delete old ones.`;
-      throw new StorageError('permanent', `${problem} ${error.message}`, { cause: error });
-    }
-  }
-
-  async #delete(keeper: RecordKeeper, ids: readonly number[]): Promise<void> {
-    try {
-      await keeper.delete(ids);
-    } catch (error) {
-      if (error instanceof StorageError) this.#deps.onDeletionFailed(keeper.server, error);
-      throw error;
-    }
-  }
-
-  #askRepliers<Result>(
-    replies: readonly HeadReply[],
-    ask: (keeper: RecordKeeper, reply: HeadReply) => Promise<Result>,
-    isEnough?: () => boolean,
-  ): Promise<Round<Result>> {
-    const byServer = new Map(replies.map((reply) => [reply.server, reply]));
-    const keepers = this.#keepers.filter(({ server }) => byServer.has(server));
-    const askOne = (keeper: RecordKeeper): Promise<Result> => {
-      const reply = byServer.get(keeper.server);
-      invariant(reply, 'a reply of each server that is asked');
-      return ask(keeper, reply);
-    };
-    return this.#rounds.ask(keepers, askOne, isEnough);
   }
 }

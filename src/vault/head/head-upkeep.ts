@@ -5,8 +5,8 @@ import type { Compactor } from '../catalogue/compactor.js';
 import { repairSegments, spareShares } from '../catalogue/segment-copies.js';
 import type { VaultContext } from '../context.js';
 import { assessHead } from './head-health.js';
-import type { HeadReading } from './head-reading.js';
 import type { Head } from './head.js';
+import type { HeadReading } from './judge-round.js';
 import { covers, hasQuorum, holds, writeQuorum } from './quorum.js';
 import { forceHead } from './start-line.js';
 
@@ -43,7 +43,9 @@ export class HeadUpkeep {
     const hasLeftovers = repaired.round.replies.some(({ records }) => records.size > 1);
     // A commit does not wait for a server that has much to delete.
     if (!repaired.doubt && hasLeftovers) {
-      await context.servers.prune(repaired.record, repaired.round.replies, { waitsForAll: true });
+      await context.servers.pruner.prune(repaired.record, repaired.round.replies, {
+        waitsForAll: true,
+      });
       return this.check();
     }
     return assessHead(context, repaired);
@@ -62,7 +64,7 @@ export class HeadUpkeep {
     else if (!hasQuorum(round.replies, head, writeQuorum)) await this.#spread(reading);
     await context.catalogue.commit(() => undefined);
     await this.#compactor.spreadCatalogue();
-    await context.servers.ensureReserves(0);
+    await context.servers.reserves.ensure(0);
   }
 
   /**
@@ -86,7 +88,7 @@ export class HeadUpkeep {
     const only = lacking.map(({ server }) => server);
     const written = await context.servers.write(record, () => false, only);
     context.logWrite(record, written, written.failures.length > 0 ? 'no quorum' : 'accepted');
-    await context.servers.pruneUncommitted(written.replies);
+    await context.servers.pruner.pruneUncommitted(written.replies);
   }
 
   /** Whether a commit would change nothing: each server holds one record, and the grid is the same. */

@@ -1,5 +1,5 @@
 import { compareRecords, hasHead, type StoredHead } from './head.js';
-import { replaces } from './lines.js';
+import { replaces } from './lineage.js';
 import type { HeadReply } from './quorum.js';
 
 /**

@@ -1,8 +1,8 @@
 import type { Clock } from '../../base/clock.js';
 import { Condition } from '../../base/condition.js';
-import { asWaybillError, type WaybillError } from '../../errors.js';
+import { asWaybillError, invariant, type WaybillError } from '../../errors.js';
 import { StorageError } from '../../storage/storage-error.js';
-import type { Round, RoundFailure } from './quorum.js';
+import type { HeadReply, Round, RoundFailure } from './quorum.js';
 import type { RecordKeeper } from './record-keeper.js';
 
 /** Once a round has enough replies, it waits this long for the servers that are usually prompt. */
@@ -64,6 +64,23 @@ export class ServerRounds {
     }
     if (errors[0]) throw errors[0];
     return { replies: [...replies], failures: [...failures] };
+  }
+
+  /** Asks the servers that gave these replies. */
+  askRepliers<Result>(
+    keepers: readonly RecordKeeper[],
+    replies: readonly HeadReply[],
+    ask: (keeper: RecordKeeper, reply: HeadReply) => Promise<Result>,
+    isEnough?: () => boolean,
+  ): Promise<Round<Result>> {
+    const byServer = new Map(replies.map((reply) => [reply.server, reply]));
+    const repliers = keepers.filter(({ server }) => byServer.has(server));
+    const askOne = (keeper: RecordKeeper): Promise<Result> => {
+      const reply = byServer.get(keeper.server);
+      invariant(reply, 'a reply of each server that is asked');
+      return ask(keeper, reply);
+    };
+    return this.ask(repliers, askOne, isEnough);
   }
 
   #paceOf(keeper: RecordKeeper): Pace {

@@ -3,7 +3,6 @@ import { randomBytes } from 'node:crypto';
 import { invariant, WaybillError } from '../../errors.js';
 import type { VaultContext } from '../context.js';
 import { tooFewServersError } from './head-errors.js';
-import type { HeadReading } from './head-reading.js';
 import {
   newBallot,
   newCommitId,
@@ -13,7 +12,8 @@ import {
   type HeadRecord,
   type StoredHead,
 } from './head.js';
-import { ancestorsOf, FIRST_LINE, hasNewHead } from './lines.js';
+import type { HeadReading } from './judge-round.js';
+import { ancestorsOf, FIRST_LINE, hasNewHead } from './lineage.js';
 import {
   covers,
   highestBallot,
@@ -87,7 +87,7 @@ async function writeFirstHead(context: VaultContext, record: StoredHead): Promis
   const replies = await writeEverywhere(context, record);
   if (!replies) return false;
   await context.memory.noteCommit(record);
-  await context.servers.prune(record, replies, { waitsForAll: true });
+  await context.servers.pruner.prune(record, replies, { waitsForAll: true });
   return true;
 }
 
@@ -102,7 +102,7 @@ async function writeEverywhere(
   const { replies } = round;
   if (!covers(replies, members, writeQuorum)) {
     context.logWrite(record, round, 'no quorum');
-    await servers.pruneUncommitted(replies);
+    await servers.pruner.pruneUncommitted(replies);
     throw tooFewServersError(round, members.length);
   }
   const isAccepted = !isOutranked(record, replies);

@@ -74,7 +74,7 @@ export class VaultUploader implements KeyProvider {
   /** Refuses to add to a vault whose servers would then have no room to remove anything. */
   async requireReserve(bytes: number): Promise<void> {
     const { servers } = this.#context;
-    const full = await servers.ensureReserves(bytes);
+    const full = await servers.reserves.ensure(bytes);
     const members = servers.wantedMembers.length;
     if (full.length === 0 || members - full.length >= writeQuorum(members)) return;
     const problem =

@@ -4,7 +4,7 @@ import { findEntry } from '../../tree/read/walk-tree.js';
 import type { TreeEntry } from '../../tree/results.js';
 import { MAX_NAME_BYTES } from '../catalogue/names.js';
 import type { VaultObject } from '../results.js';
-import { isIncompleteRead } from './name-reading.js';
+import { isIncompleteRead } from './name-session.js';
 
 /**
  * The object with the whole name, or else the entry of the tree with the longest part of it. Null

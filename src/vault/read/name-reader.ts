@@ -10,8 +10,8 @@ import type { VaultContext } from '../context.js';
 import type { OpenVaultOptions, VaultBrowseOptions } from '../options.js';
 import type { VaultObject, VaultPrefix, VaultVersion } from '../results.js';
 import { requireHistory } from './history-start.js';
-import { NameReading, type OnIncomplete } from './name-reading.js';
-import { keyAfterPage, type NameView } from './name-view.js';
+import { NameSession, type OnIncomplete } from './name-session.js';
+import { historyPages, keyAfterPage, type NameView } from './name-view.js';
 
 /** Where a listing starts, and what it folds. */
 interface Listing extends VaultBrowseOptions {
@@ -35,18 +35,18 @@ export class NameReader {
     this.#run = run;
   }
 
-  open(): Promise<NameReading> {
-    return this.#run(() => NameReading.open(this.#context, this.#onIncomplete));
+  open(): Promise<NameSession> {
+    return this.#run(() => NameSession.open(this.#context, this.#onIncomplete));
   }
 
   async stat(name: string): Promise<VaultObject | null> {
-    const reading = await this.open();
-    const version = await this.#step(reading, async (view) =>
+    const session = await this.open();
+    const version = await this.#step(session, async (view) =>
       this.#at === undefined ? view.current(name) : this.pick(await view.history(name)),
     );
     const object = objectOf(version);
     // What is away or lost may have the name.
-    if (!object && reading.doubt) throw reading.doubt;
+    if (!object && session.doubt) throw session.doubt;
     return object;
   }
 
@@ -58,16 +58,12 @@ export class NameReader {
   async *histories(
     prefix: string,
     after?: string,
-    opened?: NameReading,
+    opened?: NameSession,
   ): AsyncGenerator<readonly NameHistory[], void> {
-    const reading = opened ?? (await this.open());
+    const session = opened ?? (await this.open());
     const keyPrefix = keyOfName(prefix);
-    for (let from = after === undefined ? keyPrefix : keyAfterName(after); ;) {
-      const { histories, isLast } = await this.#step(reading, (view) => view.page(keyPrefix, from));
-      yield histories;
-      if (isLast) return;
-      from = keyAfterPage(histories);
-    }
+    const first = after === undefined ? keyPrefix : keyAfterName(after);
+    yield* historyPages(first, (from) => this.#step(session, (view) => view.page(keyPrefix, from)));
   }
 
   async *list(prefix: string, after?: string): AsyncGenerator<VaultObject, void> {
@@ -79,7 +75,7 @@ export class NameReader {
   /** It seeks past each common prefix, so the names below one cost nothing. */
   async *browse(listing: Listing): AsyncGenerator<VaultObject | VaultPrefix, void> {
     const { prefix, after } = listing;
-    const reading = await this.open();
+    const session = await this.open();
     const keyPrefix = keyOfName(prefix);
     let folded =
       after !== undefined && commonPrefixOf(after, listing) === after ? after : undefined;
@@ -87,7 +83,7 @@ export class NameReader {
     for (;;) {
       const pastFolded = folded === undefined ? from : keyOfName(folded) + END_OF_PREFIX;
       const start = pastFolded > from ? pastFolded : from;
-      const { histories, isLast } = await this.#step(reading, (view) =>
+      const { histories, isLast } = await this.#step(session, (view) =>
         view.page(keyPrefix, start),
       );
       for (const object of histories.flatMap((history) => objectOf(this.pick(history)) ?? [])) {
@@ -113,9 +109,9 @@ export class NameReader {
     return history.find(({ time }) => time <= at);
   }
 
-  #step<T>(reading: NameReading, work: (view: NameView) => Promise<T>): Promise<T> {
+  #step<T>(session: NameSession, work: (view: NameView) => Promise<T>): Promise<T> {
     return this.#run(() =>
-      reading.run(async (view) => {
+      session.run(async (view) => {
         if (this.#at !== undefined) await requireHistory(this.#context, view, this.#at);
         return work(view);
       }),

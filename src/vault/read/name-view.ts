@@ -55,14 +55,22 @@ export class NameView {
   }
 
   /** Every history, a page at a time. */
-  async *all(): AsyncGenerator<readonly NameHistory[], void> {
+  all(): AsyncGenerator<readonly NameHistory[], void> {
     const keyPrefix = keyOfName('');
-    for (let from = keyPrefix; ;) {
-      const { histories, isLast } = await this.page(keyPrefix, from);
-      yield histories;
-      if (isLast) return;
-      from = keyAfterPage(histories);
-    }
+    return historyPages(keyPrefix, (from) => this.page(keyPrefix, from));
+  }
+}
+
+/** The page at a key, and each page after it. */
+export async function* historyPages(
+  first: string,
+  readPage: (from: string) => Promise<HistoryPage>,
+): AsyncGenerator<readonly NameHistory[], void> {
+  for (let from = first; ;) {
+    const { histories, isLast } = await readPage(from);
+    yield histories;
+    if (isLast) return;
+    from = keyAfterPage(histories);
   }
 }
 

@@ -132,7 +132,7 @@ async function store(
   const { segment, storageIndex } = await uploadSegment(context, keys, pages()).catch(
     async (error: unknown) => {
       if (!isLackOfRoom(error)) throw error;
-      await context.servers.releaseReserves();
+      await context.servers.reserves.release();
       return uploadSegment(context, keys, pages());
     },
   );

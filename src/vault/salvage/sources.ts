@@ -2,7 +2,7 @@ import type { CatalogueGaps } from '../catalogue/segment.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
 import type { VaultContext } from '../context.js';
 import { compareRecords, type StoredHead } from '../head/head.js';
-import { distinctHeads, lacksCommit, tipsOf } from '../head/lines.js';
+import { distinctHeads, lacksCommit, tipsOf } from '../head/lineage.js';
 import type { Round } from '../head/quorum.js';
 import { NameView } from '../read/name-view.js';
 

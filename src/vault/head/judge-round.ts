@@ -2,7 +2,7 @@ import type { WaybillError } from '../../errors.js';
 import { forkedError, noHeadError, noQuorumError, rolledBackError } from './head-errors.js';
 import { isBehindMarks, type HeadMark } from './head-memory.js';
 import type { Head, StoredHead } from './head.js';
-import { tipsOf } from './lines.js';
+import { tipsOf } from './lineage.js';
 import { hasQuorum, type HeadReply, type Round } from './quorum.js';
 
 type QuorumOf = (members: number) => number;

@@ -1,9 +1,9 @@
 import { hasCode, type WaybillError } from '../../errors.js';
 import { CatalogueError, type CatalogueGaps } from '../catalogue/segment.js';
 import type { VaultContext } from '../context.js';
-import type { HeadReading } from '../head/head-reading.js';
 import { compareRecords, type Head } from '../head/head.js';
-import { distinctHeads, tipsOf } from '../head/lines.js';
+import type { HeadReading } from '../head/judge-round.js';
+import { distinctHeads, tipsOf } from '../head/lineage.js';
 import { retryIfCollected } from '../head/retry-if-collected.js';
 import { NameView } from './name-view.js';
 
@@ -14,7 +14,7 @@ export type OnIncomplete = ((warning: string) => void) | undefined;
  * One read of a vault's names, which may take many steps. It moves to a newer head if a collection
  * takes its own, and to what is left of the catalogue if a part of that is lost.
  */
-export class NameReading {
+export class NameSession {
   readonly #context: VaultContext;
   readonly #onIncomplete: OnIncomplete;
   #reading: HeadReading;
@@ -27,8 +27,8 @@ export class NameReading {
     this.#reading = reading;
   }
 
-  static async open(context: VaultContext, onIncomplete: OnIncomplete): Promise<NameReading> {
-    const names = new NameReading(context, onIncomplete, await context.catalogue.readHead());
+  static async open(context: VaultContext, onIncomplete: OnIncomplete): Promise<NameSession> {
+    const names = new NameSession(context, onIncomplete, await context.catalogue.readHead());
     names.#accept(names.#reading.doubt);
     return names;
   }
