@@ -1,11 +1,12 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 import { scratchInMemory } from './test/support/scratch-space.js';
+import { NATIVE_FILES, strippedSource } from './test/support/stripped-source.js';
 
 /** Suites that need more than Node. Each is a folder of test/integration/ with an npm script. */
 const INTEGRATION = ['interop', 's3', 'sftp', 'mixed', 'browser', 'cases', 'package', 'large'];
-/** These keep their scratch folders on the disk. */
-const ON_DISK = ['package', 'large'];
+/** These replace functions of src/, which only Vitest's own module runner lets them do. */
+const PLANTED = ['test/simulator/planted-faults.test.ts', 'test/postmortem/tie-break.test.ts'];
 /** These need nothing but Node, but run for long: searches, kills and bulk. `npm test` leaves them out. */
 const SLOW = [
   'test/cli/processes.test.ts',
@@ -22,12 +23,13 @@ const SLOW = [
   'test/vault/put/large-heads.test.ts',
   'test/vault/upgrade.test.ts',
 ];
-/** Signs that a test file patches or measures its whole process. The simulator patches `node:fs`. */
-const NEEDS_OWN_PROCESS =
-  /\bvi\.(?!fn|wait|stubEnv|unstubAllEnvs)|process\.(memoryUsage|umask|on\()|\/simulate\.js/;
+/** Signs that a test file measures its whole process, or patches it for good. */
+const NEEDS_OWN_PROCESS = /process\.(memoryUsage|on\()|\/simulate\.js/;
 
 const common = {
+  server: { deps: { external: NATIVE_FILES } },
   setupFiles: ['test/support/compare-bytes.ts'],
+  execArgv: ['--max-semi-space-size=64'],
   // The default of one second is too short for a busy machine.
   expect: { poll: { timeout: 30_000 } },
 };
@@ -35,7 +37,7 @@ const common = {
 const unitFiles = readdirSync(new URL('test', import.meta.url), { recursive: true })
   .map((path) => `test/${path.replaceAll('\\', '/')}`)
   .filter((path) => path.endsWith('.test.ts') && !path.startsWith('test/integration/'))
-  .filter((path) => !SLOW.includes(path));
+  .filter((path) => !SLOW.includes(path) && !PLANTED.includes(path));
 const isolatedFiles = unitFiles.filter((path) =>
   NEEDS_OWN_PROCESS.test(readFileSync(new URL(path, import.meta.url), 'utf8')),
 );
@@ -54,41 +56,40 @@ const integration = {
   hookTimeout: 900_000,
 };
 
+/** A project whose tests load src/ without Vitest's module runner. */
+function project(name, test) {
+  return { plugins: [strippedSource()], test: { ...test, name } };
+}
+
 export default defineConfig({
   test: {
     // Much of the tests' time is spent waiting for disks and child processes.
     maxWorkers: '100%',
     projects: [
-      {
-        // Loading src/ takes longer than most files' tests, so these files share their processes.
-        test: {
-          ...unit,
-          name: 'unit:shared',
-          include: ['test/**/*.test.ts'],
-          exclude: ['test/integration/**', ...isolatedFiles, ...SLOW],
-          isolate: false,
-        },
-      },
-      { test: { ...unit, name: 'unit:isolated', include: isolatedFiles } },
-      { test: { ...integration, name: 'slow', include: SLOW, env: scratchInMemory() } },
-      ...INTEGRATION.map((name) => ({
-        test: {
+      // Loading src/ takes longer than most files' tests, so these files share their processes.
+      project('unit:shared', {
+        ...unit,
+        include: ['test/**/*.test.ts'],
+        exclude: ['test/integration/**', ...isolatedFiles, ...SLOW, ...PLANTED],
+        isolate: false,
+      }),
+      project('unit:isolated', { ...unit, include: isolatedFiles }),
+      project('slow', { ...integration, include: SLOW, env: scratchInMemory() }),
+      { test: { ...integration, name: 'planted', include: PLANTED, env: scratchInMemory() } },
+      ...INTEGRATION.map((name) =>
+        project(name, {
           ...integration,
-          name,
           include: [`test/integration/${name}/**/*.test.ts`],
-          env: ON_DISK.includes(name) ? {} : scratchInMemory(),
+          env: name === 'package' ? {} : scratchInMemory(),
           globalSetup: name === 'interop' ? ['test/integration/interop/start-grid.js'] : [],
-        },
-      })),
-      {
-        // Twisted 24.3.0 answers pipelined requests out of order, which these tests would detect.
-        test: {
-          ...integration,
-          name: 'old-twisted',
-          include: ['test/integration/interop/{conformance,twisted}.test.ts'],
-          env: { ...scratchInMemory(), TWISTED: '24.3.0' },
-        },
-      },
+        }),
+      ),
+      // Twisted 24.3.0 answers pipelined requests out of order, which these tests would detect.
+      project('old-twisted', {
+        ...integration,
+        include: ['test/integration/interop/{conformance,twisted}.test.ts'],
+        env: { ...scratchInMemory(), TWISTED: '24.3.0' },
+      }),
     ],
   },
 });

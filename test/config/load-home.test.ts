@@ -11,16 +11,16 @@ import { listServers } from '../../src/config/server-listing.js';
 import { decodeText } from '../../src/config/text-file.js';
 import { YamlFile } from '../../src/config/yaml-file.js';
 import { markFolder } from '../../src/storage/folder/folder-marker.js';
+import { patchFsPromises } from '../support/patch-fs.js';
 import { nurl, refusal, scratch, SWISSNUM } from './scratch.js';
 
 // A mount that hangs cannot be made without privileges.
-vi.mock('node:fs/promises', async (original) => {
-  const real = await original();
+patchFsPromises((real) => {
   const hanging =
     (call) =>
     (path, ...rest) =>
       String(path).includes('hung-mount') ? new Promise(() => undefined) : call(path, ...rest);
-  return { ...real, stat: hanging(real.stat), readdir: hanging(real.readdir) };
+  return { stat: hanging(real.stat), readdir: hanging(real.readdir) };
 });
 
 const CONFIG = `# Größe

@@ -4,9 +4,10 @@ import { expect, test, vi } from 'vitest';
 import { addServer, initHome, listServers, replaceServer } from '../../src/index.js';
 import { createFolder } from '../../src/storage/folder/folder-marker.js';
 import { intercept } from '../storage/folder/fixture.js';
+import { patchFsPromises } from '../support/patch-fs.js';
 import { refusal, scratch } from './scratch.js';
 
-vi.mock('node:fs/promises', { spy: true });
+patchFsPromises((real) => ({ mkdir: vi.fn(real.mkdir) }));
 
 const failure = (code) => Promise.reject(Object.assign(new Error(code), { code }));
 const failing = (call, code) => (name, _, proceed) => (name === call ? failure(code) : proceed());

@@ -2,6 +2,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { uploadMachine } from '../../../src/machine/upload-machine.js';
 import { eventfulUpload, hostileUpload } from '../../postmortem/uploads.js';
 import { painted } from '../../support/chromium.js';
+import { IS_SOAK } from '../../support/soak.js';
 import { useChromium } from './chromium.js';
 
 const open = useChromium();
@@ -168,11 +169,13 @@ test('hostile text stays text, even without the security policy', async () => {
   expect(await page.evaluate(() => document.documentElement.scrollWidth - innerWidth)).toBe(0);
 });
 
-test('at 100,000 events the page is no larger, and one error still shows', async () => {
-  const upload = await eventfulUpload(900_000, { fixedWriteBytes: 56 });
+const MANY_EVENTS = IS_SOAK ? 100_000 : 25_000;
+
+test(`at ${MANY_EVENTS} events the page is no larger, and one error still shows`, async () => {
+  const upload = await eventfulUpload(9 * MANY_EVENTS, { fixedWriteBytes: 56 });
   const recorded = await upload.fixture.events(upload.id);
   const events = recorded.length;
-  expect(events).toBeGreaterThan(100_000);
+  expect(events).toBeGreaterThan(MANY_EVENTS);
   const html = await upload.report();
   expect(html.length / events).toBeLessThan(120);
   const page = await open(html);

@@ -1,24 +1,15 @@
-import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
 import { afterAll, expect, test } from 'vitest';
 import { systemClock } from '../../../src/base/clock.js';
 import { Codec } from '../../../src/transfer/codec.js';
-import { installTahoePython } from '../../support/tahoe-install.js';
+import { makeChkVectors } from '../../support/chk-vectors.js';
 import { capOf, prepare } from '../../transfer/encode/encoding.js';
 
-const GENERATOR = fileURLToPath(new URL('../../support/make-chk-vectors.py', import.meta.url));
-
 /** Tahoe-LAFS makes the vectors, unless CHK_VECTORS names a file that has them. */
-async function loadVectors() {
-  if (process.env.CHK_VECTORS) return JSON.parse(readFileSync(process.env.CHK_VECTORS, 'utf8'));
-  const python = await installTahoePython();
-  const { stdout } = await promisify(execFile)(python, [GENERATOR, '--wide']);
-  return JSON.parse(stdout);
-}
-
-const vectors = await loadVectors();
+const { CHK_VECTORS } = process.env;
+const vectors = JSON.parse(
+  CHK_VECTORS ? readFileSync(CHK_VECTORS, 'utf8') : await makeChkVectors(),
+);
 const codec = new Codec({ clock: systemClock });
 afterAll(() => codec.close());
 

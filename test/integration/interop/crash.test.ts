@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { startProxy } from '../../support/proxy.js';
 import { diskTmpdir } from '../../support/scratch-space.js';
 import { until } from '../../support/tahoe-node.js';
+import { IS_SOAK } from '../../support/soak.js';
 import { fractions, startCli, sum, Tally, writesIn } from './crashing.js';
 import {
   bucketOf,
@@ -21,8 +22,9 @@ import {
   temporary,
 } from './fixture.js';
 
-/** Its shares have 24 MiB each, so one that started again from nothing would show. */
-const LARGE_BYTES = 72 * MIB;
+/** Its shares have at least 14 MiB each, so one that started again from nothing would show. */
+const LARGE_BYTES = (IS_SOAK ? 72 : 42) * MIB;
+const KILLS = IS_SOAK ? 6 : 4;
 const COUNT_WRITES = new URL('count-writes.js', import.meta.url).href;
 
 async function patientHome(urls) {
@@ -87,7 +89,7 @@ test('on Tahoe servers, a SIGKILL costs at most 8 MiB a share', async ({ annotat
   const taps = await tapAll(servers);
   const home = await patientHome(taps.map(({ nurl }) => nurl));
   const bytes = content(LARGE_BYTES, 'crash');
-  const deaths = fractions('tahoe', 6);
+  const deaths = fractions('tahoe', KILLS);
   const { cap, repeats } = await putWithCrashes({ home, bytes, meter: tapMeter(taps), deaths });
 
   const worst = Math.max(...repeats.flat());
@@ -101,7 +103,7 @@ test('on folders, a SIGKILL costs at most 8 MiB a share', async ({ annotate }) =
   const home = await patientHome(folders);
   const bytes = content(LARGE_BYTES, 'crash');
   const meter = await folderMeter();
-  const deaths = fractions('folders', 6);
+  const deaths = fractions('folders', KILLS);
   const { id, cap, repeats, waybill } = await putWithCrashes({ home, bytes, meter, deaths });
 
   const worst = Math.max(...repeats.flat());

@@ -1,11 +1,12 @@
 import { createCipheriv, createHash } from 'node:crypto';
 import { createWriteStream, createReadStream } from 'node:fs';
 import { mkdtemp, readFile, rename, rm, writeFile } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { runCli } from '../../support/cli.js';
+import { diskTmpdir } from '../../support/scratch-space.js';
+import { IS_SOAK } from '../../support/soak.js';
 
 const MIB = 2 ** 20;
 /** Buffers and heaps have reached their full size by the end of the smaller file. */
@@ -57,7 +58,7 @@ async function restoreFrom({ cap, holders }, kept) {
 }
 
 beforeAll(async () => {
-  root = await mkdtemp(join(tmpdir(), 'waybill-large-'));
+  root = await mkdtemp(join(diskTmpdir(), 'waybill-large-'));
   const probe = `process.on('exit', () =>
     require('node:fs').writeFileSync('peak', String(process.resourceUsage().maxRSS)));`;
   await writeFile(path('peak.cjs'), probe);
@@ -74,13 +75,15 @@ test('1 GiB goes to ten folders in the memory that a quarter of it takes', async
   expect(whole.peakMib).toBeLessThan(quarter.peakMib + SLACK_MIB);
 });
 
-// Data shares only, coded shares only, and mixtures. Every share is used.
-test.for([
+// A mixture, data shares only, coded shares only, and the rest. The soak uses every share.
+const KEPT_SHARES = [
+  [1, 3, 6],
   [0, 1, 2],
   [7, 8, 9],
-  [1, 3, 6],
   [2, 4, 5],
-])(
+];
+
+test.for(IS_SOAK ? KEPT_SHARES : KEPT_SHARES.slice(0, 1))(
   'it comes back identical, in the same memory, from shares %i, %i and %i',
   async (kept, { annotate }) => {
     const quarter = await restoreFrom(stored.quarter, kept);

@@ -13,6 +13,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { noise } from '../../transfer/encode/encoding.js';
+import { IS_SOAK } from '../../support/soak.js';
 import { commitCopy, Consumer, packInto, PROJECT, run } from './consumer.js';
 import { PAGES, promisedLines } from './doc-pages.js';
 
@@ -58,6 +59,7 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
     await fixture.run('cmp', 'file', 'copy');
   });
 
+  if (consumer !== packed && !IS_SOAK) return;
   test('the command resumes, restores and uploads', async () => {
     const fixture = await afterKilledUpload();
     const { cap, bytesSent } = JSON.parse(await fixture.run('waybill', 'resume', '--json'));

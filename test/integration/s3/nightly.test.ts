@@ -4,13 +4,14 @@ import { addServer, initHome, openWaybill } from '../../../dist/src/index.js';
 import { bytesSource } from '../../../dist/src/transfer/sources.js';
 import { createVault, openVault } from '../../../dist/src/vault/index.js';
 import { runCli } from '../../support/cli.js';
+import { IS_SOAK } from '../../support/soak.js';
 import { scratch, useS3Server } from './fixture.js';
 
 const s3 = useS3Server('rclone');
 const FILES = 1000;
 
-/** A home with 1,000 stored files at 2-of-4, of which a bucket holds two shares and a folder two. */
-async function homeWithFiles(putterOf) {
+/** A home with so many stored files at 2-of-4, of which a bucket holds two shares and a folder two. */
+async function homeWithFiles(files, putterOf) {
   const store = await s3.bucket();
   const { at } = await scratch(0);
   const home = at('home');
@@ -19,7 +20,7 @@ async function homeWithFiles(putterOf) {
   const sources = { text: (ref) => bytesSource(Buffer.from(ref.padEnd(100))) };
   const waybill = await openWaybill({ home, sources, timeoutMs: 120_000 });
   const put = await putterOf(waybill);
-  const refs = Array.from({ length: FILES }, (_, index) => String(index));
+  const refs = Array.from({ length: files }, (_, index) => String(index));
   await pMap(refs, (ref) => put(ref, { source: { name: 'text', ref } }), { concurrency: 100 });
   await waybill.close();
 
@@ -31,7 +32,7 @@ async function homeWithFiles(putterOf) {
       const args = [...command.split(' '), '--json', '--timeout', '120s'];
       const { code, stderr, records } = await runCli(args, { home });
       expect(code, stderr).toBe(0);
-      expect(records.filter(({ healthy }) => healthy).length).toBeGreaterThanOrEqual(FILES);
+      expect(records.filter(({ healthy }) => healthy).length).toBeGreaterThanOrEqual(files);
       results = records;
     }
     const requests = store.operations().length;
@@ -43,6 +44,7 @@ async function homeWithFiles(putterOf) {
 
 test('the nightly run on 1,000 files makes at most 20 requests, and still mends a loss', async () => {
   const { store, run } = await homeWithFiles(
+    FILES,
     (waybill) => async (_, source) => (await waybill.put(source)).result,
   );
   expect((await run('renew', 'repair --all')).requests).toBeLessThanOrEqual(20);
@@ -60,8 +62,8 @@ test('the nightly run on 1,000 files makes at most 20 requests, and still mends 
   expect(requests).toBeLessThan(100);
 });
 
-test('so does the nightly run on an unchanged vault of 1,000 files', async () => {
-  const { run } = await homeWithFiles(async (waybill) => {
+test('so does the nightly run on an unchanged vault', async () => {
+  const { run } = await homeWithFiles(IS_SOAK ? FILES : 200, async (waybill) => {
     await createVault(waybill, 'v');
     const vault = await openVault(waybill, 'v');
     return (name, source) => vault.put(name, source);

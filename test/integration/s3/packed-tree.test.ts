@@ -7,6 +7,7 @@ import { runCli, startCli } from '../../support/cli.js';
 import { describeTree } from '../../support/describe-tree.js';
 import { startTahoeGrid } from '../../support/tahoe-grid.js';
 import { seededRandom } from '../../support/virtual-clock.js';
+import { IS_SOAK } from '../../support/soak.js';
 import { scratch, useRadosgw } from './fixture.js';
 
 const s3 = useRadosgw();
@@ -97,7 +98,7 @@ test('killed at random on a folder, Tahoe-LAFS and S3, a packed tree finishes an
   expect(await store.bucket.uploads()).toEqual([]);
   // 94 MiB make six packs, and the directories one. No kill left another behind.
   expect((await store.bucket.keys()).filter((key) => key.startsWith('shares/'))).toHaveLength(7);
-  for (const [index] of urls.entries()) {
+  for (const index of IS_SOAK ? urls.keys() : [0]) {
     const newHome = await homeWith(at(`home-${index}`), urls.toSpliced(index, 1), shares);
     await succeeded(newHome, 'get', '-r', result.cap, at(`out-${index}`));
     expect(describeTree(at(`out-${index}`))).toEqual(describeTree(at('in')));

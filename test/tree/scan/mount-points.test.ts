@@ -1,20 +1,20 @@
 // A disk that is not mounted looks like an empty directory. Mounting needs privileges, so these
 // tests supply the mount table that Linux would show.
 import { mkdirSync, rmSync } from 'node:fs';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
+import { patchFsPromises } from '../../support/patch-fs.js';
 import { putTree } from '../../../src/tree/index.js';
 import { rejection, RealTimeFixture } from '../../support/real-time-fixture.js';
 
-const mounted = vi.hoisted(() => new Set());
+const mounted = new Set();
 
-vi.mock('node:fs/promises', async (importOriginal) => {
-  const real = await importOriginal();
+patchFsPromises((real) => {
   const lineOf = (path) => `36 25 8:1 / ${path.replaceAll(' ', '\\040')} rw - ext4 /dev/sdb1 rw\n`;
   const readFile = async (path, ...rest) =>
     path === '/proc/self/mountinfo'
       ? [...mounted].map(lineOf).join('')
       : real.readFile(path, ...rest);
-  return { ...real, readFile };
+  return { readFile };
 });
 
 /** A tree after its first run, with a disk mounted at each of these paths. */

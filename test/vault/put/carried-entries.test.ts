@@ -1,7 +1,8 @@
 // A tree that replaces another keeps the earlier copy of whatever it cannot read.
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { expect, test, vi } from 'vitest';
+import { expect, test } from 'vitest';
+import { patchFsPromises } from '../../support/patch-fs.js';
 import { explainTreeRun, getTree, walkTree } from '../../../src/tree/index.js';
 import { openVault } from '../../../src/vault/index.js';
 import { collect, rejection } from '../../support/real-time-fixture.js';
@@ -11,11 +12,10 @@ import { vaultFixture } from '../vault-fixture.js';
 
 const NOW = { graceMs: 0 };
 const PHOTO = Buffer.from(content(3000));
-const disk = vi.hoisted(() => ({ mounted: '', failing: '', goodBytes: 0 }));
+const disk = { mounted: '', failing: '', goodBytes: 0 };
 
 // Mounting needs privileges, and a bad sector needs a bad disk.
-vi.mock('node:fs/promises', async (importOriginal) => {
-  const real = await importOriginal();
+patchFsPromises((real) => {
   const readFile = async (path, ...rest) =>
     path === '/proc/self/mountinfo'
       ? `36 25 8:1 / ${disk.mounted} rw - ext4 /dev/sdb1 rw\n`
@@ -33,7 +33,7 @@ vi.mock('node:fs/promises', async (importOriginal) => {
     };
     return file;
   };
-  return { ...real, readFile, open };
+  return { readFile, open };
 });
 
 /** A vault whose name `tree` has the directory `in`. */

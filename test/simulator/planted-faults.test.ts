@@ -1,38 +1,38 @@
 import { afterEach, expect, test, vi } from 'vitest';
 // This comes before the product. See synchronous-fs.ts.
-import { drawScenario, simulate } from '../../simulator/simulate.js';
-import { RunningTime } from '../../../src/base/running-time.js';
-import { TrimLock } from '../../../src/health/trim-lock.js';
-import { DamageRecords } from '../../../src/journal/damage-records.js';
-import * as dueRequests from '../../../src/machine/due-requests.js';
-import * as verification from '../../../src/machine/verification.js';
-import { BatchTracker } from '../../../src/orchestrator/queue/batch-tracker.js';
-import * as calls from '../../../src/orchestrator/requests/call-server.js';
-import { DamageTracker } from '../../../src/orchestrator/loop/damage-tracker.js';
-import { Recorder } from '../../../src/orchestrator/loop/recorder.js';
-import * as releasing from '../../../src/orchestrator/requests/release-reservations.js';
-import { UploadQueue } from '../../../src/orchestrator/queue/upload-queue.js';
-import * as verifying from '../../../src/orchestrator/requests/verify-request.js';
-import { MemoryStore } from '../../../src/testing/memory-store.js';
-import { Confirmer } from '../../../src/tree/cache/confirmer.js';
-import { PutReport } from '../../../src/tree/store/put-report.js';
-import { VaultContext } from '../../../src/vault/context.js';
-import * as fileTable from '../../../src/vault/catalogue/file-table.js';
-import { HeadServers } from '../../../src/vault/head/head-servers.js';
-import * as neededFiles from '../../../src/vault/files/needed-files.js';
-import * as quorum from '../../../src/vault/head/quorum.js';
-import * as segmentCopies from '../../../src/vault/catalogue/segment-copies.js';
-import * as headErrors from '../../../src/vault/head/head-errors.js';
-import { HeadMemory } from '../../../src/vault/head/head-memory.js';
-import * as lines from '../../../src/vault/head/lines.js';
-import * as obsolete from '../../../src/vault/head/obsolete-records.js';
-import { RecordKeeper } from '../../../src/vault/head/record-keeper.js';
-import { Refusals } from '../../../src/vault/refusals.js';
-import { Reserve } from '../../../src/vault/head/reserve.js';
-import { GracePeriod } from '../../../src/vault/gc/grace-period.js';
-import { Sweeper } from '../../../src/vault/gc/sweeper.js';
-import { Transaction } from '../../../src/vault/catalogue/transaction.js';
-import { VaultUploader } from '../../../src/vault/put/vault-uploader.js';
+import { drawScenario, simulate } from './simulate.js';
+import { RunningTime } from '../../src/base/running-time.js';
+import { TrimLock } from '../../src/health/trim-lock.js';
+import { DamageRecords } from '../../src/journal/damage-records.js';
+import * as dueRequests from '../../src/machine/due-requests.js';
+import * as verification from '../../src/machine/verification.js';
+import { BatchTracker } from '../../src/orchestrator/queue/batch-tracker.js';
+import * as calls from '../../src/orchestrator/requests/call-server.js';
+import { DamageTracker } from '../../src/orchestrator/loop/damage-tracker.js';
+import { Recorder } from '../../src/orchestrator/loop/recorder.js';
+import * as releasing from '../../src/orchestrator/requests/release-reservations.js';
+import { UploadQueue } from '../../src/orchestrator/queue/upload-queue.js';
+import * as verifying from '../../src/orchestrator/requests/verify-request.js';
+import { MemoryStore } from '../../src/testing/memory-store.js';
+import { Confirmer } from '../../src/tree/cache/confirmer.js';
+import { PutReport } from '../../src/tree/store/put-report.js';
+import { VaultContext } from '../../src/vault/context.js';
+import * as fileTable from '../../src/vault/catalogue/file-table.js';
+import { HeadServers } from '../../src/vault/head/head-servers.js';
+import * as neededFiles from '../../src/vault/files/needed-files.js';
+import * as quorum from '../../src/vault/head/quorum.js';
+import * as segmentCopies from '../../src/vault/catalogue/segment-copies.js';
+import * as headErrors from '../../src/vault/head/head-errors.js';
+import { HeadMemory } from '../../src/vault/head/head-memory.js';
+import * as lineage from '../../src/vault/head/lineage.js';
+import * as obsolete from '../../src/vault/head/obsolete-records.js';
+import { RecordKeeper } from '../../src/vault/head/record-keeper.js';
+import { Refusals } from '../../src/vault/refusals.js';
+import { Reserve } from '../../src/vault/head/reserve.js';
+import { GracePeriod } from '../../src/vault/gc/grace-period.js';
+import { Sweeper } from '../../src/vault/gc/sweeper.js';
+import { Transaction } from '../../src/vault/catalogue/transaction.js';
+import { VaultUploader } from '../../src/vault/put/vault-uploader.js';
 
 /** A change to the product can move a fault away from its pinned seed, so later ones are tried too. */
 const MAX_TRIES = 500;
@@ -346,14 +346,14 @@ const FAULTS = {
     needs: hasEvent('drill'),
     plant() {
       const rank = ({ head }) => head.ancestors.length;
-      replace(lines, 'tipsOf', (tipsOf, replies) =>
+      replace(lineage, 'tipsOf', (tipsOf, replies) =>
         tipsOf(replies)
           .sort((a, b) => rank(b) - rank(a))
           .slice(0, 1),
       );
-      replace(lines, 'hasReached', () => true);
+      replace(lineage, 'hasReached', () => true);
       replace(
-        lines,
+        lineage,
         'replaces',
         (replaces, newer, older, holder) =>
           rank(newer) > rank(older) || replaces(newer, older, holder),
