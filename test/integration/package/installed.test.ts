@@ -38,12 +38,12 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
     if (consumer !== packed) await consumer.install(await commitCopy(repository));
   }, 1_800_000);
 
-  async function afterKilledUpload() {
+  async function afterKilledUpload(compiling) {
     const fixture = consumer.fixture();
     await fixture.run('waybill', 'init', '--needed', '2', '--total', '3', ...FOLDERS);
     writeFileSync(join(fixture.directory, 'file'), noise(40 * 2 ** 20));
     copyFileSync('test/integration/package/embedder.ts', join(fixture.directory, 'embedder.ts'));
-    await consumer.compile(fixture.directory, ['embedder.ts']);
+    await consumer.compile(fixture.directory, ['embedder.ts'], compiling);
     await expect(fixture.run('node', 'embedder.js', 'die', 'file')).rejects.toMatchObject({
       signal: 'SIGKILL',
     });
@@ -51,7 +51,7 @@ describe.each(Object.entries(consumers))('installed from %s', (_, consumer) => {
   }
 
   test('a strict TypeScript program uploads, resumes and restores, with workers', async () => {
-    const fixture = await afterKilledUpload();
+    const fixture = await afterKilledUpload({ checksDeclarations: consumer === packed });
     const said = JSON.parse(await fixture.run('node', 'embedder.js', 'finish', 'copy'));
     expect(said).toMatchObject({ resumed: true, happiness: 3, replays: true, reports: true });
     expect(said.loaded).toEqual(['function', 'function']);

@@ -8,7 +8,8 @@ import { IS_SOAK } from '../../support/soak.js';
 import { scratch, useS3Server } from './fixture.js';
 
 const s3 = useS3Server('rclone');
-const FILES = 1000;
+/** The bucket lists 1,000 keys to a page, and holds two for each file. */
+const FILES = IS_SOAK ? 1000 : 520;
 
 /** A home with so many stored files at 2-of-4, of which a bucket holds two shares and a folder two. */
 async function homeWithFiles(files, putterOf) {
@@ -42,7 +43,7 @@ async function homeWithFiles(files, putterOf) {
   return { store, run };
 }
 
-test('the nightly run on 1,000 files makes at most 20 requests, and still mends a loss', async () => {
+test('the nightly run on many files makes at most 20 requests, and still mends a loss', async () => {
   const { store, run } = await homeWithFiles(
     FILES,
     (waybill) => async (_, source) => (await waybill.put(source)).result,
@@ -52,7 +53,7 @@ test('the nightly run on 1,000 files makes at most 20 requests, and still mends 
   // These lie at the start, on both sides of a page's end, and at the end.
   const keys = await store.bucket.keys();
   expect(keys).toHaveLength(2 * FILES);
-  const lost = [0, 999, 1000, 1999].map((index) => keys[index]);
+  const lost = [0, 999, 1000, keys.length - 1].map((index) => keys[index]);
   for (const key of lost) await store.bucket.ask('DELETE', key);
   const { requests, results } = await run('repair --all');
   const mended = results.filter(({ placed }) => placed.length > 0);
