@@ -21,9 +21,10 @@ const MAY_IMPORT = {
   orchestrator: ['placement', 'format', 'machine', 'journal', 'storage', 'transfer'],
   testing: ['storage'],
   pack: ['format', 'orchestrator', 'transfer'],
-  runtime: [...CORE, 'output', 'transfer'],
-  api: [...CORE, 'config', 'pack', 'postmortem', 'runtime', 'transfer'],
-  tree: [...CORE, 'api', 'output', 'pack', 'postmortem', 'runtime', 'workers'],
+  audit: [...CORE, 'postmortem'],
+  runtime: [...CORE, 'audit', 'output', 'transfer'],
+  api: [...CORE, 'audit', 'config', 'pack', 'postmortem', 'runtime', 'transfer'],
+  tree: [...CORE, 'api', 'audit', 'output', 'pack', 'postmortem', 'runtime', 'workers'],
   vault: [...CORE, 'api', 'config', 'pack', 'runtime', 'tree'],
   maintenance: [...CORE, 'api', 'runtime', 'tree', 'vault'],
   bootstrap: [...CORE, 'api', 'config', 'maintenance', 'pack', 'runtime', 'transfer', 'vault'],
@@ -93,9 +94,25 @@ const DENSE_EXPRESSIONS = [
   },
 ];
 
+/** A program cannot follow advice that is meant for the command line. */
+const COMMAND_LINE_ADVICE = ['Literal[value', 'TemplateElement[value.raw'].map((text) => ({
+  selector: `${text}=/["\`]waybill [a-z]|\\b(get|put|repair) -r\\b/]:not(Property[key.name=command] *)`,
+  message: 'Word advice with nameStep or forAudience from base/audience.ts.',
+}));
+
 const USE_CLOCK =
   'Take time and timers from base/clock.ts, so that the simulator can control them.';
 const USE_SCOPE = 'Use CancelScope, onAbort or unlessAborted from base/cancel-scope.ts.';
+
+const SOURCE_SYNTAX = [
+  ...SQUEEZED_LINES,
+  ...DENSE_EXPRESSIONS,
+  { selector: 'ImportDeclaration[source.value=/^(node:)?timers/]', message: USE_CLOCK },
+  {
+    selector: 'CallExpression[callee.property.name=addEventListener][arguments.0.value=abort]',
+    message: USE_SCOPE,
+  },
+];
 
 const sharedMechanisms = {
   files: ['src/**/*.ts'],
@@ -116,17 +133,19 @@ const sharedMechanisms = {
       { object: 'AbortSignal', property: 'timeout', message: USE_CLOCK },
       { object: 'AbortSignal', property: 'any', message: USE_SCOPE },
     ],
-    'no-restricted-syntax': [
-      'error',
-      ...SQUEEZED_LINES,
-      ...DENSE_EXPRESSIONS,
-      { selector: 'ImportDeclaration[source.value=/^(node:)?timers/]', message: USE_CLOCK },
-      {
-        selector: 'CallExpression[callee.property.name=addEventListener][arguments.0.value=abort]',
-        message: USE_SCOPE,
-      },
-    ],
+    'no-restricted-syntax': ['error', ...SOURCE_SYNTAX],
   },
+};
+
+const libraryAdvice = {
+  files: ['src/**/*.ts'],
+  ignores: [
+    ...sharedMechanisms.ignores,
+    'src/{cli,restic}/**',
+    'src/base/audience.ts',
+    'src/postmortem/report/**',
+  ],
+  rules: { 'no-restricted-syntax': ['error', ...SOURCE_SYNTAX, ...COMMAND_LINE_ADVICE] },
 };
 
 export default defineConfig(
@@ -159,4 +178,5 @@ export default defineConfig(
   { files: ['**/*.{js,cjs}'], rules: { 'no-undef': 'off' } },
   layers,
   sharedMechanisms,
+  libraryAdvice,
 );

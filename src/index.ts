@@ -32,6 +32,29 @@ export type {
 export type { ReleaseResult } from './orchestrator/requests/release-reservations.js';
 export type { PackedFile, PackedResult, Packer, PackerOptions } from './pack/packer.js';
 export type { GetOptions } from './runtime/read-content.js';
+export type { ListRunsOptions, Runs, TimeRange } from './api/runs.js';
+export type { RunHandle, RunNotes, RunOptions } from './audit/run-handle.js';
+export type { OwnRunOptions } from './audit/run-tracker.js';
+export type {
+  AuditedOperation,
+  AuditEntry,
+  AuditEvent,
+  CountedEvent,
+  RequestEvent,
+  UploadMark,
+  VaultEvent,
+} from './journal/runs/audit-entry.js';
+export type {
+  Redundancy,
+  RunEnding,
+  RunSummary,
+  ServerProblem,
+  ServerTally,
+  UploadCounts,
+} from './journal/runs/run-record.js';
+export type { Run, RunOutcome } from './postmortem/run/run.js';
+export type { RunReplayResult } from './postmortem/run/replay-run.js';
+export type { ServerEvent } from './postmortem/run/server-history.js';
 export type { GridMember, Waybill } from './api/waybill.js';
 
 export { addServer, drainServer, removeServer } from './config/edit-servers.js';

@@ -1,6 +1,7 @@
 import { parseCap } from '../format/cap.js';
 import type { Journal, ServerRecord, UploadRecord } from '../journal/journal.js';
 import { TrimRecords, type TrimRecord } from '../journal/trim-records.js';
+import { vaultOf } from '../orchestrator/jobs/key-provider.js';
 import type { LogEntry } from '../postmortem/audit/log-entry.js';
 import type { LogOptions } from '../postmortem/audit/log-filter.js';
 import type { Explanation } from '../postmortem/explain/explanation.js';
@@ -33,7 +34,7 @@ export interface History {
   log(id: string, options?: LogOptions): AsyncIterable<LogEntry>;
   /** The surplus copies that repairs gave up: those of one repair, or of all. Pruning keeps them. */
   trims(id?: string): AsyncIterable<TrimRecord>;
-  /** Each server's answers, added up over all uploads, pruned ones too. */
+  /** Each server's answers, added up over all runs, pruned ones too. */
   servers(): AsyncIterable<ServerRecord>;
   /** Folds the events through today's state machine and placement engine, and compares. */
   replay(id: string, options?: ReplayOptions): Promise<ReplayResult>;
@@ -50,7 +51,14 @@ export interface History {
   export(id: string, options?: ExportOptions): AsyncIterable<string>;
   /** One upload as an HTML document that needs no network. */
   report(id: string, options?: ExportOptions): Promise<string>;
-  /** Drops the events of uploads that finished before a time. Their results and caps stay. */
+  /** How many uploads of a vault's objects the servers have, though no name was committed for them. */
+  countUnnamed(): Promise<number>;
+  /** Those of these uploads that are for a vault's object, and have no name. */
+  findUnnamed(ids: readonly string[]): Promise<string[]>;
+  /**
+   * Drops the events of uploads that finished before a time, and the audit of runs up to then. Their
+   * results and caps stay.
+   */
   prune(options: { readonly before: number | Date }): Promise<{ uploads: number; events: number }>;
 }
 
@@ -71,7 +79,7 @@ export function openHistory(runtime: Runtime): History {
     },
 
     async *servers() {
-      const journal = await runtime.journal();
+      const journal = await runtime.auditedJournal();
       yield* await journal.serverRecords();
     },
 
@@ -89,10 +97,19 @@ export function openHistory(runtime: Runtime): History {
     },
 
     async explain(id) {
-      const { explainRecord } = await import('../postmortem/explain/explain-record.js');
+      const { explainRecord, explainForVault } =
+        await import('../postmortem/explain/explain-record.js');
       const journal = await runtime.journal();
       const record = await journal.find(id);
-      return explainRecord(journal, record, await totalOf(journal, record), closing);
+      const explanation = await explainRecord(
+        journal,
+        record,
+        await totalOf(journal, record),
+        closing,
+      );
+      if (vaultOf(record.metadata) === undefined) return explanation;
+      const unnamed = await history.findUnnamed([record.id]);
+      return explainForVault(explanation, unnamed.length > 0);
     },
 
     async *export(id, options) {
@@ -103,6 +120,14 @@ export function openHistory(runtime: Runtime): History {
     async report(id, options) {
       const { writeReport } = await import('../postmortem/report/write-report.js');
       return writeReport(await openRecording(runtime, id, options), settings.policy);
+    },
+
+    async countUnnamed() {
+      return (await runtime.auditedJournal()).countUnnamed();
+    },
+
+    async findUnnamed(ids) {
+      return (await runtime.auditedJournal()).findUnnamed(ids);
     },
 
     async prune({ before }) {

@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import type { OwnRunOptions } from '../audit/run-tracker.js';
 import {
   expecting,
   FLAG,
@@ -58,6 +59,9 @@ export interface WaybillOptions {
   /** Share bytes a second, over all uploads. */
   readonly limit?: number | null;
 
+  /** What to call the run that this Waybill is. By default its kind is `program`. */
+  readonly run?: OwnRunOptions;
+
   /** Sources of your own, by name. */
   readonly sources?: Readonly<Record<string, SourceOpener>>;
 }
@@ -67,6 +71,8 @@ export const LIMIT = z.nullable(z.number(RATE).check(z.gte(1, RATE)));
 const WEIGHT = z.optional(z.number('a number above 0').check(z.gt(0, 'a number above 0')));
 const COUNT = wholeNumber(1);
 const SECRET = z.union([z.instanceof(Uint8Array), z.string()], 'bytes, or base32');
+
+export const RUN_FIELDS = { kind: TEXT, label: z.string('a string'), hidden: FLAG };
 
 const OPTIONS = optionsOf({
   home: TEXT,
@@ -93,6 +99,7 @@ const OPTIONS = optionsOf({
   concurrency: COUNT,
   maxQueued: COUNT,
   limit: LIMIT,
+  run: optionsOf({ ...RUN_FIELDS, exclusive: FLAG }),
   sources: expecting('functions by name', (value) =>
     Object.values<unknown>({ ...(value ?? {}) }).every((open) => typeof open === 'function'),
   ),

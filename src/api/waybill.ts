@@ -14,6 +14,7 @@ import type { History } from './history.js';
 import type { ListOptions } from './listing.js';
 import type { Notes } from './notes.js';
 import type { PlanPreview } from './planning.js';
+import type { Runs } from './runs.js';
 
 /** A member of the grid. */
 export interface GridMember extends ServerRole {
@@ -38,6 +39,8 @@ export interface Waybill extends EventEmitter<UploadEvents> {
   readonly health: Health;
   /** Audit, replay, export and report. */
   readonly history: History;
+  /** Runs: how to group calls into them, and what happened in each. */
+  readonly runs: Runs;
 
   /**
    * Queues an upload, and resolves once the request is durable. The same request again goes on

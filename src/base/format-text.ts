@@ -1,8 +1,9 @@
 const MAX_LISTED = 12;
 const SMALL_NUMBERS = 'no one two three four five six seven eight nine ten'.split(' ');
 const BYTE_UNITS = ['KiB', 'MiB', 'GiB', 'TiB', 'PiB'];
+const DAY_MS = 86_400_000;
 const DURATION_UNITS = [
-  { name: 'days', ms: 86_400_000 },
+  { name: 'days', ms: DAY_MS },
   { name: 'h', ms: 3_600_000 },
   { name: 'min', ms: 60_000 },
   { name: 's', ms: 1_000 },
@@ -62,6 +63,18 @@ export function formatDuration(ms: number): string {
 
 export function formatTime(ms: number): string {
   return new Date(ms).toISOString().replace('T', ' ').replace('Z', ' UTC');
+}
+
+/** Such as "at 03:02", or "from 03:02 to 03:17", in local time. */
+export function localTimeSpan(fromMs: number, toMs: number): string {
+  const from = timeOfDay(fromMs);
+  const to = timeOfDay(toMs);
+  if (toMs - fromMs >= DAY_MS) return `from ${from} on, for ${formatDuration(toMs - fromMs)}`;
+  return from === to ? `at ${from}` : `from ${from} to ${to}`;
+}
+
+function timeOfDay(ms: number): string {
+  return new Date(ms).toTimeString().slice(0, '00:00'.length);
 }
 
 function toTenths(value: number): number {

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { checkOptions, type WaybillOptions } from '../api/options.js';
 import type { Waybill } from '../api/waybill.js';
+import { nameStep } from '../base/audience.js';
 import { systemClock } from '../base/clock.js';
 import { invalidArgument } from '../base/validate.js';
 import { homePaths, resolveHome } from '../config/home-paths.js';
@@ -65,6 +66,7 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     threads: true,
     servers,
     grid: describeGrid(servers, homeTerms, places),
+    run: options.run,
     graceMs: home.settings.graceMs,
     vaultKeysPath: options.journal === undefined ? paths?.vaultKeys : undefined,
     terms,
@@ -115,7 +117,7 @@ function secretsOf({ secrets: given }: WaybillOptions, home: LoadedHome): Servic
   const secret = bytesOf(given?.secret, MIN_SECRET_BYTES) ?? home.secret;
   return () => {
     if (convergence && secret) return { convergence, secret };
-    const problem = 'Uploads need secrets. Run "waybill init", or pass the option "secrets".';
+    const problem = `Uploads need secrets. Run ${nameStep('init', 'initHome()')}, or pass the option "secrets".`;
     throw home.secretError ?? new WaybillError('INVALID_CONFIG', problem);
   };
 }

@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { nameStep } from '../base/audience.js';
 import { TEXT, validate, wholeNumber } from '../base/validate.js';
 import {
   adoptGrid,
@@ -165,7 +166,7 @@ function describeServers(
     ...absent.map(({ id, kind, location }) => {
       const needs =
         kind === 'tahoe'
-          ? 'Its whole pb:// address, which is a secret. Give it to "waybill server add".'
+          ? `Its whole pb:// address, which is a secret. Give it to ${nameStep('server add', 'addServer()')}.`
           : 'The program that has its back end.';
       return { id, kind, location, needs };
     }),

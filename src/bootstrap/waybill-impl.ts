@@ -4,8 +4,10 @@ import { openHistory, type History } from '../api/history.js';
 import { listUploads, type ListOptions } from '../api/listing.js';
 import { openNotes, type Notes } from '../api/notes.js';
 import { openPacker } from '../api/open-packer.js';
+import { openRuns } from '../api/open-runs.js';
 import { checkRequest, LIMIT } from '../api/options.js';
 import { previewPlan, type PlanPreview } from '../api/planning.js';
+import type { Runs } from '../api/runs.js';
 import type { GridMember, Waybill } from '../api/waybill.js';
 import type { Clock } from '../base/clock.js';
 import { FUNCTION, TEXT, validate } from '../base/validate.js';
@@ -29,6 +31,7 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
   readonly clock: Clock;
   readonly health: Health;
   readonly history: History;
+  readonly runs: Runs;
   readonly [RUNTIME]: Runtime;
 
   constructor(options: ResolvedOptions) {
@@ -36,6 +39,7 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
     this[RUNTIME] = new Runtime(options, this);
     this.health = openHealth(this);
     this.history = openHistory(this[RUNTIME]);
+    this.runs = openRuns(this[RUNTIME]);
     this.warnings = options.warnings;
     this.ownPaths = options.ownPaths;
     this.clock = options.clock;
@@ -49,8 +53,15 @@ export class WaybillImpl extends SafeEmitter<UploadEvents> implements Waybill {
 
   async put(request: PutRequest): Promise<Upload> {
     checkRequest(request);
-    this[RUNTIME].services.grid.requireServers();
-    return (await this[RUNTIME].uploader()).put(request);
+    const runtime = this[RUNTIME];
+    try {
+      runtime.services.grid.requireServers();
+      const uploader = await runtime.uploader();
+      return await uploader.put(request);
+    } catch (error) {
+      runtime.runs.noteError(error);
+      throw error;
+    }
   }
 
   packer(options: PackerOptions = {}): Packer {

@@ -10,6 +10,7 @@ import type { Io } from './io.js';
 /** The name of standard input or output, in place of a path. */
 export const STANDARD_STREAM = '-';
 export const ID_HELP = "the upload's id, or a unique prefix of it";
+export const RECORD_HELP = 'the id of a run or an upload, or a unique prefix of it';
 export const CAP_HELP = 'what "waybill put" printed, or VAULT:NAME; - reads it from standard input';
 
 const MAX_CAP_BYTES = 64 * 1024;

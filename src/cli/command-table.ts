@@ -30,7 +30,7 @@ export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
     ['plan', "show where a file's shares would go", () => import('./commands/plan.js')],
   ],
   'Steer uploads:': [
-    ['status', 'show the uploads, or explain one', () => import('./commands/status.js')],
+    ['status', 'show the latest runs, or explain one', () => import('./commands/status.js')],
     ['resume', 'go on with unfinished uploads', () => import('./commands/resume.js')],
     ['pause', 'stop an upload, and keep its progress', () => import('./commands/pause.js')],
     ['cancel', 'give an upload up', () => import('./commands/cancel.js')],
@@ -41,10 +41,11 @@ export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
     ['renew', 'extend leases', () => import('./commands/renew.js')],
   ],
   'Find out what happened:': [
+    ['runs', 'list every backup and command, and how it went', () => import('./commands/runs.js')],
     ['log', 'show each request, answer and decision', () => import('./commands/log.js')],
     ['replay', 'run a record again, or ask what if', () => import('./commands/replay.js')],
-    ['report', 'draw an upload as one HTML page', () => import('./commands/report.js')],
+    ['report', 'draw a run or an upload as one HTML page', () => import('./commands/report.js')],
     ['export', 'write a record that is safe to send', () => import('./commands/export.js')],
-    ['prune', 'drop the events of old uploads', () => import('./commands/prune.js')],
+    ['prune', 'drop the audit of old runs and uploads', () => import('./commands/prune.js')],
   ],
 };

@@ -1,12 +1,10 @@
 import { hasCode } from '../errors.js';
-import type { Waybill } from '../index.js';
-import { findTreeRun } from '../tree/runs/explain-run.js';
-import type { TreeRun } from '../tree/runs/run-records.js';
+import type { Run, Waybill } from '../index.js';
 import { badUsage } from './arguments.js';
 
-/** The run of `put -r` that an id stands for, if it does not stand for an upload. */
-export async function findRun(waybill: Waybill, id: string): Promise<TreeRun | undefined> {
-  const run = id === '' ? undefined : await findTreeRun(waybill, id);
+/** The run that an id stands for, if it does not stand for an upload. */
+export async function findRun(waybill: Waybill, id: string): Promise<Run | undefined> {
+  const run = id === '' ? undefined : await waybill.runs.find(id);
   if (!run) return undefined;
   try {
     const upload = await waybill.status(id);

@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { createRequire } from 'node:module';
+import { onCommandLine } from '../base/audience.js';
 import { COMMAND_TABLE } from './command-table.js';
 import { EXIT, EXIT_MEANINGS, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
@@ -21,7 +22,11 @@ ${Object.entries(EXIT_MEANINGS)
  * Runs one command line. It resolves once all output is written and all is closed, and never
  * rejects.
  */
-export async function run(args: readonly string[], io: Io): Promise<ExitCode> {
+export function run(args: readonly string[], io: Io): Promise<ExitCode> {
+  return onCommandLine(() => runCommand(args, io));
+}
+
+async function runCommand(args: readonly string[], io: Io): Promise<ExitCode> {
   const streams = {
     stdout: new SafeStream(io.stdout, io.env),
     stderr: new SafeStream(io.stderr, io.env),

@@ -1,5 +1,6 @@
-import { CommanderError } from 'commander';
+import { Command, CommanderError } from 'commander';
 import { existsSync } from 'node:fs';
+import type { OwnRunOptions } from '../audit/run-tracker.js';
 import { asWaybillError, messageOf } from '../errors.js';
 import {
   openWaybill,
@@ -8,6 +9,7 @@ import {
   type Waybill,
   type WaybillOptions,
 } from '../index.js';
+import { isAlwaysRecorded, notesOfExit, runOptionsOf, STARTING_NOTES } from './command-run.js';
 import { EXIT, exitCodeOf, type ExitCode } from './exit-codes.js';
 import type { Io } from './io.js';
 import { Output } from './print/output.js';
@@ -25,6 +27,7 @@ export class Session {
   readonly output: Output;
   readonly #flags: GlobalFlags;
   #waybill: Waybill | undefined;
+  #run: OwnRunOptions = {};
   #exitCode: ExitCode = EXIT.done;
   #expectsSignal = false;
 
@@ -52,13 +55,17 @@ export class Session {
     perform: (session: Session, ...args: Args) => Promise<ExitCode>,
   ): (...args: Args) => Promise<void> {
     return async (...args) => {
+      const command = args.at(-1);
+      if (command instanceof Command) this.#run = runOptionsOf(command);
       this.#exitCode = await perform(this, ...args);
     };
   }
 
   /** Opens the home. It is closed when the command ends. */
   async open(options: WaybillOptions = {}): Promise<Waybill> {
-    return (this.#waybill = await openWaybill({ ...options, home: this.home }));
+    this.#waybill = await openWaybill({ ...options, home: this.home, run: this.#run });
+    this.#waybill.runs.own.note(STARTING_NOTES);
+    return this.#waybill;
   }
 
   /** Like `open`, and also prints the warnings about the grid's servers. */
@@ -88,17 +95,37 @@ export class Session {
     const hasShownHelp = thrown instanceof CommanderError && thrown.code === 'commander.help';
     if (!hasShownHelp) this.output.printToStderr(...problemLines(error));
     this.#exitCode = exitCodeOf(error);
+    this.#waybill?.runs.own.note({ error });
   }
 
   async end(): Promise<ExitCode> {
     this.output.progress.clear();
     try {
-      await this.#waybill?.close();
+      await this.#close();
       await this.output.flush();
     } catch (error) {
       this.fail(error);
     }
+    return this.#finalCode;
+  }
+
+  get #finalCode(): ExitCode {
     return this.signal.aborted && !this.#expectsSignal ? EXIT.interrupted : this.#exitCode;
+  }
+
+  async #close(): Promise<void> {
+    if (!this.#waybill) return;
+    const { own } = this.#waybill.runs;
+    const { kind } = this.#run;
+    const code = this.#finalCode;
+    own.note(notesOfExit(kind, code));
+    if (code !== EXIT.done && isAlwaysRecorded(kind, code)) own.keep();
+    await this.#waybill.close();
+    // A command that stores has said so itself. One that only changes names has not.
+    const { outcome, commits, cause, remedy } = own.describe();
+    const isNews = code === EXIT.done && commits > 0 && !this.output.hasWarned;
+    if (outcome === 'degraded' && isNews)
+      this.output.warn([cause, remedy].filter(Boolean).join(' '));
   }
 
   #toWaybillError(thrown: unknown): WaybillError {

@@ -1,6 +1,10 @@
-/* What `status` lists: uploads, and runs of `put -r`, each of which stands for its own uploads. */
+/*
+ * What `status` lists below the runs: uploads, and runs of `put -r`, each of which stands for its own
+ * uploads. A vault's uploads say little without their run.
+ */
 import type { UploadState, UploadStatus, Waybill } from '../index.js';
 import { listTreeRuns, treeIdOf, type TreeRun } from '../tree/runs/run-records.js';
+import { isOfVault } from '../vault/is-of-vault.js';
 
 /** Once this many uploads of trees have been passed over, the rest of each run's are not looked at. */
 const MAX_HIDDEN_UPLOADS = 2000;
@@ -12,7 +16,7 @@ export type StatusItem = UploadStatus | TreeRun;
 
 export interface Selection {
   readonly states: readonly UploadState[] | undefined;
-  /** Whether to list the uploads of trees beside their runs. */
+  /** Whether to list the uploads of trees and vaults too. */
   readonly withParts: boolean;
 }
 
@@ -32,7 +36,9 @@ export async function latestItems(
       const run = ofTree.find(({ afterUpload }) => afterUpload < upload.number);
       if (!withParts && upload.createdAt < oldest) return;
       if (run && ++hidden > MAX_HIDDEN_UPLOADS) return listFrom(run.afterUpload + 1);
-      if (!run && uploads.push(upload) === count) return;
+      if (!run && !withParts && isOfVault(upload)) {
+        if (++hidden > MAX_HIDDEN_UPLOADS) return;
+      } else if (!run && uploads.push(upload) === count) return;
     }
   };
   await listFrom();
@@ -47,7 +53,8 @@ export async function* allItems(
 ): AsyncGenerator<StatusItem> {
   const { runs, selected } = await latestRuns(waybill, states, Infinity);
   for await (const item of merge(waybill.uploads({ states }), selected)) {
-    if (withParts || 'directory' in item || runsOf(item, runs).length === 0) yield item;
+    if (withParts || 'directory' in item) yield item;
+    else if (runsOf(item, runs).length === 0 && !isOfVault(item)) yield item;
   }
 }
 

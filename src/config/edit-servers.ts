@@ -1,3 +1,4 @@
+import { nameStep } from '../base/audience.js';
 import { quote } from '../base/quote.js';
 import { likelySpelling } from '../base/spelling.js';
 import { invariant, WaybillError } from '../errors.js';
@@ -82,6 +83,8 @@ export function findServer(entries: readonly NamedEntry[], id: string): NamedEnt
   if (found) return found;
   const ids = entries.map((entry) => entry.id);
   const likely = ids.find((known) => known.startsWith(id)) ?? likelySpelling(id, ids);
-  const advice = likely ? `Did you mean "${likely}"?` : '"waybill server list" shows the ids.';
+  const advice = likely
+    ? `Did you mean "${likely}"?`
+    : `${nameStep('server list', 'listServers()')} shows the ids.`;
   throw new WaybillError('INVALID_ARGUMENT', `No server has ${quote(id)} as its id. ${advice}`);
 }

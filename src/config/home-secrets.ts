@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { chmod } from 'node:fs/promises';
 import { join } from 'node:path';
+import { nameStep } from '../base/audience.js';
 import { WaybillError } from '../errors.js';
 import { fromBase32, toBase32 } from '../format/base32.js';
 import { homePaths } from './home-paths.js';
@@ -32,7 +33,7 @@ export async function readSecret(home: string, name: SecretName): Promise<Uint8A
   throw new WaybillError(
     'INVALID_CONFIG',
     `The secret in ${path} is damaged: it is not base32. Restore it from a backup, or move it ` +
-      `aside and run "waybill init" for a new one; then ${COST_OF_LOSS[name]}.`,
+      `aside and run ${nameStep('init', 'initHome()')} for a new one; then ${COST_OF_LOSS[name]}.`,
   );
 }
 

@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { forAudience, nameStep } from '../base/audience.js';
 import { editConfig, readConfig } from './config-file.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
 import { homePaths, resolveHome, resolvePath } from './home-paths.js';
@@ -168,11 +169,16 @@ function tooFewServersWarnings(home: string, servers: number, { happy }: Shares)
   if (servers === 0 || servers >= happy) return [];
   // Suggest one share per server, with about a third of them redundant.
   const needed = Math.max(1, servers - Math.ceil(servers / 3));
+  const options = forAudience({
+    command: `--needed ${needed} --happy ${servers} --total ${servers}`,
+    program: `needed ${needed}, happy ${servers} and total ${servers}`,
+  });
   return [
     `"happy" is ${happy}, and the grid has only ${servers} of the ${happy} servers that this ` +
-      'needs, so uploads will fail. Add more with "waybill server add". These options fit the grid ' +
-      `as it is: --needed ${needed} --happy ${servers} --total ${servers}. Until the first upload, ` +
-      `"waybill init" takes them. After it, set them as "shares" in ${homePaths(home).config}.`,
+      `needs, so uploads will fail. Add more with ${nameStep('server add', 'addServer()')}. ` +
+      `These options fit the grid as it is: ${options}. Until the first upload, ` +
+      `${nameStep('init', 'initHome()')} takes them. After it, set them as "shares" in ` +
+      `${homePaths(home).config}.`,
   ];
 }
 

@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { forAudience } from '../base/audience.js';
 import { markFolder } from '../storage/folder/folder-marker.js';
 import { editConfig, readConfig } from './config-file.js';
 import { resolveHome } from './home-paths.js';
@@ -45,7 +46,11 @@ function missingFrom(entries: readonly NamedEntry[], home: string): string[] {
   if (real) {
     throw invalidConfig(
       `The home ${home} has a real grid, with the server "${real.id}". Trial folders in it would ` +
-        'make files look safer than they are. Leave out --trial, or name another home.',
+        'make files look safer than they are. ' +
+        forAudience({
+          command: 'Leave out --trial, or name another home.',
+          program: 'Name another home.',
+        }),
     );
   }
   return FOLDERS.filter((url) => !entries.some(({ address }) => address === join(home, url)));

@@ -1,3 +1,4 @@
+import { nameStep } from '../base/audience.js';
 import { WaybillError } from '../errors.js';
 import { readConfig } from './config-file.js';
 import { resolveHome } from './home-paths.js';
@@ -46,7 +47,7 @@ async function secretOrError(home: string, name: SecretName): Promise<Uint8Array
       (await readSecret(home, name)) ??
       invalidConfig(
         `Uploads need the secret ${secretPath(home, name)}, which is missing. Restore it from a ` +
-          `backup, or run "waybill init" for a new one; then ${COST_OF_LOSS[name]}. ` +
+          `backup, or run ${nameStep('init', 'initHome()')} for a new one; then ${COST_OF_LOSS[name]}. ` +
           'Restoring files does not need it.',
       )
     );

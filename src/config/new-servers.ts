@@ -1,5 +1,6 @@
 import { stat } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
+import { nameStep } from '../base/audience.js';
 import { systemCodeOf } from '../errors.js';
 import { mergeNurls } from '../storage/tahoe/nurl.js';
 import type { ConfigEditor } from './config-file.js';
@@ -162,7 +163,7 @@ function absenceWarnings(
   }
   return [
     `The disk of "${same.id}" is not at ${same.location}, so that server is offline. Mount it. If ` +
-      `this is a new disk in place of a lost one, run "waybill server replace ${same.id}".`,
+      `this is a new disk in place of a lost one, run ${nameStep(`server replace ${same.id}`, 'replaceServer()')}.`,
   ];
 }
 
@@ -188,7 +189,7 @@ function ignoredOptionWarnings(listed: NamedEntry, offered: ParsedEntry): string
   if (differing.length === 0) return [];
   const advice =
     hasMarker(listed) && differing.includes('url')
-      ? `To use it at this place, run "waybill server replace ${listed.id}" with the new path or URL.`
+      ? `To use it at this place, run ${nameStep(`server replace ${listed.id}`, 'replaceServer()')} with the new path or URL.`
       : 'To change that, edit the config, or remove it and add it again.';
   return [
     `${offered.location} is in the grid already as "${listed.id}", and keeps its own ` +

@@ -1,3 +1,4 @@
+import { nameStep } from '../base/audience.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { isUnmarked } from '../storage/unmarked.js';
 import { probeEntry } from './folder-places.js';
@@ -56,7 +57,7 @@ export async function openEntries(listed: readonly NamedEntry[]): Promise<Opened
       const reason =
         failure ??
         'it has no identity marker, or did not answer. Mount its disk, or if it is new, mark it ' +
-          'with "waybill server add".';
+          `with ${nameStep('server add', 'addServer()')}.`;
       warnings.push(`The folder ${entry.location} is offline: ${reason}`);
     } else if (lacksCapacity(entry.options)) {
       warnings.push(`"${entry.id}" did not report its size, so its weight is 1. Set its capacity.`);

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
+import { nameStep } from '../base/audience.js';
 import { ignoreError } from '../base/ignore-error.js';
 import { readConfig } from './config-file.js';
 import { editServer, findServer } from './edit-servers.js';
@@ -35,7 +36,8 @@ export async function replaceServer(
   const folder = path === undefined ? old : newPlace(old, parseEntry(path, '.'));
   if (!hasMarker(old) || !hasMarker(folder)) {
     throw invalidConfig(
-      'Only a folder can be replaced. Use "waybill server add" and "server remove".',
+      `Only a folder can be replaced. Use ${nameStep('server add', 'addServer()')} and ` +
+        `${nameStep('server remove', 'removeServer()')}.`,
     );
   }
   const found = await identityAt(folder);

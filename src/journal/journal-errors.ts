@@ -1,3 +1,4 @@
+import { forAudience, nameStep } from '../base/audience.js';
 import { messageOf, systemCodeOf, WaybillError } from '../errors.js';
 
 const FILES_ARE_SAFE = 'Stored files are unharmed, and "get" needs no journal.';
@@ -7,7 +8,8 @@ export function corruptJournal(path: string, finding: string, cause?: unknown): 
     'JOURNAL_CORRUPT',
     `The journal ${path} is damaged, or is not Waybill's: ${finding}. It was left as it is. ` +
       `Restore it from a backup, or move it aside to start a new one. ${FILES_ARE_SAFE} ` +
-      'If "waybill vault list" then lacks a vault, give its recovery key to "waybill vault open".',
+      `If ${nameStep('vault list', 'listVaults()')} then lacks a vault, give its recovery key to ` +
+      `${nameStep('vault open', 'openVault()')}.`,
     { cause },
   );
 }
@@ -27,8 +29,12 @@ export function closedJournal(): WaybillError {
 export function unknownUpload(id: string): WaybillError {
   return new WaybillError(
     'UPLOAD_NOT_FOUND',
-    `There is no upload ${JSON.stringify(id)} in the journal. "waybill status" lists them. For a run ` +
-      'of put -r, "waybill status ID" names its uploads.',
+    `There is no upload ${JSON.stringify(id)} in the journal. ` +
+      forAudience({
+        command:
+          '"waybill status" lists the runs and uploads, and "waybill log RUN" those of a run.',
+        program: 'uploads() lists them.',
+      }),
   );
 }
 

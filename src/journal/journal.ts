@@ -1,13 +1,14 @@
 import type { Json } from '../base/json.js';
 import type { RecordedEvent, UploadState } from '../machine/events.js';
 import type { UploadSummary } from '../machine/summary.js';
+import type { RunJournal } from './runs/run-journal.js';
 
 /**
  * The durable record of all uploads, shared by any number of processes. Each open journal is one
  * owner. Writes are applied in the order of their calls and committed in groups; a write resolves
  * once it is synced, and is all or nothing. Reads see every write that has resolved.
  */
-export interface Journal {
+export interface Journal extends RunJournal {
   /** Records a new upload under this owner, unless one of its keys finds an earlier one. */
   create(upload: NewUpload): Promise<CreateResult>;
 
@@ -71,7 +72,7 @@ export interface Journal {
   /** Takes a server off a finished upload's `unreleased` list. */
   markReleased(id: string, server: string): Promise<void>;
 
-  /** Each server's statistics over all uploads. Pruning does not change them. */
+  /** Each server's statistics over all requests. Pruning does not change them. */
   serverRecords(): Promise<ServerRecord[]>;
 
   /** Every file that an upload or repair has stored, a page at a time, by storage index. */
@@ -96,7 +97,10 @@ export interface Journal {
   /** A page of notes, in the order of their keys' UTF-8 bytes. */
   listNotes(space: string, query: NoteQuery): Promise<Note[]>;
 
-  /** Deletes the events of uploads that finished before a time. Their records and caps are kept. */
+  /**
+   * Deletes the events of uploads that finished before a time, and the audit up to then. The records
+   * of uploads and runs are kept, with their caps.
+   */
   prune(finishedBefore: number): Promise<{ uploads: number; events: number }>;
 
   /** Commits pending writes and releases all uploads. Later calls reject with `CLOSED`. */
@@ -212,7 +216,7 @@ export interface UploadQuery {
   readonly limit: number;
 }
 
-/** One server's answers, added up over all uploads. */
+/** One server's answers, added up over all runs. */
 export interface ServerRecord {
   readonly server: string;
   readonly responses: number;

@@ -1,5 +1,6 @@
 import type { Database } from 'better-sqlite3';
 import { sql } from 'kysely';
+import { nameStep } from '../base/audience.js';
 import { WaybillError } from '../errors.js';
 import { readEvents } from './event-log.js';
 import { unknownUpload } from './journal-errors.js';
@@ -91,7 +92,7 @@ export function requireOwnership(
     throw new WaybillError(
       'DISPLACED',
       `Upload ${id} is no longer this process's: it was given up, or another took it over. ` +
-        `"waybill status ${id}" shows how it stands.`,
+        `${nameStep(`status ${id}`, 'status()')} shows how it stands.`,
     );
   }
   return { upload: ownership.number, lastSeq: ownership.last_seq };

@@ -2,6 +2,7 @@ import type { Database } from 'better-sqlite3';
 import { sql } from 'kysely';
 import type { Answered, RecordedEvent } from '../machine/events.js';
 import type { ServerRecord } from './journal.js';
+import { ServerStatsCounter, type CountedAnswer, type ServerStats } from './server-stats.js';
 import { kysely, statement, type Bind } from './statement.js';
 import type { Tables } from './tables.js';
 
@@ -45,19 +46,17 @@ export function recordServerStats(
   db: Database,
   batches: readonly (readonly RecordedEvent[])[],
 ): void {
-  const byServer = new Map<string, Row>();
+  const counter = new ServerStatsCounter();
   for (const events of batches) {
     for (const { event } of events) {
-      if (event.type !== 'answered' || event.status === 'abandoned') continue;
-      let stats = byServer.get(event.server);
-      if (!stats) {
-        stats = emptyStats(event.server);
-        byServer.set(event.server, stats);
-      }
-      countAnswer(stats, event, event.time);
+      if (event.type === 'answered') counter.add(event.server, countedAnswerOf(event, event.time));
     }
   }
-  for (const stats of byServer.values()) addToServer.run(db, stats);
+  addServerStats(db, counter.take());
+}
+
+export function addServerStats(db: Database, all: readonly ServerStats[]): void {
+  for (const stats of all) addToServer.run(db, stats);
 }
 
 export function serverRecords(db: Database): ServerRecord[] {
@@ -73,33 +72,17 @@ export function serverRecords(db: Database): ServerRecord[] {
   }));
 }
 
-function emptyStats(server: string): Row {
+function countedAnswerOf(answer: Answered, time: number): CountedAnswer {
+  const { status, op, latencyMs, httpStatus } = answer;
   return {
-    server,
-    responses: 0,
-    refusals: 0,
-    errors: 0,
-    timeouts: 0,
-    timed_answers: 0,
-    latency_sum_ms: 0,
-    bytes_sent: 0,
-    last_answer_at: null,
+    status,
+    time,
+    latencyMs,
+    httpStatus,
+    bytesSent: answer.status === 'ok' && answer.op === 'append' ? answer.bytes : 0,
+    isRefusal: isRefusal(answer),
+    isTransfer: op === 'append' || op === 'read' || op === 'verify',
   };
-}
-
-function countAnswer(stats: Row, answer: Answered, time: number): void {
-  const { status, op } = answer;
-  stats.responses += 1;
-  if (isRefusal(answer)) stats.refusals += 1;
-  if (status === 'transient' || status === 'permanent') stats.errors += 1;
-  if (status === 'timeout') stats.timeouts += 1;
-  if (answer.status === 'ok' && answer.op === 'append') stats.bytes_sent += answer.bytes;
-  // Skip failures without a reply. A refused connection would make a dead server look fast.
-  if (status !== 'ok' && status !== 'full' && answer.httpStatus === undefined) return;
-  stats.last_answer_at = time;
-  if (op === 'append' || op === 'read' || op === 'verify') return;
-  stats.timed_answers += 1;
-  stats.latency_sum_ms += answer.latencyMs;
 }
 
 function isRefusal(answer: Answered): boolean {

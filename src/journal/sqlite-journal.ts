@@ -29,6 +29,9 @@ import {
 import { JournalOwner } from './owner.js';
 import { pruneStep, type PruneStep } from './prune.js';
 import { loadCheckpoints, saveCheckpoint } from './resume-data.js';
+import { deleteOldEvents, readAudit, type Retention } from './runs/audit-table.js';
+import { findRuns, listRuns, markRunsPruned, saveRun } from './runs/run-table.js';
+import { countUnnamed, findUnnamed } from './runs/unnamed-table.js';
 import { serverRecords } from './server-records.js';
 import { Transactions } from './transactions.js';
 import { listUnreleased, markReleased } from './unreleased.js';
@@ -65,6 +68,11 @@ function sqliteJournal(
 ): Journal {
   const owner = new JournalOwner(db, clock, liveness);
   const run = new Transactions(db, clock, owner);
+  const dropEntries = async (keep: Retention, before: number): Promise<void> => {
+    for (let hasMore = true; hasMore;) {
+      hasMore = await run.write(() => deleteOldEvents(db, keep, before));
+    }
+  };
   return {
     create: (upload) => run.write(() => createUpload(db, owner, upload)),
     claim: (id) => run.write(() => claim(db, owner, id)),
@@ -97,7 +105,20 @@ function sqliteJournal(
     setNotes: (space, notes) => run.write(() => setNotes(db, space, notes)),
     listNotes: (space, query) => run.read(() => listNotes(db, space, query)),
     getNotes: (space, keys) => run.read(() => getNotes(db, space, keys)),
-    prune: (before) => pruneInSteps((after) => run.write(() => pruneStep(db, before, after))),
+    saveRun: (update) => run.write(() => saveRun(db, update)),
+    listRuns: (query) => run.read(() => listRuns(db, query)),
+    findRuns: (prefix) => run.read(() => findRuns(db, prefix)),
+    readAudit: (query) => run.read(() => readAudit(db, query)),
+    expireAudit: (before) => dropEntries('month', before),
+    countUnnamed: () => run.read(() => countUnnamed(db)),
+    findUnnamed: (ids) => run.read(() => findUnnamed(db, ids)),
+    async prune(before) {
+      const pruned = await pruneInSteps((after) => run.write(() => pruneStep(db, before, after)));
+      await run.write(() => markRunsPruned(db, before));
+      await dropEntries('month', before);
+      await dropEntries('until pruned', before);
+      return pruned;
+    },
     close: () => run.close().finally(end),
   };
 }

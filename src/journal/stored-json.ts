@@ -98,6 +98,18 @@ export function parseStored<T>(
   return value;
 }
 
+/** The same, for a value whose schema may fill in fields. */
+export function parseBySchema<T>(
+  db: Database,
+  json: string,
+  schema: z.ZodMiniType<T>,
+  what: string,
+): T {
+  const parsed = z.safeParse(schema, parseStored(db, json, isJson, what));
+  if (!parsed.success) throw corruptJournal(db.name, `${what} has the wrong shape`);
+  return parsed.data;
+}
+
 export function parseState(db: Database, text: string): UploadState {
   const state = stateSchema.safeParse(text).data;
   if (!state) throw corruptJournal(db.name, 'an upload is in a state that does not exist');

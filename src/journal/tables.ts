@@ -1,5 +1,6 @@
 import type { Generated } from 'kysely';
 import type { Signal } from './journal.js';
+import type { ServerStats } from './server-stats.js';
 
 /** The tables, as the last migration leaves them. docs/journal.md explains each. */
 export interface Tables {
@@ -39,17 +40,7 @@ export interface Tables {
   };
   snapshots: { upload: number; seq: number; version: number; json: string };
   checkpoints: { number: Generated<number>; upload: number; record: Uint8Array };
-  servers: {
-    server: string;
-    responses: number;
-    refusals: number;
-    errors: number;
-    timeouts: number;
-    timed_answers: number;
-    latency_sum_ms: number;
-    bytes_sent: number;
-    last_answer_at: number | null;
-  };
+  servers: ServerStats;
   files: {
     storage_index: string;
     verify_cap: string;
@@ -58,5 +49,29 @@ export interface Tables {
     expires_at: number | null;
     unrenewed: string | null;
   };
+  runs: {
+    number: Generated<number>;
+    id: string;
+    kind: string;
+    label: string;
+    process: string;
+    started_at: number;
+    updated_at: number;
+    outcome: string | null;
+    hidden: number;
+    pruned: number;
+    summary: string;
+    tree: string | null;
+  };
+  audit: {
+    number: Generated<number>;
+    run: number | null;
+    time: number;
+    server: string | null;
+    vault: string | null;
+    keep: 'month' | 'until pruned' | 'always';
+    entry: string;
+  };
+  unnamed: { upload: number };
   notes: { space: string; key: string; value: string };
 }

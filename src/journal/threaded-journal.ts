@@ -67,6 +67,13 @@ export async function openThreadedJournal(entry: URL, path: string): Promise<Jou
     listUnreleased: remote('listUnreleased'),
     markReleased: remote('markReleased'),
     getNotes: remote('getNotes'),
+    saveRun: remote('saveRun'),
+    listRuns: remote('listRuns'),
+    findRuns: remote('findRuns'),
+    readAudit: remote('readAudit'),
+    expireAudit: remote('expireAudit'),
+    countUnnamed: remote('countUnnamed'),
+    findUnnamed: remote('findUnnamed'),
     prune: remote('prune'),
     close: () => (closing ??= close()),
   };

@@ -35,7 +35,7 @@ export interface TrimmedCopy extends Placement {
 }
 
 const NUMBERS = z.array(z.number());
-const RECORD: z.ZodMiniType<TrimRecord> = z.object({
+export const TRIM_RECORD: z.ZodMiniType<TrimRecord> = z.object({
   id: z.string(),
   time: z.number(),
   storageIndex: z.string(),
@@ -89,7 +89,7 @@ export class TrimRecords {
     const pages = pagesOf((after) => this.#journal.listNotes(TRIMS, { ...query, after }));
     for await (const page of pages) {
       for (const [id, note] of page) {
-        const record = z.safeParse(RECORD, note).data;
+        const record = z.safeParse(TRIM_RECORD, note).data;
         if (!record) throw new WaybillError('JOURNAL_CORRUPT', `The trim of ${id} is damaged.`);
         yield record;
       }

@@ -1,4 +1,5 @@
 import type { GridMember, Waybill } from '../api/waybill.js';
+import { nameStep } from '../base/audience.js';
 import { formatList, pluralize } from '../base/format-text.js';
 import { invalidArgument } from '../base/validate.js';
 import { assess } from '../health/assess.js';
@@ -91,7 +92,7 @@ function dependenceObstacle(dependentFiles: number, { draining }: GridMember): s
   const remedy = draining ? 'Run' : 'Drain it, run';
   return (
     `${pluralize(dependentFiles, 'file')} would not be healthy without it. ` +
-    `${remedy} "waybill repair --all", and add a server if that is not enough.`
+    `${remedy} ${nameStep('repair --all', 'health.repairAll()')}, and add a server if that is not enough.`
   );
 }
 
@@ -108,8 +109,8 @@ async function quorumObstacle(
     if (error) return unreadVaultObstacle({ vault, error });
     if (!result.members.includes(server)) continue;
     return (
-      `the vault "${vault}" counts it in its quorum. Drain it, and run "waybill repair --all" in ` +
-      "the writer's home."
+      `the vault "${vault}" counts it in its quorum. Drain it, and run ` +
+      `${nameStep('repair --all', 'health.repairAll()')} in the writer's home.`
     );
   }
   return undefined;

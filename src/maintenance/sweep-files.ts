@@ -6,6 +6,7 @@ import { AMOUNT, TEXT, validate } from '../base/validate.js';
 import { invariant } from '../errors.js';
 import type { FileHealth, FileOutcome } from '../health/results.js';
 import { canListInBulk, useBulkListings } from '../health/use-bulk-listings.js';
+import { EVERYTHING } from '../journal/runs/run-record.js';
 import type { RepairOptions, SweepOptions } from '../runtime/health-session.js';
 import { runtimeOf } from '../runtime/runtime.js';
 import type { FileSource, SourceFile } from './file-source.js';
@@ -49,6 +50,7 @@ export async function* sweepFiles<Result extends FileHealth>(
   const sweep = new Sweep(runtimeOf(waybill), options);
   let vaults: VaultVisit[] = [];
   let isWholeCheck = false;
+  let areAllHealthy = true;
   try {
     vaults = await visitVaults(waybill, sweep, selection);
     for (const vault of vaults) {
@@ -63,14 +65,23 @@ export async function* sweepFiles<Result extends FileHealth>(
     for (const part of [named, sweep.over(plan.unread ?? [], work)]) {
       for await (const outcome of part) {
         for (const vault of vaults) vault.note(outcome);
+        areAllHealthy &&= outcome.result?.healthy === true;
         yield outcome;
       }
     }
     isWholeCheck = task.isCheck;
+    if (task.isRepair && areAllHealthy) noteRepaired(waybill, selection);
   } finally {
     await sweep.session.close();
     for (const vault of vaults) await vault.recordVerdict({ isWholeCheck });
   }
+}
+
+/** It makes up for the earlier runs that stored these files without a server. */
+function noteRepaired(waybill: Waybill, selection: FileSelection): void {
+  const { state } = runtimeOf(waybill).runs.current;
+  if (selection === 'all') state.repaired.add(EVERYTHING);
+  else if ('vault' in selection) state.repaired.add(selection.vault);
 }
 
 async function planSweep<Result extends FileHealth>(

@@ -21,6 +21,7 @@ interface JournalPlan<Result> {
 export interface MaintenanceTask<Result extends FileHealth> {
   /** Whether a vault in which it finds nothing wrong counts as checked. */
   readonly isCheck: boolean;
+  readonly isRepair?: true;
   onFile(session: HealthSessionImpl, file: KnownFile): Promise<Result>;
   onHead(head: HeadUpkeep): Promise<HeadHealth>;
   planJournal(sweep: Sweep, source: JournalSource): Promise<JournalPlan<Result>>;
@@ -42,6 +43,7 @@ export const CHECK_TASK: MaintenanceTask<FileHealth> = {
 
 export const REPAIR_TASK: MaintenanceTask<RepairResult> = {
   isCheck: true,
+  isRepair: true,
   // A tree may be another home's. Each of its files gets a run, which makes the journal know it.
   onFile: (session, { verifyCap, path }) =>
     session.repair(verifyCap, { skipIfNoGain: path === undefined }),

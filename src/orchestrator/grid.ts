@@ -1,3 +1,4 @@
+import { forAudience } from '../base/audience.js';
 import { WaybillError } from '../errors.js';
 import { orderServers } from '../placement/server-order.js';
 import type { GridServer } from '../storage/grid-server.js';
@@ -30,10 +31,12 @@ export class Grid {
 
   requireServers(): void {
     if (this.servers.length > 0) return;
-    throw new WaybillError(
-      'EMPTY_GRID',
-      'There are no servers. Make a grid with `waybill init --folder DIR…` or ' +
-        '`waybill server add URL`, or try Waybill out with `waybill put --trial FILE`.',
-    );
+    const advice = forAudience({
+      command:
+        'Make a grid with `waybill init --folder DIR…` or `waybill server add URL`, or try Waybill out ' +
+        'with `waybill put --trial FILE`.',
+      program: 'Pass the option "servers", or make a grid with initHome() or addServer().',
+    });
+    throw new WaybillError('EMPTY_GRID', `There are no servers. ${advice}`);
   }
 }

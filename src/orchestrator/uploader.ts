@@ -58,6 +58,7 @@ export class Uploader {
         jobFactory(services, sources, journal),
         admission,
       ),
+      audit: services.audit,
       admission,
       events,
       cleanUp: async ({ id, state }, secrets) => {

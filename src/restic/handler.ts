@@ -7,11 +7,13 @@ import { Semaphore } from '../base/semaphore.js';
 import { hasCode } from '../errors.js';
 import type { Waybill } from '../index.js';
 import type { Vault } from '../vault/index.js';
+import { ClientRuns, type Client, type Connection } from './client-runs.js';
 import { asHttpError, HttpError } from './http-error.js';
 import { Locks, MAX_LOCK_BYTES } from './locks.js';
 import { ObjectReader, parseRange, type Download } from './object-reader.js';
 import { ObjectWriter } from './object-writer.js';
 import { checkedBody, discard } from './request-body.js';
+import type { ResticRun } from './restic-run.js';
 import { routeOf, type Route } from './routes.js';
 
 const LISTING_TYPE = 'application/vnd.x.restic.rest.v2';
@@ -28,6 +30,7 @@ export interface RestRequest extends Readable {
   readonly method?: string;
   readonly url?: string;
   readonly headers: IncomingHttpHeaders;
+  readonly socket?: Connection;
 }
 
 export interface RestResponse extends Writable {
@@ -45,7 +48,9 @@ export interface HandlerOptions {
   /** Resolves to the user's name, or to null. Without it, every request is let in. */
   readonly authenticate?:
     ((authorization: string | undefined) => Promise<string | null>) | undefined;
-  /** Is told of each failure, in one line. */
+  /** Whether there is one client, which has started this process. */
+  readonly isStdio: boolean;
+  /** Is told of each kind of failure in a run, and of a run that is degraded or has failed. */
   onError(line: string): void;
 }
 
@@ -65,6 +70,7 @@ export class RestHandler {
   readonly #locks: Locks;
   readonly #reader: ObjectReader;
   readonly #writer: ObjectWriter;
+  readonly #runs: ClientRuns;
   readonly #downloads = new Semaphore(MAX_DOWNLOADS);
 
   constructor(waybill: Waybill, vault: Vault, options: HandlerOptions) {
@@ -73,6 +79,7 @@ export class RestHandler {
     this.#locks = new Locks(waybill.notes(`waybill/restic-locks/${vault.name}`));
     this.#reader = new ObjectReader(waybill, vault);
     this.#writer = new ObjectWriter(vault);
+    this.#runs = new ClientRuns(waybill, (line) => options.onError(line));
   }
 
   /** It never rejects. */
@@ -80,8 +87,16 @@ export class RestHandler {
     const left = new AbortController();
     response.once('close', () => left.abort('The client has left.'));
     for (const stream of [request, response]) stream.on('error', () => undefined);
+    let run: ResticRun | undefined;
     try {
-      await this.#dispatch({ request, response, signal: left.signal });
+      const { client, route } = await this.#admit(request);
+      const { signal } = left;
+      await this.#runs.answer(
+        client,
+        { method: request.method ?? '', route, signal },
+        () => this.#dispatch({ request, response, signal }, route),
+        (ofClient) => (run = ofClient),
+      );
     } catch (thrown) {
       if (left.signal.aborted && !request.readableEnded) return;
       const { status, message } = asHttpError(thrown, {
@@ -89,9 +104,9 @@ export class RestHandler {
       });
       const isRoutine =
         status === 404 || status === 401 || (left.signal.aborted && request.method === 'GET');
-      if (!isRoutine) {
-        this.#options.onError(`${request.method} ${request.url}: ${status}. ${message}`);
-      }
+      const subject = `${request.method} ${request.url}`;
+      if (!isRoutine && run) run.tellError(subject, `${status}. ${message}`);
+      else if (!isRoutine) this.#options.onError(`${subject}: ${status}. ${message}`);
       if (response.headersSent) response.destroy();
       else if (!left.signal.aborted) {
         const challenge = status === 401 ? { 'www-authenticate': 'Basic realm="restic"' } : {};
@@ -101,18 +116,32 @@ export class RestHandler {
     }
   }
 
-  async #dispatch(exchange: Exchange): Promise<void> {
-    const { request, response } = exchange;
-    const { authenticate, privateRepos, prefix } = this.#options;
+  /** Ends the runs of all clients. Call it when the server has stopped. */
+  endRuns(): Promise<void> {
+    return this.#runs.endAll();
+  }
+
+  async #admit(request: RestRequest): Promise<{ client: Client; route: Route }> {
+    const { authenticate, privateRepos, prefix, isStdio } = this.#options;
     const user = authenticate && (await authenticate(request.headers.authorization));
     if (user === null) throw new HttpError(401, 'The user name or the password is wrong.');
-    const [path = '', query] = (request.url ?? '').split('?');
+    const [path = ''] = (request.url ?? '').split('?');
     const route = routeOf(path);
     if (!route) throw new HttpError(404, 'That is no path of a restic repository.');
     if (privateRepos && route.repository.split('/')[0] !== user) {
       throw new HttpError(401, "That repository is not below the user's own name.");
     }
-    const base = prefix + route.repository;
+    const repository = `${this.#vault.name}:${(prefix + route.repository).slice(0, -1)}`;
+    return {
+      client: { user, repository, connection: isStdio ? undefined : request.socket },
+      route,
+    };
+  }
+
+  async #dispatch(exchange: Exchange, route: Route): Promise<void> {
+    const { request, response } = exchange;
+    const [, query] = (request.url ?? '').split('?');
+    const base = this.#options.prefix + route.repository;
     const action = `${request.method} ${route.kind}`;
     if (action === 'POST repository') return this.#create(response, query);
     if (route.kind === 'listing' && request.method === 'GET') {

@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import * as z from 'zod/mini';
+import { forAudience } from '../base/audience.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { CancelScope } from '../base/cancel-scope.js';
 import { FUNCTION, optionsOf, SIGNAL, TEXT, validate, wholeNumber } from '../base/validate.js';
@@ -42,7 +43,7 @@ export async function getWithAttributes(
   const cap = readableCap(text, options);
   validate('The path to write', path, TEXT);
   if (isDirectoryCap(cap)) {
-    const problem = 'This is the cap of a directory. Restore it as a tree (get -r).';
+    const problem = `This is the cap of a directory. Restore it as a tree (${forAudience({ command: 'get -r', program: 'getTree' })}).`;
     throw new WaybillError('INVALID_ARGUMENT', problem);
   }
   return runtime.run(async (signal) => {
@@ -62,7 +63,10 @@ export function getStream(runtime: Runtime, text: string, options: GetOptions): 
     read() {
       chunks.next().then(
         (next) => this.push(next.done ? null : next.value),
-        (error: unknown) => this.destroy(error instanceof Error ? error : undefined),
+        (error: unknown) => {
+          if (!this.destroyed) runtime.runs.noteError(error);
+          this.destroy(error instanceof Error ? error : undefined);
+        },
       );
     },
     destroy(error, done) {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { systemClock } from '../base/clock.js';
 import { systemLiveness } from '../journal/liveness.js';
+import type { RunRecord } from '../journal/runs/run-record.js';
 import type { ProcessTags } from '../output/temporary-files.js';
 
 /** A process that cannot be looked up counts as running for this long after its last sign of life. */
@@ -28,4 +29,9 @@ export function processTags(): ProcessTags {
       return isHere || systemClock.now() - seenAt < MAX_SILENCE_MS ? 'running' : 'silent';
     },
   });
+}
+
+/** Whether a run has no outcome yet, and its process is there to give it one. */
+export function isRunning({ outcome, process, updatedAt }: RunRecord): boolean {
+  return outcome === null && processTags().stateOf(process, updatedAt) === 'running';
 }

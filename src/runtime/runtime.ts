@@ -1,3 +1,4 @@
+import { RunTracker, type OwnRunOptions } from '../audit/run-tracker.js';
 import { CancelScope } from '../base/cancel-scope.js';
 import type { Clock } from '../base/clock.js';
 import { ignoreError } from '../base/ignore-error.js';
@@ -17,13 +18,14 @@ import { WriteSizer } from '../orchestrator/requests/write-sizer.js';
 import type { Services } from '../orchestrator/services.js';
 import { Uploader } from '../orchestrator/uploader.js';
 import type { Placement, PlacementPolicy } from '../placement/layout.js';
-import type { GridServer } from '../storage/grid-server.js';
+import { stayingOrAll, type GridServer } from '../storage/grid-server.js';
 import { Codec } from '../transfer/codec.js';
 import { RangeReader } from '../transfer/download/range-reader.js';
 import type { ShareSearch } from '../transfer/download/share-search.js';
 import { RateLimiter } from '../transfer/rate-limiter.js';
 import type { Spool } from '../transfer/spool.js';
 import { describeGrid, type GridDescription } from './grid-description.js';
+import { processTags } from './process-tags.js';
 import { VAULT_LIMITS, type VaultLimits } from './vault-limits.js';
 
 /** After the journal has failed to open, work that can do without it waits this long to retry. */
@@ -49,6 +51,7 @@ export interface ResolvedOptions {
   readonly secrets: Services['secrets'];
   /** Without it, the servers are described by their identities, and the settings by `terms`. */
   readonly grid?: GridDescription;
+  readonly run?: OwnRunOptions | undefined;
   readonly graceMs?: number | undefined;
   readonly vaultLimits?: Partial<VaultLimits>;
   /** The file that has the keys of vaults. Without it, the journal has them. */
@@ -76,6 +79,7 @@ export class Runtime {
   /** `close` cancels it, and waits for its tasks. */
   readonly scope = new CancelScope();
   readonly ranges: RangeReader;
+  readonly runs: RunTracker;
   readonly #events: SafeEmitter<UploadEvents>;
   #journal: Promise<Journal> | undefined;
   #journalFailedAt = -Infinity;
@@ -94,13 +98,26 @@ export class Runtime {
       signal: this.scope.signal,
       searchFor: (cap) => this.shareSearch(cap),
     });
+    this.runs = new RunTracker({
+      clock,
+      own: settings.run ?? {},
+      servers: settings.servers,
+      best: {
+        needed: terms.needed,
+        possible: Math.min(terms.total, stayingOrAll(settings.servers).length),
+      },
+      processTag: () => processTags().self,
+      tryJournal: () => this.#tryJournal(),
+    });
     this.services = {
       clock,
       policy,
       secrets,
       pacing: { timeoutMs, patienceMs, wave },
       keyProviders: new Map(),
-      grid: new Grid(settings.servers),
+      grid: new Grid(this.runs.servers),
+      audit: this.runs,
+      storageOf: ({ storage }) => storage,
       codec: new Codec({ clock, threads }),
       limiter: new RateLimiter(clock, settings.limit),
       sizer: new WriteSizer(clock, timeoutMs),
@@ -118,6 +135,17 @@ export class Runtime {
 
   async journal(): Promise<Journal> {
     this.requireOpen();
+    return this.#openJournal();
+  }
+
+  /** The journal, once it has all that the runs of this process have recorded. */
+  async auditedJournal(): Promise<Journal> {
+    const journal = await this.journal();
+    await this.runs.flush();
+    return journal;
+  }
+
+  async #openJournal(): Promise<Journal> {
     this.#journal ??= this.settings.openJournal().catch((error: unknown) => {
       this.#journal = undefined;
       this.#journalFailedAt = this.settings.clock.now();
@@ -131,14 +159,15 @@ export class Runtime {
    * resolves to undefined if the journal is missing, damaged, locked or read-only.
    */
   async tryDamageRecords<T>(use: (records: DamageRecords) => Promise<T>): Promise<T | undefined> {
+    const journal = this.scope.signal.aborted ? undefined : await this.#tryJournal();
+    return journal && use(new DamageRecords(journal)).catch(ignoreError);
+  }
+
+  async #tryJournal(): Promise<Journal | undefined> {
     const { settings } = this;
     const hasJustFailed = settings.clock.now() - this.#journalFailedAt < JOURNAL_RETRY_MS;
     if (!this.#journal && (hasJustFailed || settings.hasJournal?.() === false)) return undefined;
-    try {
-      return await use(new DamageRecords(await this.journal()));
-    } catch {
-      return undefined;
-    }
+    return this.#openJournal().catch(ignoreError);
   }
 
   async uploader(): Promise<Uploader> {
@@ -174,7 +203,12 @@ export class Runtime {
   /** Runs work that the caller's signal or `close` aborts, and that `close` waits for. */
   async run<T>(work: (signal: AbortSignal) => Promise<T>, signal?: AbortSignal): Promise<T> {
     this.requireOpen();
-    return this.scope.run(work, signal);
+    try {
+      return await this.scope.run(work, signal);
+    } catch (error) {
+      this.runs.noteError(error);
+      throw error;
+    }
   }
 
   requireOpen(): void {
@@ -189,6 +223,7 @@ export class Runtime {
     this.scope.cancel(closedError());
     await Promise.allSettled([this.#uploader?.close(), this.scope.join()]);
     this.services.limiter.close();
+    await this.runs.close();
     const journal = await this.#journal?.catch(ignoreError);
     await Promise.all([
       journal?.close(),

@@ -1,5 +1,6 @@
 import { constants, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
+import { forAudience, nameStep } from '../base/audience.js';
 import { system } from '../base/fs.js';
 import { messageOf, resourceLimitError, systemCodeOf, WaybillError } from '../errors.js';
 import { copyBytes } from '../format/erasure/copy-bytes.js';
@@ -75,7 +76,7 @@ function wrongSize(path: string, { size }: Stats): WaybillError {
   return new WaybillError(
     'SOURCE_UNREADABLE',
     `${JSON.stringify(path)} reports a size of ${size} bytes, which is not that of its content. ` +
-      'Pass it as a stream: "waybill put - < FILE".',
+      `Pass it as a stream: ${nameStep('put - < FILE', 'put({ stream })')}.`,
   );
 }
 
@@ -108,7 +109,8 @@ function fileSource(path: string, handle: FileHandle, size: number): ByteSource 
 function requireFile(path: string, stats: Stats): void {
   if (stats.isFile()) return;
   const problem = stats.isDirectory()
-    ? 'is a directory. Name a file in it, or upload it as a tree (put -r)'
+    ? 'is a directory. Name a file in it, or upload it as a tree ' +
+      `(${forAudience({ command: 'put -r', program: 'putTree' })})`
     : 'is a pipe, socket or device, and an upload reads its source twice. Save it to a file first';
   throw new WaybillError('SOURCE_UNREADABLE', `${JSON.stringify(path)} ${problem}.`);
 }

@@ -19,6 +19,7 @@ const PUT_OPTIONS = z.partial(
       pack: FLAG,
       verify: FLAG,
       allowEmpty: FLAG,
+      withTotal: FLAG,
     },
     'an object',
   ),

@@ -23,6 +23,7 @@ export { previewTree } from './store/preview-tree.js';
 export { putTree } from './store/put-tree.js';
 export type {
   GetTreeResult,
+  LiveTreeProgress,
   PreviewedEntry,
   PutTreeProgress,
   PutTreeResult,

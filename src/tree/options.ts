@@ -1,6 +1,6 @@
 import type {
+  LiveTreeProgress,
   PreviewedEntry,
-  PutTreeProgress,
   SkippedEntry,
   StoredEntry,
   TreeProgress,
@@ -50,7 +50,9 @@ export interface PutTreeOptions extends TreeSourceOptions {
   readonly signal?: AbortSignal;
   /** Hears of each file, link and directory once it is stored. The root comes last. */
   readonly onEntry?: (entry: StoredEntry) => void;
-  readonly onProgress?: (progress: PutTreeProgress) => void;
+  readonly onProgress?: (progress: LiveTreeProgress) => void;
+  /** Counts the directory beside the run, so that its progress gets a total. That is one more walk. */
+  readonly withTotal?: boolean;
 }
 
 /** How much of a stored tree to accept. A larger one is refused before anything is done. */

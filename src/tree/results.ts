@@ -85,6 +85,17 @@ export interface PutTreeProgress extends TreeCounts {
   readonly bytesSent: number;
 }
 
+/** How a run of `putTree` stands now. */
+export interface LiveTreeProgress extends PutTreeProgress {
+  /** `bytes`, and the part of each file under way that has been read and sent. It never falls. */
+  readonly doneBytes: number;
+  /** Null until the directory has been counted, which takes the option `withTotal`. */
+  readonly totalFiles: number | null;
+  readonly totalBytes: number | null;
+  /** The servers that it waits for, while it gets nothing done. */
+  readonly waitingFor: readonly string[];
+}
+
 /** Something that the target's file system would not do. The content was restored all the same. */
 export interface RefusedAttribute {
   /** `link` is a hard link, which became a copy. */

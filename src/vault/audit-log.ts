@@ -1,68 +1,57 @@
-import { randomBytes } from 'node:crypto';
-import * as z from 'zod/mini';
-import type { Notes } from '../api/notes.js';
-import type { Clock } from '../base/clock.js';
-import { pagesOf } from '../base/pages.js';
-import type { Note } from '../journal/journal.js';
+import type { VaultEvent } from '../journal/runs/audit-entry.js';
+import { readAuditPages } from '../journal/runs/read-runs.js';
+import type { Runtime } from '../runtime/runtime.js';
 import type { VaultLogEntry } from './results.js';
 
 /** Entries about heads are many, so they are dropped after this long. Deletions are kept. */
 const HEAD_ENTRY_LIFE_MS = 30 * 24 * 60 * 60_000;
-const TIME_DIGITS = 15;
 
-const ENTRY: z.ZodMiniType<VaultLogEntry> = z.object({
-  time: z.number(),
-  type: z.enum(['head', 'ballot', 'condemn', 'delete', 'deleted', 'failure']),
-  storageIndex: z.optional(z.string()),
-  server: z.optional(z.string()),
-  message: z.string(),
-});
+type NewEntry = Omit<VaultLogEntry, 'time'> & Pick<VaultEvent, 'accepted'>;
 
-/** A home's record, in its journal, of the heads that it wrote and the shares that it deleted. */
+/** The part of the audit that tells of one vault: the heads that were written, and what was deleted. */
 export class AuditLog {
-  readonly #notes: Notes;
-  readonly #clock: Clock;
-  readonly #process = randomBytes(3).toString('hex');
-  #count = 0;
+  readonly #runtime: Runtime;
+  readonly #vault: { readonly id: string; readonly name: string };
 
-  constructor(notes: Notes, clock: Clock) {
-    this.#notes = notes;
-    this.#clock = clock;
+  constructor(runtime: Runtime, vault: { readonly id: string; readonly name: string }) {
+    this.#runtime = runtime;
+    this.#vault = vault;
+  }
+
+  /** The entry is saved with its run. Nothing waits for that. */
+  add({ type: event, ...fields }: NewEntry): void {
+    const { runs, services } = this.#runtime;
+    const time = services.clock.now();
+    runs.current.addVaultEvent(this.#vault, { type: 'vault', time, event, ...fields });
   }
 
   /** Resolves once the entries are durable. */
-  async add(entries: readonly Omit<VaultLogEntry, 'time'>[]): Promise<void> {
-    const time = this.#clock.now();
-    const notes = entries.map((entry): Note => {
-      const order = [time, this.#count++].map((number) =>
-        String(number).padStart(TIME_DIGITS, '0'),
-      );
-      return [[...order, this.#process].join(' '), { time, ...entry }];
-    });
-    if (notes.length > 0) await this.#notes.setMany(notes);
+  async addDurably(entries: readonly NewEntry[]): Promise<void> {
+    const run = this.#runtime.runs.current;
+    for (const entry of entries) this.add(entry);
+    if (entries.length > 0) await run.save(await this.#runtime.journal());
   }
 
   /** Oldest first. */
   async *entries(): AsyncGenerator<VaultLogEntry, void> {
-    for await (const page of this.#pages()) yield* page.map(([, entry]) => entry);
+    const journal = await this.#runtime.auditedJournal();
+    for await (const page of readAuditPages(journal, { vault: this.#vault.id })) {
+      yield* page.flatMap((entry) => (entry.type === 'vault' ? [logEntryOf(entry)] : []));
+    }
   }
 
   async dropOldHeads(): Promise<void> {
-    const cutoff = this.#clock.now() - HEAD_ENTRY_LIFE_MS;
-    for await (const page of this.#pages()) {
-      const old = page.filter(([, { time }]) => time < cutoff);
-      const heads = old.filter(([, { storageIndex }]) => storageIndex === undefined);
-      if (heads.length > 0) await this.#notes.setMany(heads.map(([key]) => [key, null]));
-      if (old.length < page.length) return;
-    }
+    const journal = await this.#runtime.auditedJournal();
+    await journal.expireAudit(this.#runtime.services.clock.now() - HEAD_ENTRY_LIFE_MS);
   }
+}
 
-  async *#pages(): AsyncGenerator<(readonly [string, VaultLogEntry])[], void> {
-    for await (const page of pagesOf((after) => this.#notes.list({ after }))) {
-      yield page.flatMap(([key, note]) => {
-        const entry = z.safeParse(ENTRY, note).data;
-        return entry ? [[key, entry] as const] : [];
-      });
-    }
-  }
+function logEntryOf({ time, event, storageIndex, server, message }: VaultEvent): VaultLogEntry {
+  return {
+    time,
+    type: event,
+    ...(storageIndex !== undefined && { storageIndex }),
+    ...(server !== undefined && { server }),
+    message,
+  };
 }

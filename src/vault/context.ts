@@ -52,7 +52,7 @@ export class VaultContext {
     this.notes = notesOf(waybill, secrets, 'state');
     this.journalFiles = notesOf(waybill, secrets, 'files');
     this.forgottenFiles = notesOf(waybill, secrets, 'forgotten');
-    this.log = new AuditLog(notesOf(waybill, secrets, 'log'), clock);
+    this.log = new AuditLog(runtime, { id: secrets.id, name });
     this.refusals = new Refusals(this.notes);
     this.memory = new HeadMemory(this.notes);
     this.servers = new HeadServers({
@@ -126,12 +126,12 @@ export class VaultContext {
     ];
     const subject = head ? `Version ${head.version} in round` : 'Round';
     const message = `${subject} ${ballot[0]}: ${outcome}. ${answers.join('; ')}`;
-    this.#inBackground(this.log.add([{ type: head ? 'head' : 'ballot', message }]));
+    this.log.add({ type: head ? 'head' : 'ballot', message, accepted: outcome === 'accepted' });
   }
 
   /** For the failure of work that no caller waits for. */
   logFailure(message: string, server?: string): void {
-    this.#inBackground(this.log.add([{ type: 'failure', message, ...(server && { server }) }]));
+    this.log.add({ type: 'failure', message, ...(server && { server }) });
   }
 
   /** The writer's own failed commit may lie on one server, and must not bar the writer if that is lost. */

@@ -35,6 +35,7 @@ export type {
   VaultTreeResult,
   VaultVersion,
 } from './results.js';
+export { isOfVault } from './is-of-vault.js';
 export type { Vault } from './vault.js';
 export type {
   GetTreeResult,

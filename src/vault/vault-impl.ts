@@ -1,5 +1,6 @@
 import { Readable } from 'node:stream';
 import { checkSource } from '../api/options.js';
+import { forAudience } from '../base/audience.js';
 import { CancelScope } from '../base/cancel-scope.js';
 import { invalidArgument, TEXT, validate } from '../base/validate.js';
 import { WaybillError } from '../errors.js';
@@ -258,7 +259,8 @@ export class VaultImpl implements Vault {
     const subject = `${JSON.stringify(name)} in the vault "${this.name}"`;
     if (!object) throw missingNameError(this.name, name);
     if (object.type === 'tree') {
-      throw invalidArgument(`${subject} is a tree. Restore it with get -r.`);
+      const restore = forAudience({ command: 'get -r', program: 'getTree()' });
+      throw invalidArgument(`${subject} is a tree. Restore it with ${restore}.`);
     }
     return object.cap;
   }

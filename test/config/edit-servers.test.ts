@@ -114,7 +114,7 @@ test('the same server is recognised, and an unmounted one is not made afresh', a
   renameSync(at('a'), at('moved'));
   expect(await addServer(home, at('a'))).toMatchObject({
     added: false,
-    warnings: [expect.stringContaining('waybill server replace a')],
+    warnings: [expect.stringContaining('replaceServer()')],
   });
   expect(existsSync(at('a'))).toBe(false);
   expect(await addServer(home, `${at('moved')}?zone=z`)).toMatchObject({

@@ -165,7 +165,7 @@ test('a home that lost a secret keeps its servers, and says what uploads need', 
   rmSync(at('home/private/convergence'));
   const lost = await loadHome(home);
   expect(lost).toMatchObject({ servers: [{ id: 'a' }], secret: { length: 32 } });
-  expect(lost.secretError?.message).toMatch(/convergence, which is missing.*"waybill init"/);
+  expect(lost.secretError?.message).toMatch(/convergence, which is missing.*initHome/);
   write('home/private/convergence', 'hunter2!');
   expect(await refusal(Promise.reject((await loadHome(home)).secretError))).toMatch(/damaged/);
 });

@@ -2,9 +2,9 @@ import { expect, test } from 'vitest';
 import { faultPreset } from '../../src/testing/index.js';
 import { FILE, upTo, HealthFixture } from './health-fixture.js';
 
-test('a check lists, changes nothing, and never opens the journal', async () => {
+test('a check lists, changes nothing, and needs no journal', async () => {
   const fixture = await HealthFixture.spread();
-  const { health } = fixture.open({ openJournal: () => expect.unreachable() });
+  const { health } = fixture.open({ openJournal: () => Promise.reject(new Error('It is gone.')) });
   expect(await fixture.run(health.check(fixture.cap))).toEqual({
     storageIndex: fixture.storageIndex,
     healthy: true,
@@ -48,6 +48,8 @@ test('servers that fail or hang are named, and a single error is tried again', a
     missing: [0, 1],
     unreachable: [{ server: 's0', message: 'no progress for 15 s' }, { server: 's1' }],
   });
+  // The run's record is saved a second after its last request.
+  await fixture.clock.pass(1100);
   expect(fixture.clock.pendingTimers).toBe(0);
 });
 
@@ -150,6 +152,7 @@ test('bad input, an abort and a close each have their error', async () => {
   expect(await codeOf(health.check(fixture.cap, { signal: controller.signal }))).toBe('ABORTED');
   fixture.clock.after(10, () => waybill.close());
   expect(await codeOf(health.renew(fixture.cap))).toBe('CLOSED');
+  await fixture.run(waybill.close());
   expect(fixture.clock.pendingTimers).toBe(0);
 });
 

@@ -81,7 +81,8 @@ describe.each(Object.entries(WAYS))('%s', (_, sweep) => {
     const verdict = await draining.health.checkRemoval(spare.id);
     expect(verdict).toMatchObject({ safe: false, dependentFiles: 0 });
     expect(verdict.message).toContain('the vault "v" counts it in its quorum');
-    expect(fromCommand).toMatchObject(verdict);
+    const message = verdict.message.replace('health.repairAll()', '"waybill repair --all"');
+    expect(fromCommand).toMatchObject({ ...verdict, message });
 
     await sweep('repair', { run, waybill: draining, vault: await openVault(draining, 'v') });
     expect(await draining.health.checkRemoval(spare.id)).toMatchObject({ safe: true });

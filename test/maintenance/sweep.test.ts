@@ -81,6 +81,8 @@ test('a caller that stops reading stops the repairs', async () => {
   await fixture.clock.pass(1000);
   await fixture.run(outcomes.return());
   expect(await fixture.run(waybill.counts())).toEqual({ succeed: 4, pause: 3 });
+  // The run's record is saved a second after its last request.
+  await fixture.clock.pass(1100);
   expect(fixture.clock.pendingTimers).toBe(0);
 });
 

@@ -12,7 +12,7 @@ interface Flags {
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'Drop the events of uploads that finished long ago. Their caps and results stay, and nothing ' +
+      'Drop the audit of old runs, and the events of old uploads. Their caps and results stay, and nothing ' +
         'on a server is touched. They can no longer be logged, replayed or exported.',
     )
     .requiredOption('--older-than, --before <time>', 'an age such as 90d, or a date', parseTime)
@@ -27,7 +27,7 @@ async function prune(session: Session, { before }: Flags): Promise<ExitCode> {
   session.output.result(
     { uploads, events },
     uploads === 0
-      ? 'There is nothing to prune from before then.'
+      ? 'No upload has events from before then. The audit of runs up to then is dropped.'
       : `Dropped ${pluralize(events, 'event')} of ${pluralize(uploads, 'upload')}. Their caps and results stay.`,
   );
   return EXIT.done;

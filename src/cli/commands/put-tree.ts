@@ -3,7 +3,7 @@ import { formatBytes, formatList, pluralize } from '../../base/format-text.js';
 import { asWaybillError } from '../../errors.js';
 import { contentSizeOf, parseCap } from '../../format/cap.js';
 import { UploadError } from '../../index.js';
-import type { PutTreeOptions, PutTreeProgress, PutTreeResult } from '../../tree/index.js';
+import type { LiveTreeProgress, PutTreeOptions, PutTreeResult } from '../../tree/index.js';
 import { reportOutcome } from '../await-uploads.js';
 import { EXIT, exitCodeOf, type ExitCode } from '../exit-codes.js';
 import { limitHeapGrowth } from '../heap-growth.js';
@@ -38,8 +38,9 @@ export async function storeTree(
 ): Promise<ExitCode> {
   const { output, signal } = session;
   const { pack, label, confirmAfter: confirmAfterMs, verify, allowEmpty } = flags;
-  let progress: PutTreeProgress | undefined;
+  let progress: LiveTreeProgress | undefined;
   let smallUploads = 0;
+  const told = new Set<string>();
   const options: PutTreeOptions = {
     ...(await sourceOptionsOf(session, path, flags)),
     label,
@@ -58,7 +59,12 @@ export async function storeTree(
       output.record({ ...unstoredRecord(entry), path: entry.path, carried: entry.carried });
       output.printToStderr(...skippedLines(entry));
     },
+    withTotal: output.progress.isVisible,
     onProgress(latest) {
+      const waiting = waitingText(latest);
+      // Without a terminal there is no bar to say so.
+      if (waiting && !output.progress.isVisible && !told.has(waiting)) output.note(`${waiting}…`);
+      if (waiting) told.add(waiting);
       progress = latest;
       limitHeapGrowth(latest.files);
     },
@@ -85,10 +91,21 @@ function isSmall(cap: string): boolean {
   return contentSizeOf(parseCap(cap)) <= SMALL_FILE_BYTES;
 }
 
-function progressOf(path: string, progress: PutTreeProgress | undefined): ProgressState {
+function progressOf(path: string, progress: LiveTreeProgress | undefined): ProgressState {
   if (!progress) return { verb: 'Storing', subject: path, fraction: null };
-  const subject = `${pluralize(progress.files, 'file')}, ${formatBytes(progress.bytes)}`;
-  return { verb: 'Storing', subject, fraction: null, movedBytes: progress.bytesSent };
+  const { files, doneBytes, totalFiles, totalBytes, bytesSent } = progress;
+  const subject =
+    totalFiles === null || totalBytes === null
+      ? `${pluralize(files, 'file')}, ${formatBytes(doneBytes)}`
+      : `${files} of ${pluralize(totalFiles, 'file')}, ${formatBytes(doneBytes)} of ${formatBytes(totalBytes)}`;
+  const fraction = totalBytes ? doneBytes / totalBytes : null;
+  const waiting = waitingText(progress);
+  if (waiting) return { verb: waiting, subject, fraction };
+  return { verb: 'Storing', subject, fraction, movedBytes: bytesSent };
+}
+
+function waitingText({ waitingFor }: LiveTreeProgress): string | undefined {
+  return waitingFor.length > 0 ? `Waiting for ${formatList(waitingFor)}` : undefined;
 }
 
 function reportTree({ output }: Session, path: string, result: PutTreeResult): ExitCode {

@@ -5,12 +5,15 @@ import { messageOf } from '../../errors.js';
 import type { PlacementPolicy } from '../../placement/index.js';
 import {
   describeReplay,
-  replayExport,
+  describeRunReplay,
+  replayAnyExport,
   type ReplayOptions,
   type ReplayResult,
+  type RunReplayResult,
 } from '../../postmortem/index.js';
-import { badUsage, collect, examples, ID_HELP, parseCount, parsePath } from '../arguments.js';
+import { badUsage, collect, examples, parseCount, parsePath, RECORD_HELP } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
+import { findRun } from '../find-run.js';
 import { FILE_HELP, recordSource, type RecordSource } from '../record-source.js';
 import type { Session } from '../session.js';
 
@@ -25,10 +28,10 @@ interface Flags {
 export function define(command: Command, session: Session): void {
   command
     .description(
-      "Run an upload's events through today's chart and placement engine, with no network, source " +
+      "Run the events of an upload, or of a run's uploads and trims, through today's chart and placement engine, with no network, source " +
         'or secret. If they disagree with the record, show the first event that differs, and exit 1.',
     )
-    .argument('[id]', ID_HELP)
+    .argument('[id]', RECORD_HELP)
     .option('--file <export>', FILE_HELP, parsePath)
     .option('--to <seq>', 'stop after this event, and show the state', parseCount)
     .optionsGroup('What if:')
@@ -47,7 +50,11 @@ async function replay(session: Session, id: string | undefined, flags: Flags): P
   const source = recordSource(id, file, session.io);
   const policy = flags.policy === undefined ? undefined : await loadPolicy(flags.policy);
   const result = await replayFrom(session, source, { to, happy, without, policy });
-  session.output.result(result, ...describeReplay(result, { standing: to !== undefined }));
+  const lines =
+    'run' in result
+      ? describeRunReplay(result)
+      : describeReplay(result, { standing: to !== undefined });
+  session.output.result(result, ...lines);
   return result.ok ? EXIT.done : EXIT.failed;
 }
 
@@ -55,10 +62,12 @@ async function replayFrom(
   session: Session,
   source: RecordSource,
   options: ReplayOptions,
-): Promise<ReplayResult> {
-  if ('file' in source) return replayExport(source.file, options);
+): Promise<ReplayResult | RunReplayResult> {
+  if ('file' in source) return replayAnyExport(source.file, options);
   session.requireHome();
-  return (await session.open()).history.replay(source.id, options);
+  const waybill = await session.open();
+  const records = (await findRun(waybill, source.id)) ? waybill.runs : waybill.history;
+  return records.replay(source.id, options);
 }
 
 async function loadPolicy(path: string): Promise<PlacementPolicy> {

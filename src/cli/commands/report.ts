@@ -1,8 +1,13 @@
 import { Option, type Command } from 'commander';
-import { replayExport, reportExport, type ReplayResult } from '../../postmortem/index.js';
-import { writeTreeReport } from '../../postmortem/report/tree-report.js';
-import { explainTreeRun } from '../../tree/runs/explain-run.js';
-import { examples, ID_HELP, parsePath, STANDARD_STREAM } from '../arguments.js';
+import {
+  replayAnyExport,
+  reportExport,
+  type ReplayResult,
+  type RunReplayResult,
+} from '../../postmortem/index.js';
+import { findTreeRun } from '../../tree/runs/explain-run.js';
+import { reportTreeRun } from '../../tree/runs/report-run.js';
+import { examples, parsePath, RECORD_HELP, STANDARD_STREAM } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { findRun } from '../find-run.js';
 import { toned } from '../print/text.js';
@@ -18,18 +23,18 @@ interface Flags {
 
 interface Report {
   readonly html: string;
-  /** Null for standard input, which cannot be read again, and for a tree, which has no events. */
-  readonly replay: (() => Promise<ReplayResult>) | null;
+  /** Null for standard input, which cannot be read again, and for a run. */
+  readonly replay: (() => Promise<ReplayResult | RunReplayResult>) | null;
 }
 
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'Draw an upload as one HTML file that needs no network: the verdict and its cause, a lane ' +
-        'for each server, and the shares at any event that you step to. For a run of put -r, it ' +
-        'shows the outcome, what was skipped, and the uploads that had trouble.',
+      'Draw a run or an upload as one HTML file that needs no network: the outcome and its cause, ' +
+        'and a lane for each server. A run shows its uploads and commits, and those that had ' +
+        'trouble. An upload shows its shares at any event that you step to.',
     )
-    .argument('[id]', ID_HELP)
+    .argument('[id]', RECORD_HELP)
     .requiredOption('-o, --output <file>', 'where to write it; - is standard output', parsePath)
     .option('--file <export>', FILE_HELP, parsePath)
     .addOption(new Option('--anonymize', 'replace paths, hosts and server names').conflicts('file'))
@@ -59,7 +64,7 @@ async function report(session: Session, id: string | undefined, flags: Flags): P
 async function draw(session: Session, source: RecordSource, anonymize?: boolean): Promise<Report> {
   if ('file' in source) {
     const { file } = source;
-    const replay = typeof file === 'string' ? () => replayExport(file) : null;
+    const replay = typeof file === 'string' ? () => replayAnyExport(file) : null;
     return { html: await reportExport(file), replay };
   }
   session.requireHome();
@@ -67,10 +72,11 @@ async function draw(session: Session, source: RecordSource, anonymize?: boolean)
   const { history } = waybill;
   const run = await findRun(waybill, source.id);
   if (run) {
-    return {
-      html: writeTreeReport(await explainTreeRun(waybill, run.id), anonymize),
-      replay: null,
-    };
+    const isTree = (await findTreeRun(waybill, run.id)) !== undefined;
+    const drawing = isTree
+      ? reportTreeRun(waybill, run.id, anonymize)
+      : waybill.runs.report(run.id, { anonymize });
+    return { html: await drawing, replay: null };
   }
   const html = await history.report(source.id, { anonymize });
   return { html, replay: () => history.replay(source.id) };

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { formatList } from '../../base/format-text.js';
+import { formatList, pluralize } from '../../base/format-text.js';
 import { ignoreError } from '../../base/ignore-error.js';
 import { examples, ID_HELP } from '../arguments.js';
 import { awaitUploads, printSummary } from '../await-uploads.js';
@@ -43,6 +43,15 @@ async function resume(
   if (output.progress.isVisible) await Promise.all(uploads.map(({ id }) => meter.expect(id)));
   const pending = uploads.map((upload) => ({ upload: Promise.resolve(upload) }));
   const codes = await awaitUploads(session, waybill, meter, pending);
+  const unnamed = session.signal.aborted
+    ? []
+    : await waybill.history.findUnnamed(uploads.map(({ id }) => id));
+  if (unnamed.length > 0) {
+    output.warn(
+      `${pluralize(unnamed.length, 'upload')} of these had been begun for a vault, and a resume gives no names. ` +
+        'Nothing was added to the vault: run the backup or the put again.',
+    );
+  }
   const released = session.signal.aborted ? [] : ((await releasing)?.released ?? []);
   if (released.length > 0) {
     output.note(`Released what was left reserved on ${formatList(released)}.`);

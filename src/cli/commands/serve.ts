@@ -102,6 +102,7 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
     appendOnly: flags.appendOnly ?? false,
     privateRepos: flags.privateRepos ?? false,
     authenticate: users && ((authorization) => users.authenticate(authorization)),
+    isStdio: flags.stdio ?? false,
     onError: (line) => output.printToStderr(`waybill: ${line}`),
   });
   const requests = new CancelScope();
@@ -111,6 +112,7 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
     (request, response) => void requests.track(handler.handle(request, response)),
   );
   await runUntilStopped(session, waybill, transport, requests, flags.stdio ?? false);
+  await handler.endRuns();
   session.stopsBySignal();
   return EXIT.done;
 }

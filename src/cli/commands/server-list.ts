@@ -22,7 +22,7 @@ const HEAD = ['ID', 'ANSWERS', 'LATENCY', 'REFUSALS', 'ERRORS', 'TIMEOUTS', 'SEN
 
 export function define(command: Command, session: Session): void {
   command
-    .description("Show the grid, with each server's record over all uploads. No request is sent.")
+    .description("Show the grid, with each server's record over all runs. No request is sent.")
     .addHelpText('after', examples('waybill server list'))
     .action(session.action(list));
 }

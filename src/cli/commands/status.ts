@@ -1,18 +1,24 @@
 import { InvalidArgumentError, type Command } from 'commander';
+import { pluralize } from '../../base/format-text.js';
 import {
   UNFINISHED_STATES,
   type UploadState,
   type UploadStatus,
   type Waybill,
 } from '../../index.js';
+import { openTroubles } from '../../postmortem/run/open-troubles.js';
+import type { Run } from '../../postmortem/run/run.js';
 import type { TreeRun } from '../../tree/index.js';
-import { explainTreeRun } from '../../tree/runs/explain-run.js';
+import { explainTreeRun, findTreeRun } from '../../tree/runs/explain-run.js';
 import { runOfUpload, withTreeCap } from '../../tree/runs/run-records.js';
-import { examples, ID_HELP, parseCount } from '../arguments.js';
+import { examples, parseCount, RECORD_HELP } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
 import { findRun } from '../find-run.js';
+import type { Output } from '../print/output.js';
+import { runLines, runRecord, runTable, tallyLines, troubleLines } from '../print/run.js';
 import { countsLine, leaseLines, statusLines, statusTable } from '../print/status.js';
-import { runLines, runRecord } from '../print/tree-run.js';
+import type { Line } from '../print/text.js';
+import { treeRunLines, treeRunRecord } from '../print/tree-run.js';
 import { uploadRecord } from '../print/upload.js';
 import { vaultStatuses } from '../print/vault-status.js';
 import type { Session } from '../session.js';
@@ -20,6 +26,7 @@ import { allItems, latestItems } from '../status-items.js';
 
 /** However long the queue is, `status` answers at once. */
 const USUAL_COUNT = { text: 20, json: 1000 };
+const RUNS = { listed: 8, searched: 500, explained: 3 };
 const ROWS_PER_STEP = 1000;
 const GROUPS = new Map<string, readonly UploadState[]>([
   ['unfinished', UNFINISHED_STATES],
@@ -40,15 +47,15 @@ interface Flags {
 export function define(command: Command, session: Session): void {
   command
     .description(
-      'List the latest uploads and trees, with the next lease to expire and the renewals that failed. With ' +
-        'an id, show one of them and its cap; if it fell short, the cause and the smallest remedy.',
+      'List the latest runs, with the cause and the remedy of those that need attention. Then come the ' +
+        'latest uploads and trees, the leases and the vaults. With an id, explain one run or upload.',
     )
-    .argument('[id]', ID_HELP)
+    .argument('[id]', RECORD_HELP)
     .option('--only <kind>', `list only ${[...GROUPS.keys()].join(', ')}`, parseGroup)
     .option('--last <n>', 'how many to list (default: 20, or 1000 with --json)', parseCount)
     .option('--all', 'list them all')
-    .option('--uploads', 'list the uploads of each tree too, as --json does')
-    .option('--summary', 'list none: show only the counts and the leases')
+    .option('--uploads', 'list the uploads of trees and vaults too, as --json does')
+    .option('--summary', 'list none: show only the trouble, the counts and the leases')
     .addHelpText('after', examples('waybill status --only failed', 'waybill status k3xq'))
     .action(session.action(status));
 }
@@ -68,29 +75,69 @@ async function status(session: Session, id: string | undefined, flags: Flags): P
 
 async function showOne({ output }: Session, waybill: Waybill, id: string): Promise<void> {
   const run = await findRun(waybill, id);
-  if (run) {
-    const explained = await explainTreeRun(waybill, run.id);
-    const { verdict, cause, remedy, uploads } = explained;
-    output.result({ ...runRecord(run), verdict, cause, remedy, uploads }, ...runLines(explained));
-    return;
-  }
+  if (run) return showRun(output, waybill, run);
   const recorded = await waybill.status(id);
   const parent = await runOfUpload(waybill, recorded);
   const upload = withTreeCap(await withCurrentLease(waybill, recorded), parent);
   const explanation = await waybill.history.explain(upload.id);
+  const unnamed = await waybill.history.findUnnamed([upload.id]);
   const { verdict, cause, remedy } = explanation;
   const record = { ...uploadRecord(upload), runId: parent?.id, verdict, cause, remedy };
-  output.result(record, ...statusLines(upload, explanation, parent));
+  output.result(
+    record,
+    ...statusLines(upload, explanation, { run: parent, isUnnamed: unnamed.length > 0 }),
+  );
+}
+
+async function showRun(output: Output, waybill: Waybill, run: Run): Promise<void> {
+  if (!(await findTreeRun(waybill, run.id))) {
+    output.result(runRecord(run), ...runLines(run));
+    return;
+  }
+  const explained = await explainTreeRun(waybill, run.id);
+  const { verdict, cause, remedy, uploads } = explained;
+  const record = {
+    ...runRecord(run),
+    ...treeRunRecord(explained.run),
+    verdict,
+    cause,
+    remedy,
+    uploads,
+  };
+  output.result(record, ...treeRunLines(explained), ...tallyLines(run));
 }
 
 async function showMany(session: Session, waybill: Waybill, flags: Flags): Promise<void> {
   const { output } = session;
-  const [counts, leases] = await Promise.all([waybill.counts(), waybill.health.leases()]);
+  const [counts, unnamed, leases, runs] = await Promise.all([
+    waybill.counts(),
+    waybill.history.countUnnamed(),
+    waybill.health.leases(),
+    recentRuns(waybill),
+  ]);
+  const troubles = openTroubles(runs);
+  if (!flags.only) output.print(...leadingLines(flags.summary ? [] : runs, troubles));
   if (!flags.summary) await list(session, waybill, flags);
-  const vaults = await vaultStatuses(waybill);
-  output.print(countsLine(counts), ...leaseLines(leases), ...vaults.lines);
+  const vaults = await vaultStatuses(waybill, troubles);
+  output.print(countsLine(counts, unnamed), ...leaseLines(leases), ...vaults.lines);
   if (flags.summary) output.record({ counts, leases, vaults: vaults.records });
   else if (output.isJson) output.printToStderr(...leaseLines(leases), ...vaults.lines);
+}
+
+async function recentRuns(waybill: Waybill): Promise<Run[]> {
+  const runs = [];
+  for await (const run of waybill.runs.list({ last: RUNS.searched })) runs.push(run);
+  return runs;
+}
+
+function leadingLines(runs: readonly Run[], troubles: readonly Run[]): Line[] {
+  const more = troubles.length - RUNS.explained;
+  const blocks = [
+    runTable(runs.slice(-RUNS.listed)),
+    more > 0 ? [`${pluralize(more, 'earlier run')} had trouble too: waybill runs`] : [],
+    ...troubles.slice(-RUNS.explained).map(troubleLines),
+  ];
+  return blocks.flatMap((lines) => (lines.length > 0 ? [...lines, ''] : []));
 }
 
 async function list({ output }: Session, waybill: Waybill, flags: Flags): Promise<void> {
@@ -104,18 +151,22 @@ async function list({ output }: Session, waybill: Waybill, flags: Flags): Promis
     output.printToStderr(`These are the latest ${last}. For the rest, add --all or --only.`);
   }
   let rows: (UploadStatus | TreeRun)[] = [];
+  const printRows = async (): Promise<void> => {
+    if (output.isJson) return;
+    output.print(...statusTable(rows, await waybill.history.findUnnamed(rows.map(({ id }) => id))));
+  };
   for await (const item of found?.slice(-last) ?? allItems(waybill, selection)) {
     if (output.isJson) output.record(await recordOf(waybill, item));
     if (rows.push(item) < ROWS_PER_STEP) continue;
-    output.print(...statusTable(rows));
+    await printRows();
     rows = [];
     if (!(await output.waitForReader())) return;
   }
-  output.print(...statusTable(rows));
+  await printRows();
 }
 
 async function recordOf(waybill: Waybill, item: UploadStatus | TreeRun): Promise<object> {
-  if ('directory' in item) return runRecord(item);
+  if ('directory' in item) return treeRunRecord(item);
   return uploadRecord(withTreeCap(await withCurrentLease(waybill, item)));
 }
 

@@ -16,6 +16,7 @@ export class Output {
   readonly #stderr: SafeStream;
   readonly #signal: AbortSignal;
   #results: SafeStream;
+  #hasWarned = false;
 
   constructor(
     { stdout, stderr }: Record<'stdout' | 'stderr', SafeStream>,
@@ -57,7 +58,12 @@ export class Output {
     this.#write(this.#stderr, lines);
   }
 
+  get hasWarned(): boolean {
+    return this.#hasWarned;
+  }
+
   warn(message: string): void {
+    this.#hasWarned = true;
     this.printToStderr([toned('warn', 'warning: '), message]);
   }
 

@@ -1,12 +1,7 @@
 import { formatShares, shareRuns } from '../../base/format-text.js';
+import { withoutSecrets } from '../../base/without-secrets.js';
 import { UploadError, type ServerLine, type UploadProblem } from '../../index.js';
 import { fieldLines, messageLines, table, toned, type Line, type Span } from './text.js';
-
-/**
- * Matches the secret part of a cap or server URL. An error may quote one that was typed as a path.
- */
-const SECRETS =
-  /(?<=URI:(?!LIT)[\w-]+:)[a-z2-7]{16,}[\w:]*|(?<=URI:LIT:)\w+|(?<=pb:\/\/\S+\/)\w{16,}/g;
 
 /** A problem as `--json` has it: always with `code`, `reason` and `message`. */
 export function problemRecord(given: UploadProblem): object {
@@ -62,8 +57,4 @@ function headingOf({ code }: UploadProblem): Span {
 
 function unwrap(problem: UploadProblem): UploadProblem {
   return (problem instanceof UploadError ? problem.upload.error : null) ?? problem;
-}
-
-function withoutSecrets(text: string): string {
-  return text.replace(SECRETS, '…');
 }

@@ -5,21 +5,27 @@ import type { TreeRun } from '../../tree/index.js';
 import { byServer, serverTable } from './problem.js';
 import { fieldLines, table, toned, type Line, type Span } from './text.js';
 import { localTime, timeFromNow } from './times.js';
-import { runRow } from './tree-run.js';
+import { treeRunRow } from './tree-run.js';
 import { cleanupWarnings, happinessOf, stateOf } from './upload.js';
 
 const HEAD = ['ID', 'STATE', 'HAPPINESS', 'SIZE', 'UPDATED', 'NAME'];
+const NO_NAME = toned('warn', 'sent, but has no name');
 
 /** The table of `status`. A run of `put -r` is one row. */
-export function statusTable(items: readonly (UploadStatus | TreeRun)[]): Line[] {
-  const rows = items.map((item) => ('directory' in item ? runRow(item) : uploadRow(item)));
+export function statusTable(
+  items: readonly (UploadStatus | TreeRun)[],
+  unnamed: readonly string[],
+): Line[] {
+  const rows = items.map((item) =>
+    'directory' in item ? treeRunRow(item) : uploadRow(item, unnamed.includes(item.id)),
+  );
   return rows.length > 0 ? [...table(rows, { head: HEAD, right: [2, 3] }), ''] : [];
 }
 
-function uploadRow(upload: UploadStatus): Span[] {
+function uploadRow(upload: UploadStatus, isUnnamed: boolean): Span[] {
   return [
     upload.id,
-    stateOf(upload),
+    isUnnamed && upload.state === 'succeed' ? NO_NAME : stateOf(upload),
     upload.storageIndex === null ? '-' : String(happinessOf(upload)),
     upload.size === null ? '-' : formatBytes(upload.size),
     localTime(upload.updatedAt),
@@ -27,17 +33,19 @@ function uploadRow(upload: UploadStatus): Span[] {
   ];
 }
 
-export function countsLine(counts: Partial<Record<UploadState, number>>): Line {
-  const {
-    succeed: stored = 0,
-    fail: failed = 0,
-    cancel: cancelled = 0,
-    pause: paused = 0,
-  } = counts;
+export function countsLine(counts: Partial<Record<UploadState, number>>, unnamed: number): Line {
+  const { succeed: sent = 0, fail: failed = 0, cancel: cancelled = 0, pause: paused = 0 } = counts;
   const total = Object.values(counts).reduce((sum, count) => sum + count, 0);
   if (total === 0) return 'There are no uploads yet. Begin with: waybill put FILE';
-  const unfinished = total - stored - failed - cancelled - paused;
-  const parts = Object.entries({ stored, unfinished, paused, failed, cancelled })
+  const unfinished = total - sent - failed - cancelled - paused;
+  const parts = Object.entries({
+    stored: sent - unnamed,
+    'without a name': unnamed,
+    unfinished,
+    paused,
+    failed,
+    cancelled,
+  })
     .filter(([, count]) => count > 0)
     .map(([name, count]) => `${count} ${name}`);
   return `${pluralize(total, 'upload')}: ${parts.join(', ')}.`;
@@ -62,10 +70,15 @@ export function leaseLines({ nextExpiryAt, unrenewedFiles, unrenewed }: LeaseSta
 }
 
 /** Formats the full status of one upload, beginning with its verdict and cause. */
-export function statusLines(upload: UploadStatus, explanation: Explanation, run?: TreeRun): Line[] {
+export function statusLines(
+  upload: UploadStatus,
+  explanation: Explanation,
+  { run, isUnnamed }: { readonly run: TreeRun | undefined; readonly isUnnamed: boolean },
+): Line[] {
   const { id, label, size, storageIndex, happiness, error, leaseExpiresAt } = upload;
   const { verdict, cause, remedy } = explanation;
-  const state = verdict === 'degraded' ? toned('warn', 'stored, but degraded') : stateOf(upload);
+  const named = verdict === 'degraded' ? toned('warn', 'stored, but degraded') : stateOf(upload);
+  const state = isUnnamed && upload.state === 'succeed' ? NO_NAME : named;
   const wanted = error?.happy === undefined ? '' : ` reached, ${error.happy} wanted`;
   const servers = serverLines(upload, explanation);
   return [

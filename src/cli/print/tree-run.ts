@@ -18,12 +18,12 @@ const STATES: Record<TreeRunExplanation['verdict'], Span> = {
 };
 
 /** The `--json` record of a run. It has the fields that every upload's has. */
-export function runRecord(run: TreeRun): object {
+export function treeRunRecord(run: TreeRun): object {
   return { ...run, type: 'tree', size: run.bytes, error: run.error && problemRecord(run.error) };
 }
 
 /** A run's row in the table of `status`. */
-export function runRow(run: TreeRun): Span[] {
+export function treeRunRow(run: TreeRun): Span[] {
   const verdict = verdictOfRun(run);
   return [
     run.id,
@@ -36,7 +36,7 @@ export function runRow(run: TreeRun): Span[] {
 }
 
 /** Formats the full status of one run, beginning with its verdict and cause. */
-export function runLines({ run, verdict, cause, remedy, uploads }: TreeRunExplanation): Line[] {
+export function treeRunLines({ run, verdict, cause, remedy, uploads }: TreeRunExplanation): Line[] {
   const listOf = (items: readonly string[]): string | null => formatList(items) || null;
   const skipped = run.skipped.map((entry) => [entry.path, skipReason(entry)]);
   const troubled = uploads.map((upload) => [upload.id, STATES[upload.verdict], upload.label]);

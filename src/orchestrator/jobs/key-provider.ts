@@ -13,13 +13,19 @@ export interface KeyProvider {
   reclaim(key: Uint8Array): Promise<void>;
 }
 
+/** The id of the key provider of an upload that belongs to a vault. */
+export function vaultOf(metadata: Json): string | undefined {
+  const vault: unknown = Reflect.get(Object(metadata), VAULT_FIELD);
+  return typeof vault === 'string' ? vault : undefined;
+}
+
 /** Undefined for an upload that belongs to no vault. */
 export function keyProviderFor(
   providers: ReadonlyMap<string, KeyProvider>,
   metadata: Json,
 ): KeyProvider | undefined {
-  const vault = new Map<string, Json>(Object.entries(metadata ?? {})).get(VAULT_FIELD);
-  if (typeof vault !== 'string') return undefined;
+  const vault = vaultOf(metadata);
+  if (vault === undefined) return undefined;
   const provider = providers.get(vault);
   if (provider) return provider;
   throw new WaybillError(

@@ -2,6 +2,7 @@ import { sleep, type Clock } from '../../base/clock.js';
 import { mergeObjects } from '../../base/merge-objects.js';
 import { asWaybillError, hasCode, WaybillError } from '../../errors.js';
 import type { Journal, Signal, UploadSecrets } from '../../journal/journal.js';
+import type { UploadAudit } from '../services.js';
 import { statusOf, type UploadOutcome } from '../upload-status.js';
 import type { Admission } from './admission.js';
 import { EventPublisher, type EventSink } from './event-publisher.js';
@@ -16,6 +17,7 @@ export interface QueueDeps {
   readonly clock: Clock;
   readonly journal: Journal;
   readonly runner: UploadRunner;
+  readonly audit: UploadAudit;
   readonly admission: Pick<Admission, 'maxUploads'>;
   /** Receives the events of every upload. */
   readonly events: EventSink;
@@ -56,7 +58,7 @@ export class UploadQueue implements Stopper {
     if (patient) this.#deps.runner.batch.addPatient(id);
     let handle = this.#find(id);
     if (!handle) {
-      handle = new UploadHandle(id, this);
+      handle = this.#newHandle(id);
       this.#waiting.set(id, handle);
     }
     this.#startWaiting();
@@ -66,7 +68,7 @@ export class UploadQueue implements Stopper {
   /** Like `add`, but ahead of the queue. It is for a finished upload, or one to be stopped. */
   addUrgent(id: string, signal: Signal | null): UploadHandle {
     if (this.#closing.signal.aborted) throw closedError();
-    const handle = this.#find(id) ?? new UploadHandle(id, this);
+    const handle = this.#find(id) ?? this.#newHandle(id);
     if (!this.#active.has(id)) {
       this.#waiting.delete(id);
       this.#urgent.set(id, { handle, signal: stronger(this.#urgent.get(id)?.signal, signal) });
@@ -86,13 +88,23 @@ export class UploadQueue implements Stopper {
   async close(): Promise<void> {
     this.#closing.abort();
     const error = new WaybillError('PAUSED', 'Waybill was closed. Resume the upload later.');
-    for (const handle of this.#waiting.values()) handle.end(error);
-    for (const { handle } of this.#urgent.values()) handle.end(error);
+    for (const handle of this.#waiting.values()) this.#end(handle, error);
+    for (const { handle } of this.#urgent.values()) this.#end(handle, error);
     this.#waiting.clear();
     this.#urgent.clear();
     const running = [...this.#active.values()];
     for (const { handle } of running) this.#signal(handle.id, 'pause');
     await Promise.allSettled(running.map(({ handle }) => handle.outcome));
+  }
+
+  #newHandle(id: string): UploadHandle {
+    this.#deps.audit.uploadQueued(id);
+    return new UploadHandle(id, this);
+  }
+
+  #end(handle: UploadHandle, ending: UploadOutcome | Error): void {
+    this.#deps.audit.uploadEnded(handle.id, ending);
+    handle.end(ending);
   }
 
   #find(id: string): UploadHandle | undefined {
@@ -138,12 +150,12 @@ export class UploadQueue implements Stopper {
           return;
         }
         this.#retire(handle);
-        handle.end(outcome);
+        this.#end(handle, outcome);
         publisher.emit('result', outcome);
       },
       (error: unknown) => {
         this.#retire(handle);
-        handle.end(asWaybillError(error));
+        this.#end(handle, asWaybillError(error));
       },
     );
   }

@@ -51,13 +51,26 @@ export class UploadRunner {
     if (claim.signal === 'cancel') control.signal = 'cancel';
     if (control.signal === 'pause' && state === 'pause') return journal.disown(id);
 
+    await this.#services.audit.duringUpload(id, (storageOf) =>
+      this.#runLoop({ ...this.#services, storageOf }, claim, control, publisher),
+    );
+  }
+
+  async #runLoop(
+    services: Services,
+    claim: Claim,
+    control: RunControl,
+    publisher: EventPublisher,
+  ): Promise<void> {
+    const journal = this.#journal;
+    const { id } = claim.record;
     const permits: Permit[] = [];
     const damage = new DamageTracker(new DamageRecords(journal));
     try {
       const position = await restore(journal, claim);
       const job = this.#makeJob(claim, position.upload.context, this.#checkpoints(id));
       const run = new UploadLoop(
-        this.#services,
+        services,
         this.#host(id, publisher, permits, damage),
         job,
         position,

@@ -3,7 +3,7 @@ import { resourceLimitError } from '../../errors.js';
 import type { Answered, SentRequest } from '../../machine/events.js';
 import { lateReplyGraceMs } from '../../machine/pending-work.js';
 import type { Failure, Reply } from '../../machine/requests.js';
-import { IdleTimeout, timeoutMessage } from '../../storage/idle-timeout.js';
+import { IdleTimeout, TimeoutError, timeoutMessage } from '../../storage/idle-timeout.js';
 import { StorageError } from '../../storage/storage-error.js';
 import type { Call, StorageServer, Write } from '../../storage/storage-server.js';
 import type { Services } from '../services.js';
@@ -59,7 +59,7 @@ export class InFlightRequest {
       },
       ...(body && request.op === 'append' && { write: this.#write(request, body, timeout) }),
     };
-    this.#call(server.storage, target, call, timeout).then(
+    this.#call(this.#services.storageOf(server), target, call, timeout).then(
       ({ reply, httpStatus, bytes }) => this.#report(reply, httpStatus, true, bytes),
       (error: unknown) => {
         // An abort is not held up by a local limit: it fails, and its reservation is released later.
@@ -71,9 +71,9 @@ export class InFlightRequest {
   }
 
   /** Stops waiting, and reports the request as abandoned. */
-  abandon(): void {
+  abandon(reason?: TimeoutError): void {
     this.#fail({ status: 'abandoned', message: 'the upload stopped waiting for it' });
-    this.#controller.abort();
+    this.#controller.abort(reason);
   }
 
   /** Stops without reporting anything, because nothing more can be recorded. */
@@ -109,11 +109,11 @@ export class InFlightRequest {
   }
 
   #expire(): void {
+    const { op, timeoutMs } = this.request;
     if (this.#timedOut) {
-      this.abandon();
+      this.abandon(new TimeoutError(timeoutMs));
       return;
     }
-    const { op, timeoutMs } = this.request;
     const awaitsLateGrant = op === 'allocate';
     if (awaitsLateGrant) {
       const { clock } = this.#services;
@@ -121,7 +121,7 @@ export class InFlightRequest {
     }
     this.#fail({ status: 'timeout', message: timeoutMessage(timeoutMs) }, !awaitsLateGrant);
     this.#timedOut = true;
-    if (!awaitsLateGrant) this.#controller.abort();
+    if (!awaitsLateGrant) this.#controller.abort(new TimeoutError(timeoutMs));
   }
 
   #write(

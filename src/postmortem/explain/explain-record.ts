@@ -4,6 +4,8 @@ import { readEventPages } from '../recording.js';
 import { explain, verdictOf, type Explanation } from './explanation.js';
 import { FailureContextTracker } from './failure-context.js';
 
+const AGAIN = 'the backup or the put again.';
+
 /**
  * Explains an upload in the journal. `total` is the file's number of shares, if it is stored. The
  * events are read only if the servers were the cause.
@@ -27,4 +29,22 @@ export async function explainRecord(
     }
   }
   return explain(overview, failureContext.context);
+}
+
+/** An upload into a vault is of use only with its name, which a resume cannot give it. */
+export function explainForVault(explanation: Explanation, isUnnamed: boolean): Explanation {
+  const { verdict, cause, remedy } = explanation;
+  if (isUnnamed && (verdict === 'succeeded' || verdict === 'degraded')) {
+    const unnamed =
+      'The servers have it, but no name was committed for it, so it is not in the vault.';
+    return {
+      ...explanation,
+      cause: [cause, unnamed].filter(Boolean).join(' '),
+      remedy: `Run ${AGAIN}`,
+    };
+  }
+  const forVault = remedy
+    ?.replace(/Then (resume it|put the file again)\.$/, `Then run ${AGAIN}`)
+    .replace(/^Resume it\.$/, `Run ${AGAIN}`);
+  return { ...explanation, remedy: forVault ?? null };
 }

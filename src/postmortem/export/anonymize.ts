@@ -2,23 +2,25 @@ import { constants } from 'node:os';
 import type { Planned, RecordedEvent, UploadEvent } from '../../machine/events.js';
 import type { Recording } from '../recording.js';
 
-const NO_STORAGE_INDEX = 'a'.repeat(26);
+export const NO_STORAGE_INDEX = 'a'.repeat(26);
 const SYSTEM_CODES = new Set([...Object.keys(constants.errno), 'ENOTFOUND', 'EAI_AGAIN']);
 
 /** Replaces the names and free text of a recording that could identify its owner. */
-export function anonymize(recording: Recording): Recording {
-  return { ...recording, anonymized: true, pages: anonymizePages(recording.pages) };
+export function anonymize(recording: Recording, anonymizer = new Anonymizer()): Recording {
+  return { ...recording, anonymized: true, pages: anonymizePages(recording.pages, anonymizer) };
 }
 
-async function* anonymizePages(pages: Recording['pages']): AsyncGenerator<RecordedEvent[], void> {
-  const anonymizer = new Anonymizer();
+async function* anonymizePages(
+  pages: Recording['pages'],
+  anonymizer: Anonymizer,
+): AsyncGenerator<RecordedEvent[], void> {
   for await (const page of pages) {
     yield page.map((recorded) => ({ ...recorded, event: anonymizer.event(recorded.event) }));
   }
 }
 
 /** Replaces names with numbers in order of appearance. A hash could be checked against guesses. */
-class Anonymizer {
+export class Anonymizer {
   readonly #server = numbering('server');
   readonly #zone = numbering('zone');
 
@@ -28,17 +30,17 @@ class Anonymizer {
         return {
           ...event,
           label: 'anonymous',
-          corrupt: event.corrupt.map(this.#renameServerField),
-          ...(event.unusable && { unusable: event.unusable.map(this.#renameServerField) }),
+          corrupt: event.corrupt.map(this.renameServerField),
+          ...(event.unusable && { unusable: event.unusable.map(this.renameServerField) }),
         };
       case 'prepared': {
         const storageIndex = event.storageIndex === null ? null : NO_STORAGE_INDEX;
-        return { ...event, storageIndex, servers: event.servers.map(this.#renameServer) };
+        return { ...event, storageIndex, servers: event.servers.map(this.renameServer) };
       }
       case 'asked':
-        return { ...event, requests: event.requests.map(this.#renameServerField) };
+        return { ...event, requests: event.requests.map(this.renameServerField) };
       case 'answered':
-        return this.#renameServerField(event.status === 'ok' ? event : redactMessage(event));
+        return this.renameServerField(event.status === 'ok' ? event : redactMessage(event));
       case 'planned':
         return { ...event, ...this.#plan(event) };
       case 'faulted':
@@ -54,17 +56,17 @@ class Anonymizer {
 
   #plan({ input, decision }: Planned): Pick<Planned, 'input' | 'decision'> {
     return {
-      input: { ...input, servers: input.servers.map(this.#renameServer) },
-      decision: { ...decision, uploads: decision.uploads.map(this.#renameServerField) },
+      input: { ...input, servers: input.servers.map(this.renameServer) },
+      decision: { ...decision, uploads: decision.uploads.map(this.renameServerField) },
     };
   }
 
-  readonly #renameServerField = <T extends { readonly server: string }>(value: T): T => ({
+  readonly renameServerField = <T extends { readonly server: string }>(value: T): T => ({
     ...value,
     server: this.#server(value.server),
   });
 
-  readonly #renameServer = <T extends { readonly id: string; readonly zone?: string }>(
+  readonly renameServer = <T extends { readonly id: string; readonly zone?: string }>(
     server: T,
   ): T => ({
     ...server,
@@ -85,7 +87,7 @@ function numbering(prefix: string): (name: string) => string {
 /**
  * Removes a message, except for a system error code, which is informative and identifies nobody.
  */
-function redactMessage<T extends { readonly message: string }>(value: T): T {
+export function redactMessage<T extends { readonly message: string }>(value: T): T {
   const code = value.message.match(/\bE[A-Z_]+\b/g)?.find((word) => SYSTEM_CODES.has(word));
   return { ...value, message: code === undefined ? 'text withheld' : `${code}, text withheld` };
 }

@@ -10,6 +10,8 @@ import { unicodeEscape } from '../plain-text.js';
 
 export const EXPORT_FORMAT = 'waybill-export';
 export const EXPORT_VERSION = 1;
+export const RUN_EXPORT_FORMAT = 'waybill-run-export';
+export const RUN_EXPORT_VERSION = 1;
 
 const HASH_SUFFIX_LENGTH = hashSuffix('0'.repeat(64)).length;
 

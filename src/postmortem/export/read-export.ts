@@ -1,44 +1,68 @@
 import * as z from 'zod/mini';
-import englishMessages from 'zod/v4/locales/en.js';
-import { eventSchema, stateSchema } from '../../machine/event-schema.js';
-import { EVENT_SCHEMA, type RecordedEvent } from '../../machine/events.js';
-import { plainText } from '../plain-text.js';
+import type { RecordedEvent } from '../../machine/events.js';
 import type { Recording } from '../recording.js';
-import { EXPORT_FORMAT, EXPORT_VERSION, ExportError, HashChain } from './export-format.js';
+import type { RunRecording } from '../run/run-recording.js';
+import {
+  EXPORT_FORMAT,
+  EXPORT_VERSION,
+  ExportError,
+  HashChain,
+  RUN_EXPORT_FORMAT,
+} from './export-format.js';
+import { COUNT, EVENT_LINE, parseLine, parseObject, requireKnownVersions } from './parse-line.js';
+import { parseRunExport } from './run-export.js';
 import { readLines, type ExportSource, type NumberedLine } from './text-lines.js';
 
 const MAX_ID_LENGTH = 1_024;
-const MAX_ISSUE_LENGTH = 200;
 
-const count = z.int().check(z.gte(0));
 const headerLine = z.object({
   id: z.string().check(z.maxLength(MAX_ID_LENGTH)),
   running: z.boolean(),
   anonymized: z.boolean(),
 });
-const eventLine = z.object({ seq: count, state: stateSchema, event: eventSchema });
-const closingLine = z.object({ end: z.literal(true), events: count });
-const PARSE_OPTIONS = { error: englishMessages().localeError };
+const closingLine = z.object({ end: z.literal(true), events: COUNT });
 
 type Header = z.output<typeof headerLine>;
-type Fields = Readonly<Record<string, unknown>>;
+
+/** What to do with each kind of export. */
+export interface ExportReaders<T> {
+  upload(recording: Recording): Promise<T>;
+  run(recording: RunRecording): Promise<T>;
+}
 
 /**
- * Opens an export, passes it to `use`, and closes it. An event is yielded only after its line
+ * Opens an export, passes it to its reader, and closes it. An event is yielded only after its line
  * passes the hash chain and the schema. A truncated file is detected only if every page is read.
  */
-export async function withExport<T>(
-  source: ExportSource,
-  use: (recording: Recording) => Promise<T>,
-): Promise<T> {
-  const parser = new ExportParser();
-  const pages = parser.pages(readLines(source));
+export async function withExport<T>(source: ExportSource, readers: ExportReaders<T>): Promise<T> {
+  const batches = readLines(source);
   try {
+    const first = await firstLines(batches);
+    const [header] = first;
+    if (header && parseObject(header.text)?.format === RUN_EXPORT_FORMAT) {
+      return await readers.run(parseRunExport(header, joined(first.slice(1), batches)));
+    }
+    const parser = new ExportParser();
+    const pages = parser.pages(joined(first, batches));
     await pages.next();
-    return await use({ ...parser.header, pages });
+    return await readers.upload({ ...parser.header, pages });
   } finally {
-    await pages.return();
+    await batches.return();
   }
+}
+
+/** The first batch that is not empty. It leaves the rest to be read. */
+async function firstLines(batches: AsyncIterator<NumberedLine[], void>): Promise<NumberedLine[]> {
+  for (;;) {
+    const next = await batches.next();
+    if (next.done) return [];
+    if (next.value.length > 0) return next.value;
+  }
+}
+
+async function* joined<T>(first: T, rest: AsyncIterable<T>): AsyncGenerator<T, void> {
+  yield first;
+  yield* rest;
 }
 
 class ExportParser {
@@ -80,10 +104,7 @@ class ExportParser {
     if (fields?.format !== EXPORT_FORMAT) {
       throw notAnExport(line.number, 'it is not the header that an export begins with');
     }
-    const { version, schema } = fields;
-    if (isAbove(version, EXPORT_VERSION) || isAbove(schema, EVENT_SCHEMA)) {
-      throw new ExportError(line.number, 'a newer Waybill wrote it', 'Upgrade to read it.');
-    }
+    requireKnownVersions(fields, EXPORT_VERSION, line);
     this.#verify(line);
     return parseLine(headerLine, fields, line);
   }
@@ -110,39 +131,13 @@ class ExportParser {
       return undefined;
     }
     this.#events = due;
-    return parseLine(eventLine, fields, line);
+    return parseLine(EVENT_LINE, fields, line);
   }
 
   #verify({ number, text }: NumberedLine): void {
     if (this.#chain.verify(text)) return;
     throw new ExportError(number, 'its hash does not match, so it was edited or damaged');
   }
-}
-
-function parseObject(text: string): Fields | undefined {
-  try {
-    const value: unknown = JSON.parse(text);
-    return isFields(value) ? value : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function isFields(value: unknown): value is Fields {
-  return typeof value === 'object' && value !== null && !Array.isArray(value);
-}
-
-function isAbove(value: unknown, known: number): boolean {
-  return typeof value === 'number' && value > known;
-}
-
-function parseLine<T>(schema: z.ZodMiniType<T>, fields: Fields, { number }: NumberedLine): T {
-  const parsed = schema.safeParse(fields, PARSE_OPTIONS);
-  if (parsed.success) return parsed.data;
-  const [issue] = parsed.error.issues;
-  const issueText = `${issue?.path.join('.') ?? ''}: ${issue?.message ?? ''}`;
-  const shown = plainText(issueText.slice(0, MAX_ISSUE_LENGTH));
-  throw new ExportError(number, `it is not what Waybill writes (${shown})`);
 }
 
 function notAnExport(line: number, problem: string): ExportError {

@@ -11,10 +11,7 @@ type Lists = 'changedWhileRead' | 'goneEmpty' | 'missedServers' | 'unrenewed';
 /** What a report shows of a run of `putTree`. The cap is no part of it. */
 export interface TreeReport extends Reasons {
   readonly verdict: Explanation['verdict'] | 'incomplete';
-  readonly run: Record<
-    Counts | 'createdAt' | 'updatedAt' | 'fullHappiness' | 'troubledCount',
-    number
-  > &
+  readonly run: Record<Counts | 'createdAt' | 'updatedAt' | 'fullHappiness', number> &
     Record<Lists, readonly string[]> & {
       readonly id: string;
       readonly label: string;
@@ -23,7 +20,6 @@ export interface TreeReport extends Reasons {
       readonly error: { readonly code: string } | null;
       readonly skipped: readonly Record<'path' | 'code' | 'message', string>[];
     };
-  readonly uploads: readonly (Reasons & Record<'id' | 'label' | 'verdict', string>)[];
 }
 
 const NOTES: Record<Lists, string> = {
@@ -33,9 +29,12 @@ const NOTES: Record<Lists, string> = {
   unrenewed: 'This server did not renew a lease',
 };
 
-/** Renders a run as one HTML document. With `anonymize`, it has no name, path or free text. */
-export function writeTreeReport(report: TreeReport, anonymize = false): string {
-  const { verdict, run, uploads } = report;
+/**
+ * Renders a tree's run as one HTML document, with the `sections` that every run has. With
+ * `anonymize`, it has no name, path or free text.
+ */
+export function writeTreeReport(report: TreeReport, sections: Markup, anonymize: boolean): string {
+  const { verdict, run } = report;
   const text = (value: string | null): string => (anonymize && value ? '(removed)' : (value ?? ''));
   const { title, tone } =
     verdict === 'incomplete'
@@ -55,19 +54,13 @@ export function writeTreeReport(report: TreeReport, anonymize = false): string {
     answers,
     figures: figuresOf(run),
   });
-  const troubled = uploads.map(({ id, verdict: state, label, cause, remedy }) => [
-    id,
-    state,
-    text(label),
-    text([cause, remedy].filter(Boolean).join(' ')),
-  ]);
   const skipped = run.skipped.map(({ path, code, message }) => [text(path), code, text(message)]);
   const notes = (['changedWhileRead', 'goneEmpty', 'missedServers', 'unrenewed'] as const).flatMap(
     (list) => run[list].map((name) => [text(name), NOTES[list]]),
   );
   const body = markup`${header}
 <main>
-${tableCard('Uploads that had trouble', ['Id', 'Verdict', 'Name', 'Cause and remedy'], troubled, run.troubledCount)}
+${sections}
 ${tableCard('Skipped', ['Path', 'Code', 'Reason'], skipped, run.skippedCount)}
 ${tableCard('Warnings', ['Name', 'Warning'], notes, 0)}
 </main>`;

@@ -4,7 +4,7 @@ import type { Report } from './build-report.js';
 import type { KeyEvent } from './key-events.js';
 import { markup, type Markup } from './markup.js';
 
-interface Headline {
+export interface Headline {
   readonly title: string;
   readonly tone: KeyEvent['tone'];
 }

@@ -1,3 +1,4 @@
+import { nameStep } from '../../base/audience.js';
 import { messageOf, resourceLimitError, systemCodeOf } from '../../errors.js';
 import { StorageError } from '../storage-error.js';
 
@@ -19,7 +20,7 @@ export function classifyError(root: string, cause: unknown): unknown {
     // A mount of remote storage gives EPERM for what it cannot do at all.
     const advice =
       code === 'EPERM'
-        ? 'Run "waybill server add" on it again, to learn what it lacks.'
+        ? `Run ${nameStep('server add', 'addServer()')} on it again, to learn what it lacks.`
         : 'Check its permissions and contents.';
     const message = `${what} refused: ${messageOf(cause)}. ${advice}`;
     return new StorageError('permanent', message, { cause });
@@ -33,7 +34,8 @@ export function offline(root: string, cause: unknown): StorageError {
     'transient',
     resourceLimitError(cause)?.message ??
       `The folder ${root} is offline: its identity marker is missing, unreadable or that of ` +
-        'another folder. Mount its disk. If a new disk has replaced it, run "waybill server replace".',
+        'another folder. Mount its disk. If a new disk has replaced it, run ' +
+        `${nameStep('server replace', 'replaceServer()')}.`,
     { cause },
   );
 }

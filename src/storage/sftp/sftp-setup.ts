@@ -1,3 +1,4 @@
+import { nameStep } from '../../base/audience.js';
 import { systemClock } from '../../base/clock.js';
 import { MARKER, readIdentity } from '../folder/identity-marker.js';
 import { setUpFolder, type FolderFacts, type ReadyFolder } from '../folder/set-up-folder.js';
@@ -45,11 +46,12 @@ function weaknessesOf(io: SftpIo, totalBytes: number | undefined): Promise<strin
     const weaknesses = [
       !session.has('fsync') &&
         'cannot sync files (fsync@openssh.com). A power cut there can lose or spoil what it has ' +
-          'just confirmed, so run "waybill repair --all --verify" after one. Large files are slower.',
+          `just confirmed, so run ${nameStep('repair --all --verify', 'health.repairAll() with "verify"')} ` +
+          'after one. Large files are slower.',
       session.has('fsync') &&
         !io.syncsDirectories &&
         'cannot sync directories. A power cut there can lose what it has just confirmed, so run ' +
-          '"waybill repair --all" after one.',
+          `${nameStep('repair --all', 'health.repairAll()')} after one.`,
       !session.has('rename') &&
         'has no atomic rename (posix-rename@openssh.com). A crash there can leave stray files in ' +
           'shares/incoming.',

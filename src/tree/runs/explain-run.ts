@@ -1,4 +1,5 @@
 import type { Waybill } from '../../api/waybill.js';
+import { forAudience } from '../../base/audience.js';
 import { formatList, pluralize } from '../../base/format-text.js';
 import { TEXT, validate } from '../../base/validate.js';
 import { WaybillError } from '../../errors.js';
@@ -129,12 +130,13 @@ function reasonsOf(
     case 'degraded': {
       const missed =
         missedServers.length > 0 ? `${formatList(missedServers)} could not be used. ` : '';
+      const repair = `repair the tree (${forAudience({ command: 'repair -r', program: 'health.repairFiles()' })})`;
       const { remedy } = uploads.find((upload) => upload.verdict === 'degraded') ?? {};
       return {
         cause: `${missed}The least happiness in the tree is ${happiness ?? 0} of ${fullHappiness}.`,
         remedy:
-          remedy?.replace('repair the file', 'repair the tree (repair -r)') ??
-          'Bring back or add servers. Then repair the tree (repair -r).',
+          remedy?.replace('repair the file', repair) ??
+          `Bring back or add servers. Then ${repair}.`,
       };
     }
     case 'interrupted':

@@ -1,15 +1,14 @@
-/* The journal's notes hold one record for each run of `putTree`. Keys sort the newest first. */
+/* What the record of a run has besides, if the run is a call of `putTree`. */
 import * as z from 'zod/mini';
-import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
+import type { Json } from '../../base/json.js';
 import type { ErrorCode } from '../../errors.js';
 import { asDirectoryCap } from '../../format/cap.js';
+import { readRuns } from '../../journal/runs/read-runs.js';
 import type { UploadStatus } from '../../orchestrator/upload-status.js';
-import { processTags } from '../../runtime/process-tags.js';
+import { isRunning } from '../../runtime/process-tags.js';
+import { runtimeOf } from '../../runtime/runtime.js';
 import type { PutTreeProgress, SkippedEntry } from '../results.js';
-
-const LATEST_TIME_MS = 8.64e15;
-const PAGE_RUNS = 100;
 
 /** One call of `putTree`, or one `put -r` of a directory. */
 export interface TreeRun extends PutTreeProgress {
@@ -50,8 +49,7 @@ export interface TreeRun extends PutTreeProgress {
   readonly treeId: string | null;
 }
 
-/** In place of `running`, a record has the process that wrote it. */
-export type RunRecord = Omit<TreeRun, 'running'> & { readonly process: string };
+export type RunRecord = Omit<TreeRun, 'running'>;
 
 const TEXT = z.string();
 const NUMBER = z.number();
@@ -65,7 +63,6 @@ const RUN_RECORD = z.object({
   label: TEXT,
   directory: TEXT,
   storedAs: TEXT_OR_NULL,
-  process: TEXT,
   state: z.enum(['transfer', 'succeed', 'fail', 'pause', 'cancel']),
   cap: TEXT_OR_NULL,
   happiness: z.nullable(NUMBER),
@@ -95,36 +92,22 @@ const RUN_RECORD = z.object({
 });
 const TREE_METADATA = z.object({ waybillTree: TEXT });
 
-export function saveRun(waybill: Waybill, record: RunRecord): Promise<void> {
-  const age = String(Math.round(LATEST_TIME_MS - record.createdAt)).padStart(16, '0');
-  return notesOf(waybill).set(`${age} ${record.id}`, z.parse(RUN_RECORD, record));
+export function storedFormOf(record: RunRecord): Json {
+  return JSON.parse(JSON.stringify(z.parse(RUN_RECORD, record))) as Json;
 }
 
 /** The runs of `putTree` that the journal knows, newest first, read a page at a time. */
 export async function* listTreeRuns(waybill: Waybill): AsyncIterable<TreeRun> {
-  const notes = notesOf(waybill);
-  let after: string | undefined;
-  do {
-    const page = await notes.list({ after, limit: PAGE_RUNS });
-    for (const [, note] of page) {
-      const stored = z.safeParse(RUN_RECORD, note).data;
-      if (!stored) continue;
-      const { process, ...run } = stored;
-      const isUnfinished = run.state === 'transfer';
-      const running = isUnfinished && processTags().stateOf(process, run.updatedAt) === 'running';
-      yield { ...run, running };
-    }
-    after = page[PAGE_RUNS - 1]?.[0];
-  } while (after !== undefined);
+  const journal = await runtimeOf(waybill).auditedJournal();
+  for await (const run of readRuns(journal, { order: 'newest', onlyTrees: true })) {
+    const tree = z.safeParse(RUN_RECORD, run.tree).data;
+    if (tree) yield { ...tree, running: isRunning(run) };
+  }
 }
 
 /** The `treeId` of the runs that an upload belongs to, if it is a part of a tree. */
 export function treeIdOf({ metadata }: Pick<UploadStatus, 'metadata'>): string | undefined {
   return z.safeParse(TREE_METADATA, metadata).data?.waybillTree;
-}
-
-function notesOf(waybill: Waybill): Notes {
-  return waybill.notes('waybill/tree-runs');
 }
 
 /** The journal has a directory's cap as that of a file, which `getTree` would refuse. */

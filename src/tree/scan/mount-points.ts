@@ -2,6 +2,7 @@ import { lstat, readdir, readFile } from 'node:fs/promises';
 import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
+import { forAudience } from '../../base/audience.js';
 import { ignoreError } from '../../base/ignore-error.js';
 import { WaybillError } from '../../errors.js';
 import { bytesOf, pathFromRoot, pathOnDisk, ROOT_PATH, type DiskPath } from '../paths.js';
@@ -112,6 +113,7 @@ function unmountedError(root: DiskPath): WaybillError {
   return new WaybillError(
     'SOURCE_NOT_FOUND',
     `${quotePath(root)} was a mount point at the last run, and is now an empty directory. ` +
-      'Mount its disk. To store it empty all the same, pass --allow-empty.',
+      'Mount its disk. To store it empty all the same, pass ' +
+      `${forAudience({ command: '--allow-empty', program: '"allowEmpty"' })}.`,
   );
 }

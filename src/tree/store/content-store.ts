@@ -140,11 +140,12 @@ export class ContentStore {
   /**
    * Resolves once the upload is durable. A request goes on with an unfinished upload only if their
    * metadata are equal, so the stamp keeps a file that was edited since a crash from being finished
-   * with its old content.
+   * with its old content. `contentBytes` is how much of the tree's files it holds.
    */
   async startUpload(
     request: PutRequest,
     stamp: string,
+    contentBytes = 0,
   ): Promise<{ readonly stored: Promise<RecordedResult> }> {
     const { treeId, vault, signal, verify, report } = this.#deps;
     throwIfAborted(signal);
@@ -156,6 +157,11 @@ export class ContentStore {
       if (bytesSent > counted) report.sent(bytesSent - counted);
       counted = bytesSent;
     };
+    const { meter } = report;
+    if (meter) {
+      upload.on('progress', (progress) => meter.uploadMoved(progress, contentBytes));
+      void upload.result.catch(ignoreError).then(() => meter.uploadEnded(upload.id));
+    }
     const stored = upload.on('progress', count).result.then((outcome): RecordedResult => {
       const { id, cap, bytesSent, happiness, updatedAt: confirmedAt, unrenewed } = outcome;
       count(outcome);
@@ -217,7 +223,7 @@ export class ContentStore {
     const stored = data
       ? literalResult(formatCap({ kind: 'LIT', data }), null)
       : await (
-          await this.startUpload(request(), uploadStamp)
+          await this.startUpload(request(), uploadStamp, size)
         ).stored;
     const { result } = stored;
     const after = await lstatSource(location).catch(ignoreError);

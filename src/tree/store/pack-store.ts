@@ -159,7 +159,11 @@ export class PackStore {
     const { firstPath = '.', bytes: contentBytes = 0 } = this.#contents.get(id) ?? {};
     this.#contents.delete(id);
     const label = `${rootName} (a pack of ${kind}, from ${firstPath})`;
-    const { stored } = await store.startUpload({ bytes, label, segmentSize }, 'pack');
+    const { stored } = await store.startUpload(
+      { bytes, label, segmentSize },
+      'pack',
+      kind === 'files' ? contentBytes : 0,
+    );
     return {
       stored: stored.then(async (upload) => {
         await Promise.all([cache.save(), index.add(id, kind, contentBytes, upload)]);

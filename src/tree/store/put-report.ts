@@ -1,11 +1,13 @@
 import { callIgnoringErrors } from '../../base/call-ignoring-errors.js';
+import type { Clock } from '../../base/clock.js';
 import { WaybillError, type ErrorCode } from '../../errors.js';
 import { UploadError } from '../../orchestrator/upload-status.js';
 import type { PutTreeOptions } from '../options.js';
 import type { PutTreeProgress, PutTreeResult, StoredEntry, StoreResult } from '../results.js';
-import type { RunRecorder } from '../runs/run-recorder.js';
+import type { TreeRecorder } from '../runs/tree-recorder.js';
 import { Omissions } from '../scan/omissions.js';
 import { MAX_LISTED, TreeStats } from '../tree-counts.js';
+import { ProgressMeter } from './progress-meter.js';
 
 /** These are one entry's own fault. */
 const ENTRY_FAULTS: readonly ErrorCode[] = [
@@ -20,8 +22,10 @@ const MAX_CONSECUTIVE_REFUSALS = 8;
 /** Keeps the counts of one run of `putTree`, and tells a bad file from a bad grid. */
 export class PutReport {
   readonly omissions = new Omissions();
+  /** Only a run with a listener has one. */
+  readonly meter: ProgressMeter | undefined;
   readonly #options: PutTreeOptions;
-  readonly #recorder: RunRecorder;
+  readonly #recorder: TreeRecorder;
   readonly #stats: TreeStats;
   readonly #changedWhileRead: string[] = [];
   readonly #missedServers = new Set<string>();
@@ -35,10 +39,14 @@ export class PutReport {
   #refusal: UploadError | null = null;
   #refusalsInARow = 0;
 
-  constructor(options: PutTreeOptions, recorder: RunRecorder) {
+  constructor(options: PutTreeOptions, recorder: TreeRecorder, clock: Clock) {
+    const { onProgress } = options;
     this.#recorder = recorder;
     this.#options = options;
     this.#stats = new TreeStats(options.onSkip);
+    this.meter =
+      onProgress &&
+      new ProgressMeter({ clock, run: recorder.run, counts: () => this.progress(), onProgress });
   }
 
   /** The first upload that the servers did not complete. With one, the tree gets no cap. */
@@ -132,7 +140,7 @@ export class PutReport {
 
   #reportProgress(): void {
     this.#recorder.tick();
-    callIgnoringErrors(() => this.#options.onProgress?.(this.progress()));
+    this.meter?.moved();
   }
 }
 

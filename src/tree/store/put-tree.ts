@@ -1,4 +1,6 @@
 import type { Waybill } from '../../api/waybill.js';
+import { CancelScope } from '../../base/cancel-scope.js';
+import { ignoreError } from '../../base/ignore-error.js';
 import { TaskGroup } from '../../base/task-group.js';
 import { invariant } from '../../errors.js';
 import { memberSecretOf, PACK_SEGMENT_SIZE } from '../../format/pack.js';
@@ -12,7 +14,7 @@ import type { PutTreeOptions } from '../options.js';
 import { showPath } from '../paths.js';
 import { PreviousTree } from '../read/previous-tree.js';
 import type { PutTreeResult } from '../results.js';
-import { RunRecorder } from '../runs/run-recorder.js';
+import { TreeRecorder } from '../runs/tree-recorder.js';
 import { DirectoryScanner } from '../scan/directory-scanner.js';
 import { MountPoints, parentDeviceOf } from '../scan/mount-points.js';
 import { openTreeSource, type TreeSource } from '../scan/tree-source.js';
@@ -21,6 +23,7 @@ import { Archiver } from './archiver.js';
 import { ContentStore, type TreeVault } from './content-store.js';
 import { EntryCarrier } from './entry-carrier.js';
 import { PackStore } from './pack-store.js';
+import { previewTreeIn } from './preview-tree.js';
 import { PutReport } from './put-report.js';
 import { PackedWriter, UnpackedWriter, type TreeWriter } from './tree-writer.js';
 
@@ -46,7 +49,7 @@ export function putTree(
   directory: string,
   options: PutTreeOptions = {},
 ): Promise<PutTreeResult> {
-  return RunRecorder.record(waybill, { directory, storedAs: null }, options, (recorder) =>
+  return TreeRecorder.record(waybill, { directory, storedAs: null }, options, (recorder) =>
     putTreeIn(undefined, waybill, directory, options, recorder),
   );
 }
@@ -57,16 +60,26 @@ export async function putTreeIn(
   waybill: Waybill,
   directory: string,
   options: PutTreeOptions,
-  recorder: RunRecorder,
+  recorder: TreeRecorder,
 ): Promise<PutTreeResult> {
   const source = await openTreeSource(waybill, directory, options, vault?.id);
-  const report = new PutReport(options, recorder);
-  await recorder.begin(source.treeId, () => report.progress());
-  const put = new TreePut(waybill, source, options, vault, report);
+  const report = new PutReport(options, recorder, waybill.clock);
+  const counting = new CancelScope();
   try {
-    return await put.store();
+    await recorder.begin(source.treeId, () => report.progress());
+    const { meter } = report;
+    if (meter && options.withTotal) {
+      const quiet = { ...options, signal: counting.signal, onEntry: undefined, onSkip: undefined };
+      const preview = previewTreeIn(vault?.id, waybill, directory, quiet);
+      // The run itself meets, and reports, whatever stops the count.
+      void counting.track(preview.then((total) => meter.setTotal(total), ignoreError));
+    }
+    const put = new TreePut(waybill, source, options, vault, report);
+    return await put.store().finally(() => put.close());
   } finally {
-    await put.close();
+    report.meter?.stop();
+    counting.cancel();
+    await counting.join();
   }
 }
 

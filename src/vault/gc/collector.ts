@@ -159,7 +159,7 @@ export class Collector {
       const message =
         `gc found that no name reached it in version ${marked.version}, or had for the grace ` +
         `period of ${formatDuration(graceMs)}.`;
-      await context.log.add(
+      await context.log.addDurably(
         condemned.map((storageIndex) => ({ type: 'condemn', storageIndex, message })),
       );
     }

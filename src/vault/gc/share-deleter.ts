@@ -79,7 +79,7 @@ export class ShareDeleter {
       return false;
     }
     this.#totals.freedBytes += result.answer.bytes;
-    await this.#context.log.add(
+    await this.#context.log.addDurably(
       result.answer.shares.map(({ storageIndex, share }) => {
         const message = `The partial share ${share} is deleted.`;
         return { type: 'deleted', storageIndex, server, message };
@@ -117,15 +117,18 @@ export class ShareDeleter {
       if (!deleteShare) this.#totals.releasedBytes += bytes;
       else if (this.#isDryRun) this.#totals.freedBytes += bytes;
       else {
-        await log.add([
+        await log.addDurably([
           { type: 'delete', storageIndex, server, message: `gc asks to delete share ${share}.` },
         ]);
         const result = await client.ask(server, (call) =>
           deleteShare({ storageIndex, share }, call),
         );
-        await log.add([
-          { type: 'deleted', storageIndex, server, message: describeDeletion(share, result) },
-        ]);
+        log.add({
+          type: 'deleted',
+          storageIndex,
+          server,
+          message: describeDeletion(share, result),
+        });
         if (!result.ok && result.isRefusal) this.#refusals.set(member, result.message);
         if (!result.ok) return miss(bytes);
         this.#totals[result.answer.hidden ? 'hiddenBytes' : 'freedBytes'] += bytes;

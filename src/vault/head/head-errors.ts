@@ -1,3 +1,4 @@
+import { nameStep } from '../../base/audience.js';
 import { formatList } from '../../base/format-text.js';
 import { WaybillError } from '../../errors.js';
 import type { Head, StoredHead } from './head.js';
@@ -30,9 +31,9 @@ export function noQuorumError(
     `This needs ${quorumOf(members.length)} of the ${members.length} servers that keep the ` +
     "vault's head, and too few of them answered with one.";
   const remedy = round.failures.some(({ isFull }) => isFull)
-    ? 'Free 1 MiB on each that is full, and then remove names and run "waybill gc".'
+    ? `Free 1 MiB on each that is full, and then remove names and run ${nameStep('gc', 'vault.gc()')}.`
     : 'Bring them back, or add them to this home. If they are lost for good, take them out with ' +
-      `"waybill server replace" or "waybill server remove", and run ${salvageCommand(vault)}.`;
+      `${takingOutSteps()}, and run ${salvageCommand(vault)}.`;
   return withServers('NO_QUORUM', `${problem} ${remedy}`, round);
 }
 
@@ -40,8 +41,8 @@ export function noQuorumError(
 export function tooFewServersError(round: Round, servers: number): WaybillError {
   const problem =
     `This needs ${writeQuorum(servers)} of this home's ${servers} servers, and too few of them ` +
-    'answered. Bring them back. If they are lost for good, take them out with "waybill server ' +
-    'replace" or "waybill server remove", and run this again.';
+    'answered. Bring them back. If they are lost for good, take them out with ' +
+    `${takingOutSteps()}, and run this again.`;
   return withServers('NO_QUORUM', problem, { ...round, replies: [] });
 }
 
@@ -49,7 +50,7 @@ export function rolledBackError(vault: string, round: Round): WaybillError {
   const problem =
     'The servers that answered have an older head than this home has committed or read. Bring the ' +
     `others back. If the newer head is lost for good, run ${salvageCommand(vault)}, or in a ` +
-    `read-only home "waybill vault open ${vault} --accept-rollback".`;
+    `read-only home ${nameStep(`vault open ${vault} --accept-rollback`, 'openVault() with "acceptRollback"')}.`;
   return withServers('NO_QUORUM', problem, round);
 }
 
@@ -70,14 +71,18 @@ export function forkedError(
 }
 
 export function salvageCommand(vault: string): string {
-  return `"waybill vault salvage ${vault}"`;
+  return nameStep(`vault salvage ${vault}`, 'vault.salvage()');
+}
+
+function takingOutSteps(): string {
+  return `${nameStep('server replace', 'replaceServer()')} or ${nameStep('server remove', 'removeServer()')}`;
 }
 
 export function readOnlyError(name: string): WaybillError {
   return new WaybillError(
     'READ_ONLY',
     `Another home is the writer of the vault "${name}". To write from here, and to stop that ` +
-      `home, run "waybill vault open ${name} --take-over".`,
+      `home, run ${nameStep(`vault open ${name} --take-over`, 'openVault() with "takeOver"')}.`,
   );
 }
 

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { nameStep } from '../../base/audience.js';
 import { WaybillError } from '../../errors.js';
 import { stayingOrAll, type GridServer } from '../../storage/grid-server.js';
 import type { RequestLimits } from '../../storage/idle-timeout.js';
@@ -79,7 +80,10 @@ export class HeadServers {
     const bytes = encryptRecord(secrets.recordKey, id, record);
     if (bytes.length > MAX_RECORD_BYTES) {
       const problem = "The vault's head is full, because its catalogue could not be stored.";
-      throw new WaybillError('UNHAPPY', `${problem} "waybill vault log" says why.`);
+      throw new WaybillError(
+        'UNHAPPY',
+        `${problem} ${nameStep('vault log', 'vault.log()')} says why.`,
+      );
     }
     this.#recent.set(id, record);
     const keepers = this.#keepers.filter(({ server }) => only?.includes(server) ?? true);

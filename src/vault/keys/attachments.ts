@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import * as z from 'zod/mini';
 import type { Notes } from '../../api/notes.js';
 import type { Waybill } from '../../api/waybill.js';
+import { nameStep } from '../../base/audience.js';
 import { ignoreError } from '../../base/ignore-error.js';
 import { pagesOf } from '../../base/pages.js';
 import { invalidArgument } from '../../base/validate.js';
@@ -25,8 +26,9 @@ export async function requireAttachment(waybill: Waybill, name: string): Promise
   if (attachment) return attachment;
   throw new WaybillError(
     'NOT_FOUND',
-    `This home has no vault "${name}". Make one with "waybill vault create ${name}", or attach ` +
-      `one with "waybill vault open ${name} --key KEY".`,
+    `This home has no vault "${name}". Make one with ` +
+      `${nameStep(`vault create ${name}`, 'createVault()')}, or attach ` +
+      `one with ${nameStep(`vault open ${name} --key KEY`, 'openVault() and its "key"')}.`,
   );
 }
 

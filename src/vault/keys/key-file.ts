@@ -1,4 +1,5 @@
 import * as z from 'zod/mini';
+import { nameStep } from '../../base/audience.js';
 import { readTextFile } from '../../config/text-file.js';
 import { updateFile } from '../../config/update-file.js';
 import { WaybillError } from '../../errors.js';
@@ -23,7 +24,8 @@ export async function readKeyFile(path: string): Promise<Map<string, Attachment>
     throw new WaybillError(
       'INVALID_CONFIG',
       `The vaults' keys in ${path} are damaged. Restore that file from a backup, or move it aside ` +
-        'and give each recovery key to "waybill vault open NAME --key - --take-over".',
+        'and give each recovery key to ' +
+        `${nameStep('vault open NAME --key - --take-over', 'openVault() with "takeOver"')}.`,
     );
   }
 }

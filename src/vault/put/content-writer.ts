@@ -1,6 +1,7 @@
 import { unlessAborted } from '../../base/cancel-scope.js';
 import { memberSecretOf } from '../../format/pack.js';
-import type { PutSource } from '../../orchestrator/put-request.js';
+import type { PutRequest, PutSource } from '../../orchestrator/put-request.js';
+import type { Upload } from '../../orchestrator/queue/upload-handle.js';
 import type { UploadResult } from '../../orchestrator/upload-status.js';
 import { DEFAULT_PACK_BYTES, PackWriter } from '../../pack/pack-writer.js';
 import { storeContent, type StoredContent } from '../../pack/store-content.js';
@@ -27,7 +28,7 @@ export class ContentWriter {
       signal: runtime.scope.signal,
       packBytes: DEFAULT_PACK_BYTES,
       maxDelayMs: Infinity,
-      upload: (bytes) => uploader.start({ bytes, label, segmentSize }),
+      upload: (bytes) => this.#start({ bytes, label, segmentSize }),
     });
   }
 
@@ -42,13 +43,22 @@ export class ContentWriter {
     const { stored } = await storeContent(content, {
       packs: this.#packs,
       signal,
-      upload: (source) =>
-        this.#uploader.start({ ...source, label, verify, signal, segmentSize }, onUpload),
+      upload: (source) => this.#start({ ...source, label, verify, signal, segmentSize }, onUpload),
     });
     // An upload of the object's own stops at the signal. A pack goes on, for its other members.
     if (!(content instanceof Uint8Array)) return { stored };
     if (this.#packs.openPack) this.#flushSoon();
     return { stored: unlessAborted(stored, signal) };
+  }
+
+  #start(
+    request: PutRequest,
+    onUpload?: (upload: Upload) => void,
+  ): ReturnType<VaultUploader['start']> {
+    return this.#uploader.start(request, (upload) => {
+      this.#context.runtime.runs.expectName(upload.id);
+      onUpload?.(upload);
+    });
   }
 
   /** A lone object is uploaded at once. Those that arrive meanwhile share the next pack. */

@@ -22,21 +22,21 @@ type ObjectOptions = VaultPutOptions & { readonly signal: AbortSignal };
 
 /** Stores files and streams, and names them. */
 export class ObjectStore {
-  readonly #vault: string;
+  readonly #context: VaultContext;
   readonly #uploader: VaultUploader;
   readonly #names: NameChanges;
   readonly #writer: ContentWriter;
   readonly #readers = new Semaphore(READ_CONCURRENCY);
 
   constructor(context: VaultContext, uploader: VaultUploader, names: NameChanges) {
-    this.#vault = context.name;
+    this.#context = context;
     this.#uploader = uploader;
     this.#names = names;
     this.#writer = new ContentWriter(context, uploader);
   }
 
   async put(name: string, source: PutSource, options: ObjectOptions): Promise<VaultPutResult> {
-    const { signal, label = `${this.#vault}:${name}` } = options;
+    const { signal, label = `${this.#context.name}:${name}` } = options;
     await unlessAborted(this.#names.refuseEarly(name, options), signal);
     const read = (): Promise<Uint8Array | PutSource> => readIfSmall(source, signal);
     const content = await ('path' in source ? this.#readers.run(read, signal) : read());
@@ -80,6 +80,7 @@ export class ObjectStore {
       },
     });
     this.#uploader.noteProgress();
+    if (upload) this.#context.runtime.runs.uploadNamed(upload.id);
     return {
       ...object,
       id: upload?.id ?? null,

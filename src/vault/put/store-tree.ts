@@ -8,7 +8,7 @@ import type {
   StoredEntry,
   TreePreview,
 } from '../../tree/index.js';
-import { RunRecorder } from '../../tree/runs/run-recorder.js';
+import { TreeRecorder } from '../../tree/runs/tree-recorder.js';
 import { previewTreeIn } from '../../tree/store/preview-tree.js';
 import { putTreeIn } from '../../tree/store/put-tree.js';
 import { findVaultFile } from '../catalogue/file-table.js';
@@ -38,7 +38,7 @@ export function storeTreeInVault(
 ): Promise<VaultTreeResult> {
   const { context, uploader } = deps;
   const run = { directory, storedAs: `${context.name}:${name}` };
-  return RunRecorder.record(context.waybill, run, options, async (recorder) => {
+  return TreeRecorder.record(context.waybill, run, options, async (recorder) => {
     for (let attempt = 1; ; attempt++) {
       const files = new TreeFiles();
       try {
@@ -91,7 +91,7 @@ class TreeFiles {
 async function storeOnce(
   { context, uploader, names }: TreeDeps,
   files: TreeFiles,
-  { name, directory, recorder }: { name: string; directory: string; recorder: RunRecorder },
+  { name, directory, recorder }: { name: string; directory: string; recorder: TreeRecorder },
   options: TreeOptions,
 ): Promise<VaultTreeResult> {
   const { catalogue, waybill, secrets } = context;

@@ -1,4 +1,5 @@
 import pMap from 'p-map';
+import { nameStep } from '../../base/audience.js';
 import { WaybillError } from '../../errors.js';
 import { objectOf, type NameVersion } from '../catalogue/names.js';
 import type { NameReader } from '../read/name-reader.js';
@@ -26,7 +27,8 @@ export async function undeleteName(deps: UndeleteDeps, name: string): Promise<Un
   const when = at === undefined ? 'keeps no version of' : 'had at that time no';
   throw new WaybillError(
     'NOT_FOUND',
-    `The vault "${vault}" ${when} ${JSON.stringify(name)}. "waybill ls --versions ${vault}:" shows what it keeps.`,
+    `The vault "${vault}" ${when} ${JSON.stringify(name)}. ` +
+      `${nameStep(`ls --versions ${vault}:`, 'vault.versions()')} shows what it keeps.`,
   );
 }
 

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { nameStep } from '../../base/audience.js';
 import { callIgnoringErrors } from '../../base/call-ignoring-errors.js';
 import type { JsonObject } from '../../base/json.js';
 import { messageOf, WaybillError } from '../../errors.js';
@@ -79,7 +80,7 @@ export class VaultUploader implements KeyProvider {
     if (full.length === 0 || members - full.length >= writeQuorum(members)) return;
     const problem =
       "The vault's servers are full, apart from the room that it keeps for removing things. " +
-      'Remove names and run "waybill gc", or add a server.';
+      `Remove names and run ${nameStep('gc', 'vault.gc()')}, or add a server.`;
     const lines = full.map(({ server, message }) => `${server}: ${message}`).sort();
     throw new WaybillError('UNHAPPY', [problem, ...lines].join('\n  '));
   }

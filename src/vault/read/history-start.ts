@@ -1,3 +1,4 @@
+import { nameStep } from '../../base/audience.js';
 import { WaybillError } from '../../errors.js';
 import { keyOfName } from '../catalogue/names.js';
 import type { Snapshot } from '../catalogue/snapshot.js';
@@ -39,6 +40,7 @@ export async function requireHistory(
   throw new WaybillError(
     'COLLECTED',
     `The vault "${name}" is kept whole only from ${new Date(Math.ceil(start)).toISOString()} on. ` +
-      'Give that time or a later one. "waybill ls --versions" shows what is left from before.',
+      `Give that time or a later one. ${nameStep('ls --versions', 'vault.versions()')} shows ` +
+      'what is left from before.',
   );
 }

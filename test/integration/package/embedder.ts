@@ -4,6 +4,8 @@ import { happiness } from 'waybill/placement';
 import { replayExport } from 'waybill/postmortem';
 import { MemoryServer } from 'waybill/testing';
 import { putTree } from 'waybill/tree';
+// The compiler then checks this entry point's declarations too.
+import 'waybill/vault';
 
 const [mode, path = ''] = process.argv.slice(2);
 const workers = new Set<number>();

@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { collect } from '../../support/real-time-fixture.js';
 import { StorageError } from '../../../src/index.js';
 import { content, SimulatedFixture } from '../../support/simulated-fixture.js';
 
@@ -159,7 +160,8 @@ describe('a process that runs out of descriptors', () => {
     const waybill = limited(fixture, 8);
     const uploads = await queue(fixture, waybill, 40);
     expect(new Set(await statesOf(fixture, uploads))).toEqual(new Set(['succeed']));
-    for await (const record of waybill.history.servers()) expect(record.errors).toBe(0);
+    const records = await fixture.run(collect(waybill.history.servers()));
+    expect(records.map(({ errors }) => errors)).toEqual(fixture.servers.map(() => 0));
   });
 
   test('pauses and names the limit if one upload is too many, and so does a check', async () => {

@@ -51,13 +51,13 @@ async function actOn(world, complaint) {
   } else if (/Allow (it|that)|must be allowed to delete/.test(complaint)) {
     for (const disk of grid) disk.refusesDeletions = false;
     if (/run gc/.test(complaint)) await world.inVault({}, (vault) => world.tolerate(vault.gc()));
-  } else if (complaint.includes('"waybill vault salvage v"')) {
+  } else if (complaint.includes('vault.salvage()')) {
     const { lostNames, histories } = await world.inVault({}, (vault) => vault.salvage());
     if (histories > 1) model.joinHistories();
     for (const name of lostNames) {
       assert(model.allowed(name).includes(null), `a salvage lost ${name}`);
     }
-  } else if (/--take-over|in the writer's home|quorum counts/.test(complaint)) {
+  } else if (/"takeOver"|in the writer's home|quorum counts/.test(complaint)) {
     await world.inProcess({}, (waybill) =>
       world.tolerate(openVault(waybill, 'v', { takeOver: true })),
     );

@@ -39,7 +39,7 @@ test('a root that is no longer mounted is refused on every run, until that is al
   unmount('in');
 
   for (let attempt = 0; attempt < 2; attempt++) {
-    expect((await rejection(run(), 'SOURCE_NOT_FOUND')).message).toContain('--allow-empty');
+    expect((await rejection(run(), 'SOURCE_NOT_FOUND')).message).toContain('"allowEmpty"');
   }
   expect(await run({ allowEmpty: true })).toMatchObject({ cap: 'URI:DIR2-LIT:', goneEmpty: [] });
   expect((await run()).goneEmpty).toEqual([]);

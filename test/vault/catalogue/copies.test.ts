@@ -62,7 +62,7 @@ test('a lost segment costs only its own names, and a salvage makes the vault who
   const strict = await fixture.reopen();
   expect(await read(strict, 'later')).toEqual(content(100));
   const { message } = await rejection(namesIn(strict), 'UNRECOVERABLE');
-  expect(message).toMatch(/catalogue.*"waybill vault salvage v"/);
+  expect(message).toMatch(/catalogue.*vault\.salvage/);
   const warnings = [];
   const lenient = await fixture.reopen({}, { onIncomplete: (warning) => warnings.push(warning) });
   expect(await namesIn(lenient)).toEqual(['later']);

@@ -101,7 +101,7 @@ test('a read-only home does not go back behind a head that it has read, until it
   }
 
   const reader = await fixture.reopen(home);
-  expect((await rejection(namesIn(reader), 'NO_QUORUM')).message).toContain('--accept-rollback');
+  expect((await rejection(namesIn(reader), 'NO_QUORUM')).message).toContain('"acceptRollback"');
   await rejection(fixture.reopen({}, { acceptRollback: true }), 'NO_QUORUM');
   expect(await namesIn(await fixture.reopen(home, { acceptRollback: true }))).toEqual([]);
 });

@@ -45,7 +45,7 @@ test('when two histories meet, both are kept and can be read, and nothing change
   const before = stateOf(fixture);
 
   const { message } = await rejection(putText(vault, 'x'), 'VAULT_FORKED');
-  expect(message).toContain('"waybill vault salvage v"');
+  expect(message).toContain('vault.salvage()');
   await rejection(vault.gc({ graceMs: 0 }), 'VAULT_FORKED');
   await rejection(namesIn(vault), 'VAULT_FORKED');
   await rejection(fixture.reopen({}, FORCE), 'VAULT_FORKED');

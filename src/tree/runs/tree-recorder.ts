@@ -1,20 +1,20 @@
-import { randomBytes } from 'node:crypto';
 import { resolve } from 'node:path';
 import type { Waybill } from '../../api/waybill.js';
-import { ignoreError } from '../../base/ignore-error.js';
+import type { RunNotes } from '../../audit/run-handle.js';
+import type { RunRecorder } from '../../audit/run-recorder.js';
+import { pluralize } from '../../base/format-text.js';
 import { asWaybillError, type ErrorCode } from '../../errors.js';
-import { toBase32 } from '../../format/base32.js';
 import { UploadError } from '../../orchestrator/upload-status.js';
-import { processTags } from '../../runtime/process-tags.js';
 import { runtimeOf } from '../../runtime/runtime.js';
 import { checkDirectory, checkPutOptions } from '../check-options.js';
 import type { PutTreeOptions } from '../options.js';
 import type { PutTreeProgress, PutTreeResult, SkippedEntry } from '../results.js';
-import { saveRun, type RunRecord } from './run-records.js';
+import { storedFormOf, type RunRecord } from './run-records.js';
 
 /** Bounds each list in a record, which is kept for good. */
 const MAX_RECORDED = 20;
 const SAVE_EVERY_MS = 10_000;
+const RETRY = 'Run it again. It goes on from what is stored.';
 const STATES: Partial<Record<ErrorCode, RunRecord['state']>> = {
   ABORTED: 'pause',
   PAUSED: 'pause',
@@ -22,8 +22,9 @@ const STATES: Partial<Record<ErrorCode, RunRecord['state']>> = {
   CANCELLED: 'cancel',
 };
 
-/** Keeps the record of a run up to date. Failing to write it never costs a tree its cap. */
-export class RunRecorder {
+/** Adds a tree's own facts to its run. Failing to write them never costs a tree its cap. */
+export class TreeRecorder {
+  readonly run: RunRecorder;
   readonly #waybill: Waybill;
   #record: RunRecord;
   #progress: (() => PutTreeProgress) | undefined;
@@ -33,21 +34,23 @@ export class RunRecorder {
     waybill: Waybill,
     { directory, storedAs }: Pick<RunRecord, 'directory' | 'storedAs'>,
     options: PutTreeOptions,
-    work: (recorder: RunRecorder) => Promise<Result>,
+    work: (recorder: TreeRecorder) => Promise<Result>,
   ): Promise<Result> {
     checkDirectory(directory);
     checkPutOptions(options);
     const journal = await runtimeOf(waybill).journal();
     const [newest] = await journal.list({ order: 'newest', limit: 1 });
     const path = resolve(directory);
-    const recorder = new RunRecorder(waybill, {
+    const label = options.label ?? path;
+    const run = runtimeOf(waybill).runs.start({ kind: 'put', label });
+    const recorder = new TreeRecorder(waybill, run, {
       directory: path,
-      label: options.label ?? path,
+      label,
       storedAs,
       afterUpload: newest?.number ?? 0,
     });
     try {
-      const result = await work(recorder);
+      const result = await run.include(() => work(recorder));
       await recorder.#succeeded(result);
       return result;
     } catch (error) {
@@ -58,14 +61,15 @@ export class RunRecorder {
 
   private constructor(
     waybill: Waybill,
+    run: RunRecorder,
     start: Pick<RunRecord, 'directory' | 'label' | 'storedAs' | 'afterUpload'>,
   ) {
     const now = waybill.clock.now();
+    this.run = run;
     this.#waybill = waybill;
     this.#record = {
       ...start,
-      id: toBase32(randomBytes(10)),
-      process: processTags().self,
+      id: run.id,
       treeId: null,
       state: 'transfer',
       cap: null,
@@ -91,6 +95,12 @@ export class RunRecorder {
       unrenewed: [],
       troubledUploads: [],
     };
+    run.tree = () => storedFormOf(this.#record);
+    run.note({
+      activity: start.storedAs === null ? 'tree' : `tree as ${start.storedAs}`,
+      effect: `The tree has no ${start.storedAs === null ? 'cap' : 'name in the vault'}.`,
+      retry: RETRY,
+    });
   }
 
   get id(): string {
@@ -100,12 +110,13 @@ export class RunRecorder {
   /** Call this before the first upload. `progress` is asked at each later save. */
   begin(treeId: string, progress: () => PutTreeProgress): Promise<void> {
     this.#progress = progress;
-    return this.#save({ treeId, skipped: [] });
+    this.#update({ treeId, skipped: [] });
+    return this.run.flush();
   }
 
   /** Shows that the run is alive, and how far it has got, if that has not been done lately. */
   tick(): void {
-    if (this.#waybill.clock.now() - this.#record.updatedAt >= SAVE_EVERY_MS) void this.#save({});
+    if (this.#waybill.clock.now() - this.#record.updatedAt >= SAVE_EVERY_MS) this.#update({});
   }
 
   skipped(entry: SkippedEntry): void {
@@ -123,9 +134,9 @@ export class RunRecorder {
     this.#record = { ...this.#record, troubledUploads, troubledCount: troubledCount + 1 };
   }
 
-  #succeeded(result: PutTreeResult): Promise<void> {
+  async #succeeded(result: PutTreeResult): Promise<void> {
     const first = (paths: readonly string[]): string[] => paths.slice(0, MAX_RECORDED);
-    return this.#save({
+    this.#update({
       state: 'succeed',
       cap: result.cap,
       happiness: result.happiness,
@@ -136,19 +147,30 @@ export class RunRecorder {
       missedServers: first(result.missedServers),
       unrenewed: first(result.unrenewed),
     });
+    await this.run.end(notesOfSuccess(result));
   }
 
-  #failed(thrown: unknown): Promise<void> {
+  async #failed(thrown: unknown): Promise<void> {
     const { code, message } = asWaybillError(thrown);
     // The upload that ended the run comes first.
     const cause = thrown instanceof UploadError ? [thrown.upload.id] : [];
     const troubledUploads = [...new Set([...cause, ...this.#record.troubledUploads])];
-    return this.#save({ state: STATES[code] ?? 'fail', error: { code, message }, troubledUploads });
+    this.#update({ state: STATES[code] ?? 'fail', error: { code, message }, troubledUploads });
+    await this.run.end({ error: asWaybillError(thrown) });
   }
 
-  async #save(changes: Partial<RunRecord>): Promise<void> {
+  #update(changes: Partial<RunRecord>): void {
     const updatedAt = this.#waybill.clock.now();
     this.#record = { ...this.#record, ...this.#progress?.(), ...changes, updatedAt };
-    await saveRun(this.#waybill, this.#record).catch(ignoreError);
+    this.run.touch();
   }
+}
+
+function notesOfSuccess({ skippedCount }: PutTreeResult): RunNotes {
+  if (skippedCount === 0) return { outcome: 'ok', effect: null };
+  return {
+    outcome: 'degraded',
+    effect: `${pluralize(skippedCount, 'path')} could not be stored.`,
+    nextStep: 'Make the skipped paths readable, or exclude them, and run it again.',
+  };
 }
