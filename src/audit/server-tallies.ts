@@ -50,11 +50,12 @@ export class ServerTallies {
       const condition = CONDITION_OF_LINE[line.condition];
       if (!condition) continue;
       const tally = this.#tallyOf(line.server);
+      // An upload calls any failed request an error.
       const isOfLine = ({ problem }: Trouble): boolean =>
-        problem.condition === condition ||
-        (line.condition === 'error' && problem.condition === 'refusing');
+        problem.condition === condition || (line.condition === 'error' && problem.count > 0);
       const { problem } =
-        tally.troubles.findLast(isOfLine) ?? troubleOf(tally, condition, line.message ?? '', time);
+        tally.troubles.filter(isOfLine).sort(byLatest)[0] ??
+        troubleOf(tally, condition, line.message ?? '', time);
       problem.didHarm = true;
       if (problem.count === 0) problem.to = time;
     }
@@ -84,6 +85,10 @@ export class ServerTallies {
     }
     return tally;
   }
+}
+
+function byLatest(left: Trouble, right: Trouble): number {
+  return right.problem.to - left.problem.to;
 }
 
 function conditionOf({ status, op }: RequestEvent): Condition {

@@ -26,7 +26,15 @@ export class ResticRun {
   readonly #repeats = new Map<string, number>();
   readonly #locks = new Set<string>();
   readonly #snapshots: string[] = [];
-  readonly #seen = { packWrite: false, packRead: false, deletion: false, unlock: false };
+  readonly #seen = {
+    work: false,
+    config: false,
+    packWrite: false,
+    packRead: false,
+    deletion: false,
+    unlock: false,
+  };
+  #openRequests = 0;
   #hasWarned = false;
   #hasConcluded = false;
 
@@ -52,6 +60,7 @@ export class ResticRun {
     // restic shows nothing of what its server says after this request.
     if (this.#isLastUnlock(request))
       this.#conclude(this.#run.foresee(this.#ending({ isUnlocking: true })));
+    this.#openRequests++;
     try {
       await this.#run.include(work);
       this.#noteSuccess(request);
@@ -59,6 +68,7 @@ export class ResticRun {
       this.#noteFailure(request, thrown);
       throw thrown;
     } finally {
+      this.#openRequests--;
       this.#run.note(this.#story({ isWhole: false }));
     }
   }
@@ -79,7 +89,8 @@ export class ResticRun {
 
   #ending({ isUnlocking = false } = {}): RunNotes {
     const outcome = this.#outcome(this.holdsLock && !isUnlocking);
-    const [error] = this.#failures.values();
+    const [error = this.#seen.work ? undefined : notOpenedError(this.#seen.config)] =
+      this.#failures.values();
     return { ...this.#story({ isWhole: outcome === 'ok' }), outcome, error };
   }
 
@@ -89,7 +100,9 @@ export class ResticRun {
     const repeats = [...this.#repeats.values()].reduce((sum, count) => sum + count, 0);
     if (repeats > 0) this.#tell(`${pluralize(repeats, 'more request')} failed in the same way.`);
     if (run.outcome === 'degraded') this.#warn(run);
-    if (run.outcome === 'failed') this.#tell(`This run failed. ${summaryOf(run)}`);
+    // restic says by itself why it could not open a repository.
+    const isNews = run.outcome === 'failed' && this.#failures.size > 0;
+    if (isNews) this.#tell(`This run failed. ${summaryOf(run)}`);
   }
 
   #warn(run: Run): void {
@@ -102,6 +115,7 @@ export class ResticRun {
     const failed = [...this.#failures.keys()];
     const hasSaved = this.#snapshots.length > 0;
     if (failed.some((key) => !hasSaved || key.startsWith('POST'))) return 'failed';
+    if (!this.#seen.work) return this.#openRequests > 0 ? 'interrupted' : 'failed';
     const isUnfinishedBackup = this.#seen.packWrite && !this.#seen.deletion;
     return !hasSaved && (holdsLock || isUnfinishedBackup) ? 'interrupted' : 'ok';
   }
@@ -126,6 +140,8 @@ export class ResticRun {
   }
 
   #noteAttempt({ method, route }: ResticRequest): void {
+    const isOpening = route.kind === 'config' || ('type' in route && route.type === 'keys');
+    if (method === 'POST' || !isOpening) this.#seen.work = true;
     if (route.kind !== 'file' || route.type === 'locks') return;
     if (route.type === 'data' && method === 'POST') this.#seen.packWrite = true;
     if (route.type === 'data' && method === 'GET') this.#seen.packRead = true;
@@ -138,6 +154,7 @@ export class ResticRun {
     const { method, route } = request;
     this.#failures.delete(keyOf(request));
     if (method === 'POST') this.#failures.delete(keyOf({ method: 'DELETE', route }));
+    if (route.kind === 'config') this.#seen.config = true;
     if (route.kind !== 'file') return;
     if (
       route.type === 'snapshots' &&
@@ -162,6 +179,14 @@ export class ResticRun {
     const code = status === 403 ? 'READ_ONLY' : 'SERVER_FAILED';
     this.#failures.set(keyOf(request), isOwn ? new WaybillError(code, message) : thrown);
   }
+}
+
+/** restic has asked for nothing but the config and the keys. */
+function notOpenedError(hasConfig: boolean): WaybillError {
+  const problem = hasConfig
+    ? 'restic did not open the repository. Its password may be wrong, or it was stopped.'
+    : 'There is no repository of that name.';
+  return new WaybillError('NOT_FOUND', problem);
 }
 
 function keyOf({ method, route }: Pick<ResticRequest, 'method' | 'route'>): string {

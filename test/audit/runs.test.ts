@@ -129,6 +129,30 @@ test('a degraded run says so once, and only a repair with every server makes up 
   });
 });
 
+test('a failed run that stored weakly needs a repair too, and a full server is not called away', async () => {
+  const fixture = new RealTimeFixture();
+  const waybill = await fixture.open(TOLERANT);
+  const full = { type: 'fail', fault: 'full' };
+  const failing = waybill.runs.record({ kind: 'backup' }, async () => {
+    fixture.fault = (_, id) => (id === 'c' ? full : undefined);
+    await store(waybill, 1);
+    throw new Error('The source went away.');
+  });
+  await expect(failing).rejects.toThrow('source');
+
+  const [{ id, cause, remedy }] = await runsOf(waybill);
+  expect(cause).toMatch(/^c was full /);
+  expect(remedy).toBe(
+    'Make room on c, or add a server. Then run it again. Then run health.repairAll().',
+  );
+  fixture.fault = undefined;
+  await waybill.runs.record({ kind: 'backup' }, () => store(waybill, 2));
+  expect(await waybill.runs.find(id)).toMatchObject({
+    remedy: 'Run health.repairAll().',
+    settledBy: null,
+  });
+});
+
 test('an error that passes leaves a run ok, and is still on record', async () => {
   const fixture = new RealTimeFixture();
   const waybill = await fixture.open();

@@ -4,7 +4,7 @@ import { problemRecord } from './problem.js';
 import { fieldLines, table, toned, type Line, type Span } from './text.js';
 import { localTime, timeFromNow } from './times.js';
 
-const MAX_NAME_LENGTH = 80;
+const MAX_LABEL_LENGTH = 80;
 const OUTCOMES: Record<RunOutcome, Span> = {
   ok: toned('good', 'ok'),
   degraded: toned('warn', 'degraded'),
@@ -24,7 +24,7 @@ export function runTable(runs: readonly Run[]): Line[] {
     localTime(run.startedAt),
     formatDuration(Math.max(0, run.updatedAt - run.startedAt)),
     OUTCOMES[run.outcome],
-    nameOf(run) + (run.settledBy === null ? '' : ' (made up for since)'),
+    nameOf(run) + (run.settledBy === null ? '' : ', made up for since'),
   ]);
   return rows.length > 0
     ? table(rows, { head: ['RUN', 'STARTED', 'TOOK', 'OUTCOME', 'WHAT'], right: [2] })
@@ -118,7 +118,8 @@ function describeUploads({
   );
 }
 
-function nameOf({ kind, label }: Run): string {
-  const name = `${kind} ${label}`.trim();
-  return name.length > MAX_NAME_LENGTH ? `${name.slice(0, MAX_NAME_LENGTH - 1)}…` : name;
+function nameOf({ kind, label, activity }: Run): string {
+  const shown =
+    label.length > MAX_LABEL_LENGTH ? `${label.slice(0, MAX_LABEL_LENGTH - 1)}…` : label;
+  return [kind, shown, activity && `(${activity})`].filter(Boolean).join(' ');
 }

@@ -9,7 +9,7 @@ export function openTroubles(oldestFirst: readonly Run[]): Run[] {
   for (const run of oldestFirst) {
     const isTroubled = run.outcome === 'running' ? run.cause !== null : run.outcome !== 'ok';
     if (!isTroubled || run.settledBy !== null) continue;
-    const key = JSON.stringify([run.kind, run.label, run.outcome]);
+    const key = JSON.stringify([run.kind, run.label, run.activity, run.outcome, run.needsRepair]);
     latest.delete(key);
     latest.set(key, run);
   }

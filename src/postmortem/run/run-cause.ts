@@ -25,7 +25,7 @@ export function causeOfRun(run: RunFacts): string | null {
     describeEnd(run, groups.length > 0),
     isRunning ? null : run.effect,
     uploads.unnamed > 0 && !isRunning && describeUnnamed(uploads.unnamed),
-    weakest && uploads.stored + uploads.unnamed > 0 && describeWeakest(weakest),
+    weakest && uploads.stored > 0 && describeWeakest(weakest),
     outcome === 'degraded' &&
       uploads.failed > 0 &&
       `${pluralize(uploads.failed, 'upload')} failed.`,

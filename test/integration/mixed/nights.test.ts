@@ -110,10 +110,11 @@ test('one disk was away, so the new data has no redundancy', async () => {
   const { code, stderr } = await start('backup', 'in');
   const restore = await start('restore', 'latest', '--target', 'out');
   move('c.away', 'c');
+  await start('snapshots');
 
   expect(code).toBeUndefined();
   expect(stderr).toMatch(
-    /^rclone: waybill: warning: This run is degraded\. nas was away .*no redundancy.*\n$/,
+    /^rclone: waybill: warning: This run is degraded\. nas was away .*no redundancy.* Bring nas back\. Then run "waybill repair v:".*\n$/,
   );
   expect(restore.stderr).toMatch(
     /^rclone: waybill: warning: This run is degraded\. nas was away .*\n$/,
@@ -123,7 +124,7 @@ test('one disk was away, so the new data has no redundancy', async () => {
     cause: expect.stringMatching(
       /^nas was away .* was saved\. New data is on 2 of 3 servers, with no redundancy/,
     ),
-    remedy: 'Bring nas back. Then run "waybill repair v:".',
+    remedy: 'Run "waybill repair v:".',
   });
   await followAdvice('repair', 'v:');
 });
@@ -204,8 +205,8 @@ test.each(['the server', 'restic'])('%s was killed', async (victim) => {
   const { start, status, path, followAdvice } = await repository({ prepare: () => store.url });
   const running = start('backup', 'in');
   await new Promise((arrived) => {
-    store.proxy.decide = ({ key }) =>
-      key.startsWith('shares/') ? new Promise(() => arrived()) : undefined;
+    store.proxy.decide = ({ operation, key }) =>
+      operation === 'Put' && key.startsWith('shares/') ? new Promise(() => arrived()) : undefined;
   });
   if (victim === 'the server') process.kill(Number(readFileSync(path('pid'), 'utf8')), 'SIGKILL');
   running.child.kill('SIGKILL');
@@ -222,6 +223,16 @@ test.each(['the server', 'restic'])('%s was killed', async (victim) => {
   });
   expect(text).not.toMatch(/resume/i);
   await followAdvice();
+});
+
+test('a wrong password is no success', async () => {
+  const { start, status, path } = await repository();
+  writeFileSync(path('wrong'), 'wrong');
+  expect(await start('--password-file', 'wrong', 'backup', 'in')).toMatchObject({ code: 1 });
+  expect(troubleIn(await status())).toMatchObject({
+    outcome: 'failed',
+    cause: expect.stringContaining('password'),
+  });
 });
 
 test('a listening server makes a run of each backup, also of two at once', async () => {

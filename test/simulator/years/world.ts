@@ -127,7 +127,10 @@ export class World {
       await work;
     } catch (error) {
       this.simulation.note(`fails: ${error.code} ${error.message}`);
-      if (!FAULT_CODES.includes(error.code)) throw error;
+      // The one head in reach may have rotted while the others are away.
+      const isHidden =
+        error.code === 'VAULT_DAMAGED' && this.isDamaged && this.grid.some(({ isAway }) => isAway);
+      if (!FAULT_CODES.includes(error.code) && !isHidden) throw error;
       return error;
     }
   }

@@ -35,19 +35,26 @@ export async function runSections(
 ): Promise<Markup> {
   const lanes = new RunLanes(run.startedAt, run.updatedAt);
   const told: Report[] = [];
+  let wanted: ReadonlySet<string> | undefined;
   for await (const part of parts) {
     if ('entries' in part) {
       for (const entry of part.entries) lanes.add(entry);
       continue;
     }
     lanes.finish(run.outcome === 'running');
-    const isWanted = lanes.troubled.has(part.upload.id) && told.length < MAX_TOLD_UPLOADS;
-    if (isWanted) told.push(await buildReport(part.upload, policy));
+    wanted ??= new Set(worstFirst(lanes.troubled).slice(0, MAX_TOLD_UPLOADS));
+    if (wanted.has(part.upload.id)) told.push(await buildReport(part.upload, policy));
   }
   lanes.finish(run.outcome === 'running');
   return markup`${laneSection(run, lanes)}
 ${serverSection(run)}
 ${troubleSection(lanes.troubled, told)}`;
+}
+
+/** An upload that is only short of servers comes after those that did not end. */
+function worstFirst(troubled: RunLanes['troubled']): string[] {
+  const rankOf = (id: string): number => Number(troubled.get(id) === 'degraded');
+  return [...troubled.keys()].sort((left, right) => rankOf(left) - rankOf(right));
 }
 
 function laneSection(run: Run, lanes: RunLanes): Markup {
@@ -123,7 +130,7 @@ function serverRow({
 
 function troubleSection(troubled: RunLanes['troubled'], told: readonly Report[]): Markup | null {
   if (troubled.size === 0) return null;
-  const others = [...troubled.keys()].filter((id) => !told.some((report) => report.id === id));
+  const others = worstFirst(troubled).filter((id) => !told.some((report) => report.id === id));
   const listed = others.slice(0, MAX_LISTED_UPLOADS).join(' ');
   const rest = markup`<details><summary>${pluralize(others.length, 'more upload')}</summary><p><code>${listed}</code></p></details>`;
   return markup`<section class="card" id="troubled">
