@@ -30,7 +30,7 @@ export function openRuns(runtime: Runtime): Runs {
       const run = start(options);
       try {
         const result = await run.include(() => work(run));
-        await run.end({ outcome: run.state.statedOutcome ?? 'ok' });
+        await run.end({ outcome: run.state.notes.outcome ?? 'ok' });
         return result;
       } catch (error) {
         await run.end({ outcome: undefined, error });

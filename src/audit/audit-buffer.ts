@@ -104,10 +104,10 @@ export class AuditBuffer {
     });
   }
 
-  #countAt({ server, time }: Pick<RequestEvent, 'server' | 'time'>): Count {
+  #countAt({ server, time, latencyMs }: RequestEvent): Count {
     let count = this.#counts.get(server);
     if (!count) {
-      count = { from: time, time, reads: {}, inUploads: 0, abandoned: 0, failed: 0 };
+      count = { from: time - latencyMs, time, reads: {}, inUploads: 0, abandoned: 0, failed: 0 };
       this.#counts.set(server, count);
     }
     count.time = time;

@@ -93,8 +93,12 @@ export class RunRecorder implements RunHandle {
 
   note(notes: RunNotes): void {
     if (this.hasEnded) return;
+    const { activity } = this.state.notes;
     this.state.note(notes);
-    if (this.hasBegun) this.touch();
+    if (!this.hasBegun) return;
+    // Which later run makes up for a killed one depends on its activity.
+    if (activity === this.state.notes.activity) this.touch();
+    else void this.#writer.trySave();
   }
 
   keep(): void {

@@ -39,8 +39,8 @@ export class RunState {
     if (this.#vaults.size < MAX_VAULTS) this.#vaults.add(vault);
   }
 
-  get statedOutcome(): RunEnding | undefined {
-    return this.#notes.outcome;
+  get notes(): RunNotes {
+    return this.#notes;
   }
 
   /** Whether it has stored something without a server that should have it. */

@@ -1,4 +1,8 @@
-import type { AuditedOperation, RequestEvent } from '../journal/runs/audit-entry.js';
+import {
+  provesReach,
+  type AuditedOperation,
+  type RequestEvent,
+} from '../journal/runs/audit-entry.js';
 import type { ServerProblem, ServerTally } from '../journal/runs/run-record.js';
 import type { ServerLine } from '../machine/summary.js';
 
@@ -37,10 +41,12 @@ export class ServerTallies {
     }
     tally.bytesSent += event.bytes ?? 0;
     tally.bytesRead += bytesRead;
+    const isInReach = provesReach(event.op);
+    tally.wasReached ||= isInReach;
     for (const { problem, op } of tally.troubles) {
       // A server may refuse one kind of request, and answer the others.
       const isAway = problem.condition === 'unreachable' || problem.condition === 'silent';
-      if (isAway || op === event.op) problem.isOpen = false;
+      if ((isAway && isInReach) || op === event.op) problem.isOpen = false;
     }
   }
 
@@ -80,7 +86,15 @@ export class ServerTallies {
   #tallyOf(server: string): Tally {
     let tally = this.#byServer.get(server);
     if (!tally) {
-      tally = { server, requests: 0, failures: 0, bytesSent: 0, bytesRead: 0, troubles: [] };
+      tally = {
+        server,
+        requests: 0,
+        failures: 0,
+        wasReached: false,
+        bytesSent: 0,
+        bytesRead: 0,
+        troubles: [],
+      };
       this.#byServer.set(server, tally);
     }
     return tally;

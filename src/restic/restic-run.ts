@@ -57,6 +57,7 @@ export class ResticRun {
 
   async answer(request: ResticRequest, work: () => Promise<void>): Promise<void> {
     this.#noteAttempt(request);
+    this.#run.note(this.#story({ isWhole: false }));
     // restic shows nothing of what its server says after this request.
     if (this.#isLastUnlock(request))
       this.#conclude(this.#run.foresee(this.#ending({ isUnlocking: true })));

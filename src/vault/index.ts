@@ -39,6 +39,7 @@ export { isOfVault } from './is-of-vault.js';
 export type { Vault } from './vault.js';
 export type {
   GetTreeResult,
+  LiveTreeProgress,
   PutTreeOptions,
   PutTreeProgress,
   PutTreeResult,

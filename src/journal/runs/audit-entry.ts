@@ -1,29 +1,25 @@
 import type { UploadState } from '../../machine/events.js';
 import type { Failure } from '../../machine/requests.js';
 
-/** Each method of a back end, by the name that the audit gives it. */
-export const AUDITED_OPERATIONS = [
-  'describe',
-  'list',
-  'list-page',
-  'allocate',
-  'probe',
-  'append',
-  'abort',
-  'read',
-  'renew',
-  'discard',
-  'delete',
-  'delete-partials',
-  'list-records',
-  'read-record',
-  'write-record',
-  'delete-record',
-  'renew-records',
-] as const;
-
 /** A kind of request. Records are the heads of vaults, their reserves, and the locks of trims. */
-export type AuditedOperation = (typeof AUDITED_OPERATIONS)[number];
+export type AuditedOperation =
+  | 'describe'
+  | 'list'
+  | 'list-page'
+  | 'allocate'
+  | 'probe'
+  | 'append'
+  | 'abort'
+  | 'read'
+  | 'renew'
+  | 'discard'
+  | 'delete'
+  | 'delete-partials'
+  | 'list-records'
+  | 'read-record'
+  | 'write-record'
+  | 'delete-record'
+  | 'renew-records';
 
 /** One entry of the audit, with the id of its run. Entries from before runs were kept have none. */
 export type AuditEntry = AuditEvent & { readonly run: string | null };
@@ -101,4 +97,19 @@ const READS: ReadonlySet<AuditedOperation> = new Set([
 /** Whether a request changes nothing on its server. */
 export function isRead(op: AuditedOperation): boolean {
   return READS.has(op);
+}
+
+/** A back end may answer these by itself, as a bucket does for a small share. */
+const MAYBE_LOCAL: ReadonlySet<AuditedOperation> = new Set([
+  'describe',
+  'allocate',
+  'probe',
+  'abort',
+  'renew',
+  'renew-records',
+]);
+
+/** Whether the success of a request shows that its server is in reach. */
+export function provesReach(op: AuditedOperation): boolean {
+  return !MAYBE_LOCAL.has(op);
 }

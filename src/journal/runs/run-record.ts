@@ -83,6 +83,8 @@ export interface ServerTally {
   readonly server: string;
   readonly requests: number;
   readonly failures: number;
+  /** Some request to it succeeded. */
+  readonly wasReached: boolean;
   readonly bytesSent: number;
   readonly bytesRead: number;
   /** At most one of each condition. */

@@ -2,7 +2,7 @@
 import * as z from 'zod/mini';
 import type { ErrorCode } from '../../errors.js';
 import { stateSchema } from '../../machine/event-schema.js';
-import { AUDITED_OPERATIONS, type AuditEvent } from './audit-entry.js';
+import type { AuditedOperation, AuditEvent } from './audit-entry.js';
 import type { RunSummary } from './run-record.js';
 
 const MAX_TIME_MS = 8.64e15;
@@ -16,12 +16,31 @@ const SENTENCE = z._default(z.nullable(TEXT), null);
 const NAMES = z._default(z.array(TEXT), []);
 /** Any text, because a later release may have more codes. */
 const CODE = z.custom<ErrorCode>((code) => typeof code === 'string');
-const OPERATION = z.enum(AUDITED_OPERATIONS);
+const OPERATION = z.enum({
+  describe: 'describe',
+  list: 'list',
+  'list-page': 'list-page',
+  allocate: 'allocate',
+  probe: 'probe',
+  append: 'append',
+  abort: 'abort',
+  read: 'read',
+  renew: 'renew',
+  discard: 'discard',
+  delete: 'delete',
+  'delete-partials': 'delete-partials',
+  'list-records': 'list-records',
+  'read-record': 'read-record',
+  'write-record': 'write-record',
+  'delete-record': 'delete-record',
+  'renew-records': 'renew-records',
+} satisfies { [Op in AuditedOperation]: Op });
 
 const SERVER_TALLY = z.object({
   server: TEXT,
   requests: COUNT,
   failures: COUNT,
+  wasReached: z.boolean(),
   bytesSent: COUNT,
   bytesRead: COUNT,
   problems: z.array(

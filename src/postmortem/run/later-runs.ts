@@ -19,8 +19,8 @@ export class LaterRuns {
       keepLatest(this.#doneWell, task, stamp);
       for (const scope of summary.repaired) keepLatest(this.#repaired, scope, stamp);
     }
-    for (const { server, requests, failures, problems } of summary.servers) {
-      const isWell = requests > failures && !problems.some((one) => one.isOpen || one.didHarm);
+    for (const { server, wasReached, problems } of summary.servers) {
+      const isWell = wasReached && !problems.some((one) => one.isOpen || one.didHarm);
       keepLatest(this.#servers, server, { ...stamp, isWell });
     }
   }

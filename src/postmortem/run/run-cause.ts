@@ -47,7 +47,7 @@ function describeGroup(group: CulpritGroup): string {
 
 function verbOf({ condition, culprits }: CulpritGroup): string {
   const was = culprits.length === 1 ? 'was' : 'were';
-  const failedAll = culprits.every(({ tally }) => tally.failures === tally.requests);
+  const failedAll = culprits.every(({ tally }) => !tally.wasReached);
   switch (condition) {
     case 'unreachable':
       return `${was} away`;

@@ -1,5 +1,6 @@
 import {
   isRead,
+  provesReach,
   type AuditEntry,
   type CountedEvent,
   type RequestEvent,
@@ -48,8 +49,10 @@ export async function* serverHistory(
       if (!next) continue;
       const { server, run, time } = next;
       const isLeaving = awaySince === undefined && isOutage(entry);
-      const returnsFrom = next.type === 'answered' ? awaySince : undefined;
-      if (open && !isLeaving && isSameKind(open, next)) {
+      const isInReach =
+        next.type === 'answered' && (entry.type === 'counted' || provesReach(entry.op));
+      const returnsFrom = isInReach ? awaySince : undefined;
+      if (open && !isLeaving && returnsFrom === undefined && isSameKind(open, next)) {
         open = { ...open, until: next.until, count: open.count + next.count };
         continue;
       }

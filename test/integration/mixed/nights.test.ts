@@ -202,12 +202,14 @@ test('a disk was full', async () => {
 
 test.each(['the server', 'restic'])('%s was killed', async (victim) => {
   const store = await s3.bucket();
-  const { start, status, path, followAdvice } = await repository({ prepare: () => store.url });
+  const { start, status, path, run, followAdvice } = await repository({ prepare: () => store.url });
   const running = start('backup', 'in');
   await new Promise((arrived) => {
     store.proxy.decide = ({ operation, key }) =>
       operation === 'Put' && key.startsWith('shares/') ? new Promise(() => arrived()) : undefined;
   });
+  const activity = async () => (await run(['runs', '--json'])).records.at(-1).activity;
+  await expect.poll(activity).toBe('backup');
   if (victim === 'the server') process.kill(Number(readFileSync(path('pid'), 'utf8')), 'SIGKILL');
   running.child.kill('SIGKILL');
   await running;

@@ -130,12 +130,17 @@ function serverRow({
 
 function troubleSection(troubled: RunLanes['troubled'], told: readonly Report[]): Markup | null {
   if (troubled.size === 0) return null;
-  const others = worstFirst(troubled).filter((id) => !told.some((report) => report.id === id));
+  const ids = worstFirst(troubled);
+  const reports = new Map(told.map((report) => [report.id, report]));
+  const details = ids
+    .flatMap((id) => reports.get(id) ?? [])
+    .map((report) => uploadDetails(report, troubled.get(report.id) ?? 'begun'));
+  const others = ids.filter((id) => !reports.has(id));
   const listed = others.slice(0, MAX_LISTED_UPLOADS).join(' ');
   const rest = markup`<details><summary>${pluralize(others.length, 'more upload')}</summary><p><code>${listed}</code></p></details>`;
   return markup`<section class="card" id="troubled">
 <h2>Uploads that had trouble<span class="hint">${count(troubled.size)} · “waybill report ID -o FILE” draws any of them in full</span></h2>
-${told.map((report) => uploadDetails(report, troubled.get(report.id) ?? 'begun'))}${others.length > 0 && rest}
+${details}${others.length > 0 && rest}
 </section>`;
 }
 
