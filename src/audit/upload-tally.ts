@@ -28,8 +28,9 @@ export class UploadTally {
     this.#counts[needsName ? 'unnamed' : 'stored']++;
     if (missed.length === 0 || happiness >= this.#best.possible) return state;
     this.#counts.degraded++;
-    if (happiness < (this.weakest?.happiness ?? Infinity))
+    if (happiness < (this.weakest?.happiness ?? Infinity)) {
       this.weakest = { ...this.#best, happiness };
+    }
     return 'degraded';
   }
 

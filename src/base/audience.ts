@@ -28,5 +28,6 @@ export function nameStep(command: string, call: string): string {
 }
 
 function commandCount(): number {
-  return Number(getEnvironmentData(COMMANDS) ?? 0);
+  const count: unknown = getEnvironmentData(COMMANDS);
+  return typeof count === 'number' ? count : 0;
 }

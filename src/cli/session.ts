@@ -1,11 +1,11 @@
 import { Command, CommanderError } from 'commander';
 import { existsSync } from 'node:fs';
-import type { OwnRunOptions } from '../audit/run-tracker.js';
 import { asWaybillError, messageOf } from '../errors.js';
 import {
   openWaybill,
   resolveHome,
   WaybillError,
+  type OwnRunOptions,
   type Waybill,
   type WaybillOptions,
 } from '../index.js';
@@ -124,8 +124,9 @@ export class Session {
     // A command that stores has said so itself. One that only changes names has not.
     const { outcome, commits, cause, remedy } = own.describe();
     const isNews = code === EXIT.done && commits > 0 && !this.output.hasWarned;
-    if (outcome === 'degraded' && isNews)
+    if (outcome === 'degraded' && isNews) {
       this.output.warn([cause, remedy].filter(Boolean).join(' '));
+    }
   }
 
   #toWaybillError(thrown: unknown): WaybillError {

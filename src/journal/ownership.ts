@@ -111,7 +111,8 @@ export function claim(db: Database, owner: JournalOwner, id: string): Claim {
   if (!tryTakeOwnership(db, owner, id)) {
     throw new WaybillError(
       'UPLOAD_BUSY',
-      `Another process is running upload ${id}. Wait for it, or stop it with "waybill pause ${id}".`,
+      `Another process is running upload ${id}. Wait for it, or stop it with ` +
+        `${nameStep(`pause ${id}`, 'pause()')}.`,
     );
   }
   const record = getUpload(db, owner, id);

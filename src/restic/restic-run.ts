@@ -59,8 +59,9 @@ export class ResticRun {
     this.#noteAttempt(request);
     this.#run.note(this.#story({ isWhole: false }));
     // restic shows nothing of what its server says after this request.
-    if (this.#isLastUnlock(request))
+    if (this.#isLastUnlock(request)) {
       this.#conclude(this.#run.foresee(this.#ending({ isUnlocking: true })));
+    }
     this.#openRequests++;
     try {
       await this.#run.include(work);
@@ -125,13 +126,15 @@ export class ResticRun {
   #story({ isWhole }: { readonly isWhole: boolean }): RunNotes {
     const { packWrite, packRead, deletion } = this.#seen;
     const saved = this.#snapshots.at(-1);
-    if (saved !== undefined)
+    if (saved !== undefined) {
       return { activity: 'backup', effect: `The snapshot ${saved} was saved.` };
+    }
     if (isWhole) return { activity: deletion ? 'removal' : 'read', effect: null };
     if (deletion) return { activity: 'removal', effect: 'restic did not finish removing data.' };
     // A backup reads the packs of its parent snapshot too, but mostly from restic's own cache.
-    if (packRead && !packWrite)
+    if (packRead && !packWrite) {
       return { activity: 'read', effect: 'restic did not finish reading, and saved no snapshot.' };
+    }
     return { activity: 'backup', effect: 'No snapshot was saved.' };
   }
 

@@ -41,9 +41,10 @@ async function list(session: Session, flags: Flags): Promise<ExitCode> {
     if (!(await output.waitForReader())) return EXIT.done;
   }
   output.print(...runTable(rows));
-  if (isEmpty)
+  if (isEmpty) {
     output.note(
       flags.since === undefined ? 'There are no runs yet.' : 'There has been no run since then.',
     );
+  }
   return EXIT.done;
 }

@@ -94,8 +94,9 @@ function headlineOf(run: Run): Span[] {
 }
 
 function reasonsOf({ cause, remedy, settledBy }: Run): Record<'cause' | 'remedy', Span | null> {
-  if (settledBy !== null)
+  if (settledBy !== null) {
     return { cause, remedy: `None. The run ${settledBy} has made up for it.` };
+  }
   return { cause, remedy: remedy === null ? null : toned('strong', remedy) };
 }
 

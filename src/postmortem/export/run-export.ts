@@ -105,8 +105,9 @@ async function* parseParts(
     if (entries.length > 0) yield { entries };
     yield* uploads;
   }
-  if (!isClosed)
+  if (!isClosed) {
     throw new ExportError(lastLine + 1, 'the file is cut off, with no closing line', AGAIN);
+  }
 }
 
 function openUpload(fields: Fields, line: NumberedLine): OpenUpload {
@@ -123,8 +124,9 @@ function partOf({ id, running, trims, events }: OpenUpload, anonymized: boolean)
 
 function checkedFields(chain: HashChain, { number, text }: NumberedLine): Fields {
   const fields = parseObject(text);
-  if (!fields)
+  if (!fields) {
     throw new ExportError(number, 'it is cut off or damaged, and is no JSON object', AGAIN);
+  }
   if (chain.verify(text)) return fields;
   const problem =
     'its hash does not match, so it or the lines before it were edited, dropped or damaged';

@@ -18,8 +18,9 @@ export function remedyOfRun(run: RunFacts, later: LaterRuns): Advice {
   if (run.outcome === 'ok' || run.outcome === 'running') return { remedy: null, settledBy: null };
   const steps = stepsOf(run, later);
   const left = steps.filter(({ doneBy }) => doneBy === undefined);
-  if (steps.length > 0 && left.length === 0)
+  if (steps.length > 0 && left.length === 0) {
     return { remedy: null, settledBy: steps[0]?.doneBy ?? null };
+  }
   const fixes = culpritsOf(run).flatMap((group) => {
     const servers = group.culprits
       .filter((culprit) => !hasRecovered(culprit) && !later.returnOf(culprit.tally.server, run))

@@ -135,8 +135,9 @@ test('the quorum was lost half way', async () => {
   let isLost = false;
   // The upload ends on the two servers that are left, but one of them then takes no head.
   store.proxy.decide = ({ operation, key }) => {
-    if (isLost && !key.startsWith('shares/') && operation === 'Put')
+    if (isLost && !key.startsWith('shares/') && operation === 'Put') {
       return s3Error(503, 'SlowDown');
+    }
     if (!isLost && key.startsWith('shares/') && operation === 'Put') {
       isLost = true;
       move('b', 'b.away');

@@ -68,8 +68,9 @@ export class RunLanes {
       case 'counted': {
         const lane = this.#laneOf(entry.server);
         const from = this.#columnAt(entry.from);
-        if (answeredIn(entry) > 0)
+        if (answeredIn(entry) > 0) {
           lane.paint(entry.inUploads > 0 ? 'write' : 'query', from, column);
+        }
         if (entry.failed > 0) lane.paint('error', from, column);
         return;
       }

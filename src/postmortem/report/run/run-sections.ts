@@ -59,8 +59,9 @@ function worstFirst(troubled: RunLanes['troubled']): string[] {
 
 function laneSection(run: Run, lanes: RunLanes): Markup {
   const { servers, uploads, commits, pruned } = run;
-  if (pruned)
+  if (pruned) {
     return markup`<section class="card"><p>The audit of this run was pruned.</p></section>`;
+  }
   const rows = [
     uploads.begun > 0 && laneRow('Uploads', lanes.uploads, count(uploads.begun)),
     lanes.commits.bars().length > 0 && laneRow('Commits', lanes.commits, count(commits)),
