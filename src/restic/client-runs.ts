@@ -1,5 +1,6 @@
 import type { Waybill } from '../index.js';
-import { ResticRun, type ResticRequest } from './restic-run.js';
+import { ResticRun } from './restic-run.js';
+import type { ResticRequest } from './restic-story.js';
 
 /** How long a client may be silent before its run has ended. */
 const QUIET_MS = {
@@ -107,14 +108,15 @@ export class ClientRuns {
   #endWhenQuiet(burst: Burst): void {
     const { key, run, connections, openRequests, endsWithServer } = burst;
     if (openRequests > 0 || endsWithServer || this.#bursts.get(key) !== burst) return;
-    if (run.hasUnlocked) {
+    if (run.story.hasUnlocked) {
       this.#end(burst);
       return;
     }
     const state = connections.size > 0 ? 'connected' : 'disconnected';
     burst.cancelEnd?.();
-    burst.cancelEnd = this.#waybill.clock.after(QUIET_MS[run.holdsLock ? 'locked' : state], () =>
-      this.#end(burst),
+    burst.cancelEnd = this.#waybill.clock.after(
+      QUIET_MS[run.story.holdsLock ? 'locked' : state],
+      () => this.#end(burst),
     );
   }
 
