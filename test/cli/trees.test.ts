@@ -53,7 +53,10 @@ describe.each(WAYS)('$way', ({ flags }) => {
 
     const rowsOfTrees = async (...args) =>
       rowsOf(await run(['status', ...args])).filter((row) => /nightly|\/in/.test(row));
-    expect(await rowsOfTrees()).toEqual([expect.stringMatching(`^${runId} +stored +4 .* nightly`)]);
+    expect(await rowsOfTrees()).toEqual([expect.stringMatching(`^${runId} .* ok +put nightly`)]);
+    expect(await rowsOfTrees('--only', 'stored')).toContainEqual(
+      expect.stringMatching(`^${runId} +stored +4 .* nightly`),
+    );
     expect(await rowsOfTrees('--all')).toHaveLength(1);
     expect((await rowsOfTrees('--uploads')).length).toBeGreaterThan(2);
     const [record] = (await run(['status', runId.slice(0, 8), '--json'])).records;

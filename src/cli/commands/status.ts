@@ -116,8 +116,9 @@ async function showMany(session: Session, waybill: Waybill, flags: Flags): Promi
     recentRuns(waybill),
   ]);
   const troubles = openTroubles(runs);
-  if (!flags.only) output.print(...leadingLines(flags.summary ? [] : runs, troubles));
-  if (!flags.summary) await list(session, waybill, flags);
+  const listed = flags.only || flags.summary || output.isJson ? [] : runs.slice(-RUNS.listed);
+  if (!flags.only) output.print(...leadingLines(listed, troubles));
+  if (!flags.summary) await list(session, waybill, flags, listed);
   const vaults = await vaultStatuses(waybill, troubles);
   output.print(countsLine(counts, unnamed), ...leaseLines(leases), ...vaults.lines);
   if (flags.summary) output.record({ counts, leases, vaults: vaults.records });
@@ -133,14 +134,20 @@ async function recentRuns(waybill: Waybill): Promise<Run[]> {
 function leadingLines(runs: readonly Run[], troubles: readonly Run[]): Line[] {
   const more = troubles.length - RUNS.explained;
   const blocks = [
-    runTable(runs.slice(-RUNS.listed)),
+    runTable(runs),
     more > 0 ? [`${pluralize(more, 'earlier run')} had trouble too: waybill runs`] : [],
     ...troubles.slice(-RUNS.explained).map(troubleLines),
   ];
   return blocks.flatMap((lines) => (lines.length > 0 ? [...lines, ''] : []));
 }
 
-async function list({ output }: Session, waybill: Waybill, flags: Flags): Promise<void> {
+/** It leaves out the trees that are among the runs `above`. */
+async function list(
+  { output }: Session,
+  waybill: Waybill,
+  flags: Flags,
+  above: readonly Run[],
+): Promise<void> {
   const { only: states, all, last = USUAL_COUNT[output.isJson ? 'json' : 'text'] } = flags;
   // Whoever asks for what went wrong wants to see the uploads of trees too.
   const withParts =
@@ -156,6 +163,7 @@ async function list({ output }: Session, waybill: Waybill, flags: Flags): Promis
     output.print(...statusTable(rows, await waybill.history.findUnnamed(rows.map(({ id }) => id))));
   };
   for await (const item of found?.slice(-last) ?? allItems(waybill, selection)) {
+    if (above.some(({ id }) => id === item.id)) continue;
     if (output.isJson) output.record(await recordOf(waybill, item));
     if (rows.push(item) < ROWS_PER_STEP) continue;
     await printRows();
