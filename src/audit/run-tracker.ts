@@ -1,10 +1,10 @@
-import { AsyncLocalStorage } from 'node:async_hooks';
 import { hasCode, WaybillError, type ErrorCode } from '../errors.js';
 import { vaultOf } from '../orchestrator/jobs/key-provider.js';
 import type { StorageOf, UploadAudit } from '../orchestrator/services.js';
 import { UploadError, type UploadOutcome } from '../orchestrator/upload-status.js';
 import type { GridServer } from '../storage/grid-server.js';
 import { AuditedStorage } from './audited-storage.js';
+import { RunContext } from './run-context.js';
 import type { RunOptions } from './run-handle.js';
 import { RunRecorder, type RunRecorderDeps } from './run-recorder.js';
 import { hasFailed } from './upload-tally.js';
@@ -42,7 +42,7 @@ export class RunTracker implements UploadAudit {
   readonly servers: readonly GridServer[];
   readonly #deps: RunTrackerDeps;
   readonly #backEnds: ReadonlyMap<string, GridServer['storage']>;
-  readonly #context = new AsyncLocalStorage<RunRecorder>();
+  readonly #context = new RunContext<RunRecorder>();
   /** The runs that were started and have not ended, oldest first. */
   readonly #open = new Set<RunRecorder>();
   readonly #ended = new Set<RunRecorder>();
@@ -66,7 +66,7 @@ export class RunTracker implements UploadAudit {
   /** The run of the calling code. */
   get current(): RunRecorder {
     if (this.#open.size === 0) return this.own;
-    const traced = this.#context.getStore();
+    const traced = this.#context.current;
     if (traced && !traced.hasEnded) return traced;
     const [oldest = this.own] = this.#deps.own.exclusive ? this.#open : [];
     return oldest;
@@ -142,7 +142,7 @@ export class RunTracker implements UploadAudit {
     for (const run of this.#open) run.note({ outcome: 'interrupted' });
     const runs = [this.own, ...this.#open, ...this.#ended];
     this.#open.clear();
-    this.#context.disable();
+    this.#context.release();
     await Promise.all(runs.map((run) => run.close()));
   }
 
@@ -165,12 +165,12 @@ export class RunTracker implements UploadAudit {
 
   #include<T>(run: RunRecorder, work: () => Promise<T>): Promise<T> {
     const isAlone = this.#open.size === 1 && this.#open.has(run) && this.#deps.own.exclusive;
-    return this.#open.size === 0 || isAlone ? work() : this.#context.run(run, work);
+    return this.#open.size === 0 || isAlone ? work() : this.#context.enter(run, work);
   }
 
   #onEnd(run: RunRecorder): void {
     this.#open.delete(run);
-    if (this.#open.size === 0) this.#context.disable();
+    if (this.#open.size === 0) this.#context.release();
     if (run.requests.all.length > 0) this.#keepIfEnded(run);
   }
 
