@@ -151,8 +151,8 @@ export type {
   Verdict,
 } from './placement/layout.js';
 
-export type { LogEntry } from './postmortem/audit/log-entry.js';
-export type { LogOptions } from './postmortem/audit/log-filter.js';
+export type { LogEntry } from './postmortem/log/log-entry.js';
+export type { LogOptions } from './postmortem/log/log-filter.js';
 export type { Explanation } from './postmortem/explain/explanation.js';
 export type { ReplayOptions } from './postmortem/replay/replay-options.js';
 export type { ReplayState as Standing } from './postmortem/replay/replay-state.js';

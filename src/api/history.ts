@@ -2,9 +2,9 @@ import { parseCap } from '../format/cap.js';
 import type { Journal, ServerRecord, UploadRecord } from '../journal/journal.js';
 import { TrimRecords, type TrimRecord } from '../journal/trim-records.js';
 import { vaultOf } from '../orchestrator/jobs/key-provider.js';
-import type { LogEntry } from '../postmortem/audit/log-entry.js';
-import type { LogOptions } from '../postmortem/audit/log-filter.js';
 import type { Explanation } from '../postmortem/explain/explanation.js';
+import type { LogEntry } from '../postmortem/log/log-entry.js';
+import type { LogOptions } from '../postmortem/log/log-filter.js';
 import { recordingOf, type Recording } from '../postmortem/recording.js';
 import type { ReplayOptions } from '../postmortem/replay/replay-options.js';
 import type { ReplayResult } from '../postmortem/replay/replayer.js';
@@ -68,7 +68,7 @@ export function openHistory(runtime: Runtime): History {
   const closing = runtime.scope.signal;
   const history: History = {
     async *log(id, options = {}) {
-      const { readLog } = await import('../postmortem/audit/read-log.js');
+      const { readLog } = await import('../postmortem/log/read-log.js');
       const journal = await runtime.journal();
       yield* readLog({ journal, clock: settings.clock, closing }, id, options);
     },
@@ -131,7 +131,7 @@ export function openHistory(runtime: Runtime): History {
     },
 
     async prune({ before }) {
-      const { checkTime } = await import('../postmortem/audit/log-filter.js');
+      const { checkTime } = await import('../postmortem/log/log-filter.js');
       const time = checkTime('before', before);
       return (await runtime.journal()).prune(time);
     },

@@ -5,8 +5,8 @@ import type { Journal } from '../journal/journal.js';
 import type { AuditEntry } from '../journal/runs/audit-entry.js';
 import { readAuditPages, readRuns } from '../journal/runs/read-runs.js';
 import type { StoredRun } from '../journal/runs/run-record.js';
-import { checkTime } from '../postmortem/audit/log-filter.js';
 import { anonymizeRun } from '../postmortem/export/anonymize-run.js';
+import { checkTime } from '../postmortem/log/log-filter.js';
 import { describeRun } from '../postmortem/run/describe-run.js';
 import { LaterRuns } from '../postmortem/run/later-runs.js';
 import {

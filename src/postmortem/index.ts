@@ -4,8 +4,8 @@
  *
  * @packageDocumentation
  */
-export { describeEntry } from './audit/describe-entry.js';
-export type { LogEntry } from './audit/log-entry.js';
+export { describeEntry } from './log/describe-entry.js';
+export type { LogEntry } from './log/log-entry.js';
 export { ExportError } from './export/export-format.js';
 export type { ExportSource } from './export/text-lines.js';
 export { replayAnyExport, replayExport, reportExport } from './from-export.js';

@@ -1,5 +1,5 @@
 import { formatBytes, formatShares, pluralize } from '../../base/format-text.js';
-import { describeRequest, describeUploads, describeVerdict } from '../audit/describe-entry.js';
+import { describeRequest, describeUploads, describeVerdict } from '../log/describe-entry.js';
 import { onOneLine, plainText } from '../plain-text.js';
 import type { ReplayState } from './replay-state.js';
 import type { Divergence, ReplayResult } from './replayer.js';

@@ -1,9 +1,9 @@
 import type { Requested, UploadState } from '../../machine/events.js';
 import type { PlacementPolicy } from '../../placement/layout.js';
-import { describeEvent } from '../audit/describe-entry.js';
-import { LogEntryBuilder, type LogEntry } from '../audit/log-entry.js';
 import { explain, type Explanation } from '../explain/explanation.js';
 import { FailureContextTracker } from '../explain/failure-context.js';
+import { describeEvent } from '../log/describe-entry.js';
+import { LogEntryBuilder, type LogEntry } from '../log/log-entry.js';
 import { plainText } from '../plain-text.js';
 import type { Recording } from '../recording.js';
 import { Replayer, type ReplayResult } from '../replay/replayer.js';

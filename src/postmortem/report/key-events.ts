@@ -1,8 +1,8 @@
 import { formatDuration, pluralize } from '../../base/format-text.js';
 import type { Planned } from '../../machine/events.js';
 import type { Placement } from '../../placement/layout.js';
-import { describeUploads, describeVerdict } from '../audit/describe-entry.js';
-import type { LogEntry } from '../audit/log-entry.js';
+import { describeUploads, describeVerdict } from '../log/describe-entry.js';
+import type { LogEntry } from '../log/log-entry.js';
 import { onOneLine } from '../plain-text.js';
 import { uploadsNotIn } from '../replay/what-if.js';
 import type { SpanKind } from './report-data.js';

@@ -1,5 +1,5 @@
 import type { Answered, SentRequest } from '../../machine/events.js';
-import type { LogEntry } from '../audit/log-entry.js';
+import type { LogEntry } from '../log/log-entry.js';
 import type { RequestSpan, SpanKind } from './report-data.js';
 
 /** One server's requests in an upload, and what they add up to. */
