@@ -1,12 +1,11 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { IS_SOAK } from '../../support/soak.js';
 import { startTahoeGrid } from '../../support/tahoe-grid.js';
 import { content, expectStockToVerify, fileOf, MIB, openOn, tapAll } from './fixture.js';
 import { expectJournalToMatch } from './match-journal.js';
 
-const FILE_BYTES = (IS_SOAK ? 12 : 6) * MIB;
+const FILE_BYTES = 12 * MIB;
 
 let grid;
 beforeAll(async () => {
