@@ -41,7 +41,11 @@ export type Watch = <Reply extends Answer>(
 ) => Promise<Reply>;
 
 /** A back end whose every request passes through the audit. It has the same optional methods. */
-export class AuditedStorage implements StorageServer {
+export function auditedStorage(inner: StorageServer, watch: Watch): StorageServer {
+  return new AuditedStorage(inner, watch);
+}
+
+class AuditedStorage implements StorageServer {
   readonly #inner: StorageServer;
   readonly #watch: Watch;
 

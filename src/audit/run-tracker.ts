@@ -3,7 +3,7 @@ import { vaultOf } from '../orchestrator/jobs/key-provider.js';
 import type { StorageOf, UploadAudit } from '../orchestrator/services.js';
 import { UploadError, type UploadOutcome } from '../orchestrator/upload-status.js';
 import type { GridServer } from '../storage/grid-server.js';
-import { AuditedStorage } from './audited-storage.js';
+import { auditedStorage } from './audited-storage.js';
 import { RunContext } from './run-context.js';
 import type { RunOptions } from './run-handle.js';
 import { RunRecorder, type RunRecorderDeps } from './run-recorder.js';
@@ -57,7 +57,7 @@ export class RunTracker implements UploadAudit {
     this.#backEnds = new Map(deps.servers.map(({ id, storage }) => [id, storage]));
     this.servers = deps.servers.map((server) => ({
       ...server,
-      storage: new AuditedStorage(server.storage, (request, call, send) =>
+      storage: auditedStorage(server.storage, (request, call, send) =>
         this.current.watch(server.id)(request, call, send),
       ),
     }));
@@ -95,7 +95,7 @@ export class RunTracker implements UploadAudit {
     if (!this.#begunUploads.has(id)) run.uploadBegan(id);
     this.#begunUploads.add(id);
     const storageOf: StorageOf = (server) =>
-      new AuditedStorage(this.#backEnds.get(server.id) ?? server.storage, run.watch(server.id, id));
+      auditedStorage(this.#backEnds.get(server.id) ?? server.storage, run.watch(server.id, id));
     return this.#include(run, () => work(storageOf));
   }
 
