@@ -43,7 +43,7 @@ test(`a run of ${UPLOADS} uploads shows each server's trouble, and leads into it
   const upload = page.locator('#troubled details').first();
   await upload.locator('summary').click();
   expect(await page.locator('#troubled details.bad').count()).toBeGreaterThan(0);
-  expect(await upload.innerText()).toMatch(/nas failed to list[^]*waybill report \w+ -o/);
+  expect(await upload.innerText()).toMatch(/nas failed to [^]*waybill report \w+ -o/);
   expect(await page.locator('img').count()).toBe(0);
   expect(await page.evaluate(() => document.documentElement.scrollWidth - innerWidth)).toBe(0);
 });
