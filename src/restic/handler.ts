@@ -105,7 +105,7 @@ export class RestHandler {
       const isRoutine =
         status === 404 || status === 401 || (left.signal.aborted && request.method === 'GET');
       const subject = `${request.method} ${request.url}`;
-      if (!isRoutine && run) run.tellError(subject, `${status}. ${message}`);
+      if (!isRoutine && run) run.tellError(subject, status, message);
       else if (!isRoutine) this.#options.onError(`${subject}: ${status}. ${message}`);
       if (response.headersSent) response.destroy();
       else if (!left.signal.aborted) {

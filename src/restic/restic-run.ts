@@ -39,15 +39,19 @@ export class ResticRun {
     }
   }
 
-  /** Equal errors are told once. Their count comes at the end. */
-  tellError(request: string, message: string): void {
-    const kind = message.replace(/\bUpload \w+: /, '');
+  /**
+   * Errors with the same status and first sentence are told once, and their count comes at the end.
+   * What follows that sentence quotes whichever request to a server happened to fail first.
+   */
+  tellError(request: string, status: number, message: string): void {
+    const [sentence] = message.replace(/^Upload \w+: /, '').split('. ');
+    const kind = `${status} ${sentence}`;
     if (this.#toldErrors.has(kind)) {
       this.#repeatedErrors++;
       return;
     }
     if (this.#toldErrors.size < MAX_KINDS_OF_ERROR) this.#toldErrors.add(kind);
-    this.#tell(`${request}: ${message}`);
+    this.#tell(`${request}: ${status}. ${message}`);
   }
 
   async end(): Promise<void> {

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { WaybillError } from '../../src/index.js';
 import { HttpError } from '../../src/restic/http-error.js';
+import { ResticRun } from '../../src/restic/restic-run.js';
 import { ResticStory } from '../../src/restic/restic-story.js';
 import { routeOf } from '../../src/restic/routes.js';
 
@@ -43,4 +44,13 @@ test.each([
   ['interrupted removal', `${OPEN}, POST locks/1, DELETE index/1`],
 ])('%s: %s', (expected, steps) => {
   expect(endingOf(steps)).toBe(expected);
+});
+
+test('errors that differ only in their upload and in the words of a server are told once', () => {
+  const lines = [];
+  const run = new ResticRun({ note() {}, onDegraded() {} }, (line) => lines.push(line));
+  run.tellError('POST /a', 503, 'Upload one: Too few servers. nas: It did not list its objects.');
+  run.tellError('POST /b', 503, 'Upload two: Too few servers. nas: It did not answer.');
+  run.tellError('POST /c', 507, 'Upload six: Too few servers. nas: full');
+  expect(lines.map((line) => line.split('.')[0])).toEqual(['POST /a: 503', 'POST /c: 507']);
 });
