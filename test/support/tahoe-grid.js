@@ -17,7 +17,8 @@
  *   parent    where to make the grid's directory, if not in the temporary folder
  *
  * grid
- *   servers, client, introducer, directory
+ *   servers, client, directory
+ *   introducer                  only beside a client
  *   stop()                      kills every node and removes the directory
  *
  * Every node (a server, the client, the introducer)
@@ -59,7 +60,9 @@ export async function startTahoeGrid({ servers = 10, client = false, parent = tm
   const settings = Array.isArray(servers) ? servers : Array.from({ length: servers }, () => ({}));
   const grid = {
     directory,
-    introducer: new TahoeNode(command, 'introducer', join(directory, 'introducer')),
+    introducer: client
+      ? new TahoeNode(command, 'introducer', join(directory, 'introducer'))
+      : undefined,
     servers: settings.map((_, at) => new TahoeNode(command, 'client', join(directory, `s${at}`))),
     client: client
       ? new TahoeClient(command, join(directory, 'client'), await freePort())
@@ -70,9 +73,7 @@ export async function startTahoeGrid({ servers = 10, client = false, parent = tm
     },
   };
   try {
-    await grid.introducer.create({ node: listeningOn(await freePort()) });
-    await grid.introducer.start();
-    const furl = await grid.introducer.readText('private/introducer.furl');
+    const furl = grid.introducer && (await startIntroducer(grid.introducer));
     await Promise.all([
       ...grid.servers.map((server, at) => startServer(server, `s${at}`, furl, settings[at])),
       grid.client && startClient(grid.client, furl, client === true ? {} : client),
@@ -85,11 +86,19 @@ export async function startTahoeGrid({ servers = 10, client = false, parent = tm
   }
 }
 
+async function startIntroducer(introducer) {
+  await introducer.create({ node: listeningOn(await freePort()) });
+  await introducer.start();
+  return introducer.readText('private/introducer.furl');
+}
+
 async function startServer(server, nickname, furl, { readOnly = false, full = false, storageDir }) {
   server.port = await freePort();
   server.storageDir = resolve(storageDir ?? join(server.nodeDir, 'storage'));
   await server.create({
     node: { nickname, ...listeningOn(server.port) },
+    // Every server is also a client of the others, and over HTTP it would poll each once a second.
+    client: { force_foolscap: true },
     storage: {
       enabled: true,
       readonly: readOnly,
@@ -97,7 +106,7 @@ async function startServer(server, nickname, furl, { readOnly = false, full = fa
       storage_dir: server.storageDir,
     },
   });
-  await introduce(server, furl);
+  if (furl) await introduce(server, furl);
   await server.start();
 
   const { publicKey } = new X509Certificate(await server.readText('private/node.pem'));
