@@ -11,7 +11,7 @@ const MAY_IMPORT = {
   format: [],
   workers: [],
   machine: ['placement'],
-  journal: ['machine', 'placement', 'workers'],
+  journal: ['format', 'machine', 'placement', 'workers'],
   storage: ['format', 'workers'],
   output: [],
   transfer: ['format', 'storage', 'workers'],
@@ -26,10 +26,10 @@ const MAY_IMPORT = {
   api: [...CORE, 'audit', 'config', 'pack', 'postmortem', 'runtime', 'transfer'],
   tree: [...CORE, 'api', 'audit', 'output', 'pack', 'postmortem', 'runtime', 'workers'],
   vault: [...CORE, 'api', 'config', 'pack', 'runtime', 'tree'],
-  maintenance: [...CORE, 'api', 'runtime', 'tree', 'vault'],
+  maintenance: [...CORE, 'api', 'audit', 'postmortem', 'runtime', 'tree', 'vault'],
   bootstrap: [...CORE, 'api', 'config', 'maintenance', 'pack', 'runtime', 'transfer', 'vault'],
   restic: ['vault'],
-  cli: ['format', 'placement', 'postmortem', 'restic', 'tree', 'vault'],
+  cli: ['format', 'maintenance', 'placement', 'postmortem', 'restic', 'tree', 'vault'],
 };
 /** Only these may import the package's entry point, src/index.ts. */
 const CLIENTS = ['restic', 'cli'];

@@ -59,10 +59,11 @@ export type { GridMember, Waybill } from './api/waybill.js';
 
 export { addServer, drainServer, removeServer } from './config/edit-servers.js';
 export { resolveHome } from './config/home-paths.js';
+export { initGrid, type InitGridOptions, type InitGridResult } from './config/init-grid.js';
 export { initHome, type InitOptions, type InitResult } from './config/init-home.js';
 export { initTrial, type TrialResult } from './config/init-trial.js';
 export type { AddServerResult } from './config/new-servers.js';
-export { parseDuration, parseRate, parseSize } from './config/quantities.js';
+export { parseDuration, parsePeriod, parseRate, parseSize } from './config/quantities.js';
 export { replaceServer, type ReplaceServerResult } from './config/replace-server.js';
 export type { ServerEntry } from './config/server-entry.js';
 export { listServers, type ServerListing } from './config/server-listing.js';

@@ -33,11 +33,17 @@ const NOTES = z.array(z.tuple([TEXT, JSON_VALUE], 'a list of pairs'), 'a list of
 const STRING = z.string('a string');
 const LIST_OPTIONS = optionsOf({ prefix: STRING, after: STRING, limit: wholeNumber(1) });
 
+/**
+ * The prefix sets notes apart from the journal's own spaces. Trees and vaults keep theirs here too,
+ * under names that start with `waybill/`.
+ */
+export function spaceOfNotes(name: string): string {
+  return `caller/${name}`;
+}
+
 export function openNotes(runtime: Runtime, name: string): Notes {
   validate('The name of a set of notes', name, TEXT);
-  // The prefix sets notes apart from the journal's own spaces. Trees and vaults keep theirs here too,
-  // under names that start with `waybill/`.
-  const space = `caller/${name}`;
+  const space = spaceOfNotes(name);
   return {
     async get(keys) {
       validate('The keys of notes', keys, KEYS);

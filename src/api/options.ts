@@ -1,6 +1,7 @@
 import * as z from 'zod/mini';
 import type { OwnRunOptions } from '../audit/run-tracker.js';
 import {
+  AMOUNT,
   expecting,
   FLAG,
   FUNCTION,
@@ -130,6 +131,7 @@ export function checkOptions(options: WaybillOptions): void {
   for (const server of options.servers ?? []) {
     if (typeof server === 'object' && 'storage' in server) {
       validate('The "weight" of a server', server.weight, WEIGHT);
+      validate('The "scrubEveryMs" of a server', server.scrubEveryMs, z.optional(AMOUNT));
     }
   }
 }

@@ -68,6 +68,7 @@ export async function openWaybill(options: WaybillOptions = {}): Promise<Waybill
     grid: describeGrid(servers, homeTerms, places),
     run: options.run,
     graceMs: home.settings.graceMs,
+    maintenance: home.settings.maintenance,
     vaultKeysPath: options.journal === undefined ? paths?.vaultKeys : undefined,
     terms,
     secrets,

@@ -11,7 +11,7 @@ type Entry = readonly [name: string, summary: string, load: () => Promise<Comman
 /** The commands, by heading. Only the one that runs is loaded, and `--help` loads none. */
 export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
   'Set up:': [
-    ['init', 'make a home, with folders or a Tahoe-LAFS grid', () => import('./commands/init.js')],
+    ['init', 'make a home, and a grid of your places', () => import('./commands/init.js')],
     ['vault', 'make, open, recover and salvage vaults', () => import('./commands/vault.js')],
     [
       'server',
@@ -36,6 +36,8 @@ export const COMMAND_TABLE: Readonly<Record<string, readonly Entry[]>> = {
     ['cancel', 'give an upload up', () => import('./commands/cancel.js')],
   ],
   'Keep files healthy:': [
+    ['maintain', 'do all the upkeep that is due', () => import('./commands/maintain.js')],
+    ['health', 'say whether the data is safe', () => import('./commands/health.js')],
     ['check', 'ask the servers how safe a file is', () => import('./commands/check.js')],
     ['repair', 'rebuild lost shares, spread crowded ones', () => import('./commands/repair.js')],
     ['renew', 'extend leases', () => import('./commands/renew.js')],

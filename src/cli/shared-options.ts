@@ -13,7 +13,7 @@ export interface PacingFlags {
 
 export function addTimeoutOption(command: Command): Command {
   const help = 'how long a request may make no progress (default: 15s)';
-  return command.option('--timeout <duration>', help, parseTimeout);
+  return command.option('--timeout <duration>', help, parsePositiveDuration);
 }
 
 export function addPacingOptions(command: Command): Command {
@@ -70,7 +70,7 @@ function parseWave(text: string): number | 'auto' {
   return text === 'auto' ? text : parseCount(text);
 }
 
-function parseTimeout(text: string): number {
+export function parsePositiveDuration(text: string): number {
   const ms = parseDuration(text);
   if (ms === 0) throw new InvalidArgumentError('Give a duration above zero, such as 30s.');
   return ms;

@@ -99,7 +99,7 @@ function wantedParameters(
  * The encoding parameters that the home will have. Caps depend on them, so those of a home that is
  * in use are never changed.
  */
-function resolveParameters(
+export function resolveParameters(
   home: string,
   wanted: Partial<EncodingParameters>,
   config: Config | undefined,

@@ -5,6 +5,7 @@ import { probeEntry } from './folder-places.js';
 import { sharedDeviceWarnings } from './folder-probes.js';
 import { locateFolders } from './locate-folders.js';
 import { openStorage } from './open-storage.js';
+import { parsePeriod } from './quantities.js';
 import {
   checkIds,
   nameEntries,
@@ -98,12 +99,13 @@ async function complete(entry: NamedEntry): Promise<{ entry: NamedEntry; failure
 }
 
 function roleOf({ options }: NamedEntry) {
-  const { zone, preferred, draining } = options;
+  const { zone, preferred, draining, scrubEvery } = options;
   const weight = weightOf(options);
   return {
     ...(zone !== undefined && { zone }),
     ...(preferred && { preferred }),
     ...(draining && { draining }),
     ...(weight !== undefined && { weight }),
+    ...(scrubEvery !== undefined && { scrubEveryMs: parsePeriod(scrubEvery) }),
   };
 }

@@ -3,7 +3,7 @@ import { isScalar, isSeq } from 'yaml';
 import * as z from 'zod/mini';
 import { MAX_SEGMENT_BYTES } from '../format/geometry.js';
 import type { PlacementRules } from '../placement/layout.js';
-import { parseDuration, parseRate, parseSize } from './quantities.js';
+import { parseDuration, parsePeriod, parseRate, parseSize } from './quantities.js';
 import {
   checkIds,
   nameEntries,
@@ -38,6 +38,7 @@ export interface Settings {
   readonly limitBytesPerSecond?: number;
   /** How long a vault keeps what has lost its name. */
   readonly graceMs?: number;
+  readonly maintenance?: Readonly<Partial<Record<`${keyof typeof PERIOD_SCHEMAS}Ms`, number>>>;
 }
 
 export interface Config {
@@ -71,9 +72,26 @@ const SCALAR_SCHEMAS = {
   grace: parsedWith(parseDuration),
 };
 
+const PERIOD = parsedWith(parsePeriod);
+
+const PERIOD_SCHEMAS = {
+  rebuildAfter: PERIOD,
+  scrubEvery: PERIOD,
+  unknownAfter: PERIOD,
+  pruneAfter: PERIOD,
+  pruneFailuresAfter: PERIOD,
+};
+
+type Periods = Record<keyof typeof PERIOD_SCHEMAS, number>;
 type Scalars = { [Key in keyof typeof SCALAR_SCHEMAS]: z.output<(typeof SCALAR_SCHEMAS)[Key]> };
 
-const KEYS = ['servers', 'shares', 'placement', ...Object.keys(SCALAR_SCHEMAS)];
+const KEYS = [
+  'servers',
+  'shares',
+  'placement',
+  ...Object.keys(SCALAR_SCHEMAS),
+  ...Object.keys(PERIOD_SCHEMAS),
+];
 
 export function parseConfig(file: YamlFile): Config {
   const fields = file.fields(file.document.contents, KEYS);
@@ -81,6 +99,8 @@ export function parseConfig(file: YamlFile): Config {
     fields,
     SCALAR_SCHEMAS,
   );
+  const periods = Object.entries(file.values<Periods>(fields, PERIOD_SCHEMAS));
+  const maintenance = Object.fromEntries(periods.map(([key, ms]) => [`${key}Ms`, ms]));
   const shares = file.section(fields.get('shares'), SHARE_SCHEMAS);
   const placement = file.section(fields.get('placement'), PLACEMENT_SCHEMAS);
   return {
@@ -92,6 +112,7 @@ export function parseConfig(file: YamlFile): Config {
       ...(patience !== undefined && { patienceMs: patience }),
       ...(limit !== undefined && { limitBytesPerSecond: limit }),
       ...(grace !== undefined && { graceMs: grace }),
+      ...(periods.length > 0 && { maintenance }),
     },
     entries: parseServers(file, fields.get('servers')),
     warnings: withLocation(file.locationOf(fields.get('shares')), () =>

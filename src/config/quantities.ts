@@ -62,6 +62,11 @@ export function parseDuration(text: string): number {
   return Math.round(totalMs);
 }
 
+/** A duration, or `Infinity` for `never`. */
+export function parsePeriod(text: string): number {
+  return ['never', 'none', 'off'].includes(normalize(text)) ? Infinity : parseDuration(text);
+}
+
 function normalize(text: string): string {
   if (text.length > MAX_TEXT_LENGTH) return '';
   return text.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();

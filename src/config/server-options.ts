@@ -1,7 +1,7 @@
 import * as z from 'zod/mini';
 import { quote } from '../base/quote.js';
 import { fromBase32 } from '../format/base32.js';
-import { parseSize } from './quantities.js';
+import { parsePeriod, parseSize } from './quantities.js';
 import {
   invalidConfig,
   parsedWith,
@@ -28,6 +28,8 @@ export interface ServerOptions {
   readonly weight?: number | 'capacity';
   /** Its size in bytes, as its weight. It is measured if `weight` is `capacity` and this is unset. */
   readonly capacity?: number;
+  /** In place of the config's `scrubEvery`, where reads cost money: such as `180d`, or `never`. */
+  readonly scrubEvery?: string;
   /** Folder and SFTP: the identity that its marker must have. */
   readonly identity?: string;
   /** SFTP: a file for `ssh` to read in place of `~/.ssh/config`. */
@@ -104,6 +106,11 @@ const WEIGHT = parsedWith((text): number | 'capacity' => {
   );
 });
 
+const PERIOD_TEXT = parsedWith((text) => {
+  parsePeriod(text);
+  return text;
+});
+
 export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   id: textMatching(
     /^[\p{L}\p{N}_][\p{L}\p{M}\p{N} _.:+-]{0,63}$/u,
@@ -114,6 +121,7 @@ export const OPTION_SCHEMAS: TextSchemas<ServerOptions> = {
   draining: FLAG_TEXT,
   weight: WEIGHT,
   capacity: parsedWith(parseSize).check(z.gt(0, 'It must be above zero.')),
+  scrubEvery: PERIOD_TEXT,
   identity: textMatching(/^[\w-]{1,64}$/, "the name of the file in the folder's waybill-id"),
   sshConfig: textMatching(/^[^\p{Cc}]{1,4096}$/u, "a file's path"),
   permutationSeed: SEED,

@@ -54,6 +54,7 @@ export class GridClient {
   /** Set by `useBulkListings`. */
   bulk: BulkListings | undefined;
   readonly #unanswered = new Map<string, { count: number; failure: ServerResult<never> }>();
+  readonly #away = new Map<string, ServerResult<never>>();
   readonly #probing = new Set<string>();
   readonly #freeBytes = new Map<string, Promise<number>>();
 
@@ -65,10 +66,17 @@ export class GridClient {
   /** The request must be harmless to repeat. It rejects only when aborted, or at a local limit. */
   async ask<Answer>(id: string, send: Send<Answer>): Promise<ServerResult<Answer>> {
     this.signal.throwIfAborted();
+    const away = this.#away.get(id);
+    if (away) return away;
     const unanswered = this.#unanswered.get(id);
     if (!unanswered || unanswered.count < MAX_UNANSWERED) return this.#request(id, send);
     void this.#probe(id, send);
     return unanswered.failure;
+  }
+
+  /** From now on, every request to this server fails at once with this message. */
+  takeAsAway(id: string, message: string): void {
+    this.#away.set(id, { ok: false, message });
   }
 
   /** The largest share that a server would take. It is asked once, and no answer means no limit. */

@@ -5,14 +5,20 @@ import { assess } from './assess.js';
 import type { GridClient } from './grid-client.js';
 import { isUsable, listCopies, verifyCopies, type Depth, type Survey } from './survey.js';
 
-/** Looks at a file's shares, reads again those on record as bad, and records what it finds. */
+/**
+ * Looks at a file's shares, and records what it finds. It reads in full those that are on record as
+ * bad, and those on the servers `readOn`.
+ */
 export async function inspectFile(
   client: GridClient,
   cap: VerifyCap,
   depth: Depth,
+  readOn: readonly string[] = [],
 ): Promise<Survey> {
   const [listed, known] = await Promise.all([listCopies(client, cap), findDamage(client, cap)]);
-  const survey = await verifyCopies(client, cap, listed, { depth, suspects: known.badCopies });
+  const chosen = listed.copies.filter(({ server }) => readOn.includes(server));
+  const suspects = [...known.badCopies, ...chosen];
+  const survey = await verifyCopies(client, cap, listed, { depth, suspects });
   await recordDamage(client, cap, known, survey);
   return survey;
 }
@@ -28,12 +34,19 @@ export async function recordDamage(
   known: FileDamage,
   survey: Survey,
 ): Promise<void> {
-  const finding = {
-    bad: survey.copies.filter((copy) => !isUsable(copy)),
-    unasked: survey.unreachable.map(({ server }) => server),
-    isUnhealthy: !assess(grid, cap, survey).healthy,
-  };
+  const storageIndex = toBase32(cap.storageIndex);
+  const unasked = survey.unreachable.map(({ server }) => server);
+  const { healthy, holdings } = assess(grid, cap, survey);
+  const bad = survey.copies.filter((copy) => !isUsable(copy));
+  const holders = holdings.map(({ id, shares }) => ({
+    id,
+    shares,
+    wasRead: survey.copies.every(({ server, state }) => server !== id || state !== 'listed'),
+  }));
   await grid.tryDamageRecords((records) =>
-    records.update(toBase32(cap.storageIndex), known, finding),
+    Promise.all([
+      records.update(storageIndex, known, { bad, unasked, isUnhealthy: !healthy }),
+      records.recordLayout({ storageIndex, time: grid.clock.now(), holders, unasked }),
+    ]),
   );
 }

@@ -4,13 +4,26 @@ import type { VerifyCap } from '../format/cap.js';
 import { DamageRecords, isAmong, NO_DAMAGE, type FileDamage } from '../journal/damage-records.js';
 import type { Journal } from '../journal/journal.js';
 import { decide } from '../placement/decide.js';
-import type { Placement, PlacementPolicy } from '../placement/layout.js';
+import type {
+  Placement,
+  PlacementInput,
+  PlacementPolicy,
+  PlacementRules,
+} from '../placement/layout.js';
 import { openCiphertext } from '../transfer/download/open-ciphertext.js';
 import { assess, layoutOf } from './assess.js';
 import type { GridClient } from './grid-client.js';
 import { findDamage, recordDamage } from './inspect-file.js';
 import type { FileHealth } from './results.js';
 import { isUsable, listCopies, verifyCopies, type Copy, type Survey } from './survey.js';
+
+/** Holds a repair back from sending every share that the placement engine would. */
+export interface Restraint {
+  /** In place of the config's. */
+  readonly rules: PlacementRules;
+  /** Takes the layout on the servers that answered, under those rules. */
+  isWorthwhile(layout: PlacementInput): boolean;
+}
 
 /** What is known of a file in the course of its repair. */
 export class RepairState {
@@ -85,7 +98,7 @@ export class RepairState {
   }
 
   /** Whether a repair would do anything. */
-  async mayGain(policy: PlacementPolicy): Promise<boolean> {
+  async mayGain(policy: PlacementPolicy, restraint?: Restraint): Promise<boolean> {
     const { healthy, happiness, total } = this.health;
     if (this.hasNewDamage) return true;
     if (healthy && happiness === total) return false;
@@ -101,6 +114,7 @@ export class RepairState {
           }),
       ),
     );
+    if (restraint) return restraint.isWorthwhile({ ...layout, servers, rules: restraint.rules });
     return decide({ ...layout, servers }, policy).uploads.length > 0;
   }
 

@@ -7,7 +7,7 @@ import type { RepairRequest, RepairRun } from '../orchestrator/jobs/repair-job.j
 import type { PlacementPolicy } from '../placement/layout.js';
 import type { GridClient } from './grid-client.js';
 import { ranToEnd, repairResultOf } from './repair-result.js';
-import { RepairState } from './repair-state.js';
+import { RepairState, type Restraint } from './repair-state.js';
 import type { FileHealth, RepairResult, TrimResult } from './results.js';
 import { NOT_TRIMMED, Trimmer } from './trim.js';
 
@@ -30,6 +30,7 @@ export interface RepairSettings {
   /** Begin no run that would do nothing, so that sweeps do not fill the journal. */
   readonly skipIfNoGain: boolean;
   readonly trim: boolean;
+  readonly restraint?: Restraint | undefined;
 }
 
 /** One repair of one file: its surveys, its runs of the state machine, and its trim. */
@@ -65,8 +66,7 @@ export class FileRepair {
   /** Runs the state machine and surveys again, and repeats that while it finds new damage. */
   async #mend({ isForced }: { readonly isForced: boolean }): Promise<void> {
     const file = this.#file;
-    const { policy } = this.#repairer;
-    let isDue = file.health.recoverable && (isForced || (await file.mayGain(policy)));
+    let isDue = file.health.recoverable && (isForced || (await this.#mayGain()));
     for (let count = 0; isDue && count < MAX_RUNS; count++) {
       const run = await this.#runOnce();
       this.#client.signal.throwIfAborted();
@@ -75,8 +75,12 @@ export class FileRepair {
       else if (!run.resumed && ranToEnd(run)) await file.markHandled();
       await this.#survey();
       const hasNews = !run || (ranToEnd(run) && (run.resumed || file.hasNewDamage));
-      isDue = hasNews && file.health.recoverable && (await file.mayGain(policy));
+      isDue = hasNews && file.health.recoverable && (await this.#mayGain());
     }
+  }
+
+  #mayGain(): Promise<boolean> {
+    return this.#file.mayGain(this.#repairer.policy, this.#settings.restraint);
   }
 
   /** Undefined if not one share gives the file's geometry. */
@@ -88,7 +92,9 @@ export class FileRepair {
       if (!hasCode(error, 'UNRECOVERABLE')) throw error;
     });
     if (typeof segmentSize !== 'number') return undefined;
-    const request = { cap: this.#cap, happy: file.health.happy, segmentSize, ...file.damage };
+    const { happy } = file.health;
+    const rules = this.#settings.restraint?.rules;
+    const request = { cap: this.#cap, happy, rules, segmentSize, ...file.damage };
     return this.#repairer.run(request, signal);
   }
 

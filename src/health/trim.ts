@@ -168,7 +168,7 @@ export class Trimmer {
   }
 }
 
-function removableFrom(server: GridServer): TrimServer['removable'] {
+export function removableFrom(server: GridServer): TrimServer['removable'] {
   const { leaseMs } = server.storage.traits;
   if (isLockable(server)) return 'each';
   return leaseMs === undefined ? 'none' : 'all';

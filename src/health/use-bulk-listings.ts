@@ -9,8 +9,15 @@ export function canListInBulk({ grid }: GridClient): boolean {
   return grid.servers.some(({ storage }) => storage.listPage !== undefined);
 }
 
-/** Tells a client which files it will be asked about, so that it can list them in bulk. */
-export function useBulkListings(client: GridClient, storageIndexes: Iterable<string>): void {
+/**
+ * Tells a client which files it will be asked about, so that it can list them in bulk. By default,
+ * pages stand only for a file that needs no attention.
+ */
+export function useBulkListings(
+  client: GridClient,
+  storageIndexes: Iterable<string>,
+  accepts: BulkListings['accepts'] = (cap, survey) => needsNoAttention(client, cap, survey),
+): void {
   if (!canListInBulk(client)) return;
   client.bulk = new BulkListings(storageIndexes, {
     clock: client.grid.clock,
@@ -18,7 +25,7 @@ export function useBulkListings(client: GridClient, storageIndexes: Iterable<str
       const result = await client.ask(id, async (call) => storage.listPage?.(start, call));
       return result.ok ? result.answer : undefined;
     },
-    accepts: (cap, survey) => needsNoAttention(client, cap, survey),
+    accepts,
   });
 }
 

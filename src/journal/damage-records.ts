@@ -1,9 +1,12 @@
-import type { Placement } from '../placement/layout.js';
+import { pagesOf } from '../base/pages.js';
+import type { Holder, Placement } from '../placement/layout.js';
 import type { Journal, Note } from './journal.js';
+import type { LayoutFinding } from './layouts/layout-journal.js';
 
 const BAD_COPIES = 'suspect-shares';
 const UNHEALTHY_FILES = 'unhealthy-files';
 const MAX_COPIES_PER_FILE = 65_536;
+const PAGE_NOTES = 1000;
 
 /** `seen`: a read found the copy bad. `handled`: a repair has done what it can, and it remains. */
 export type BadCopyStatus = 'seen' | 'handled';
@@ -69,15 +72,38 @@ export class DamageRecords {
     await this.#journal.setNotes(BAD_COPIES, notes);
   }
 
-  /** Records what a reader met by chance: these bad copies, or else that shares are missing. */
-  async report(storageIndex: string, badCopies: readonly Placement[]): Promise<void> {
+  /** The files that have a bad copy with which no repair has dealt. */
+  async filesWithNewDamage(): Promise<Set<string>> {
+    const files = new Set<string>();
+    const query = { prefix: '', limit: PAGE_NOTES };
+    for await (const page of pagesOf((after) =>
+      this.#journal.listNotes(BAD_COPIES, { ...query, after }),
+    )) {
+      for (const [key, status] of page) {
+        if (status !== 'handled') files.add(key.slice(0, key.indexOf('/')));
+      }
+    }
+    return files;
+  }
+
+  /** Records what a reader met by chance: these bad copies, or else listings that lack some share. */
+  async report(
+    storageIndex: string,
+    badCopies: readonly Placement[],
+    listings: readonly Holder[] = [],
+  ): Promise<void> {
     const known = (await this.find(storageIndex)).badCopies;
     const found = badCopies.filter((copy) => !isAmong(known, copy));
     if (found.length === 0 && badCopies.length > 0) return;
     await Promise.all([
       this.markCopies(storageIndex, found, 'seen'),
       this.#journal.setNotes(UNHEALTHY_FILES, [[storageIndex, true]]),
+      this.#journal.narrowLayout(storageIndex, { corrupt: found, listings }),
     ]);
+  }
+
+  recordLayout(finding: LayoutFinding): Promise<void> {
+    return this.#journal.recordLayout(finding);
   }
 
   /** Replaces the record of a file with what has just been found. It writes only what differs. */

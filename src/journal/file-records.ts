@@ -1,6 +1,7 @@
 import type { Database } from 'better-sqlite3';
 import { sql } from 'kysely';
 import type { FileRecord, Lease, LeaseSummary } from './journal.js';
+import { deleteLayout, rowAfterFinding, saveLayout } from './layouts/layout-table.js';
 import { kysely, pageSize, statement, type Bind } from './statement.js';
 import { isSummary, isTextList, parseStored } from './stored-json.js';
 import type { Tables } from './tables.js';
@@ -80,6 +81,9 @@ export function recordFile(db: Database, upload: number): void {
     label: known?.label ?? outcome.label,
     ...leaseColumns({ renewedAt: outcome.updated_at, expiresAt, unrenewed }),
   });
+  const { holders, missed = [] } = summary;
+  const unasked = missed.map(({ server }) => server);
+  saveLayout(db, rowAfterFinding(db, { storageIndex, time: outcome.updated_at, holders, unasked }));
 }
 
 export function recordLease(db: Database, storageIndex: string, lease: Lease): void {
@@ -96,7 +100,10 @@ export function addFiles(db: Database, records: readonly FileRecord[]): void {
 }
 
 export function forgetFiles(db: Database, storageIndexes: readonly string[]): void {
-  for (const storageIndex of storageIndexes) deleteFile.run(db, { storageIndex });
+  for (const storageIndex of storageIndexes) {
+    deleteFile.run(db, { storageIndex });
+    deleteLayout(db, storageIndex);
+  }
 }
 
 export function findFile(db: Database, storageIndex: string): FileRecord | undefined {

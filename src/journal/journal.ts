@@ -1,6 +1,7 @@
 import type { Json } from '../base/json.js';
 import type { RecordedEvent, UploadState } from '../machine/events.js';
 import type { UploadSummary } from '../machine/summary.js';
+import type { LayoutJournal } from './layouts/layout-journal.js';
 import type { RunJournal } from './runs/run-journal.js';
 
 /**
@@ -8,7 +9,7 @@ import type { RunJournal } from './runs/run-journal.js';
  * owner. Writes are applied in the order of their calls and committed in groups; a write resolves
  * once it is synced, and is all or nothing. Reads see every write that has resolved.
  */
-export interface Journal extends RunJournal {
+export interface Journal extends RunJournal, LayoutJournal {
   /** Records a new upload under this owner, unless one of its keys finds an earlier one. */
   create(upload: NewUpload): Promise<CreateResult>;
 
@@ -102,6 +103,19 @@ export interface Journal extends RunJournal {
    * of uploads and runs are kept, with their caps.
    */
   prune(finishedBefore: number): Promise<{ uploads: number; events: number }>;
+
+  /**
+   * Prunes successes and failures at different ages. It also drops the records that hold no cap of
+   * their own, and makes the file smaller.
+   */
+  expire(times: {
+    readonly successesBefore: number;
+    readonly failuresBefore: number;
+  }): Promise<{ uploads: number; events: number }>;
+
+  /** Takes a lock, or resolves to false. Its holder must take it again several times a minute. */
+  takeLock(lock: { readonly name: string; readonly token: string }): Promise<boolean>;
+  releaseLock(lock: { readonly name: string; readonly token: string }): Promise<void>;
 
   /** Commits pending writes and releases all uploads. Later calls reject with `CLOSED`. */
   close(): Promise<void>;

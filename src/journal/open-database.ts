@@ -5,6 +5,7 @@ import { systemCodeOf } from '../errors.js';
 import { checkAddon } from './check-sqlite-addon.js';
 import { corruptJournal, journalError } from './journal-errors.js';
 import { migrate, versionOf } from './migrate.js';
+import { INCREMENTAL_VACUUM } from './shrink.js';
 
 const LOCK_TIMEOUT_MS = 15_000;
 const RETRY_MS = 20;
@@ -56,6 +57,8 @@ function connect(path: string): Database {
   const db = new Sqlite(path, { timeout: LOCK_TIMEOUT_MS });
   try {
     if (!hasLog) checkIntegrity(db);
+    // This mode can be chosen only before the first page is written.
+    if (sizeOf(path) === 0) db.pragma(INCREMENTAL_VACUUM);
     for (const setting of SETTINGS) db.pragma(setting);
     migrate(db);
     return db;

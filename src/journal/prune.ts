@@ -10,7 +10,7 @@ const EVENTS_PER_STEP = 5000;
 const selectFinished = statement((bind: Bind<{ after: number }>) =>
   kysely
     .selectFrom('uploads')
-    .select(['number', 'finish_number', 'updated_at', 'history'])
+    .select(['number', 'finish_number', 'updated_at', 'history', 'state'])
     .select(HAS_UNRELEASED.as('hasUnreleased'))
     .where('finish_number', '>', bind('after'))
     .orderBy('finish_number')
@@ -39,6 +39,12 @@ const setHistory = statement(
       .where('number', '=', bind('upload')),
 );
 
+/** What has ended before these times is old enough to go. */
+export interface PruneTimes {
+  readonly successesBefore: number;
+  readonly failuresBefore: number;
+}
+
 export interface PruneStep {
   readonly uploads: number;
   readonly events: number;
@@ -47,12 +53,13 @@ export interface PruneStep {
 }
 
 /** Prunes uploads whose finish number is above `after`, as many as fit in one short transaction. */
-export function pruneStep(db: Database, finishedBefore: number, after: number): PruneStep {
+export function pruneStep(db: Database, times: PruneTimes, after: number): PruneStep {
   const rows = selectFinished.all(db, { after });
   let uploads = 0;
   let events = 0;
   let next = after;
   for (const { number: upload, history, ...row } of rows) {
+    const finishedBefore = row.state === 'succeed' ? times.successesBefore : times.failuresBefore;
     // The events are needed to release a reservation that is still on a server.
     const isDue = history === 'kept' && row.updated_at < finishedBefore && !row.hasUnreleased;
     if (history === 'pruning' || isDue) {

@@ -2,6 +2,7 @@ import type { Database } from 'better-sqlite3';
 import type { Clock } from '../base/clock.js';
 import { appendBatch } from './append-batch.js';
 import { createUpload, findByKey } from './create-upload.js';
+import { HistoryDropper } from './drop-history.js';
 import { readEvents } from './event-log.js';
 import {
   addFiles,
@@ -13,7 +14,16 @@ import {
 } from './file-records.js';
 import { journalError } from './journal-errors.js';
 import type { Journal } from './journal.js';
+import {
+  findLayout,
+  groupLayouts,
+  listLayouts,
+  rowAfterFinding,
+  rowAfterReader,
+  saveLayout,
+} from './layouts/layout-table.js';
 import { systemLiveness, type Liveness } from './liveness.js';
+import { releaseLock, takeLock } from './locks.js';
 import { migrate } from './migrate.js';
 import { getNotes, listNotes, setNotes } from './notes.js';
 import { openDatabase } from './open-database.js';
@@ -27,10 +37,9 @@ import {
   requireOwnership,
 } from './ownership.js';
 import { JournalOwner } from './owner.js';
-import { pruneStep, type PruneStep } from './prune.js';
 import { loadCheckpoints, saveCheckpoint } from './resume-data.js';
-import { deleteOldEvents, readAudit, type Retention } from './runs/audit-table.js';
-import { findRuns, listRuns, markRunsPruned, saveRun } from './runs/run-table.js';
+import { readAudit } from './runs/audit-table.js';
+import { findRuns, listRuns, saveRun } from './runs/run-table.js';
 import { countUnnamed, findUnnamed } from './runs/unnamed-table.js';
 import { serverRecords } from './server-records.js';
 import { Transactions } from './transactions.js';
@@ -68,10 +77,10 @@ function sqliteJournal(
 ): Journal {
   const owner = new JournalOwner(db, clock, liveness);
   const run = new Transactions(db, clock, owner);
-  const dropEntries = async (keep: Retention, before: number): Promise<void> => {
-    for (let hasMore = true; hasMore;) {
-      hasMore = await run.write(() => deleteOldEvents(db, keep, before));
-    }
+  const history = new HistoryDropper(db, run);
+  // Most looks at a file find nothing new, and so need no write lock.
+  const changeLayout = async (nextRow: () => Parameters<typeof saveLayout>[1]): Promise<void> => {
+    if (await run.read(nextRow)) await run.write(() => saveLayout(db, nextRow()));
   };
   return {
     create: (upload) => run.write(() => createUpload(db, owner, upload)),
@@ -109,27 +118,18 @@ function sqliteJournal(
     listRuns: (query) => run.read(() => listRuns(db, query)),
     findRuns: (prefix) => run.read(() => findRuns(db, prefix)),
     readAudit: (query) => run.read(() => readAudit(db, query)),
-    expireAudit: (before) => dropEntries('month', before),
+    expireAudit: (before) => history.dropEntries('month', before),
     countUnnamed: () => run.read(() => countUnnamed(db)),
     findUnnamed: (ids) => run.read(() => findUnnamed(db, ids)),
-    async prune(before) {
-      const pruned = await pruneInSteps((after) => run.write(() => pruneStep(db, before, after)));
-      await run.write(() => markRunsPruned(db, before));
-      await dropEntries('month', before);
-      await dropEntries('until pruned', before);
-      return pruned;
-    },
+    prune: (before) => history.prune(before),
+    expire: (times) => history.expire(times),
+    takeLock: (lock) => run.write(() => takeLock(db, lock, liveness, clock.now())),
+    releaseLock: (lock) => run.write(() => releaseLock(db, lock)),
+    recordLayout: (finding) => changeLayout(() => rowAfterFinding(db, finding)),
+    narrowLayout: (file, found) => changeLayout(() => rowAfterReader(db, file, found)),
+    findLayout: (storageIndex) => run.read(() => findLayout(db, storageIndex)),
+    groupLayouts: (space) => run.read(() => groupLayouts(db, space)),
+    listLayouts: (query) => run.read(() => listLayouts(db, query)),
     close: () => run.close().finally(end),
   };
-}
-
-async function pruneInSteps(step: (after: number) => Promise<PruneStep>) {
-  const pruned = { uploads: 0, events: 0 };
-  for (let after: number | null = 0; after !== null;) {
-    const { uploads, events, next }: PruneStep = await step(after);
-    pruned.uploads += uploads;
-    pruned.events += events;
-    after = next;
-  }
-  return pruned;
 }

@@ -49,6 +49,7 @@ export interface Tables {
     expires_at: number | null;
     unrenewed: string | null;
   };
+  layouts: { storage_index: string; shape: string; share_bytes: number; details: string };
   runs: {
     number: Generated<number>;
     id: string;

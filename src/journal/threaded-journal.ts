@@ -75,6 +75,14 @@ export async function openThreadedJournal(entry: URL, path: string): Promise<Jou
     countUnnamed: remote('countUnnamed'),
     findUnnamed: remote('findUnnamed'),
     prune: remote('prune'),
+    expire: remote('expire'),
+    takeLock: remote('takeLock'),
+    releaseLock: remote('releaseLock'),
+    recordLayout: remote('recordLayout'),
+    narrowLayout: remote('narrowLayout'),
+    findLayout: remote('findLayout'),
+    groupLayouts: remote('groupLayouts'),
+    listLayouts: remote('listLayouts'),
     close: () => (closing ??= close()),
   };
 }

@@ -4,12 +4,13 @@ import type { Waybill } from '../api/waybill.js';
 import { callIgnoringErrors } from '../base/call-ignoring-errors.js';
 import { AMOUNT, TEXT, validate } from '../base/validate.js';
 import { invariant } from '../errors.js';
-import type { FileHealth, FileOutcome } from '../health/results.js';
+import type { FileHealth, FileOutcome, KnownFile } from '../health/results.js';
 import { canListInBulk, useBulkListings } from '../health/use-bulk-listings.js';
 import { EVERYTHING } from '../journal/runs/run-record.js';
 import type { RepairOptions, SweepOptions } from '../runtime/health-session.js';
 import { runtimeOf } from '../runtime/runtime.js';
 import type { FileSource, SourceFile } from './file-source.js';
+import { MAX_LOST_NAMES, saveLostNames } from './lost-names.js';
 import { withLossesNamed } from './name-losses.js';
 import type { JournalSource } from './sources/journal-source.js';
 import { TreeFileSource } from './sources/tree-source.js';
@@ -51,6 +52,7 @@ export async function* sweepFiles<Result extends FileHealth>(
   let vaults: VaultVisit[] = [];
   let isWholeCheck = false;
   let areAllHealthy = true;
+  const lost: KnownFile[] = [];
   try {
     vaults = await visitVaults(waybill, sweep, selection);
     for (const vault of vaults) {
@@ -66,10 +68,12 @@ export async function* sweepFiles<Result extends FileHealth>(
       for await (const outcome of part) {
         for (const vault of vaults) vault.note(outcome);
         areAllHealthy &&= outcome.result?.healthy === true;
+        if (outcome.lostNames && lost.length < MAX_LOST_NAMES) lost.push(outcome);
         yield outcome;
       }
     }
     isWholeCheck = task.isCheck;
+    if (lost.length > 0) await saveLostNames(await sweep.runtime.journal(), lost);
     if (task.isRepair && areAllHealthy) noteRepaired(waybill, selection);
   } finally {
     await sweep.session.close();

@@ -33,15 +33,15 @@ export class Sweep {
   }
 
   /** Gives the outcomes in the order of the files. */
-  async *over<Result>(
-    files: Iterable<SourceFile> | AsyncIterable<SourceFile>,
-    work: FileWork<Result>,
+  async *over<File extends SourceFile, Result>(
+    files: Iterable<File> | AsyncIterable<File>,
+    work: (file: File) => Promise<Result>,
   ): AsyncGenerator<FileOutcome<Result>, void> {
     const { concurrency } = this.runtime.settings;
     const limits = { concurrency, backpressure: Math.max(concurrency, MAX_BUFFERED_RESULTS) };
-    const start = (file: SourceFile): Promise<FileOutcome<Result>> => {
+    const start = (file: File): Promise<FileOutcome<Result>> => {
       this.signal.throwIfAborted();
-      return this.session.track(this.#visit(file, work));
+      return this.session.track(this.#visit(file, () => work(file)));
     };
     for await (const outcome of pMapIterable(files, start, limits)) {
       this.signal.throwIfAborted();
@@ -66,11 +66,11 @@ export class Sweep {
 
   async #visit<Result>(
     { error, ...file }: SourceFile,
-    work: FileWork<Result>,
+    work: () => Promise<Result>,
   ): Promise<FileOutcome<Result>> {
     if (error && file.verifyCap === '') return { ...file, result: null, error };
     try {
-      const result = await work(file);
+      const result = await work();
       if (error) return { ...file, result: null, error, directoryResult: result };
       return { ...file, result, error: null };
     } catch (thrown) {

@@ -22,6 +22,21 @@ export function tolerableLosses(holders: readonly Holder[], needed: number): num
   return losses - 1;
 }
 
+/** The same for shares that are spread evenly over so many servers. */
+export function bestTolerableLosses(
+  { needed, total }: { readonly needed: number; readonly total: number },
+  servers: number,
+): number {
+  const holders = Math.min(total, servers);
+  let left = total;
+  let losses = 0;
+  for (; losses < holders; losses++) {
+    left -= Math.ceil(left / (holders - losses));
+    if (left < needed) return losses;
+  }
+  return -1;
+}
+
 /**
  * Finds up to `maxLost` groups whose loss leaves fewer than `needed` shares. Returns null if there
  * are none, or `unknown` if the search reaches its step limit.

@@ -17,6 +17,7 @@ import type { ResticRun } from './restic-run.js';
 import { routeOf, type Route } from './routes.js';
 
 const LISTING_TYPE = 'application/vnd.x.restic.rest.v2';
+const METRICS_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 /** restic's packs reach 128 MiB, and rustic's 4 GiB. */
 const MAX_FILE_BYTES = 8 * 2 ** 30;
 const MAX_CONFIG_BYTES = 64 * 1024;
@@ -48,6 +49,8 @@ export interface HandlerOptions {
   /** Resolves to the user's name, or to null. Without it, every request is let in. */
   readonly authenticate?:
     ((authorization: string | undefined) => Promise<string | null>) | undefined;
+  /** Gives the text of `/metrics`. With `privateRepos`, only the user `metrics` may read it. */
+  readonly metrics?: (() => Promise<string>) | undefined;
   /** Whether there is one client, which has started this process. */
   readonly isStdio: boolean;
   /** Is told of each kind of failure in a run, and of a run that is degraded or has failed. */
@@ -89,7 +92,9 @@ export class RestHandler {
     for (const stream of [request, response]) stream.on('error', () => undefined);
     let run: ResticRun | undefined;
     try {
-      const { client, route } = await this.#admit(request);
+      const user = await this.#authenticate(request);
+      if (await this.#answerMetrics(request, response, user)) return;
+      const { client, route } = this.#admit(request, user);
       const { signal } = left;
       await this.#runs.answer(
         client,
@@ -121,10 +126,29 @@ export class RestHandler {
     return this.#runs.endAll();
   }
 
-  async #admit(request: RestRequest): Promise<{ client: Client; route: Route }> {
-    const { authenticate, privateRepos, prefix, isStdio } = this.#options;
-    const user = authenticate && (await authenticate(request.headers.authorization));
+  async #authenticate({ headers }: RestRequest): Promise<string | undefined> {
+    const user = await this.#options.authenticate?.(headers.authorization);
     if (user === null) throw new HttpError(401, 'The user name or the password is wrong.');
+    return user;
+  }
+
+  /** Resolves to false if the request is for something else. */
+  async #answerMetrics(
+    { method, url = '' }: RestRequest,
+    response: RestResponse,
+    user: string | undefined,
+  ): Promise<boolean> {
+    const { metrics, privateRepos } = this.#options;
+    if (!metrics || method !== 'GET' || url.split('?')[0] !== '/metrics') return false;
+    if (privateRepos && user !== 'metrics') {
+      throw new HttpError(401, 'Only the user "metrics" may read the metrics.');
+    }
+    reply(response, 200, await metrics(), { 'content-type': METRICS_TYPE });
+    return true;
+  }
+
+  #admit(request: RestRequest, user: string | undefined): { client: Client; route: Route } {
+    const { privateRepos, prefix, isStdio } = this.#options;
     const [path = ''] = (request.url ?? '').split('?');
     const route = routeOf(path);
     if (!route) throw new HttpError(404, 'That is no path of a restic repository.');

@@ -8,7 +8,7 @@ import { GridClient } from '../health/grid-client.js';
 import { inspectFile } from '../health/inspect-file.js';
 import { literalRenewal, renewFile } from '../health/renew.js';
 import { literalRepair } from '../health/repair-result.js';
-import { FileRepair, type Repairer } from '../health/repair.js';
+import { FileRepair, type Repairer, type RepairSettings } from '../health/repair.js';
 import type { FileHealth, HeadOutcome, RenewalResult, RepairResult } from '../health/results.js';
 import type { Depth } from '../health/survey.js';
 import type { Journal } from '../journal/journal.js';
@@ -104,9 +104,9 @@ export class HealthSessionImpl implements HealthSession {
     );
   }
 
-  repair(text: string, { skipIfNoGain = false } = {}): Promise<RepairResult> {
+  repair(text: string, given: Partial<RepairSettings> = {}): Promise<RepairResult> {
     const { verify = false, trim = false } = this.#options;
-    const settings = { verify, trim, skipIfNoGain };
+    const settings = { verify, trim, skipIfNoGain: false, ...given };
     return this.#onFile(text, literalRepair, async (cap) =>
       new FileRepair(this.client, await this.#repairer(), cap, settings).run(),
     );

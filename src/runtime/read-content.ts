@@ -114,7 +114,7 @@ export async function* readPlaintext(
       onProgress: ({ doneBytes, totalBytes }) => report(doneBytes, totalBytes),
     });
   } catch (error) {
-    if (hasCode(error, 'UNRECOVERABLE')) search.onMissing();
+    if (hasCode(error, 'UNRECOVERABLE')) search.onMissing([]);
     throw error;
   }
 }

@@ -17,7 +17,7 @@ import { closedError } from '../orchestrator/queue/upload-queue.js';
 import { WriteSizer } from '../orchestrator/requests/write-sizer.js';
 import type { Services } from '../orchestrator/services.js';
 import { Uploader } from '../orchestrator/uploader.js';
-import type { Placement, PlacementPolicy } from '../placement/layout.js';
+import type { Holder, Placement, PlacementPolicy } from '../placement/layout.js';
 import { stayingOrAll, type GridServer } from '../storage/grid-server.js';
 import { Codec } from '../transfer/codec.js';
 import { RangeReader } from '../transfer/download/range-reader.js';
@@ -25,6 +25,7 @@ import type { ShareSearch } from '../transfer/download/share-search.js';
 import { RateLimiter } from '../transfer/rate-limiter.js';
 import type { Spool } from '../transfer/spool.js';
 import { describeGrid, type GridDescription } from './grid-description.js';
+import type { MaintenanceSettings } from './maintenance-settings.js';
 import { processTags } from './process-tags.js';
 import { VAULT_LIMITS, type VaultLimits } from './vault-limits.js';
 
@@ -53,6 +54,7 @@ export interface ResolvedOptions {
   readonly grid?: GridDescription;
   readonly run?: OwnRunOptions | undefined;
   readonly graceMs?: number | undefined;
+  readonly maintenance?: Partial<MaintenanceSettings> | undefined;
   readonly vaultLimits?: Partial<VaultLimits>;
   /** The file that has the keys of vaults. Without it, the journal has them. */
   readonly vaultKeysPath?: string | undefined;
@@ -189,14 +191,16 @@ export class Runtime {
   /** Where to look for a file's shares. What the search finds wrong goes to the damage records. */
   shareSearch(cap: ChkCap): Required<Pick<ShareSearch, 'servers' | 'onCorrupt' | 'onMissing'>> {
     const storageIndex = storageIndexOf(cap.key);
-    const report = (copies: readonly Placement[]): void =>
+    const report = (copies: readonly Placement[], listings?: readonly Holder[]): void =>
       void this.scope.track(
-        this.tryDamageRecords((records) => records.report(toBase32(storageIndex), copies)),
+        this.tryDamageRecords((records) =>
+          records.report(toBase32(storageIndex), copies, listings),
+        ),
       );
     return {
       servers: this.services.grid.order(storageIndex),
       onCorrupt: (copy) => report([copy]),
-      onMissing: () => report([]),
+      onMissing: (listings) => report([], listings),
     };
   }
 

@@ -12,6 +12,8 @@ export interface GridServer {
   readonly draining?: boolean;
   /** With more servers than shares, a larger weight takes more files. Above 0, and by default 1. */
   readonly weight?: number;
+  /** How often maintenance reads its shares back, if not as often as elsewhere. `Infinity` is never. */
+  readonly scrubEveryMs?: number;
 }
 
 /** The part of a `GridServer` that a download needs. */

@@ -1,4 +1,4 @@
-import type { Notes } from '../api/notes.js';
+import { spaceOfNotes, type Notes } from '../api/notes.js';
 import type { Waybill } from '../api/waybill.js';
 import type { Clock } from '../base/clock.js';
 import { WaybillError } from '../errors.js';
@@ -102,6 +102,11 @@ export class VaultContext {
     );
   }
 
+  /** Where the journal has `journalFiles`. */
+  get journalFilesSpace(): string {
+    return spaceOfNotes(nameOfNotes(this.secrets, 'files'));
+  }
+
   async isWriter({ writer }: Head): Promise<boolean> {
     if (writer === this.writerId) return true;
     // Another process of this home may have taken the vault over.
@@ -152,6 +157,10 @@ export class VaultContext {
   }
 }
 
-function notesOf(waybill: Waybill, { id }: VaultSecrets, set: string): Notes {
-  return waybill.notes(`waybill/vault/${id}/${set}`);
+function notesOf(waybill: Waybill, secrets: VaultSecrets, set: string): Notes {
+  return waybill.notes(nameOfNotes(secrets, set));
+}
+
+function nameOfNotes({ id }: VaultSecrets, set: string): string {
+  return `waybill/vault/${id}/${set}`;
 }

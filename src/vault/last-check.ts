@@ -5,8 +5,12 @@ import type { VaultStatus } from './results.js';
 const NOTE = 'last check';
 const LAST_CHECK = z.object({ time: z.number(), healthy: z.boolean() });
 
-export function recordLastCheck({ notes, clock }: VaultContext, healthy: boolean): Promise<void> {
-  return notes.set(NOTE, { time: clock.now(), healthy });
+export function recordLastCheck(
+  { notes, clock }: VaultContext,
+  healthy: boolean,
+  time = clock.now(),
+): Promise<void> {
+  return notes.set(NOTE, { time, healthy });
 }
 
 export async function findLastCheck({ notes }: VaultContext): Promise<VaultStatus['lastCheck']> {

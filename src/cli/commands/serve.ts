@@ -17,11 +17,13 @@ import {
 import { openVault } from '../../vault/index.js';
 import { badUsage, examples, parsePath } from '../arguments.js';
 import { EXIT, type ExitCode } from '../exit-codes.js';
+import { maintainInBackground, metricsOf } from '../serve-upkeep.js';
 import type { Session } from '../session.js';
 import {
   addAtOption,
   addPacingOptions,
   pacingOf,
+  parsePositiveDuration,
   type AtFlag,
   type PacingFlags,
 } from '../shared-options.js';
@@ -41,6 +43,8 @@ interface Flags extends PacingFlags, AtFlag {
   readonly tlsKey?: string;
   readonly appendOnly?: boolean;
   readonly privateRepos?: boolean;
+  readonly maintainEvery?: number;
+  readonly prometheus?: boolean;
 }
 
 export function define(command: Command, session: Session): void {
@@ -68,6 +72,8 @@ export function define(command: Command, session: Session): void {
         'htpasswdFile',
         'tls',
         'privateRepos',
+        'maintainEvery',
+        'prometheus',
       ]),
     )
     .option('--htpasswd-file <path>', 'the users and their bcrypt hashes', parsePath)
@@ -78,6 +84,12 @@ export function define(command: Command, session: Session): void {
     .option('--append-only', 'delete nothing but locks')
     .option('--private-repos', 'give each user only the repositories below /USER/')
     .option('--allow-incomplete', 'serve read-only, from fewer servers than a quorum')
+    .addOption(
+      new Option('--maintain-every <age>', 'run "maintain" in the background, such as every 1d')
+        .argParser(parsePositiveDuration)
+        .conflicts(['at', 'allowIncomplete']),
+    )
+    .option('--prometheus', 'serve the metrics of "health" at /metrics')
     // restic passes this to rclone.
     .addOption(new Option('--b2-hard-delete').hideHelp());
   addPacingOptions(addAtOption(restic)).addHelpText('after', usage).action(session.action(serve));
@@ -103,6 +115,7 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
     privateRepos: flags.privateRepos ?? false,
     authenticate: users && ((authorization) => users.authenticate(authorization)),
     isStdio: flags.stdio ?? false,
+    metrics: flags.prometheus ? await metricsOf(waybill) : undefined,
     onError: (line) => output.printToStderr(`waybill: ${line}`),
   });
   const requests = new CancelScope();
@@ -111,7 +124,11 @@ async function serve(session: Session, given: string, flags: Flags): Promise<Exi
     flags,
     (request, response) => void requests.track(handler.handle(request, response)),
   );
-  await runUntilStopped(session, waybill, transport, requests, flags.stdio ?? false);
+  await Promise.all([
+    runUntilStopped(session, waybill, transport, requests, flags.stdio ?? false),
+    flags.maintainEvery !== undefined &&
+      maintainInBackground(session, waybill, flags.maintainEvery),
+  ]);
   await handler.endRuns();
   session.stopsBySignal();
   return EXIT.done;

@@ -19,6 +19,7 @@ export function define(command: Command, session: Session): void {
     .option('--preferred', "put it first in every file's order")
     .option('--weight <weight>', 'a number, or "capacity": a larger weight takes more files')
     .option('--capacity <size>', 'weigh it by this size, at 1 for each TiB')
+    .option('--scrub-every <age>', 'read its shares back this seldom, or "never"')
     .optionsGroup('Options for SFTP:')
     .option('--ssh-config <file>', 'a file for ssh to read in place of ~/.ssh/config')
     .optionsGroup('Options for S3:')

@@ -4,7 +4,7 @@ import { parseCap, verifyCapOf, type VerifyCap } from '../../format/cap.js';
 import { exactGeometryOf, type Geometry } from '../../format/geometry.js';
 import type { UploadSecrets } from '../../journal/journal.js';
 import type { Problem, Terms } from '../../machine/events.js';
-import type { Placement } from '../../placement/layout.js';
+import type { Placement, PlacementRules } from '../../placement/layout.js';
 import type { GridServer, ReadableServer } from '../../storage/grid-server.js';
 import type { ByteSource } from '../../transfer/byte-source.js';
 import { openCiphertext, type Ciphertext } from '../../transfer/download/open-ciphertext.js';
@@ -16,6 +16,8 @@ import type { Job, JobHost, Preparation } from './job.js';
 export interface RepairRequest {
   readonly cap: VerifyCap;
   readonly happy: number;
+  /** In place of the Waybill's own. */
+  readonly rules?: PlacementRules | undefined;
   readonly segmentSize: number;
   readonly corrupt: readonly Placement[];
   readonly unusable: readonly Placement[];

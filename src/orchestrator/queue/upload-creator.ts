@@ -53,14 +53,14 @@ export class UploadCreator {
   }
 
   async createRepair(request: RepairRequest, signal: AbortSignal): Promise<CreateResult> {
-    const { cap, happy, segmentSize, corrupt, unusable } = request;
     const { journal, terms } = this.#deps;
+    const { cap, happy, rules = terms.rules, segmentSize, corrupt, unusable } = request;
     const storageIndex = toBase32(cap.storageIndex);
     const requested: Requested = {
       type: 'requested',
       goal: 'repair',
       label: (await journal.findFile(storageIndex))?.label ?? storageIndex,
-      terms: { ...terms, needed: cap.needed, total: cap.total, happy, segmentSize },
+      terms: { ...terms, needed: cap.needed, total: cap.total, happy, segmentSize, rules },
       corrupt,
       ...(unusable.length > 0 && { unusable }),
     };

@@ -14,7 +14,7 @@ const { output } = await build({
   output: { format: 'iife', comments: false },
 });
 const script = output[0].code;
-const style = ['page/page.css', 'page/timeline.css', 'page/run.css']
+const style = ['page/page.css', 'page/timeline.css', 'page/run.css', 'page/health.css']
   .map((name) => readFileSync(here(name), 'utf8'))
   .join('\n')
   // A browser drops carriage returns before it checks the hash in the page's security policy.

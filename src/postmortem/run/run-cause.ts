@@ -90,7 +90,7 @@ function describeWeakest({ happiness, possible, needed }: Redundancy): string {
 }
 
 /** The later sentences of a server's message are advice, which the remedy replaces. */
-function firstSentence(message: string): string {
+export function firstSentence(message: string): string {
   const [first = ''] = onOneLine(message).split(/\.(?: (?=[A-Z])|$)/);
   return first;
 }

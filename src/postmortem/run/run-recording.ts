@@ -1,4 +1,4 @@
-import { WaybillError } from '../../errors.js';
+import { hasCode, WaybillError } from '../../errors.js';
 import type { Journal } from '../../journal/journal.js';
 import type { AuditEntry, AuditEvent } from '../../journal/runs/audit-entry.js';
 import { readAuditPages } from '../../journal/runs/read-runs.js';
@@ -45,8 +45,11 @@ async function* readParts(
     yield { entries: page.map(withoutRun) };
   }
   for (const id of ids) {
-    const record = await journal.find(id);
-    if (record.pruned) continue;
+    const record = await journal.find(id).catch((error: unknown) => {
+      // Maintenance drops the records of a vault's old uploads.
+      if (!hasCode(error, 'UPLOAD_NOT_FOUND')) throw error;
+    });
+    if (!record || record.pruned) continue;
     const trims = [];
     if (record.goal === 'repair') {
       for await (const trim of new TrimRecords(journal).list(id)) trims.push(trim);

@@ -136,7 +136,7 @@ export class RangeReader {
     } catch (error) {
       if (!file.isEvicted) {
         this.#files.delete(file.key);
-        if (hasCode(error, 'UNRECOVERABLE')) this.#options.searchFor(file.cap).onMissing?.();
+        if (hasCode(error, 'UNRECOVERABLE')) this.#options.searchFor(file.cap).onMissing?.([]);
       }
       throw error;
     } finally {

@@ -101,9 +101,15 @@ export class ShareFinder {
     }
     if (this.exhausted && !signal.aborted && !this.localFault) {
       const shares = new Set(this.copies.map(({ share }) => share));
-      if (shares.size < this.#session.cap.total) this.#search.onMissing?.();
+      if (shares.size < this.#session.cap.total) this.#search.onMissing?.(this.#listings());
     }
     this.#notify();
+  }
+
+  #listings(): { id: string; shares: number[] }[] {
+    return this.#queries
+      .filter(({ outcome }) => outcome === undefined)
+      .map(({ server, copies }) => ({ id: server.id, shares: copies.map(({ share }) => share) }));
   }
 
   async #askAgainAfter(query: ServerQuery, backoffMs: number): Promise<void> {

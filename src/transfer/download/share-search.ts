@@ -10,8 +10,10 @@ export interface CopyName {
 export interface DamageListener {
   /** Called once for each copy that proves corrupt. */
   readonly onCorrupt?: ((copy: CopyName) => void) | undefined;
-  /** Called if all servers have been asked, and some share is on none of them. */
-  readonly onMissing?: (() => void) | undefined;
+  /** Gets the servers' answers if all have been asked, and some share is on none of them. */
+  readonly onMissing?:
+    | ((listings: readonly { readonly id: string; readonly shares: readonly number[] }[]) => void)
+    | undefined;
 }
 
 /** Where to look for a file's shares. */

@@ -1,0 +1,117 @@
+import type { Waybill } from '../../api/waybill.js';
+import type { Journal } from '../../journal/journal.js';
+import { defaultPolicy } from '../../placement/decide.js';
+import { describeRun } from '../../postmortem/run/describe-run.js';
+import { LaterRuns } from '../../postmortem/run/later-runs.js';
+import { openTroubles } from '../../postmortem/run/open-troubles.js';
+import type { Run } from '../../postmortem/run/run.js';
+import type { MaintenanceSettings } from '../../runtime/maintenance-settings.js';
+import { isRunning } from '../../runtime/process-tags.js';
+import { runtimeOf } from '../../runtime/runtime.js';
+import { listVaults } from '../../vault/keys/attachments.js';
+import { findLastCheck } from '../../vault/last-check.js';
+import type { VaultStatus } from '../../vault/results.js';
+import { openVaultParts } from '../../vault/vault-parts.js';
+import { loadLostNames, MAX_LOST_NAMES } from '../lost-names.js';
+import { RepairPolicy } from '../repair-policy.js';
+import { loadState, newState, type MaintenanceState } from '../state.js';
+import { GridView } from './grid-view.js';
+import { judgeGroup, type FileCondition, type JudgedGroup } from './judge-layout.js';
+import { recentRuns } from './recent-runs.js';
+
+/** All that the journal says of the safety of a home's data. */
+export interface Evidence {
+  readonly now: number;
+  readonly settings: MaintenanceSettings;
+  readonly state: MaintenanceState;
+  readonly view: GridView;
+  readonly repairs: RepairPolicy;
+  readonly groups: readonly JudgedGroup[];
+  /** It includes the files that have no layout yet. */
+  readonly files: number;
+  readonly nextExpiryAt: number | null;
+  readonly lostNames: readonly string[];
+  readonly vaults: readonly VaultEvidence[];
+  /** The runs that no later one has made up for, oldest first. */
+  readonly troubles: readonly Run[];
+}
+
+export interface VaultEvidence {
+  readonly name: string;
+  readonly groups: readonly JudgedGroup[];
+  readonly lastCheck: VaultStatus['lastCheck'];
+}
+
+/** It asks no server, and makes no journal where there is none. */
+export async function gatherEvidence(
+  waybill: Waybill,
+  settings: MaintenanceSettings,
+): Promise<Evidence> {
+  const runtime = runtimeOf(waybill);
+  runtime.services.grid.requireServers();
+  const hasJournal = runtime.settings.hasJournal?.() ?? true;
+  const journal = hasJournal ? await runtime.auditedJournal() : undefined;
+  const [state = newState(), runs = [], layouts = [], leases] = await Promise.all([
+    journal && loadState(journal),
+    journal && recentRuns(journal),
+    journal?.groupLayouts(),
+    journal?.leaseSummary(),
+  ]);
+  const view = new GridView(runtime, state, runs, settings.rebuildAfterMs);
+  const groups = layouts.map((group) => judgeGroup(view, group));
+  const later = new LaterRuns();
+  for (const run of runs) later.observe(run);
+  const described = runs
+    .filter(({ hidden }) => !hidden)
+    .map((run) => describeRun(run, { isAlive: isRunning(run), later }));
+  return {
+    now: waybill.clock.now(),
+    settings,
+    state,
+    view,
+    repairs: new RepairPolicy(view, runtime.services.policy ?? defaultPolicy),
+    groups,
+    files: leases?.files ?? 0,
+    nextExpiryAt: leases?.nextExpiryAt ?? null,
+    lostNames: journal ? await findLostNames(journal, groups) : [],
+    vaults: await gatherVaults(waybill, journal, groups),
+    troubles: openTroubles(described.reverse()),
+  };
+}
+
+export function groupsIn(groups: readonly JudgedGroup[], condition: FileCondition): JudgedGroup[] {
+  return groups.filter((group) => group.condition === condition);
+}
+
+export function countFiles(groups: readonly JudgedGroup[], condition?: FileCondition): number {
+  const chosen = condition ? groupsIn(groups, condition) : groups;
+  return chosen.reduce((sum, { files }) => sum + files, 0);
+}
+
+async function gatherVaults(
+  waybill: Waybill,
+  journal: Journal | undefined,
+  all: readonly JudgedGroup[],
+): Promise<VaultEvidence[]> {
+  const byShape = new Map(all.map((group) => [group.shape, group]));
+  const gather = async (name: string): Promise<VaultEvidence> => {
+    if (!journal) return { name, groups: [], lastCheck: null };
+    const { context } = await openVaultParts(waybill, name);
+    const own = await journal.groupLayouts(context.journalFilesSpace);
+    const groups = own.flatMap((group) => {
+      const judged = byShape.get(group.shape);
+      return judged ? [{ ...judged, ...group }] : [];
+    });
+    return { name, groups, lastCheck: await findLastCheck(context) };
+  };
+  return Promise.all((await listVaults(waybill)).map(gather));
+}
+
+async function findLostNames(journal: Journal, groups: readonly JudgedGroup[]): Promise<string[]> {
+  const shapes = groupsIn(groups, 'lost').map(({ shape }) => shape);
+  if (shapes.length === 0) return [];
+  const files = await journal.listLayouts({ shapes, limit: MAX_LOST_NAMES });
+  const known = await loadLostNames(journal);
+  const names = files.flatMap(({ storageIndex, label }) => known.get(storageIndex) ?? [label]);
+  return [...new Set(names)].sort().slice(0, MAX_LOST_NAMES);
+}
