@@ -13,6 +13,8 @@ const SLOW = [
   'test/cli/trees.test.ts',
   'test/health/folders.test.ts',
   'test/maintenance/bulk-listing.test.ts',
+  'test/maintenance/running.test.ts',
+  'test/maintenance/year.test.ts',
   'test/orchestrator/queue/control.test.ts',
   'test/orchestrator/queue/small-upload-scheduler.test.ts',
   'test/orchestrator/requests/faults.test.ts',

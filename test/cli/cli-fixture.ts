@@ -80,7 +80,10 @@ export async function gridFixture() {
   return { ...fixture, put };
 }
 
-async function runHere(args, { env, input = '', terminal = false, signal, stdout, failWith }) {
+async function runHere(
+  args,
+  { env, input = '', isTyped = false, terminal = false, signal, stdout, failWith },
+) {
   const out = [];
   const err = [];
   const sink = (chunks, failure) => {
@@ -88,7 +91,8 @@ async function runHere(args, { env, input = '', terminal = false, signal, stdout
     return Object.assign(new Writable({ write }), { isTTY: terminal, columns: 100 });
   };
   const code = await run(args, {
-    stdin: () => Readable.from([Buffer.from(input)], { objectMode: false }),
+    stdin: () =>
+      Object.assign(Readable.from([Buffer.from(input)], { objectMode: false }), { isTTY: isTyped }),
     stdout: stdout ?? sink(out, failWith && Object.assign(new Error(failWith), { code: failWith })),
     stderr: sink(err),
     env,

@@ -1,4 +1,4 @@
-// npm run docs:picture: draws the manual's pictures of an upload's report and of a run's.
+// npm run docs:picture: draws the manual's pictures of an upload's report, of a run's, and of the health page.
 import { readFile, writeFile } from 'node:fs/promises';
 import { pathToFileURL } from 'node:url';
 import { build } from 'rolldown';
@@ -9,11 +9,16 @@ const FOLDER = '.cache/picture';
 const BUNDLE = `${FOLDER}/uploads.js`;
 const REPORT = `${FOLDER}/report.html`;
 const RUN_REPORT = `${FOLDER}/run.html`;
+const HEALTH_PAGE = `${FOLDER}/health.html`;
 
 const { dependencies } = JSON.parse(await readFile('package.json', 'utf8'));
 // Node 20 cannot import TypeScript, so the modules are bundled first.
 await build({
-  input: ['test/postmortem/uploads.ts', 'test/postmortem/long-run.js'],
+  input: [
+    'test/postmortem/uploads.ts',
+    'test/postmortem/long-run.js',
+    'test/maintenance/health-page.js',
+  ],
   platform: 'node',
   external: (id) => Object.hasOwn(dependencies, id),
   output: { dir: FOLDER, cleanDir: true },
@@ -23,6 +28,10 @@ const upload = await eventfulUpload();
 await writeFile(REPORT, await upload.report());
 const { reportOfLongRun } = await import(pathToFileURL(`${FOLDER}/long-run.js`).href);
 await writeFile(RUN_REPORT, await reportOfLongRun(250));
+const { healthPageOf, homeAfterOutage } = await import(
+  pathToFileURL(`${FOLDER}/health-page.js`).href
+);
+await writeFile(HEALTH_PAGE, await healthPageOf(await homeAfterOutage(9)));
 const log = await upload.log();
 const { seq } = log.filter(({ outcome }) => outcome === 'complete').at(-5);
 
@@ -30,6 +39,7 @@ const browser = await launchChromium();
 try {
   await draw('docs/report.png', `${pathToFileURL(REPORT).href}#${seq}`, '.pair');
   await draw('docs/run-report.png', pathToFileURL(RUN_REPORT).href, '#troubled details >> nth=3');
+  await draw('docs/health.png', pathToFileURL(HEALTH_PAGE).href, '#runs tbody tr >> nth=3');
 } finally {
   await browser.close();
 }

@@ -160,8 +160,8 @@ export class SimulatedFixture {
     return { now: () => clock.now(), random: () => clock.random(), after };
   }
 
-  #server({ id, fault, zone, preferred, draining, ...options }) {
+  #server({ id, fault, zone, preferred, draining, scrubEveryMs, ...options }) {
     const memory = new MemoryServer({ identity: id, clock: this.clock, ...options });
-    return { id, fault, memory, role: { zone, preferred, draining } };
+    return { id, fault, memory, role: { zone, preferred, draining, scrubEveryMs } };
   }
 }

@@ -3,6 +3,7 @@ import { openWaybill, type Progress, type UploadResult } from 'waybill';
 import { happiness } from 'waybill/placement';
 import { replayExport } from 'waybill/postmortem';
 import { MemoryServer } from 'waybill/testing';
+import 'waybill/maintenance';
 import { putTree } from 'waybill/tree';
 // The compiler then checks this entry point's declarations too.
 import 'waybill/vault';
