@@ -133,6 +133,19 @@ test('the config has the times, and a server may have its own', async () => {
   });
 });
 
+test('status explains a degraded tree of a vault after its uploads were dropped', async () => {
+  const { run, home, path, file } = await vaultOnThree();
+  file('tree/leaf', 50_000);
+  renameSync(path('c'), path('away'));
+  const { records } = await run(['put', '-r', path('tree'), '--as', 'v:tree', '--json']);
+  renameSync(path('away'), path('c'));
+  appendFileSync(`${home}/config.yaml`, 'pruneAfter: 0s\n');
+  await run(['maintain']);
+  for (const args of [['status'], ['report', '-o', path('page.html')], ['replay']]) {
+    expect(await run([...args, records.at(-1).runId])).toMatchObject({ code: 0 });
+  }
+});
+
 test('health makes no journal in a new home', async () => {
   const { run, places, home, path } = withPlaces();
   await run(['init', '--survive', '1', ...places]);

@@ -2,7 +2,7 @@ import type { Waybill } from '../../api/waybill.js';
 import { forAudience } from '../../base/audience.js';
 import { formatList, pluralize } from '../../base/format-text.js';
 import { TEXT, validate } from '../../base/validate.js';
-import { WaybillError } from '../../errors.js';
+import { hasCode, WaybillError } from '../../errors.js';
 import { UNFINISHED_STATES } from '../../machine/events.js';
 import type { Explanation } from '../../postmortem/explain/explanation.js';
 import { listTreeRuns, treeIdOf, type TreeRun } from './run-records.js';
@@ -51,9 +51,14 @@ export async function explainTreeRun(waybill: Waybill, id: string): Promise<Tree
   }
   const uploads: TroubledUpload[] = [];
   for (const upload of await troubledIds(waybill, run)) {
-    const { label } = await waybill.status(upload);
-    const { verdict, cause, remedy } = await waybill.history.explain(upload);
-    uploads.push({ id: upload, label, verdict, cause, remedy });
+    try {
+      const { label } = await waybill.status(upload);
+      const { verdict, cause, remedy } = await waybill.history.explain(upload);
+      uploads.push({ id: upload, label, verdict, cause, remedy });
+    } catch (error) {
+      // Maintenance drops the records of a vault's old uploads.
+      if (!hasCode(error, 'UPLOAD_NOT_FOUND')) throw error;
+    }
   }
   const verdict = verdictOfRun(run);
   const { cause, remedy } = reasonsOf(run, verdict, uploads);

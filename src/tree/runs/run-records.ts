@@ -49,7 +49,7 @@ export interface TreeRun extends PutTreeProgress {
   readonly treeId: string | null;
 }
 
-export type RunRecord = Omit<TreeRun, 'running'>;
+export type TreeRunRecord = Omit<TreeRun, 'running'>;
 
 const TEXT = z.string();
 const NUMBER = z.number();
@@ -92,7 +92,7 @@ const RUN_RECORD = z.object({
 });
 const TREE_METADATA = z.object({ waybillTree: TEXT });
 
-export function storedFormOf(record: RunRecord): Json {
+export function storedFormOf(record: TreeRunRecord): Json {
   return JSON.parse(JSON.stringify(z.parse(RUN_RECORD, record))) as Json;
 }
 

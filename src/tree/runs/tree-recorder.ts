@@ -9,13 +9,13 @@ import { runtimeOf } from '../../runtime/runtime.js';
 import { checkDirectory, checkPutOptions } from '../check-options.js';
 import type { PutTreeOptions } from '../options.js';
 import type { PutTreeProgress, PutTreeResult, SkippedEntry } from '../results.js';
-import { storedFormOf, type RunRecord } from './run-records.js';
+import { storedFormOf, type TreeRunRecord } from './run-records.js';
 
 /** Bounds each list in a record, which is kept for good. */
 const MAX_RECORDED = 20;
 const SAVE_EVERY_MS = 10_000;
 const RETRY = 'Run it again. It goes on from what is stored.';
-const STATES: Partial<Record<ErrorCode, RunRecord['state']>> = {
+const STATES: Partial<Record<ErrorCode, TreeRunRecord['state']>> = {
   ABORTED: 'pause',
   PAUSED: 'pause',
   RESOURCE_LIMIT: 'pause',
@@ -26,13 +26,13 @@ const STATES: Partial<Record<ErrorCode, RunRecord['state']>> = {
 export class TreeRecorder {
   readonly run: RunRecorder;
   readonly #waybill: Waybill;
-  #record: RunRecord;
+  #record: TreeRunRecord;
   #progress: (() => PutTreeProgress) | undefined;
 
   /** Runs the work as one run. In a vault, that includes giving the tree its name. */
   static async record<Result extends PutTreeResult>(
     waybill: Waybill,
-    { directory, storedAs }: Pick<RunRecord, 'directory' | 'storedAs'>,
+    { directory, storedAs }: Pick<TreeRunRecord, 'directory' | 'storedAs'>,
     options: PutTreeOptions,
     work: (recorder: TreeRecorder) => Promise<Result>,
   ): Promise<Result> {
@@ -62,7 +62,7 @@ export class TreeRecorder {
   private constructor(
     waybill: Waybill,
     run: RunRecorder,
-    start: Pick<RunRecord, 'directory' | 'label' | 'storedAs' | 'afterUpload'>,
+    start: Pick<TreeRunRecord, 'directory' | 'label' | 'storedAs' | 'afterUpload'>,
   ) {
     const now = waybill.clock.now();
     this.run = run;
@@ -159,7 +159,7 @@ export class TreeRecorder {
     await this.run.end({ error: asWaybillError(thrown) });
   }
 
-  #update(changes: Partial<RunRecord>): void {
+  #update(changes: Partial<TreeRunRecord>): void {
     const updatedAt = this.#waybill.clock.now();
     this.#record = { ...this.#record, ...this.#progress?.(), ...changes, updatedAt };
     this.run.touch();
