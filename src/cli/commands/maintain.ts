@@ -3,6 +3,7 @@ import { parseDuration, parsePeriod } from '../../index.js';
 import { maintain, type MaintenanceProgress } from '../../maintenance/index.js';
 import { examples } from '../arguments.js';
 import type { ExitCode } from '../exit-codes.js';
+import { limitHeapGrowth } from '../heap-growth.js';
 import { exitCodeOfVerdict, verdictLines, workLine } from '../print/health-report.js';
 import type { ProgressState } from '../print/progress-bar.js';
 import type { Session } from '../session.js';
@@ -57,6 +58,7 @@ async function run(session: Session, flags: Flags): Promise<ExitCode> {
   const { scrubEvery: scrubEveryMs, maxTime: maxTimeMs, dryRun, forgetLost } = flags;
   session.requireHome();
   const waybill = await session.open(pacingOf(flags));
+  limitHeapGrowth();
   let progress: MaintenanceProgress | undefined;
   const maintaining = maintain(waybill, {
     scrubEveryMs,
