@@ -145,9 +145,11 @@ async function confirmMissing(
   trials: readonly Trial[],
   confirm: InitGridOptions['confirmNewFolder'],
 ): Promise<void> {
-  const refused = [];
+  const refused: string[] = [];
   for (const { entry, isMissing } of trials) {
-    if (isMissing && !(await confirm?.(entry.location))) refused.push(entry.location);
+    if (!isMissing) continue;
+    // After one refusal nothing is made, so there is nothing more to ask.
+    if (refused.length > 0 || !(await confirm?.(entry.location))) refused.push(entry.location);
   }
   if (refused.length === 0) return;
   const again = forAudience({ command: 'run the same command again', program: 'call this again' });

@@ -48,7 +48,7 @@ export function journalError(path: string, error: unknown): WaybillError {
   }
   return new WaybillError(
     'JOURNAL_FAILED',
-    `The journal ${path} failed: ${messageOf(error)}. ${remedyFor(code)}, then resume. ` +
+    `The journal ${path} failed: ${messageOf(error)}. ${remedyFor(code)}, then try again. ` +
       'What it had committed is safe.',
     { cause: error },
   );

@@ -128,7 +128,7 @@ function sqliteJournal(
     recordLayout: (finding) => changeLayout(() => rowAfterFinding(db, finding)),
     narrowLayout: (file, found) => changeLayout(() => rowAfterReader(db, file, found)),
     findLayout: (storageIndex) => run.read(() => findLayout(db, storageIndex)),
-    groupLayouts: (space) => run.read(() => groupLayouts(db, space)),
+    groupLayouts: (outside) => run.read(() => groupLayouts(db, outside)),
     listLayouts: (query) => run.read(() => listLayouts(db, query)),
     close: () => run.close().finally(end),
   };

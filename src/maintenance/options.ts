@@ -47,6 +47,8 @@ export interface MaintenanceProgress {
 /** What a maintenance did, or with `dryRun` would do. Sizes are of shares, on all servers together. */
 export interface MaintenanceTotals {
   readonly checkedFiles: number;
+  /** Of vaults. */
+  readonly repairedHeads: number;
   readonly repairedFiles: number;
   readonly renewedFiles: number;
   readonly bytesSent: number;

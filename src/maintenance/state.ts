@@ -28,6 +28,8 @@ const SERVER = z.object({
   /** As of its last answer. */
   identity: z.nullable(z.string()),
   askedAt: z.number(),
+  /** Whom the config had under this id at that time. */
+  askedIdentity: z.string(),
   absence: z.nullable(z.object({ since: z.number(), until: z.number(), message: z.string() })),
   freeBytes: z.nullable(z.number()),
   scrub: z.nullable(SCRUB),

@@ -8,6 +8,7 @@ import type { StorageError } from '../storage/storage-error.js';
 import { AuditLog } from './audit-log.js';
 import { Catalogue } from './catalogue/catalogue.js';
 import { CatalogueReader } from './catalogue/segment.js';
+import { DamagedHeads } from './head/damaged-heads.js';
 import { readOnlyError } from './head/head-errors.js';
 import { HeadMemory } from './head/head-memory.js';
 import { HeadReader } from './head/head-reader.js';
@@ -31,6 +32,7 @@ export class VaultContext {
   readonly catalogue: Catalogue;
   readonly log: AuditLog;
   readonly refusals: Refusals;
+  readonly damagedHeads: DamagedHeads;
   /** This home's own notes on the vault. */
   readonly notes: Notes;
   /** The storage indexes that the journal's table of files has for this vault. */
@@ -38,6 +40,8 @@ export class VaultContext {
   /** When this home dropped each collected file from the catalogue, by storage index. */
   readonly forgottenFiles: Notes;
   writerId = '';
+  /** Set if the journal could not say how far the vault had come. Reads go on without that. */
+  #journalFailure: WaybillError | undefined;
 
   private constructor(
     readonly waybill: Waybill,
@@ -54,6 +58,7 @@ export class VaultContext {
     this.forgottenFiles = notesOf(waybill, secrets, 'forgotten');
     this.log = new AuditLog(runtime, { id: secrets.id, name });
     this.refusals = new Refusals(this.notes);
+    this.damagedHeads = new DamagedHeads(this.notes);
     this.memory = new HeadMemory(this.notes);
     this.servers = new HeadServers({
       secrets,
@@ -61,6 +66,7 @@ export class VaultContext {
       limits: { clock, timeoutMs: pacing.timeoutMs, signal },
       vaultLimits: runtime.vaultLimits,
       onDeletionFailed: (server, error) => this.#noteFailedDeletion(server, error),
+      onDamagedRecord: (server) => this.#noteDamagedRecord(server),
     });
     const { servers, memory } = this;
     const shared = { name, servers, memory, clock, signal };
@@ -93,7 +99,7 @@ export class VaultContext {
     const { services, settings } = runtimeOf(waybill);
     services.grid.requireServers();
     const context = new VaultContext(waybill, name, secrets);
-    if (settings.hasJournal?.() !== false) await context.memory.load();
+    if (settings.hasJournal?.() !== false) await context.#tryLoadMemory();
     if (services.grid.servers.some(({ storage }) => storage.vaultRecords)) return context;
     throw new WaybillError(
       'UNSUPPORTED',
@@ -121,6 +127,12 @@ export class VaultContext {
   }
 
   async requireWriter(head: Head): Promise<void> {
+    const failure = this.#journalFailure;
+    if (failure) {
+      // This head was judged without the home's memory. The next one is not.
+      await this.#tryLoadMemory();
+      throw failure;
+    }
     if (!(await this.isWriter(head))) throw readOnlyError(this.name);
   }
 
@@ -137,6 +149,22 @@ export class VaultContext {
   /** For the failure of work that no caller waits for. */
   logFailure(message: string, server?: string): void {
     this.log.add({ type: 'failure', message, ...(server && { server }) });
+  }
+
+  async #tryLoadMemory(): Promise<void> {
+    this.#journalFailure = await this.memory.load().then(
+      () => undefined,
+      (error: unknown) => {
+        if (error instanceof WaybillError && error.code === 'JOURNAL_FAILED') return error;
+        throw error;
+      },
+    );
+  }
+
+  #noteDamagedRecord(server: GridServer): void {
+    this.logFailure('It gave a damaged head.', server.id);
+    if (this.runtime.settings.hasJournal?.() === false) return;
+    this.#inBackground(this.damagedHeads.add(server));
   }
 
   /** The writer's own failed commit may lie on one server, and must not bar the writer if that is lost. */

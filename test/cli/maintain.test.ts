@@ -63,6 +63,14 @@ describe('init --survive', () => {
     }
   });
 
+  test('asks no more after a no', async () => {
+    const { run, places, path } = withPlaces('a');
+    const init = ['init', '--survive', '1', ...places, path('new'), path('other')];
+    const { code, stderr } = await run(init, { terminal: true, isTyped: true });
+    expect(code).toBe(1);
+    expect(stderr.match(/\[y\/N\]/g)).toHaveLength(1);
+  });
+
   test('refuses too few places, one place twice, and share counts beside it', async () => {
     const { run, places, path, home } = withPlaces('ab');
     symlinkSync(path('a'), path('link'));
@@ -101,7 +109,9 @@ test('maintain and health give one verdict and one exit code', async () => {
   renameSync(path('away'), path('c'));
   expect(await run(['maintain'])).toMatchObject({
     code: 0,
-    stdout: expect.stringMatching(/^Checked 2 files, repaired 1 file with .*freed.*\nsafe: .*\n$/),
+    stdout: expect.stringMatching(
+      /^Checked 2 files, .*repaired 1 file with .*freed.*\nsafe: .*\n$/,
+    ),
     stderr: '',
   });
   const { stdout } = await run(['status']);

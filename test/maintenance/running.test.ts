@@ -119,13 +119,15 @@ test('killed at any request, it loses nothing, and the next one finishes', async
 test('backups beside it keep their data, though it collects without a grace period', async () => {
   const home = await Home.create({ graceMs: 0 });
   await home.storeMany(3);
-  for (const server of home.servers)
+  for (const server of home.servers) {
     server.fault = () => ({ type: 'delay', delayMs: 50 * home.clock.random() });
+  }
   const names = Array.from({ length: 12 }, (_, index) => `new-${index}`);
   const backUp = async (waybill) => {
     const vault = await openVault(waybill, 'v');
-    for (const [seed, name] of names.entries())
+    for (const [seed, name] of names.entries()) {
       await vault.put(name, { bytes: content(2000, seed + 9) });
+    }
   };
   const tend = async (waybill) => {
     for (let count = 0; count < 4; count++) await maintain(waybill, { scrubEveryMs: 0 });
@@ -135,8 +137,9 @@ test('backups beside it keep their data, though it collects without a grace peri
   await home.run(Promise.all(processes.map((waybill) => waybill.close())));
 
   expect(await home.maintain()).toMatchObject({ verdict: 'safe', files: 15 });
-  for (const [seed, name] of names.entries())
+  for (const [seed, name] of names.entries()) {
     expect(await home.read(name)).toEqual(content(2000, seed + 9));
+  }
 });
 
 test('a signal stops it, and its run is interrupted', async () => {

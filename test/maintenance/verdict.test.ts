@@ -1,4 +1,5 @@
 // The verdict is never better than what the runs have found.
+import Database from 'better-sqlite3';
 import { expect, test } from 'vitest';
 import { bestTolerableLosses, tolerableLosses } from '../../src/placement/losses.js';
 import { collect } from '../support/real-time-fixture.js';
@@ -173,8 +174,63 @@ test('a vault whose heads are gone is not safe, though its files are whole', asy
   const { home } = await safeHome();
   for (const { memory } of home.servers) memory.vaultRecords.sets.clear();
   const { verdict, problems } = await home.maintain();
-  expect(verdict).not.toBe('safe');
+  expect(verdict).toBe('lost');
   expect(problems[0].message).toContain('The vault "v" could not be looked after.');
+});
+
+test.each([
+  ['a', 1],
+  ['ab', 0],
+])(
+  'a restore that meets rotten heads on %s says so, and maintenance mends them',
+  async (ids, margin) => {
+    const { home, file } = await safeHome();
+    for (const id of ids) {
+      const [heads] = home.server(id).memory.vaultRecords.sets.values();
+      for (const bytes of heads.values()) bytes[20] ^= 1;
+    }
+    expect(await home.read('photo')).toEqual(file.bytes);
+    expect(await home.health()).toMatchObject({ verdict: 'degraded', tolerableLosses: margin });
+    expect(await home.maintain()).toMatchObject({
+      verdict: 'safe',
+      tolerableLosses: 1,
+      repairedHeads: 1,
+    });
+  },
+);
+
+test('a home that is not the writer is told how to take a new disk into the quorum', async () => {
+  const { home } = await safeHome();
+  home.replaceDisk('a');
+  home.db = new Database(':memory:');
+  await home.inVault(async () => {}, {}, { key: home.key });
+  const { verdict, nextStep } = await home.maintain();
+  expect(verdict).toBe('degraded');
+  expect(nextStep).toContain('"takeOver"');
+  await home.inVault(async () => {}, {}, { takeOver: true });
+  expect(await home.maintain()).toMatchObject({ verdict: 'safe' });
+});
+
+test('a disk that has been replaced is no longer said to be away', async () => {
+  const { home } = await safeHome();
+  home.takeAway('c');
+  await home.maintain({ rebuildAfterMs: 0 });
+  home.replaceDisk('c');
+  expect(await home.health()).toMatchObject({ verdict: 'degraded', nextStep: 'Run maintain().' });
+});
+
+test('a backup that failed is a warning, and a restore that failed is none', async () => {
+  const { home } = await safeHome();
+  home.takeAway('b', 'c');
+  for (const kind of ['backup', 'get']) {
+    const reading = home.inVault((vault) => vault.stat('photo'), { run: { kind } });
+    await expect(reading).rejects.toMatchObject({ code: 'NO_QUORUM' });
+  }
+  home.takeAway();
+  expect(await home.maintain()).toMatchObject({
+    verdict: 'safe',
+    problems: [{ level: 'warning', message: expect.stringContaining('"backup" failed') }],
+  });
 });
 
 test('the best that a grid allows is that of shares dealt out in turn', () => {

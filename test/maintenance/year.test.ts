@@ -103,8 +103,9 @@ test.each([...SEEDS])('seed %i loses nothing, and every verdict is honest', asyn
   for (const lost of grid.servers) {
     oracle.away = new Set([lost]);
     const readAll = async (vault) => {
-      for (const { name, bytes } of files)
+      for (const { name, bytes } of files) {
         expect(await buffer(vault.getStream(name))).toEqual(bytes);
+      }
     };
     await home.inVault(readAll, { db: new Database(':memory:') }, { key: home.key });
   }

@@ -34,8 +34,9 @@ async function health(session: Session, { prometheus, html }: Flags): Promise<Ex
     return exitCodeOfVerdict(report);
   }
   if (html === STANDARD_STREAM) output.reserveForData();
-  if (html !== undefined)
+  if (html !== undefined) {
     await writeDocument(session, html, [await formatHealthPage(waybill, report)]);
+  }
   const verdict = verdictLines(report, { problems: 20, names: 20 });
   output.result(report, ...verdict, '', ...gridLines(report));
   return exitCodeOfVerdict(report);

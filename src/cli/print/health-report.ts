@@ -70,6 +70,12 @@ export function workLine(result: MaintenanceResult): string {
   if (outcome === 'busy') return 'Another maintenance is running, so this one did nothing.';
   const parts: (readonly [amount: number, done: string, due: string, object: string])[] = [
     [
+      result.repairedHeads,
+      'repaired',
+      'repair',
+      `the head of ${pluralize(result.repairedHeads, 'vault')}`,
+    ],
+    [
       result.repairedFiles,
       'repaired',
       'repair',

@@ -7,8 +7,8 @@ export interface LayoutJournal {
   /** Takes away the copies that a reader has found bad or gone. */
   narrowLayout(storageIndex: string, found: ReaderFinding): Promise<void>;
   findLayout(storageIndex: string): Promise<FileLayout | undefined>;
-  /** Counts the files of each shape. With a space of notes, only those that are keys in it. */
-  groupLayouts(space?: string): Promise<LayoutGroup[]>;
+  /** Counts the files of each shape. With a space of notes, only those that are no keys in it. */
+  groupLayouts(outside?: string): Promise<LayoutGroup[]>;
   /** The files of some shapes, or of any, a page at a time, by storage index. */
   listLayouts(query: LayoutQuery): Promise<LaidOutFile[]>;
 }

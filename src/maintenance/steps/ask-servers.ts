@@ -31,17 +31,14 @@ export async function askServers(
   const askedAt = clock.now();
   const asked = servers.map(({ id, storage, absence, probed }, index): ServerState => {
     const { failure, freeBytes = null } = answers[index] ?? {};
-    const scrub = probed?.scrub ?? null;
-    if (failure === undefined) {
-      return { id, identity: storage.traits.identity, askedAt, absence: null, freeBytes, scrub };
-    }
+    const { identity } = storage.traits;
+    const common = { id, askedAt, askedIdentity: identity, scrub: probed?.scrub ?? null };
+    if (failure === undefined) return { ...common, identity, absence: null, freeBytes };
     return {
-      id,
+      ...common,
       identity: state.servers.find((server) => server.id === id)?.identity ?? null,
-      askedAt,
       absence: { since: absence?.since ?? askedAt, until: askedAt, message: failure },
       freeBytes: probed?.freeBytes ?? null,
-      scrub,
     };
   });
   const isKnown = ({ id, identity }: ServerState): boolean =>

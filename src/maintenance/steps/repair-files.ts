@@ -73,8 +73,9 @@ async function findLaidOut(round: Round, storageIndexes: Iterable<string>): Prom
       journal.findFile(storageIndex),
       journal.findLayout(storageIndex),
     ]);
-    if (file && layout && isRecoverable(view.inputOf(layout, ['up'])))
+    if (file && layout && isRecoverable(view.inputOf(layout, ['up']))) {
       files.push({ ...file, layout });
+    }
   }
   return files;
 }

@@ -26,6 +26,7 @@ export interface RoundDeps {
 
 export const NO_TOTALS: MaintenanceTotals = {
   checkedFiles: 0,
+  repairedHeads: 0,
   repairedFiles: 0,
   renewedFiles: 0,
   bytesSent: 0,

@@ -10,10 +10,10 @@ import type { Round } from './round.js';
 /** Finds the names that need lost files. It also learns of those that another home has collected. */
 export async function nameLosses(round: Round): Promise<void> {
   const { waybill, journal, state, sweep } = round;
+  const groups = await lostGroups(round);
+  if (groups.length === 0) return;
   for (const { name } of state.vaults.filter(({ error }) => error?.code !== 'NO_QUORUM')) {
     const parts = await openVaultParts(waybill, name);
-    const groups = await lostGroups(round, parts.context.journalFilesSpace);
-    if (groups.length === 0) continue;
     try {
       const source = await new VaultVisit(parts, sweep).findFiles();
       const lost = [];
@@ -50,7 +50,7 @@ export async function forgetLostFiles(round: Round): Promise<void> {
   }
 }
 
-async function lostGroups({ journal, view }: Round, space?: string): Promise<LayoutGroup[]> {
-  const groups = await journal.groupLayouts(space);
+async function lostGroups({ journal, view }: Round): Promise<LayoutGroup[]> {
+  const groups = await journal.groupLayouts();
   return groups.filter((group) => judgeGroup(view, group).condition === 'lost');
 }

@@ -1,6 +1,7 @@
 import { unlessAborted } from '../../base/cancel-scope.js';
 import { withoutSecrets } from '../../base/without-secrets.js';
 import type { HeadHealth } from '../../health/results.js';
+import { THE_VAULT } from '../../vault/head/head-health.js';
 import { listVaults } from '../../vault/keys/attachments.js';
 import { openVault } from '../../vault/open-vault.js';
 import type { Vault } from '../../vault/vault.js';
@@ -46,10 +47,14 @@ async function tendVault(round: Round, name: string): Promise<VaultState> {
 async function tendHead(round: Round, vault: Vault): Promise<HeadHealth> {
   const { view, isDryRun, signal } = round;
   const step = (work: Promise<HeadHealth>): Promise<HeadHealth> => unlessAborted(work, signal);
-  if (isDryRun) return step(vault.checkHead());
-  const checked = view.away.length > 0 ? await step(vault.checkHead()) : undefined;
-  const isLeftAlone = checked !== undefined && problemsOf(round, checked).length === 0;
+  const checked = await step(vault.checkHead());
+  const isFaulty = problemsOf(round, checked).length > 0;
+  const isLeftAlone = isDryRun || (view.away.length > 0 && !isFaulty);
   const health = isLeftAlone ? checked : await step(vault.repairHead());
+  if (isFaulty && (isDryRun || problemsOf(round, health).length === 0)) {
+    round.totals.repairedHeads++;
+  }
+  if (isDryRun) return health;
   if (view.servers.every(({ storage }) => storage.traits.leaseMs === undefined)) return health;
   const { problems } = await step(vault.renewHead());
   return { ...health, problems: [...health.problems, ...problems] };
@@ -59,5 +64,7 @@ function problemsOf({ view }: Round, { problems }: HeadHealth): string[] {
   return problems
     .filter(({ server }) => view.away.every(({ id }) => id !== server))
     .slice(0, MAX_PROBLEMS)
-    .map(({ server, message }) => withoutSecrets(`${server}: ${message}`));
+    .map(({ server, message }) =>
+      withoutSecrets(server === THE_VAULT ? message : `${server}: ${message}`),
+    );
 }

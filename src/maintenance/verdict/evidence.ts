@@ -1,5 +1,7 @@
 import type { Waybill } from '../../api/waybill.js';
+import { hasCode, messageOf } from '../../errors.js';
 import type { Journal } from '../../journal/journal.js';
+import type { LayoutGroup } from '../../journal/layouts/layout-journal.js';
 import { defaultPolicy } from '../../placement/decide.js';
 import { describeRun } from '../../postmortem/run/describe-run.js';
 import { LaterRuns } from '../../postmortem/run/later-runs.js';
@@ -8,6 +10,7 @@ import type { Run } from '../../postmortem/run/run.js';
 import type { MaintenanceSettings } from '../../runtime/maintenance-settings.js';
 import { isRunning } from '../../runtime/process-tags.js';
 import { runtimeOf } from '../../runtime/runtime.js';
+import type { GridServer } from '../../storage/grid-server.js';
 import { listVaults } from '../../vault/keys/attachments.js';
 import { findLastCheck } from '../../vault/last-check.js';
 import type { VaultStatus } from '../../vault/results.js';
@@ -34,12 +37,16 @@ export interface Evidence {
   readonly vaults: readonly VaultEvidence[];
   /** The runs that no later one has made up for, oldest first. */
   readonly troubles: readonly Run[];
+  /** Why the journal could not be read. There is then no other evidence. */
+  readonly journalFailure?: string;
 }
 
 export interface VaultEvidence {
   readonly name: string;
   readonly groups: readonly JudgedGroup[];
   readonly lastCheck: VaultStatus['lastCheck'];
+  /** The servers on which a run has met a damaged head. */
+  readonly damagedOn: readonly GridServer[];
 }
 
 /** It asks no server, and makes no journal where there is none. */
@@ -49,8 +56,22 @@ export async function gatherEvidence(
 ): Promise<Evidence> {
   const runtime = runtimeOf(waybill);
   runtime.services.grid.requireServers();
-  const hasJournal = runtime.settings.hasJournal?.() ?? true;
-  const journal = hasJournal ? await runtime.auditedJournal() : undefined;
+  if (runtime.settings.hasJournal?.() === false) return gatherFrom(undefined, waybill, settings);
+  try {
+    return await gatherFrom(await runtime.auditedJournal(), waybill, settings);
+  } catch (error) {
+    if (!hasCode(error, 'JOURNAL_FAILED')) throw error;
+    const evidence = await gatherFrom(undefined, waybill, settings);
+    return { ...evidence, journalFailure: messageOf(error) };
+  }
+}
+
+async function gatherFrom(
+  journal: Journal | undefined,
+  waybill: Waybill,
+  settings: MaintenanceSettings,
+): Promise<Evidence> {
+  const runtime = runtimeOf(waybill);
   const [state = newState(), runs = [], layouts = [], leases] = await Promise.all([
     journal && loadState(journal),
     journal && recentRuns(journal),
@@ -93,18 +114,24 @@ async function gatherVaults(
   journal: Journal | undefined,
   all: readonly JudgedGroup[],
 ): Promise<VaultEvidence[]> {
-  const byShape = new Map(all.map((group) => [group.shape, group]));
   const gather = async (name: string): Promise<VaultEvidence> => {
-    if (!journal) return { name, groups: [], lastCheck: null };
+    if (!journal) return { name, groups: [], lastCheck: null, damagedOn: [] };
     const { context } = await openVaultParts(waybill, name);
-    const own = await journal.groupLayouts(context.journalFilesSpace);
-    const groups = own.flatMap((group) => {
-      const judged = byShape.get(group.shape);
-      return judged ? [{ ...judged, ...group }] : [];
-    });
-    return { name, groups, lastCheck: await findLastCheck(context) };
+    const groups = subtract(all, await journal.groupLayouts(context.journalFilesSpace));
+    const damagedOn = await context.damagedHeads.among(context.runtime.services.grid.servers);
+    return { name, groups, damagedOn, lastCheck: await findLastCheck(context) };
   };
   return Promise.all((await listVaults(waybill)).map(gather));
+}
+
+function subtract(all: readonly JudgedGroup[], others: readonly LayoutGroup[]): JudgedGroup[] {
+  const byShape = new Map(others.map((group) => [group.shape, group]));
+  return all
+    .map((group) => {
+      const { files = 0, shareBytes = 0 } = byShape.get(group.shape) ?? {};
+      return { ...group, files: group.files - files, shareBytes: group.shareBytes - shareBytes };
+    })
+    .filter(({ files }) => files > 0);
 }
 
 async function findLostNames(journal: Journal, groups: readonly JudgedGroup[]): Promise<string[]> {

@@ -4,13 +4,16 @@ import { idsOf, maintainStep, thenMaintain } from './advice.js';
 import { countFiles, groupsIn, type Evidence } from './evidence.js';
 import type { HealthProblem } from './health-report.js';
 import { isLostForGood } from './judge-layout.js';
+import { fullServers } from './server-problems.js';
+
+const RESTIC_FILE = /[:/](data|index|snapshots)\/[0-9a-f]{64}$/;
 
 /** What is wrong with the files: one problem for each kind, however many they are. */
 export function fileProblems(evidence: Evidence): HealthProblem[] {
   return [lost, unreachable, degraded, unanswered, expired].flatMap((find) => find(evidence));
 }
 
-function lost({ groups, view }: Evidence): HealthProblem[] {
+function lost({ groups, view, lostNames }: Evidence): HealthProblem[] {
   const all = groupsIn(groups, 'lost');
   if (all.length === 0) return [];
   const subject = `${pluralize(countFiles(all), 'file')} cannot be restored`;
@@ -23,9 +26,14 @@ function lost({ groups, view }: Evidence): HealthProblem[] {
     command: '"waybill maintain --forget-lost"',
     program: 'maintain() with "forgetLost"',
   });
-  const nextStep =
+  const ofRestic =
+    `restic takes what it has stored to be there. Remove the lost names with ${remove}, run ` +
+    '"restic repair index" (before restic 0.16, "rebuild-index"), and back up again with --force. ' +
+    `"restic check" names the snapshots that stay damaged. Then run ${maintainStep()}.`;
+  const ofOthers =
     `Store what was lost again from its source, and run ${maintainStep()}. If there is no source, give ` +
     `it up: with ${remove} in a vault, and with ${forget} outside one.`;
+  const nextStep = lostNames.some((name) => RESTIC_FILE.test(name)) ? ofRestic : ofOthers;
   return [{ level: 'lost', message: `${subject}: too few good shares are left.`, nextStep }];
 }
 
@@ -46,15 +54,18 @@ function degraded(evidence: Evidence): HealthProblem[] {
   const count = countFiles(evidence.groups, 'degraded');
   if (count === 0) return [];
   const rest = count === 1 ? 'survives fewer losses than it' : 'survive fewer losses than they';
-  const message = `${count} of ${pluralize(evidence.files, 'file')} ${rest} should.`;
+  const draining = evidence.view.servers.filter((server) => server.draining);
+  const reason =
+    draining.length > 0 ? ` Shares on ${idsOf(draining)} do not count, since it is draining.` : '';
+  const message = `${count} of ${pluralize(evidence.files, 'file')} ${rest} should.${reason}`;
   return [{ level: 'degraded', message, nextStep: stepForDegraded(evidence) }];
 }
 
-function stepForDegraded({ groups, view, repairs, state }: Evidence): string | null {
+function stepForDegraded(evidence: Evidence): string | null {
+  const { groups, view, repairs, state } = evidence;
   if (view.away.length > 0) return null;
   const all = groupsIn(groups, 'degraded');
-  const shareBytes = Math.max(...all.map((group) => group.shareBytes / group.files));
-  const full = view.staying.filter(({ probed }) => (probed?.freeBytes ?? Infinity) < shareBytes);
+  const full = fullServers(evidence);
   if (full.length > 0) return thenMaintain(`Make room on ${idsOf(full)}, or add a server.`);
   if (all.every(({ layout }) => repairs.uploadsFor(layout).length === 0)) {
     return thenMaintain(`Add a server with ${nameStep('server add', 'addServer()')}.`);

@@ -43,11 +43,9 @@ export class GridView {
     this.servers = servers.map((server) => {
       const probed = state.servers.find(({ id }) => id === server.id);
       const isReplaced = probed !== undefined && this.#idNow(server.id) !== server.id;
-      const absence = absenceOf(
-        server.id,
-        isReplaced ? { ...probed, absence: null } : probed,
-        runs,
-      );
+      // The runs do not say which of two disks they have missed under one id.
+      const isUnasked = probed && probed.askedIdentity !== server.storage.traits.identity;
+      const absence = isUnasked ? undefined : absenceOf(server.id, probed, runs);
       return {
         ...server,
         absence,

@@ -12,7 +12,6 @@ import { maintainStep } from './advice.js';
 import { countFiles, gatherEvidence, type Evidence, type VaultEvidence } from './evidence.js';
 import { fileProblems } from './file-problems.js';
 import type { HealthProblem, HealthReport, HealthVerdict, VaultHealth } from './health-report.js';
-import type { JudgedGroup } from './judge-layout.js';
 import { serverHealthOf, serverProblems } from './server-problems.js';
 import { lackOfEvidence, runProblems, upkeepProblems } from './upkeep-problems.js';
 import { vaultProblems } from './vault-problems.js';
@@ -40,7 +39,7 @@ export async function readHealth(
   const { groups, state, view } = evidence;
   const problems = findProblems(evidence);
   const verdict = verdictOf(problems);
-  const tolerableLosses = verdict === 'lost' ? -1 : marginOf(waybill, evidence, groups);
+  const tolerableLosses = verdict === 'lost' ? -1 : marginOf(waybill, evidence);
   return {
     verdict,
     tolerableLosses,
@@ -61,6 +60,10 @@ export async function readHealth(
 }
 
 function findProblems(evidence: Evidence): HealthProblem[] {
+  if (evidence.journalFailure !== undefined) {
+    const nextStep = 'Mend what keeps the journal from opening, and ask again.';
+    return [{ level: 'unknown', message: plainText(evidence.journalFailure), nextStep }];
+  }
   const found = [
     ...serverProblems(evidence),
     ...fileProblems(evidence),
@@ -96,7 +99,7 @@ function vaultHealthOf(waybill: Waybill, evidence: Evidence, vault: VaultEvidenc
   return {
     name,
     verdict: verdictOf(findProblems(alone)),
-    tolerableLosses: marginOf(waybill, evidence, groups),
+    tolerableLosses: marginOf(waybill, alone),
     files: countFiles(groups),
     degradedFiles: countFiles(groups, 'degraded'),
     lostFiles: countFiles(groups, 'lost'),
@@ -104,18 +107,25 @@ function vaultHealthOf(waybill: Waybill, evidence: Evidence, vault: VaultEvidenc
 }
 
 /** Where nothing is stored, it is that of a file that would be stored now. */
-function marginOf({ terms }: Waybill, { view }: Evidence, groups: readonly JudgedGroup[]): number {
-  if (groups.length > 0) {
-    return groups.reduce((least, group) => Math.min(least, group.tolerableLosses), Infinity);
-  }
+function marginOf({ terms }: Waybill, { view, groups, vaults }: Evidence): number {
   const up = view.staying.filter(({ presence }) => presence === 'up');
-  return Math.max(0, bestTolerableLosses(terms, up.length));
+  const ofFiles =
+    groups.length > 0
+      ? groups.reduce((least, group) => Math.min(least, group.tolerableLosses), Infinity)
+      : Math.max(0, bestTolerableLosses(terms, up.length));
+  // One good head is enough to find a vault's names.
+  const ofHeads = vaults.map(({ damagedOn }) => {
+    const good = up.filter(({ id }) => damagedOn.every((server) => server.id !== id));
+    return Math.max(0, good.length - 1);
+  });
+  return Math.min(ofFiles, ...ofHeads);
 }
 
 function describeMargin(verdict: HealthVerdict, losses: number): string {
   if (losses < 0) return 'Not everything can be restored now.';
   if (verdict === 'unknown') return 'There is too little evidence to say that the data is safe.';
-  if (losses === 0)
+  if (losses === 0) {
     return 'Everything can be restored, but the loss of another server may lose data.';
+  }
   return `Everything can be restored, also after the loss of any ${pluralize(losses, 'server')}.`;
 }

@@ -2,7 +2,7 @@ import { nameStep } from '../../base/audience.js';
 import { formatDuration } from '../../base/format-text.js';
 import { firstSentence } from '../../postmortem/run/run-cause.js';
 import { ageOf, idsOf, thenMaintain } from './advice.js';
-import { countFiles, type Evidence } from './evidence.js';
+import { countFiles, groupsIn, type Evidence } from './evidence.js';
 import type { ViewedServer } from './grid-view.js';
 import type { HealthProblem, ServerHealth } from './health-report.js';
 
@@ -13,7 +13,7 @@ export function serverProblems(evidence: Evidence): HealthProblem[] {
   const { away, staying, happy } = evidence.view;
   const sets = away.length > MAX_TOLD_APART ? [away] : away.map((server) => [server]);
   const problems = sets.map((servers) => awayProblem(evidence, servers));
-  const full = staying.filter(({ isFull, absence }) => isFull && !absence);
+  const full = fullServers(evidence);
   if (full.length > 0) {
     const message = `There is no room for new shares on ${idsOf(full)}.`;
     const nextStep = thenMaintain(`Make room on ${idsOf(full)}, or add a server.`);
@@ -27,6 +27,17 @@ export function serverProblems(evidence: Evidence): HealthProblem[] {
   return problems;
 }
 
+/** Those that had no room at the last maintenance, or too little for the shares that are lacking. */
+export function fullServers({ groups, view }: Evidence): ViewedServer[] {
+  const wantedBytes = groupsIn(groups, 'degraded').reduce(
+    (most, { shareBytes, files }) => Math.max(most, shareBytes / files),
+    1,
+  );
+  return view.staying.filter(
+    ({ absence, probed }) => !absence && (probed?.freeBytes ?? Infinity) < wantedBytes,
+  );
+}
+
 export function serverHealthOf(evidence: Evidence, server: ViewedServer): ServerHealth {
   const { id, storage, absence, probed } = server;
   const { groups, view } = evidence;
@@ -37,7 +48,7 @@ export function serverHealthOf(evidence: Evidence, server: ViewedServer): Server
   return {
     id,
     kind: storage.traits.kind,
-    state: stateOf(server),
+    state: stateOf(server, fullServers(evidence).includes(server)),
     awaySince: absence?.since ?? null,
     storedBytes,
     freeBytes: probed?.freeBytes ?? null,
@@ -53,7 +64,7 @@ export function scrubPeriodOf({ settings, state }: Evidence, server: ViewedServe
   return server.scrubEveryMs ?? Math.max(settings.scrubEveryMs, state.scrubEveryMs);
 }
 
-function stateOf({ absence, isFull, draining }: ViewedServer): ServerHealth['state'] {
+function stateOf({ absence, draining }: ViewedServer, isFull: boolean): ServerHealth['state'] {
   if (absence === undefined) return 'unknown';
   if (absence) return 'away';
   if (draining) return 'draining';

@@ -13,6 +13,8 @@ const OBSERVING_STEPS: readonly Step[] = ['check', 'scrub'];
 /** A check that is spread over several runs may take so many times `unknownAfter`. */
 const CHECK_PATIENCE_FACTOR = 5;
 
+const NOT_BACKUPS = ['maintain', 'get', 'ls', 'check', 'repair', 'renew', 'gc', 'rm', 'undelete'];
+
 /** Why there is no evidence yet of some files or vaults. */
 export function lackOfEvidence({ state, files, groups, vaults }: Evidence): string | undefined {
   if (state.ranAt === null) return 'Maintenance has never run in this home.';
@@ -40,11 +42,11 @@ export function upkeepProblems(evidence: Evidence): HealthProblem[] {
   return [...failures, ...backlog(evidence, patienceMs)];
 }
 
-/** The latest run that failed, other than maintenance, which speaks for itself. */
+/** What failed runs say. A backup that failed is a warning, since what it was to store is not safe. */
 export function runProblems({ troubles, state }: Evidence): HealthProblem[] {
   const failed = troubles.filter(
     ({ kind, outcome }) =>
-      kind !== 'maintain' && (outcome === 'failed' || outcome === 'interrupted'),
+      !NOT_BACKUPS.includes(kind) && (outcome === 'failed' || outcome === 'interrupted'),
   );
   const latest = failed.at(-1);
   const unread = troubles.findLast((run) => run.updatedAt > (state.ranAt ?? 0) && hasUnread(run));

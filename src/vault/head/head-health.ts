@@ -10,7 +10,8 @@ import { holds, type HeadReply } from './quorum.js';
 
 /** A server with more obsolete records than a few killed processes leave is not deleting them. */
 const MAX_OBSOLETE_RECORDS = 8;
-const THE_VAULT = '(the vault)';
+/** Stands for the server in a problem that is not one server's. */
+export const THE_VAULT = '(the vault)';
 
 /** Judges the head and the catalogue on each server, from a reading that verified them all. */
 export async function assessHead(context: VaultContext, reading: HeadReading): Promise<HeadHealth> {
@@ -59,6 +60,7 @@ async function problemsOn(
   const problems = [];
   const isRecent = holds(reply, record) || (server.draining && [...records.values()].some(hasHead));
   const damaged = damagedRecords(reply).length;
+  if (damaged === 0) await context.damagedHeads.clear(server);
   if (damaged > 0) problems.push('It has a damaged or forged head.');
   else if (!isRecent && obstacle !== 'forked') problems.push('It lacks the newest head.');
 

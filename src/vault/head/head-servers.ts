@@ -20,6 +20,7 @@ export interface HeadServersDeps extends PrunerDeps {
   readonly secrets: VaultSecrets;
   readonly servers: readonly GridServer[];
   readonly limits: RequestLimits;
+  readonly onDamagedRecord: (server: GridServer) => void;
 }
 
 type IsEnough = (replies: readonly HeadReply[]) => boolean;
@@ -35,13 +36,15 @@ export class HeadServers {
   #missedLastWrite = new Set<string>();
 
   constructor(deps: HeadServersDeps) {
-    const { secrets, limits } = deps;
+    const { secrets, limits, onDamagedRecord } = deps;
     const recent = this.#recent;
     this.#deps = deps;
     this.#rounds = new ServerRounds(limits.clock);
     this.#keepers = deps.servers.flatMap((server) => {
       const store = server.storage.vaultRecords;
-      return store ? [new RecordKeeper({ server, store, secrets, limits, recent })] : [];
+      return store
+        ? [new RecordKeeper({ server, store, secrets, limits, recent, onDamagedRecord })]
+        : [];
     });
     this.pruner = new RecordPruner(this.#keepers, this.#rounds, deps);
     this.reserves = new Reserves(this.#keepers, this.#rounds);

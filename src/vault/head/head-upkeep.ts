@@ -7,6 +7,7 @@ import type { VaultContext } from '../context.js';
 import { assessHead } from './head-health.js';
 import type { Head } from './head.js';
 import type { HeadReading } from './judge-round.js';
+import { damagedRecords } from './obsolete-records.js';
 import { covers, hasQuorum, holds, writeQuorum } from './quorum.js';
 import { forceHead } from './start-line.js';
 
@@ -32,7 +33,7 @@ export class HeadUpkeep {
     const context = this.#context;
     const { doubt } = await context.catalogue.readHead();
     if (doubt) throw doubt;
-    const reading = await context.reader.verify();
+    const reading = await this.#verifyOrRewrite();
     if (reading.doubt) throw reading.doubt;
     const health = await assessHead(context, reading);
     const isWriter = await context.isWriter(reading.head);
@@ -55,6 +56,21 @@ export class HeadUpkeep {
     const { failures } = await this.#context.servers.renew();
     const problems = failures.map(({ server, message }) => ({ server, message }));
     return { healthy: problems.length === 0, members: (await this.check()).members, problems };
+  }
+
+  /**
+   * Where most copies of the head have rotted, one good copy still tells what they were. The writer
+   * can commit on that, as any change would, and so gives every server a good head again.
+   */
+  async #verifyOrRewrite(): Promise<HeadReading> {
+    const context = this.#context;
+    const reading = await context.reader.verify();
+    const { obstacle, round, head } = reading;
+    const isRot =
+      obstacle === 'no quorum' && round.replies.some((one) => damagedRecords(one).length > 0);
+    if (!isRot || !(await context.isWriter(head))) return reading;
+    await context.catalogue.commit(() => undefined);
+    return context.reader.verify();
   }
 
   async #commitAnew(reading: HeadReading): Promise<void> {

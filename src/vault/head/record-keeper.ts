@@ -28,6 +28,8 @@ export interface RecordKeeperDeps {
   readonly limits: RequestLimits;
   /** Shared by all servers. A record never changes, so its id is enough to know it by. */
   readonly recent: LRUCache<number, HeadRecord>;
+  /** Hears of each record of this vault that the server gives with wrong bytes. */
+  onDamagedRecord(server: GridServer): void;
 }
 
 /** Null if it is damaged, and undefined if it is gone. */
@@ -179,6 +181,9 @@ export class RecordKeeper {
     );
     const record = bytes ? decryptRecord(secrets.recordKey, id, bytes) : undefined;
     if (record && !recent.has(id)) recent.set(id, record);
+    if (record === null && isTaggedId(secrets.recordKey, id)) {
+      this.#deps.onDamagedRecord(this.server);
+    }
     return record;
   }
 

@@ -6,7 +6,7 @@ import { nameStep } from '../../base/audience.js';
 import { ignoreError } from '../../base/ignore-error.js';
 import { pagesOf } from '../../base/pages.js';
 import { invalidArgument } from '../../base/validate.js';
-import { WaybillError } from '../../errors.js';
+import { hasCode, WaybillError } from '../../errors.js';
 import { runtimeOf } from '../../runtime/runtime.js';
 import { ATTACHMENT, readKeyFile, updateKeyFile, type Attachment } from './key-file.js';
 import { checkVaultName } from './vault-name.js';
@@ -78,8 +78,13 @@ function notesOf(waybill: Waybill): Notes {
 /** Format 1 kept the keys in the journal. They move to the file, unless that cannot be written. */
 export async function loadAttachments(waybill: Waybill): Promise<Map<string, Attachment>> {
   const { vaultKeysPath } = runtimeOf(waybill).settings;
-  const noted = await readNotedAttachments(waybill);
-  if (vaultKeysPath === undefined) return noted;
+  if (vaultKeysPath === undefined) return readNotedAttachments(waybill);
+  const noted = await readNotedAttachments(waybill).catch(async (error: unknown) => {
+    // A restore must work while the journal's disk is full.
+    const hasMoved = (await readKeyFile(vaultKeysPath)).size > 0;
+    if (!hasMoved || !hasCode(error, 'JOURNAL_FAILED')) throw error;
+    return new Map<string, Attachment>();
+  });
   if (noted.size > 0) await moveToFile(waybill, vaultKeysPath, noted).catch(ignoreError);
   return new Map([...noted, ...(await readKeyFile(vaultKeysPath))]);
 }

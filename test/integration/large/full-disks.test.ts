@@ -1,6 +1,6 @@
 // Real file systems that are really full. It needs root, for its mounts.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, statfsSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, statfsSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { emptyFixture } from '../../cli/cli-fixture.js';
 
@@ -51,4 +51,27 @@ test.each(Object.entries(FILLERS))('disks that %s filled can be emptied', async 
 
   expect(await put('again', 2_000_000)).toMatchObject({ code: 0 });
   expect(await run(['check', 'v:'])).toMatchObject({ code: 0 });
+});
+
+test("while the home's own disk is full, a vault restores, and the verdict is unknown", async () => {
+  const { home, path, run, file } = emptyFixture();
+  const places = DISKS.map((disk) => path(disk));
+  for (const folder of [home, ...places]) mkdirSync(folder);
+  execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=8M', 'none', home]);
+  onTestFinished(() => void execFileSync('umount', ['--lazy', home]));
+  await run(['init', '--survive', '1', ...places]);
+  await run(['vault', 'create', 'v']);
+  await run(['put', file('photo'), '--as', 'v:photo']);
+  await run(['maintain']);
+  expect(() => writeFileSync(`${home}/other`, Buffer.alloc(2 ** 23))).toThrow('ENOSPC');
+
+  expect((await run(['get', 'v:photo', '-'])).bytes).toEqual(readFileSync(path('photo')));
+  expect(await run(['rm', 'v:photo'])).toMatchObject({ code: 1 });
+  expect(await run(['health'])).toMatchObject({
+    code: 4,
+    stdout: expect.stringMatching(/^unknown: /),
+  });
+  rmSync(`${home}/other`);
+  expect(await run(['maintain'])).toMatchObject({ code: 0 });
+  expect((await run(['ls', 'v:'])).stdout).toContain('photo');
 });

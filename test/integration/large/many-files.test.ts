@@ -22,8 +22,8 @@ async function withPeakMiB({ child, done }) {
       // It has ended.
     }
   }, 50);
-  const outcome = await done.finally(() => clearInterval(timer));
-  return { ...outcome, peakMiB };
+  const { code, stdout, stderr } = await done.finally(() => clearInterval(timer));
+  return { code, stdout, stderr, peakMiB };
 }
 
 test(

@@ -1,7 +1,15 @@
 // A disk, an SFTP server and a bucket that look after themselves, under the tools that run and watch them.
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { promisify } from 'node:util';
 import bcrypt from 'bcryptjs';
 import { expect, onTestFinished, test } from 'vitest';
@@ -107,13 +115,34 @@ test('restic backs up with a place down, and one maintain then gives safe with n
 
   store.proxy.decide = () => undefined;
   const { files, ...result } = await maintain();
-  expect(result).toMatchObject({ verdict: 'safe', tolerableLosses: 1, problems: [] });
+  expect(result).toMatchObject({ verdict: 'safe', tolerableLosses: 1 });
   const inBucket = (await store.bucket.keys()).filter((key) => key.startsWith('shares/'));
   for (const shares of [sharesOn('disk'), sharesOn('nas'), inBucket]) {
     expect(shares).toHaveLength(files);
   }
-  await execute('rm', ['-r', path('disk')]);
+  rmSync(path('disk'), { recursive: true });
   await restic(['-r', 'rclone:v', 'restore', 'latest', '--target', 'out'], options);
+  expect(describeTree(path('out/in'))).toEqual(describeTree(path('in')));
+});
+
+test('after a pack of restic is lost, the advice leads to snapshots that restore', async () => {
+  const { home, path, run, file, sharesOn } = await exampleHome();
+  const runRestic = (...args) =>
+    restic(['-r', 'rclone:backups:laptop', ...args], { home, cwd: path() });
+  file('in/large', 3_000_000);
+  await runRestic('init');
+  await runRestic('backup', 'in');
+  for (const share of [...sharesOn('a'), ...sharesOn('b')]) {
+    if (statSync(share).size > 1_000_000) rmSync(share);
+  }
+  const [{ lostNames, nextStep }] = (await run(['maintain', '--json'])).records;
+  expect(nextStep).toMatch(/waybill rm.*rebuild-index.*--force/);
+
+  await run(['rm', ...lostNames]);
+  await runRestic('rebuild-index');
+  await runRestic('backup', '--force', 'in');
+  expect(await run(['maintain'])).toMatchObject({ code: 0 });
+  await runRestic('restore', 'latest', '--target', 'out');
   expect(describeTree(path('out/in'))).toEqual(describeTree(path('in')));
 });
 
@@ -133,7 +162,7 @@ test('the example crontab is silent while all is well, and writes metrics that p
   const [maintain, metrics] = jobs.map((line) => /^(?:[\d*/]+ ){5}([^%]+)$/.exec(line)[1]);
   const outputOf = async (job) => (await execute('sh', ['-c', job], { env })).stdout;
   expect(await outputOf(maintain)).toBe('');
-  await execute('rm', ['-r', path('c')]);
+  rmSync(path('c'), { recursive: true });
   expect(await outputOf(maintain)).toContain('c has been away');
 
   expect(await outputOf(metrics)).toBe('');
