@@ -14,14 +14,12 @@ import { completeShares, DEFAULT_SEGMENT_SIZE } from '../config/shares.js';
 import { parseCap, verifyCapOf } from '../format/cap.js';
 import type { GridDescription } from '../runtime/grid-description.js';
 import { capInEntry } from '../vault/catalogue/names.js';
-import { VaultContext } from '../vault/context.js';
 import { hasHead, type Head } from '../vault/head/head.js';
 import type { HeadReading } from '../vault/head/judge-round.js';
 import { requireFreeName } from '../vault/keys/attachments.js';
 import { readKeyFile } from '../vault/keys/key-file.js';
 import { parseRecoveryKey, type VaultSecrets } from '../vault/keys/recovery-key.js';
 import { checkVaultName } from '../vault/keys/vault-name.js';
-import { openVault } from '../vault/open-vault.js';
 import { openWaybill } from './open-waybill.js';
 
 /** A stale place lists servers whose newer head may list others. */
@@ -95,6 +93,8 @@ export async function recoverVault(options: RecoverOptions): Promise<RecoverResu
   const warnings = await adoptGrid(home, servers, head.grid ?? found.guessedSettings);
   const waybill = await openWaybill({ home, timeoutMs });
   try {
+    // Every program loads this file, and few need the code of vaults.
+    const { openVault } = await import('../vault/open-vault.js');
     await openVault(waybill, name, { key: secrets.key, onIncomplete: () => undefined });
   } finally {
     await waybill.close();
@@ -125,6 +125,7 @@ async function lookUp(
   const entries = servers.map(({ entry }) => ({ ...entry.options, url: urlOf(entry) }));
   const waybill = await openWaybill({ servers: entries, timeoutMs });
   try {
+    const { VaultContext } = await import('../vault/context.js');
     const context = await VaultContext.open(waybill, name, secrets);
     const reading = await context.reader.verify();
     const guessedSettings = reading.head.grid ? undefined : guessSettings(reading.head);

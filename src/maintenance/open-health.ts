@@ -1,8 +1,8 @@
-import type { Health } from '../api/health.js';
+import type { FileSelection, Health } from '../api/health.js';
 import type { Waybill } from '../api/waybill.js';
 import { toBase32 } from '../format/base32.js';
 import { formatCap } from '../format/cap.js';
-import type { LeaseStatus } from '../health/results.js';
+import type { FileHealth, FileOutcome, LeaseStatus } from '../health/results.js';
 import { DamageRecords } from '../journal/damage-records.js';
 import type { Journal } from '../journal/journal.js';
 import {
@@ -10,13 +10,13 @@ import {
   parseVerifyCap,
   type HealthSession,
   type RepairOptions,
+  type SweepOptions,
 } from '../runtime/health-session.js';
 import { runtimeOf } from '../runtime/runtime.js';
-import { judgeRemoval } from './removal.js';
-import { sweepFiles } from './sweep-files.js';
 import { Sweep } from './sweep.js';
-import { CHECK_TASK, RENEW_TASK, REPAIR_TASK } from './tasks.js';
+import { CHECK_TASK, RENEW_TASK, REPAIR_TASK, type MaintenanceTask } from './tasks.js';
 
+/** What needs the code of vaults and trees is loaded when it is first used. */
 export function openHealth(waybill: Waybill): Health {
   const runtime = runtimeOf(waybill);
   const inSession = async <Result>(
@@ -60,6 +60,7 @@ export function openHealth(waybill: Waybill): Health {
       return (await journal.findFile(storageIndex))?.lease ?? null;
     },
     async checkRemoval(server, options = {}) {
+      const { judgeRemoval } = await import('./removal.js');
       const sweep = new Sweep(runtime, options);
       try {
         return await judgeRemoval(waybill, sweep, server);
@@ -68,6 +69,16 @@ export function openHealth(waybill: Waybill): Health {
       }
     },
   };
+}
+
+async function* sweepFiles<Result extends FileHealth>(
+  waybill: Waybill,
+  task: MaintenanceTask<Result>,
+  selection: FileSelection,
+  options: SweepOptions & RepairOptions,
+): AsyncGenerator<FileOutcome<Result>, void> {
+  const loaded = await import('./sweep-files.js');
+  yield* loaded.sweepFiles(waybill, task, selection, options);
 }
 
 async function leaseStatus(journal: Journal): Promise<LeaseStatus> {

@@ -1,4 +1,4 @@
-import { spaceOfNotes, type Notes } from '../api/notes.js';
+import type { Notes } from '../api/notes.js';
 import type { Waybill } from '../api/waybill.js';
 import type { Clock } from '../base/clock.js';
 import { WaybillError } from '../errors.js';
@@ -19,6 +19,7 @@ import type { HeadReading } from './head/judge-round.js';
 import { covers, holds, writeQuorum, type Round } from './head/quorum.js';
 import { findAttachment, saveAttachment } from './keys/attachments.js';
 import type { VaultSecrets } from './keys/recovery-key.js';
+import { notesOf } from './notes.js';
 import { Refusals } from './refusals.js';
 
 /** What the parts of one open vault share. */
@@ -108,11 +109,6 @@ export class VaultContext {
     );
   }
 
-  /** Where the journal has `journalFiles`. */
-  get journalFilesSpace(): string {
-    return spaceOfNotes(nameOfNotes(this.secrets, 'files'));
-  }
-
   async isWriter({ writer }: Head): Promise<boolean> {
     if (writer === this.writerId) return true;
     // Another process of this home may have taken the vault over.
@@ -183,12 +179,4 @@ export class VaultContext {
   #inBackground(write: Promise<void>): void {
     void this.runtime.scope.track(write);
   }
-}
-
-function notesOf(waybill: Waybill, secrets: VaultSecrets, set: string): Notes {
-  return waybill.notes(nameOfNotes(secrets, set));
-}
-
-function nameOfNotes({ id }: VaultSecrets, set: string): string {
-  return `waybill/vault/${id}/${set}`;
 }

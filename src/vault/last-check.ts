@@ -13,7 +13,9 @@ export function recordLastCheck(
   return notes.set(NOTE, { time, healthy });
 }
 
-export async function findLastCheck({ notes }: VaultContext): Promise<VaultStatus['lastCheck']> {
+export async function findLastCheck({
+  notes,
+}: Pick<VaultContext, 'notes'>): Promise<VaultStatus['lastCheck']> {
   const [note] = await notes.get([NOTE]);
   return z.safeParse(LAST_CHECK, note).data ?? null;
 }

@@ -3,6 +3,9 @@ import { buffer } from 'node:stream/consumers';
 import Database from 'better-sqlite3';
 import { WaybillImpl } from '../../src/bootstrap/waybill-impl.js';
 import { openJournalOver } from '../../src/journal/sqlite-journal.js';
+// Waybill loads these on first use, and virtual time would run on while it reads them.
+import '../../src/maintenance/removal.js';
+import '../../src/maintenance/sweep-files.js';
 import { MemoryServer, withFaults } from '../../src/testing/index.js';
 import { bytesSource } from '../../src/transfer/sources.js';
 import { VirtualClock } from './virtual-clock.js';

@@ -1,5 +1,6 @@
 import { Option, type Command } from 'commander';
-import { formatHealthPage, formatMetrics, readHealth } from '../../maintenance/index.js';
+import { formatMetrics } from '../../maintenance/verdict/metrics.js';
+import { readHealth } from '../../maintenance/verdict/read-health.js';
 import { badUsage, examples, parsePath, STANDARD_STREAM } from '../arguments.js';
 import type { ExitCode } from '../exit-codes.js';
 import { exitCodeOfVerdict, gridLines, verdictLines } from '../print/health-report.js';
@@ -35,6 +36,7 @@ async function health(session: Session, { prometheus, html }: Flags): Promise<Ex
   }
   if (html === STANDARD_STREAM) output.reserveForData();
   if (html !== undefined) {
+    const { formatHealthPage } = await import('../../maintenance/verdict/health-page.js');
     await writeDocument(session, html, [await formatHealthPage(waybill, report)]);
   }
   const verdict = verdictLines(report, { problems: 20, names: 20 });

@@ -1,4 +1,4 @@
-import { plainText } from '../../postmortem/index.js';
+import { plainText } from '../../postmortem/plain-text.js';
 
 const TONES = { strong: 1, faint: 2, bad: 31, good: 32, warn: 33 };
 

@@ -11,10 +11,12 @@ import type { MaintenanceSettings } from '../../runtime/maintenance-settings.js'
 import { isRunning } from '../../runtime/process-tags.js';
 import { runtimeOf } from '../../runtime/runtime.js';
 import type { GridServer } from '../../storage/grid-server.js';
-import { listVaults } from '../../vault/keys/attachments.js';
+import { DamagedHeads } from '../../vault/head/damaged-heads.js';
+import { listVaults, recoveryKeyOf } from '../../vault/keys/attachments.js';
+import { parseRecoveryKey } from '../../vault/keys/recovery-key.js';
 import { findLastCheck } from '../../vault/last-check.js';
+import { notesOf, spaceOf } from '../../vault/notes.js';
 import type { VaultStatus } from '../../vault/results.js';
-import { openVaultParts } from '../../vault/vault-parts.js';
 import { loadLostNames, MAX_LOST_NAMES } from '../lost-names.js';
 import { RepairPolicy } from '../repair-policy.js';
 import { loadState, newState, type MaintenanceState } from '../state.js';
@@ -116,10 +118,11 @@ async function gatherVaults(
 ): Promise<VaultEvidence[]> {
   const gather = async (name: string): Promise<VaultEvidence> => {
     if (!journal) return { name, groups: [], lastCheck: null, damagedOn: [] };
-    const { context } = await openVaultParts(waybill, name);
-    const groups = subtract(all, await journal.groupLayouts(context.journalFilesSpace));
-    const damagedOn = await context.damagedHeads.among(context.runtime.services.grid.servers);
-    return { name, groups, damagedOn, lastCheck: await findLastCheck(context) };
+    const secrets = parseRecoveryKey(await recoveryKeyOf(waybill, name));
+    const notes = notesOf(waybill, secrets, 'state');
+    const groups = subtract(all, await journal.groupLayouts(spaceOf(secrets, 'files')));
+    const damagedOn = await new DamagedHeads(notes).among(runtimeOf(waybill).services.grid.servers);
+    return { name, groups, damagedOn, lastCheck: await findLastCheck({ notes }) };
   };
   return Promise.all((await listVaults(waybill)).map(gather));
 }
