@@ -137,6 +137,7 @@ async function conclude(round: Round): Promise<HealthReport> {
   await round.save();
   const report = await readHealth(waybill, settings);
   for (const { name, verdict } of report.vaults) {
+    if (verdict === 'unknown') continue;
     const { context } = await openVaultParts(waybill, name);
     await recordLastCheck(context, verdict === 'safe', state.ranAt);
   }

@@ -25,8 +25,8 @@ const SCRUB = z.object({
 
 const SERVER = z.object({
   id: z.string(),
-  /** As of its last answer. */
-  identity: z.nullable(z.string()),
+  /** That of the store which the layouts speak of. It changes only when a new one answers. */
+  identity: z.string(),
   askedAt: z.number(),
   /** Whom the config had under this id at that time. */
   askedIdentity: z.string(),

@@ -219,6 +219,16 @@ test('a disk that has been replaced is no longer said to be away', async () => {
   expect(await home.health()).toMatchObject({ verdict: 'degraded', nextStep: 'Run maintain().' });
 });
 
+test('a disk that no maintenance has seen up is empty in the verdict once it is replaced', async () => {
+  const home = await Home.create();
+  await home.store('photo');
+  home.takeAway('c');
+  await home.maintain();
+  home.replaceDisk('c');
+  await home.read('photo');
+  expect(await home.health()).toMatchObject({ verdict: 'degraded', degradedFiles: 1 });
+});
+
 test('a backup that failed is a warning, and a restore that failed is none', async () => {
   const { home } = await safeHome();
   home.takeAway('b', 'c');

@@ -1,12 +1,13 @@
-import type { LaidOutFile, LayoutJournal } from './layout-journal.js';
+import type { LaidOutFile, LayoutGroup, LayoutJournal } from './layout-journal.js';
 
 const PAGE_FILES = 500;
 
-/** The files of some shapes, or of any, by storage index. */
+/** The files of some groups, or of all, by storage index. */
 export async function* readLayouts(
   journal: LayoutJournal,
-  shapes?: readonly string[],
+  groups?: readonly LayoutGroup[],
 ): AsyncGenerator<LaidOutFile, void> {
+  const shapes = groups?.map(({ shape }) => shape);
   if (shapes?.length === 0) return;
   let after: string | undefined;
   do {

@@ -36,7 +36,7 @@ export async function askServers(
     if (failure === undefined) return { ...common, identity, absence: null, freeBytes };
     return {
       ...common,
-      identity: state.servers.find((server) => server.id === id)?.identity ?? null,
+      identity: state.servers.find((server) => server.id === id)?.identity ?? identity,
       absence: { since: absence?.since ?? askedAt, until: askedAt, message: failure },
       freeBytes: probed?.freeBytes ?? null,
     };
@@ -54,7 +54,6 @@ export async function askServers(
 
 /** A new disk under an old id, or an old disk under a new id, outdates the recorded layouts. */
 function isReshuffled(before: ServerState, now: ServerState): boolean {
-  if (before.identity === null || now.absence !== null) return false;
   return (before.id === now.id) !== (before.identity === now.identity);
 }
 

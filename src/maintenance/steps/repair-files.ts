@@ -27,10 +27,7 @@ export async function repairFiles(round: Round): Promise<void> {
     yield* await findLaidOut(round, damaged);
     for (const margin of margins.sort((left, right) => left - right)) {
       const groups = due.filter(({ tolerableLosses }) => tolerableLosses === margin);
-      for await (const file of readLayouts(
-        journal,
-        groups.map(({ shape }) => shape),
-      )) {
+      for await (const file of readLayouts(journal, groups)) {
         if (!damaged.has(file.storageIndex)) yield file;
       }
     }

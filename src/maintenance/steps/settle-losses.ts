@@ -17,10 +17,7 @@ export async function nameLosses(round: Round): Promise<void> {
     try {
       const source = await new VaultVisit(parts, sweep).findFiles();
       const lost = [];
-      for await (const { storageIndex } of readLayouts(
-        journal,
-        groups.map(({ shape }) => shape),
-      )) {
+      for await (const { storageIndex } of readLayouts(journal, groups)) {
         const file = source.find(storageIndex);
         if (file && lost.push(file) === MAX_LOST_NAMES) break;
       }
@@ -37,10 +34,7 @@ export async function forgetLostFiles(round: Round): Promise<void> {
   const { waybill, journal, state, view, totals } = round;
   const groups = (await lostGroups(round)).filter(({ layout }) => isLostForGood(view, layout));
   const vaults = await Promise.all(state.vaults.map(({ name }) => openVaultParts(waybill, name)));
-  for await (const { storageIndex } of readLayouts(
-    journal,
-    groups.map(({ shape }) => shape),
-  )) {
+  for await (const { storageIndex } of readLayouts(journal, groups)) {
     const notes = await Promise.all(
       vaults.map(({ context }) => context.journalFiles.get([storageIndex])),
     );

@@ -17,10 +17,7 @@ export async function trimFiles(round: Round): Promise<void> {
   const records = new TrimRecords(journal);
 
   async function* files(): AsyncGenerator<LaidOutFile & { surplus: Placement[] }, void> {
-    for await (const file of readLayouts(
-      journal,
-      due.map(({ shape }) => shape),
-    )) {
+    for await (const file of readLayouts(journal, due)) {
       // A copy whose lease was given up stays listed until the lease runs out.
       const released = await records.released(file.storageIndex);
       const surplus = surplusOf(view, file.layout).filter(

@@ -37,9 +37,7 @@ export class GridView {
       servers.find(({ storage }) => storage.traits.identity === identity)?.id;
     this.happy = settings.terms.happy;
     this.rules = settings.terms.rules;
-    this.#idsNow = new Map(
-      state.servers.map(({ id, identity }) => [id, identity === null ? id : idOf(identity)]),
-    );
+    this.#idsNow = new Map(state.servers.map(({ id, identity }) => [id, idOf(identity)]));
     this.servers = servers.map((server) => {
       const probed = state.servers.find(({ id }) => id === server.id);
       const isReplaced = probed !== undefined && this.#idNow(server.id) !== server.id;

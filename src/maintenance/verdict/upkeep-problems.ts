@@ -54,7 +54,7 @@ export function runProblems({ troubles, state }: Evidence): HealthProblem[] {
   if (unread) {
     const verify = nameStep('repair --all --verify', 'health.repairAll() with "verify"');
     const message = `A server listed shares that it then failed to give, in the run ${unread.id}.`;
-    problems.push({ level: 'degraded', message, nextStep: `Run ${verify}.` });
+    problems.push({ level: 'degraded', message, nextStep: thenMaintain(`Run ${verify}.`) });
   }
   if (latest) {
     const { id, kind, label, outcome } = latest;
