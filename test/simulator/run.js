@@ -12,8 +12,13 @@ await build({
   input: 'test/simulator/simulate.ts',
   platform: 'node',
   external: (id) => /^[a-z@]/.test(id) && !id.startsWith('test/'),
-  plugins: [{ name: 'leave out what is loaded on demand', resolveDynamicImport: () => false }],
-  output: { file },
+  plugins: [
+    {
+      name: 'leave out what is loaded on demand, but for sweeps',
+      resolveDynamicImport: (_, importer) => (importer.includes('maintenance') ? null : false),
+    },
+  ],
+  output: { file, codeSplitting: false },
 });
 const { simulate } = await import(pathToFileURL(file).href);
 

@@ -91,7 +91,8 @@ export class Consumer {
   /** A new empty directory, and a way to run commands there with a home of their own. */
   fixture() {
     const directory = mkdtempSync(join(this.directory, 'fixture-'));
-    const env = { PATH: this.#path, WAYBILL_HOME: `${directory}.home` };
+    // Nothing here reaches a registry, and Node starts sooner without extra certificates.
+    const env = { PATH: this.#path, WAYBILL_HOME: `${directory}.home`, NODE_EXTRA_CA_CERTS: '' };
     return { directory, run: (...command) => run(directory, command, env) };
   }
 
